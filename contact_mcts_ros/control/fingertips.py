@@ -1,4 +1,4 @@
-"""Fingertip positions, Jacobians and gravity torques at one posture, quick enough for 1 kHz."""
+"""Fingertip positions, Jacobians and gravity torques at one posture, from Pinocchio."""
 
 from __future__ import annotations
 

@@ -10,13 +10,15 @@ posture of a finger with more than three joints, or of one that is stretched out
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import astuple, dataclass, fields
 
 import numpy as np
 
-from contact_mcts_ros.control.fingertips import Fingertips
+from contact_mcts_ros.control import impedance_kernels as kernels
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
+from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.kinematics.kernels import forward
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.scene import Robot
@@ -48,98 +50,87 @@ class ImpedanceController:
 
     def __init__(self, robot: Robot, gains: Gains | None = None) -> None:
         self.robot = robot
-        self.gains = gains or Gains()
         self.saturated = False  # whether the last torques were clamped
-        self._fingertips = Fingertips(robot)
-        # A target is (2, W): tips, forces and joints side by side, above their rates of change.
-        tips = 3 * len(robot.fingers)
-        self._tips, self._forces = slice(0, tips), slice(tips, 2 * tips)
-        self._joints = slice(2 * tips, None)
-        self._first_joints = np.array([part.start for part in robot.slices])
-        self._finger_of_joint = np.array([i for i, f in enumerate(robot.fingers) for _ in f.joints])
+        self.farthest, self.lag = 0, 0.0  # the finger then farthest from its target, by so many m
+        self._hand = hand_of(robot)
+        fingers, joints = len(robot.fingers), len(robot.joint_names)
+        self._tips, self._forces = slice(0, 3 * fingers), slice(3 * fingers, 6 * fingers)
+        self._target = np.zeros((2, 6 * fingers + joints))  # as the kernels lay it out
         self._timeline: _Timeline | None = None
-        self._blend: _Blend | None = None
-        self._target: Floats | None = None
-        self._time = -math.inf
+        self._time = -math.inf  # of the target; there is none before the first state
+
+        # The kernels work in place on these, so a step allocates next to nothing.
+        table = np.zeros((kernels.ROWS, joints))
+        table[kernels.DRIVER_DAMPING], table[kernels.MAX_TORQUE] = robot.damping, robot.max_torque
+        points, jacobians = np.zeros((joints + fingers, 3)), np.zeros(3 * joints)
+        self._positions, self._velocities = table[kernels.POSITION], table[kernels.VELOCITY]
+        self._torques = table[kernels.TORQUE]
+        self._fingers = [
+            (
+                chain._rows,
+                table[kernels.POSITION, own][None],
+                points[own.start + i : own.stop + i + 1][None],
+                jacobians[3 * own.start : 3 * own.stop].reshape(1, 3, -1),
+                table[kernels.GRAVITY, own][None],
+            )
+            for i, (chain, own) in enumerate(zip(self._hand.chains, robot.slices, strict=True))
+        ]
+        firsts = np.array([*(own.start for own in robot.slices), joints])
+        factors = np.array(astuple(gains or Gains()), dtype=float)
+        self._law = (firsts, factors, points, jacobians, self._target, table)
+        self.torques(JointState(0.0, robot.home, np.zeros(joints)))  # No real step must compile.
+        self.reset()
 
     def follow(self, reference: Reference) -> None:
         """Replace the reference, at any moment: the target glides from the old one to the new."""
         reference.check(self.robot)
         parts = (reference.tips, reference.forces, reference.joints)
-        samples = np.hstack([part.reshape(len(part), -1) for part in parts])
+        samples = np.concatenate([part.reshape(len(part), -1) for part in parts], axis=1)
         self._timeline = _Timeline(reference.start_time, reference.dt, samples)
-        if self._target is not None:
-            self._blend_from(self._target)
+        if self._time > -math.inf:
+            self._timeline.blend_from(self._target, self._time, self._tips)
 
     def freeze(self) -> None:
         """Stop at the present target and keep its forces, so that a held object stays held."""
-        if self._target is not None:
-            self._timeline, self._blend = _Timeline(0.0, 1.0, self._target[:1]), None
+        if self._time > -math.inf:
+            self._timeline = _Timeline(0.0, 1.0, self._target[:1])
 
     def hold(self, state: JointState) -> None:
         """Stop at once where the fingers are, and keep the forces."""
-        self._fingertips.place(state.positions)
-        tips = self._fingertips.positions
-        forces = 0 * tips if self._target is None else self._target[0, self._forces]
+        tips, forces = self._hand.tips(state.positions).ravel(), self._target[0, self._forces]
         self._timeline = _Timeline(0.0, 1.0, np.hstack([tips, forces, state.positions])[None])
-        self._target, self._blend, self._time = self._timeline.at(0.0), None, state.time
+        self._timeline.fill(self._target, state.time)
+        self._time = state.time
 
     def reset(self) -> None:
         """Forget the reference and its forces, and hold the posture of the next joint state."""
-        self._timeline = self._blend = self._target = None
-        self._time = -math.inf
+        self._timeline, self._time = None, -math.inf
+        self._target.fill(0)
 
-    def torques(self, state: JointState) -> Floats:
-        """(J,) in N m, within the robot's limits."""
-        hand, gains = self._fingertips, self.gains
-        hand.place(state.positions)
-        target, rate = self._advance(state)
-        force = (
-            gains.stiffness * (target[self._tips] - hand.positions)
-            + gains.damping * (rate[self._tips] - hand.jacobian @ state.velocities)
-            + target[self._forces]
-        )
-        effort = (
-            force @ hand.jacobian
-            + self.robot.damping * rate[self._joints]
-            + gains.joint_stiffness * (target[self._joints] - state.positions)
-            + gains.joint_damping * (rate[self._joints] - state.velocities)
-        )
-        torques: Floats = hand.gravity + effort
-        self.saturated = bool((abs(torques) > self.robot.max_torque).any())
-        return self._clamped(effort, hand.gravity) if self.saturated else torques
+    def torques(self, state: JointState, change: float = math.inf) -> Floats:
+        """(J,) in N m: within the robot's limits, and `change` times those of the last answer."""
+        if not -math.inf < self._time <= state.time:
+            self._begin(state)
+        assert self._timeline is not None
+        self._time = state.time
+        self._timeline.fill(self._target, state.time)
+        self._positions[:], self._velocities[:] = state.positions, state.velocities
+        for finger in self._fingers:
+            forward(*finger)
+        self.saturated, self.farthest, self.lag = kernels.apply_law(*self._law, change)
+        return self._torques.copy()
 
-    def _clamped(self, effort: Floats, gravity: Floats) -> Floats:
-        """Weaken each finger's effort as a whole: a force that turned could jam the object."""
-        limit = self.robot.max_torque
-        room = np.maximum(limit - np.sign(effort) * gravity, 1e-9)
-        excess = np.maximum.reduceat(abs(effort) / room, self._first_joints)
-        weakened = effort / np.maximum(excess, 1)[self._finger_of_joint]
-        return np.asarray(np.minimum(np.maximum(gravity + weakened, -limit), limit))
-
-    def _advance(self, state: JointState) -> Floats:
+    def _begin(self, state: JointState) -> None:
         if state.time < self._time:  # The robot has restarted, and the reference is of its past.
             self.reset()
-        self._time = state.time
-        if self._target is None:
-            first = self._timeline
-            self.hold(state)
-            if first is not None:  # It came before any state, and may have to hold something up.
-                start = np.array(self._target)
-                start[:, self._forces] = first.at(state.time)[:, self._forces]
-                self._timeline = first
-                self._blend_from(start)
-        assert self._timeline is not None
-        self._target = self._timeline.at(state.time)
-        if self._blend is not None and state.time < self._blend.end:
-            self._target = self._target + self._blend.at(state.time)
-        return self._target
-
-    def _blend_from(self, target: Floats) -> None:
-        assert self._timeline is not None
-        gap = target - self._timeline.at(self._time)
-        duration = max(BLEND_TIME, float(np.abs(gap[0, self._tips]).max()) / BLEND_SPEED)
-        self._blend = _Blend(gap, self._time + duration, duration)
+        first = self._timeline
+        self.hold(state)
+        if first is not None:  # It came before any state, and may have to hold something up.
+            start = self._target.copy()
+            first.fill(self._target, state.time)
+            start[:, self._forces] = self._target[:, self._forces]
+            first.blend_from(start, state.time, self._tips)
+            self._timeline = first
 
 
 class _Timeline:
@@ -147,33 +138,24 @@ class _Timeline:
 
     def __init__(self, start: float, dt: float, samples: Floats) -> None:
         self._start, self._dt = start - dt, dt
-        self._targets = np.zeros((len(samples) + 2, 2, samples.shape[1]))
-        self._targets[:, 0] = np.vstack([samples[:1], samples, samples[-1:]])
+        self._knots = knots = np.zeros((len(samples) + 2, 2, samples.shape[1]))
+        knots[0, 0], knots[1:-1, 0], knots[-1, 0] = samples[0], samples, samples[-1]
         if len(samples) > 1:
-            self._targets[1:-1, 1] = np.gradient(samples, dt, axis=0)
+            knots[1:-1, 1] = (knots[2:, 0] - knots[:-2, 0]) / (2 * dt)
+            knots[1, 1] *= 2  # The differences at the ends span one interval, not two.
+            knots[-2, 1] *= 2
+        self._gap = np.zeros(knots.shape[1:])
+        self._blend_end, self._blend_time = -math.inf, BLEND_TIME
 
-    def at(self, time: float) -> Floats:
-        place = max((time - self._start) / self._dt, 0.0)
-        if place >= len(self._targets) - 1:
-            return np.asarray(self._targets[-1])
-        before = self._targets[index := int(place)]
-        return np.asarray(before + (place - index) * (self._targets[index + 1] - before))
+    def fill(self, target: Floats, time: float) -> None:
+        """Write the target (2, W) of a moment."""
+        place, left = (time - self._start) / self._dt, self._blend_end - time
+        kernels.interpolate(self._knots, place, self._gap, left, self._blend_time, target)
 
-
-@dataclass(frozen=True)
-class _Blend:
-    """A gap in target and rate that closes along a cubic, so that neither jumps."""
-
-    gap: Floats  # (2, W)
-    end: float  # s
-    duration: float  # s
-
-    def at(self, time: float) -> Floats:
-        span = self.duration
-        left = (self.end - time) / span
-        done = 1 - left
-        hermite = (
-            (left * left * (1 + 2 * done), span * done * left * left),
-            (-6 * done * left / span, left * (1 - 3 * done)),
-        )
-        return np.asarray(np.dot(hermite, self.gap))
+    def blend_from(self, target: Floats, time: float, tips: slice) -> None:
+        """Begin at `target` instead, and close the gap so that neither it nor its rate jumps."""
+        own = np.empty_like(target)
+        self.fill(own, time)
+        self._gap = target - own
+        self._blend_time = max(BLEND_TIME, float(np.abs(self._gap[0, tips]).max()) / BLEND_SPEED)
+        self._blend_end = time + self._blend_time

@@ -27,7 +27,7 @@ class GuardSettings:
     torque_rise_time: float = 0.01  # the least that a torque takes from zero to its limit
 
 
-class TorqueLimiter:
+class _TorqueLimiter:
     """Bounds torques, and their change from one call to the next."""
 
     def __init__(self, robot: Robot, rise_time: float) -> None:
@@ -35,10 +35,10 @@ class TorqueLimiter:
         self._lowest, self._highest = -robot.max_torque, robot.max_torque
         self._change = robot.max_torque * _PERIOD / rise_time
 
-    def limit(self, wanted: Floats, periods: int = 1) -> Floats:
-        """The allowed torques nearest to the finite `wanted`, `periods` ms after the last ones."""
+    def limit(self, wanted: Floats) -> Floats:
+        """The allowed torques nearest to the finite `wanted`, a millisecond after the last ones."""
         if self.last is not None:
-            change = self._change if periods == 1 else self._change * periods
+            change = self._change
             wanted = np.minimum(np.maximum(wanted, self.last - change), self.last + change)
         torques: Floats = np.minimum(np.maximum(wanted, self._lowest), self._highest)
         self.last = torques
@@ -64,7 +64,7 @@ class TorqueGuard:
         self._robot, self._stiffness, self._damping = robot, stiffness, damping
         self._fingertips = Fingertips(robot)  # Now, for reading the URDF would stall a first step.
         self._timeout = settings.torque_timeout
-        self._limiter = TorqueLimiter(robot, settings.torque_rise_time)
+        self._limiter = _TorqueLimiter(robot, settings.torque_rise_time)
         self._offered: Floats | None = None
         self._arrived = False
         self._arrival = -math.inf

@@ -8,12 +8,12 @@ import secrets
 
 import numpy as np
 
-from contact_mcts_ros.control.fingertips import Fingertips
 from contact_mcts_ros.control.impedance import Gains, ImpedanceController
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
-from contact_mcts_ros.control.safety import GuardSettings, TorqueLimiter
+from contact_mcts_ros.control.safety import GuardSettings
 from contact_mcts_ros.control.safety_joints import are_usable
+from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.scene import Robot
@@ -56,8 +56,8 @@ class SafeController:
         self.reason = "impedance_controller has started anew."
         self.state: JointState | None = None
         self._state_timeout = state_timeout
-        self._limiter = TorqueLimiter(robot, torque_rise_time)
-        self._fingertips = Fingertips(robot)
+        self._rise_time = torque_rise_time
+        self._tips = hand_of(robot).tips
         self._reference: Reference | None = None
         self._moving_until = -math.inf
 
@@ -97,7 +97,8 @@ class SafeController:
         if self.mode is Mode.RETURNING and state.time >= self._moving_until:
             self.mode = Mode.READY
         periods = min(max(round(gap * 1000), 1), _MOST_PERIODS)
-        return self._limiter.limit(self.law.torques(state), periods)
+        change = math.inf if previous is None else periods / 1000 / self._rise_time
+        return self.law.torques(state, change)
 
     def _bridge_gap(self, previous: JointState, state: JointState) -> None:
         """Nobody knows what the fingers did meanwhile, so go on from where they are."""
@@ -127,7 +128,7 @@ class SafeController:
         duration = max(float(np.abs(end - start).max()) * math.pi / 2 / RETURN_SPEED, 0.5)
         shares = (1 - np.cos(np.linspace(0, math.pi, 101))) / 2
         joints = start + shares[:, None] * (end - start)
-        tips = np.array([self._tips(posture) for posture in joints])
+        tips = self._tips(joints)
         self.law.hold(state)
         self._follow(Reference(state.time, duration / (len(joints) - 1), tips, 0 * tips, joints))
         self._moving_until = state.time + duration
@@ -137,11 +138,6 @@ class SafeController:
             for j in np.flatnonzero(outside)
         )
         self._begin_epoch(Mode.RETURNING, f"{found}. The fingers return slowly.")
-
-    def _tips(self, joints: Floats) -> Floats:
-        """(F, 3), in the world."""
-        self._fingertips.place(joints)
-        return self._fingertips.positions.reshape(-1, 3).copy()
 
     def _follow(self, reference: Reference | None) -> None:
         if reference is None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import time
 
-from rclpy.node import Node
 from sensor_msgs import msg as sensor
 from std_srvs.srv import Trigger
 
@@ -21,6 +20,7 @@ from contact_mcts_ros.nodes.joint_state_bytes import StateReader, TorqueWriter
 from contact_mcts_ros.nodes.parameters import declare, declare_robot
 from contact_mcts_ros.nodes.reference_conversions import reference_from_message
 from contact_mcts_ros.nodes.runner import run
+from contact_mcts_ros.nodes.wakeful_node import WakefulNode
 
 _REPORT_PERIOD = 0.0095  # s of the robot's clock: every tenth state at 1 kHz
 _SLOWEST_REPORT = 0.05  # s of wall time, for a simulator in slow motion
@@ -32,7 +32,7 @@ _GAINS = {
 }
 
 
-class ImpedanceControllerNode(Node):
+class ImpedanceControllerNode(WakefulNode):
     """Follows fingertip_reference, and holds still without one. No callback blocks."""
 
     def __init__(self) -> None:
@@ -56,7 +56,7 @@ class ImpedanceControllerNode(Node):
         self._report = ControllerState(robot=robot.name, epoch=self._controller.epoch)
         self._answers = self._missed = self._saturated = self._rejected = 0
         self._rejection = ""
-        self._arrival = self._reported_at = self._reported_time = -math.inf
+        self._reported_at = self._reported_time = -math.inf
 
         self._torques = self.create_publisher(sensor.JointState, topics.TORQUES, topics.TO_ANYONE)
         self._reports = self.create_publisher(ControllerState, topics.CONTROLLER_STATES, 1)
@@ -84,14 +84,14 @@ class ImpedanceControllerNode(Node):
         self._torques.publish(self._writer.write(stamp, controller.torques(state)))
 
         # The answer is out; the rest costs the robot no time.
-        self._arrival = time.monotonic()
+        self.arrival = time.monotonic()
         self._answers += 1
         self._saturated += controller.law.saturated
         if previous is not None and state.time - previous.time > 0.0015:
             self._missed += round((state.time - previous.time) * 1000) - 1
         if (
             state.time >= self._reported_time + _REPORT_PERIOD
-            or self._arrival >= self._reported_at + _SLOWEST_REPORT
+            or self.arrival >= self._reported_at + _SLOWEST_REPORT
             or controller.epoch != self._report.epoch
         ):
             self._publish_report(state)
@@ -106,7 +106,7 @@ class ImpedanceControllerNode(Node):
         report.position = topics.float_array(state.positions)
         report.velocity = topics.float_array(state.velocities)
         self._reports.publish(report)
-        self._reported_time, self._reported_at = state.time, self._arrival
+        self._reported_time, self._reported_at = state.time, self.arrival
 
     def _follow(self, message: FingertipReference) -> None:
         try:
@@ -129,7 +129,7 @@ class ImpedanceControllerNode(Node):
         return response
 
     def _diagnose(self) -> Report:
-        controller, age = self._controller, time.monotonic() - self._arrival
+        controller, age = self._controller, time.monotonic() - self.arrival
         values = self._diagnostics.loop_values(self._answers, self._missed, self._saturated)
         values |= {"joint_states_age": age, "rejected_states": self._rejected}
         return Report(

@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-from rclpy.node import Node
+import time
+
 from sensor_msgs.msg import JointState
 
 from contact_mcts_ros.control.safety_process import prepare_for_loop
 from contact_mcts_ros.nodes import robot_topics as topics
 from contact_mcts_ros.nodes.runner import run
+from contact_mcts_ros.nodes.wakeful_node import WakefulNode
 
 
-class Echo(Node):
-    """Sends each joint state back, with the controller's executor, QoS and priority."""
+class Echo(WakefulNode):
+    """Sends each joint state back, with the controller's executor, naps, QoS and priority."""
 
     def __init__(self) -> None:
         super().__init__("loop_echo")
-        answers = self.create_publisher(JointState, topics.TORQUES, topics.TO_ANYONE)
-        self.create_subscription(JointState, topics.STATES, answers.publish, topics.FROM_ANYONE)
+        self._answers = self.create_publisher(JointState, topics.TORQUES, topics.TO_ANYONE)
+        self.create_subscription(JointState, topics.STATES, self._answer, topics.FROM_ANYONE)
         prepare_for_loop(topics.CONTROLLER_PRIORITY)
+
+    def _answer(self, state: JointState) -> None:
+        self._answers.publish(state)
+        self.arrival = time.monotonic()
 
 
 def main() -> None:

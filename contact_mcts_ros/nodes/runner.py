@@ -20,6 +20,7 @@ from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError
 from contact_mcts_ros.model.exit_status import exit_status
 from contact_mcts_ros.model.text import printable
 from contact_mcts_ros.nodes.parameter_files import check_names
+from contact_mcts_ros.nodes.wakeful_node import WakefulNode
 
 _SIGNAL_POLL = 0.1  # s: Python handles signals only between waits
 
@@ -76,8 +77,9 @@ def _spin(node: Node, threads: int) -> None:
         cleanup.callback(executor.remove_node, node)
         gc.freeze()  # A full collection of all that is imported would stall a callback.
         node.get_logger().info("Ready.")
+        nap = node.nap if isinstance(node, WakefulNode) else lambda: 0.0
         while not stopping.is_set():
-            executor.spin_once(_SIGNAL_POLL)
+            executor.spin_once(nap() or _SIGNAL_POLL)
         if threads > 1:  # Callbacks that are still running will find the node gone, and say so.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
 

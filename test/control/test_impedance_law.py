@@ -1,19 +1,23 @@
 """The control law against its equation, and the hand-over between references."""
 
 import dataclasses
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+from contact_mcts_ros.control import impedance_kernels
+from contact_mcts_ros.control.fingertips import Fingertips
 from contact_mcts_ros.control.impedance import Gains, ImpedanceController
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.robot_file import load_robot
+from contact_mcts_ros.model.robot_file import built_in_robots, load_robot
 from oracles import check_plan
 
 PRO = load_robot("trifinger_pro")
+SCARA = str(Path(__file__).parents[2] / "examples/own_robot/scara_hand.yaml")
 
 
 def at_home(time, robot=PRO):
@@ -51,6 +55,52 @@ def test_the_law_matches_an_independent_model(name):
         assert torques[own] == pytest.approx(
             jacobian.T @ (spring + damper + force) + gravity, abs=1e-5
         )
+
+
+@pytest.mark.parametrize("name", [*built_in_robots(), SCARA], ids=lambda name: Path(name).stem)
+def test_the_compiled_law_matches_pinocchio_with_its_limits(name):
+    robot, random = load_robot(name), np.random.default_rng(1)
+    hand, limit, count = Fingertips(robot), robot.max_torque, len(robot.home)
+    controller, saturated = ImpedanceController(robot, Gains(150, 1.5, 0.2, 0.01)), set()
+    for scale in np.geomspace(1e-3, 30, 12):
+        joints = random.uniform(robot.lower, robot.upper)
+        speeds, turn, turning = scale * random.normal(0, 0.3, (3, count))
+        lag, velocity, force = scale * random.normal(0, 0.01, (3, len(robot.fingers), 3))
+        hand.place(joints)
+        times = np.array([-1.0, 0.0, 1.0])[:, None]
+        tips = hand.positions.reshape(-1, 3) + lag + times[..., None] * velocity
+        controller.reset()
+        controller.follow(
+            Reference(99.0, 1.0, tips, np.array([force] * 3), joints + turn + times * turning)
+        )
+        last = controller.torques(JointState(0.0, joints, speeds))
+
+        pull = (150 * lag + 1.5 * velocity + force).ravel() - 1.5 * hand.jacobian @ speeds
+        effort = pull @ hand.jacobian + robot.damping * turning
+        effort += 0.2 * turn + 0.01 * (turning - speeds)
+        excess = abs(effort) / np.maximum(limit - np.sign(effort) * hand.gravity, 1e-9)
+        for own in robot.slices:
+            effort[own] /= max(excess[own].max(), 1)
+        expected = np.clip(hand.gravity + effort, -limit, limit)
+        state = JointState(100.0, joints, speeds)
+        assert controller.torques(state, 0.1) == pytest.approx(
+            np.clip(expected, last - 0.1 * limit, last + 0.1 * limit), abs=1e-9
+        )
+        assert controller.torques(state) == pytest.approx(expected, abs=1e-9)
+        assert controller.saturated == (excess.max() > 1)
+        distances = np.linalg.norm(lag, axis=1)
+        assert controller.farthest == distances.argmax()
+        assert controller.lag == pytest.approx(distances.max())
+        saturated.add(controller.saturated)
+    assert saturated == {False, True}
+
+
+def test_no_input_makes_a_step_compile():
+    controller = ImpedanceController(PRO, Gains(200, 2, 0, 0))
+    controller.follow(dataclasses.replace(ramp(0, np.ones(3)), dt=1))
+    controller.torques(JointState(1, PRO.home.astype(np.float32), np.zeros(18, dtype=int)[::2]))
+    for kernel in (impedance_kernels.interpolate, impedance_kernels.apply_law):
+        assert len(kernel.signatures) == 1
 
 
 def test_the_drivers_damping_is_fed_forward():

@@ -2,11 +2,14 @@
 
 import itertools
 import os
+import time
 
 import numpy as np
 import pytest
+import rclpy
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 from watching import diagnosis, trigger
 
@@ -15,6 +18,7 @@ from contact_mcts_ros.control.safety_process import prepare_for_loop
 from contact_mcts_ros.model.robot_file import load_robot
 from contact_mcts_ros.msg import ControllerState, FingertipReference
 from contact_mcts_ros.nodes.robot_topics import stamp_of
+from contact_mcts_ros.nodes.wakeful_node import WakefulNode
 
 PRO = load_robot("trifinger_pro")
 NAMES, HOME, REST = list(PRO.joint_names), PRO.home.tolist(), [0.0] * 9
@@ -166,3 +170,17 @@ def test_refused_priority_is_a_warning_that_says_what_to_do(monkeypatch):
     monkeypatch.setattr("sys.setswitchinterval", lambda _: None)
     assert "limits.conf" in prepare_for_loop(40)
     assert prepare_for_loop(0) == ""
+
+
+def test_a_node_naps_only_while_messages_are_due():
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node = WakefulNode("wakeful")
+        assert node.nap() == 0
+        node.arrival = time.monotonic() + 60  # However slow this test is, it stays recent.
+        assert node.nap() == node.get_parameter("longest_nap").value > 0
+        node.arrival = time.monotonic() - 0.1
+        assert node.nap() == 0
+        node.destroy_node()
+    finally:
+        rclpy.try_shutdown()

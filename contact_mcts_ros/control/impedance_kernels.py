@@ -1,0 +1,103 @@
+"""The arithmetic of the impedance law, compiled: it runs on cold caches after each wake-up.
+
+A target is (2, W): tips (3 F), forces (3 F) and joints (J) side by side, above their rates of
+change. Nothing here calls compiled code of another file, whose changes Numba's cache would miss.
+"""
+
+from __future__ import annotations
+
+import math
+
+from numba import njit
+
+from contact_mcts_ros.model.arrays import Floats, Ints
+
+# The rows of a table (ROWS, J) with a column for each joint.
+POSITION, VELOCITY, GRAVITY, DRIVER_DAMPING, MAX_TORQUE, EFFORT, TORQUE, ROWS = range(8)
+
+
+@njit(cache=True)
+def interpolate(
+    knots: Floats, place: float, gap: Floats, left: float, span: float, target: Floats
+) -> None:
+    """Fill `target` from straight lines between `knots` (N, 2, W), at a fractional `place`.
+
+    The target `gap` is added, closing along a cubic that has `left` of its `span` seconds to go.
+    """
+    place = min(max(place, 0.0), len(knots) - 1.0)
+    before = int(place)
+    after, share = min(before + 1, len(knots) - 1), place - before
+    for row in range(2):
+        for k in range(target.shape[1]):
+            value = knots[before, row, k]
+            target[row, k] = value + share * (knots[after, row, k] - value)
+    if left > 0:
+        rest = left / span
+        done = 1 - rest
+        for k in range(target.shape[1]):
+            target[0, k] += rest * rest * ((1 + 2 * done) * gap[0, k] + span * done * gap[1, k])
+            target[1, k] += rest * (-6 * done / span * gap[0, k] + (1 - 3 * done) * gap[1, k])
+
+
+@njit(cache=True)
+def apply_law(
+    firsts: Ints,
+    gains: Floats,
+    points: Floats,
+    jacobians: Floats,
+    target: Floats,
+    table: Floats,
+    change: float,
+) -> tuple[bool, int, float]:
+    """Replace the table's torques, each by at most `change` times its limit.
+
+    Args:
+        firsts: (F + 1,), each finger's first joint, and then J.
+        gains: K, D, Kq and Dq.
+        points: (J + F, 3), each finger's joint origins and then its tip, in the world.
+        jacobians: (3 J,), each finger's (3, n) in turn.
+
+    Returns:
+        Whether a motor is at its limit, the finger farthest from its target, and that distance.
+    """
+    count = len(firsts) - 1
+    saturated, farthest, distance = False, 0, 0.0
+    for finger in range(count):
+        first, end = firsts[finger], firsts[finger + 1]
+        for j in range(first, end):
+            wanted, rate = target[0, 6 * count + j], target[1, 6 * count + j]
+            table[EFFORT, j] = (
+                table[DRIVER_DAMPING, j] * rate
+                + gains[2] * (wanted - table[POSITION, j])
+                + gains[3] * (rate - table[VELOCITY, j])
+            )
+        square = 0.0
+        for axis in range(3):
+            k, row = 3 * finger + axis, 2 * first + axis * (end - first)
+            error, rate = target[0, k] - points[end + finger, axis], target[1, k]
+            for j in range(first, end):
+                rate -= jacobians[row + j] * table[VELOCITY, j]
+            force = gains[0] * error + gains[1] * rate + target[0, 3 * count + k]
+            for j in range(first, end):
+                table[EFFORT, j] += jacobians[row + j] * force
+            square += error * error
+        if math.sqrt(square) > distance:
+            farthest, distance = finger, math.sqrt(square)
+        saturated |= _bound(table, first, end, change)
+    return saturated, farthest, distance
+
+
+@njit(cache=True, inline="always")
+def _bound(table: Floats, first: int, end: int, change: float) -> bool:
+    """Weaken one finger's effort as a whole: a force that turned could jam the object."""
+    saturated, excess = False, 1.0
+    for j in range(first, end):
+        effort, gravity, limit = table[EFFORT, j], table[GRAVITY, j], table[MAX_TORQUE, j]
+        saturated |= abs(gravity + effort) > limit
+        room = max(limit - math.copysign(1.0, effort) * gravity, 1e-9)
+        excess = max(excess, abs(effort) / room)
+    for j in range(first, end):
+        last, limit = table[TORQUE, j], table[MAX_TORQUE, j]
+        torque = min(max(table[GRAVITY, j] + table[EFFORT, j] / excess, -limit), limit)
+        table[TORQUE, j] = min(max(torque, last - change * limit), last + change * limit)
+    return saturated
