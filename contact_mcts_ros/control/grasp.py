@@ -18,6 +18,7 @@ from contact_mcts_ros.model.arrays import Floats, Ints, cross
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import rotation_matrices
 from contact_mcts_ros.model.scene import GRAVITY, Scene
+from contact_mcts_ros.planning.force_problem import cone_rows
 
 SPARE_FRICTION = 0.45  # of the object's weight: what each tip should have in reserve
 LEAST_SPARE_FRICTION = 0.15  # N: a light object must also withstand the fingers' own errors
@@ -27,7 +28,6 @@ SQUEEZE_PER_LEVER = 110.0  # N/m
 PINCH_OFFSET = 0.18  # of the object's radius: how far off the centre of mass a pinch should be
 CLEARANCE = 0.006  # m that a shifted pinch keeps from the edges of its face, and from the table
 FADE_STEPS = 4  # over which a free finger returns to its planned path
-_AROUND = np.arange(8) * np.pi / 4
 
 
 def adapted_contacts(plan: Plan, first_shift: Floats | None = None) -> tuple[Floats, Floats]:
@@ -91,13 +91,13 @@ def _rolling(plan: Plan, normals: Floats, turns: Floats, first_shift: Floats | N
 
 
 def _steadying(plan: Plan, finger: int, stint: Ints, normal: Floats, roll: Floats) -> Floats:
-    """The shift (3,) that keeps a pinched object from turning about the line between the tips.
+    """The shift (3,) that keeps a grasped object from turning over.
 
-    In the air the pinch is raised, so that the object hangs from it. In a slide it is lowered, so
-    that the table's friction cannot topple the object.
+    In the air a pinch is raised, so that the object hangs from it. In a slide any grasp is lowered,
+    so that the table's friction cannot topple the object.
     """
     body, touching = plan.scene.object, plan.surfaces > 0
-    pinched = stint[(touching[stint].sum(axis=1) == 2) & plan.twists[stint].any(axis=1)]
+    pinched = stint[(touching[stint].sum(axis=1) >= 2) & plan.twists[stint].any(axis=1)]
     supports = np.array([len(plan.environment[t]) for t in stint])
     if not supports.all():
         pinched, side = stint[(touching[stint].sum(axis=1) == 2) & (supports == 0)], 1
@@ -136,15 +136,12 @@ def _squeeze(
     """Internal forces (3 n,) that bring each tip's friction in reserve near the wanted amount."""
     internal = null_space(_grasp_matrix(scene, levers), rcond=1e-6)
     count, size = len(levers), internal.shape[1]
-    cones = np.zeros((count, len(_AROUND), count, 3))  # rows of mu f_n - f_t, all around a cone
+    pyramids = [cone_rows(tuple(-normal), scene.object.friction)[:-1] for normal in normals]
+    faces = len(pyramids[0])
+    cones = np.zeros((count, faces, count, 3))  # rows of mu f_n - f_t, all around a cone
     inward = np.zeros((count, count, 3))
     for i, normal in enumerate(normals):
-        across = cross(normal, np.eye(3)[np.argmin(abs(normal))])
-        across /= np.linalg.norm(across)
-        tangents = np.outer(np.cos(_AROUND), across) + np.outer(
-            np.sin(_AROUND), cross(normal, across)
-        )
-        cones[i, :, i] = -scene.object.friction * normal - tangents
+        cones[i, :, i] = -pyramids[i]
         inward[i, i] = -normal
     reserve, pressing = cones.reshape(-1, 3 * count), inward.reshape(count, -1)
     torque = force @ jacobian + gravity
@@ -155,7 +152,7 @@ def _squeeze(
     # let a tip that nothing opposes take the reserve of those that carry the object.
     rows = np.zeros((len(reserve) + count + len(torque), size + count))
     rows[:, :size] = np.vstack([-reserve, pressing, jacobian.T]) @ internal
-    rows[: len(reserve), size:] = np.repeat(np.eye(count), len(_AROUND), axis=0)
+    rows[: len(reserve), size:] = np.repeat(np.eye(count), faces, axis=0)
     upper = np.concatenate([reserve @ force, headroom, torque_limit - torque]) + 1e-9
     lower = np.concatenate([np.full(len(reserve) + count, -1e30), -torque_limit - torque - 1e-9])
     costs = np.append(np.full(size, 0.004), np.full(count, 1 / count))
