@@ -12,10 +12,11 @@ from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.backends.pybullet_backend import PyBulletBackend
 from contact_mcts_ros.control.executor import Executor, check_executable
 from contact_mcts_ros.control.handling import gripping_joints
-from contact_mcts_ros.control.impedance import Gains, ImpedanceController
+from contact_mcts_ros.control.impedance import Gains
 from contact_mcts_ros.control.link import PlanSource, Progress
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.control.reference import Reference
+from contact_mcts_ros.control.safety_controller import Mode, SafeController
 from contact_mcts_ros.control.settings import ExecutionSettings
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
@@ -58,26 +59,31 @@ class LockstepLink:
 
     def __init__(self, backend: Backend, robot: Robot, gains: Gains | None = None) -> None:
         self.backend = backend
-        self.controller = ImpedanceController(robot, gains)
+        self.controller = SafeController(robot, gains)
         self.before_step: list[Callable[[JointState, Floats], None]] = []  # state and torques
         self.before_plan: list[Callable[[Plan, float], None]] = []  # plan and time
         self.interrupt: Status | None = None  # set it to end the goal early
         self.progress: Progress | None = None
 
     def wait(self, duration: float) -> JointState:
-        state = self.backend.joint_state()
+        state, epoch = self.backend.joint_state(), self.controller.epoch
         for _ in range(round(duration / PERIOD)):
             torques = self.controller.torques(state)
             for hook in self.before_step:
                 hook(state, torques)
             state = self.backend.step(torques)
+        if self.controller.epoch != epoch:
+            raise self._fault()
         return state
 
     def sighting(self) -> Sighting | None:
         return self.backend.sighting()
 
     def follow(self, reference: Reference) -> None:
-        self.controller.follow(reference)
+        if self.controller.state is None:  # It takes no reference before its first state.
+            self.controller.law.follow(reference)
+        elif not self.controller.follow(reference, self.controller.epoch):
+            raise self._fault()
 
     def interruption(self) -> Status | None:
         return self.interrupt
@@ -88,6 +94,12 @@ class LockstepLink:
     def show(self, plan: Plan) -> None:
         for hook in self.before_plan:
             hook(plan, self.backend.joint_state().time)
+
+    def _fault(self) -> ContactMctsError:
+        stopped = self.controller.mode is Mode.STOPPED
+        return ContactMctsError(
+            Status.STOPPED if stopped else Status.ROBOT_FAULT, self.controller.reason
+        )
 
 
 def simulate(

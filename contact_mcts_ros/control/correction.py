@@ -37,6 +37,13 @@ class Setback(ContactMctsError):
         super().__init__(Status.GOAL_MISSED, cause)
 
 
+def tip_gaps(scene: Scene, pose: Pose, tips: Floats) -> Floats:
+    """(F,): about how far tips, centred at (F, 3) in the world, are from the object."""
+    planes = scene.object.shape.planes
+    heights = (tips - pose.position) @ pose.rotation @ planes[:, :3].T - planes[:, 3]
+    return np.asarray(heights.max(axis=1) - [finger.tip_radius for finger in scene.robot.fingers])
+
+
 class Correction:
     """`offsets` (F, 3) are to be added to a track's tips."""
 
@@ -120,9 +127,8 @@ class Correction:
 
     def _slip(self, due: Track, seen: Pose, tips: Floats | None) -> str:
         if tips is not None:
-            planes, fingers = self.scene.object.shape.planes, self.scene.robot.fingers
-            heights = (tips - seen.position) @ seen.rotation @ planes[:, :3].T - planes[:, 3]
-            for i in np.flatnonzero(due.touching[0] > 1 - 1e-9):
-                if (gap := heights[i].max() - fingers[i].tip_radius) > LOST_GAP:
-                    return f"the object slipped: {fingers[i].tip} is {1000 * gap:.0f} mm from it"
+            gaps = tip_gaps(self.scene, seen, tips)
+            for i in np.flatnonzero((due.touching[0] > 1 - 1e-9) & (gaps > LOST_GAP)):
+                tip = self.scene.robot.fingers[i].tip
+                return f"the object slipped: {tip} is {1000 * gaps[i]:.0f} mm from it"
         return ""

@@ -12,8 +12,9 @@ import contextlib
 import math
 from collections.abc import Callable
 
-from contact_mcts_ros.control.correction import Setback
-from contact_mcts_ros.control.handling import Handling, resting_pose
+from contact_mcts_ros.control.correction import LOST_POSE, Setback
+from contact_mcts_ros.control.goal_check import check_goal
+from contact_mcts_ros.control.handling import Handling, inside_the_wall, off_the_wall, resting_pose
 from contact_mcts_ros.control.link import Link, PlanSource
 from contact_mcts_ros.control.lookout import Lookout, is_within
 from contact_mcts_ros.control.settings import ExecutionSettings, Outcome
@@ -23,7 +24,6 @@ from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.model.validation import check_task
 from contact_mcts_ros.planning.soundness import plan_faults
 
 _WORTH_ANOTHER_SEED = (Status.NO_PLAN, Status.TIMEOUT, Status.NO_PATH)
@@ -100,7 +100,7 @@ class Executor:
         blind = not self.settings.feedback and self._link.sighting() is None
         self._check_start(plan, None if blind else self._look(lookout))
         self._attempts = 1
-        if not self._attempt(lookout, plan):
+        if not self._attempt(lookout, plan, feedback=self.settings.feedback):
             self._let_go(lookout, plan.scene)
             lookout.look()
             raise Setback(
@@ -117,7 +117,7 @@ class Executor:
     def _move(self, lookout: Lookout, scene: Scene, goal: Pose, plan: PlanSource, seed: int) -> str:
         settings = self.settings
         _check_robot(scene, self.robot)
-        check_task(Task(scene, (goal, goal), settings.steps_per_contact, choose_motion=True))
+        check_goal(scene, goal, lookout.ignore_orientation, settings.steps_per_contact)
         deadline = lookout.now().time + settings.time_budget
         failed_plans, regrasp = 0, False
         while True:
@@ -138,16 +138,11 @@ class Executor:
             self._attempts += 1
             lookout.attempt = self._attempts
             try:
-                start = grip.pose if grip else self._resting_start(lookout, scene, seen)
-                task = Task(
-                    scene,
-                    (start, goal),
-                    settings.steps_per_contact,
-                    True,
-                    lookout.ignore_orientation,
-                )
+                task, leaning = self._next_task(lookout, scene, seen, goal)
                 made = self._plan(lookout, plan, task, seed + self._attempts - 1)
-                if not self._attempt(lookout, made) and settings.feedback:
+                # A leaning object is off the plan from the start, and would be a setback at once.
+                feedback = settings.feedback and not leaning
+                if not self._attempt(lookout, made, feedback=feedback) and settings.feedback:
                     self._let_go(lookout, scene)
                 failed_plans, regrasp = 0, True
             except ContactMctsError as error:
@@ -169,11 +164,11 @@ class Executor:
         self._check_start(plan, None)
         return plan
 
-    def _attempt(self, lookout: Lookout, plan: Plan) -> bool:
+    def _attempt(self, lookout: Lookout, plan: Plan, *, feedback: bool) -> bool:
         """Go through a plan, and let go if it ends at rest. False after a setback."""
         self._link.show(plan)
         try:
-            self._handling.perform(lookout, plan, feedback=self.settings.feedback)
+            self._handling.perform(lookout, plan, feedback=feedback)
         except Setback as setback:
             self._setbacks.append(str(setback))
             return False
@@ -204,16 +199,25 @@ class Executor:
     def _look(self, lookout: Lookout) -> Pose:
         """See the object, and notice if it has fallen from the fingers."""
         seen, grip = lookout.look(), self._handling.grip
-        if grip and not self._is_near(seen, grip.pose) and resting_pose(grip.plan.scene, seen):
-            self._handling.relax(lookout, grip.plan.scene)
+        if grip and not self._is_near(seen, grip.pose):
+            scene, lost = grip.plan.scene, not is_within(seen.error_to(grip.pose), LOST_POSE)
+            if resting_pose(scene, seen) or (lost and _is_down(scene, seen)):
+                self._handling.relax(lookout, scene)
         return seen
 
-    def _resting_start(self, lookout: Lookout, scene: Scene, seen: Pose) -> Pose:
-        start = resting_pose(scene, seen)
+    def _next_task(
+        self, lookout: Lookout, scene: Scene, seen: Pose, goal: Pose
+    ) -> tuple[Task, bool]:
+        """What to plan, and whether that only draws a leaning object off the wall."""
+        grip, pace = self._handling.grip, self.settings.steps_per_contact
+        start = grip.pose if grip else resting_pose(scene, seen)
         # It may lean on a finger. Higher up, it is held by a grasp from before this executor.
-        if start is None and corner_heights(scene, seen).min() < _HARMLESS_FALL:
+        if start is None and _is_down(scene, seen):
             self._retreat(lookout, scene, seen)
             start = resting_pose(scene, seen := lookout.look())
+            if start is None and self.settings.feedback and (ends := off_the_wall(scene, seen)):
+                self._setbacks.append("the object leaned on the wall")
+                return Task(scene, ends, pace, True, True), True
         if start is None:
             raise ContactMctsError(
                 Status.NO_STABLE_POSE,
@@ -221,7 +225,8 @@ class Executor:
                 "table nor is in a known grasp. Lay it down by hand, or check its size and the "
                 "table's height.",
             )
-        return start
+        start = start if grip else inside_the_wall(scene, start)
+        return Task(scene, (start, goal), pace, True, lookout.ignore_orientation), False
 
     def _check_start(self, plan: Plan, seen: Pose | None) -> None:
         grip, start = self._handling.grip, plan.pose(0)
@@ -268,6 +273,11 @@ def _check_robot(scene: Scene, robot: Robot) -> None:
             f"robot: this is for {scene.robot.source}, but the robot here is {robot.source}. "
             "Plan again for this robot.",
         )
+
+
+def _is_down(scene: Scene, pose: Pose) -> bool:
+    """Whether the object is so near the table that letting go does no harm."""
+    return bool(corner_heights(scene, pose).min() < _HARMLESS_FALL)
 
 
 def _apart(errors: tuple[float, float]) -> str:

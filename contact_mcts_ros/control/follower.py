@@ -2,24 +2,33 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 
 import numpy as np
 
-from contact_mcts_ros.control.correction import Correction, Setback
+from contact_mcts_ros.control.correction import Correction, Setback, tip_gaps
 from contact_mcts_ros.control.lookout import Interrupted, Lookout, is_within, mean_pose
-from contact_mcts_ros.control.observations import Sighting
+from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.motion import is_stable
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
-WINDOW = 250  # samples in one reference, which keeps its message small
+WINDOW = 30  # samples in one reference: all that the fingers still do if its sender dies
 BRAKING_SAMPLES = range(3, 9)  # how far along the track a stop may come
 SETTLE_TIME = 2.0  # s of correction at the most, after the motion
 SETTLED = (1e-3, math.radians(1.5))
 SETTLE_FRAMES = 3
+# A tip that stays this many metres off its reference for this many seconds has been stopped. Both
+# are under the controller's own limits, so that the object's doing is a setback and not a fault.
+JAMMED = (0.035, 0.1)
+NEAR_OBJECT = 0.03  # m from a tip: the object's pose is late, and it may have been knocked
+
+
+class _Jam(Setback):
+    """The object is in a finger's way."""
 
 
 class Follower:
@@ -31,7 +40,7 @@ class Follower:
         self._lookout, self._scene, self._track = lookout, scene, track
         self._correction = correction
         self._last = len(track) - 1
-        self._start = self._time = self._seen_at = 0.0
+        self._start = self._time = self._seen_at = self._free_at = 0.0
         self._reached = self._sent = 0
 
     @property
@@ -44,7 +53,7 @@ class Follower:
         Raises:
             Interrupted, Setback: with the fingers brought to rest on the track.
         """
-        self._start = self._time = self._seen_at = self._lookout.now().time
+        self._start = self._time = self._seen_at = self._free_at = self._lookout.now().time
         self._send()
         try:
             while self._reached < self._last:
@@ -54,6 +63,9 @@ class Follower:
                 )
             if feedback and self._track.touching[-1].any():
                 self._settle()
+        except _Jam:
+            self._give_way()
+            raise
         except (Interrupted, Setback):
             self._brake(phase)
             raise
@@ -66,10 +78,34 @@ class Follower:
             self._start += late * SAMPLE  # The robot outran this thread, and has been waiting.
         self._time = state.time
         self._reached = min(max(int(self._place(state.time)), 0), self._last)
+        if feedback:
+            self._check_for_jam(state)
         corrected = feedback and sighting is not None and self._correct(sighting)
         if corrected or (self._reached > self._sent + WINDOW // 4 and window_end < self._last):
             self._send()
         return sighting
+
+    def _check_for_jam(self, state: JointState) -> None:
+        due = self._track.part(slice(self._reached, self._reached + 1))
+        tips, seen = hand_of(self._scene.robot).tips(state.positions), self._lookout.pose
+        lags = np.linalg.norm(due.reference(0, self._correction.offsets).tips[0] - tips, axis=1)
+        i = int(lags.argmax())
+        if lags[i] <= JAMMED[0] or seen is None:
+            self._free_at = state.time
+        elif (
+            state.time >= self._free_at + JAMMED[1]
+            and tip_gaps(self._scene, seen, tips)[i] < NEAR_OBJECT
+        ):
+            tip = self._scene.robot.fingers[i].tip
+            raise _Jam(f"the object jammed: it keeps {tip} {1000 * lags[i]:.0f} mm from the plan")
+
+    def _give_way(self) -> None:
+        """Stop where the fingers are, with the track's forces: braking would push on."""
+        state, due = self._lookout.now(), self._track.part(slice(self._reached, self._reached + 1))
+        tips = hand_of(self._scene.robot).tips(state.positions)[None]
+        self._lookout.link.follow(
+            dataclasses.replace(due.reference(state.time), tips=tips, joints=state.positions[None])
+        )
 
     def _correct(self, sighting: Sighting) -> bool:
         if sighting.time <= self._seen_at:

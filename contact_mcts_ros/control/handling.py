@@ -27,6 +27,10 @@ SPREAD = 0.015  # m that tangled tips draw back before a path is sought again
 SAME_CONTACT = 0.005  # m: a plan's first contacts this close to the held ones continue the grasp
 RESTING = (0.006, 0.12)  # m and rad: an object seen this near to a resting pose lies in it
 
+AT_WALL = 0.01  # m: an object with a corner this near to the wall may touch it
+WALL_GAP = 0.0005  # m that a plan's start keeps from the wall
+OFF_WALL = 0.03  # m by which an object that leans on the wall is drawn inwards
+
 
 @dataclass(frozen=True, eq=False)
 class Grip:
@@ -54,6 +58,21 @@ def resting_pose(scene: Scene, seen: Pose) -> Pose | None:
     nearest = nearest_resting_pose(scene, seen)
     distance, angle = nearest.error_to(seen)
     return nearest if distance < RESTING[0] and angle < RESTING[1] else None
+
+
+def inside_the_wall(scene: Scene, pose: Pose) -> Pose:
+    """A pose that noise has put into the wall, moved just clear of it. Others stay as they are."""
+    depth = _wall_depth(scene, pose) + WALL_GAP
+    # A corner does not move quite along its radius.
+    return _inwards(pose, 1.2 * depth) if 0 < depth < AT_WALL else pose
+
+
+def off_the_wall(scene: Scene, seen: Pose) -> tuple[Pose, Pose] | None:
+    """For an object that leans on the wall: a flat pose like its own, and one farther in."""
+    if _wall_depth(scene, seen) < -AT_WALL:
+        return None
+    start = inside_the_wall(scene, nearest_resting_pose(scene, seen))
+    return start, _inwards(start, OFF_WALL)
 
 
 def gripping_joints(plan: Plan) -> Floats:
@@ -139,6 +158,18 @@ class Handling:
             rested -= 1
         resting = is_stable(plan.scene, done.pose(-1))
         self.grip = None if resting else Grip(plan, done.part(slice(rested, None)), correction)
+
+
+def _wall_depth(scene: Scene, pose: Pose) -> float:
+    """Metres by which the outermost corner is beyond the arena's wall; negative inside it."""
+    corners = pose.apply(scene.object.shape.vertices)
+    return float(np.hypot(*corners.T[:2]).max()) - (scene.robot.arena_radius or np.inf)
+
+
+def _inwards(pose: Pose, distance: float) -> Pose:
+    outwards = pose.position * (1, 1, 0)
+    shift = distance * outwards / max(float(np.linalg.norm(outwards)), 1e-9)
+    return Pose(pose.position - shift, pose.orientation)
 
 
 def _go(lookout: Lookout, scene: Scene, pose: Pose, path: Floats) -> None:

@@ -54,7 +54,7 @@ class ImpedanceController:
         self.farthest, self.lag = 0, 0.0  # the finger then farthest from its target, by so many m
         self._hand = hand_of(robot)
         fingers, joints = len(robot.fingers), len(robot.joint_names)
-        self._tips, self._forces = slice(0, 3 * fingers), slice(3 * fingers, 6 * fingers)
+        self._forces = slice(3 * fingers, 6 * fingers)
         self._target = np.zeros((2, 6 * fingers + joints))  # as the kernels lay it out
         self._timeline: _Timeline | None = None
         self._time = -math.inf  # of the target; there is none before the first state
@@ -64,6 +64,8 @@ class ImpedanceController:
         table[kernels.DRIVER_DAMPING], table[kernels.MAX_TORQUE] = robot.damping, robot.max_torque
         points, jacobians = np.zeros((joints + fingers, 3)), np.zeros(3 * joints)
         self._positions, self._velocities = table[kernels.POSITION], table[kernels.VELOCITY]
+        self._points = points
+        self._tip_rows = np.array([own.stop + i for i, own in enumerate(robot.slices)])
         self._torques = table[kernels.TORQUE]
         self._fingers = [
             (
@@ -88,7 +90,7 @@ class ImpedanceController:
         samples = np.concatenate([part.reshape(len(part), -1) for part in parts], axis=1)
         self._timeline = _Timeline(reference.start_time, reference.dt, samples)
         if self._time > -math.inf:
-            self._timeline.blend_from(self._target, self._time, self._tips)
+            self._timeline.blend_from(self._target, self._time, self._points[self._tip_rows])
 
     def freeze(self) -> None:
         """Stop at the present target and keep its forces, so that a held object stays held."""
@@ -97,8 +99,9 @@ class ImpedanceController:
 
     def hold(self, state: JointState) -> None:
         """Stop at once where the fingers are, and keep the forces."""
-        tips, forces = self._hand.tips(state.positions).ravel(), self._target[0, self._forces]
-        self._timeline = _Timeline(0.0, 1.0, np.hstack([tips, forces, state.positions])[None])
+        self._points[self._tip_rows] = tips = self._hand.tips(state.positions)
+        sample = np.hstack([tips.ravel(), self._target[0, self._forces], state.positions])
+        self._timeline = _Timeline(0.0, 1.0, sample[None])
         self._timeline.fill(self._target, state.time)
         self._time = state.time
 
@@ -129,7 +132,7 @@ class ImpedanceController:
             start = self._target.copy()
             first.fill(self._target, state.time)
             start[:, self._forces] = self._target[:, self._forces]
-            first.blend_from(start, state.time, self._tips)
+            first.blend_from(start, state.time, self._points[self._tip_rows])
             self._timeline = first
 
 
@@ -152,10 +155,14 @@ class _Timeline:
         place, left = (time - self._start) / self._dt, self._blend_end - time
         kernels.interpolate(self._knots, place, self._gap, left, self._blend_time, target)
 
-    def blend_from(self, target: Floats, time: float, tips: slice) -> None:
-        """Begin at `target` instead, and close the gap so that neither it nor its rate jumps."""
+    def blend_from(self, target: Floats, time: float, tips: Floats) -> None:
+        """Begin at `target` instead, and close the gap so that neither it nor its rate jumps.
+
+        A target that only comes back to the real `tips` (F, 3) moves nothing, so it may hurry.
+        """
         own = np.empty_like(target)
         self.fill(own, time)
         self._gap = target - own
-        self._blend_time = max(BLEND_TIME, float(np.abs(self._gap[0, tips]).max()) / BLEND_SPEED)
+        ways = np.minimum(abs(self._gap[0, : tips.size]), abs(own[0, : tips.size] - tips.ravel()))
+        self._blend_time = max(BLEND_TIME, float(ways.max()) / BLEND_SPEED)
         self._blend_end = time + self._blend_time

@@ -1,4 +1,4 @@
-"""The impedance law, made safe against gaps in time, bad starts and references sent too late."""
+"""The impedance law, made safe against gaps in time, bad starts, blockages and stale references."""
 
 from __future__ import annotations
 
@@ -20,6 +20,8 @@ from contact_mcts_ros.model.scene import Robot
 
 RETURN_SPEED = 0.25  # rad/s at most, back into the limits
 LIMIT_MARGIN = 0.05  # rad inside a limit at which that return ends
+FOLLOWING_ERROR = 0.05  # m between a tip and its reference, beyond which it counts as blocked
+_BLOCKED_TIME = 0.3  # s for which that must last: a finger that was only knocked is back sooner
 _SLACK = 0.02  # rad past a limit that are not worth giving up a grasp for
 _HICCUP = 0.03  # s: after a longer gap, the fingers glide back to their reference
 _GRASP_LOST = 0.03  # m: a tip that went this far during a gap is no longer on the object
@@ -48,6 +50,7 @@ class SafeController:
         gains: Gains | None = None,
         state_timeout: float = 0.1,
         torque_rise_time: float = GuardSettings.torque_rise_time,
+        following_error: float = FOLLOWING_ERROR,
     ) -> None:
         self.robot = robot
         self.law = ImpedanceController(robot, gains)
@@ -57,6 +60,8 @@ class SafeController:
         self.state: JointState | None = None
         self._state_timeout = state_timeout
         self._rise_time = torque_rise_time
+        self._following_error = following_error
+        self._followed_at = -math.inf  # when every tip was last near its reference
         self._tips = hand_of(robot).tips
         self._reference: Reference | None = None
         self._moving_until = -math.inf
@@ -94,15 +99,30 @@ class SafeController:
         elif not 0 <= gap <= min(_HICCUP, self._state_timeout):
             self._bridge_gap(previous, state)
             gap = 0.0
+        if self.law.lag <= self._following_error or self._reference is None:
+            self._followed_at = state.time
+        elif state.time > self._followed_at + _BLOCKED_TIME:
+            self._give_way(state)
         if self.mode is Mode.RETURNING and state.time >= self._moving_until:
             self.mode = Mode.READY
         periods = min(max(round(gap * 1000), 1), _MOST_PERIODS)
         change = math.inf if previous is None else periods / 1000 / self._rise_time
         return self.law.torques(state, change)
 
+    def _give_way(self, state: JointState) -> None:
+        """Hold where the fingers are, so that none pushes on, or springs once it is free."""
+        self.law.hold(state)
+        self._reference = None
+        self._begin_epoch(
+            Mode.READY,
+            f"{self.robot.fingers[self.law.farthest].tip} is blocked {1000 * self.law.lag:.0f} mm "
+            "from its reference, so the fingers were stopped where they are. Clear its way, or "
+            "raise stiffness or max_following_error.",
+        )
+
     def _bridge_gap(self, previous: JointState, state: JointState) -> None:
         """Nobody knows what the fingers did meanwhile, so go on from where they are."""
-        gap = state.time - previous.time
+        gap, self._followed_at = state.time - previous.time, state.time
         moves = self._tips(state.positions) - self._tips(previous.positions)
         if np.linalg.norm(moves, axis=1).max() > _GRASP_LOST:
             self.law.reset()  # As after a simulator's restart: the forces would act on nothing.

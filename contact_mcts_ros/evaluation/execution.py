@@ -19,6 +19,7 @@ _COLUMNS = (
     "Median error, mm",
     "Median error, °",
     "Median time, s",
+    "Replanned",
     "Mean attempts",
     "Failures",
 )
@@ -38,6 +39,7 @@ def _row(case: str, results: Sequence[Result]) -> list[str]:
         f"{1000 * statistics.median(result['position_error'] for result in results):.1f}",
         f"{math.degrees(statistics.median(angles)):.1f}" if angles else "",
         f"{statistics.median(result['duration'] for result in results):.1f}",
+        share([result["attempts"] > 1 for result in results]),
         f"{statistics.mean(result['attempts'] for result in results):.2f}",
         ", ".join(f"{count} {cause}" for cause, count in causes.most_common()),
     ]
@@ -99,8 +101,10 @@ EXPERIMENTS = (
             _table,
             "move_object in trifinger_simulation, disturbed",
             "Mass and friction are each wrong by up to 30%. Poses have 2 mm and 2° of Gaussian "
-            "noise on each axis. Half way through the first plan the cube is pushed sideways with "
-            "3 N for 25 ms. Success is within 2 cm in 30 s.",
+            "noise on each axis. Half way through the first plan a hand knocks the cube: it "
+            f"sweeps {1000 * trials.KNOCK_TRAVEL:g} mm at {trials.KNOCK_SPEED:g} m/s with up to "
+            f"{trials.KNOCK_FORCE:g} N, in a random horizontal direction. Success is within 2 cm "
+            "in 30 s. Replanned trials needed a new plan or grasp.",
         ),
     ),
     Experiment(

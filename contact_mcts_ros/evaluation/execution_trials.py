@@ -18,6 +18,7 @@ from contact_mcts_ros.control.executor import Executor
 from contact_mcts_ros.control.lookout import is_within
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.control.settings import ExecutionSettings
+from contact_mcts_ros.control.varied_planner import VariedPlanner
 from contact_mcts_ros.evaluation.experiment import Result
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError
@@ -34,7 +35,10 @@ FINE = (0.01, math.radians(10))
 COARSE = (0.02, math.radians(22))
 CAMERA_DELAY = 0.09  # s
 NOISE = (0.002, math.radians(2))  # standard deviations on each axis
-KNOCK_FORCE, KNOCK_TIME = 3.0, 0.025  # N, s: it would send the free cube about 3 cm
+# The knock is a hand's, which is heavier and stronger than the fingers: a set impulse that breaks
+# a grasp would throw a free cube across the arena. It sweeps through the cube's own width.
+KNOCK_SPEED, KNOCK_TRAVEL, KNOCK_FORCE = 0.5, 0.065, 20.0  # m/s, m, and N at the most
+_PAD = (2000.0, 25.0)  # N/m and N s/m of the hand's contact: too damped for the cube to bounce
 AFTERMATH = 1.0  # s between the report and the verdict, so that a slipping object shows
 
 
@@ -74,7 +78,7 @@ def disturbed_trial(case: str, index: int, seed: int) -> Result:
     camera = Camera(position_noise=NOISE[0], angle_noise=NOISE[1], seed=int(random.integers(2**31)))
     with TriFingerSimulator(task.waypoints[0], mass_scale=mass, friction_scale=friction) as backend:
         link = _NoisyLink(backend, task, camera)
-        knock = _Knock(link, backend.push_object, heading)
+        knock = _Knock(link, backend, heading)
         result = _move(case, task, link, backend.object_pose)
     return {**result, "mass_scale": mass, "friction_scale": friction, "knocked": knock.has_struck}
 
@@ -125,11 +129,12 @@ def _move(case: str, task: Task, link: LockstepLink, true_pose: Callable[[], Pos
     """Run move_object. The simulator waits for the planner, whose time is added to its own."""
     goal, planning_times = task.waypoints[-1], []
     limit = 30.0 if task.ignore_orientation else 60.0
+    planner = VariedPlanner(_planner(task.scene).plan)
 
     def plan(
         task: Task, *, seed: int = 0, time_limit: float = 60.0, holding: Plan | None = None
     ) -> Plan:
-        made = _planner(task.scene).plan(task, seed=seed, time_limit=time_limit, holding=holding)
+        made = planner(task, seed=seed, time_limit=time_limit, holding=holding)
         planning_times.append(made.planning_time)
         return made
 
@@ -187,12 +192,13 @@ class _NoisyLink(LockstepLink):
 
 
 class _Knock:
-    """Pushes the object sideways once, half way through the first plan."""
+    """A hand sweeps the object sideways once, half way through the first plan."""
 
-    def __init__(self, link: LockstepLink, push: Callable[[Floats], None], heading: float) -> None:
-        self._link, self._push = link, push
-        self._force = KNOCK_FORCE * np.array([math.cos(heading), math.sin(heading), 0])
+    def __init__(self, link: LockstepLink, backend: TriFingerSimulator, heading: float) -> None:
+        self._link, self._backend = link, backend
+        self._direction = np.array([math.cos(heading), math.sin(heading), 0])
         self._countdown = math.inf  # steps of motion until the knock begins
+        self._start = self._depth = 0.0  # m: where the hand began, and how far it is dented
         self.has_struck = False
         link.before_plan.append(self._aim)
         link.before_step.append(self._strike)
@@ -205,6 +211,14 @@ class _Knock:
         progress = self._link.progress
         if self.has_struck or (progress is not None and progress.phase in ("moving", "settling")):
             self._countdown -= 1
-            if -round(KNOCK_TIME / PERIOD) <= self._countdown < 0:
-                self.has_struck = True
-                self._push(self._force)
+            if 0 < (travel := -self._countdown * PERIOD * KNOCK_SPEED) <= KNOCK_TRAVEL:
+                self._push(travel)
+
+    def _push(self, travel: float) -> None:
+        place = float(self._backend.object_pose().position @ self._direction)
+        if not self.has_struck:
+            self.has_struck, self._start = True, place
+        before, self._depth = self._depth, self._start + travel - place
+        if self._depth > 0:
+            force = _PAD[0] * self._depth + _PAD[1] * (self._depth - before) / PERIOD
+            self._backend.push_object(min(max(force, 0), KNOCK_FORCE) * self._direction)

@@ -10,7 +10,7 @@ from std_srvs.srv import Trigger
 
 from contact_mcts_ros.control.impedance import Gains
 from contact_mcts_ros.control.observations import JointState
-from contact_mcts_ros.control.safety_controller import Mode, SafeController
+from contact_mcts_ros.control.safety_controller import FOLLOWING_ERROR, Mode, SafeController
 from contact_mcts_ros.control.safety_process import prepare_for_loop
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.msg import ControllerState, FingertipReference
@@ -50,8 +50,17 @@ class ImpedanceControllerNode(WakefulNode):
             bounds=(0.005, 10),
         )
         rise_time = topics.declare_rise_time(self)
+        following_error = declare(
+            self,
+            "max_following_error",
+            FOLLOWING_ERROR,
+            "A fingertip that stays this many metres from its reference ends the motion in a hold.",
+            bounds=(0.001, 10),
+        )
         priority = topics.declare_priority(self, topics.CONTROLLER_PRIORITY)
-        self._controller = SafeController(robot, Gains(**gains), self._state_timeout, rise_time)
+        self._controller = SafeController(
+            robot, Gains(**gains), self._state_timeout, rise_time, following_error
+        )
         self._reader, self._writer = StateReader(robot), TorqueWriter(robot)
         self._report = ControllerState(robot=robot.name, epoch=self._controller.epoch)
         self._answers = self._missed = self._saturated = self._rejected = 0

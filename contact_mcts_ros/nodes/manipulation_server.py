@@ -14,13 +14,15 @@ from rclpy.node import Node
 
 from contact_mcts_ros.action import ExecutePlan, MoveObject
 from contact_mcts_ros.control.executor import Executor, check_executable
+from contact_mcts_ros.control.goal_check import check_goal
 from contact_mcts_ros.control.settings import ExecutionSettings, Outcome
+from contact_mcts_ros.control.varied_planner import VariedPlanner
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.model.validation import check_range, check_task
+from contact_mcts_ros.model.validation import check_range
 from contact_mcts_ros.msg import ContactPlan
 from contact_mcts_ros.nodes import robot_topics as topics
 from contact_mcts_ros.nodes.controller_link import ControllerLink
@@ -132,7 +134,7 @@ class ManipulationServer(Node):
     def _prepare_move(self, request: MoveObject.Goal) -> Callable[[], Outcome]:
         scene = scene_from_messages(self._scene, request.object)
         goal = stamped_pose_from_message(request.goal, "goal")
-        check_task(Task(scene, (goal, goal), choose_motion=True))
+        check_goal(scene, goal, request.ignore_orientation)
         settings = self._settings()
         for name in ("position_tolerance", "orientation_tolerance", "time_limit"):
             field, bounds, _ = _SETTINGS[name]
@@ -140,8 +142,10 @@ class ManipulationServer(Node):
                 check_range(name, value, *bounds)
                 settings = dataclasses.replace(settings, **{field: value})
 
+        planner = VariedPlanner(self._planner.plan)
+
         def plan(task: Task, **options: Any) -> Plan:
-            return self._goals.interruptibly(lambda: self._planner.plan(task, **options))
+            return self._goals.interruptibly(lambda: planner(task, **options))
 
         def carry_out() -> Outcome:
             self._set_up(scene, settings)

@@ -131,7 +131,7 @@ def test_a_cancel_on_the_table_leaves_the_object_lying_where_it_is():
 
 def test_after_a_fault_in_the_air_the_next_goal_knows_that_the_object_is_held():
     def stop():
-        rig.link.controller.freeze()
+        rig.link.controller.law.freeze()
         raise ContactMctsError(Status.STOPPED, "Stopped.")
 
     with Rig() as rig:

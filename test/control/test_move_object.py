@@ -8,14 +8,18 @@ import pytest
 from execution_rig import ABOVE, ASIDE, PRO, START, Rig, planner
 
 from contact_mcts_ros.backends.camera import Camera
-from contact_mcts_ros.control.executor import Executor
+from contact_mcts_ros.backends.simulation import LockstepLink
+from contact_mcts_ros.backends.trifinger_simulator import TriFingerSimulator
+from contact_mcts_ros.control.executor import Executor, check_executable
 from contact_mcts_ros.control.handling import Handling
 from contact_mcts_ros.control.lookout import Lookout
+from contact_mcts_ros.control.varied_planner import VariedPlanner
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject
 from contact_mcts_ros.model.shape import Box
+from contact_mcts_ros.model.task import Task
 
 
 def noisy():
@@ -59,6 +63,26 @@ def test_an_object_that_is_moved_during_the_approach_is_followed():
         assert outcome.succeeded, outcome.message
         assert "was moved" in outcome.setbacks[0]
         assert rig.error_to(ASIDE)[0] < 0.003
+
+
+def test_a_finger_that_is_blocked_away_from_the_object_ends_the_goal():
+    with Rig(joints=np.tile([0.6, 1.4, -2.4], 3)) as rig:
+        world, bullet = rig.backend, rig.backend.bullet
+        bullet.setJointMotorControlArray(
+            world._robot, world._joints, bullet.VELOCITY_CONTROL, forces=[5.0] * 9
+        )
+        outcome = rig.move(ASIDE)
+    assert (outcome.status, outcome.attempts) == (Status.ROBOT_FAULT, 1)
+    assert "is blocked" in outcome.message
+
+
+def test_an_object_that_holds_a_finger_back_is_a_setback_and_no_fault():
+    stuck = dataclasses.replace(PRO, object=dataclasses.replace(PRO.object, mass=20.0))
+    with Rig(world=stuck, camera=Camera(0.5, 0.09), max_attempts=1) as rig:  # It is told late.
+        outcome = rig.move(Pose((-0.09, 0.03, 0.0325)), ignore_orientation=True)
+        assert outcome.status is Status.GOAL_MISSED
+        assert "jammed" in outcome.setbacks[0]
+        assert rig.tip_gaps().min() > 0.003
 
 
 def test_a_single_wild_pose_is_ignored():
@@ -114,6 +138,41 @@ def test_a_failed_search_is_tried_again_with_other_seeds_but_not_for_ever():
     with Rig() as rig:
         assert rig.executor.move_object(PRO, ASIDE, luckless, seed=7).status is Status.NO_PLAN
     assert seeds == [7, 8, 9]
+
+
+def test_a_plan_from_the_same_place_takes_another_grasp():
+    def grasp(plan):
+        return tuple(plan.surfaces[plan.twists.any(axis=1)][0])
+
+    varied, task = VariedPlanner(planner().plan), Task(PRO, (START, ASIDE), 2, True)
+    first, second = varied(task), varied(task, seed=1)
+    assert grasp(first) == grasp(planner().plan(task))
+    assert grasp(second) != grasp(first)
+    check_executable(second, PRO.robot)
+    back = Task(PRO, (ASIDE, START), 2, True)
+    assert np.array_equal(varied(back).forces, planner().plan(back).forces)
+
+
+def test_an_object_that_seems_to_be_in_the_wall_is_fetched():
+    touching = math.sqrt(PRO.robot.arena_radius**2 - 0.0325**2) - 0.0325
+    smaller = dataclasses.replace(
+        PRO, object=dataclasses.replace(PRO.object, shape=Box((0.06, 0.065, 0.065)))
+    )
+    with Rig(Pose((touching + 0.002, 0, 0.0325)), smaller) as rig:
+        outcome = rig.move(Pose((0.1, 0, 0.0325)), ignore_orientation=True)
+    assert outcome.succeeded, outcome.message
+
+
+def test_an_object_that_leans_on_the_wall_is_drawn_off_it():
+    pytest.importorskip("trifinger_simulation")  # Its wall is rough enough to lean on.
+    tilt, goal = math.radians(-22), Pose((0.115, 0, 0.0325))
+    leaning = Pose((0.15, 0, 0.0423), (0, math.sin(tilt / 2), 0, math.cos(tilt / 2)))
+    with TriFingerSimulator(leaning) as world:
+        executor = Executor(PRO.robot, LockstepLink(world, PRO.robot))
+        outcome = executor.move_object(PRO, goal, planner().plan, ignore_orientation=True)
+        assert outcome.succeeded, outcome.message
+        assert "leaned on the wall" in outcome.setbacks[0]
+        assert world.object_pose().error_to(goal)[0] < 0.01
 
 
 def test_an_unsound_plan_from_the_planner_is_not_executed():

@@ -17,14 +17,17 @@ def test_a_trial_repeats_and_makes_a_row():
     pivots = BY_NAME["pivots"]
     first, second = (json.loads(json.dumps(pivots.trial("P", 1, 0))) for _ in range(2))
     assert first["position_error"] == second["position_error"]
-    missed = {**first, "success": False, "status": "goal_missed"}
-    [row] = pivots.table({"P": [first, missed]}).rows
-    assert (row[:3], row[-1]) == (["P", "1/2", "0"], "1 goal_missed")
+    missed = {**first, "success": False, "status": "goal_missed", "attempts": 3}
+    table = pivots.table({"P": [first, missed, first]})
+    [row] = table.rows
+    assert row[table.columns.index("Replanned")] == "1/3"
+    assert (row[:3], row[-1]) == (["P", "2/3", "0"], "1 goal_missed")
 
 
 def test_the_cube_is_lifted_in_the_makers_simulator_in_spite_of_disturbances():
     result = json.loads(json.dumps(trials.disturbed_trial("level2", 0, 0)))
     assert result["knocked"]
+    assert result["attempts"] > 1  # The knock must cost it the grasp.
     assert result["status"] == "success", result["message"]
     assert result["position_error"] < 0.01
 

@@ -64,8 +64,8 @@ def await_height(ros, height):
     newest(ros, PoseStamped, "object_pose", lambda pose: pose.pose.position.z > height)
 
 
-def test_plans_are_refused_with_a_reason_and_then_one_is_executed(ros):
-    start_nodes(ros)
+def test_plans_are_refused_or_executed_and_a_killed_server_soon_leaves_a_hold(ros):
+    _, server = start_nodes(ros)
     plan = slide()
     ends(ros, execute(ros, ContactPlan()), Status.INVALID_INPUT)
     ends(ros, execute(ros, dataclasses.replace(plan, forces=0 * plan.forces)), Status.UNSOUND_PLAN)
@@ -81,7 +81,10 @@ def test_plans_are_refused_with_a_reason_and_then_one_is_executed(ros):
     feedback, shown = [], ros.collect(ContactPlan, "contact_plan", LATCHED)
     bare = ContactPlan(dt=plan.dt, steps=foreign.steps)
     running = execute(ros, bare, lambda message: feedback.append(message.feedback))
-    ends(ros, execute(ros, foreign), Status.WRONG_ROBOT)  # It must not disturb the running goal.
+    # None of these must disturb the running goal.
+    ends(ros, execute(ros, foreign), Status.WRONG_ROBOT)
+    ends(ros, move(ros, Pose((0, 0, 0.01))), Status.INSIDE_TABLE)
+    ends(ros, move(ros, Pose((0.18, 0, 0.0325)), ignore_orientation=True), Status.OUT_OF_REACH)
     result = ends(ros, running, Status.SUCCESS)
     ros.wait_for("The status", lambda: running.status == GoalStatus.STATUS_SUCCEEDED)
     assert result.position_error < 0.01
@@ -97,6 +100,16 @@ def test_plans_are_refused_with_a_reason_and_then_one_is_executed(ros):
     assert ends(ros, move(ros, goal, object=cuboid), Status.SUCCESS).plans >= 1
     assert seen(ros) == pytest.approx(goal.position, abs=0.01)
     assert seen(ros)[2] == pytest.approx(0.02, abs=0.002)
+
+    execute(ros, Planner.trained().plan(Task(PRO, (START, Pose((0.01, -0.01, 0.11))), 6)))
+    await_height(ros, 0.036)
+    server.signal(signal.SIGKILL)
+    server.wait()
+    pass_time(ros, 0.8)
+    stopped = seen(ros)
+    pass_time(ros, 0.5)
+    assert 0.036 < stopped[2] < 0.1
+    assert seen(ros) == pytest.approx(stopped, abs=0.002)
 
 
 def test_cancel_stop_and_a_second_goal_never_drop_the_object(ros):

@@ -173,6 +173,41 @@ def test_a_start_outside_the_limits_is_reported_and_undone_slowly(loop_of):
     assert loop.controller.mode is Mode.READY
 
 
+def test_a_blocked_finger_ends_in_a_hold_and_stays_there_once_it_is_free(loop_of):
+    loop = loop_of()
+    loop.start_swinging()
+    controller, bullet = loop.controller, loop.world.bullet
+    epoch, joint = controller.epoch, (loop.world._robot, loop.world._joints[3])
+    bullet.setJointMotorControl2(*joint, bullet.VELOCITY_CONTROL, targetVelocity=0, force=5)
+    loop.run(400)
+    assert controller.epoch == epoch
+    held, _, torques = loop.run(1000)
+    assert f"{PRO.fingers[1].tip} is blocked" in controller.reason
+    assert not controller.follow(loop.swing(), epoch)
+    fingertips = Fingertips(PRO)
+    fingertips.place(held[-1])
+    assert abs(torques[:, 3]).max() == pytest.approx(0.396)
+    assert torques[-1] == pytest.approx(fingertips.gravity, abs=0.01)
+
+    bullet.setJointMotorControl2(*joint, bullet.VELOCITY_CONTROL, force=0)
+    positions, _, _ = loop.run(300)
+    assert np.abs(positions - held[-1]).max() < 0.01
+    assert controller.follow(loop.swing(), controller.epoch)
+
+
+@pytest.mark.parametrize(("steps", "trips"), [(200, False), (400, True)])
+def test_only_a_lasting_following_error_counts_and_only_once(steps, trips):
+    controller, fingertips = SafeController(PRO), Fingertips(PRO)
+    fingertips.place(PRO.home)
+    tips, epoch = fingertips.positions.reshape(1, 3, 3), controller.epoch
+    controller.torques(JointState(0.0, PRO.home, np.zeros(9)))
+    controller.follow(Reference(0.0, 0.02, tips, 0 * tips, PRO.home[None]), epoch)
+    aside = PRO.home + 0.5 * np.eye(9)[0]
+    for step, joints in enumerate(([aside] * steps + [PRO.home] * 400) * 2):
+        controller.torques(JointState(step / 1000, joints, np.zeros(9)))
+    assert controller.epoch == epoch + trips
+
+
 def test_stop_latches_until_reset(loop_of):
     loop = loop_of()
     loop.start_swinging()
@@ -202,13 +237,13 @@ def test_an_object_in_the_air_stays_there_through_a_stall(loop_of):
     loop = loop_of()
     world = loop.world
     link = LockstepLink(world, PRO)
-    link.controller = loop.controller.law
+    link.controller = loop.controller
     link.before_step.append(
         lambda state, torques: (loop.guard.offer(torques), loop.guard.torques(state))
     )
     plan = Planner.trained().plan(Task(world.scene, (world.object_pose(), Pose((0, 0, 0.08)))))
     assert Executor(PRO, link).execute_plan(plan).holding
-    before, loop.controller.state = world.object_pose(), world.joint_state()
+    before = world.object_pose()
     loop.run(1000, connected=False)
     assert loop.guard.holding
     loop.run(1000)

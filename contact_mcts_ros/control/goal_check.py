@@ -1,0 +1,51 @@
+"""Goals that are impossible wherever the object starts, found with no search."""
+
+from __future__ import annotations
+
+import math
+
+from contact_mcts_ros.model.errors import ContactMctsError, Status
+from contact_mcts_ros.model.motion import (
+    MEASUREMENT_ERROR,
+    nearest_resting_pose,
+    resting_planes,
+    settle_waypoints,
+)
+from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.model.validation import check_task
+from contact_mcts_ros.planning.diagnosis import check_pose, segment_fault
+from contact_mcts_ros.planning.segment import Segment
+
+
+def check_goal(scene: Scene, goal: Pose, ignore_orientation: bool, pace: int = 1) -> None:
+    """Refuse a goal that is malformed, plainly out of reach, or in the table, wall or base."""
+    check_task(Task(scene, (goal, goal), pace, choose_motion=True))
+    check_pose(scene, goal, "goal")
+    beneath = nearest_resting_pose(scene, goal)  # It raises if the object cannot rest at all.
+    if ignore_orientation:
+        _check_position(scene, goal)
+        return
+    settled = settle_waypoints(scene, (beneath, goal), ("start", "goal"))[-1]
+    if fault := segment_fault(Segment(scene, settled, settled, 1)):
+        raise fault
+
+
+def _check_position(scene: Scene, goal: Pose) -> None:
+    x, y, z = goal.position
+    lowest = scene.table.height + resting_planes(scene.object)[:, 3].min()
+    if z <= lowest - MEASUREMENT_ERROR:
+        raise ContactMctsError(
+            Status.INSIDE_TABLE,
+            f"goal: at z = {z:.4f} the object is inside the table, whichever way up it is. "
+            f"Raise z to {lowest:.4f}, or correct table.height ({scene.table.height}).",
+        )
+    wall = scene.robot.arena_radius
+    core = scene.object.shape.planes[:, 3].min()  # m: a ball about its origin that it contains
+    if wall is not None and core > 0 and math.hypot(x, y) + core > wall + MEASUREMENT_ERROR:
+        raise ContactMctsError(
+            Status.OUT_OF_REACH,
+            f"goal: at x = {x:.4f}, y = {y:.4f} the object is in the arena's wall, however it is "
+            f"turned. Keep all of it within {wall} m of the centre.",
+        )
