@@ -1,25 +1,30 @@
-"""DAQP, which the planner uses, beside OSQP on the same force problems."""
+"""The planner's QP solver beside DAQP and OSQP, on the same force problems."""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Mapping, Sequence
 
+import daqp
 import numpy as np
 from scipy import sparse
 
 from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTable
 from contact_mcts_ros.evaluation.methods import checked_method
+from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.random_tasks import random_tasks
 from contact_mcts_ros.planning.admm import PENALTY
+from contact_mcts_ros.planning.force_kernels import BALANCE_ROWS
 from contact_mcts_ros.planning.force_problem import Actuation, ForceProblem
 from contact_mcts_ros.planning.margins import MARGINS
 from contact_mcts_ros.planning.planner import waypoint_stages
 
+SOLVERS = {"own": "Planner", "daqp": "DAQP", "osqp": "OSQP"}
+
 
 def trial(suite: str, index: int, seed: int) -> Result:
-    """Solve each sample of one primitive for a pinch on the x faces, with both solvers."""
+    """Solve each sample of one primitive for a pinch on the x faces, with each solver."""
     checked_method("reference")  # It needs OSQP too, and says how to install it.
     import osqp
 
@@ -27,54 +32,63 @@ def trial(suite: str, index: int, seed: int) -> Result:
     segment, shape = waypoint_stages(task, Deadline())[0].segments[0], task.scene.object.shape
     samples, rho = range(segment.steps + 1), PENALTY / shape.radius**2
     problem = ForceProblem(segment, shape.surfaces[:2], MARGINS[0])
-    no_limits = Actuation(np.zeros((len(samples), 0, 6)), *np.zeros((2, len(samples), 0)))
+    no_limits = Actuation(np.zeros((len(samples), 0, 6)), np.zeros((len(samples), 0, 2)))
     problem.place(np.array([patch.centre for patch in shape.surfaces[:2]]), no_limits)
+    for sample in samples:  # This loads the kernel, and puts rho into the rows.
+        problem.solve([sample], rho)
+    rows, uppers, size = problem.rows, problem.bounds, problem.rows.shape[2]
+    is_equality = np.arange(rows.shape[1]) < BALANCE_ROWS
+    lowers, kinds = np.where(is_equality, uppers, -1e30), (5 * is_equality).astype(np.int32)
+    cost, gradient = np.eye(size), np.zeros(size)
 
     # OSQP gets its structure once, and starts each sample from the last one's solution.
-    programs = [problem.program(sample, rho) for sample in samples]
-    cost, gradient, _, upper, lower = programs[0]
-    used = np.any([program.rows for program in programs], axis=0)
-    entries = [program.rows.T[used.T] for program in programs]
-    rows = sparse.csc_matrix(used, dtype=float)
-    rows.data = entries[0].copy()
+    used = rows.any(axis=0)
+    entries = [matrix.T[used.T] for matrix in rows]
+    structure = sparse.csc_matrix(used, dtype=float)
+    structure.data = entries[0].copy()
     solver = osqp.OSQP()
     solver.setup(
-        sparse.csc_matrix(np.triu(cost)), gradient, rows, lower, upper,
+        sparse.csc_matrix(cost), gradient, structure, lowers[0], uppers[0],
         eps_abs=1e-6, eps_rel=1e-6, verbose=False,
     )  # fmt: skip
 
-    start = time.perf_counter()
-    ours = [problem.solve(sample, rho) for sample in samples]
-    middle = time.perf_counter()
+    def by_osqp(t: int) -> Floats:
+        solver.update(l=lowers[t], u=uppers[t], Ax=entries[t])
+        return np.array(solver.solve(raise_error=False).x)
+
+    def by_daqp(t: int) -> Floats:
+        return daqp.solve(cost, gradient, rows[t], uppers[t], lowers[t], kinds, primal_tol=1e-9)[0]
+
+    stamps = [time.perf_counter()]
+    ours = problem.solve(samples, rho)
     theirs = []
-    for program, values in zip(programs, entries, strict=True):
-        solver.update(l=program.lower, u=program.upper, Ax=values)
-        theirs.append(solver.solve(raise_error=False).x.copy())
-    end = time.perf_counter()
-    gaps = [
-        abs(our[0][:6] - their[:6]).max() for our, their in zip(ours, theirs, strict=True) if our
-    ]
+    for other in (by_daqp, by_osqp):
+        stamps.append(time.perf_counter())
+        theirs.append(list(map(other, samples)))
+    times = np.diff([*stamps, time.perf_counter()]) / len(samples)
+    gaps = abs(np.array(theirs)[..., :6] - ours.variables[:, :6])[:, : ours.failed]
     return {
-        "daqp": (middle - start) / len(samples),
-        "osqp": (end - middle) / len(samples),
-        "gap": float(max(gaps, default=0)),
+        **dict(zip(SOLVERS, times.tolist(), strict=True)),
+        "gaps": gaps.max(axis=(1, 2), initial=0).tolist(),
     }
 
 
 def table(results: Mapping[str, Sequence[Result]]) -> ResultTable:
     return ResultTable(
         "One step's force QP",
-        ("Suite", "Tasks", "DAQP µs", "OSQP µs", "Largest difference N"),
+        ("Suite", "Tasks", *(f"{name} µs" for name in SOLVERS.values()), "DAQP's gap N", "OSQP's"),
         [
             (
                 suite,
                 str(len(trials)),
-                *(f"{1e6 * np.median([t[name] for t in trials]):.0f}" for name in ("daqp", "osqp")),
-                f"{max(t['gap'] for t in trials):.1e}",
+                *(f"{1e6 * np.median([t[name] for t in trials]):.0f}" for name in SOLVERS),
+                *(f"{gap:.1e}" for gap in np.max([t["gaps"] for t in trials], axis=0)),
             )
             for suite, trials in results.items()
         ],
-        "Medians. OSQP is called directly, set up once, warm-started and run to 1e-6.",
+        "Medians. The planner's solver takes all steps in one call, as it does in a plan. OSQP is "
+        "called directly, set up once, warm-started and run to 1e-6 or its iteration limit. A gap "
+        "is the largest difference from the planner's forces.",
     )
 
 

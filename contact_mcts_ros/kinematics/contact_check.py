@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
 
-from contact_mcts_ros.kinematics.collisions import workspace_of
+from contact_mcts_ros.kinematics.collisions import Tests, pairs_among, workspace_of
 from contact_mcts_ros.kinematics.parking import park
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.errors import InvalidInputError
@@ -42,20 +41,19 @@ def check_contacts(
     for finger, target in targets.items():
         tip = pose.apply(target)[None]
         joints[:, robot.slices[finger]], reached = workspace.hand.reach(finger, tip)
-        states = workspace.states_at(joints, pose)
         if not reached[0]:
             faults.append(f"finger {finger} cannot reach its contact within its joint limits")
-        elif workspace.hits_wall(finger, tip):
+        elif workspace.collides(Tests(wall=(finger,)), joints, pose):
             faults.append(f"finger {finger} runs into the arena's wall")
-        elif workspace.hits_scene(finger, states, touching=True):
+        elif workspace.collides(Tests(touching=(finger,)), joints, pose):
             faults.append(f"finger {finger} runs into the object or the table")
-        elif workspace.hits_base(finger, states):
+        elif workspace.collides(Tests(base=(finger,)), joints, pose):
             faults.append(f"finger {finger} runs into itself or the robot's base")
     if not faults:
-        states = workspace.states_at(joints, pose)
-        pairs = itertools.combinations(targets, 2)
         faults = [
-            f"fingers {a} and {b} collide" for a, b in pairs if workspace.hits_finger(a, b, states)
+            f"fingers {a} and {b} collide"
+            for a, b in pairs_among(targets)
+            if workspace.collides(Tests(between=((a, b),)), joints, pose)
         ]
     free = [finger for finger in range(len(robot.fingers)) if finger not in targets]
     if not faults and not park(workspace, joints, free, pose):

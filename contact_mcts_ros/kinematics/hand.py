@@ -11,11 +11,13 @@ import pinocchio as pin
 from contact_mcts_ros.kinematics import kernels
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Bools, Floats
+from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.scene import GRAVITY, Robot
 
 LIMIT_MARGIN = 0.015  # of a joint's range: the driver takes over at the limit itself
 LEAST_MANIPULABILITY = 0.1  # of that at home: impedance control fails on a stretched finger
 _SEED_COUNT = 400
+_WORLD = np.zeros((1, 3)), np.eye(3)[None]
 
 
 class FingerState(NamedTuple):
@@ -26,18 +28,27 @@ class FingerState(NamedTuple):
     gravity: Floats  # (N, n): the torques that hold the finger up
 
 
+class Following(NamedTuple):
+    """A finger of n joints on each of P points of the object, at N poses of it."""
+
+    joints: Floats  # (P, N, n)
+    misses: Floats  # (P, N), m
+    targets: Floats  # (P, N, 3): where the centre of the tip should be
+
+
 class Chain:
     """One finger. Its inverse kinematics stay on the branch of the home pose."""
 
     def __init__(self, robot: Robot, index: int) -> None:
-        self._rows = _chain_rows(robot, index)
+        self.rows = _chain_rows(robot, index)
         self.home = np.array(robot.fingers[index].home)
-        self.lower, self.upper = self._rows[:-1, kernels.LOWER], self._rows[:-1, kernels.UPPER]
+        self.lower, self.upper = self.rows[:-1, kernels.LOWER], self.rows[:-1, kernels.UPPER]
+        self.tip_offset = self.rows[-1, kernels.ORIGIN : kernels.AXIS]  # in the last joint
         at_home = self.state(self.home[None])
         self.home_tip: Floats = at_home.points[0, -1]
         self.base: Floats = at_home.points[0, 0]
         links = np.linalg.norm(np.diff(at_home.points[0], axis=0), axis=1)
-        travel = self._rows[:-1, kernels.SLIDES] @ (self.upper - self.lower)
+        travel = self.rows[:-1, kernels.SLIDES] @ (self.upper - self.lower)
         self.length = float(links.sum() + travel)  # m: the tip is never farther from the base
         self._least = LEAST_MANIPULABILITY * float(_manipulability(at_home.jacobians)[0])
         self._seeds = self._sample_seeds()
@@ -48,16 +59,27 @@ class Chain:
         state = FingerState(
             np.empty((count, size + 1, 3)), np.empty((count, 3, size)), np.empty((count, size))
         )
-        kernels.forward(self._rows, np.array(joints, dtype=float, order="C"), *state)
+        kernels.forward(self.rows, joints, *state)
         return state
 
-    def follow(self, targets: Floats, seed: Floats | None = None) -> tuple[Floats, Floats]:
-        """Joints (P, N, n) along P paths of tip positions (P, N, 3), and each miss (P, N) in m."""
-        seeds = self._seeds if seed is None else np.concatenate([np.zeros(3), seed])[None]
-        joints, misses = np.empty((*targets.shape[:2], len(self.home))), np.empty(targets.shape[:2])
-        paths = np.array(targets, dtype=float, order="C")
-        kernels.follow(self._rows, seeds, self._least, paths, joints, misses)
-        return joints, misses
+    def follow(
+        self, points: Floats, motion: Motion, seed: Floats | None = None, *, persist: bool = False
+    ) -> Following:
+        """Keep the tip's centre at each of `points` (P, 3) of the object throughout a motion.
+
+        A point is given up at its first miss, unless the finger is to `persist`.
+        """
+        task = points, motion.positions, motion.rotations, persist
+        return Following(*kernels.follow(self.rows, self._from(seed), self._least, *task))
+
+    def reach(self, targets: Floats, seed: Floats | None = None) -> tuple[Floats, Floats]:
+        """Joints (P, n) for each of the tip positions (P, 3), and each miss (P,) in m."""
+        task = targets, *_WORLD, True
+        joints, misses, _ = kernels.follow(self.rows, self._from(seed), self._least, *task)
+        return joints[:, 0], misses[:, 0]
+
+    def _from(self, seed: Floats | None) -> Floats:
+        return self._seeds if seed is None else np.array([[0.0, 0.0, 0.0, *seed.tolist()]])
 
     def _sample_seeds(self) -> Floats:
         """Configurations that a straight move from home reaches without crossing a singularity."""
@@ -76,6 +98,7 @@ class Hand:
     def __init__(self, robot: Robot) -> None:
         self.robot = robot
         self.chains = tuple(Chain(robot, index) for index in range(len(robot.fingers)))
+        self.joint_rows = np.concatenate([chain.rows[:-1] for chain in self.chains])
         # (2,): the middle of the workspace, seen from above
         self.middle: Floats = np.mean([chain.home_tip[:2] for chain in self.chains], axis=0)
 
@@ -90,9 +113,9 @@ class Hand:
     def reach(
         self, finger: int, targets: Floats, seed: Floats | None = None
     ) -> tuple[Floats, Bools]:
-        """One finger's joints (N, n) along tip positions (N, 3), and which of them it reaches."""
-        joints, misses = self.chains[finger].follow(targets[None], seed)
-        return joints[0], misses[0] < kernels.REACHED
+        """One finger's joints (P, n) for tip positions (P, 3), and which of them it reaches."""
+        joints, misses = self.chains[finger].reach(targets, seed)
+        return joints, misses < kernels.REACHED
 
 
 @functools.lru_cache(maxsize=8)
@@ -132,6 +155,7 @@ def _chain_rows(robot: Robot, index: int) -> Floats:
             slides,
             lower + margin,
             upper - margin,
+            name == finger.joints[0],
         ]
     rows[-1, kernels.ORIGIN : kernels.AXIS] = model.frames[
         bodies.tip_frames[index]

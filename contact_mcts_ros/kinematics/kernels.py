@@ -1,7 +1,6 @@
 """Compiled forward and inverse kinematics of one finger.
 
 A chain is an array (n + 1, WIDTH): a row for each joint from base to tip, then one for the tip.
-Numba keeps the machine code on disk, so only the first use on a machine compiles.
 """
 
 from __future__ import annotations
@@ -9,107 +8,87 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numba import njit
 
 from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.compiled import In2, In3, Out2, Out3, Packed2, helper, kernel
+from contact_mcts_ros.model.vectors import Vector, cross, dot, plus, row, turned
 
 # Columns of a row: its placement in the joint before it, its axis, and the link that it carries.
-ROTATION, ORIGIN, AXIS, CENTRE, WEIGHT, SLIDES, LOWER, UPPER, WIDTH = (
-    0,
-    9,
-    12,
-    15,
-    18,
-    19,
-    20,
-    21,
-    22,
-)
+ROTATION, ORIGIN, AXIS, CENTRE = 0, 9, 12, 15
+WEIGHT, SLIDES, LOWER, UPPER, IS_FIRST, WIDTH = range(18, 24)
 REACHED = 1e-7  # m
 _ITERATIONS = 30
 _LONGEST_STEP = 0.5  # rad
 
 
-@njit(cache=True, inline="always")
-def _turned(frame: Floats, x: float, y: float, z: float) -> tuple[float, float, float]:
-    return (
-        frame[0, 0] * x + frame[0, 1] * y + frame[0, 2] * z,
-        frame[1, 0] * x + frame[1, 1] * y + frame[1, 2] * z,
-        frame[2, 0] * x + frame[2, 1] * y + frame[2, 2] * z,
-    )
+@helper
+def _entry(chain: Floats, k: int, column: int) -> Vector:
+    return chain[k, column], chain[k, column + 1], chain[k, column + 2]
 
 
-@njit(cache=True)
-def _place(chain: Floats, joints: Floats, frame: Floats, links: Floats) -> None:
-    """Fill `links` (n + 1, 9) with each row's origin, axis and centre of mass in the world."""
+@helper
+def _point(frames: Floats, k: int, local: Vector) -> Vector:
+    return plus((frames[k, 0, 3], frames[k, 1, 3], frames[k, 2, 3]), 1.0, turned(frames, k, local))
+
+
+@helper
+def place_frames(chain: Floats, joints: Floats, frames: Floats) -> None:
+    """Fill `frames` (n + 1 or more, 3, 4): each joint's in the world, then the world's own.
+
+    The rows may be those of several fingers, without their tips.
+    """
+    n = len(joints)
     for i in range(3):
-        for j in range(3):
-            frame[i, j] = 1.0 if i == j else 0.0
-    x = y = z = 0.0
-    for k in range(len(chain)):
-        dx, dy, dz = _turned(frame, chain[k, ORIGIN], chain[k, ORIGIN + 1], chain[k, ORIGIN + 2])
-        x, y, z = x + dx, y + dy, z + dz
-        if k < len(joints):
-            ax, ay, az = chain[k, AXIS], chain[k, AXIS + 1], chain[k, AXIS + 2]
-            slide = joints[k] * chain[k, SLIDES]
-            cos, sin = math.cos(joints[k] - slide), math.sin(joints[k] - slide)
-            for i in range(3):  # Row by row: frame @ placement @ Rodrigues' rotation.
-                a, b, c = frame[i, 0], frame[i, 1], frame[i, 2]
-                u = a * chain[k, 0] + b * chain[k, 3] + c * chain[k, 6]
-                v = a * chain[k, 1] + b * chain[k, 4] + c * chain[k, 7]
-                w = a * chain[k, 2] + b * chain[k, 5] + c * chain[k, 8]
-                links[k, 3 + i] = u * ax + v * ay + w * az
-                along = links[k, 3 + i] * (1 - cos)
-                frame[i, 0] = u * cos + (v * az - w * ay) * sin + ax * along
-                frame[i, 1] = v * cos + (w * ax - u * az) * sin + ay * along
-                frame[i, 2] = w * cos + (u * ay - v * ax) * sin + az * along
-            x, y, z = x + slide * links[k, 3], y + slide * links[k, 4], z + slide * links[k, 5]
-            dx, dy, dz = _turned(
-                frame, chain[k, CENTRE], chain[k, CENTRE + 1], chain[k, CENTRE + 2]
+        for j in range(4):
+            frames[n, i, j] = i == j
+    for k in range(n):
+        parent, axis = n if chain[k, IS_FIRST] else k - 1, _entry(chain, k, AXIS)
+        slide = joints[k] * chain[k, SLIDES]
+        cos, sin = math.cos(joints[k] - slide), math.sin(joints[k] - slide)
+        for i in range(3):  # Row by row: parent @ placement @ Rodrigues' rotation.
+            above = frames[parent, i, 0], frames[parent, i, 1], frames[parent, i, 2]
+            own = (
+                dot(above, (chain[k, 0], chain[k, 3], chain[k, 6])),
+                dot(above, (chain[k, 1], chain[k, 4], chain[k, 7])),
+                dot(above, (chain[k, 2], chain[k, 5], chain[k, 8])),
             )
-            links[k, 6], links[k, 7], links[k, 8] = x + dx, y + dy, z + dz
-        links[k, 0], links[k, 1], links[k, 2] = x, y, z
+            along, across = dot(own, axis), cross(own, axis)
+            for j in range(3):
+                frames[k, i, j] = own[j] * cos + across[j] * sin + axis[j] * along * (1 - cos)
+            shift = dot(above, _entry(chain, k, ORIGIN)) + slide * along
+            frames[k, i, 3] = frames[parent, i, 3] + shift
 
 
-@njit(cache=True, inline="always")
-def _velocity(
-    chain: Floats, links: Floats, k: int, row: int, column: int
-) -> tuple[float, float, float]:
-    """How joint k moves the point that starts at `links[row, column]`."""
-    ax, ay, az = links[k, 3], links[k, 4], links[k, 5]
-    if chain[k, SLIDES]:
-        return ax, ay, az
-    x, y = links[row, column] - links[k, 0], links[row, column + 1] - links[k, 1]
-    z = links[row, column + 2] - links[k, 2]
-    return ay * z - az * y, az * x - ax * z, ax * y - ay * x
+@helper
+def _velocity(chain: Floats, frames: Floats, k: int, point: Vector) -> Vector:
+    """How joint k moves a point of the world."""
+    axis = turned(frames, k, _entry(chain, k, AXIS))
+    origin = frames[k, 0, 3], frames[k, 1, 3], frames[k, 2, 3]
+    return axis if chain[k, SLIDES] else cross(axis, plus(point, -1.0, origin))
 
 
-@njit(cache=True)
-def forward(
-    chain: Floats, joints: Floats, points: Floats, jacobians: Floats, gravity: Floats
-) -> None:
+@kernel
+def forward(chain: Packed2, joints: In2, points: Out3, jacobians: Out3, gravity: Out2) -> None:
     """Fill the joint origins and tip (N, n + 1, 3), Jacobians (N, 3, n) and torques (N, n)."""
     n = len(chain) - 1
-    frame, links = np.empty((3, 3)), np.empty((n + 1, 9))
+    frames = np.empty((n + 1, 3, 4))
     for t in range(len(joints)):
-        _place(chain, joints[t], frame, links)
-        for k in range(n + 1):
-            points[t, k, 0], points[t, k, 1], points[t, k, 2] = (
-                links[k, 0],
-                links[k, 1],
-                links[k, 2],
-            )
+        place_frames(chain, joints[t], frames)
+        tip = _point(frames, n - 1, _entry(chain, n, ORIGIN))
         for k in range(n):
-            x, y, z = _velocity(chain, links, k, n, 0)
-            jacobians[t, 0, k], jacobians[t, 1, k], jacobians[t, 2, k] = x, y, z
+            velocity = _velocity(chain, frames, k, tip)
+            for i in range(3):
+                points[t, k, i], points[t, n, i] = frames[k, i, 3], tip[i]
+                jacobians[t, i, k] = velocity[i]
             gravity[t, k] = 0.0
             for link in range(k, n):
-                gravity[t, k] += chain[link, WEIGHT] * _velocity(chain, links, k, link, 6)[2]
+                centre = _point(frames, link, _entry(chain, link, CENTRE))
+                gravity[t, k] += chain[link, WEIGHT] * _velocity(chain, frames, k, centre)[2]
 
 
-@njit(cache=True)
+@helper
 def _descend(
-    chain: Floats, target: Floats, joints: Floats, frame: Floats, links: Floats, step: Floats
+    chain: Floats, target: Vector, joints: Floats, frames: Floats, step: Floats
 ) -> tuple[float, float]:
     """Move `joints` towards `target` by damped Newton steps.
 
@@ -118,13 +97,14 @@ def _descend(
     n = len(joints)
     miss, before, volume = math.inf, math.inf, 0.0
     for iteration in range(_ITERATIONS):
-        _place(chain, joints, frame, links)
-        ex, ey, ez = target[0] - links[n, 0], target[1] - links[n, 1], target[2] - links[n, 2]
+        place_frames(chain, joints, frames)
+        tip = _point(frames, n - 1, _entry(chain, n, ORIGIN))
+        ex, ey, ez = plus(target, -1.0, tip)
         miss = math.sqrt(ex * ex + ey * ey + ez * ez)
         a = d = f = 0.1 * miss * miss + 1e-14  # J J^T, damped: rows (a b c), (b d e), (c e f)
         b = c = e = 0.0
         for k in range(n):
-            x, y, z = _velocity(chain, links, k, n, 0)
+            x, y, z = _velocity(chain, frames, k, tip)
             step[k, 0], step[k, 1], step[k, 2] = x, y, z
             a, b, c, d, e, f = a + x * x, b + x * y, c + x * z, d + y * y, e + y * z, f + z * z
         m0, m1, m2 = d * f - e * e, c * e - b * f, b * e - c * d
@@ -144,37 +124,44 @@ def _descend(
             moved = joints[k] + step[k, 3] * _LONGEST_STEP / longest
             joints[k] = min(max(moved, chain[k, LOWER]), chain[k, UPPER])
     if n == 3:
-        triple = (
-            step[0, 0] * (step[1, 1] * step[2, 2] - step[1, 2] * step[2, 1])
-            + step[0, 1] * (step[1, 2] * step[2, 0] - step[1, 0] * step[2, 2])
-            + step[0, 2] * (step[1, 0] * step[2, 1] - step[1, 1] * step[2, 0])
-        )
-        volume = math.copysign(volume, triple)
+        volume = math.copysign(volume, dot(row(step, 0), cross(row(step, 1), row(step, 2))))
     return miss, volume
 
 
-@njit(cache=True)
+@kernel
 def follow(
-    chain: Floats, seeds: Floats, least: float, targets: Floats, joints: Floats, misses: Floats
-) -> None:
-    """Solve P paths of N tip positions (P, N, 3); each solution starts the next of its path.
+    chain: Packed2,
+    seeds: Packed2,
+    least: float,
+    points: In2,
+    positions: In2,
+    rotations: In3,
+    persist: bool,
+) -> tuple[Floats, Floats, Floats]:
+    """Keep the tip at each of P points of a body (P, 3) through its N poses.
 
-    A path starts from the nearest of `seeds` (S, 3 + n): tip positions and their joints. Fills
-    `joints` (P, N, n) and `misses` (P, N). A solution whose manipulability is not beyond `least`
-    is near a singularity or on the other branch, and misses by at least a millimetre.
+    Each solution starts the next of its path, and a path starts from the nearest of `seeds`
+    (S, 3 + n): tip positions and their joints. Returns the joints (P, N, n), the misses (P, N) and
+    the targets in the world (P, N, 3). A solution whose manipulability is not beyond `least` is
+    near a singularity or on the other branch, and misses by at least a millimetre. Unless told to
+    `persist`, a path ends at its first miss, and the rest of it is zero.
     """
-    n = len(chain) - 1
-    frame, links, step = np.empty((3, 3)), np.empty((n + 1, 9)), np.empty((n, 4))
-    for p in range(targets.shape[0]):
-        nearest, closest = 0, math.inf
-        for s in range(len(seeds)):
-            distance = 0.0
-            for i in range(3):
-                distance += (seeds[s, i] - targets[p, 0, i]) ** 2
-            if distance < closest:
-                nearest, closest = s, distance
-        for t in range(targets.shape[1]):
+    n, shape = len(chain) - 1, (len(points), len(positions))
+    joints, misses, targets = np.zeros((*shape, n)), np.zeros(shape), np.zeros((*shape, 3))
+    frames, step = np.empty((n + 1, 3, 4)), np.empty((n, 4))
+    for p in range(len(points)):
+        for t in range(len(positions)):
+            target = plus(row(positions, t), 1.0, turned(rotations, t, row(points, p)))
+            targets[p, t, 0], targets[p, t, 1], targets[p, t, 2] = target
+            nearest, closest = 0, math.inf
+            for s in range(0 if t else len(seeds)):
+                away = plus(target, -1.0, row(seeds, s))
+                if dot(away, away) < closest:
+                    nearest, closest = s, dot(away, away)
             for k in range(n):
                 joints[p, t, k] = joints[p, t - 1, k] if t else seeds[nearest, 3 + k]
-            miss, volume = _descend(chain, targets[p, t], joints[p, t], frame, links, step)
+            miss, volume = _descend(chain, target, joints[p, t], frames, step)
             misses[p, t] = miss if volume * least >= least * least else max(miss, 1e-3)
+            if not (persist or misses[p, t] < REACHED):
+                break
+    return joints, misses, targets

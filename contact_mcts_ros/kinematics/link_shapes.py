@@ -1,26 +1,73 @@
-"""The robot's links and the object as convex Coal shapes."""
+"""The robot's links and the object as convex solids, each with bounds that are quick to test."""
 
 from __future__ import annotations
 
 import functools
+import itertools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import coal
 import numpy as np
 import pinocchio as pin
+from scipy.spatial import ConvexHull
 
+from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.scene import Robot
-from contact_mcts_ros.model.shape import Box, Shape
+from contact_mcts_ros.model.scene import Robot, Scene
+from contact_mcts_ros.model.shape import Box
 from contact_mcts_ros.model.urdf import resolved_urdf, urdf_text
+
+WORLD, OBJECT = -2, -1  # the frames that follow those of the joints
+_FEW = 8  # corners that all count as each other's neighbours
+
+
+class Wireframe(NamedTuple):
+    """The corners of a convex hull, and its edges."""
+
+    vertices: Floats  # (V, 3)
+    neighbours: list[list[int]]
+
+    @classmethod
+    def around(cls, points: Floats) -> Wireframe:
+        if len(points) <= _FEW:  # They may be flat, which Qhull refuses.
+            return cls(points, [list(range(len(points)))] * len(points))
+        hull = ConvexHull(points)
+        around: list[set[int]] = [set() for _ in hull.vertices]
+        for triangle in np.searchsorted(hull.vertices, hull.simplices).tolist():
+            for corner in triangle:
+                around[corner] |= set(triangle) - {corner}
+        return cls(points[hull.vertices], list(map(sorted, around)))
+
+
+class Solid:
+    """A convex Coal shape, fixed to a frame. Its bounds are in that frame."""
+
+    def __init__(self, shape: coal.ShapeBase, frame: int, placement: pin.SE3) -> None:
+        self.shape, self.frame, self._placement = shape, frame, placement.homogeneous
+        if isinstance(shape, coal.ConvexBase):
+            corners = np.array(shape.points())
+        else:
+            shape.computeLocalAABB()
+            corners = _box_around(np.array([shape.aabb_local.min_, shape.aabb_local.max_]))
+        self.is_exact = isinstance(shape, coal.ConvexBase | coal.Box)  # whether `hull` is the shape
+        corners = corners @ placement.rotation.T + placement.translation
+        self.hull, self.box = Wireframe.around(corners), Wireframe.around(_box_around(corners))
+        centre = self.box.vertices.mean(axis=0)
+        self.sphere = np.append(centre, np.linalg.norm(corners - centre, axis=1).max())
+
+    def placed(self, frames: Floats) -> tuple[coal.ShapeBase, coal.Transform3s]:
+        """The shape and where it is, given all frames (J + 2, 3, 4)."""
+        matrix = frames[self.frame] @ self._placement
+        return self.shape, coal.Transform3s(matrix[:, :3].copy(), matrix[:, 3].copy())
 
 
 @dataclass(frozen=True, eq=False)
 class Link:
     """One collision shape of the robot."""
 
-    geometry: pin.GeometryObject
+    solid: Solid
     finger: int | None  # None for the fixed base
     depth: int  # how many of its finger's joints move it
 
@@ -31,7 +78,7 @@ def links_of(robot: Robot) -> tuple[Link, ...]:
     model = rigid_body_model(robot).model
     urdf = urdf_text(resolved_urdf(robot.urdf))
     owners = {
-        model.getJointId(name): (index, depth)
+        model.getJointId(name): (robot.joint_names.index(name), index, depth)
         for index, finger in enumerate(robot.fingers)
         for depth, name in enumerate(finger.joints, start=1)
     }
@@ -40,18 +87,32 @@ def links_of(robot: Robot) -> tuple[Link, ...]:
         shape = found.geometry
         if isinstance(shape, coal.BVHModelBase):
             shape = _hull(np.array(shape.vertices()))
-        geometry = pin.GeometryObject(found.name, found.parentJoint, found.placement, shape)
-        links.append(Link(geometry, *owners.get(found.parentJoint, (None, 0))))
+        frame, finger, depth = owners.get(found.parentJoint, (WORLD, None, 0))
+        links.append(Link(Solid(shape, frame, found.placement), finger, depth))
     return tuple(links)
 
 
-def solid(shape: Shape, shrunk_by: float = 0.0) -> coal.CollisionGeometry:
-    """The object's shape, with no face moved inwards by more than `shrunk_by` metres."""
+def object_solid(scene: Scene, shrunk_by: float) -> Solid:
+    """The object, with no face moved inwards by more than `shrunk_by` metres."""
+    shape = scene.object.shape
     if isinstance(shape, Box):
-        return coal.Box(*(max(edge - 2 * shrunk_by, edge / 2) for edge in shape.size))
-    depth = (shape.planes[:, 3] - shape.planes[:, :3] @ shape.centroid).max()
-    scale = max(1 - shrunk_by / depth, 0.5)
-    return _hull(shape.centroid + scale * (shape.vertices - shape.centroid))
+        shrunk = coal.Box(*(max(edge - 2 * shrunk_by, edge / 2) for edge in shape.size))
+    else:
+        depth = (shape.planes[:, 3] - shape.planes[:, :3] @ shape.centroid).max()
+        scale = max(1 - shrunk_by / depth, 0.5)
+        shrunk = _hull(shape.centroid + scale * (shape.vertices - shape.centroid))
+    return Solid(shrunk, OBJECT, pin.SE3.Identity())
+
+
+def tip_point(robot: Robot, finger: int) -> Solid:
+    """The centre of a fingertip."""
+    offset = pin.SE3(np.eye(3), np.array(hand_of(robot).chains[finger].tip_offset))
+    return Solid(coal.Box(0, 0, 0), robot.slices[finger].stop - 1, offset)
+
+
+def _box_around(points: Floats) -> Floats:
+    ends = zip(points.min(axis=0), points.max(axis=0), strict=True)
+    return np.array(list(itertools.product(*ends)))
 
 
 def _hull(vertices: Floats) -> coal.CollisionGeometry:

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from contact_mcts_ros.kinematics.collisions import Workspace
+from contact_mcts_ros.kinematics.collisions import Tests, Workspace, pairs_among
+from contact_mcts_ros.kinematics.pair_tests import Where
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.pose import Pose
 
 # Offsets from the home tip as (outward, sideways, up), in finger lengths, the likeliest first.
@@ -33,39 +33,29 @@ def parking_spots(workspace: Workspace, finger: int) -> Floats:
     cos, sin = np.cos(bearing), np.sin(bearing)
     tips = chain.home_tip + chain.length * _OFFSETS @ [(cos, sin, 0), (-sin, cos, 0), (0, 0, 1)]
     # A tip that is out of reach still gives the nearest joints within the limits.
-    spots = chain.follow(tips[:, None], chain.home)[0][:, 0]
-    state = chain.state(spots)
-    usable = []
-    for spot, points, gravity in zip(spots, state.points, state.gravity, strict=True):
+    spots = chain.reach(tips, chain.home)[0]
+    usable, tests = [], Tests(wall=(finger,), base=(finger,))
+    for spot, gravity in zip(spots, chain.state(spots).gravity, strict=True):
         joints = robot.home.copy()
         joints[part] = spot
-        if (
-            (abs(gravity) < _TORQUE_SHARE * robot.max_torque[part]).all()
-            and not workspace.hits_wall(finger, points[-1:])
-            and not workspace.hits_base(finger, workspace.states_at(joints, Pose([0, 0, 0])))
-        ):
+        can_hold = (abs(gravity) < _TORQUE_SHARE * robot.max_torque[part]).all()
+        if can_hold and not workspace.collides(tests, joints, Pose([0, 0, 0])):
             usable.append(spot)
     return np.array(usable or [chain.home])
 
 
-def park(workspace: Workspace, joints: Floats, free: Iterable[int], motion: Motion | Pose) -> bool:
+def park(workspace: Workspace, joints: Floats, free: Iterable[int], where: Where) -> bool:
     """Fill in `joints` (N, J) for the `free` fingers, each still and clear of all else.
 
     Returns False if one of them has nowhere to go.
     """
     robot, waiting = workspace.scene.robot, list(free)
     placed = [finger for finger in range(len(robot.fingers)) if finger not in waiting]
-    if isinstance(motion, Pose):
-        poses = motion.position, motion.orientation
-    else:
-        poses = motion.positions, motion.orientations
     for finger in waiting:
+        tests = Tests(free=(finger,), between=pairs_among([finger], placed))
         for spot in parking_spots(workspace, finger):
             joints[:, robot.slices[finger]] = spot
-            states = workspace.states(joints, *poses)
-            if not workspace.hits_scene(finger, states, touching=False) and not any(
-                workspace.hits_finger(finger, other, states) for other in placed
-            ):
+            if not workspace.collides(tests, joints, where):
                 break
         else:
             return False

@@ -10,8 +10,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from contact_mcts_ros.kinematics import rrt
-from contact_mcts_ros.kinematics.collisions import FREE_CLEARANCE, workspace_of
+from contact_mcts_ros.kinematics.collisions import FREE_CLEARANCE, Tests, pairs_among, workspace_of
 from contact_mcts_ros.kinematics.parking import park, parking_spots
+from contact_mcts_ros.kinematics.path_kernels import escape_targets, farthest_move, straight_way
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.motion import quintic
@@ -40,7 +41,7 @@ class FreeSpace:
         """Waypoints from `joints` on which the fingers leave the object, one after another."""
         path = [joints]
         for finger in self._moving:
-            if self._is_clear(path[-1][None], [finger], among_fingers=False):
+            if not self._collides(Tests(free=(finger,), wall=(finger,)), path[-1]):
                 continue
             if (clear := self._standoff(finger, path[-1])) is None:
                 return None
@@ -75,27 +76,26 @@ class FreeSpace:
     def _standoff(self, finger: int, joints: Floats) -> Floats | None:
         chain, part, pose = self._chains[finger], self._parts[finger], self._pose
         tip = chain.state(joints[None, part]).points[0, -1]
-        planes = self._scene.object.shape.planes
-        normals = planes[:, :3] @ pose.rotation.T
-        normal = normals[np.argmax(normals @ (tip - pose.position) - planes[:, 3])]
-        homeward = chain.home_tip - tip
-        directions = np.array([normal, (0, 0, 1), homeward / max(math.hypot(*homeward), 0.06)])
-        for offset in _ESCAPES @ directions:
-            moved = chain.follow((tip + offset)[None, None], joints[part])[0][0, 0]
-            count = math.ceil(math.hypot(*offset) / _RESOLUTION)
-            way = np.repeat(joints[None], count + 1, axis=0)
-            way[:, part] += np.arange(count + 1)[:, None] / count * (moved - joints[part])
-            if self._is_clear(way[-1:], [finger]) and self._may_leave(finger, way):
-                return way[-1]
+        planes, tests = self._scene.object.shape.planes, _clear_tests((finger,), len(self._chains))
+        targets, lengths = escape_targets(
+            _ESCAPES, tip, chain.home_tip, planes, pose.position, pose.rotation
+        )
+        for escape, length in enumerate(lengths.tolist()):
+            clear = joints.copy()
+            clear[part] = chain.reach(targets[escape : escape + 1], joints[part])[0]
+            if not self._collides(tests, clear) and self._may_leave(
+                finger, joints, straight_way(joints, clear, math.ceil(length / _RESOLUTION))[:-1]
+            ):
+                return clear
         return None
 
-    def _may_leave(self, finger: int, way: Floats) -> bool:
+    def _may_leave(self, finger: int, start: Floats, way: Floats) -> bool:
         """Whether a finger runs into nothing, unless a measured start seems to be in it already."""
-        workspace, states = self._workspace, self._workspace.states_at(way, self._pose)
-        tests = [functools.partial(workspace.hits_scene, finger, touching=True)]
-        others = set(range(len(self._chains))) - {finger}
-        tests += [functools.partial(workspace.hits_finger, finger, other) for other in others]
-        return all(not hits(states[1:-1]) or hits(states[:1]) for hits in tests)
+        between = pairs_among([finger], range(len(self._chains)))
+        if not self._collides(Tests(touching=(finger,), between=between), way):
+            return True
+        each = [Tests(touching=(finger,)), *(Tests(between=(pair,)) for pair in between)]
+        return all(not self._collides(tests, way) or self._collides(tests, start) for tests in each)
 
     def _simple_routes(self, start: Floats, goal: Floats) -> Iterator[list[Floats]]:
         yield [start, goal]
@@ -115,37 +115,34 @@ class FreeSpace:
             chain, part = self._chains[finger], self._parts[finger]
             tip = chain.state(joints[None, part]).points[:, -1]
             tip[0, 2] = max(tip[0, 2], top + self._scene.robot.fingers[finger].tip_radius + 0.02)
-            raised[part] = chain.follow(tip[None], joints[part])[0][0, 0]
+            raised[part] = chain.reach(tip, joints[part])[0]
         return raised
 
     def _can_move(self, start: Floats, goal: Floats) -> bool:
-        coarse = start + np.array([0, 0.25, 0.5, 0.75, 1])[:, None] * (goal - start)
-        if not self._is_clear(coarse[1:], self._moving):
+        tests, coarse = (
+            _clear_tests(tuple(self._moving), len(self._chains)),
+            straight_way(start, goal, 4),
+        )
+        if self._collides(tests, coarse):
             return False
-        farthest = 0.0
-        for finger in self._moving:
-            points = self._chains[finger].state(coarse[:, self._parts[finger]]).points
-            farthest = max(farthest, np.square(points[1:] - points[:-1]).sum(axis=2).max())
-        count = 4 * math.ceil(math.sqrt(farthest) / _RESOLUTION)
-        shares = np.arange(1, count) / max(count, 1)
-        return count <= 4 or self._is_clear(start + shares[:, None] * (goal - start), self._moving)
+        stops = np.concatenate([start[None], coarse])
+        farthest = max(
+            farthest_move(self._chains[finger].state(stops[:, self._parts[finger]]).points)
+            for finger in self._moving
+        )
+        count = 4 * math.ceil(farthest / _RESOLUTION)
+        return count <= 4 or not self._collides(tests, straight_way(start, goal, count))
 
-    def _is_clear(self, joints: Floats, fingers: list[int], *, among_fingers: bool = True) -> bool:
-        workspace = self._workspace
-        states = workspace.states_at(joints, self._pose)
-        if any(workspace.hits_scene(finger, states, touching=False) for finger in fingers):
-            return False
-        if self._scene.robot.arena_radius is not None:
-            for finger in fingers:
-                tips = self._chains[finger].state(joints[:, self._parts[finger]]).points[:, -1]
-                if workspace.hits_wall(finger, tips):
-                    return False
-        if not among_fingers:
-            return True
-        pairs = itertools.combinations(range(len(self._chains)), 2)
-        return not any(
-            workspace.hits_finger(a, b, states) for a, b in pairs if a in fingers or b in fingers
-        ) and not any(workspace.hits_base(finger, states) for finger in fingers)
+    def _collides(self, tests: Tests, joints: Floats) -> bool:
+        return self._workspace.collides(tests, joints, self._pose)
+
+
+@functools.lru_cache(maxsize=256)
+def _clear_tests(fingers: tuple[int, ...], count: int) -> Tests:
+    """That some of `count` fingers touch nothing at all."""
+    return Tests(
+        free=fingers, wall=fingers, base=fingers, between=pairs_among(fingers, range(count))
+    )
 
 
 def find_path(

@@ -25,7 +25,8 @@ def cross(a: Floats, b: Floats) -> Floats:
 
 def angle_between(a: Floats, b: Floats) -> float:
     """The angle in radians between two unit vectors, exact also near 0 and pi."""
-    return 2 * math.atan2(math.hypot(*(a - b).tolist()), math.hypot(*(a + b).tolist()))
+    first, second = a.tolist(), b.tolist()
+    return 2 * math.atan2(math.dist(first, second), math.dist(first, [-x for x in second]))
 
 
 _NEXT, _LAST = np.array([1, 2, 0]), np.array([2, 0, 1])

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import functools
+import math
+import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pinocchio as pin
 
-from contact_mcts_ros.model.arrays import Bools, Floats, Ints, cross, frozen
+from contact_mcts_ros.model.arrays import Floats, Ints, cross, frozen
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose, rotation_matrices
 from contact_mcts_ros.model.scene import RigidObject, Scene
@@ -32,11 +34,7 @@ class Motion:
     orientations: Floats  # (N, 4)
     twists: Floats  # (N, 6), linear first, object frame
     accelerations: Floats  # (N, 6)
-
-    @functools.cached_property
-    def rotations(self) -> Floats:
-        """(N, 3, 3)."""
-        return rotation_matrices(self.orientations)
+    rotations: Floats  # (N, 3, 3): the orientations as matrices
 
     def __len__(self) -> int:
         return len(self.positions)
@@ -47,15 +45,14 @@ class Motion:
 
     def at(self, samples: Ints) -> Motion:
         """The motion at the chosen samples."""
-        arrays = (self.positions, self.orientations, self.twists, self.accelerations)
-        return Motion(*(array[samples] for array in arrays))
+        return Motion(*[array.take(samples, 0) for array in vars(self).values()])
 
     @classmethod
     def joined(cls, parts: Sequence[Motion]) -> Motion:
         """The samples of `parts`, one after another."""
         if len(parts) == 1:
             return parts[0]
-        arrays = ((m.positions, m.orientations, m.twists, m.accelerations) for m in parts)
+        arrays = (vars(part).values() for part in parts)
         return cls(*map(np.concatenate, zip(*arrays, strict=True)))
 
 
@@ -85,7 +82,7 @@ def screw_motion(start: Pose, goal: Pose, steps: int = MOVING_STEPS) -> Motion:
     screw, origin = screw_between(start, goal), _as_vector(start)
     shares, speeds, rates = screw_timing(steps)[..., None] * screw
     poses = np.array([_SE3.integrate(origin, share) for share in shares])
-    return Motion(poses[:, :3], poses[:, 3:], speeds, rates)
+    return Motion(poses[:, :3], poses[:, 3:], speeds, rates, rotation_matrices(poses[:, 3:]))
 
 
 @functools.lru_cache(maxsize=256)
@@ -99,23 +96,27 @@ def corner_heights(scene: Scene, pose: Pose) -> Floats:
     return scene.object.shape.vertices @ pose.rotation[2] + (pose.position[2] - scene.table.height)
 
 
+def touching_corners(scene: Scene, pose: Pose) -> list[int]:
+    """The corners of the object that are on the table."""
+    return [i for i, height in enumerate(corner_heights(scene, pose).tolist()) if height < TOUCH]
+
+
 @functools.lru_cache(maxsize=64)
 def is_stable(scene: Scene, pose: Pose) -> bool:
     """Whether the object stays at `pose` when no finger touches it."""
-    touching = corner_heights(scene, pose) < TOUCH
-    return _is_supported(scene.object, touching, pose.rotation)
+    return _is_supported(scene.object, touching_corners(scene, pose), pose.rotation)
 
 
 @functools.lru_cache(maxsize=32)
 def resting_planes(body: RigidObject) -> Floats:
     """(K, 4): the planes of the hull on which the object can lie."""
     shape = body.shape
-    return shape.planes[
-        [
-            _is_supported(body, shape.vertices @ plane[:3] > plane[3] - TOUCH, turn_down(plane[:3]))
-            for plane in shape.planes
-        ]
-    ]
+
+    def can_lie_on(plane: Floats) -> bool:
+        corners = np.flatnonzero(shape.vertices @ plane[:3] > plane[3] - TOUCH)
+        return _is_supported(body, corners.tolist(), turn_down(plane[:3]))
+
+    return shape.planes[list(map(can_lie_on, shape.planes))]
 
 
 def nearest_resting_pose(scene: Scene, pose: Pose) -> Pose:
@@ -142,7 +143,7 @@ def settle_waypoints(
     settled: list[Pose] = []
     depth = reach = MEASUREMENT_ERROR  # how far under and over the table a pose is settled
     for index, given in enumerate(waypoints):
-        gap = float(corner_heights(scene, given).min())
+        gap = min(corner_heights(scene, given).tolist())
         if gap < -depth:
             raise ContactMctsError(
                 Status.INSIDE_TABLE,
@@ -176,13 +177,15 @@ def _onto_table(scene: Scene, pose: Pose, gap: float, before: Pose | None) -> Po
 
 def _as_pivot(scene: Scene, before: Pose, pose: Pose) -> Pose | None:
     """`pose` as an exact turn about an edge on which `before` stands, if it is nearly one."""
-    corners = before.apply(scene.object.shape.vertices)
-    moved = np.linalg.norm(pose.apply(scene.object.shape.vertices) - corners, axis=1)
-    hinge = corners[(corners[:, 2] < scene.table.height + TOUCH) & (moved < 2e-3)]
-    if len(hinge) != 2:
+    vertices, level = scene.object.shape.vertices, scene.table.height + TOUCH
+    corners = before.apply(vertices).tolist()
+    moved = list(map(math.dist, corners, pose.apply(vertices).tolist()))
+    ends = [c for c, way in zip(corners, moved, strict=True) if c[2] < level and way < 2e-3]
+    if len(ends) != 2:
         return None
-    if np.sort(moved)[1] < 1e-9:
+    if sorted(moved)[1] < 1e-9:
         return pose
+    hinge = np.array(ends)
     axis = (hinge[1] - hinge[0]) / np.linalg.norm(hinge[1] - hinge[0])
 
     def turned_like(target: Pose) -> Pose:
@@ -198,14 +201,14 @@ def _as_pivot(scene: Scene, before: Pose, pose: Pose) -> Pose | None:
     return None
 
 
-def _is_supported(body: RigidObject, touching: Bools, rotation: Floats) -> bool:
+def _is_supported(body: RigidObject, touching: list[int], rotation: Floats) -> bool:
     """Whether the centre of mass lies above the inside of the touching corners."""
-    if touching.sum() < 3:
+    if len(touching) < 3:
         return False
-    offsets = (body.shape.vertices[touching] - body.center_of_mass) @ rotation[:2].T
-    bearings = np.sort(np.arctan2(offsets[:, 1], offsets[:, 0]))
-    widest = max((bearings[1:] - bearings[:-1]).max(), bearings[0] + 2 * np.pi - bearings[-1])
-    return bool(widest < np.pi - 0.02)
+    offsets = ((body.shape.vertices - body.center_of_mass) @ rotation.T).tolist()
+    bearings = sorted([math.atan2(offsets[i][1], offsets[i][0]) for i in touching])
+    gaps = map(operator.sub, [*bearings[1:], bearings[0] + 2 * math.pi], bearings)
+    return bool(max(gaps) < math.pi - 0.02)
 
 
 def turn_down(direction: Floats) -> Floats:
@@ -217,4 +220,4 @@ def turn_down(direction: Floats) -> Floats:
 
 
 def _as_vector(pose: Pose) -> Floats:
-    return np.concatenate([pose.position, pose.orientation])
+    return np.array(pose.position.tolist() + pose.orientation.tolist())

@@ -48,7 +48,14 @@ class Pose:
     @functools.cached_property
     def rotation(self) -> Floats:
         """(3, 3): takes vectors from the body's frame to the world's."""
-        return frozen(rotation_matrices(self.orientation))
+        x, y, z, w = self.orientation.tolist()  # For one, plain floats are the quickest.
+        return frozen(
+            [
+                (1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)),
+                (2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)),
+                (2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)),
+            ]
+        )
 
     def apply(self, points: Floats) -> Floats:
         """Points (..., 3) of the body's frame, in the world."""

@@ -222,7 +222,7 @@ def _check_count(field: str, value: int, low: int, high: int) -> None:
 
 
 def _check_position(field: str, pose: Pose) -> None:
-    if abs(pose.position).max() > limits.MAX_DISTANCE:
+    if max(map(abs, pose.position.tolist())) > limits.MAX_DISTANCE:
         raise InvalidInputError(
             f"{field}.position: {pose.position.tolist()} is out of reach, over "
             f"{limits.MAX_DISTANCE:g} m away. Give it in metres, in the frame {WORLD!r}."

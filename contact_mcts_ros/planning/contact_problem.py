@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import random
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -72,7 +73,7 @@ class ContactProblem:
 
     def __init__(self, guide: Guide, seed: int, deadline: Deadline) -> None:
         self._guide, self.seed, self._deadline = guide, seed, deadline
-        self._rng = np.random.default_rng(seed)
+        self._rng = random.Random(int(seed))  # NumPy's takes a tenth of a quick plan to set up.
         self._solvers: dict[Stage, GraspSolver] = {}
         self._actions: dict[Stage, Ints] = {}
         self._eased: dict[Stage, tuple[Stage, ...]] = {}
@@ -96,7 +97,9 @@ class ContactProblem:
             return np.zeros((1, len(stage.scene.robot.fingers)), dtype=int)
         if stage not in self._actions:
             # Shuffled, so that the seed and not the numbering of surfaces breaks ties.
-            self._actions[stage] = self._rng.permutation(legal_actions(stage))
+            legal = legal_actions(stage)
+            lots = np.frombuffer(self._rng.randbytes(4 * len(legal)), np.uint32)
+            self._actions[stage] = legal.take(lots.argsort(kind="stable"), 0)
         return self._actions[stage]
 
     def is_terminal(self, state: ContactState) -> bool:

@@ -10,8 +10,10 @@ import numpy as np
 
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.model.compiled import In2, In3, Index1, kernel
 from contact_mcts_ros.model.scene import GRAVITY
 from contact_mcts_ros.model.shape import Shape
+from contact_mcts_ros.model.vectors import dot, row
 from contact_mcts_ros.planning.grasp import Grasp
 from contact_mcts_ros.planning.stage import Stage
 
@@ -26,30 +28,46 @@ def legal_actions(stage: Stage) -> Ints:
     chooses among those that face it most.
     """
     scene, outline = stage.scene, stage.outline
-    count, radius = len(scene.robot.fingers), min(f.tip_radius for f in scene.robot.fingers)
-    normals, tips, starts = _tips_on_rims(scene.object.shape, radius)
-    heights = outline.rotations[:, 2] @ tips.T + (outline.positions[:, 2:] - scene.table.height)
-    exposed = np.flatnonzero(np.maximum.reduceat(heights, starts, axis=1).min(axis=0) > radius)
+    count, radius = len(scene.robot.fingers), min([f.tip_radius for f in scene.robot.fingers])
+    normals, tips, ends = _tips_on_rims(scene.object.shape, radius)
+    level = scene.table.height + radius
+    exposed = _exposed(tips, ends, outline.positions, outline.rotations, level)
     choices = [exposed] * count
     if len(exposed) > (most := math.floor(_MOST_ACTIONS ** (1 / count)) - 1):
-        facing = normals[exposed] @ stage.start.rotation.T
+        facing = normals[exposed - 1] @ stage.start.rotation.T
         choices = [
             np.sort(exposed[np.argsort(facing @ (stage.start.position - chain.home_tip))[:most]])
             for chain in hand_of(scene.robot).chains
         ]
-    options = tuple((0, *(choice + 1).tolist()) for choice in choices)
+    options = tuple([(0, *choice.tolist()) for choice in choices])
     fewest = stage.margins.fewest_in_air if stage.is_airborne else stage.margins.fewest_fingers
     return _assignments(
         scene.object.shape, options, min(fewest, count), stage.margins.must_oppose and count > 1
     )
 
 
+@kernel
+def _exposed(tips: In2, ends: Index1, positions: In2, rotations: In3, level: float) -> Ints:
+    """The surfaces, from 1, that have a tip above `level` at each pose."""
+    surfaces, count = np.empty(len(ends), np.int64), 0
+    for surface in range(1, len(ends)):
+        lowest = math.inf
+        for t in range(len(positions)):
+            highest = -math.inf
+            for tip in range(ends[surface - 1], ends[surface]):
+                highest = max(highest, dot(row(rotations[t], 2), row(tips, tip)))
+            lowest = min(lowest, positions[t, 2] + highest)
+        surfaces[count] = surface
+        count += lowest > level
+    return surfaces[:count]
+
+
 @functools.lru_cache(maxsize=32)
 def _tips_on_rims(shape: Shape, radius: float) -> tuple[Floats, Floats, Ints]:
-    """The patches' normals, a tip's centre at each of their vertices, and where each starts."""
+    """The patches' normals, a tip's centre at each of their vertices, and 0 and their ends."""
     tips = [patch.vertices + radius * patch.normal for patch in shape.surfaces]
-    starts = np.cumsum([0, *map(len, tips)])[:-1]
-    return np.array([patch.normal for patch in shape.surfaces]), np.concatenate(tips), starts
+    ends = np.cumsum([0, *map(len, tips)])
+    return np.array([patch.normal for patch in shape.surfaces]), np.concatenate(tips), ends
 
 
 @functools.lru_cache(maxsize=128)
@@ -57,9 +75,9 @@ def _assignments(
     shape: Shape, options: tuple[tuple[int, ...], ...], fewest: int, must_oppose: bool
 ) -> Ints:
     rows = [
-        row
-        for row in itertools.product(*options)
-        if len(set(row) - {0}) == len(row) - row.count(0) >= fewest
+        action
+        for action in itertools.product(*options)
+        if len(set(action) - {0}) == len(action) - action.count(0) >= fewest
     ]
     actions = np.array(rows, dtype=int).reshape(-1, len(options))
     if not must_oppose:
@@ -79,12 +97,13 @@ def reward(grasp: Grasp, regrasped: int) -> float:
     if not touching:
         return 1.0
     patches = [body.shape.surfaces[grasp.surfaces[finger] - 1] for finger in touching]
-    normals = np.array([patch.normal for patch in patches])
-    opposed = (1 - (normals @ normals.T).min()) / 2
-    forces = grasp.forces[:, touching]
-    hardest = math.sqrt(np.square(forces).sum(axis=2).max()) / (body.mass * GRAVITY)
+    normals = [patch.normal.tolist() for patch in patches]
+    opposed = max([math.dist(a, b) for a in normals for b in normals]) ** 2 / 4
+    forces = grasp.forces.reshape(-1, 3).T.tolist()
+    hardest = max(map(math.hypot, *forces)) / (body.mass * GRAVITY)
+    locations = grasp.locations.tolist()
     off_centre = max(
-        math.dist(grasp.locations[finger], patch.centre)
+        math.dist(locations[finger], patch.centre.tolist())
         for finger, patch in zip(touching, patches, strict=True)
     )
     enough = min(len(touching) / 3, 1)  # With two, the object can roll about the line between them.

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from contact_mcts_ros.kinematics.collisions import workspace_of
+from contact_mcts_ros.kinematics.collisions import Tests, workspace_of
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError, Status
@@ -28,9 +28,9 @@ _WALL_OVERLAP = 3e-3  # m that a measured pose may seem to be in the wall
 
 def check_pose(scene: Scene, pose: Pose, name: str) -> None:
     """Refuse a pose that is plainly beyond every finger."""
-    radius = scene.object.shape.radius
+    radius, position = scene.object.shape.radius, pose.position.tolist()
     beyond = min(
-        math.dist(pose.position, chain.base) - chain.length - finger.tip_radius - radius
+        math.dist(position, chain.base.tolist()) - chain.length - finger.tip_radius - radius
         for chain, finger in zip(hand_of(scene.robot).chains, scene.robot.fingers, strict=True)
     )
     if beyond > 0:
@@ -43,28 +43,21 @@ def check_pose(scene: Scene, pose: Pose, name: str) -> None:
 
 def segment_fault(segment: Segment) -> ContactMctsError | None:
     """What the object itself runs into on a segment, if anything."""
-    scene, where = segment.scene, _between(segment.start, segment.goal)
+    scene, wall = segment.scene, segment.scene.robot.arena_radius
     if segment.depth > _DEEPEST_DIP:
-        return ContactMctsError(
-            Status.INSIDE_TABLE,
-            f"The object goes {segment.depth * 1000:.1f} mm into the table {where}. Add a "
-            "waypoint that lifts it first, or give start and goal and let the planner choose.",
+        status, what = Status.INSIDE_TABLE, f"goes {segment.depth * 1000:.1f} mm into the table"
+        remedy = (
+            "Add a waypoint that lifts it first, or give start and goal and let the planner choose."
         )
-    wall, corners = scene.robot.arena_radius, segment.corners
-    if wall is not None and np.hypot(corners[..., 0], corners[..., 1]).max() > wall + _WALL_OVERLAP:
-        return ContactMctsError(
-            Status.OUT_OF_REACH,
-            f"The object runs into the arena's wall {where}. "
-            f"Keep all of it within {wall} m of the centre.",
-        )
-    workspace, keys = workspace_of(scene), segment.key_samples
-    poses = segment.motion.positions[keys], segment.motion.orientations[keys]
-    if workspace.object_hits_base(workspace.states(scene.robot.home, *poses)):
-        return ContactMctsError(
-            Status.OUT_OF_REACH,
-            f"The object runs into the robot's base {where}. Keep it clear.",
-        )
-    return None
+    elif wall is not None and segment.radius > wall + _WALL_OVERLAP:
+        status, what = Status.OUT_OF_REACH, "runs into the arena's wall"
+        remedy = f"Keep all of it within {wall} m of the centre."
+    elif workspace_of(scene).collides(Tests(object_base=True), scene.robot.home, segment.motion):
+        status, what, remedy = Status.OUT_OF_REACH, "runs into the robot's base", "Keep it clear."
+    else:
+        return None
+    where = _between(segment.start, segment.goal)
+    return ContactMctsError(status, f"The object {what} {where}. {remedy}")
 
 
 def stage_fault(stage: Stage, deadline: Deadline) -> ContactMctsError:

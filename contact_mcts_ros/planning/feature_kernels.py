@@ -1,108 +1,115 @@
 """The compiled loops behind `features`. Vectors are in the object's frame unless they say not.
 
-There are S surfaces and 3 key samples. `arms` (S, 3) lead from the centre of mass to the patches'
-centres, in object sizes. `axes` (5, 3) holds the world's z at each key, then the motion's spin and
-slide, scaled to unit length together.
+There are S surfaces, and 3 key samples with the object's `rotations`. `arms` (S, 3) lead from the
+centre of mass to the patches' centres, in object sizes.
 """
 
 from __future__ import annotations
 
 import math
 
-from numba import njit
-
-from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.compiled import (
+    In1,
+    In2,
+    In3,
+    SingleOut2,
+    SingleOut3,
+    SingleOut4,
+    kernel,
+)
+from contact_mcts_ros.model.vectors import cross, dot, norm, plus, row, times, turned, unturned
 
 SURFACE_SIZE, FINGER_SIZE = 10, 21
-_Vector = Floats | tuple[float, float, float]
 
 
-@njit(cache=True)
-def _dot(a: _Vector, b: _Vector) -> float:
-    return float(a[0] * b[0] + a[1] * b[1] + a[2] * b[2])
-
-
-@njit(cache=True)
-def _cross(a: _Vector, b: _Vector) -> tuple[float, float, float]:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
-
-
-@njit(cache=True)
-def describe_surfaces(
-    arms: Floats, normals: Floats, sizes: Floats, axes: Floats, out: Floats
+@kernel
+def describe_object(
+    arms: In2,
+    normals: In2,
+    sizes: In1,
+    centre: In1,
+    length: float,
+    sides: In2,
+    screw: In1,
+    rotations: In3,
+    surfaces: SingleOut3,
+    pairs: SingleOut4,
 ) -> None:
-    """Fill `out` (S, SURFACE_SIZE): how each patch lies, and how it moves."""
-    for s in range(len(arms)):
-        arm, normal = arms[s], normals[s]
-        turn, lever = _cross(axes[3], arm), _cross(normal, arm)
-        drift = axes[4, 0] + turn[0], axes[4, 1] + turn[1], axes[4, 2] + turn[2]
-        for key in range(3):
-            out[s, key] = _dot(normal, axes[key])
-        out[s, 3], out[s, 4] = _dot(arm, axes[1]), _dot(normal, arm)
-        out[s, 5], out[s, 6] = math.sqrt(_dot(lever, lever)), _dot(normal, drift)
-        out[s, 7], out[s, 8] = math.sqrt(_dot(drift, drift)), abs(_dot(normal, axes[3]))
-        out[s, 9] = sizes[s]
+    """Fill `surfaces` (F, S, SURFACE_SIZE), and `pairs` (P, S, S, 12) for P pairs of fingers.
+
+    The first says how each patch lies and moves, and the second describes the line between two
+    contacts. `sides` (P, 3) lead from one finger to the other, in the world.
+    """
+    up, spin = row(rotations[1], 2), (screw[3], screw[4], screw[5])
+    slide = plus(
+        (screw[0], screw[1], screw[2]), 1.0, cross(spin, (centre[0], centre[1], centre[2]))
+    )
+    pace = max(math.hypot(norm(spin), norm(slide) / length), 1e-9)
+    spin, slide = times(1 / pace, spin), times(1 / pace / length, slide)
+    for a in range(len(arms)):
+        arm, normal = row(arms, a), row(normals, a)
+        drift = plus(slide, 1.0, cross(spin, arm))
+        for finger in range(len(surfaces)):
+            out = surfaces[finger, a]
+            for key in range(3):
+                out[key] = dot(normal, row(rotations[key], 2))
+            out[3], out[4], out[5] = dot(arm, up), dot(normal, arm), norm(cross(normal, arm))
+            out[6], out[7], out[8] = dot(normal, drift), norm(drift), abs(dot(normal, spin))
+            out[9] = sizes[a]
+        for b in range(len(arms)):
+            apart = plus(row(arms, b), -1.0, arm)
+            line, distance = times(1 / (norm(apart) + 1e-9), apart), math.tanh(norm(apart))
+            squeezes = -dot(normal, line), dot(row(normals, b), line)
+            moment = cross(arm, line)  # of the line about the centre of mass
+            for pair in range(len(pairs)):
+                out = pairs[pair, a, b]
+                out[0], out[1], out[2] = 1, dot(normal, row(normals, b)), distance
+                out[3], out[4] = min(squeezes), max(squeezes)
+                out[5], out[6] = norm(moment), abs(dot(up, moment))
+                out[7], out[8], out[9] = (
+                    abs(dot(up, line)),
+                    abs(dot(spin, line)),
+                    abs(dot(slide, line)),
+                )
+                for end in range(2):  # These two are negative if the fingers cross.
+                    out[10 + end] = dot(unturned(rotations, 2 * end, row(sides, pair)), line)
 
 
-@njit(cache=True)
+@kernel
 def describe_finger(
-    outward: Floats,
-    joints: Floats,
-    misses: Floats,
-    tips: Floats,
-    points: Floats,
-    jacobians: Floats,
-    gravity: Floats,
-    limits: Floats,
-    scales: tuple[float, float, float, float],
-    out: Floats,
+    normals: In2,
+    rotations: In3,
+    joints: In3,
+    misses: In2,
+    tips: In3,
+    points: In3,
+    jacobians: In3,
+    gravity: In2,
+    limits: In2,
+    scales: In1,
+    out: SingleOut2,
 ) -> None:
     """Fill `out` (S, FINGER_SIZE): how well one finger gets to each patch, at each key.
 
-    The inputs have a row for each surface and key, in the world: its normal, what the inverse and
-    forward kinematics gave for it, and the tip's target. `limits` (3, n) are the joints' lower and
-    upper limits and torques. `scales` are the object's size and weight, and the least height and
-    greatest distance from the arena's axis that the tip can have.
+    It takes a `Following` and the `FingerState` of its joints. `limits` (3, n) are the joints'
+    lower and upper limits and torques. `scales` are the object's size and weight, and the least
+    height and greatest distance from the arena's axis that the tip can have.
     """
-    length, weight, floor, wall = scales
-    for row in range(len(outward)):
-        s, key, normal = row // 3, row % 3, outward[row]
-        knee, tip = points[row, -2], points[row, -1]
-        link = knee[0] - tip[0], knee[1] - tip[1], knee[2] - tip[2]
-        strength = room = math.inf
-        for j in range(joints.shape[1]):
-            load = -_dot(normal, jacobians[row, :, j])
-            spare = limits[2, j] - gravity[row, j] * ((load > 0) - (load < 0))
-            strength = min(strength, max(spare, 1e-6) / (abs(load) + 1e-6))
-            room = min(room, joints[row, j] - limits[0, j], limits[1, j] - joints[row, j])
-        out[s, key] = misses[row] < 1e-6
-        out[s, 3 + key] = math.tanh(3 * misses[row] / length)
-        out[s, 6 + key] = math.tanh(3 * _dot(normal, link) / (math.sqrt(_dot(link, link)) + 1e-9))
-        out[s, 9 + key] = math.tanh(math.log(strength / weight) / 2)
-        out[s, 12 + key] = math.tanh(2 * room)
-        out[s, 15 + key] = math.tanh(3 * (tips[row, 2] - floor) / length)
-        out[s, 18 + key] = math.tanh(3 * (wall - math.hypot(tips[row, 0], tips[row, 1])) / length)
-
-
-@njit(cache=True)
-def describe_pairs(arms: Floats, normals: Floats, axes: Floats, sides: Floats, out: Floats) -> None:
-    """Fill `out` (P, S, S, 12) for P pairs of fingers: the line between their two contacts.
-
-    `sides` (2, P, 3) lead from one finger to the other, at the start and at the goal.
-    """
-    for a in range(len(arms)):
-        for b in range(len(arms)):
-            x, y, z = arms[b, 0] - arms[a, 0], arms[b, 1] - arms[a, 1], arms[b, 2] - arms[a, 2]
-            distance = math.sqrt(x * x + y * y + z * z)
-            line = x / (distance + 1e-9), y / (distance + 1e-9), z / (distance + 1e-9)
-            squeezes = -_dot(normals[a], line), _dot(normals[b], line)
-            moment = _cross(arms[a], line)  # of the line about the centre of mass
-            for pair in range(len(out)):
-                row = out[pair, a, b]
-                row[0], row[1], row[2] = 1, _dot(normals[a], normals[b]), math.tanh(distance)
-                row[3], row[4] = min(squeezes), max(squeezes)
-                row[5], row[6] = math.sqrt(_dot(moment, moment)), abs(_dot(axes[1], moment))
-                row[7], row[8] = abs(_dot(axes[1], line)), abs(_dot(axes[3], line))
-                row[9] = abs(_dot(axes[4], line))
-                # These two are negative if the fingers cross.
-                row[10], row[11] = _dot(sides[0, pair], line), _dot(sides[1, pair], line)
+    length, weight, floor, wall = scales[0], scales[1], scales[2], scales[3]
+    for s in range(len(normals)):
+        for key in range(3):
+            at, normal = 3 * s + key, turned(rotations, key, row(normals, s))
+            link, tip = plus(row(points[at], -2), -1.0, row(points[at], -1)), row(tips[s], key)
+            strength = room = math.inf
+            for j in range(joints.shape[2]):
+                load = -dot(normal, (jacobians[at, 0, j], jacobians[at, 1, j], jacobians[at, 2, j]))
+                spare = limits[2, j] - gravity[at, j] * ((load > 0) - (load < 0))
+                strength = min(strength, max(spare, 1e-6) / (abs(load) + 1e-6))
+                room = min(room, joints[s, key, j] - limits[0, j], limits[1, j] - joints[s, key, j])
+            out[s, key] = misses[s, key] < 1e-6
+            out[s, 3 + key] = math.tanh(3 * misses[s, key] / length)
+            out[s, 6 + key] = math.tanh(3 * dot(normal, link) / (norm(link) + 1e-9))
+            out[s, 9 + key] = math.tanh(math.log(strength / weight) / 2)
+            out[s, 12 + key] = math.tanh(2 * room)
+            out[s, 15 + key] = math.tanh(3 * (tip[2] - floor) / length)
+            out[s, 18 + key] = math.tanh(3 * (wall - math.hypot(tip[0], tip[1])) / length)

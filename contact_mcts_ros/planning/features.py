@@ -14,15 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.model.arrays import Floats, Ints, angle_between, cross
-from contact_mcts_ros.model.scene import GRAVITY, RigidObject, Robot
+from contact_mcts_ros.kinematics.hand import Chain, hand_of
+from contact_mcts_ros.model.arrays import Floats, Ints, angle_between
+from contact_mcts_ros.model.scene import GRAVITY, Robot, Scene
 from contact_mcts_ros.planning.feature_kernels import (
     FINGER_SIZE,
     SURFACE_SIZE,
     describe_finger,
-    describe_pairs,
-    describe_surfaces,
+    describe_object,
 )
 from contact_mcts_ros.planning.stage import Stage
 
@@ -39,40 +38,34 @@ class StageFeatures(NamedTuple):
 
 def stage_features(stage: Stage) -> StageFeatures:
     """Describe every contact, every pair of contacts, and the motion."""
-    scene, outline = stage.scene, stage.outline
-    body, robot, chains = scene.object, scene.robot, hand_of(scene.robot).chains
-    (centres, normals, arms, sizes), length = _patches(body), body.radius
-    main = max(stage.segments, key=lambda s: math.hypot(*s.screw[:3], *length * s.screw[3:]))
-    keys = outline if len(outline) == 3 else outline.at(np.array([0, len(outline) // 2, -1]))
-    axes = np.empty((5, 3))
-    axes[:3], axes[3] = keys.rotations[:, 2], main.screw[3:]
-    axes[4] = (main.screw[:3] + cross(main.screw[3:], body.center_of_mass)) / length
-    axes[3:] /= max(math.hypot(*axes[3:].flat), 1e-9)
-
-    contacts = np.zeros((len(chains), len(centres) + 1, CONTACT_SIZE), dtype=np.float32)
+    scene, outline, fixed = stage.scene, stage.outline, _scene_terms(stage.scene)
+    body, length, size = scene.object, scene.object.radius, len(fixed.arms) + 1
+    main, keys = stage.segments[0], outline
+    if len(stage.segments) > 1:
+        main = max(stage.segments, key=lambda s: math.hypot(*s.screw[:3], *length * s.screw[3:]))
+        keys = outline.at(np.array([0, len(outline) // 2, -1]))
+    contacts = np.zeros((len(fixed.fingers), size, CONTACT_SIZE), np.float32)
+    pairs = np.zeros((len(fixed.sides), size, size, PAIR_SIZE), np.float32)
     contacts[:, 0, 0] = 1
-    outward = (keys.rotations @ normals.T).transpose(2, 0, 1).reshape(-1, 3)
-    on_object, weight = keys.apply(centres).reshape(-1, 3), body.mass * GRAVITY
-    for rows, chain, finger in zip(contacts[:, 1:], chains, robot.fingers, strict=True):
-        tips, radius = on_object + finger.tip_radius * outward, finger.tip_radius
-        joints, misses = chain.follow(tips.reshape(-1, 3, 3))
-        joints = joints.reshape(len(tips), -1)
-        limits = np.array([chain.lower, chain.upper, finger.max_torque])
-        scales = (
-            length,
-            weight,
-            scene.table.height + radius,
-            (robot.arena_radius or np.inf) - radius,
+    describe_object(
+        fixed.arms,
+        fixed.normals,
+        fixed.sizes,
+        body.center_of_mass,
+        length,
+        fixed.sides,
+        main.screw,
+        keys.rotations,
+        contacts[:, 1:, 1 : 1 + SURFACE_SIZE],
+        pairs[:, 1:, 1:],
+    )
+    for finger, (chain, tips, limits, scales) in enumerate(fixed.fingers):
+        found, out = (
+            chain.follow(tips, keys, persist=True),
+            contacts[finger, 1:, 1 + SURFACE_SIZE :],
         )
-        describe_surfaces(arms, normals, sizes, axes, rows[:, 1 : 1 + SURFACE_SIZE])
-        describe_finger(
-            outward, joints, misses.ravel(), tips, *chain.state(joints), limits, scales,
-            rows[:, 1 + SURFACE_SIZE :],
-        )  # fmt: skip
-
-    sides = _finger_sides(robot) @ keys.rotations[::2]
-    pairs = np.zeros((sides.shape[1], len(centres) + 1, len(centres) + 1, PAIR_SIZE), np.float32)
-    describe_pairs(arms, normals, axes, sides, pairs[:, 1:, 1:])
+        state = chain.state(found.joints.reshape(-1, len(chain.home)))
+        describe_finger(fixed.normals, keys.rotations, *found, *state, limits, scales, out)
     return StageFeatures(
         contacts.reshape(-1, CONTACT_SIZE), pairs.reshape(-1, PAIR_SIZE), motion_features(stage)
     )
@@ -81,22 +74,20 @@ def stage_features(stage: Stage) -> StageFeatures:
 def motion_features(stage: Stage) -> Floats:
     """(STAGE_SIZE,): the paper's goal, which is where the motion leads, and what resists it."""
     scene, margins = stage.scene, stage.margins
-    length = scene.object.shape.radius
-    shift = ((stage.goal.position - stage.start.position) / length).tolist()
-    tilt = angle_between(stage.start.rotation[2], stage.goal.rotation[2])
+    length, start, goal = scene.object.shape.radius, stage.start, stage.goal
+    shift = [way / length for way in (goal.position - start.position).tolist()]
+    tilt = angle_between(start.rotation[2], goal.rotation[2])
     touching = [segment for segment in stage.segments if len(segment.contacts)]
-    hardest = abs(stage.motion.accelerations).max(axis=0).tolist()
-    weight = scene.object.mass * GRAVITY
-    reach = hand_of(scene.robot).chains[0].length
+    hardest = [max(map(abs, axis)) for axis in stage.motion.accelerations.T.tolist()]
     values = [
         math.tanh(math.hypot(*shift[:2])),
         math.tanh(shift[2]),
-        stage.start.error_to(stage.goal)[1] / 2,
+        start.error_to(goal)[1] / 2,
         tilt,
         stage.is_airborne,
         any(len(segment.contacts) > 2 for segment in touching),
         any(len(segment.contacts) <= 2 for segment in touching),
-        any(any(segment.slides) for segment in touching),
+        any(segment.slides for segment in touching),
         len(stage.segments) > 1,
         math.tanh(math.hypot(*hardest[:3]) / 2),
         math.tanh(math.hypot(*hardest[3:]) / 10),
@@ -105,10 +96,7 @@ def motion_features(stage: Stage) -> Floats:
         min(scene.table.friction, 2),
         margins.patch,
         5 * margins.least_press,
-        math.tanh(math.log(scene.robot.max_torque.min() / reach / weight) / 2),
-        min(3 * length / reach, 2),
-        min(scene.robot.fingers[0].tip_radius / length, 2),
-        min(len(scene.robot.fingers), 4) - 3,
+        *_scene_terms(scene).proportions,
     ]
     return np.array(values, dtype=np.float32)
 
@@ -126,20 +114,43 @@ def _finger_pairs(count: int) -> Ints:
     return np.array(list(itertools.combinations(range(count), 2)), dtype=int).reshape(-1, 2)
 
 
-@functools.lru_cache(maxsize=8)
+class _SceneTerms(NamedTuple):
+    """What the features need of a scene, in the kernels' terms."""
+
+    arms: Floats  # (S, 3)
+    normals: Floats  # (S, 3)
+    sizes: Floats  # (S,): the patches' radii, in object sizes
+    sides: Floats
+    fingers: list[tuple[Chain, Floats, Floats, Floats]]  # with tips on the centres, limits, scales
+    proportions: list[float]  # of the robot to the object
+
+
+@functools.lru_cache(maxsize=16)
+def _scene_terms(scene: Scene) -> _SceneTerms:
+    body, robot, chains = scene.object, scene.robot, hand_of(scene.robot).chains
+    surfaces, weight = body.shape.surfaces, body.mass * GRAVITY
+    centres = np.array([surface.centre for surface in surfaces])
+    normals = np.array([surface.normal for surface in surfaces])
+    radii = np.array([np.linalg.norm(s.vertices - s.centre, axis=1).max() for s in surfaces])
+    fingers = []
+    for chain, finger in zip(chains, robot.fingers, strict=True):
+        tip, wall = finger.tip_radius, robot.arena_radius or np.inf
+        limits = np.array([chain.lower, chain.upper, finger.max_torque])
+        scales = np.array([body.radius, weight, scene.table.height + tip, wall - tip])
+        fingers.append((chain, centres + tip * normals, limits, scales))
+    proportions = [
+        math.tanh(math.log(robot.max_torque.min() / chains[0].length / weight) / 2),
+        min(3 * body.shape.radius / chains[0].length, 2),
+        min(robot.fingers[0].tip_radius / body.shape.radius, 2),
+        min(len(robot.fingers), 4) - 3,
+    ]
+    arms, sides = (centres - body.center_of_mass) / body.radius, _finger_sides(robot)
+    return _SceneTerms(arms, normals, radii / body.radius, sides, fingers, proportions)
+
+
 def _finger_sides(robot: Robot) -> Floats:
     """For each pair of fingers at home, the way from one's last joint to the other's."""
     knees = np.array([c.state(c.home[None]).points[0, -2] for c in hand_of(robot).chains])
     first, second = _finger_pairs(len(knees)).T
     sides = knees[second] - knees[first]
     return np.asarray(sides / (np.linalg.norm(sides, axis=1, keepdims=True) + 1e-9))
-
-
-@functools.lru_cache(maxsize=32)
-def _patches(body: RigidObject) -> tuple[Floats, Floats, Floats, Floats]:
-    """The patches' centres, normals and arms (S, 3), and radii (S,); the last two in body radii."""
-    surfaces, length = body.shape.surfaces, body.radius
-    centres = np.array([surface.centre for surface in surfaces])
-    radii = np.array([np.linalg.norm(s.vertices - s.centre, axis=1).max() for s in surfaces])
-    normals = np.array([surface.normal for surface in surfaces])
-    return centres, normals, (centres - body.center_of_mass) / length, radii / length

@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
-from contact_mcts_ros.kinematics.collisions import workspace_of
+from contact_mcts_ros.kinematics.collisions import Tests, pairs_among, workspace_of
 from contact_mcts_ros.kinematics.kernels import REACHED
 from contact_mcts_ros.kinematics.parking import park
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.planning.admm import Admm, Solution
+from contact_mcts_ros.planning.force_kernels import fill_motors
 from contact_mcts_ros.planning.force_problem import Actuation, ForceProblem
 from contact_mcts_ros.planning.reach import Reach, usable_part
 from contact_mcts_ros.planning.stage import Stage
@@ -39,7 +39,7 @@ class Grasp:
     locations: Floats  # (F, 3)
     forces: Floats  # (N, F, 3)
     joints: Floats  # (N, J)
-    table_variables: list[Floats]  # for each segment, what `Segment.table_forces` takes
+    table_variables: list[Floats]  # for each segment, (N, M) as in `Segment.table`
 
     @property
     def final_hold(self) -> Hold:
@@ -100,14 +100,16 @@ class GraspSolver:
             starts = [rng.choice(region) for region in reachable()]
         patches = [self._scene.object.shape.surfaces[surfaces[finger] - 1] for finger in touching]
         seeds = {finger: hold.joints[robot.slices[finger]] for finger, hold in kept.items()}
-        first, centres, normals = np.array(
-            [starts, [patch.centre for patch in patches], [patch.normal for patch in patches]]
-        ).reshape(3, -1, 3)
+        to_tips = [
+            robot.fingers[f].tip_radius * p.normal for f, p in zip(touching, patches, strict=True)
+        ]
+        table = np.array([*starts, *[patch.centre for patch in patches], *to_tips])
+        first, centres, offsets = table.reshape(3, -1, 3)
         joints, strayed = robot.home[None].repeat(len(stage.motion), axis=0), False
 
         def actuation(locations: Floats) -> list[Actuation] | None:
             nonlocal strayed
-            limits = self._follow(touching, locations, normals, seeds, joints)
+            limits = self._follow(touching, locations, offsets, seeds, joints)
             strayed = limits is None and locations is not first
             return limits
 
@@ -132,43 +134,46 @@ class GraspSolver:
         self,
         touching: list[int],
         locations: Floats,
-        normals: Floats,
+        offsets: Floats,
         seeds: dict[int, Floats],
         joints: Floats,
     ) -> list[Actuation] | None:
-        """Fill `joints` (N, J) for the touching fingers, and return their motors' limits."""
+        """Fill `joints` (N, J) for the touching fingers, and return their motors' limits.
+
+        `offsets` (K, 3) lead from the locations to the centres of the tips.
+        """
         robot, motion = self._scene.robot, self.stage.motion
-        size = sum(len(robot.fingers[finger].joints) for finger in touching)
-        rows = np.zeros((len(motion), size, locations.size))
-        gravity, limits, end = np.empty((len(motion), size)), np.empty(size), 0
+        size = sum([len(robot.fingers[finger].joints) for finger in touching])
+        rows, bounds = (
+            np.zeros((len(joints), size, locations.size)),
+            np.empty((len(joints), size, 2)),
+        )
+        centres, end = locations + offsets, 0
         for k, finger in enumerate(touching):
             chain, part = self._workspace.hand.chains[finger], robot.slices[finger]
-            centre = locations[k] + robot.fingers[finger].tip_radius * normals[k]
-            tips = motion.rotations @ centre + motion.positions
-            path, misses = chain.follow(tips[None], seeds.get(finger))
-            if not misses.max() < REACHED or self._workspace.hits_wall(finger, tips):
+            found = chain.follow(centres[k : k + 1], motion, seeds.get(finger))
+            if not max(found.misses.tolist()[0]) < REACHED:
                 return None
-            own = slice(end, end := end + path.shape[-1])
-            _, jacobians, gravity[:, own] = chain.state(path[0])
-            rows[:, own, 3 * k : 3 * k + 3] = jacobians.transpose(0, 2, 1) @ motion.rotations
-            joints[:, part], limits[own] = path[0], self._limits[part]
-        lower, upper = -limits - gravity, limits - gravity
-        return [Actuation(rows[part], lower[part], upper[part]) for part in self.stage.slices]
+            joints[:, part] = path = found.joints[0]
+            own, (_, jacobians, gravity) = slice(end, end := end + path.shape[1]), chain.state(path)
+            own_rows = rows[:, own, 3 * k : 3 * k + 3]
+            fill_motors(
+                jacobians, gravity, motion.rotations, self._limits[part], own_rows, bounds[:, own]
+            )
+        if robot.arena_radius and self._workspace.collides(
+            Tests(wall=tuple(touching)), joints, motion
+        ):
+            return None
+        return [Actuation(rows[part], bounds[part]) for part in self.stage.slices]
 
     def _clear(self, touching: list[int], joints: Floats) -> bool:
         """Test the touching fingers at every sample, and park the others."""
-        workspace, motion = self._workspace, self.stage.motion
-        states = workspace.states(joints, motion.positions, motion.orientations)
-        free = [
-            finger for finger in range(len(self._scene.robot.fingers)) if finger not in touching
-        ]
+        workspace, motion, fingers = self._workspace, self.stage.motion, tuple(touching)
+        tests = Tests(touching=fingers, base=fingers, between=pairs_among(fingers))
+        free = [finger for finger in range(len(self._scene.robot.fingers)) if finger not in fingers]
         return (
             abs(joints[1:] - joints[:-1]).max() < _JOINT_JUMP
-            and not any(
-                workspace.hits_finger(*p, states) for p in itertools.combinations(touching, 2)
-            )
-            and not any(workspace.hits_scene(f, states, touching=True) for f in touching)
-            and not any(workspace.hits_base(finger, states) for finger in touching)
+            and not workspace.collides(tests, joints, motion)
             and park(workspace, joints, free, motion)
         )
 
@@ -177,8 +182,11 @@ class GraspSolver:
     ) -> Grasp:
         size = solution.locations.size
         locations, forces = np.zeros((len(surfaces), 3)), np.zeros((len(joints), len(surfaces), 3))
-        locations[touching] = solution.locations
         pushes = np.concatenate([variables[:, :size] for variables in solution.variables])
-        forces[:, touching] = pushes.reshape(len(joints), len(touching), 3)
+        for k, finger in enumerate(touching):
+            locations[finger], forces[:, finger] = (
+                solution.locations[k],
+                pushes[:, 3 * k : 3 * k + 3],
+            )
         on_table = [variables[:, size:] for variables in solution.variables]
         return Grasp(self.stage, surfaces, locations, forces, joints, on_table)

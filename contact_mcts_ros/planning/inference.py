@@ -1,50 +1,55 @@
-"""The networks in NumPy, as a guide for the search. `learning.networks` has them in PyTorch."""
+"""The networks as a guide for the search. `learning.networks` has them in PyTorch, to train."""
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import functools
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.planning import network_kernels
 from contact_mcts_ros.planning.contact_problem import ContactState
 from contact_mcts_ros.planning.features import (
     STAGE_SIZE,
     StageFeatures,
-    action_indices,
     motion_features,
     stage_features,
 )
 from contact_mcts_ros.planning.stage import Stage
 from contact_mcts_ros.planning.weights import MEMORY, Weights
 
-_FLOOR = 1e-6  # of a prior, so that no action is ever ruled out
+_ENCODER = ("contact_in", "contact_out", "pair_in", "pair_out", "mix")
+_HEADS = ("context", "action", "policy", "value")
+_T = TypeVar("_T")
 
 
 class Networks:
     """The forward passes. A is the number of actions."""
 
     def __init__(self, weights: Weights) -> None:
-        self._weights = weights
+        def layer(name: str) -> Floats:
+            stacked = np.vstack([weights[f"{name}.weight"].T, weights[f"{name}.bias"]])
+            return np.ascontiguousarray(stacked, dtype=np.float32)
 
-    def feasibility(self, features: StageFeatures, indices: tuple[Ints, Ints]) -> Floats:
-        """(A,): the classifier's chance that ADMM finds a grasp for each action."""
-        codes = self.encode("classifier", features, indices)
-        return _sigmoid(self._linear("classifier.head", codes)[:, 0])
+        def bound(kernel: Callable[..., _T], name: str, parts: Iterable[str]) -> Callable[..., _T]:
+            return functools.partial(kernel, *(layer(f"{name}.{part}") for part in parts))
 
-    def encode(self, network: str, features: StageFeatures, indices: tuple[Ints, Ints]) -> Floats:
-        """(A, WIDTH): each action as the sum of its contacts and of their pairs."""
-        total = np.float32(0)
-        for part, rows, index in zip(("contact", "pair"), features[:2], indices, strict=True):
-            name = f"{network}.encoder.{part}"
-            weight, bias = self._weights[f"{name}_in.weight"], self._weights[f"{name}_in.bias"]
-            bias = bias + weight[:, -STAGE_SIZE:] @ features.stage
-            hidden = _relu(rows @ weight[:, :-STAGE_SIZE].T + bias)
-            codes = self._linear(f"{name}_out", hidden)
-            if part == "pair":
-                codes *= rows[:, :1]  # A pair counts only if both fingers touch.
-            total = total + codes[index].sum(axis=1)
-        return _relu(self._linear(f"{network}.encoder.mix", _relu(np.asarray(total))))
+        self._weights, self._head = weights, layer("classifier.head")
+        self._encoders = {
+            network: bound(network_kernels.encode, f"{network}.encoder", _ENCODER)
+            for network in ("classifier", "policy_value")
+        }
+        self._policy_value = bound(network_kernels.policy_value, "policy_value", _HEADS)
+
+    def feasibility(self, features: StageFeatures, actions: Ints) -> Floats:
+        """(A,): the classifier's chance that ADMM finds a grasp for each action (A, F)."""
+        return network_kernels.chances(self._head, self.encode("classifier", features, actions))
+
+    def encode(self, network: str, features: StageFeatures, actions: Ints) -> Floats:
+        """(A, WIDTH): a network's code for each action (A, F)."""
+        return self._encoders[network](*features, actions)
 
     def remember(self, memory: Floats, code: Floats) -> Floats:
         """(MEMORY,): one step of the GRU over the codes of the actions taken."""
@@ -58,14 +63,7 @@ class Networks:
         self, codes: Floats, changes: Floats, memory: Floats, next_goal: Floats
     ) -> tuple[Floats, float]:
         """The policy's logits (A,) and the value."""
-        context = self._linear("policy_value.context", np.concatenate([memory, next_goal]))
-        actions = self._linear("policy_value.action", np.concatenate([codes, changes], axis=1))
-        hidden = _relu(actions + context)
-        value = _sigmoid(self._linear("policy_value.value", hidden.max(axis=0)))
-        return self._linear("policy_value.policy", hidden)[:, 0], float(value[0])
-
-    def _linear(self, name: str, inputs: Floats) -> Floats:
-        return inputs @ self._weights[f"{name}.weight"].T + self._weights[f"{name}.bias"]
+        return self._policy_value(codes, changes, memory, next_goal)
 
 
 def changes_of(state: ContactState, actions: Ints) -> Floats:
@@ -104,17 +102,17 @@ class LearnedGuide:
         logits, value = self._networks.policy_value(
             codes, changes_of(state, actions), self._memory(state), next_goal_of(state)
         )
-        priors = np.exp(logits - logits.max()) * chances + _FLOOR * chances + _FLOOR**2
-        return priors / priors.sum(), value * float(chances.max())
+        priors, best_chance = network_kernels.weighted_priors(logits, chances)
+        return priors, value * best_chance
 
     def _score(self, stage: Stage, actions: Ints) -> _Scored:
         if stage not in self._scored or not np.array_equal(self._scored[stage].actions, actions):
-            features = stage_features(stage)
-            indices = action_indices(actions, len(stage.scene.object.shape.surfaces))
-            chances: Floats = np.ones(len(actions))
+            features, networks = stage_features(stage), self._networks
             if self._use_classifier:
-                chances = self._networks.feasibility(features, indices)
-            codes = self._networks.encode("policy_value", features, indices)
+                chances = networks.feasibility(features, actions)
+            else:
+                chances = np.ones(len(actions))
+            codes = networks.encode("policy_value", features, actions)
             self._scored[stage] = _Scored(actions, codes, chances)
         return self._scored[stage]
 
@@ -129,10 +127,6 @@ class LearnedGuide:
             code = known.codes[(known.actions == surfaces).all(axis=1).argmax()]
             self._memories[state] = self._networks.remember(self._memory(state.parent), code)
         return self._memories[state]
-
-
-def _relu(values: Floats) -> Floats:
-    return np.maximum(values, 0)
 
 
 def _sigmoid(values: Floats) -> Floats:

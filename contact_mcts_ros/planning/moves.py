@@ -48,7 +48,7 @@ def steady(scene: Scene, start: Pose, goal: Pose, slowdown: int) -> Move:
     move = direct(scene, start, goal, slowdown)
     tips = angle_between(start.rotation[2], goal.rotation[2]) > _LEAST_TIP
     if move and len(move[0].contacts) and not tips:
-        base = move[0].corners[move[0].contacts, 0, :2]
+        base = start.apply(scene.object.shape.vertices[move[0].contacts])[:, :2]
         width = np.sqrt(abs(np.linalg.eigvalsh(np.cov(base.T, bias=True))[0]))
         height = start.apply(scene.object.center_of_mass)[2] - scene.table.height
         if width < _NARROW * height:

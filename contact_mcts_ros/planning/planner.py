@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import logging
 from collections.abc import Callable
@@ -10,9 +11,10 @@ from pathlib import Path
 
 from contact_mcts_ros.kinematics.collisions import workspace_of
 from contact_mcts_ros.kinematics.parking import parking_spots
+from contact_mcts_ros.model.compiled import load_kernels
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError, Status
-from contact_mcts_ros.model.motion import MOVING_STEPS, resting_planes, settle_waypoints
+from contact_mcts_ros.model.motion import MOVING_STEPS, nearest_resting_pose, settle_waypoints
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
@@ -27,16 +29,16 @@ from contact_mcts_ros.planning.contact_problem import (
     Uniform,
 )
 from contact_mcts_ros.planning.diagnosis import check_pose, segment_fault, stage_fault
-from contact_mcts_ros.planning.features import stage_features
 from contact_mcts_ros.planning.grasp import Hold
 from contact_mcts_ros.planning.inference import LearnedGuide, Networks
 from contact_mcts_ros.planning.motion_search import search_motion
 from contact_mcts_ros.planning.segment import Segment
-from contact_mcts_ros.planning.stage import Stage, stages_of, staying
+from contact_mcts_ros.planning.stage import Stage, stages_of
 from contact_mcts_ros.planning.tree_search import TreeSearch
 from contact_mcts_ros.planning.weights import default_weights, load_weights
 
 _LOGGER = logging.getLogger(__name__)
+_TRIAL_SLIDE, _TRIAL_TIME = (0.01, 0.0, 0.0), 0.05  # m and s
 
 
 class Planner:
@@ -58,11 +60,15 @@ class Planner:
 
     def warm_up(self, scene: Scene) -> None:
         """Load the compiled kernels and the robot's meshes, so that no request waits for them."""
+        load_kernels()
         for finger in range(len(scene.robot.fingers)):
             parking_spots(workspace_of(scene), finger)
-        resting_planes(scene.object)
-        pose = Pose([0, 0, scene.table.height + 2 * scene.object.shape.radius])
-        stage_features(staying(scene, pose))
+        # A first plan is slower than the rest, since libraries and caches fill as they are used.
+        middle = Pose([*workspace_of(scene).hand.middle, 0])
+        with contextlib.suppress(ContactMctsError):
+            start = nearest_resting_pose(scene, middle)
+            goal = Pose(start.position + _TRIAL_SLIDE, start.orientation)
+            self.plan(Task(scene, (start, goal)), time_limit=_TRIAL_TIME)
 
     def plan(
         self, task: Task, *, seed: int = 0, time_limit: float = 60.0, holding: Plan | None = None

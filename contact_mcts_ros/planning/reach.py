@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from contact_mcts_ros.kinematics.collisions import Workspace
+from contact_mcts_ros.kinematics.collisions import Tests, Workspace
 from contact_mcts_ros.kinematics.kernels import REACHED
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.shape import Surface
@@ -39,18 +39,22 @@ class Reach:
         workspace: Workspace, stage: Stage, finger: int, surface: Surface
     ) -> Iterator[Floats]:
         robot, outline = stage.scene.robot, stage.outline
-        trials = _trial_points(surface, stage.margins.patch)
-        states = workspace.states(robot.home, outline.positions, outline.orientations)
-        columns = workspace.columns(finger)
-        for points in (trials[:1], trials[1:]):
-            tips = outline.apply(points + robot.fingers[finger].tip_radius * surface.normal)
-            joints, misses = workspace.hand.chains[finger].follow(tips)
-            for index in (misses.max(axis=1) < REACHED).nonzero()[0].tolist():
-                states[:, columns] = joints[index]
-                if not workspace.hits_scene(finger, states, touching=True) and (
-                    not workspace.hits_wall(finger, tips[index])
-                ):
-                    yield points[index]
+        points, centres = _trial_points(
+            surface, stage.margins.patch, robot.fingers[finger].tip_radius
+        )
+        tests, joints = (
+            Tests(touching=(finger,), wall=(finger,)),
+            np.zeros((len(outline), len(robot.home))),
+        )
+        for trials in (range(1), range(1, len(points))):
+            found = workspace.hand.chains[finger].follow(
+                centres[trials.start : trials.stop], outline
+            )
+            for index, misses in enumerate(found.misses.tolist()):
+                if max(misses) < REACHED:
+                    joints[:, robot.slices[finger]] = found.joints[index]
+                    if not workspace.collides(tests, joints, outline):
+                        yield points[trials[index]]
 
 
 @functools.lru_cache(maxsize=256)
@@ -60,14 +64,17 @@ def usable_part(surface: Surface, share: float) -> Floats:
 
 
 @functools.lru_cache(maxsize=256)
-def _trial_points(surface: Surface, share: float) -> Floats:
-    """(P, 3): the centre, then a ring halfway out, then a ring on the rim of the usable part."""
-    rim = surface.vertices
-    if len(rim) == 1:
-        return rim
+def _trial_points(surface: Surface, share: float, tip_radius: float) -> tuple[Floats, Floats]:
+    """Points (P, 3) on a patch, and the centre of a tip on each.
+
+    The patch's centre comes first, then a ring halfway out, then one on the usable part's rim.
+    """
+    points = rim = surface.vertices
     if len(rim) > 2:
         rim = np.stack([(rim + np.roll(rim, 1, axis=0)) / 2, rim], axis=1).reshape(-1, 3)
-    chosen = np.unique(np.arange(_MOST_RIM_POINTS) * len(rim) // _MOST_RIM_POINTS)
-    offsets = share * (rim[chosen] - surface.centre)
-    offsets = offsets[np.argsort(np.linalg.norm(offsets, axis=1).round(9), kind="stable")]
-    return surface.centre + np.concatenate([np.zeros((1, 3)), offsets / 2, offsets])
+    if len(rim) > 1:
+        chosen = np.unique(np.arange(_MOST_RIM_POINTS) * len(rim) // _MOST_RIM_POINTS)
+        offsets = share * (rim[chosen] - surface.centre)
+        offsets = offsets[np.argsort(np.linalg.norm(offsets, axis=1).round(9), kind="stable")]
+        points = surface.centre + np.concatenate([np.zeros((1, 3)), offsets / 2, offsets])
+    return points, points + tip_radius * surface.normal

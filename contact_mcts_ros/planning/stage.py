@@ -72,7 +72,7 @@ class Stage:
     def outline(self) -> Motion:
         """The start, middle and end of each segment: enough for a first test of reach."""
         ends = [(part.start, (part.start + part.stop) // 2, part.stop - 1) for part in self.slices]
-        return self.motion.at(np.array(ends).ravel())
+        return self.motion.at(np.array([*itertools.chain(*ends)]))
 
     def eased(self) -> tuple[Stage, ...]:
         """What to try when no grasp works: a regrasp halfway, smaller margins, or nothing."""

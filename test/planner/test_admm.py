@@ -8,8 +8,9 @@ from contact_mcts_ros.evaluation import qp_solvers
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.random_tasks import random_tasks
 from contact_mcts_ros.planning import force_problem
-from contact_mcts_ros.planning.admm import Admm, location_step
+from contact_mcts_ros.planning.admm import Admm
 from contact_mcts_ros.planning.force_problem import Actuation, ForceProblem
+from contact_mcts_ros.planning.location_problem import location_step
 from contact_mcts_ros.planning.margins import MARGINS
 from contact_mcts_ros.planning.planner import waypoint_stages
 
@@ -23,8 +24,8 @@ def segment_of(suite):
 def motors(segment, limit):
     """Each finger has three motors, 0.1 m from its tip."""
     count = segment.steps + 1
-    bounds = np.full((count, 6), limit)
-    return Actuation(np.tile(0.1 * np.eye(6), (count, 1, 1)), -bounds, bounds)
+    bounds = np.tile([-limit, limit], (count, 6, 1))
+    return Actuation(np.tile(0.1 * np.eye(6), (count, 1, 1)), bounds)
 
 
 def skew(vector):
@@ -87,14 +88,14 @@ def test_the_force_step_matches_cvxpy(suite, faces, limit):
     problem = ForceProblem(segment, patches, MARGIN)
     problem.place(locations, motors(segment, limit))
     for sample in (0, 2, 5):
-        dual = rng.normal(0, 1e-3, 3)
-        fast = problem.solve(sample, RHO, dual)
-        plain = plain_forces(segment, sample, patches, locations, limit, dual)
-        assert (fast is None) == (plain is None)
-        assert limit > 0.01 or fast is None
-        if fast is not None:
-            np.testing.assert_allclose(fast[0][:6].reshape(2, 3), plain[0], atol=5e-3)
-            np.testing.assert_allclose(fast[1], plain[1], atol=1e-5)
+        duals = rng.normal(0, 1e-3, (segment.steps + 1, 3))
+        variables, errors, failed = problem.solve([sample], RHO, duals)
+        plain = plain_forces(segment, sample, patches, locations, limit, duals[sample])
+        assert failed == (sample if plain is None else None)
+        assert limit > 0.01 or plain is None
+        if plain is not None:
+            np.testing.assert_allclose(variables[sample, :6].reshape(2, 3), plain[0], atol=5e-3)
+            np.testing.assert_allclose(errors[sample], plain[1], atol=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -110,7 +111,9 @@ def test_the_location_step_matches_cvxpy(seed):
         cost += RHO / 2 * cp.sum_squares(torque + offset)
     cp.Problem(cp.Minimize(cost / RHO), [cp.sum(alphas, axis=1) == 1]).solve(cp.CLARABEL)
 
-    fast = location_step([patch.vertices for patch in patches], centres, forces, offsets, RHO)
+    regions, before = [patch.vertices for patch in patches], rng.normal(0, 0.05, (2, 3))
+    residuals = offsets + np.cross(before, forces).sum(axis=1)
+    fast = location_step(regions, centres, before, forces, residuals, RHO)
 
     np.testing.assert_allclose(fast, [point.value for point in points], atol=1e-5)
 
@@ -140,7 +143,7 @@ def test_admm_gives_up_on_surfaces_that_cannot_lift():
 
 
 @pytest.mark.parametrize("suite", ["SC", "P"])
-def test_the_solver_benchmark_gives_both_solvers_the_same_problem(suite):
+def test_the_solver_benchmark_gives_each_solver_the_same_problem(suite):
     result = qp_solvers.trial(suite, 0, 0)
-    assert 0 < result["gap"] < 1e-3
+    assert all(0 < gap < 1e-3 for gap in result["gaps"])
     assert suite in qp_solvers.table({suite: [result]}).markdown()

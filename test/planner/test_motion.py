@@ -1,5 +1,7 @@
 """Screw motions, rest, and the settling of measured poses."""
 
+from dataclasses import replace
+
 import numpy as np
 import pinocchio as pin
 import pytest
@@ -17,6 +19,7 @@ from contact_mcts_ros.model.pose import Pose, rotation_matrices
 from contact_mcts_ros.model.random_tasks import random_tasks
 from contact_mcts_ros.model.robot_file import load_robot
 from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.planning.segment import Segment
 
 SCENE = Scene.usual(load_robot("nyu_double_finger"))
 
@@ -26,6 +29,33 @@ def test_rotation_matrices_match_scipy():
     np.testing.assert_allclose(
         rotation_matrices(rotations.as_quat()), rotations.as_matrix(), atol=1e-14
     )
+    poses = [Pose([0, 0, 0], quaternion).rotation for quaternion in rotations.as_quat()]
+    np.testing.assert_allclose(poses, rotations.as_matrix(), atol=1e-14)
+
+
+@pytest.mark.parametrize("angle", [0, 1e-9, 1e-5, 2e-3, 1, 3.1])
+def test_a_compiled_segment_moves_and_loads_as_pinocchio_says(angle):
+    rng = np.random.default_rng(0)
+    body = replace(SCENE.object, given_center_of_mass=(0.01, -0.02, 0.005))
+    first = Rotation.random(random_state=1)
+    last = first * Rotation.from_rotvec(angle * np.array([0.6, 0, -0.8]))
+    start, goal = (Pose(rng.uniform(0.2, 0.4, 3), turn.as_quat()) for turn in (first, last))
+
+    segment, plain = (
+        Segment(replace(SCENE, object=body), start, goal, 9),
+        screw_motion(start, goal, 9),
+    )
+
+    for name, values in vars(plain).items():
+        np.testing.assert_allclose(getattr(segment.motion, name), values, atol=1e-10)
+    inertia = pin.Inertia(body.mass, np.array(body.center_of_mass), np.array(body.inertia))
+    for t, wrench in enumerate(segment.wrenches):
+        twist, lift = pin.Motion(plain.twists[t]), np.append(9.81 * plain.rotations[t, 2], [0] * 3)
+        needed = inertia * pin.Motion(plain.accelerations[t] + lift) + inertia.vxiv(twist)
+        np.testing.assert_allclose(wrench, needed.vector, atol=1e-10)
+    corners = plain.apply(body.shape.vertices)
+    assert segment.depth == pytest.approx(SCENE.table.height - corners[..., 2].min())
+    assert segment.radius == pytest.approx(np.hypot(corners[..., 0], corners[..., 1]).max())
 
 
 def test_twists_and_accelerations_match_finite_differences():

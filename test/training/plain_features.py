@@ -42,7 +42,7 @@ def stage_features(stage):
     contacts[:, 1:, 1:11] = shared
     for index, (chain, finger) in enumerate(zip(hand.chains, scene.robot.fingers, strict=True)):
         tips = keys.apply(centres + finger.tip_radius * normals)
-        joints, misses = chain.follow(tips)
+        joints, misses, _ = chain.follow(centres + finger.tip_radius * normals, keys, persist=True)
         points, jacobians, gravity = chain.state(joints.reshape(-1, len(chain.home)))
         outward = world_normals.reshape(-1, 3)
         link = points[:, -2] - points[:, -1]

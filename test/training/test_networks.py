@@ -1,4 +1,4 @@
-"""NumPy inference against PyTorch, and the weights file."""
+"""Compiled inference against PyTorch, and the weights file."""
 
 from pathlib import Path
 
@@ -17,7 +17,7 @@ from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.random_tasks import random_tasks
 from contact_mcts_ros.planning import inference
 from contact_mcts_ros.planning.contact_problem import ContactProblem, ContactState
-from contact_mcts_ros.planning.features import StageFeatures, action_indices, stage_features
+from contact_mcts_ros.planning.features import StageFeatures, stage_features
 from contact_mcts_ros.planning.moves import carry, direct
 from contact_mcts_ros.planning.planner import Planner
 from contact_mcts_ros.planning.stage import Stage
@@ -34,11 +34,11 @@ SAMPLE = Path(__file__).parents[1] / "samples" / "weights_format_1.safetensors"
 
 def encoded(stage):
     features = StageFeatures(*(stage[name].astype(np.float32) for name in StageFeatures._fields))
-    return features, action_indices(stage["actions"].astype(int), 6)
+    return features, stage["actions"].astype(int)
 
 
 @torch.no_grad()
-def test_numpy_gives_what_pytorch_gives():
+def test_the_kernels_give_what_pytorch_gives():
     games = [play((random_tasks(suite, 1, 0)[0], 0)) for suite in ("SC+SC", "level3")]
     weights, twin = load_weights(default_weights()), Networks()
     twin.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})

@@ -1,0 +1,63 @@
+"""Three-vectors for kernels. They are tuples, which stay in registers."""
+
+from __future__ import annotations
+
+import math
+from typing import TypeAlias
+
+from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.compiled import helper
+
+Vector: TypeAlias = tuple[float, float, float]
+
+
+@helper
+def row(array: Floats, index: int) -> Vector:
+    """The first three numbers of a row of a matrix."""
+    return array[index, 0], array[index, 1], array[index, 2]
+
+
+@helper
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@helper
+def norm(a: Vector) -> float:
+    return math.sqrt(a[0] * a[0] + a[1] * a[1] + a[2] * a[2])
+
+
+@helper
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@helper
+def plus(a: Vector, scale: float, b: Vector) -> Vector:
+    """a + scale b."""
+    return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
+
+
+@helper
+def times(scale: float, a: Vector) -> Vector:
+    return scale * a[0], scale * a[1], scale * a[2]
+
+
+@helper
+def turned(rotations: Floats, i: int, a: Vector) -> Vector:
+    """rotations[i] @ a."""
+    return (
+        rotations[i, 0, 0] * a[0] + rotations[i, 0, 1] * a[1] + rotations[i, 0, 2] * a[2],
+        rotations[i, 1, 0] * a[0] + rotations[i, 1, 1] * a[1] + rotations[i, 1, 2] * a[2],
+        rotations[i, 2, 0] * a[0] + rotations[i, 2, 1] * a[1] + rotations[i, 2, 2] * a[2],
+    )
+
+
+@helper
+def unturned(rotations: Floats, i: int, a: Vector) -> Vector:
+    """rotations[i].T @ a."""
+    return (
+        rotations[i, 0, 0] * a[0] + rotations[i, 1, 0] * a[1] + rotations[i, 2, 0] * a[2],
+        rotations[i, 0, 1] * a[0] + rotations[i, 1, 1] * a[1] + rotations[i, 2, 1] * a[2],
+        rotations[i, 0, 2] * a[0] + rotations[i, 1, 2] * a[1] + rotations[i, 2, 2] * a[2],
+    )

@@ -1,0 +1,82 @@
+"""ADMM's location step: one QP for all samples, because a contact stays where it is."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import daqp
+import numpy as np
+
+from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.compiled import In2, In3, Index1, kernel
+from contact_mcts_ros.model.vectors import cross, dot, plus, row
+
+_UNBOUNDED = 1e30
+_EQUALITY = 5  # DAQP's code for a row that holds with equality
+
+
+def location_step(
+    regions: Sequence[Floats],
+    centres: Floats,
+    locations: Floats,
+    forces: Floats,
+    residuals: Floats,
+    rho: float,
+) -> Floats | None:
+    """Minimise S |r - centres|^2 + rho / 2 sum_s |residual_s + sum_k (r_k - location_k) x f_sk|^2.
+
+    Each r_k of r (K, 3) is a convex combination, with weights alpha, of its region's vertices
+    (V_k, 3). `forces` are (S, K, 3) and `residuals` (S, 3).
+    """
+    vertices = np.concatenate(regions)
+    owners = np.array([k for k, region in enumerate(regions) for _ in range(len(region))])
+    cost, gradient, sums = _program(vertices, owners, centres, locations, forces, residuals, rho)
+    size, count = len(owners), len(regions)
+    alpha, _, outcome, _ = daqp.solve(
+        cost,
+        gradient,
+        sums,
+        np.array([_UNBOUNDED] * size + [1.0] * count),
+        np.array([0.0] * size + [1.0] * count),
+        np.array([0] * size + [_EQUALITY] * count, dtype=np.int32),
+    )
+    if outcome < 1:
+        return None
+    weights = sums * np.maximum(alpha, 0)
+    return np.asarray(weights @ vertices / weights.sum(axis=1, keepdims=True))
+
+
+@kernel
+def _program(
+    vertices: In2,
+    owners: Index1,
+    centres: In2,
+    locations: In2,
+    forces: In3,
+    residuals: In2,
+    rho: float,
+) -> tuple[Floats, Floats, Floats]:
+    """The QP in alpha (V,): its cost, its gradient, and the rows (K, V) that sum to one."""
+    size = len(owners)
+    cost, gradient, sums = np.zeros((size, size)), np.zeros(size), np.zeros((len(centres), size))
+    for s in range(len(forces)):
+        at_centres = row(residuals, s)
+        for k in range(len(centres)):
+            shift = plus(row(centres, k), -1.0, row(locations, k))
+            at_centres = plus(at_centres, 1.0, cross(shift, row(forces[s], k)))
+        for a in range(size):
+            span = plus(row(vertices, a), -1.0, row(centres, owners[a]))
+            moment = cross(span, row(forces[s], owners[a]))
+            gradient[a] += rho / 2 * dot(moment, at_centres)
+            for b in range(size):
+                other = plus(row(vertices, b), -1.0, row(centres, owners[b]))
+                cost[a, b] += rho / 2 * dot(moment, cross(other, row(forces[s], owners[b])))
+                cost[a, b] += (owners[a] == owners[b]) * dot(span, other)
+    scale = 1e-30
+    for a in range(size):
+        scale = max(scale, cost[a, a])
+    for a in range(size):
+        gradient[a], sums[owners[a], a] = gradient[a] / scale, 1.0
+        for b in range(size):
+            cost[a, b] = cost[a, b] / scale + 1e-9 * (a == b)  # Many alphas give the same r.
+    return cost, gradient, sums
