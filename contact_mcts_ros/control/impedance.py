@@ -69,7 +69,7 @@ class ImpedanceController:
         self._torques = table[kernels.TORQUE]
         self._fingers = [
             (
-                chain._rows,
+                chain.rows,
                 table[kernels.POSITION, own][None],
                 points[own.start + i : own.stop + i + 1][None],
                 jacobians[3 * own.start : 3 * own.stop].reshape(1, 3, -1),
