@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import math
+import tempfile
 import time
 import uuid
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import numpy as np
 
@@ -19,7 +21,7 @@ from contact_mcts_ros.nodes.processes import Processes, prepare_ros
 _SUITES = ("S", "L", "R", "SC", "P")
 
 
-def measure_node(case: str, index: int, seed: int, requests: int = 1000) -> Result:
+def measure_node(case: str, index: int, seed: int, requests: int = 1000, starts: int = 5) -> Result:
     """Start a planner node, and give it and the library the same tasks, none of them twice."""
     prepare_ros()
     from contact_mcts_ros.nodes.client import Client
@@ -32,14 +34,12 @@ def measure_node(case: str, index: int, seed: int, requests: int = 1000) -> Resu
     planner = Planner.trained()
     planner.warm_up(tasks[0].scene)  # This also fills the cache of compiled kernels for the node.
 
+    ready, found = np.max([_time_start(tasks[0].scene.robot.name) for _ in range(starts)], axis=0)
     namespace = f"benchmark_{uuid.uuid4().hex}"
     program = Program("planner", {"robot": tasks[0].scene.robot.name}, namespace, log_level="error")
     with Processes() as processes, Client(namespace, processes.check) as client:
-        began = time.perf_counter()
         node = processes.start(program)
         client.service(PlanContacts, "plan_contacts")
-        ready = time.perf_counter() - began
-
         library, service, memory, solved = [], [], [], 0
         for task in tasks:
             request = task_to_request(task)
@@ -57,7 +57,8 @@ def measure_node(case: str, index: int, seed: int, requests: int = 1000) -> Resu
     return {
         "requests": requests,
         "solved": solved,
-        "ready_s": ready,
+        "ready_s": float(ready),
+        "found_s": float(found),
         "peak_mb": peak,
         "early_mb": memory[requests // 10],
         "final_mb": memory[-1],
@@ -67,9 +68,29 @@ def measure_node(case: str, index: int, seed: int, requests: int = 1000) -> Resu
     }
 
 
+def _time_start(robot: str) -> tuple[float, float]:
+    """Seconds until a new node says that it is ready, and until a client has found its service."""
+    from contact_mcts_ros.nodes.client import Client
+    from contact_mcts_ros.srv import PlanContacts
+
+    namespace = f"benchmark_{uuid.uuid4().hex}"
+    with (
+        tempfile.NamedTemporaryFile() as log,
+        Processes() as processes,
+        Client(namespace, processes.check) as client,
+    ):
+        began = time.perf_counter()
+        processes.start(Program("planner", {"robot": robot}, namespace), log)
+        client.wait_for("The planner's start", lambda: b"Ready." in Path(log.name).read_bytes())
+        ready = time.perf_counter() - began
+        client.service(PlanContacts, "plan_contacts")
+        return ready, time.perf_counter() - began
+
+
 def _table(results: Mapping[str, Sequence[Result]]) -> ResultTable:
     figures = {
         "ready_s": "Ready, s",
+        "found_s": "Found, s",
         "peak_mb": "Peak, MB",
         "early_mb": "After a tenth, MB",
         "final_mb": "At the end, MB",
@@ -86,8 +107,9 @@ def _table(results: Mapping[str, Sequence[Result]]) -> ResultTable:
             for run in runs
         ],
         f"Each request is a new task of one primitive ({', '.join(_SUITES)}), from a Python client "
-        "in another process. Ready counts from the start of the process until the client finds "
-        "the service, with the kernels compiled before. Memory is the node's resident set.",
+        "in another process. Ready and Found are the worst of five starts, with the kernels "
+        "compiled before: until the node serves, and until DDS has shown it to the client. Memory "
+        "is the node's resident set.",
     )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import itertools
 import logging
 from collections.abc import Callable
@@ -85,7 +86,8 @@ class Planner:
             check_time_limit(time_limit)
             problem = ContactProblem(self._new_guide(), seed, deadline)
             solve = search_motion if task.choose_motion else _follow_waypoints
-            solution = solve(task, _final_hold(holding), problem, deadline)
+            known = replace(task, scene=_first_equal(task.scene))
+            solution = solve(known, _final_hold(holding), problem, deadline)
             deadline.check()
             plan = assemble(task.scene, solution, task.steps_per_contact)
         except ContactMctsError as error:
@@ -96,6 +98,12 @@ class Planner:
             plan = Plan.failed(task.scene, Status.INTERNAL_ERROR, message)
         candidates = problem.candidates if problem else 0
         return replace(plan, planning_time=deadline.elapsed, candidates=candidates)
+
+
+@functools.lru_cache(maxsize=8)
+def _first_equal(scene: Scene) -> Scene:
+    """Each file or request makes a scene anew. An earlier one has its patches worked out."""
+    return scene
 
 
 def _final_hold(plan: Plan | None) -> Hold | None:

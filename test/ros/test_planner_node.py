@@ -137,7 +137,8 @@ def test_a_bug_in_a_service_becomes_a_status(ros):
 
 
 def test_the_benchmark_measures_a_real_node():
-    result = measure_node("primitives", 0, seed=0, requests=10)
+    result = measure_node("primitives", 0, seed=0, requests=10, starts=1)
     assert result["solved"] == 10
+    assert 0 < result["ready_s"] <= result["found_s"]
     assert 50 < result["final_mb"] <= result["peak_mb"] < 400
     assert EXPERIMENTS[0].table({"primitives": [result]}).rows[0][0] == "10/10"
