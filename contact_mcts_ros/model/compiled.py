@@ -9,6 +9,7 @@ from __future__ import annotations
 import functools
 import hashlib
 import inspect
+import logging
 import typing
 from collections.abc import Callable
 from pathlib import Path
@@ -77,8 +78,18 @@ def kernel(function: _Function) -> _Function:
 
 def load_kernels() -> None:
     """Load every kernel that has been imported, and compile those that are not on disk yet."""
-    for load in _LOADERS:
+    waiting = iter(_LOADERS)
+    if any(load().stats.cache_misses for load in waiting):
+        _say_why_it_takes_long()
+    for load in waiting:
         load()
+
+
+@functools.cache
+def _say_why_it_takes_long() -> None:
+    logging.getLogger(__name__).warning(
+        "Compiling the planner, once: it takes about half a minute."
+    )
 
 
 def _digest_of_helpers(function: Callable[..., Any]) -> str:

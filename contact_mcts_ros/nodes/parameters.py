@@ -116,7 +116,7 @@ def declare_scene(node: Node) -> Scene:
 
 def declare_planner(node: Node, scene: Scene) -> Planner:
     """Declare `weights`, and return a planner with them that is warmed up for `scene`."""
-    from contact_mcts_ros.planning.planner import Planner  # Only nodes that plan load Numba.
+    from contact_mcts_ros.planning.planner import Planner  # It is slow to import.
 
     description = "A weights file from `contact-mcts train`. Empty means those of the package."
     weights = declare(node, "weights", "", description)

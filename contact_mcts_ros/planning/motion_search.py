@@ -13,7 +13,6 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from contact_mcts_ros.model.deadline import Deadline
@@ -124,7 +123,7 @@ class _RouteSearch:
             self._attempts = [
                 a for a in self._attempts if a[0] is not carry and a[1] >= dragging.effort
             ]
-        self._costs = csr_array(roadmap.costs())
+        self._costs = roadmap.costs()
         self._edges: dict[tuple[int, int], _Edge] = {}
 
     def run(self, deadline: Deadline, attempts: int) -> ContactState | None:
@@ -132,12 +131,17 @@ class _RouteSearch:
             deadline.check()
             if not (route := self._cheapest_route()):
                 return None
-            by_risk = sorted(route, key=lambda ends: -self._costs[ends])
+            by_risk = sorted(route, key=lambda ends: -self._costs.data[self._entry(ends)])
             if all(map(self._can_make, by_risk)):
                 if solution := self._join(route):
                     return solution
                 self._give_up_attempt(by_risk[0])
         return None
+
+    def _entry(self, ends: tuple[int, int]) -> int:
+        """Where a move's cost is in the matrix's data. SciPy's own indexing is slow."""
+        first, last = self._costs.indptr[ends[0] : ends[0] + 2]
+        return int(first + self._costs.indices[first:last].searchsorted(ends[1]))
 
     def _cheapest_route(self) -> list[tuple[int, int]]:
         totals, before = dijkstra(self._costs, indices=0, return_predecessors=True)
@@ -163,7 +167,7 @@ class _RouteSearch:
             hold = self._hold if ends[0] == 0 else None
             if self._problem.has_grasp(stages[0], hold, self._most_candidates):
                 edge.stages = stages
-                self._costs[ends] *= 0.7  # It is no longer a risk, so build on it.
+                self._costs.data[self._entry(ends)] *= 0.7  # It is no risk now, so build on it.
                 return True
         self._give_up_attempt(ends)
         return False
@@ -171,7 +175,7 @@ class _RouteSearch:
     def _give_up_attempt(self, ends: tuple[int, int]) -> None:
         edge = self._edges[ends]
         edge.attempt, edge.stages = edge.attempt + 1, None
-        self._costs[ends] += (
+        self._costs.data[self._entry(ends)] += (
             self._attempts[edge.attempt][2] if edge.attempt < len(self._attempts) else np.inf
         )
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -21,40 +20,28 @@ class Reach:
     """One finger on one surface. Trial points are tested only as far as they are needed."""
 
     def __init__(self, workspace: Workspace, stage: Stage, finger: int, surface: Surface) -> None:
-        self._untested = self._reachable(workspace, stage, finger, surface)
-        self._points = list(itertools.islice(self._untested, 1))
-
-    @property
-    def best(self) -> Floats | None:
-        """(3,): the reachable trial point nearest to the centre, if there is one."""
-        return self._points[0] if self._points else None
+        self._workspace, self._stage, self._finger = workspace, stage, finger
+        radius = stage.scene.robot.fingers[finger].tip_radius
+        self._points, self._tips = _trial_points(surface, stage.margins.patch, radius)
+        # (3,): the reachable trial point nearest to the centre, if there is one.
+        self.best: Floats | None = next(self._reachable(), None)
 
     @functools.cached_property
     def region(self) -> Floats:
         """(V, 3): all reachable trial points. ADMM keeps the contact in their convex span."""
-        return np.array([*self._points, *self._untested])
+        return np.array(list(self._reachable()))
 
-    @staticmethod
-    def _reachable(
-        workspace: Workspace, stage: Stage, finger: int, surface: Surface
-    ) -> Iterator[Floats]:
-        robot, outline = stage.scene.robot, stage.outline
-        points, centres = _trial_points(
-            surface, stage.margins.patch, robot.fingers[finger].tip_radius
-        )
-        tests, joints = (
-            Tests(touching=(finger,), wall=(finger,)),
-            np.zeros((len(outline), len(robot.home))),
-        )
-        for trials in (range(1), range(1, len(points))):
-            found = workspace.hand.chains[finger].follow(
-                centres[trials.start : trials.stop], outline
-            )
+    def _reachable(self) -> Iterator[Floats]:
+        robot, outline, finger = self._stage.scene.robot, self._stage.outline, self._finger
+        tests = Tests(touching=(finger,), wall=(finger,))
+        joints = np.zeros((len(outline), len(robot.home)))
+        for trials in (slice(1), slice(1, None)):
+            found = self._workspace.hand.chains[finger].follow(self._tips[trials], outline)
             for index, misses in enumerate(found.misses.tolist()):
                 if max(misses) < REACHED:
                     joints[:, robot.slices[finger]] = found.joints[index]
-                    if not workspace.collides(tests, joints, outline):
-                        yield points[trials[index]]
+                    if not self._workspace.collides(tests, joints, outline):
+                        yield self._points[trials][index]
 
 
 @functools.lru_cache(maxsize=256)

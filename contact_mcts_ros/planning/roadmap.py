@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
+from scipy.sparse import csr_array
 
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, angle_between, cross
@@ -21,19 +22,18 @@ from contact_mcts_ros.model.motion import (
 )
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.planning.move_costs import IN_THE_AIR, LONGEST_TURN, move_costs
 
 _HEADINGS = 12
 _SHUNTS = 6
 _MOST_FACES = 8
 _FACES_APART = math.radians(25)
-_LONGEST_TURN = math.radians(125)  # that one grasp is asked to make
-_IN_THE_AIR = -1
 
 
 class _Stop(NamedTuple):
     position: Floats
     rotation: Floats
-    face: int  # which one is down, or _IN_THE_AIR
+    face: int  # which one is down, or IN_THE_AIR
 
 
 class Roadmap:
@@ -75,7 +75,7 @@ class Roadmap:
             return
         nearest = self._stops[self.goals[0]]
         tilt = angle_between(start.rotation[2], nearest.rotation[2])
-        flips_help = round_ > 0 or tilt > (0.5 if nearest.face == _IN_THE_AIR else 1e-3)
+        flips_help = round_ > 0 or tilt > (0.5 if nearest.face == IN_THE_AIR else 1e-3)
         faces = range(len(self._faces)) if flips_help else [self._nearest_face(start.rotation)]
         for face, heading in itertools.product(faces, self._headings):
             self._add_resting(face, _yaw(heading) @ turn_down(self._faces[face, :3]), self._hub)
@@ -100,38 +100,21 @@ class Roadmap:
             self._poses[node] = Pose.from_matrix(*self._stops[node][:2])
         return self._poses[node]
 
-    def costs(self) -> Floats:
-        """(n, n): a guess at the time and risk of each move, 0 where there is none."""
+    def costs(self) -> csr_array:
+        """(n, n): a guess at the time and risk of each move that there is."""
         positions, rotations, faces = map(np.array, zip(*self._stops, strict=True))
-        flat = rotations.reshape(-1, 9)
-        turns = np.arccos(np.clip((flat @ flat.T - 1) / 2, -1, 1))
-        tilts = np.arccos(np.clip(rotations[:, 2] @ rotations[:, 2].T, -1, 1))
-        squares = np.square(positions).sum(axis=1)
-        distances = (
-            np.sqrt(abs(squares[:, None] + squares - 2 * positions @ positions.T)) / self._span
-        )
-        outlying = np.linalg.norm(positions[:, :2] - self._middle, axis=1) / self._span
-        # Turning gets harder with the angle, and with the distance from the middle.
-        risk = (0.3 * turns**2 + 0.5 * tilts**2) * (1 + 3 * np.maximum(outlying[:, None], outlying))
-        airborne = faces == _IN_THE_AIR
-        linked = (faces[:, None] == faces) | airborne[:, None] | airborne
+        places, flips = (positions - [*self._middle, 0]) / self._span, np.full(len(faces), -1)
         for a, b in self._flips:
-            linked[a, b] = linked[b, a] = True
-        linked &= turns < _LONGEST_TURN
-        if self._least_radius:
-            chords = 2 * self._least_radius * np.sin(turns / 2) / self._span
-            linked &= (faces == faces[0]) & (chords <= distances + 1e-5)
-            risk += 2 * np.square(chords / (distances + 1e-5))
-        linked[:, 0] = linked[self.goals] = False
-        np.fill_diagonal(linked, False)
-        stays = turns + distances < 1e-5
-        return np.where(linked, np.where(stays, 1e-3, 1 + distances + 3 * distances**2 + risk), 0.0)
+            flips[a], flips[b] = b, a
+        radius = self._least_radius / self._span
+        entries = move_costs(places, rotations, faces, flips, len(self.goals), radius)
+        return csr_array(entries, shape=(len(faces), len(faces)))
 
     def _nearest_face(self, rotation: Floats) -> int:
         return int(np.argmin(self._faces[:, :3] @ rotation[2]))
 
     def _add_pose(self, pose: Pose) -> int:
-        face = self._nearest_face(pose.rotation) if is_stable(self._scene, pose) else _IN_THE_AIR
+        face = self._nearest_face(pose.rotation) if is_stable(self._scene, pose) else IN_THE_AIR
         self._stops.append(_Stop(pose.position, pose.rotation, face))
         return len(self._stops) - 1
 
@@ -161,14 +144,14 @@ class Roadmap:
             rests = gaps[face] < 1.9e-3
             place = position - np.array([0, 0, gaps[face] * rests])
             rotation = _yaw(turn) @ self._laid_on(face, start.rotation)
-            self._stops.append(_Stop(place, rotation, face if rests else _IN_THE_AIR))
+            self._stops.append(_Stop(place, rotation, face if rests else IN_THE_AIR))
 
     def _add_beneath(self, stop: _Stop, faces: range | list[int]) -> None:
         """Resting poses like `stop`, between it and the hub."""
         centre = (stop.position + stop.rotation @ self._scene.object.center_of_mass)[:2]
         for face in faces:
             if -self._faces[face, :3] @ stop.rotation[2] > (
-                0.3 if stop.face == _IN_THE_AIR else 0.99
+                0.3 if stop.face == IN_THE_AIR else 0.99
             ):
                 rotation = self._laid_on(face, stop.rotation)
                 for share, turn in itertools.product((0, 0.3, 0.6, 1), (0, -0.5, 0.5)):
@@ -180,7 +163,7 @@ class Roadmap:
         """Both ends of the flip between two faces, over their common edge if they have one."""
         body, (first, second) = self._scene.object, self._faces[[a, b]]
         angle = angle_between(first[:3], second[:3])
-        if not 1e-6 < angle < _LONGEST_TURN:
+        if not 1e-6 < angle < LONGEST_TURN:
             return []
         before = turn_down(first[:3])
         axis = before @ cross(second[:3], first[:3])
