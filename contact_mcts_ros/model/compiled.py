@@ -7,6 +7,7 @@ another compile in the middle of a request.
 from __future__ import annotations
 
 import functools
+import gc
 import hashlib
 import inspect
 import logging
@@ -66,7 +67,10 @@ def kernel(function: _Function) -> _Function:
         types = tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints.values())
         # Numba's cache watches only the kernel's own file, and names its entries after this.
         function.__qualname__ = f"{function.__name__}_{_digest_of_helpers(function)}"
-        return numba.njit([types], cache=True, **_OPTIONS)(function)
+        compiled = numba.njit([types], cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        if compiled.stats.cache_misses:
+            gc.collect()  # The compiler leaves tens of megabytes in cycles.
+        return compiled
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
