@@ -23,7 +23,7 @@ from contact_mcts_ros.planning.stage import Stage
 
 _DEEPEST_DIP = 1e-3  # m
 _NUDGE = 3e-3  # m
-_WALL_OVERLAP = 3e-3  # m that a measured pose may seem to be in the wall
+_WALL_OVERLAP = 1.9e-3  # m that a measured pose may seem to be in the wall; 2 mm is unsound
 
 
 def check_pose(scene: Scene, pose: Pose, name: str) -> None:

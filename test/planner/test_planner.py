@@ -138,6 +138,16 @@ def test_a_hopeless_task_gets_its_reason(case, choose_motion):
     assert words in plan.message
 
 
+@pytest.mark.parametrize(("depth", "is_planned"), [(0.0015, True), (0.0025, False)])
+def test_an_object_in_the_wall_is_planned_for_only_if_that_plan_is_sound(depth, is_planned):
+    x = np.sqrt((PRO.robot.arena_radius + depth) ** 2 - 0.0325**2) - 0.0325
+    task = Task(PRO, (pose(x, 0, 0.0325),) * 2)
+    if is_planned:
+        sound_plan(task)
+    else:
+        assert PLANNER.plan(task).status is Status.OUT_OF_REACH
+
+
 def test_a_motion_through_the_table_is_refused():
     plan = PLANNER.plan(Task(PRO, (ON_TABLE, pose(0, 0, 0.0325, (90, 0, 0)))))
     assert plan.status is Status.INSIDE_TABLE
