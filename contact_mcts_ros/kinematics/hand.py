@@ -59,7 +59,7 @@ class Chain:
         state = FingerState(
             np.empty((count, size + 1, 3)), np.empty((count, 3, size)), np.empty((count, size))
         )
-        kernels.forward(self.rows, joints, *state)
+        kernels.forward(self.rows, np.asarray(joints, dtype=float), *state)
         return state
 
     def follow(
@@ -74,7 +74,7 @@ class Chain:
 
     def reach(self, targets: Floats, seed: Floats | None = None) -> tuple[Floats, Floats]:
         """Joints (P, n) for each of the tip positions (P, 3), and each miss (P,) in m."""
-        task = targets, *_WORLD, True
+        task = np.asarray(targets, dtype=float), *_WORLD, True
         joints, misses, _ = kernels.follow(self.rows, self._from(seed), self._least, *task)
         return joints[:, 0], misses[:, 0]
 

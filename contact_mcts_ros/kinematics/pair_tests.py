@@ -61,6 +61,7 @@ class Solids:
             positions, rotations = where.positions, where.rotations
         if not len(joints):
             return False
+        joints = np.asarray(joints, dtype=float)
         states = joints[None] if joints.ndim == 1 else joints, positions, rotations
         frames, start = np.empty(self._frames), 0
         while True:
