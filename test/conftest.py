@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -20,6 +21,14 @@ def pytest_configure():
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Run side by side, a file stays on one worker, and only one worker runs 1 kHz loops."""
+    for item in items:
+        runs_loops = item.path.parent.name in ("realtime", "ros")
+        item.add_marker(pytest.mark.xdist_group("nodes" if runs_loops else item.path.stem))
+
+
 @pytest.fixture(scope="module", autouse=True)
 def ros_domain(tmp_path_factory):
     """A ROS domain for each test file, which no test run on this machine has at the same time."""
@@ -36,6 +45,14 @@ def ros_domain(tmp_path_factory):
             yield domain
             return
     pytest.fail("Every ROS domain for tests is in use.")
+
+
+@pytest.fixture(autouse=True)
+def fresh_default_context():
+    """A ROS context starts only once, and stays the default if it is ended by its own method."""
+    yield
+    if rclpy := sys.modules.get("rclpy"):
+        rclpy.try_shutdown()
 
 
 @pytest.fixture
