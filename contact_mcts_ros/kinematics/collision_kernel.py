@@ -49,7 +49,10 @@ def first_doubt(
     (J + 2, 3, 4): the joints', the world's and the object's. `joints`, `positions` and `rotations`
     have N rows or one. `spheres` (S, 4) bound the shapes, each in its frame.
     """
-    graph = vertices, starts, neighbours
+    latest = np.empty(2 * len(shapes), np.int64)
+    for shape in range(len(shapes)):
+        latest[2 * shape], latest[2 * shape + 1] = shapes[shape, BOX], shapes[shape, HULL]
+    graph = vertices, starts, neighbours, latest
     ways = np.zeros((len(pairs), 3))  # What separated a pair in one state tends to in the next.
     for state in range(start // max(len(pairs), 1), max(len(joints), len(positions))):
         place_frames(chains, joints[min(state, len(joints) - 1)], frames)
@@ -64,19 +67,21 @@ def first_doubt(
             if b == WALL:
                 verdict = HIT if math.hypot(centre[0], centre[1]) > clearance else CLEAR
             elif b == TABLE:
-                hull = shapes[a, FRAME], shapes[a, HULL]
-                if centre[2] - spheres[a, 3] <= clearance:
-                    height = lowest(frames, graph, hull, (0.0, 0.0, 1.0))[0][2]
+                for level in range(2 if centre[2] - spheres[a, 3] <= clearance else 0):
+                    hull = shapes[a, FRAME], 2 * a + level
+                    height = lowest(frames, graph, hull, (0.0, 0.0, 1.0))[2]
                     verdict = CLEAR if height > clearance else HIT
+                    if verdict == CLEAR:
+                        break
             else:
                 way = plus(centre, -1.0, placed(frames, shapes[b, FRAME], row(spheres, b)))
                 if norm(way) > spheres[a, 3] + spheres[b, 3] + clearance:
                     continue
                 if norm(row(ways, pair)) > 0:
                     way = row(ways, pair)
-                for level in range(BOX, HULL + 1):
-                    first = shapes[a, FRAME], shapes[a, level]
-                    second = shapes[b, FRAME], shapes[b, level]
+                for level in range(2):
+                    first = shapes[a, FRAME], 2 * a + level
+                    second = shapes[b, FRAME], 2 * b + level
                     verdict, found = separate(frames, graph, first, second, clearance, way)
                     if verdict == CLEAR:
                         ways[pair, 0], ways[pair, 1], ways[pair, 2] = found

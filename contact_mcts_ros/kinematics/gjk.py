@@ -26,9 +26,10 @@ _ITERATIONS = 32
 _LEVEL = 1e-14  # m, so that rounding cannot send a walk round in circles
 _FLAT = 1e-15  # m^3: a tetrahedron this small encloses nothing
 
-Hull = tuple[int, int]  # the frame that carries it, and any of its vertices
-# All hulls' vertices (V, 3); where each one's neighbours start and end (V + 1,); and those.
-Graph = tuple[Floats, Ints, Ints]
+Hull = tuple[int, int]  # the frame that carries it, and its number
+# All hulls' vertices (V, 3); where each one's neighbours start and end (V + 1,); those neighbours;
+# and for each hull the vertex at which its last walk ended.
+Graph = tuple[Floats, Ints, Ints, Ints]
 
 
 @helper
@@ -39,13 +40,13 @@ def placed(frames: Floats, frame: int, point: Vector) -> Vector:
 
 
 @helper
-def lowest(frames: Floats, graph: Graph, hull: Hull, up: Vector) -> tuple[Vector, Hull]:
-    """The hull's lowest point along `up`, in the world, and the hull by that vertex.
+def lowest(frames: Floats, graph: Graph, hull: Hull, up: Vector) -> Vector:
+    """The hull's lowest point along `up`, in the world.
 
     It walks down the edges: on a convex hull, a vertex with no lower neighbour is the lowest.
     """
-    (vertices, starts, neighbours), (frame, best) = graph, hull
-    local, here = unturned(frames, frame, up), -1
+    (vertices, starts, neighbours, latest), (frame, number) = graph, hull
+    local, here, best = unturned(frames, frame, up), -1, latest[number]
     least = dot(local, row(vertices, best))
     while here != best:
         here = best
@@ -53,7 +54,8 @@ def lowest(frames: Floats, graph: Graph, hull: Hull, up: Vector) -> tuple[Vector
             height = dot(local, row(vertices, neighbours[edge]))
             if height < least - _LEVEL:
                 best, least = neighbours[edge], height
-    return placed(frames, frame, row(vertices, best)), (frame, best)
+    latest[number] = best
+    return placed(frames, frame, row(vertices, best))
 
 
 @helper
@@ -81,8 +83,8 @@ def separate(
     """The verdict, and the way from the second hull to the first. `way` is a guess at that."""
     a = b = c = way  # The simplex: differences between a point of each hull.
     for iteration in range(_ITERATIONS):
-        own, first = lowest(frames, graph, first, times(1 / norm(way), way))
-        other, second = lowest(frames, graph, second, times(-1 / norm(way), way))
+        own = lowest(frames, graph, first, times(1 / norm(way), way))
+        other = lowest(frames, graph, second, times(-1 / norm(way), way))
         new = plus(own, -1.0, other)
         if dot(way, new) > clearance * norm(way):
             return CLEAR, way

@@ -20,6 +20,7 @@ from contact_mcts_ros.model.shape import Box
 from contact_mcts_ros.model.urdf import resolved_urdf, urdf_text
 
 WORLD, OBJECT = -2, -1  # the frames that follow those of the joints
+_BOX_EDGES = [[corner ^ 1, corner ^ 2, corner ^ 4] for corner in range(8)]
 _FEW = 8  # corners that all count as each other's neighbours
 
 
@@ -53,7 +54,7 @@ class Solid:
             corners = _box_around(np.array([shape.aabb_local.min_, shape.aabb_local.max_]))
         self.is_exact = isinstance(shape, coal.ConvexBase | coal.Box)  # whether `hull` is the shape
         corners = corners @ placement.rotation.T + placement.translation
-        self.hull, self.box = Wireframe.around(corners), Wireframe.around(_box_around(corners))
+        self.hull, self.box = Wireframe.around(corners), Wireframe(_box_around(corners), _BOX_EDGES)
         centre = self.box.vertices.mean(axis=0)
         self.sphere = np.append(centre, np.linalg.norm(corners - centre, axis=1).max())
 

@@ -59,3 +59,13 @@ def farthest_move(points: In3) -> float:
         for p in range(points.shape[1]):
             farthest = max(farthest, norm(plus(row(points[t], p), -1.0, row(points[t - 1], p))))
     return farthest
+
+
+@kernel
+def largest_change(samples: In2) -> float:
+    """The most that any column of (N, M) changes from one sample to the next."""
+    largest = 0.0
+    for t in range(1, len(samples)):
+        for j in range(samples.shape[1]):
+            largest = max(largest, abs(samples[t, j] - samples[t - 1, j]))
+    return largest

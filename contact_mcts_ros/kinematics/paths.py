@@ -91,7 +91,7 @@ class FreeSpace:
 
     def _may_leave(self, finger: int, start: Floats, way: Floats) -> bool:
         """Whether a finger runs into nothing, unless a measured start seems to be in it already."""
-        between = pairs_among([finger], range(len(self._chains)))
+        between = _clear_tests((finger,), len(self._chains)).between
         if not self._collides(Tests(touching=(finger,), between=between), way):
             return True
         each = [Tests(touching=(finger,)), *(Tests(between=(pair,)) for pair in between)]

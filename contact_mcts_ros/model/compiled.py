@@ -19,7 +19,7 @@ from typing import Annotated, Any, TypeAlias, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
-from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.model.arrays import Bools, Floats, Ints
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -37,6 +37,7 @@ Out3: TypeAlias = Annotated[Floats, numba.float64[:, :, :]]
 # Arrays with no gaps, for the hottest loops.
 Packed2: TypeAlias = Annotated[Floats, _read(numba.float64, 2, "C")]
 PackedOut3: TypeAlias = Annotated[Floats, numba.float64[:, :, ::1]]
+Flags1: TypeAlias = Annotated[Bools, _read(numba.boolean, 1)]
 Index1: TypeAlias = Annotated[Ints, _read(numba.int64, 1)]
 Index2: TypeAlias = Annotated[Ints, _read(numba.int64, 2)]
 # The networks work in single precision, on rows that are contiguous so that loops vectorise.

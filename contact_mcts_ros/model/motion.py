@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 import functools
-import math
-import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
@@ -14,6 +13,7 @@ import pinocchio as pin
 from contact_mcts_ros.model.arrays import Floats, Ints, cross, frozen
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose, rotation_matrices
+from contact_mcts_ros.model.rest_kernels import stance, still_corners
 from contact_mcts_ros.model.scene import RigidObject, Scene
 
 DT = 0.1  # s between steps
@@ -96,15 +96,26 @@ def corner_heights(scene: Scene, pose: Pose) -> Floats:
     return scene.object.shape.vertices @ pose.rotation[2] + (pose.position[2] - scene.table.height)
 
 
-def touching_corners(scene: Scene, pose: Pose) -> list[int]:
-    """The corners of the object that are on the table."""
-    return [i for i, height in enumerate(corner_heights(scene, pose).tolist()) if height < TOUCH]
+class Stance(NamedTuple):
+    """How the object stands at a pose."""
+
+    gap: float  # m from the table up to the lowest corner
+    corners: Ints  # those that touch the table
+    is_stable: bool
 
 
 @functools.lru_cache(maxsize=64)
+def stance_at(scene: Scene, pose: Pose) -> Stance:
+    body, table = scene.object, scene.table.height
+    lowest, corners, supported = stance(
+        body.shape.vertices, body.center_of_mass, pose.position, pose.rotation, table + TOUCH
+    )
+    return Stance(lowest - table, corners, supported)
+
+
 def is_stable(scene: Scene, pose: Pose) -> bool:
     """Whether the object stays at `pose` when no finger touches it."""
-    return _is_supported(scene.object, touching_corners(scene, pose), pose.rotation)
+    return stance_at(scene, pose).is_stable
 
 
 @functools.lru_cache(maxsize=32)
@@ -113,8 +124,8 @@ def resting_planes(body: RigidObject) -> Floats:
     shape = body.shape
 
     def can_lie_on(plane: Floats) -> bool:
-        corners = np.flatnonzero(shape.vertices @ plane[:3] > plane[3] - TOUCH)
-        return _is_supported(body, corners.tolist(), turn_down(plane[:3]))
+        lying = -plane[3] * _DOWN, turn_down(plane[:3])
+        return stance(shape.vertices, body.center_of_mass, *lying, TOUCH)[2]
 
     return shape.planes[list(map(can_lie_on, shape.planes))]
 
@@ -143,7 +154,7 @@ def settle_waypoints(
     settled: list[Pose] = []
     depth = reach = MEASUREMENT_ERROR  # how far under and over the table a pose is settled
     for index, given in enumerate(waypoints):
-        gap = min(corner_heights(scene, given).tolist())
+        gap = stance_at(scene, given).gap
         if gap < -depth:
             raise ContactMctsError(
                 Status.INSIDE_TABLE,
@@ -177,15 +188,13 @@ def _onto_table(scene: Scene, pose: Pose, gap: float, before: Pose | None) -> Po
 
 def _as_pivot(scene: Scene, before: Pose, pose: Pose) -> Pose | None:
     """`pose` as an exact turn about an edge on which `before` stands, if it is nearly one."""
-    vertices, level = scene.object.shape.vertices, scene.table.height + TOUCH
-    corners = before.apply(vertices).tolist()
-    moved = list(map(math.dist, corners, pose.apply(vertices).tolist()))
-    ends = [c for c, way in zip(corners, moved, strict=True) if c[2] < level and way < 2e-3]
-    if len(ends) != 2:
+    move = before.position, before.rotation, pose.position, pose.rotation
+    level = scene.table.height + TOUCH
+    hinge, shift = still_corners(scene.object.shape.vertices, *move, level, 2e-3)
+    if len(hinge) != 2:
         return None
-    if sorted(moved)[1] < 1e-9:
+    if shift < 1e-9:
         return pose
-    hinge = np.array(ends)
     axis = (hinge[1] - hinge[0]) / np.linalg.norm(hinge[1] - hinge[0])
 
     def turned_like(target: Pose) -> Pose:
@@ -199,16 +208,6 @@ def _as_pivot(scene: Scene, before: Pose, pose: Pose) -> Pose | None:
         if distance < SETTLE_DISTANCE and angle < SETTLE_ANGLE:
             return candidate
     return None
-
-
-def _is_supported(body: RigidObject, touching: list[int], rotation: Floats) -> bool:
-    """Whether the centre of mass lies above the inside of the touching corners."""
-    if len(touching) < 3:
-        return False
-    offsets = ((body.shape.vertices - body.center_of_mass) @ rotation.T).tolist()
-    bearings = sorted([math.atan2(offsets[i][1], offsets[i][0]) for i in touching])
-    gaps = map(operator.sub, [*bearings[1:], bearings[0] + 2 * math.pi], bearings)
-    return bool(max(gaps) < math.pi - 0.02)
 
 
 def turn_down(direction: Floats) -> Floats:

@@ -125,6 +125,9 @@ class Scene:
     object: RigidObject
     table: Table
 
+    def __hash__(self) -> int:
+        return hash(self.object.mass)  # As for Robot. The caches hold only a few scenes.
+
     @classmethod
     def usual(cls, robot: Robot) -> Scene:
         """The robot with its usual object and table."""

@@ -24,11 +24,13 @@ from contact_mcts_ros.model.text import brief, naming
 
 WORLD = "world"
 _STEPS_PER_PRIMITIVE = 10
+# The abstract types are slow to test for, so the usual ones go first.
+_REAL, _WHOLE = (int, float, numbers.Real), (int, numbers.Integral)
 
 
 def check_range(field: str, value: float, low: float, high: float, unit: str = "") -> None:
     """Refuse a value that is NaN or outside [low, high]."""
-    if not (isinstance(value, numbers.Real) and low <= value <= high):
+    if not (isinstance(value, _REAL) and low <= value <= high):
         shown = value.item() if isinstance(value, np.generic) else value
         raise InvalidInputError(
             f"{field}: {brief(shown)} is out of range. "
@@ -38,7 +40,7 @@ def check_range(field: str, value: float, low: float, high: float, unit: str = "
 
 def check_time_limit(seconds: float, field: str = "time_limit") -> None:
     """Refuse a time limit that is not positive. A request's 0 must first become the default."""
-    if not (isinstance(seconds, numbers.Real) and 0 < seconds <= limits.MAX_TIME_LIMIT):
+    if not (isinstance(seconds, _REAL) and 0 < seconds <= limits.MAX_TIME_LIMIT):
         raise InvalidInputError(
             f"{field}: {brief(seconds)} is out of range. "
             f"Give a positive number of seconds, at most {limits.MAX_TIME_LIMIT:.0f}."
@@ -216,7 +218,7 @@ def _check_steps(field: str, values: np.ndarray, valid: np.ndarray, rule: str) -
 
 
 def _check_count(field: str, value: int, low: int, high: int) -> None:
-    if not isinstance(value, numbers.Integral):
+    if not isinstance(value, _WHOLE):
         raise InvalidInputError(f"{field}: {brief(value)} must be a whole number.")
     check_range(field, value, low, high)
 

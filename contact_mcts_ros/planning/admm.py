@@ -10,6 +10,7 @@ import numpy as np
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.scene import GRAVITY
+from contact_mcts_ros.planning.force_kernels import update_duals
 from contact_mcts_ros.planning.force_problem import Actuation, ForceProblem
 from contact_mcts_ros.planning.location_problem import location_step
 from contact_mcts_ros.planning.segment import Segment
@@ -99,10 +100,12 @@ class Admm:
             )
             if failed is not None:
                 return None
-            duals[index] += errors
-            forces.append(variables.take(samples, 0)[:, :size])
-            residuals.append((errors + duals[index]).take(samples, 0))
-            largest = max(largest, abs(errors).max())
+            pushes, residual, error = update_duals(
+                variables, errors, np.array(samples), duals[index]
+            )
+            forces.append(pushes[:, :size])
+            residuals.append(residual)
+            largest = max(largest, error)
         return np.concatenate(forces).reshape(-1, size // 3, 3), largest, np.concatenate(residuals)
 
     def _exact(self) -> list[Floats] | None:

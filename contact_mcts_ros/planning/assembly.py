@@ -9,7 +9,7 @@ import numpy as np
 from contact_mcts_ros.kinematics.paths import timed, top_speed
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.errors import Status
-from contact_mcts_ros.model.motion import DT, REST_STEPS, Motion, is_stable, touching_corners
+from contact_mcts_ros.model.motion import DT, REST_STEPS, Motion, is_stable, stance_at
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, Scene
@@ -44,6 +44,9 @@ def assemble(scene: Scene, solution: ContactState, block: int) -> Plan:
             runs.append(_regrasp(state.parent.hold, state.regrasp, state.grasp, support, block))
         runs += _moves(state.grasp, support, block)
     motion = Motion.joined([run.motion for run in runs])
+    arrays = [run[1:5] for run in runs]
+    joined = arrays[0] if len(runs) == 1 else map(np.concatenate, zip(*arrays, strict=True))
+    surfaces, locations, forces, joints = joined
     return Plan(
         Status.SUCCESS,
         "",
@@ -53,17 +56,17 @@ def assemble(scene: Scene, solution: ContactState, block: int) -> Plan:
         motion.orientations,
         motion.twists,
         motion.accelerations,
-        np.concatenate([run.surfaces for run in runs]),
-        np.concatenate([run.locations for run in runs]),
-        np.concatenate([run.forces for run in runs]),
-        np.concatenate([run.joints for run in runs]),
+        surfaces,
+        locations,
+        forces,
+        joints,
         tuple([contacts for run in runs for contacts in run.environment]),
     )
 
 
 def _support(scene: Scene, pose: Pose) -> Floats:
     """(E, 6): the table's contacts when the object rests alone."""
-    body, corners = scene.object, np.array(touching_corners(scene, pose))
+    body, corners = scene.object, stance_at(scene, pose).corners
     return step_kernels.resting_contacts(
         body.shape.vertices,
         corners,

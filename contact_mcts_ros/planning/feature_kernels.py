@@ -113,3 +113,31 @@ def describe_finger(
             out[s, 12 + key] = math.tanh(2 * room)
             out[s, 15 + key] = math.tanh(3 * (tip[2] - floor) / length)
             out[s, 18 + key] = math.tanh(3 * (wall - math.hypot(tip[0], tip[1])) / length)
+
+
+@kernel
+def describe_motion(
+    start: In1, before: In2, goal: In1, after: In2, accelerations: In2, length: float
+) -> tuple[tuple[float, float, float, float], tuple[float, float, float]]:
+    """How far a motion between two poses shifts, rises, turns and tilts; and how abruptly."""
+    shift = times(1 / length, (goal[0] - start[0], goal[1] - start[1], goal[2] - start[2]))
+    axis, trace, linear, angular = (0.0, 0.0, 0.0), 0.0, 0.0, 0.0
+    for i in range(3):
+        axis = plus(axis, 1.0, cross(row(before, i), row(after, i)))
+        trace += dot(row(before, i), row(after, i))
+        push = spin = 0.0
+        for t in range(len(accelerations)):
+            push, spin = (
+                max(push, abs(accelerations[t, i])),
+                max(spin, abs(accelerations[t, 3 + i])),
+            )
+        linear, angular = linear + push * push, angular + spin * spin
+    tilt = math.atan2(
+        norm(cross(row(before, 2), row(after, 2))), dot(row(before, 2), row(after, 2))
+    )
+    sideways, turn = norm((shift[0], shift[1], 0.0)), math.atan2(norm(axis), trace - 1)
+    linear, angular = math.sqrt(linear), math.sqrt(angular)
+    return (
+        (math.tanh(sideways), math.tanh(shift[2]), turn / 2, tilt),
+        (math.tanh(linear / 2), math.tanh(angular / 10), 1.0 * (angular > 1e-3)),
+    )

@@ -15,12 +15,13 @@ from typing import NamedTuple
 import numpy as np
 
 from contact_mcts_ros.kinematics.hand import Chain, hand_of
-from contact_mcts_ros.model.arrays import Floats, Ints, angle_between
+from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.scene import GRAVITY, Robot, Scene
 from contact_mcts_ros.planning.feature_kernels import (
     FINGER_SIZE,
     SURFACE_SIZE,
     describe_finger,
+    describe_motion,
     describe_object,
 )
 from contact_mcts_ros.planning.stage import Stage
@@ -74,24 +75,18 @@ def stage_features(stage: Stage) -> StageFeatures:
 def motion_features(stage: Stage) -> Floats:
     """(STAGE_SIZE,): the paper's goal, which is where the motion leads, and what resists it."""
     scene, margins = stage.scene, stage.margins
-    length, start, goal = scene.object.shape.radius, stage.start, stage.goal
-    shift = [way / length for way in (goal.position - start.position).tolist()]
-    tilt = angle_between(start.rotation[2], goal.rotation[2])
-    touching = [segment for segment in stage.segments if len(segment.contacts)]
-    hardest = [max(map(abs, axis)) for axis in stage.motion.accelerations.T.tolist()]
+    start, goal, length = stage.start, stage.goal, scene.object.shape.radius
+    ends = start.position, start.rotation, goal.position, goal.rotation
+    change, efforts = describe_motion(*ends, stage.motion.accelerations, length)
+    counts = {len(segment.contacts) for segment in stage.segments}
     values = [
-        math.tanh(math.hypot(*shift[:2])),
-        math.tanh(shift[2]),
-        start.error_to(goal)[1] / 2,
-        tilt,
-        stage.is_airborne,
-        any(len(segment.contacts) > 2 for segment in touching),
-        any(len(segment.contacts) <= 2 for segment in touching),
-        any(segment.slides for segment in touching),
+        *change,
+        0 in counts,
+        max(counts) > 2,
+        1 in counts or 2 in counts,
+        True in [segment.slides for segment in stage.segments],
         len(stage.segments) > 1,
-        math.tanh(math.hypot(*hardest[:3]) / 2),
-        math.tanh(math.hypot(*hardest[3:]) / 10),
-        math.hypot(*hardest[3:]) > 1e-3,
+        *efforts,
         min(scene.object.friction * margins.friction, 2),
         min(scene.table.friction, 2),
         margins.patch,

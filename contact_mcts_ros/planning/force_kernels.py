@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.compiled import In1, In2, In3, Index1, Out3, PackedOut3, kernel
+from contact_mcts_ros.model.compiled import In1, In2, In3, Index1, Out2, Out3, PackedOut3, kernel
 from contact_mcts_ros.model.vectors import cross, row, unturned
 from contact_mcts_ros.planning.least_norm import least_norm
 
@@ -112,3 +112,19 @@ def solve_programs(
         if not errors[t, 0] ** 2 + errors[t, 1] ** 2 + errors[t, 2] ** 2 < tolerance**2:
             return variables, errors, t
     return variables, errors, -1
+
+
+@kernel
+def update_duals(
+    variables: In2, errors: In2, samples: Index1, duals: Out2
+) -> tuple[Floats, Floats, float]:
+    """Add G to the duals at S samples. Returns their variables, G + y (S, 3) and the largest G."""
+    chosen, residuals = np.empty((len(samples), variables.shape[1])), np.empty((len(samples), 3))
+    largest = 0.0
+    for s, t in enumerate(samples):
+        for j in range(variables.shape[1]):
+            chosen[s, j] = variables[t, j]
+        for i in range(3):
+            duals[t, i] += errors[t, i]
+            residuals[s, i], largest = errors[t, i] + duals[t, i], max(largest, abs(errors[t, i]))
+    return chosen, residuals, largest

@@ -9,6 +9,7 @@ import numpy as np
 from contact_mcts_ros.kinematics.collisions import Tests, pairs_among, workspace_of
 from contact_mcts_ros.kinematics.kernels import REACHED
 from contact_mcts_ros.kinematics.parking import park
+from contact_mcts_ros.kinematics.path_kernels import largest_change
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.planning.admm import Admm, Solution
@@ -172,9 +173,9 @@ class GraspSolver:
         tests = Tests(touching=fingers, base=fingers, between=pairs_among(fingers))
         free = [finger for finger in range(len(self._scene.robot.fingers)) if finger not in fingers]
         return (
-            abs(joints[1:] - joints[:-1]).max() < _JOINT_JUMP
+            largest_change(joints) < _JOINT_JUMP
             and not workspace.collides(tests, joints, motion)
-            and park(workspace, joints, free, motion)
+            and (not free or park(workspace, joints, free, motion))
         )
 
     def _grasp(

@@ -8,8 +8,8 @@ import daqp
 import numpy as np
 
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.compiled import In2, In3, Index1, kernel
-from contact_mcts_ros.model.vectors import cross, dot, plus, row
+from contact_mcts_ros.model.compiled import In1, In2, In3, Index1, kernel
+from contact_mcts_ros.model.vectors import cross, dot, plus, row, times
 
 _UNBOUNDED = 1e30
 _EQUALITY = 5  # DAQP's code for a row that holds with equality
@@ -40,10 +40,20 @@ def location_step(
         np.array([0.0] * size + [1.0] * count),
         np.array([0] * size + [_EQUALITY] * count, dtype=np.int32),
     )
-    if outcome < 1:
-        return None
-    weights = sums * np.maximum(alpha, 0)
-    return np.asarray(weights @ vertices / weights.sum(axis=1, keepdims=True))
+    return _combined(vertices, sums, alpha) if outcome > 0 else None
+
+
+@kernel
+def _combined(vertices: In2, sums: In2, alpha: In1) -> Floats:
+    """(K, 3): the locations, from weights that rounding may have left a little off."""
+    locations = np.empty((len(sums), 3))
+    for k in range(len(sums)):
+        point, total = (0.0, 0.0, 0.0), 0.0
+        for a in range(len(alpha)):
+            weight = sums[k, a] * max(alpha[a], 0.0)
+            point, total = plus(point, weight, row(vertices, a)), total + weight
+        locations[k, 0], locations[k, 1], locations[k, 2] = times(1 / total, point)
+    return locations
 
 
 @kernel

@@ -86,7 +86,8 @@ class Planner:
             check_time_limit(time_limit)
             problem = ContactProblem(self._new_guide(), seed, deadline)
             solve = search_motion if task.choose_motion else _follow_waypoints
-            known = replace(task, scene=_first_equal(task.scene))
+            scene = _first_equal(task.scene)
+            known = task if scene is task.scene else replace(task, scene=scene)
             solution = solve(known, _final_hold(holding), problem, deadline)
             deadline.check()
             plan = assemble(task.scene, solution, task.steps_per_contact)

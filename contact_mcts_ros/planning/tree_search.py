@@ -8,6 +8,7 @@ from typing import Generic, Protocol, TypeVar
 import numpy as np
 
 from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.compiled import Flags1, In1, kernel
 
 State = TypeVar("State")
 
@@ -19,6 +20,20 @@ _UNTRIED_SHARE = 0.5  # of a state's value, which an action counts as until it i
 
 def _returned(reward: float, value: float) -> float:
     return value + REWARD_SHARE * (reward - value)
+
+
+@kernel
+def _select(priors: In1, visits: In1, means: In1, failed: Flags1, untried: float) -> int:
+    """The action with the highest U, or -1 if all have failed."""
+    total, best, highest = 1.0, -1, -math.inf
+    for action in range(len(priors)):
+        total += visits[action]
+    for action in range(len(priors)):
+        score = means[action] if visits[action] else untried
+        score += EXPLORATION * math.sqrt(total) * priors[action] / (1 + visits[action])
+        if not failed[action] and (best < 0 or score > highest):
+            best, highest = action, score
+    return best
 
 
 class Problem(Protocol[State]):
@@ -79,10 +94,10 @@ class TreeSearch(Generic[State]):
         node = self.root
         trail: list[tuple[Node[State], int]] = []
         while not node.terminal:
-            if node.failed.all():
+            arrays = node.priors, node.visits, node.means, node.failed
+            if (action := _select(*arrays, self._untried_value(node))) < 0:
                 self._replace_or_prune(node, trail)
                 return None
-            action = self._select(node)
             is_new = action not in node.children
             if is_new:
                 if (outcome := self._problem.step(node.state, action)) is None:
@@ -104,12 +119,6 @@ class TreeSearch(Generic[State]):
 
     def _untried_value(self, node: Node[State]) -> float:
         return 2.0 if self._try_all else _UNTRIED_SHARE * node.value
-
-    def _select(self, node: Node[State]) -> int:
-        scores = np.where(node.visits > 0, node.means, self._untried_value(node))
-        scores += EXPLORATION * math.sqrt(1 + node.visits.sum()) * node.priors / (1 + node.visits)
-        scores[node.failed] = -np.inf
-        return int(scores.argmax())
 
     def _replace_or_prune(self, node: Node[State], trail: list[tuple[Node[State], int]]) -> None:
         state = self._problem.fallback(node.state)

@@ -104,3 +104,27 @@ def _patches(body):
         np.array([surface.normal for surface in surfaces]),
         np.array([np.linalg.norm(s.vertices - s.centre, axis=1).max() for s in surfaces]),
     )
+
+
+def motion_features(stage):
+    """The part of the motion's description that depends on the motion."""
+    shift = (stage.goal.position - stage.start.position) / stage.scene.object.shape.radius
+    upright = stage.start.rotation[2] @ stage.goal.rotation[2]
+    counts = [len(segment.contacts) for segment in stage.segments]
+    linear, angular = np.linalg.norm(
+        abs(stage.motion.accelerations).max(axis=0).reshape(2, 3), axis=1
+    )
+    return [
+        np.tanh(np.hypot(*shift[:2])),
+        np.tanh(shift[2]),
+        stage.start.error_to(stage.goal)[1] / 2,
+        np.arccos(min(upright, 1)),
+        stage.is_airborne,
+        any(count > 2 for count in counts),
+        any(0 < count <= 2 for count in counts),
+        any(segment.slides for segment in stage.segments),
+        len(counts) > 1,
+        np.tanh(linear / 2),
+        np.tanh(angular / 10),
+        angular > 1e-3,
+    ]

@@ -73,6 +73,8 @@ def test_the_compiled_features_are_the_plain_ones():
             stage_features(stage)[:2], plain_features.stage_features(stage), strict=True
         ):
             np.testing.assert_allclose(fast, plain, atol=1e-6)
+        motion = plain_features.motion_features(stage)
+        np.testing.assert_allclose(stage_features(stage).stage[: len(motion)], motion, atol=1e-6)
 
 
 def test_the_file_format_lists_every_parameter():
