@@ -7,6 +7,7 @@ import dataclasses
 
 from contact_mcts_ros.evaluation.baselines.kinematics import Kinematics
 from contact_mcts_ros.evaluation.baselines.problem import Problem, Solution
+from contact_mcts_ros.model.compiled import load_kernels
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.motion import DT
@@ -34,7 +35,8 @@ class Baseline(abc.ABC):
     """A method that ends at its first solution, whether or not a robot could execute that."""
 
     def warm_up(self, scene: Scene) -> None:
-        """Load the robot's model and meshes."""
+        """Load the robot's model and meshes, and the kernels that read waypoints."""
+        load_kernels()
         soundness.warm_up(scene)
 
     def plan(self, task: Task, *, seed: int = 0, time_limit: float = 60.0) -> Plan:
