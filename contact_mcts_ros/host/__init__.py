@@ -1,0 +1,1 @@
+"""The computer that the package runs on. Only the standard library is imported here."""

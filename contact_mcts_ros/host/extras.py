@@ -1,0 +1,18 @@
+"""Advice for a library that is missing, which depends on how the package was installed."""
+
+import shutil
+
+from contact_mcts_ros.host.isolation import ros_python
+
+
+def how_to_install(extra: str) -> str:
+    """A sentence for the error that an extra's absence causes."""
+    command = f"scripts/setup {extra}" if ros_python() else f"pip install '.[{extra}]'"
+    return f"In a clone, run: {command}"
+
+
+def wrong_python() -> str:
+    """A sentence if scripts/setup has put the libraries on another Python than this, or nothing."""
+    if ros_python() or not shutil.which("contact-mcts-python"):
+        return ""
+    return "Run this script with contact-mcts-python, which has the package's libraries and ROS."
