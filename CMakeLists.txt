@@ -28,17 +28,30 @@ configure_file(${PROJECT_NAME}/__init__.py rosidl_generator_py/${PROJECT_NAME}/_
 file(GLOB modules CONFIGURE_DEPENDS ${PROJECT_NAME}/*.py)
 list(FILTER modules EXCLUDE REGEX "/__init__\\.py$")
 install(FILES ${modules} DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}")
-foreach(layer model kinematics planning learning control backends display evaluation nodes cli)
+foreach(layer host compiled model kinematics planning learning control backends display evaluation
+    nodes doctor cli)
   install(DIRECTORY ${PROJECT_NAME}/${layer} DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}"
     PATTERN __pycache__ EXCLUDE)
 endforeach()
 install(DIRECTORY config launch urdf DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
+install(FILES requirements.txt DESTINATION share/${PROJECT_NAME})
+
+# Programs are executable in the build folder already, since --symlink-install only links to them.
+set(runnable OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
+
+# The programs run on the environment that scripts/setup has made, or else on the terminal's Python.
+set(own_python "${CMAKE_INSTALL_PREFIX}/opt/${PROJECT_NAME}/bin/python")
+set(shebang "#!/usr/bin/env python3")
+if(EXISTS "${own_python}")
+  # To Python these lines are a string. A plain shebang could hold no long path, nor one with spaces.
+  set(shebang "#!/bin/sh\n'''exec' \"${own_python}\" \"$0\" \"$@\"\n' '''")
+  configure_file(scripts/python.sh.in programs/contact-mcts-python @ONLY FILE_PERMISSIONS ${runnable})
+  install(PROGRAMS "${PROJECT_BINARY_DIR}/programs/contact-mcts-python" DESTINATION bin)
+endif()
 
 # Programs for `ros2 run` and the launch file.
 function(install_program name module arguments)
-  # Executable here already, since --symlink-install only links to it.
-  configure_file(scripts/program.py.in programs/${name} @ONLY FILE_PERMISSIONS
-    OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
+  configure_file(scripts/program.py.in programs/${name} @ONLY FILE_PERMISSIONS ${runnable})
   install(PROGRAMS "${PROJECT_BINARY_DIR}/programs/${name}" DESTINATION lib/${PROJECT_NAME})
 endfunction()
 foreach(node planner kinematics_checker impedance_controller manipulation_server

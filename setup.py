@@ -18,6 +18,7 @@ DATA = (
     "lib/*.so",
     f"lib/{PACKAGE}/*",
     f"share/{PACKAGE}/package.xml",
+    f"share/{PACKAGE}/requirements.txt",
     *(f"share/{PACKAGE}/{name}/**/*" for name in ("config", "launch", "urdf")),
     *(f"share/{PACKAGE}/{name}/*" for name in ("msg", "srv", "action")),
     "share/ament_index/resource_index/packages/*",
@@ -48,6 +49,8 @@ def build_with_cmake(build: Path, prefix: Path) -> None:
         "-DBUILD_TESTING=OFF",
         f"-DCMAKE_INSTALL_PREFIX={prefix}",
         f"-DPython3_EXECUTABLE={sys.executable}",
+        f"-DPYTHON_EXECUTABLE={sys.executable}",  # Humble's generators read this one.
+        "--no-warn-unused-cli",
         "-DPYTHON_INSTALL_DIR=python",
     ]
     for folder in (build, prefix):

@@ -57,7 +57,14 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+    try:
+        return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+    except ImportError as error:
+        from contact_mcts_ros.host.extras import wrong_python
+
+        if advice := wrong_python():
+            raise ImportError(f"{error}. {advice}") from error
+        raise
 
 
 def __dir__() -> list[str]:

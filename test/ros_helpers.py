@@ -3,15 +3,15 @@
 import contextlib
 import itertools
 import subprocess
-import sys
 from dataclasses import dataclass
 from pathlib import Path
 
+from contact_mcts_ros.host.entry import command_for
 from contact_mcts_ros.nodes.client import Client
 from contact_mcts_ros.nodes.graph import Program
 from contact_mcts_ros.nodes.processes import Processes
 
-CONTACT_MCTS = [sys.executable, "-P", "-m", "contact_mcts_ros.cli.main"]
+CONTACT_MCTS = command_for("cli.main")
 _NUMBERS = itertools.count()
 
 

@@ -14,6 +14,8 @@ fingers:
     home: [0.0, 0.9, -1.7]
     max_torque: [0.36, 0.36, 0.36]  # N m
     damping: [0.09, 0.09, 0.05]  # N m s/rad that the driver subtracts
+    hold_stiffness: [7.0, 7.0, 6.5]  # N m/rad: the driver's position_control_gains
+    hold_damping: [0.01, 0.015, 0.02]  # N m s/rad
   - <<: *finger
     tip: finger_tip_link_120
     joints:

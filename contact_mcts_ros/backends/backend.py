@@ -9,6 +9,9 @@ from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.model.arrays import Floats
 
 PERIOD = 0.001  # s between joint states
+# s of wall time for which a simulator stands still for a controller that is late. It is under the
+# server's robot_timeout.
+PATIENCE = 1.0
 
 _Self = TypeVar("_Self", bound="Backend")
 

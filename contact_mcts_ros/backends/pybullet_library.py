@@ -10,6 +10,7 @@ import sys
 from collections.abc import Iterator
 from typing import Any
 
+from contact_mcts_ros.host.extras import how_to_install
 from contact_mcts_ros.model.errors import InvalidInputError
 
 
@@ -46,7 +47,7 @@ class Client:
                 import pybullet
             except ImportError as error:
                 raise InvalidInputError(
-                    "Simulation needs PyBullet: pip install 'contact_mcts_ros[sim]'."
+                    f"Simulation needs PyBullet. {how_to_install('sim')}"
                 ) from error
             self._module = pybullet
             self._id: int | None = pybullet.connect(pybullet.GUI if gui else pybullet.DIRECT)

@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 
-COMMANDS = ("demo", "plan", "simulate", "show", "up", "train", "benchmark")
+COMMANDS = ("demo", "plan", "simulate", "show", "up", "doctor", "compile", "train", "benchmark")
 _INTERRUPTED = 130
 
 

@@ -1,25 +1,22 @@
 """The arithmetic of the impedance law, compiled: it runs on cold caches after each wake-up.
 
 A target is (2, W): tips (3 F), forces (3 F) and joints (J) side by side, above their rates of
-change. Nothing here calls compiled code of another file, whose changes Numba's cache would miss.
+change.
 """
 
 from __future__ import annotations
 
 import math
 
-from numba import njit
-
-from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, Out2, helper, kernel
+from contact_mcts_ros.model.arrays import Floats
 
 # The rows of a table (ROWS, J) with a column for each joint.
 POSITION, VELOCITY, GRAVITY, DRIVER_DAMPING, MAX_TORQUE, EFFORT, TORQUE, ROWS = range(8)
 
 
-@njit(cache=True)
-def interpolate(
-    knots: Floats, place: float, gap: Floats, left: float, span: float, target: Floats
-) -> None:
+@kernel
+def interpolate(knots: In3, place: float, gap: In2, left: float, span: float, target: Out2) -> None:
     """Fill `target` from straight lines between `knots` (N, 2, W), at a fractional `place`.
 
     The target `gap` is added, closing along a cubic that has `left` of its `span` seconds to go.
@@ -39,14 +36,14 @@ def interpolate(
             target[1, k] += rest * (-6 * done / span * gap[0, k] + (1 - 3 * done) * gap[1, k])
 
 
-@njit(cache=True)
+@kernel
 def apply_law(
-    firsts: Ints,
-    gains: Floats,
-    points: Floats,
-    jacobians: Floats,
-    target: Floats,
-    table: Floats,
+    firsts: Index1,
+    gains: In1,
+    points: In2,
+    jacobians: In1,
+    target: In2,
+    table: Out2,
     change: float,
 ) -> tuple[bool, int, float]:
     """Replace the table's torques, each by at most `change` times its limit.
@@ -87,7 +84,7 @@ def apply_law(
     return saturated, farthest, distance
 
 
-@njit(cache=True, inline="always")
+@helper
 def _bound(table: Floats, first: int, end: int, change: float) -> bool:
     """Weaken one finger's effort as a whole: a force that turned could jam the object."""
     saturated, excess = False, 1.0

@@ -1,22 +1,21 @@
-"""The last check before the motors: bounded torques while they keep coming, or else a hold."""
+"""The last check before the motors: bounded torques while they keep coming, or else a hold.
+
+The TriFinger's driver process runs this, so it imports nothing but NumPy.
+"""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import pinocchio as pin
 
-from contact_mcts_ros.control.fingertips import Fingertips
 from contact_mcts_ros.control.observations import JointState
-from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.scene import Robot
 
 RESUME_TIME = 0.2  # s over which torques take over from a hold
 _PERIOD = 0.001  # s
-_HOLD_FREQUENCY = 80.0  # rad/s: stiff, yet stable when sampled at 1 kHz
 
 
 @dataclass(frozen=True)
@@ -27,13 +26,22 @@ class GuardSettings:
     torque_rise_time: float = 0.01  # the least that a torque takes from zero to its limit
 
 
+@dataclass(frozen=True, eq=False)
+class Hold:
+    """The springs that hold a robot's J joints."""
+
+    stiffness: Floats  # (J,), N m/rad
+    damping: Floats  # (J,), N m s/rad
+    gravity: Callable[[Floats], Floats]  # from positions (J,) to the torques that bear the weight
+
+
 class _TorqueLimiter:
     """Bounds torques, and their change from one call to the next."""
 
-    def __init__(self, robot: Robot, rise_time: float) -> None:
+    def __init__(self, max_torque: Floats, rise_time: float) -> None:
         self.last: Floats | None = None
-        self._lowest, self._highest = -robot.max_torque, robot.max_torque
-        self._change = robot.max_torque * _PERIOD / rise_time
+        self._lowest, self._highest = -max_torque, max_torque
+        self._change = max_torque * _PERIOD / rise_time
 
     def limit(self, wanted: Floats) -> Floats:
         """The allowed torques nearest to the finite `wanted`, a millisecond after the last ones."""
@@ -53,18 +61,16 @@ class TorqueGuard:
     within `max_torque / stiffness` of where it was. The guard begins in a hold.
     """
 
-    def __init__(
-        self, robot: Robot, stiffness: Floats, damping: Floats, settings: GuardSettings
-    ) -> None:
-        """`stiffness` (J,) in N m/rad and `damping` (J,) in N m s/rad are those of the hold."""
+    def __init__(self, max_torque: Floats, hold: Hold, settings: GuardSettings) -> None:
+        """`max_torque` is (J,), in N m."""
         self.holding = True
-        self.anchor = robot.home  # (J,), rad: where the springs of the last hold pull to
+        self.anchor = np.full_like(max_torque, math.nan)  # (J,), rad: where the last hold pulls to
         self.rejected = 0  # offers that were not finite
         self.saturated = 0  # steps in which a torque was at or beyond its limit
-        self._robot, self._stiffness, self._damping = robot, stiffness, damping
-        self._fingertips = Fingertips(robot)  # Now, for reading the URDF would stall a first step.
+        self._max_torque, self._gravity = max_torque, hold.gravity
+        self._stiffness, self._damping = hold.stiffness, hold.damping
         self._timeout = settings.torque_timeout
-        self._limiter = _TorqueLimiter(robot, settings.torque_rise_time)
+        self._limiter = _TorqueLimiter(max_torque, settings.torque_rise_time)
         self._offered: Floats | None = None
         self._arrived = False
         self._arrival = -math.inf
@@ -81,8 +87,7 @@ class TorqueGuard:
     def begin(self, state: JointState, torques: Floats | None = None) -> None:
         """Anchor the first hold to the `torques` (J,) that the robot has, or else to its weight."""
         if torques is None or not np.isfinite(torques).all():
-            self._fingertips.place(state.positions)
-            torques = self._fingertips.gravity
+            torques = self._gravity(state.positions)
         self.anchor = state.positions + self._limiter.limit(torques) / self._stiffness
 
     def hold(self, state: JointState) -> Floats:
@@ -104,7 +109,7 @@ class TorqueGuard:
             self.hold(state)
             return self._limiter.limit(self._springs(state))
         self.holding = False
-        largest = self._robot.max_torque
+        largest = self._max_torque
         wanted = np.minimum(np.maximum(self._offered, -largest), largest)
         self.saturated += bool((np.abs(wanted) == largest).any())
         if self._share < 1:
@@ -114,11 +119,3 @@ class TorqueGuard:
 
     def _springs(self, state: JointState) -> Floats:
         return self._stiffness * (self.anchor - state.positions) - self._damping * state.velocities
-
-
-def hold_gains(robot: Robot) -> tuple[Floats, Floats]:
-    """A stiffness and a damping (J,) that hold any robot firmly, from its inertia at home."""
-    body = rigid_body_model(robot)
-    masses = pin.crba(body.model, body.model.createData(), body.configuration(robot.home))
-    inertia = np.diag(masses)[body.order]
-    return inertia * _HOLD_FREQUENCY**2, inertia * _HOLD_FREQUENCY * 1.4

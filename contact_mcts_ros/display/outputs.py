@@ -7,6 +7,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from contact_mcts_ros.host.extras import how_to_install
 from contact_mcts_ros.model.errors import InvalidInputError
 
 ANIMATIONS = (".mp4", ".gif")
@@ -34,6 +35,5 @@ def check_output(option: str, path: Path, suffixes: Sequence[str]) -> None:
     for library in _LIBRARIES[suffix]:
         if importlib.util.find_spec(library) is None:
             raise InvalidInputError(
-                f"{subject} needs the Python package {library}. Install the extra `display`: "
-                "in a clone, pip install '.[display]'"
+                f"{subject} needs the Python package {library}. {how_to_install('display')}"
             )

@@ -13,7 +13,7 @@ from contact_mcts_ros.backends.backend import PERIOD
 from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.backends.pybullet_backend import PyBulletBackend
 from contact_mcts_ros.backends.simulation import LockstepLink, simulate
-from contact_mcts_ros.backends.trifinger_simulator import TriFingerSimulator, import_simulator
+from contact_mcts_ros.backends.trifinger.simulator import TriFingerSimulator, import_simulator
 from contact_mcts_ros.control.executor import Executor
 from contact_mcts_ros.control.lookout import is_within
 from contact_mcts_ros.control.observations import JointState, Sighting

@@ -6,6 +6,7 @@ import importlib.util
 from pathlib import Path
 from typing import Protocol
 
+from contact_mcts_ros.host.extras import how_to_install
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.scene import Scene
@@ -35,8 +36,7 @@ def checked_method(method: str) -> str:
     for library in libraries:
         if importlib.util.find_spec(library) is None:
             raise InvalidInputError(
-                f"method: {name} needs the Python package {library}. Install the extra `{extra}`: "
-                f"in a clone, pip install '.[{extra}]'"
+                f"method: {name} needs the Python package {library}. {how_to_install(extra)}"
             )
     return name
 

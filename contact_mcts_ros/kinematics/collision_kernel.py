@@ -6,9 +6,7 @@ import math
 
 import numpy as np
 
-from contact_mcts_ros.kinematics.gjk import CLEAR, HIT, UNSURE, lowest, placed, separate
-from contact_mcts_ros.kinematics.kernels import place_frames
-from contact_mcts_ros.model.compiled import (
+from contact_mcts_ros.compiled.kernels import (
     In1,
     In2,
     In3,
@@ -18,7 +16,9 @@ from contact_mcts_ros.model.compiled import (
     PackedOut3,
     kernel,
 )
-from contact_mcts_ros.model.vectors import norm, plus, row
+from contact_mcts_ros.compiled.vectors import norm, plus, row
+from contact_mcts_ros.kinematics.gjk import CLEAR, HIT, UNSURE, lowest, placed, separate
+from contact_mcts_ros.kinematics.kernels import place_frames
 
 # Columns of a shape: its frame, a vertex of its box and one of its hull, and whether that hull
 # is the shape itself and not merely around it.

@@ -7,9 +7,8 @@ from __future__ import annotations
 
 import math
 
-from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.model.compiled import helper
-from contact_mcts_ros.model.vectors import (
+from contact_mcts_ros.compiled.kernels import helper
+from contact_mcts_ros.compiled.vectors import (
     Vector,
     cross,
     dot,
@@ -20,6 +19,7 @@ from contact_mcts_ros.model.vectors import (
     turned,
     unturned,
 )
+from contact_mcts_ros.model.arrays import Floats, Ints
 
 CLEAR, HIT, UNSURE = 0, 1, 2
 _ITERATIONS = 32

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
+from contact_mcts_ros.compiled.kernels import In2, In3, Out2, Out3, Packed2, helper, kernel
+from contact_mcts_ros.compiled.vectors import Vector, cross, dot, plus, row, turned
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.compiled import In2, In3, Out2, Out3, Packed2, helper, kernel
-from contact_mcts_ros.model.vectors import Vector, cross, dot, plus, row, turned
 
 # Columns of a row: its placement in the joint before it, its axis, and the link that it carries.
 ROTATION, ORIGIN, AXIS, CENTRE = 0, 9, 12, 15

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from contact_mcts_ros.compiled.kernels import In1, In2, In3, kernel
+from contact_mcts_ros.compiled.vectors import dot, norm, plus, row, times
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.compiled import In1, In2, In3, kernel
-from contact_mcts_ros.model.vectors import dot, norm, plus, row, times
 
 _NEAR_HOME = 0.06  # m: a tip that is nearer than this goes less far homewards
 

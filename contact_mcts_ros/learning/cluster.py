@@ -23,6 +23,7 @@ from collections.abc import Callable, Generator, Iterator, Mapping
 from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
+from contact_mcts_ros.host.extras import how_to_install
 from contact_mcts_ros.learning.journal import Journal
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 
@@ -87,9 +88,7 @@ def _pool(workers: int, scheduler: str | None) -> contextlib.AbstractContextMana
     if importlib.util.find_spec("distributed"):
         return _dask_pool(workers, scheduler)
     if scheduler:
-        raise InvalidInputError(
-            "scheduler: a cluster needs Dask. In a clone, run: pip install '.[benchmark]'"
-        )
+        raise InvalidInputError(f"scheduler: a cluster needs Dask. {how_to_install('benchmark')}")
     return _process_pool(workers)
 
 

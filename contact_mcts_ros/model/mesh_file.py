@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from contact_mcts_ros.host.extras import how_to_install
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.limits import MAX_MESH_BYTES, MAX_TRIANGLES
 from contact_mcts_ros.model.mesh import Mesh
@@ -31,7 +32,7 @@ def read_mesh(path: Path) -> Mesh:
         import trimesh
     except ImportError as error:
         raise InvalidInputError(
-            "reading a mesh needs trimesh. Install it: pip install 'contact_mcts_ros[mesh]'"
+            f"reading a mesh needs trimesh. {how_to_install('mesh')}"
         ) from error
     try:
         with np.errstate(all="ignore"):

@@ -7,7 +7,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-import pinocchio as pin
 from numpy.typing import ArrayLike
 
 from contact_mcts_ros.model.arrays import Floats, angle_between, frozen
@@ -43,6 +42,8 @@ class Pose:
     @classmethod
     def from_matrix(cls, position: ArrayLike, rotation: Floats) -> Pose:
         """The pose with a (3, 3) rotation matrix."""
+        import pinocchio as pin  # Late, since the driver process has poses but only NumPy.
+
         return cls(position, pin.Quaternion(np.array(rotation)).coeffs())
 
     @functools.cached_property

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from contact_mcts_ros.compiled.kernels import In1, In2, helper, kernel
+from contact_mcts_ros.compiled.vectors import Vector, dot, norm, plus, row
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.model.compiled import In1, In2, helper, kernel
-from contact_mcts_ros.model.vectors import Vector, dot, norm, plus, row
 
 _NARROWEST = 0.02  # rad by which the supporting corners must more than half surround the centre
 

@@ -48,6 +48,8 @@ class _FingerEntry(Entry):
     upper: _PerJoint | None = None
     max_torque: _PerJoint | None = None
     damping: _PerJoint | None = None
+    hold_stiffness: _PerJoint | None = None
+    hold_damping: _PerJoint | None = None
 
 
 class _RobotEntry(Entry):
@@ -135,7 +137,20 @@ def _finger(entry: _FingerEntry, root: ElementTree.Element) -> Finger:
         check_range(f"max_torque of {joint.name}", torque[i], 1e-4, 1e6)
         check_range(f"damping of {joint.name}", damping[i], 0, 1e6)
     names = tuple(joint.name for joint in joints)
-    return Finger(entry.tip, entry.tip_radius, names, lower, upper, torque, home, damping)
+    hold = (
+        _hold_gains("hold_stiffness", entry.hold_stiffness, joints, 0.1, 100),
+        _hold_gains("hold_damping", entry.hold_damping, joints, 0, 1),
+    )
+    return Finger(entry.tip, entry.tip_radius, names, lower, upper, torque, home, damping, *hold)
+
+
+def _hold_gains(
+    field: str, given: list[float] | None, joints: list[Joint], low: float, high: float
+) -> tuple[float, ...]:
+    gains = () if given is None else _per_joint(field, given, joints, [])
+    for joint, gain in zip(joints, gains, strict=False):
+        check_range(f"{field} of {joint.name}", gain, low, high)
+    return gains
 
 
 def _driven_joints(entry: _FingerEntry, root: ElementTree.Element) -> list[Joint]:

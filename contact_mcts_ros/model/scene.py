@@ -63,6 +63,9 @@ class Finger:
     max_torque: tuple[float, ...]  # N m
     home: tuple[float, ...]  # rad
     damping: tuple[float, ...]  # N m s/rad that the driver subtracts from each torque
+    # The gains of the TriFinger driver's position control, if given. No plan depends on them.
+    hold_stiffness: tuple[float, ...] = field(default=(), compare=False)  # N m/rad
+    hold_damping: tuple[float, ...] = field(default=(), compare=False)  # N m s/rad
 
 
 @dataclass(frozen=True)

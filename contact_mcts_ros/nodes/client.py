@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 import rclpy
 from rclpy.action import ActionClient
@@ -41,7 +41,7 @@ class Client:
         self._services: dict[str, Any] = {}
         self._actions: dict[str, ActionClient] = {}
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> Client:
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -28,7 +28,7 @@ from contact_mcts_ros.nodes.conversions import status_to_message
 Prepare = Callable[[Any], Callable[[], Outcome]]
 Value = TypeVar("Value")
 
-_RESULT_LIFETIME = 60  # s for which a client may fetch a result
+_RESULT_LIFETIME = 900  # s for which a client may fetch a result. Humble counts from the start.
 _CLOSING_TIME = 2.0  # s that goals get to end when the node does
 _LINGER = 0.3  # s more, for their results to be fetched and delivered
 
@@ -49,12 +49,14 @@ class GoalQueue:
         """Serve an action whose result and feedback have the fields of ExecutePlan's."""
 
         async def execute(handle: ServerGoalHandle) -> Any:
-            self._executor = self._node.executor
-            done, number = Future(executor=self._executor), next(self._numbers)
-            threading.Thread(
-                target=lambda: done.set_result(self._run(action, handle, number, prepare)),
-                daemon=True,
-            ).start()
+            self._executor = executor = self._node.executor
+            done, number = Future(executor=executor), next(self._numbers)
+
+            def work() -> None:
+                done.set_result(self._run(action, handle, number, prepare))
+                executor.wake()  # Before Kilted, a future does not.
+
+            threading.Thread(target=work, daemon=True).start()
             self._unanswered += 1
             outcome = await done
             self._unanswered -= 1

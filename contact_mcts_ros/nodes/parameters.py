@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -74,8 +74,8 @@ def declare(
             descriptor.floating_point_range = [span]
     node.declare_parameter(name, value, descriptor, ignore_override=True)
     if changeable:
-        node.add_pre_set_parameters_callback(
-            lambda changes: [_retyped(c, default) if c.name == name else c for c in changes]
+        _before_changes(
+            node, lambda changes: [_retyped(c, default) if c.name == name else c for c in changes]
         )
     return value
 
@@ -143,6 +143,15 @@ def _converted(name: str, given: Any, default: Any) -> Any:
             if kind is float or number.is_integer():
                 return kind(number)
     raise InvalidInputError(f"{name}: {brief(given)} must be {_KINDS[kind]}.")
+
+
+def _before_changes(node: Node, edit: Callable[[list[Parameter]], list[Parameter]]) -> None:
+    """Pass new values of parameters through `edit`, before ROS checks their types."""
+    if hasattr(node, "add_pre_set_parameters_callback"):
+        node.add_pre_set_parameters_callback(edit)
+    else:  # Humble, whose parameter services both end in this call.
+        apply = node.set_parameters_atomically
+        node.set_parameters_atomically = lambda changes: apply(edit(changes))
 
 
 def _retyped(change: Parameter, default: Any) -> Parameter:

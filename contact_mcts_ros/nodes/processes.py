@@ -7,12 +7,14 @@ import importlib.util
 import json
 import os
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import IO, Any, Self
+from typing import IO, Any
 
+from contact_mcts_ros.host.entry import command_for
+from contact_mcts_ros.host.logs import ensure_log_folder
+from contact_mcts_ros.host.network import stay_local_by_default
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.exit_status import BAD_INPUT
 from contact_mcts_ros.nodes.graph import PACKAGE, Program, find_executable
@@ -30,8 +32,8 @@ def prepare_ros() -> None:
             "ROS 2 was not found. Source your ROS 2, or install the extra `ros`: "
             "in a clone, pip install '.[ros]'"
         )
-    if not os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE"):
-        os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    stay_local_by_default()
+    ensure_log_folder()
 
 
 class Processes:
@@ -41,7 +43,7 @@ class Processes:
         self._running: list[tuple[Program, subprocess.Popen[bytes]]] = []
         self._folder = tempfile.TemporaryDirectory(prefix="contact_mcts_")
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> Processes:
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -55,7 +57,7 @@ class Processes:
             stdin=subprocess.DEVNULL,
             stdout=output,
             stderr=output,
-            process_group=0,  # Ctrl-C reaches only us, so each program gets one signal.
+            start_new_session=True,  # Ctrl-C reaches only us, so each program gets one signal.
             env={**os.environ, PARENT: str(os.getpid())},
         )
         self._running.append((program, process))
@@ -86,8 +88,7 @@ class Processes:
 
     def _command(self, program: Program) -> list[str]:
         if program.package == PACKAGE:
-            # -P: a folder in the working directory must not pass for the package.
-            command = [sys.executable, "-P", "-m", f"{PACKAGE}.nodes", program.executable]
+            command = [*command_for("nodes"), program.executable]
         else:
             command = [str(find_executable(program.package, program.executable))]
         command += [*program.arguments, "--ros-args", "--log-level", program.log_level]

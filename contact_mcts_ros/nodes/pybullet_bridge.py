@@ -11,8 +11,9 @@ from rosgraph_msgs.msg import Clock
 from contact_mcts_ros.backends.backend import PERIOD
 from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.backends.pybullet_backend import PyBulletBackend
+from contact_mcts_ros.backends.pybullet_hold import simulated_hold
 from contact_mcts_ros.control.observations import Sighting
-from contact_mcts_ros.control.safety import TorqueGuard, hold_gains
+from contact_mcts_ros.control.safety import TorqueGuard
 from contact_mcts_ros.control.safety_process import prepare_for_loop
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.arrays import Floats
@@ -45,14 +46,15 @@ class PyBulletBridge(Node):
             self, "lockstep", False, "Step once for each answer, as fast as they come."
         )
         gui = declare(self, "gui", False, "Show PyBullet's window.")
-        self._settings = topics.declare_guard(self)
+        settings = topics.declare_guard(self)
+        self._patience = max(topics.declare_patience(self), settings.torque_timeout)
         camera = Camera(
             declare(self, "camera_period", 0.1, "Seconds between poses.", bounds=(PERIOD, 10)),
             declare(self, "camera_delay", 0.0, "Seconds that each pose is late.", bounds=(0, 10)),
         )
         self._world = PyBulletBackend(scene, self._declare_start(scene), camera=camera, gui=gui)
         self._clean_up.callback(self._world.close)
-        self._guard = TorqueGuard(scene.robot, *hold_gains(scene.robot), self._settings)
+        self._guard = TorqueGuard(scene.robot.max_torque, simulated_hold(scene.robot), settings)
         self._sighting: Sighting | None = None
         self._steps = self._missed = 0
         self._answered = 0.0  # the newest simulated time that has had its answer
@@ -113,7 +115,7 @@ class PyBulletBridge(Node):
         state = self._world.joint_state()
         if not self._guard.holding and state.time - self._answered > _LARGEST_LEAD:
             # On a busy computer, slow motion is better than late torques.
-            if time.monotonic() - self._stepped_at < self._settings.torque_timeout:
+            if time.monotonic() - self._stepped_at < self._patience:
                 self._missed += 1
                 return
             self._guard.hold(state)

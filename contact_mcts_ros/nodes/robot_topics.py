@@ -11,6 +11,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs import msg as sensor
 
+from contact_mcts_ros.backends.backend import PATIENCE
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.control.safety import GuardSettings
 from contact_mcts_ros.control.safety_joints import JointMatcher
@@ -72,6 +73,17 @@ def declare_guard(node: Node) -> GuardSettings:
         bounds=(0.005, 10),
     )
     return GuardSettings(timeout, declare_rise_time(node))
+
+
+def declare_patience(node: Node) -> float:
+    return declare(
+        node,
+        "patience",
+        PATIENCE,
+        "Seconds of wall time for which a simulation stands still when the controller is late, "
+        "before it goes on with the fingers held. It waits for at least torque_timeout.",
+        bounds=(0, 3600),
+    )
 
 
 def declare_priority(node: Node, default: int) -> int:

@@ -16,6 +16,7 @@ from rclpy.executors import Executor, MultiThreadedExecutor, SingleThreadedExecu
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
+from contact_mcts_ros.host.logs import ensure_log_folder
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError
 from contact_mcts_ros.model.exit_status import exit_status
 from contact_mcts_ros.model.text import printable
@@ -59,6 +60,7 @@ def fast_executor() -> Executor:
 
 
 def _init() -> None:
+    ensure_log_folder()
     try:
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:  # how rclpy reports a malformed argument or parameter file

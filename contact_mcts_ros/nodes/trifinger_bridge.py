@@ -10,7 +10,8 @@ import time
 from rclpy.node import Node
 from std_msgs.msg import String
 
-from contact_mcts_ros.backends.trifinger_link import DRIVERS, DriverLink, DriverSettings, Health
+from contact_mcts_ros.backends.trifinger.link import DriverLink
+from contact_mcts_ros.backends.trifinger.protocol import DRIVERS, DriverSettings, Health
 from contact_mcts_ros.control.safety_process import prepare_for_loop
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.nodes import robot_topics as topics
@@ -38,7 +39,15 @@ class TriFingerBridge(Node):
         self._faults.publish(String())
         self._diagnostics = Diagnostics(self, robot.name, self._diagnose)
         wall_timer(self, _WATCH_PERIOD, self._watch)
-        self._link = DriverLink(robot, settings)
+        python = declare(
+            self,
+            "driver_python",
+            "",
+            "The Python that can import the driver, robot_interfaces. Empty means look for one.",
+        )
+        self._link = DriverLink(robot, settings, python)
+        if settings.driver != "simulation":
+            self.get_logger().info(f"The driver's bindings work on {self._link.python}.")
         self._priority_warning = prepare_for_loop(settings.realtime_priority)
         if self._priority_warning:
             self.get_logger().warning(self._priority_warning)
@@ -78,7 +87,13 @@ class TriFingerBridge(Node):
         # A simulator that fell behind would never yield the processor.
         priority = topics.declare_priority(self, 0 if driver == "simulation" else 45)
         return DriverSettings(
-            driver, guard.torque_timeout, guard.torque_rise_time, confidence, priority, answer_wait
+            driver,
+            guard.torque_timeout,
+            guard.torque_rise_time,
+            confidence,
+            priority,
+            answer_wait,
+            topics.declare_patience(self),
         )
 
     def _take_torques(self, _: float, torques: Floats | None) -> None:
@@ -122,7 +137,8 @@ class TriFingerBridge(Node):
             [
                 topics.HOLDING if health.holding and not health.fault else "",
                 "The object is not seen." if self._has_camera and age > _OLD_POSE else "",
-                self._priority_warning or health.warning,
+                self._priority_warning,
+                health.warning if health.warning != self._priority_warning else "",
             ],
         )
 

@@ -8,12 +8,12 @@ import math
 
 import numpy as np
 
+from contact_mcts_ros.compiled.kernels import In2, In3, Index1, kernel
+from contact_mcts_ros.compiled.vectors import dot, row
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.model.compiled import In2, In3, Index1, kernel
 from contact_mcts_ros.model.scene import GRAVITY
 from contact_mcts_ros.model.shape import Shape
-from contact_mcts_ros.model.vectors import dot, row
 from contact_mcts_ros.planning.grasp import Grasp
 from contact_mcts_ros.planning.stage import Stage
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 
-from contact_mcts_ros.model.compiled import (
+from contact_mcts_ros.compiled.kernels import (
     In1,
     In2,
     In3,
@@ -17,7 +17,7 @@ from contact_mcts_ros.model.compiled import (
     SingleOut4,
     kernel,
 )
-from contact_mcts_ros.model.vectors import cross, dot, norm, plus, row, times, turned, unturned
+from contact_mcts_ros.compiled.vectors import cross, dot, norm, plus, row, times, turned, unturned
 
 SURFACE_SIZE, FINGER_SIZE = 10, 21
 

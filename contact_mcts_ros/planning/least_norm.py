@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
+from contact_mcts_ros.compiled.kernels import helper
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.compiled import helper
 
 _TOLERANCE = 1e-9  # by which a row may be broken
 _DRIFT = 1e-6  # by which rounding may have broken a row that was taken in

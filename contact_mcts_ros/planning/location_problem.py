@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import daqp
 import numpy as np
 
+from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, kernel
+from contact_mcts_ros.compiled.vectors import cross, dot, plus, row, times
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.compiled import In1, In2, In3, Index1, kernel
-from contact_mcts_ros.model.vectors import cross, dot, plus, row, times
 
 _UNBOUNDED = 1e30
 _EQUALITY = 5  # DAQP's code for a row that holds with equality

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from contact_mcts_ros.compiled.kernels import In2, In3, Index1, kernel
+from contact_mcts_ros.compiled.vectors import dot, norm, plus, row
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.model.compiled import In2, In3, Index1, kernel
-from contact_mcts_ros.model.vectors import dot, norm, plus, row
 
 LONGEST_TURN = math.radians(125)  # that one grasp is asked to make
 IN_THE_AIR = -1  # in place of the face that is down

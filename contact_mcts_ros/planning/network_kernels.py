@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
+from contact_mcts_ros.compiled.kernels import In1, Index2, Single1, Single2, helper, kernel
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.model.compiled import In1, Index2, Single1, Single2, helper, kernel
 
 _FLOOR = 1e-6  # of a prior, so that no action is ever ruled out
 

@@ -10,9 +10,9 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from contact_mcts_ros.compiled.kernels import load_kernels
 from contact_mcts_ros.kinematics.collisions import workspace_of
 from contact_mcts_ros.kinematics.parking import parking_spots
-from contact_mcts_ros.model.compiled import load_kernels
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.motion import MOVING_STEPS, nearest_resting_pose, settle_waypoints

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
+from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, helper, kernel
+from contact_mcts_ros.compiled.vectors import Vector, cross, dot, norm, plus, row, times, turned
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.model.compiled import In1, In2, In3, Index1, helper, kernel
-from contact_mcts_ros.model.vectors import Vector, cross, dot, norm, plus, row, times, turned
 
 
 @helper

@@ -7,8 +7,8 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
+from contact_mcts_ros.compiled.kernels import Flags1, In1, kernel
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.compiled import Flags1, In1, kernel
 
 State = TypeVar("State")
 

@@ -9,7 +9,7 @@ from execution_rig import ABOVE, ASIDE, PRO, START, Rig, planner
 
 from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.backends.simulation import LockstepLink
-from contact_mcts_ros.backends.trifinger_simulator import TriFingerSimulator
+from contact_mcts_ros.backends.trifinger.simulator import TriFingerSimulator
 from contact_mcts_ros.control.executor import Executor, check_executable
 from contact_mcts_ros.control.handling import Handling
 from contact_mcts_ros.control.lookout import Lookout

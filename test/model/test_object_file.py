@@ -167,7 +167,7 @@ def test_an_open_mesh_is_taken_with_a_given_centre(write):
 
 def test_a_mesh_without_trimesh_says_what_to_install(write, monkeypatch):
     monkeypatch.setitem(sys.modules, "trimesh", None)
-    with pytest.raises(InvalidInputError, match=r"contact_mcts_ros\[mesh\]"):
+    with pytest.raises(InvalidInputError, match=r"pip install '\.\[mesh\]'"):
         load_object(write("a.obj", OBJ), ROBOT)
 
 

@@ -12,12 +12,14 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from contact_mcts_ros.backends.trifinger_simulator import disconnect, make_platform
+from contact_mcts_ros.backends.trifinger.simulator import disconnect, make_platform
 from contact_mcts_ros.model.robot_file import load_robot
 
 PRO = load_robot("trifinger_pro")
 HARD_LOWER, HARD_UPPER = np.tile([-1.0, -1.67, -2.8], 3), np.tile([1.5, 1.67, 2.8], 3)
 CLOCK_START = 1_700_000_000.0  # s
+# s: the camera's least delay, less half a step. At that date a float is exact to only 0.2 µs.
+CAMERA_DELAY = 0.0885
 HISTORY = 1000  # steps
 GRACE = 0.05  # s
 CAMERA_CALL = 0.02  # s
@@ -78,7 +80,7 @@ class FaultyDriver:
         with self._changed:
             if self._status:
                 raise RuntimeError(f"Driver Error: {self._status}")
-            self.actions.append(action)
+            self.actions.append({key: np.array(each) for key, each in action.items()})
             self._changed.notify_all()
             return len(self.actions) - 1
 
@@ -107,8 +109,8 @@ class FaultyDriver:
             orientation=frame.object_pose.orientation * self.detected,
             confidence=self.confidence,
         )
-        camera = SimpleNamespace(timestamp=CLOCK_START + frame.cameras[0].timestamp)
-        return SimpleNamespace(cameras=[camera] * 3, object_pose=pose)
+        camera = SimpleNamespace(timestamp=CLOCK_START + float(frame.cameras[0].timestamp))
+        return SimpleNamespace(cameras=(camera,) * 3, object_pose=pose)
 
     def _await(self, index):
         with self._changed:
@@ -172,7 +174,13 @@ class FaultyDriver:
                     answer = getattr(self, name)(*arguments)
                 except (RuntimeError, ValueError) as error:
                     answer = error
-                connection.send(answer)
+                connection.send(_with_lists(answer))
+
+
+def _with_lists(value):
+    if isinstance(value, SimpleNamespace):
+        return SimpleNamespace(**{key: _with_lists(each) for key, each in vars(value).items()})
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
 
 
 def assert_comes_to_rest(driver):

@@ -12,8 +12,8 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.time import Time
 from sensor_msgs.msg import JointState
 
-from contact_mcts_ros.backends.trifinger import JOINT_NAMES
-from contact_mcts_ros.backends.trifinger_simulator import TriFingerSimulator
+from contact_mcts_ros.backends.trifinger.front_end import JOINT_NAMES
+from contact_mcts_ros.backends.trifinger.simulator import TriFingerSimulator
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.nodes.conversions import pose_to_message
 from contact_mcts_ros.nodes.runner import fast_executor

@@ -2,16 +2,17 @@
 
 import contextlib
 import signal
+import time
 
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
-from faulty_driver import CLOCK_START, PRO, FaultyDriver, assert_comes_to_rest
+from faulty_driver import CAMERA_DELAY, CLOCK_START, PRO, FaultyDriver, assert_comes_to_rest
 from geometry_msgs.msg import PoseStamped
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
-from watching import diagnosis, joints_after, newest, position_of, time_of
+from watching import diagnosis, joints_after, newest, pass_time, position_of, time_of
 
 from contact_mcts_ros.control.fingertips import Fingertips
 from contact_mcts_ros.control.reference import Reference
@@ -73,7 +74,7 @@ def test_stalls_and_kills_on_the_driver_end_in_a_hold(driver, ros):
     bridge = ros.start("trifinger_bridge", realtime_priority=0)
     seen = newest(ros, PoseStamped, "object_pose", lambda pose: time_of(pose) > CLOCK_START)
     assert seen.header.frame_id == "world"
-    assert 0.089 < time_of(newest(ros, JointState, "joint_states")) - time_of(seen) < 100
+    assert CAMERA_DELAY < time_of(newest(ros, JointState, "joint_states")) - time_of(seen) < 100
     assert np.abs(driver.positions() - PRO.home).max() < 0.01
     _, values = diagnosis(ros, "trifinger_bridge", lambda _, values: values["loop_rate"] > 0)
     assert {"missed_deadlines", "saturation", "object_pose_age"} <= values.keys()
@@ -171,3 +172,22 @@ def test_in_real_time_it_holds_without_a_controller_and_after_its_death(ros):
     controller.signal(signal.SIGKILL)
     assert np.abs(joints_after(ros, 0.5).velocity).max() < 0.01
     diagnosis(ros, "pybullet_bridge", lambda status, _: "held" in status.message)
+
+
+@pytest.mark.parametrize(
+    ("bridge", "parameters"),
+    [("pybullet_bridge", {}), ("trifinger_bridge", {"driver": "simulation"})],
+)
+def test_a_simulator_waits_for_a_controller_that_hiccups(ros, bridge, parameters):
+    pytest.importorskip("trifinger_simulation")
+    controller = ros.start("impedance_controller")
+    ros.start(bridge, patience=60, **parameters)
+    keep_swinging(ros)
+    moving = newest(
+        ros, ControllerState, "controller_state", lambda state: abs(state.velocity[0]) > 0.2
+    )
+    controller.signal(signal.SIGSTOP)
+    time.sleep(0.5)  # Ten times torque_timeout, and five times state_timeout.
+    controller.signal(signal.SIGCONT)
+    after = pass_time(ros, 0.2)
+    assert after.epoch == moving.epoch, after.reason

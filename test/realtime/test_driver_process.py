@@ -1,16 +1,25 @@
 """Each behaviour of the real driver, injected under the process that talks to it."""
 
 import contextlib
+import os
 import signal
-import sys
 import threading
 import time
 
 import numpy as np
+import psutil
 import pytest
-from faulty_driver import CLOCK_START, HISTORY, PRO, FaultyDriver, assert_comes_to_rest
+from faulty_driver import (
+    CAMERA_DELAY,
+    CLOCK_START,
+    HISTORY,
+    PRO,
+    FaultyDriver,
+    assert_comes_to_rest,
+)
 
-from contact_mcts_ros.backends.trifinger_link import DriverLink, DriverSettings
+from contact_mcts_ros.backends.trifinger.link import DriverLink
+from contact_mcts_ros.backends.trifinger.protocol import DriverSettings
 from contact_mcts_ros.control.fingertips import Fingertips
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.robot_file import load_robot
@@ -26,8 +35,9 @@ def until(condition, timeout=60):
 class Bridge:
     """A DriverLink that answers each state with gravity plus `push`, unless that is None."""
 
-    def __init__(self, **settings):
-        self.link = DriverLink(PRO, DriverSettings(**settings))
+    def __init__(self, robot=PRO, **settings):
+        python = os.environ.get("DRIVER_PYTHON", "")  # test/lab runs these on a lab's own.
+        self.link = DriverLink(robot, DriverSettings(**settings), python)
         self.states, self.sightings, self.push = [], [], None
         self._thread = threading.Thread(target=self._relay, daemon=True)
         self._thread.start()
@@ -118,6 +128,47 @@ def test_however_it_ends_a_hold_is_what_repeats(start, number):
     assert all(driver.repeated[-100:])
 
 
+def test_a_hold_is_left_even_if_bridge_and_process_go_at_once(start):
+    driver, bridge = start(torque_timeout=10)
+    drive(driver, bridge)
+    (standby,) = psutil.Process(bridge.link.process.pid).children()
+    bridge.link.process.kill()
+    bridge.close()
+    until(driver.is_hold)
+    assert_comes_to_rest(driver)
+    until(lambda: not standby.is_running() or standby.status() == psutil.STATUS_ZOMBIE)
+
+
+def test_without_its_standby_it_warns_and_claims_no_hold(start):
+    _, bridge = start()
+    (standby,) = psutil.Process(bridge.link.process.pid).children()
+    standby.kill()
+    until(lambda: "lost its standby" in bridge.link.health.warning)
+    bridge.link.process.kill()
+    until(lambda: "cut the motors' power" in bridge.link.health.fault)
+
+
+@pytest.mark.parametrize(
+    ("name", "stiffness", "damping"),
+    [("trifinger_pro", [9] * 3, [0.01] * 3), ("trifinger_edu", [7, 7, 6.5], [0.01, 0.015, 0.02])],
+)
+def test_a_hold_has_the_robots_own_gains_and_goes_on_with_the_last_torque(
+    start, name, stiffness, damping
+):
+    driver, bridge = start(robot=load_robot(name))
+    driver.load = np.full(9, -0.15)
+    drive(driver, bridge, push=0.15)
+    bridge.push = None
+    until(driver.is_hold)
+    driver.run_for(5)
+    last = max(step for step in range(driver.step) if not driver.is_hold(step))
+    hold = driver.actions[last + 1]
+    assert hold["position_kp"].tolist() == 3 * stiffness
+    assert hold["position_kd"].tolist() == 3 * damping
+    pull = hold["position_kp"] * (hold["position"] - driver.observations[last].position)
+    assert pull == pytest.approx(driver.actions[last]["torque"], abs=0.01)
+
+
 def test_a_restarted_bridge_keeps_the_torques_of_a_grasp(start):
     driver, bridge = start()
     driver.load = np.full(9, -0.15)
@@ -176,19 +227,13 @@ def test_undetected_and_doubtful_poses_are_dropped(start):
         assert bridge.sightings[-1].time < since
     driver.confidence = 0.8
     until(lambda: bridge.sightings[-1].time > since)
-    assert bridge.states[-1].time - bridge.sightings[-1].time >= 0.089
+    assert bridge.states[-1].time - bridge.sightings[-1].time > CAMERA_DELAY
     assert bridge.sightings[-1].pose.position == pytest.approx([0, 0, 0.0325], abs=0.002)
 
 
 def test_a_driver_that_is_not_running_is_named(driver_address):
     with contextlib.closing(Bridge()) as bridge:
         until(lambda: "ros2 run robot_fingers trifinger_backend" in bridge.link.health.fault)
-
-
-def test_without_the_driver_it_says_what_to_install_and_start(monkeypatch):
-    monkeypatch.setitem(sys.modules, "robot_interfaces", None)
-    with pytest.raises(InvalidInputError, match=r"Build robot_interfaces.*trifinger_backend"):
-        DriverLink(PRO, DriverSettings())
 
 
 def test_another_robot_is_refused():

@@ -8,12 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from contact_mcts_ros.backends.pybullet_backend import PyBulletBackend
+from contact_mcts_ros.backends.pybullet_hold import simulated_hold
 from contact_mcts_ros.backends.simulation import LockstepLink
 from contact_mcts_ros.control.executor import Executor
 from contact_mcts_ros.control.fingertips import Fingertips
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
-from contact_mcts_ros.control.safety import GuardSettings, TorqueGuard, hold_gains
+from contact_mcts_ros.control.safety import GuardSettings, TorqueGuard
 from contact_mcts_ros.control.safety_controller import RETURN_SPEED, Mode, SafeController
 from contact_mcts_ros.control.safety_joints import JointMatcher
 from contact_mcts_ros.model.errors import InvalidInputError
@@ -34,7 +35,7 @@ class Loop:
     def __init__(self, world):
         robot = world.scene.robot
         self.world, self.controller = world, SafeController(robot)
-        self.guard = TorqueGuard(robot, *hold_gains(robot), GuardSettings())
+        self.guard = TorqueGuard(robot.max_torque, simulated_hold(robot), GuardSettings())
 
     def run(self, steps, connected=True):
         """Returns the positions, velocities and applied torques of each step."""
@@ -252,7 +253,7 @@ def test_an_object_in_the_air_stays_there_through_a_stall(loop_of):
 
 
 def test_a_hold_keeps_the_torque_of_a_grasp():
-    guard = TorqueGuard(PRO, *hold_gains(PRO), GuardSettings())
+    guard = TorqueGuard(PRO.max_torque, simulated_hold(PRO), GuardSettings())
     squeeze = np.full(9, 0.2)
     for step in range(400):
         if step < 250:
@@ -265,7 +266,7 @@ def test_a_hold_keeps_the_torque_of_a_grasp():
 @SEEDED
 @given(st.lists(st.lists(st.floats(), min_size=9, max_size=9), min_size=1, max_size=8))
 def test_whatever_is_offered_the_torques_are_bounded_and_smooth(offers):
-    guard = TorqueGuard(PRO, *hold_gains(PRO), GuardSettings())
+    guard = TorqueGuard(PRO.max_torque, simulated_hold(PRO), GuardSettings())
     log = []
     for step in range(210 + 15 * len(offers)):
         guard.offer(np.zeros(9) if step < 210 else np.array(offers[(step - 210) // 15]))

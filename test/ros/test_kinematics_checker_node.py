@@ -1,4 +1,5 @@
 import math
+import os
 
 import numpy as np
 import pytest
@@ -63,3 +64,12 @@ def test_a_malformed_query_is_named(check, query, words):
     response = check(ContactQuery(pose=CENTRE, surfaces=PINCH), query)
     assert (response.status.code, response.results) == (Status.INVALID_INPUT, [])
     assert words in response.status.message
+
+
+def test_a_node_starts_with_a_home_that_cannot_be_written(ros, tmp_path, monkeypatch):
+    for name, value in (("HOME", os.devnull), ("TMPDIR", str(tmp_path))):
+        monkeypatch.setenv(name, value)
+    for name in ("ROS_LOG_DIR", "ROS_HOME"):
+        monkeypatch.delenv(name, raising=False)
+    ros.wait_until_ready(ros.start("kinematics_checker"))
+    assert list(tmp_path.glob("contact_mcts_log_*/*.log"))

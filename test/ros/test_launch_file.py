@@ -13,7 +13,7 @@ from contact_mcts_ros.nodes.robot_topics import NEWEST
 pytest.importorskip("launch_ros", reason="launch_ros comes only with a system ROS 2")
 
 # This is the `ros2` program, on the Python that runs the tests.
-ROS2 = [sys.executable, "-P", "-c", "import sys, ros2cli.cli; sys.exit(ros2cli.cli.main())"]
+ROS2 = [sys.executable, "-c", "import sys, ros2cli.cli; sys.exit(ros2cli.cli.main())"]
 
 
 def launch(ros, *arguments):

@@ -5,9 +5,9 @@ from __future__ import annotations
 import abc
 import dataclasses
 
+from contact_mcts_ros.compiled.kernels import load_kernels
 from contact_mcts_ros.evaluation.baselines.kinematics import Kinematics
 from contact_mcts_ros.evaluation.baselines.problem import Problem, Solution
-from contact_mcts_ros.model.compiled import load_kernels
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.motion import DT

@@ -1,5 +1,11 @@
-"""Stands in for the driver's Python module: every call goes to the test's FaultyDriver."""
+"""Stands in for the driver's Python module: every call goes to the test's FaultyDriver.
 
+Arrays travel as lists, since the two ends may have different NumPys. FAULTY_BINDINGS makes Action
+`crash` or `misread`, as one does that was built for another NumPy.
+"""
+
+import contextlib
+import ctypes
 import os
 import threading
 from multiprocessing.connection import Client
@@ -7,13 +13,23 @@ from types import SimpleNamespace
 
 import numpy as np
 
+FIELDS = ("position", "position_kd", "position_kp", "torque")
+
 
 class Action:
-    __slots__ = ("position", "position_kd", "position_kp", "torque")
+    __slots__ = FIELDS
 
     def __init__(self, torque=(0.0,) * 9, position=(np.nan,) * 9):
-        self.torque, self.position = np.array(torque), np.array(position)
+        fault = os.environ.get("FAULTY_BINDINGS")
+        if fault == "crash":
+            ctypes.string_at(0)
+        self.torque = np.full(9, torque[0]) if fault == "misread" else np.array(torque)
+        self.position = np.array(position)
         self.position_kp = self.position_kd = np.full(9, np.nan)
+
+
+with contextlib.suppress(ModuleNotFoundError):
+    from old_bindings import Action
 
 
 class Remote:
@@ -30,14 +46,20 @@ class Remote:
         if not hasattr(self._local, "connection"):
             self._local.connection = Client(os.environ["FAULTY_DRIVER"])
         if name == "append_desired_action":
-            arguments = ({key: getattr(arguments[0], key) for key in Action.__slots__},)
+            arguments = ({key: getattr(arguments[0], key).tolist() for key in FIELDS},)
         self._local.connection.send((name, arguments))
         answer = self._local.connection.recv()
         if isinstance(answer, Exception):
             raise answer
         if name == "get_status":
             return SimpleNamespace(get_error_message=lambda: answer)
-        return answer
+        return _with_arrays(answer)
+
+
+def _with_arrays(value):
+    if isinstance(value, SimpleNamespace):
+        return SimpleNamespace(**{key: _with_arrays(each) for key, each in vars(value).items()})
+    return np.array(value) if isinstance(value, list) else value
 
 
 SHARED_CALLS = {

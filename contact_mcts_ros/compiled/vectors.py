@@ -5,8 +5,7 @@ from __future__ import annotations
 import math
 from typing import TypeAlias
 
-from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.compiled import helper
+from contact_mcts_ros.compiled.kernels import Floats, helper
 
 Vector: TypeAlias = tuple[float, float, float]
 

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from contact_mcts_ros.backends.backend import Backend
+from contact_mcts_ros.backends.trifinger.fingers import Fingers
+from contact_mcts_ros.backends.trifinger.interpreter import START_THE_DRIVER
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import Robot
 
 # The order of the driver's vectors.
 JOINT_NAMES = tuple(
@@ -23,51 +24,47 @@ JOINT_NAMES = tuple(
     for angle in (0, 120, 240)
     for joint in ("base_to_upper", "upper_to_middle", "middle_to_lower")
 )
-# The gains of a hold, sent along with it. They are the TriFingerPro driver's defaults.
-HOLD_STIFFNESS = np.full(len(JOINT_NAMES), 9.0)  # N m/rad
-HOLD_DAMPING = np.full(len(JOINT_NAMES), 0.01)  # N m s/rad
 MIN_CONFIDENCE = 0.75  # The makers' tracker distrusts its own poses below this.
-
-START_THE_DRIVER = (
-    "Start it with `ros2 run robot_fingers trifinger_backend --cameras-with-tracker`, and wait "
-    "until it says that it is ready."
-)
 
 
 class TriFingerBackend(Backend):
     """Steps a front end, one action for each observation.
 
     On the real driver every call may block for ever, and an action repeats until the next comes.
-    backends/trifinger_process.py deals with both; do not drive hardware without it.
+    process.py deals with both; do not drive hardware without it.
     """
 
     def __init__(
-        self, front_end: Any, action: Callable[..., Any], min_confidence: float = MIN_CONFIDENCE
+        self,
+        front_end: Any,
+        action: Callable[..., Any],
+        fingers: Fingers,
+        min_confidence: float = MIN_CONFIDENCE,
     ) -> None:
         """`front_end` has the calls of TriFingerPlatformFrontend; `action` makes its actions."""
         self.missed_deadlines = 0  # steps in which the driver repeated an action
         self.dropped_poses = 0
-        self._front_end, self._action = front_end, action
+        self._front_end, self._action, self._fingers = front_end, action, fingers
         self._min_confidence = min_confidence
         self._index: int | None = None
         self._state: JointState | None = None
         self._frame_time: float | None = None
         self._sighting: Sighting | None = None
 
-    def begin(self, idle_position: Floats) -> Floats | None:
+    def begin(self) -> Floats | None:
         """Send the first action: a hold where the fingers are, with the torques that they have.
 
         There is no observation until the driver's time has started. Until then the driver holds
-        `idle_position`, and so does this.
+        the fingers at home, and so does this.
 
         Returns:
             The torques (J,) that an earlier client left, which may be a grasp's; or else None.
         """
         if (index := self._running_index()) is None:
-            self.hold(idle_position)
+            self.hold(self._fingers.home)
             return None
         seen = self._front_end.get_robot_observation(index)
-        self.hold(_anchor_of(seen))
+        self.hold(self._anchor_of(seen))
         return np.array(seen.torque)
 
     def take_over(self) -> None:
@@ -77,7 +74,7 @@ class TriFingerBackend(Backend):
         freezes the back end.
         """
         index = self._front_end.get_current_timeindex()
-        self.leave_hold(_anchor_of(self._front_end.get_robot_observation(index)))
+        self.leave_hold(self._anchor_of(self._front_end.get_robot_observation(index)))
 
     def joint_state(self) -> JointState:
         if self._state is None:
@@ -128,8 +125,14 @@ class TriFingerBackend(Backend):
 
     def _hold_action(self, positions: Floats) -> Any:
         action = self._action(position=positions)
-        action.position_kp, action.position_kd = HOLD_STIFFNESS, HOLD_DAMPING
+        action.position_kp = self._fingers.hold_stiffness
+        action.position_kd = self._fingers.hold_damping
         return action
+
+    def _anchor_of(self, observation: Any) -> Floats:
+        """(J,): where a hold must pull to, so that it goes on with the observed torques."""
+        stretch: Floats = np.asarray(observation.torque) / self._fingers.hold_stiffness
+        return np.asarray(observation.position) + stretch
 
     def _advance(self, action: Any) -> JointState:
         front_end = self._front_end
@@ -185,40 +188,21 @@ class _RobotOnly:
         self.get_current_timeindex = front_end.get_current_timeindex
 
 
-def _anchor_of(observation: Any) -> Floats:
-    return np.asarray(observation.position) + np.asarray(observation.torque) / HOLD_STIFFNESS
-
-
-def check_robot(robot: Robot) -> None:
-    """Raise InvalidInputError unless the robot's joints are the driver's, in its order."""
-    if robot.joint_names != JOINT_NAMES:
-        raise InvalidInputError(
-            f"robot: {robot.name} is no TriFinger. Use trifinger_pro, trifinger_edu, or a robot "
-            f"file with these joints in this order: {', '.join(JOINT_NAMES)}."
-        )
-
-
 def import_driver(camera: bool) -> tuple[ModuleType, ModuleType | None]:
     """robot_interfaces and, for the camera, robot_fingers."""
-    try:
-        interfaces = importlib.import_module("robot_interfaces")
-        return interfaces, importlib.import_module("robot_fingers") if camera else None
-    except ImportError as error:
-        raise InvalidInputError(
-            f"The TriFinger driver is not installed ({error}). Build robot_interfaces and "
-            "robot_fingers (github.com/open-dynamic-robot-initiative/robot_fingers) and source "
-            f"their workspace. {START_THE_DRIVER} To try the bridge without a robot, set its "
-            "parameter driver to simulation."
-        ) from error
+    interfaces = importlib.import_module("robot_interfaces")
+    return interfaces, importlib.import_module("robot_fingers") if camera else None
 
 
-def connect(camera: bool, min_confidence: float = MIN_CONFIDENCE) -> TriFingerBackend:
+def connect(
+    fingers: Fingers, camera: bool, min_confidence: float = MIN_CONFIDENCE
+) -> TriFingerBackend:
     """Attach to the running driver's shared memory. Nothing is sent yet."""
-    interfaces, fingers = import_driver(camera)
+    interfaces, platforms = import_driver(camera)
     types = interfaces.trifinger
     try:
-        if fingers is not None:
-            front_end = fingers.TriFingerPlatformWithObjectFrontend()
+        if platforms is not None:
+            front_end = platforms.TriFingerPlatformWithObjectFrontend()
         else:
             # False: the driver owns the memory. True would wipe it from under the driver.
             front_end = _RobotOnly(types.Frontend(types.MultiProcessData("trifinger", False)))
@@ -226,4 +210,4 @@ def connect(camera: bool, min_confidence: float = MIN_CONFIDENCE) -> TriFingerBa
         raise ContactMctsError(
             Status.ROBOT_FAULT, f"The TriFinger driver is not running ({error}). {START_THE_DRIVER}"
         ) from error
-    return TriFingerBackend(front_end, types.Action, min_confidence)
+    return TriFingerBackend(front_end, types.Action, fingers, min_confidence)

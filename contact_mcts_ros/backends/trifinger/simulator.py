@@ -10,10 +10,14 @@ from typing import Any
 import numpy as np
 
 from contact_mcts_ros.backends.pybullet_library import silenced
-from contact_mcts_ros.backends.trifinger import TriFingerBackend
+from contact_mcts_ros.backends.trifinger.fingers import Fingers
+from contact_mcts_ros.backends.trifinger.front_end import TriFingerBackend
+from contact_mcts_ros.backends.trifinger.robots import fingers_of
+from contact_mcts_ros.host.extras import how_to_install
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.robot_file import load_robot
 
 
 def import_simulator(module: str = "trifinger_simulation") -> ModuleType:
@@ -23,7 +27,7 @@ def import_simulator(module: str = "trifinger_simulation") -> ModuleType:
             return importlib.import_module(module)
     except ImportError as error:
         raise InvalidInputError(
-            f"This needs trifinger_simulation ({error}): pip install 'contact_mcts_ros[benchmark]'."
+            f"This needs trifinger_simulation ({error}). {how_to_install('benchmark')}"
         ) from error
 
 
@@ -61,10 +65,13 @@ class TriFingerSimulator(TriFingerBackend):
         joints: Floats | None = None,
         mass_scale: float = 1.0,
         friction_scale: float = 1.0,
+        fingers: Fingers | None = None,
     ) -> None:
         """The scales multiply the cube's mass, and its friction on both table and fingertips."""
         self._platform = platform = make_platform(pose, joints)
-        super().__init__(platform, platform.Action)
+        super().__init__(
+            platform, platform.Action, fingers or fingers_of(load_robot("trifinger_pro"))
+        )
         self._bullet = bullet = import_simulator("pybullet")
         self._cube = platform.cube._object_id
         self._world = {"physicsClientId": platform.simfinger._pybullet_client_id}

@@ -1,4 +1,4 @@
-"""The process that talks to the TriFinger driver. trifinger_link.py starts it, and says why.
+"""The process that talks to the TriFinger driver. link.py starts it, and says why.
 
 One thread steps the driver and one reads the camera. Either may block for ever, so the main thread
 only watches them, reports to the bridge, and leaves a hold when the bridge is gone.
@@ -7,12 +7,12 @@ only watches them, reports to the bridge, and leaves a hold when the bridge is g
 from __future__ import annotations
 
 import contextlib
-import dataclasses
 import json
 import os
 import select
 import signal
 import socket
+import subprocess
 import sys
 import threading
 import time
@@ -20,67 +20,79 @@ from collections.abc import Callable
 
 import numpy as np
 
-from contact_mcts_ros.backends import trifinger
 from contact_mcts_ros.backends.pacer import Pacer
-from contact_mcts_ros.backends.trifinger_link import (
-    ENDED,
-    HEALTH,
-    LARGEST_PACKET,
-    SIGHTING,
-    STATE,
-    DriverSettings,
-    Health,
-)
-from contact_mcts_ros.backends.trifinger_simulator import TriFingerSimulator
+from contact_mcts_ros.backends.trifinger import front_end, protocol
+from contact_mcts_ros.backends.trifinger.fingers import Fingers
+from contact_mcts_ros.backends.trifinger.interpreter import START_THE_DRIVER
+from contact_mcts_ros.backends.trifinger.protocol import DriverSettings, Health, send
+from contact_mcts_ros.backends.trifinger.standby import standing_by
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.safety import GuardSettings, TorqueGuard
 from contact_mcts_ros.control.safety_process import prepare_for_loop
 from contact_mcts_ros.model.errors import ContactMctsError, Status
-from contact_mcts_ros.model.robot_file import load_robot
-from contact_mcts_ros.model.scene import Robot
 
 SILENCE = 0.1  # s without an observation, after which the driver counts as stopped
 _WATCH_PERIOD = 0.02  # s
 _CAMERA_PERIOD = 0.01  # s between looks for a new frame
 _START_TIME = 2.0  # s that attaching to the driver may take
+_NO_STANDBY = "The driver process has lost its standby, so its crash would leave no hold."
 
 
 class DriverProcess:
     """Runs until the bridge closes its end of `channel`, or dies."""
 
-    def __init__(self, channel: socket.socket, robot: Robot, settings: DriverSettings) -> None:
+    def __init__(self, channel: socket.socket, fingers: Fingers, settings: DriverSettings) -> None:
         self.ending = threading.Event()
-        self._channel, self._robot, self._settings = channel, robot, settings
+        self._channel, self._fingers, self._settings = channel, fingers, settings
         self._simulated = settings.driver == "simulation"
         self._guard = TorqueGuard(
-            robot,
-            trifinger.HOLD_STIFFNESS,
-            trifinger.HOLD_DAMPING,
+            fingers.max_torque,
+            fingers.hold,
             GuardSettings(settings.torque_timeout, settings.torque_rise_time),
         )
-        self._backend: trifinger.TriFingerBackend | None = None
+        self._backend: front_end.TriFingerBackend | None = None
         self._state: JointState | None = None
         self._silent_after = time.monotonic() + _START_TIME
         self._fault = ""
         self._asking: threading.Thread | None = None
+        self._standby: subprocess.Popen[bytes] | None = None
 
     def run(self) -> None:
-        """Watch the other threads and report on them."""
+        """Drive until the end, and leave a hold."""
         if self._simulated:
-            self._backend = TriFingerSimulator()
+            # Late, since it needs our own libraries.
+            from contact_mcts_ros.backends.trifinger.simulator import TriFingerSimulator
+
+            self._backend = TriFingerSimulator(fingers=self._fingers)
+            self._watch()
+        else:
+            with contextlib.ExitStack() as stack:
+                try:
+                    front_end.import_driver(camera=self._settings.driver == "robot")
+                    self._standby = stack.enter_context(standing_by(self._channel, self._fingers))
+                except (ImportError, OSError) as error:
+                    cause = f"It could not start ({error}), and sent nothing."
+                    self._report("", f"{protocol.ENDED} {cause}")
+                    return
+                self._watch()
+
+    def _watch(self) -> None:
+        """Start the other threads, and report on them."""
         warning = prepare_for_loop(self._settings.realtime_priority)
         self._silent_after = time.monotonic() + _START_TIME
         threads = [self._start(self._drive), self._start(self._watch_camera)]
         hang_up = select.poll()
         hang_up.register(self._channel, select.POLLHUP)
         while not self.ending.is_set() and not hang_up.poll(1000 * _WATCH_PERIOD):
+            if self._standby is not None and self._standby.poll() is not None:
+                warning = _NO_STANDBY
             self._report(warning, self._fault or self._silence())
         self.ending.set()
         for thread in threads:
             thread.join(0.5)
         if threads[0].is_alive():  # It waits for a driver that has paused, and may wake.
             self._start(self._leave_hold).join(0.5)
-        self._report(warning, f"{ENDED} {self._fault or 'The fingers are held.'}")
+        self._report(warning, f"{protocol.ENDED} {self._fault or protocol.HELD}")
 
     def _report(self, warning: str, fault: str) -> None:
         backend = self._backend
@@ -92,14 +104,16 @@ class DriverProcess:
             warning,
             fault,
         )
-        self._send(HEALTH + json.dumps(dataclasses.asdict(health)).encode())
+        send(self._channel, health.packet())
 
     def _drive(self) -> None:
         try:
             if self._backend is None:
                 camera = self._settings.driver == "robot"
-                self._backend = trifinger.connect(camera, self._settings.min_confidence)
-                torques = self._backend.begin(self._robot.home)
+                self._backend = front_end.connect(
+                    self._fingers, camera, self._settings.min_confidence
+                )
+                torques = self._backend.begin()
                 self._guard.begin(self._backend.joint_state(), torques)
             backend, guard, pacer = self._backend, self._guard, Pacer()
             state = backend.joint_state()
@@ -109,7 +123,7 @@ class DriverProcess:
                     raise ContactMctsError(Status.ROBOT_FAULT, "The driver's joint state is NaN.")
                 self._state = state
                 self._take_torques(state)  # Late ones first, so that we wait for this state's own.
-                self._send(STATE + numbers.tobytes())
+                send(self._channel, protocol.STATE + numbers.tobytes())
                 self._await_torques(state)
                 torques = guard.torques(state)
                 self._silent_after = time.monotonic() + SILENCE
@@ -124,15 +138,20 @@ class DriverProcess:
         if self._guard.holding:
             return
         # The simulator can wait, so that a busy computer does not upset the control.
-        patience = self._settings.torque_timeout if self._simulated else self._settings.answer_wait
-        if select.select([self._channel], [], [], patience)[0]:
+        settings = self._settings
+        wait = (
+            max(settings.patience, settings.torque_timeout)
+            if self._simulated
+            else settings.answer_wait
+        )
+        if select.select([self._channel], [], [], wait)[0]:
             self._take_torques(state)
         elif self._simulated:
             self._guard.hold(state)
 
     def _take_torques(self, state: JointState) -> None:
         try:
-            while packet := self._channel.recv(LARGEST_PACKET, socket.MSG_DONTWAIT):
+            while packet := self._channel.recv(protocol.LARGEST_PACKET, socket.MSG_DONTWAIT):
                 self._guard.offer(np.frombuffer(packet))
         except BlockingIOError:
             return
@@ -156,7 +175,7 @@ class DriverProcess:
             if seen is not None and seen is not sent:
                 sent = seen
                 numbers = np.concatenate(([seen.time], seen.pose.position, seen.pose.orientation))
-                self._send(SIGHTING + numbers.tobytes())
+                send(self._channel, protocol.SIGHTING + numbers.tobytes())
 
     def _silence(self) -> str:
         """A fault that lasts as long as the driver does not answer."""
@@ -165,7 +184,7 @@ class DriverProcess:
         if self._asking is None or not self._asking.is_alive():
             self._asking = self._start(self._ask_for_error)
             self._asking.join(_WATCH_PERIOD)
-        return self._fault or f"The TriFinger driver does not answer. {trifinger.START_THE_DRIVER}"
+        return self._fault or f"The TriFinger driver does not answer. {START_THE_DRIVER}"
 
     def _ask_for_error(self) -> None:
         if self._backend is not None and (words := self._backend.driver_error()):
@@ -184,17 +203,13 @@ class DriverProcess:
         thread.start()
         return thread
 
-    def _send(self, packet: bytes) -> None:
-        with contextlib.suppress(OSError):  # The bridge has stalled or died; neither may stop us.
-            self._channel.send(packet, socket.MSG_DONTWAIT)
-
 
 def main() -> None:
-    """Arguments: the channel's file descriptor, the robot, and DriverSettings as JSON."""
-    descriptor, robot, settings = sys.argv[1:]
+    """Arguments: the channel's file descriptor, and the Fingers and DriverSettings as JSON."""
+    descriptor, fingers, settings = sys.argv[1:]
     process = DriverProcess(
         socket.socket(fileno=int(descriptor)),
-        load_robot(robot),
+        Fingers.from_json(fingers),
         DriverSettings(**json.loads(settings)),
     )
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):

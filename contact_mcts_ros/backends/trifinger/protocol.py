@@ -1,0 +1,54 @@
+"""What passes between the bridge and the process that talks to the driver."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import json
+import socket
+from dataclasses import dataclass
+
+from contact_mcts_ros.backends.backend import PATIENCE
+from contact_mcts_ros.backends.trifinger.front_end import MIN_CONFIDENCE
+from contact_mcts_ros.control.safety import GuardSettings
+
+DRIVERS = ("robot", "robot_without_camera", "simulation")
+# A packet from the process begins with one of these. One to it is torques alone.
+STATE, SIGHTING, HEALTH = b"s", b"o", b"h"
+LARGEST_PACKET = 16384
+ENDED = "The process that talks to the driver has ended. Restart both driver and bridge."
+HELD, NOT_HELD = "The fingers are held.", "The fingers could not be held: cut the motors' power."
+
+
+@dataclass(frozen=True)
+class DriverSettings:
+    """All that the process needs to know, apart from the robot."""
+
+    driver: str = "robot"  # one of DRIVERS
+    torque_timeout: float = GuardSettings.torque_timeout
+    torque_rise_time: float = GuardSettings.torque_rise_time
+    min_confidence: float = MIN_CONFIDENCE
+    realtime_priority: int = 0
+    answer_wait: float = 0.0005  # s that a step waits for its torques; the driver allows under 1 ms
+    patience: float = PATIENCE  # the same for the simulator, which can wait
+
+
+@dataclass(frozen=True)
+class Health:
+    """How the process fares. The counts are since its start."""
+
+    holding: bool = True
+    missed_deadlines: int = 0
+    saturated_steps: int = 0
+    dropped_poses: int = 0
+    warning: str = ""
+    fault: str = ""  # why the robot cannot be driven
+
+    def packet(self) -> bytes:
+        return HEALTH + json.dumps(dataclasses.asdict(self)).encode()
+
+
+def send(channel: socket.socket, packet: bytes) -> None:
+    """Send without waiting. The other side may have stalled or died, and must not stop this one."""
+    with contextlib.suppress(OSError):
+        channel.send(packet, socket.MSG_DONTWAIT)

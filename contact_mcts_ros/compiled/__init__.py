@@ -1,0 +1,1 @@
+"""Hot loops, compiled by Numba and kept on disk."""
