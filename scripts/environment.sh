@@ -1,59 +1,102 @@
-# Sourced by scripts/demo and scripts/test. `use_environment EXTRA...` makes .venv, installs this
-# checkout in it with those extras, and activates it. ROS 2 is the sourced one, or else pip's.
+# What scripts/setup, scripts/demo and scripts/test share: a virtual environment for our libraries.
 
-root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-venv=$root/.venv
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd -P)
 
-use_environment() {
-  local extras=("$@") ros=wheels options=()
-  if [[ -n ${ROS_DISTRO:-} && -n ${AMENT_PREFIX_PATH:-} ]]; then
-    ros=$ROS_DISTRO
-    options=(--no-build-isolation) # Generate the interfaces with that ROS.
-  else
-    extras+=(ros)
+fail() {
+  echo "$*" >&2
+  exit 2
+}
+
+ros_is_sourced() { [[ -n ${ROS_DISTRO:-}${AMENT_PREFIX_PATH:-} ]]; }
+
+# Prints where scripts/setup builds: here if the clone is in this folder's src/, else in the clone.
+workspace_folder() { if [[ $root == "$(pwd -P)"/src/* ]]; then pwd -P; else echo "$root"; fi; }
+
+# Prints the Python that ROS 2 runs on. The first on PATH may be conda's, or an environment's.
+ros_python() {
+  local python report='import rclpy.impl.implementation_singleton, sys
+assert not sys.prefix.endswith("/opt/contact_mcts_ros") and sys.prefix != sys.argv[1]
+print(sys.executable)'
+  for python in ${PYTHON:+"$PYTHON"} $(type -aP python3) /usr/bin/python3; do
+    "$python" -c "$report" "$root/.venv" 2>/dev/null && return
+  done
+  fail "No Python here can import rclpy. Source ROS 2 first, as in" \
+    "'source /opt/ros/humble/setup.bash', or name its Python in PYTHON. Without ROS, run scripts/demo."
+}
+
+# pip, blind to all that the system has, so that the environment gets a copy of everything.
+own_pip() {
+  env -u PYTHONPATH _CONTACT_MCTS_OWN_ONLY=1 "$venv/bin/python" -m pip "$@"
+}
+
+# make_environment PYTHON ROS: makes $venv, unless it is there and was made for these two.
+make_environment() {
+  local python=$1 made_for
+  "$python" -c 'import sys; sys.exit(sys.version_info < (3, 10))' ||
+    fail "$python is not Python 3.10 or newer. Install one, and name it in PYTHON."
+  python=$("$python" -c 'import os, sys; print(os.path.realpath(sys.executable))')
+  made_for="$2 on $python in $venv"
+  [[ -x $venv/bin/python && $(cat "$venv/.made_for" 2>/dev/null) == "$made_for" ]] && return
+  if [[ -e $venv/.made_for || -e $venv/.ros ]]; then
+    echo "$venv was made for another ROS 2, Python or place, so it is made again." >&2
+    rm -rf "$venv"
   fi
-  [[ -x $venv/bin/python && $(cat "$venv/.ros" 2>/dev/null) == "$ros" ]] || make_environment "$ros"
+  env -u PYTHONPATH "$python" -m venv "$venv" ||
+    fail "$venv could not be made. On Ubuntu, install the package python3-venv."
+  echo "$made_for" >"$venv/.made_for"
+}
+
+# install_libraries EXTRA...: installs requirements.txt and these extras, if any of them has changed.
+install_libraries() {
+  local extra files=("$root/requirements.txt") options=() wanted
+  for extra in "$@"; do files+=("$root/requirements/$extra.txt"); done
+  wanted=$(cksum "${files[@]}")
+  touch "$venv/.libraries"
+  grep -qvxFf "$venv/.libraries" <<<"$wanted" || return 0
+  echo "Installing libraries into $venv. This takes a few minutes the first time." >&2
+  for extra in "${files[@]}"; do options+=(--requirement "$extra"); done
+  own_pip install --quiet "${options[@]}" "${pip_options[@]}" || return
+  echo "$wanted" >"$venv/.libraries"
+}
+pip_options=()
+
+# use_checkout EXTRA...: installs this checkout in .venv, editable, and activates that.
+# ROS 2 is the sourced one, or else pip's.
+use_checkout() {
+  local python=${PYTHON:-python3} building
+  venv=$root/.venv
+  pip_options=(--no-compile) # Most modules are never imported, and Python compiles the others.
+  if ros_is_sourced; then
+    python=$(ros_python)
+    make_environment "$python" "${ROS_DISTRO:-ROS}"
+    install_libraries build "$@"
+    "$python" "$root/contact_mcts_ros/host/isolation.py" "$venv"
+    install_checkout "$venv/bin/python" -m pip install --no-build-isolation
+    export AMENT_PREFIX_PATH=$venv:${AMENT_PREFIX_PATH:-}
+  else
+    unset PYTHONPATH # With pip's ROS, what the system has can only get in the way.
+    env -u LD_LIBRARY_PATH "$python" -c '' 2>/dev/null && unset LD_LIBRARY_PATH
+    [[ -z ${PYTHON:-} ]] && python3.11 -c '' 2>/dev/null && python=python3.11 # It has every wheel.
+    make_environment "$python" wheels
+    install_checkout own_pip install &
+    building=$!
+    install_libraries ros "$@" || { wait "$building" || true; exit 1; }
+    wait "$building"
+  fi
   set +u
   source "$venv/bin/activate"
   set -u
-
-  # The install is editable, so only a change to the build or the interfaces calls for another.
-  local inputs wanted
-  inputs=$(cd "$root" && cat pyproject.toml requirements.txt setup.py CMakeLists.txt package.xml \
-    scripts/program.py.in {msg,srv,action}/*.* | cksum)
-  wanted=$(printf "%s $inputs\n" "${extras[@]}")
-  touch "$venv/.installed"
-  if grep -qvxFf "$venv/.installed" <<<"$wanted" || [[ ! -d $root/contact_mcts_ros/msg ]]; then
-    echo "Installing into $venv (ROS 2: $ros). This takes a few minutes the first time." >&2
-    : >"$venv/.installed"
-    python -m pip install --quiet "${options[@]}" --editable "$root[$(IFS=,; echo "${extras[*]}")]"
-    echo "$wanted" >"$venv/.installed"
-  fi
 }
 
-make_environment() {
-  local ros=$1 python=${PYTHON:-python3} options=()
-  if [[ $ros != wheels ]]; then
-    options=(--system-site-packages)
-  elif [[ -z ${PYTHON:-} ]] && python3.11 -c '' 2>/dev/null; then
-    python=python3.11
-  fi
-  if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
-    echo "$python is not Python 3.11 or newer. Install one, and name it in PYTHON." >&2
-    exit 2
-  fi
-  if [[ -f $venv/.ros ]]; then
-    echo "$venv was made for another ROS 2 or Python, so it is made again." >&2
-    python=$("$python" -c 'import os, sys; print(os.path.realpath(sys.executable))')
-    options+=(--clear)
-  fi
-  "$python" -m venv "${options[@]}" "$venv"
-  if [[ $ros != wheels ]]; then
-    "$venv/bin/python" -m pip install --quiet "setuptools>=77" "packaging>=24.2" "numpy>=2"
-    cat >>"$venv/bin/activate" <<'END'
-export AMENT_PREFIX_PATH="$VIRTUAL_ENV:$AMENT_PREFIX_PATH"
-export LD_LIBRARY_PATH="$VIRTUAL_ENV/lib${LD_LIBRARY_PATH:+:$LD_LIBRARY_PATH}"
-END
-  fi
-  echo "$ros" >"$venv/.ros"
+# install_checkout PIP_INSTALL...: only a change to the build or the interfaces calls for another.
+install_checkout() {
+  local inputs
+  inputs=$(cd "$root" && cat pyproject.toml setup.py CMakeLists.txt package.xml scripts/*.in \
+    {msg,srv,action}/*.* | cksum)
+  # The interfaces are generated into the checkout, and go when it is cleaned.
+  [[ $(cat "$venv/.built" 2>/dev/null) == "$inputs" && -d $root/contact_mcts_ros/msg ]] && return
+  echo "Building the ROS interfaces." >&2
+  rm -f "$venv/.built"
+  "$@" --quiet --no-deps --editable "$root"
+  echo "$inputs" >"$venv/.built"
 }
