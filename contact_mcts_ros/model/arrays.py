@@ -1,14 +1,17 @@
 """Array types shared by the whole package."""
 
 import math
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Floats: TypeAlias = NDArray[np.floating[Any]]
-Ints: TypeAlias = NDArray[np.integer[Any]]
-Bools: TypeAlias = NDArray[np.bool_]
+if TYPE_CHECKING:
+    Floats: TypeAlias = NDArray[np.floating[Any]]
+    Ints: TypeAlias = NDArray[np.integer[Any]]
+    Bools: TypeAlias = NDArray[np.bool_]
+else:  # The driver process may have NumPy 1.21, which cannot evaluate those.
+    Floats = Ints = Bools = np.ndarray
 
 
 def frozen(values: ArrayLike) -> Floats:
