@@ -120,6 +120,8 @@ class TriFingerBridge(Node):
             self._diagnostics.publish()
             if health.fault:
                 self.get_logger().error(health.fault)
+        if health.warning not in ("", told.warning, self._priority_warning):
+            self.get_logger().warning(health.warning)
         if health.holding and not told.holding:
             self.get_logger().warning(topics.HOLDING)
 

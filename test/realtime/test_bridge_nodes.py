@@ -132,7 +132,7 @@ def test_broken_torques_and_a_driver_error_are_reported(driver, ros):
     ],
 )
 def test_a_start_that_cannot_work_says_why(ros, tmp_path, monkeypatch, node, parameters, words):
-    (tmp_path / "robot_interfaces.py").write_text("raise ImportError('not here')")
+    (tmp_path / "robot_interfaces.py").write_text("raise ModuleNotFoundError(name=__name__)")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=":")
     bridge = ros.start(node, **parameters)
     assert bridge.wait() == 2
@@ -181,13 +181,13 @@ def test_in_real_time_it_holds_without_a_controller_and_after_its_death(ros):
 def test_a_simulator_waits_for_a_controller_that_hiccups(ros, bridge, parameters):
     pytest.importorskip("trifinger_simulation")
     controller = ros.start("impedance_controller")
-    ros.start(bridge, patience=60, **parameters)
+    ros.start(bridge, **parameters)
     keep_swinging(ros)
     moving = newest(
         ros, ControllerState, "controller_state", lambda state: abs(state.velocity[0]) > 0.2
     )
     controller.signal(signal.SIGSTOP)
-    time.sleep(0.5)  # Ten times torque_timeout, and five times state_timeout.
+    time.sleep(0.25)  # Longer than torque_timeout and state_timeout together.
     controller.signal(signal.SIGCONT)
     after = pass_time(ros, 0.2)
     assert after.epoch == moving.epoch, after.reason

@@ -24,6 +24,8 @@ from contact_mcts_ros.control.fingertips import Fingertips
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.robot_file import load_robot
 
+PYTHON = os.environ.get("DRIVER_PYTHON", "")  # test/lab runs these tests on a lab's own.
+
 
 def until(condition, timeout=60):
     end = time.monotonic() + timeout
@@ -36,8 +38,7 @@ class Bridge:
     """A DriverLink that answers each state with gravity plus `push`, unless that is None."""
 
     def __init__(self, robot=PRO, **settings):
-        python = os.environ.get("DRIVER_PYTHON", "")  # test/lab runs these on a lab's own.
-        self.link = DriverLink(robot, DriverSettings(**settings), python)
+        self.link = DriverLink(robot, DriverSettings(**settings), PYTHON)
         self.states, self.sightings, self.push = [], [], None
         self._thread = threading.Thread(target=self._relay, daemon=True)
         self._thread.start()
@@ -137,6 +138,28 @@ def test_a_hold_is_left_even_if_bridge_and_process_go_at_once(start):
     until(driver.is_hold)
     assert_comes_to_rest(driver)
     until(lambda: not standby.is_running() or standby.status() == psutil.STATUS_ZOMBIE)
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGKILL])
+def test_a_bridge_that_has_stalled_still_learns_that_the_fingers_are_held(driver_address, number):
+    with contextlib.closing(FaultyDriver(driver_address)) as driver:
+        link = DriverLink(PRO, DriverSettings(), PYTHON)
+        with contextlib.closing(link), pytest.raises(EOFError):
+            driver.run_for(400)  # More states than the socket holds.
+            link.process.send_signal(number)
+            until(lambda: all(driver.repeated[-300:]))
+            while True:
+                link.receive()
+    assert link.health.fault.endswith("The fingers are held.")
+
+
+def test_nothing_is_sent_if_the_bridge_ends_while_the_process_starts(driver_address):
+    with contextlib.closing(FaultyDriver(driver_address)) as driver:
+        link = DriverLink(PRO, DriverSettings(), PYTHON)
+        link.process.send_signal(signal.SIGSTOP)
+        threading.Timer(1, link.process.send_signal, [signal.SIGCONT]).start()
+        link.close()
+        assert driver.actions == []
 
 
 def test_without_its_standby_it_warns_and_claims_no_hold(start):

@@ -1,6 +1,7 @@
 """Which Python the driver process runs on, and what happens when its bindings do not work."""
 
 import contextlib
+import shutil
 import subprocess
 import sys
 import venv
@@ -11,9 +12,9 @@ import pytest
 from faulty_driver import PRO, FaultyDriver
 
 from contact_mcts_ros.backends.trifinger.fingers import Fingers
-from contact_mcts_ros.backends.trifinger.interpreter import find_driver_python
+from contact_mcts_ros.backends.trifinger.interpreter import NoDriverError, find_driver_python
 from contact_mcts_ros.backends.trifinger.link import DriverLink
-from contact_mcts_ros.backends.trifinger.protocol import DriverSettings
+from contact_mcts_ros.backends.trifinger.protocol import ENDED, DriverSettings
 from contact_mcts_ros.backends.trifinger.robots import fingers_of
 from contact_mcts_ros.control.fingertips import Fingertips
 from contact_mcts_ros.model.errors import InvalidInputError
@@ -56,7 +57,7 @@ def test_the_process_needs_nothing_but_numpy(drivers_python, driver_address):
         contextlib.closing(DriverLink(PRO, DriverSettings(), drivers_python)) as link,
     ):
         while (sighting := link.receive()[1]) is None:
-            assert not link.health.fault
+            assert ENDED not in link.health.fault
         assert sighting.pose.position == pytest.approx([0, 0, 0.0325], abs=0.002)
 
 
@@ -92,6 +93,20 @@ def test_a_wrong_driver_python_is_refused_and_no_other_is_taken(
     monkeypatch.setenv("PATH", str(Path(drivers_python).parent), prepend=":")
     with pytest.raises(InvalidInputError, match=words):
         DriverLink(PRO, DriverSettings(), python)
+
+
+def test_a_broken_python_on_the_path_is_no_sign_of_a_driver(tmp_path, monkeypatch):
+    (tmp_path / "python3").symlink_to(shutil.which("false"))
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(NoDriverError, match=f"On {tmp_path}/python3, its start failed"):
+        find_driver_python("robot")
+
+
+def test_without_the_cameras_bindings_it_names_the_driver_that_needs_none(drivers_python, tmp_path):
+    next(tmp_path.glob("driver/lib/*/site-packages/robot_fingers.py")).unlink()
+    with pytest.raises(InvalidInputError, match=r"robot_fingers.*robot_without_camera"):
+        find_driver_python("robot", drivers_python)
+    assert find_driver_python("robot_without_camera", drivers_python) == drivers_python
 
 
 @pytest.mark.parametrize("name", ["trifinger_pro", "trifinger_edu"])

@@ -32,26 +32,30 @@ def find_driver_python(driver: str, chosen: str = "") -> str:
     Raises InvalidInputError with the reason of each that has the driver and cannot use it.
     """
     pythons = [_executable(chosen)] if chosen else _without_repeats(_likely_pythons())
-    reasons = {}
+    failures, untried = {}, ""
     for python in pythons:
         result = run_trial([*command_for("backends.trifinger.trial", python), driver])
         if result.passed:
             return python
-        if result.status != trial.ABSENT:
-            reasons[python] = result.reason
-    if reasons:
-        told = " ".join(f"On {python}, {reason}." for python, reason in reasons.items())
+        if result.step:
+            failures[python] = result
+        elif result.status != trial.ABSENT:  # It is too old or broken, and may have no driver.
+            untried += f" On {python}, {result.reason}."
+    if failures:
+        told = " ".join(f"On {python}, {result.reason}." for python, result in failures.items())
+        only_camera = any(result.step.startswith(trial.CAMERA) for result in failures.values())
         raise InvalidInputError(
             f"The TriFinger driver's bindings do not work. {told} {_NOTHING_SENT} Source the "
             "driver's workspace, and set the parameter driver_python to the Python that it was "
             "built for. If it was built with pybind11 before 2.12, that Python needs NumPy 1."
+            + (" Without a tracker, set driver to robot_without_camera." if only_camera else "")
         )
     raise NoDriverError(
-        f"The TriFinger driver is not installed for {' or '.join(pythons)}. {_NOTHING_SENT} Build "
-        "robot_interfaces and robot_fingers (github.com/open-dynamic-robot-initiative/"
-        "robot_fingers) and source their workspace, or set the parameter driver_python to the "
-        f"Python that has them. {START_THE_DRIVER} To try the bridge without a robot, set its "
-        "parameter driver to simulation."
+        f"The TriFinger driver is not installed for {' or '.join(pythons)}.{untried} "
+        f"{_NOTHING_SENT} Build robot_interfaces and robot_fingers "
+        "(github.com/open-dynamic-robot-initiative/robot_fingers) and source their workspace, or "
+        f"set the parameter driver_python to the Python that has them. {START_THE_DRIVER} To try "
+        "the bridge without a robot, set its parameter driver to simulation."
     )
 
 

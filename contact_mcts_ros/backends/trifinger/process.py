@@ -16,6 +16,7 @@ import subprocess
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable
 
 import numpy as np
@@ -53,58 +54,60 @@ class DriverProcess:
         self._backend: front_end.TriFingerBackend | None = None
         self._state: JointState | None = None
         self._silent_after = time.monotonic() + _START_TIME
-        self._fault = ""
+        self._fault = self._warning = ""
         self._asking: threading.Thread | None = None
         self._standby: subprocess.Popen[bytes] | None = None
 
     def run(self) -> None:
         """Drive until the end, and leave a hold."""
-        if self._simulated:
-            # Late, since it needs our own libraries.
-            from contact_mcts_ros.backends.trifinger.simulator import TriFingerSimulator
+        settings = self._settings
+        with contextlib.ExitStack() as stack:
+            try:
+                if self._simulated:
+                    # Late, since it needs our own libraries.
+                    from contact_mcts_ros.backends.trifinger.simulator import TriFingerSimulator
 
-            self._backend = TriFingerSimulator(fingers=self._fingers)
-            self._watch()
-        else:
-            with contextlib.ExitStack() as stack:
-                try:
-                    front_end.import_driver(camera=self._settings.driver == "robot")
-                    self._standby = stack.enter_context(standing_by(self._channel, self._fingers))
-                except (ImportError, OSError) as error:
-                    cause = f"It could not start ({error}), and sent nothing."
-                    self._report("", f"{protocol.ENDED} {cause}")
-                    return
-                self._watch()
+                    self._backend = TriFingerSimulator(fingers=self._fingers)
+                else:
+                    front_end.import_driver(camera=settings.driver == "robot")
+                    standby = standing_by(self._channel, self._fingers, settings.realtime_priority)
+                    self._standby = stack.enter_context(standby)
+            except (ImportError, OSError) as error:
+                outcome = f"It could not start ({error}), and sent nothing."
+            else:
+                outcome = self._watch()
+        protocol.send_last(self._channel, self._health(f"{protocol.ENDED} {outcome}"))
 
-    def _watch(self) -> None:
-        """Start the other threads, and report on them."""
-        warning = prepare_for_loop(self._settings.realtime_priority)
-        self._silent_after = time.monotonic() + _START_TIME
-        threads = [self._start(self._drive), self._start(self._watch_camera)]
+    def _watch(self) -> str:
+        """Start the other threads, and report on them. Returns how the fingers were left."""
+        self._warning = prepare_for_loop(self._settings.realtime_priority)
         hang_up = select.poll()
         hang_up.register(self._channel, select.POLLHUP)
+        if self.ending.is_set() or hang_up.poll(0):
+            return "It had sent nothing."
+        self._silent_after = time.monotonic() + _START_TIME
+        threads = [self._start(self._drive), self._start(self._watch_camera)]
         while not self.ending.is_set() and not hang_up.poll(1000 * _WATCH_PERIOD):
             if self._standby is not None and self._standby.poll() is not None:
-                warning = _NO_STANDBY
-            self._report(warning, self._fault or self._silence())
+                self._warning = _NO_STANDBY
+            send(self._channel, self._health(self._fault or self._silence()).packet())
         self.ending.set()
         for thread in threads:
             thread.join(0.5)
         if threads[0].is_alive():  # It waits for a driver that has paused, and may wake.
             self._start(self._leave_hold).join(0.5)
-        self._report(warning, f"{protocol.ENDED} {self._fault or protocol.HELD}")
+        return self._fault or protocol.HELD
 
-    def _report(self, warning: str, fault: str) -> None:
+    def _health(self, fault: str) -> Health:
         backend = self._backend
-        health = Health(
+        return Health(
             self._guard.holding,
             backend.missed_deadlines if backend else 0,
             self._guard.saturated,
             backend.dropped_poses if backend else 0,
-            warning,
+            self._warning,
             fault,
         )
-        send(self._channel, health.packet())
 
     def _drive(self) -> None:
         try:
@@ -214,8 +217,14 @@ def main() -> None:
     )
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda *_: process.ending.set())
-    process.run()
-    os._exit(0)  # A thread may be stuck inside the driver, whose destructors would wait for it.
+    status = 0
+    try:
+        process.run()
+    except Exception:
+        traceback.print_exc()
+        status = 1
+    # A thread may be stuck inside the driver, whose destructors would wait for it.
+    os._exit(status)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import json
+import select
 import socket
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ STATE, SIGHTING, HEALTH = b"s", b"o", b"h"
 LARGEST_PACKET = 16384
 ENDED = "The process that talks to the driver has ended. Restart both driver and bridge."
 HELD, NOT_HELD = "The fingers are held.", "The fingers could not be held: cut the motors' power."
+_LAST_WORDS_TIME = 60.0  # s
 
 
 @dataclass(frozen=True)
@@ -52,3 +54,11 @@ def send(channel: socket.socket, packet: bytes) -> None:
     """Send without waiting. The other side may have stalled or died, and must not stop this one."""
     with contextlib.suppress(OSError):
         channel.send(packet, socket.MSG_DONTWAIT)
+
+
+def send_last(channel: socket.socket, health: Health) -> None:
+    """Send the news of the end. A bridge that has stalled gets time to make room for it."""
+    room = select.poll()
+    room.register(channel, select.POLLOUT)
+    room.poll(1000 * _LAST_WORDS_TIME)
+    send(channel, health.packet())

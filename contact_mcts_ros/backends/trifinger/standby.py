@@ -17,7 +17,15 @@ from collections.abc import Iterator
 
 from contact_mcts_ros.backends.trifinger import front_end
 from contact_mcts_ros.backends.trifinger.fingers import Fingers
-from contact_mcts_ros.backends.trifinger.protocol import ENDED, HELD, NOT_HELD, Health, send
+from contact_mcts_ros.backends.trifinger.protocol import (
+    ENDED,
+    HELD,
+    NOT_HELD,
+    Health,
+    send,
+    send_last,
+)
+from contact_mcts_ros.control.safety_process import prepare_for_loop
 from contact_mcts_ros.host.entry import command_for
 
 _START_TIME = 60.0  # s
@@ -25,10 +33,12 @@ _HOLD_TIME = 1.0  # s
 
 
 @contextlib.contextmanager
-def standing_by(channel: socket.socket, fingers: Fingers) -> Iterator[subprocess.Popen[bytes]]:
-    """Unless the block ends well, a standby holds the fingers, and tells the bridge on `channel`.
+def standing_by(
+    channel: socket.socket, fingers: Fingers, priority: int
+) -> Iterator[subprocess.Popen[bytes]]:
+    """If this process ends inside the block, or by an error in it, a standby holds the fingers.
 
-    Raises OSError if the standby cannot start.
+    It then tells the bridge on `channel`. Raises OSError if the standby cannot start.
     """
     ours, theirs = socket.socketpair()
     with ours:
@@ -36,24 +46,28 @@ def standing_by(channel: socket.socket, fingers: Fingers) -> Iterator[subprocess
             descriptors = [theirs.fileno(), channel.fileno()]
             command = command_for("backends.trifinger.standby")
             standby = subprocess.Popen(
-                [*command, *map(str, descriptors), fingers.to_json()],
+                [*command, *map(str, (*descriptors, priority)), fingers.to_json()],
                 pass_fds=descriptors,
                 start_new_session=True,
             )
         ours.settimeout(_START_TIME)
         if not ours.recv(1):
             raise OSError("its standby did not start")
-        yield standby
-        send(ours, b".")
+        # Only this process's end may close it: until then a thread could send another torque.
+        lifeline = ours.detach()
+    yield standby
+    with contextlib.suppress(OSError):
+        os.write(lifeline, b".")
 
 
 def main() -> None:
-    """Arguments: the descriptors of the sockets to the process and the bridge, and the Fingers."""
+    """Arguments: the sockets to the process and to the bridge, the priority, and the Fingers."""
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)  # It ends when the process does.
     watched, channel = (socket.socket(fileno=int(text)) for text in sys.argv[1:3])
-    fingers = Fingers.from_json(sys.argv[3])
+    fingers = Fingers.from_json(sys.argv[4])
     front_end.import_driver(camera=False)
+    prepare_for_loop(int(sys.argv[3]))
     send(watched, b".")
     with contextlib.suppress(OSError):
         if watched.recv(1):
@@ -66,7 +80,7 @@ def main() -> None:
             held.set()
 
     threading.Thread(target=hold, daemon=True).start()  # It may block for ever.
-    send(channel, Health(fault=f"{ENDED} {HELD if held.wait(_HOLD_TIME) else NOT_HELD}").packet())
+    send_last(channel, Health(fault=f"{ENDED} {HELD if held.wait(_HOLD_TIME) else NOT_HELD}"))
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from typing import Any
 from contact_mcts_ros.host.trials import announce
 
 ABSENT = 3  # the exit status when this Python has no driver at all
+CAMERA = "import robot_fingers"  # the first step that only the tracker needs
 _OLDEST_NUMPY = (1, 21)
 _POSES = "trifinger_object_tracking.py_object_tracker"
 
@@ -40,7 +41,7 @@ def try_bindings(camera: bool) -> None:
     announce(f"arrays in and out of an Action {under}")
     _pass_through(types.Action(), ("position_kp", "position_kd"), numbers)
     if camera:
-        announce(f"import robot_fingers {under}")
+        announce(f"{CAMERA} {under}")
         importlib.import_module("robot_fingers")
         if _POSES in sys.modules:  # It is a build of its own, perhaps with another pybind11.
             announce(f"arrays in and out of an ObjectPose {under}")
