@@ -1,6 +1,10 @@
 """Starts the planner, the controller and the robot. The graph is in nodes/graph.py."""
 
+import atexit
 import shlex
+import shutil
+import tempfile
+from pathlib import Path
 
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
@@ -10,22 +14,23 @@ from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import ExecutableInPackage
 
 from contact_mcts_ros.nodes.graph import ARGUMENTS, PACKAGE, programs
+from contact_mcts_ros.nodes.parameter_files import write_overrides
 
 
-def node(program):
-    parameters = {
-        name: ParameterValue(value, value_type=type(value))
-        for name, value in program.parameters.items()
-    }
+def node(program, folder):
+    parameters = [program.params_file] if program.params_file else []
+    if program.parameters:
+        path = folder / f"{program.executable}.yaml"
+        parameters.append(write_overrides(path, program.executable, program.parameters))
     if program.described_robot:
         printer = ExecutableInPackage("robot_description", PACKAGE)
         urdf = Command([printer, " ", shlex.quote(program.described_robot)], on_stderr="warn")
-        parameters["robot_description"] = ParameterValue(urdf, value_type=str)
+        parameters.append({"robot_description": ParameterValue(urdf, value_type=str)})
     return Node(
         package=program.package,
         executable=program.executable,
         namespace=program.namespace or None,
-        parameters=[source for source in (program.params_file, parameters) if source],
+        parameters=parameters,
         remappings=program.remappings,
         arguments=program.arguments,
         ros_arguments=["--log-level", program.log_level],
@@ -38,7 +43,9 @@ def nodes(context):
     given = {
         name: text for name, text in context.launch_configurations.items() if name in ARGUMENTS
     }
-    return [node(program) for program in programs(given)]
+    folder = tempfile.mkdtemp(prefix="contact_mcts_")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return [node(program, Path(folder)) for program in programs(given)]
 
 
 def generate_launch_description():

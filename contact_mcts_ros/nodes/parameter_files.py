@@ -1,9 +1,10 @@
-"""Reads ROS parameter files, for what ROS itself passes over in silence."""
+"""Writes ROS parameter files, and reads them for what ROS itself passes over in silence."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Sequence
+import json
+from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -29,6 +30,17 @@ def parameters_in(path: Path, node: str) -> dict[str, Any]:
             if str(name).rpartition("/")[2] == node and isinstance(entries, dict):
                 found |= entries
     return found
+
+
+def write_overrides(path: Path, node: str, parameters: Mapping[str, Any]) -> str:
+    """Write a file that wins over an earlier one, and return its path.
+
+    It names the node, since ROS lets an earlier file's section for a node win over a later `/**`.
+    """
+    # JSON is YAML in which all text is quoted, so ROS never takes text for a number.
+    document = {f"/**/{node}": {"ros__parameters": dict(parameters)}}
+    path.write_text(json.dumps(document, ensure_ascii=False), encoding="utf-8")
+    return str(path)
 
 
 def check_names(node: str, declared: Collection[str], command_line: Sequence[str]) -> list[str]:

@@ -149,9 +149,10 @@ def _before_changes(node: Node, edit: Callable[[list[Parameter]], list[Parameter
     """Pass new values of parameters through `edit`, before ROS checks their types."""
     if hasattr(node, "add_pre_set_parameters_callback"):
         node.add_pre_set_parameters_callback(edit)
-    else:  # Humble, whose parameter services both end in this call.
-        apply = node.set_parameters_atomically
-        node.set_parameters_atomically = lambda changes: apply(edit(changes))
+        return
+    for name in ("set_parameters", "set_parameters_atomically"):  # Humble has no such callback.
+        apply = getattr(node, name)
+        setattr(node, name, lambda changes, apply=apply: apply(edit(changes)))
 
 
 def _retyped(change: Parameter, default: Any) -> Parameter:

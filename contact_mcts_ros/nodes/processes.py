@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import contextlib
 import importlib.util
-import json
 import os
 import subprocess
 import tempfile
@@ -19,6 +18,7 @@ from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, S
 from contact_mcts_ros.model.exit_status import BAD_INPUT
 from contact_mcts_ros.nodes.graph import PACKAGE, Program, find_executable
 from contact_mcts_ros.nodes.lifetime import PARENT
+from contact_mcts_ros.nodes.parameter_files import write_overrides
 
 # s. A first start compiles the planner's kernels, which takes minutes on a small, busy machine.
 START_TIMEOUT = 300.0
@@ -106,8 +106,5 @@ class Processes:
             parameters["robot_description"] = robot_description(program.described_robot)
         if not parameters:
             return ""
-        # JSON is YAML in which all text is quoted, so ROS never takes text for a number.
-        document = {f"/**/{program.executable}": {"ros__parameters": parameters}}
         path = Path(self._folder.name, f"{len(self._running)}.yaml")
-        path.write_text(json.dumps(document, ensure_ascii=False), encoding="utf-8")
-        return str(path)
+        return write_overrides(path, program.executable, parameters)

@@ -14,6 +14,10 @@ pytest.importorskip("launch_ros", reason="launch_ros comes only with a system RO
 
 # This is the `ros2` program, on the Python that runs the tests.
 ROS2 = [sys.executable, "-c", "import sys, ros2cli.cli; sys.exit(ros2cli.cli.main())"]
+OVERRIDDEN = """
+/**: {ros__parameters: {table_friction: 0.9}}
+/**/planner: {ros__parameters: {robot: trifinger_pro}}
+"""
 
 
 def launch(ros, *arguments):
@@ -21,8 +25,10 @@ def launch(ros, *arguments):
     return ros.run(*ROS2, *command, f"namespace:={ros.namespace}", *arguments)
 
 
-def test_the_launch_file_starts_a_working_graph_and_stops_it(ros):
-    started = launch(ros, "robot:=trifinger_edu", "object:={box: [0.05, 0.05, 0.05], mass: 0.06}")
+def test_the_launch_file_starts_a_working_graph_and_stops_it(ros, tmp_path):
+    (tmp_path / "lab.yaml").write_text(OVERRIDDEN)
+    box = "object:={box: [0.05, 0.05, 0.05], mass: 0.06}"
+    started = launch(ros, "robot:=trifinger_edu", box, f"params_file:={tmp_path / 'lab.yaml'}")
     wait_for_graph(ros, started)
     response = ask(ros, slide(z=0.025))
     assert response.status.code == Status.SUCCESS
