@@ -1,6 +1,5 @@
 """`contact-mcts train`: make weights for the planner's networks."""
 
-import importlib.util
 from pathlib import Path
 from typing import Annotated
 
@@ -42,7 +41,7 @@ def train(
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
-    from contact_mcts_ros.host.extras import how_to_install
+    from contact_mcts_ros.host.extras import how_to_install, is_installed
     from contact_mcts_ros.learning.curriculum import default_tasks, scene_tasks
     from contact_mcts_ros.model.errors import InvalidInputError
     from contact_mcts_ros.model.object_file import load_object
@@ -53,7 +52,7 @@ def train(
     check_seed(seed, "--seed")
     check_range("--scale", scale, 0.001, 1000)
     check_range("--epochs", epochs, 1, 100_000)
-    if importlib.util.find_spec("torch") is None:
+    if not is_installed("torch"):
         raise InvalidInputError(f"Training needs PyTorch. {how_to_install('train')}")
     if robot is None and object_ is None:
         tasks = default_tasks(scale, seed)

@@ -33,7 +33,7 @@ _LIBRARIES = ("math", "numba", "numpy")  # Their versions stand for their conten
 
 def platform_digest(processor: object) -> str:
     """It changes with Python, the compiler, its settings, and the `processor` compiled for."""
-    versions = sys.version, numba.__version__, llvmlite.__version__, np.__version__
+    versions = sys.version_info[:3], numba.__version__, llvmlite.__version__, np.__version__
     settings = [getattr(numba.config, name, None) for name in _SETTINGS]
     return _digest((versions, settings, processor))
 

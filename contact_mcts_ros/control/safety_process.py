@@ -25,7 +25,7 @@ def prepare_for_loop(priority: int) -> str:
     except (OSError, AttributeError) as error:
         return (
             f"Real-time priority {priority} was refused ({error}), so other programs may delay the "
-            "1 kHz loop. Raise this user's rtprio in /etc/security/limits.conf, or set the "
+            "1 kHz loop. `contact-mcts doctor` says how to raise this user's rtprio. Or set the "
             "parameter realtime_priority to 0."
         )
     return ""

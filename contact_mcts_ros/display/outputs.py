@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import importlib.util
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from contact_mcts_ros.host.extras import how_to_install
+from contact_mcts_ros.host.extras import how_to_install, is_installed
 from contact_mcts_ros.model.errors import InvalidInputError
 
 ANIMATIONS = (".mp4", ".gif")
@@ -33,7 +32,7 @@ def check_output(option: str, path: Path, suffixes: Sequence[str]) -> None:
             "write to. Choose another place."
         )
     for library in _LIBRARIES[suffix]:
-        if importlib.util.find_spec(library) is None:
+        if not is_installed(library):
             raise InvalidInputError(
                 f"{subject} needs the Python package {library}. {how_to_install('display')}"
             )

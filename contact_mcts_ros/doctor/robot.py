@@ -41,7 +41,8 @@ def _real_time(risk: Level) -> Finding:
         "Real time",
         risk,
         f"{result.reason}, so other programs can delay the 1 kHz loop.",
-        "Join the group realtime, put `@realtime - rtprio 99` in "
+        "Run `sudo groupadd -f realtime; sudo usermod -aG realtime $USER`, put "
+        "`@realtime - rtprio 99` in "
         "/etc/security/limits.d/99-realtime.conf, and log in again.",
     )
 

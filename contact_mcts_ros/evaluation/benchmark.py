@@ -6,7 +6,6 @@ import abc
 import contextlib
 import functools
 import hashlib
-import importlib.util
 import json
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -19,7 +18,7 @@ from contact_mcts_ros.evaluation.methods import PAPER_METHODS
 from contact_mcts_ros.evaluation.planning_tables import horizon, planning_tables
 from contact_mcts_ros.evaluation.planning_trials import PlanningTrial, run_planning_trial
 from contact_mcts_ros.evaluation.suites import gives_motion
-from contact_mcts_ros.host.extras import how_to_install
+from contact_mcts_ros.host.extras import how_to_install, is_installed
 from contact_mcts_ros.learning.cluster import resumable_map
 from contact_mcts_ros.learning.journal import Journal
 from contact_mcts_ros.model.atomic import write_atomically
@@ -145,7 +144,7 @@ class PlanningBenchmark(Benchmark):
         text = self._write("planning", planning_tables(results), conditions)
         if not any(map(horizon, results)):
             return text
-        if importlib.util.find_spec("matplotlib") is None:
+        if not is_installed("matplotlib"):
             return f"{text}\nThe plot needs Matplotlib. {how_to_install('benchmark')}\n"
         from contact_mcts_ros.evaluation.horizon_plot import horizon_plot
 

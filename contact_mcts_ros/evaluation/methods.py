@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import importlib.util
 from pathlib import Path
 from typing import Protocol
 
-from contact_mcts_ros.host.extras import how_to_install
+from contact_mcts_ros.host.extras import how_to_install, is_installed
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.scene import Scene
@@ -34,7 +33,7 @@ def checked_method(method: str) -> str:
         raise unknown_name("method", method, METHODS)
     libraries, extra = _NEEDS.get(name, ((), ""))
     for library in libraries:
-        if importlib.util.find_spec(library) is None:
+        if not is_installed(library):
             raise InvalidInputError(
                 f"method: {name} needs the Python package {library}. {how_to_install(extra)}"
             )

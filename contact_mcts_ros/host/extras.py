@@ -1,8 +1,16 @@
 """Advice for a library that is missing, which depends on how the package was installed."""
 
+import importlib.util
 import shutil
+import sys
 
 from contact_mcts_ros.host.isolation import ros_python
+
+
+def is_installed(library: str) -> bool:
+    """After scripts/setup a system's copy does not count: it may be built for another NumPy."""
+    spec = importlib.util.find_spec(library)
+    return spec is not None and (not ros_python() or str(spec.origin).startswith(f"{sys.prefix}/"))
 
 
 def how_to_install(extra: str) -> str:

@@ -12,7 +12,6 @@ from __future__ import annotations
 
 import concurrent.futures
 import contextlib
-import importlib.util
 import itertools
 import logging
 import multiprocessing
@@ -23,7 +22,7 @@ from collections.abc import Callable, Generator, Iterator, Mapping
 from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
-from contact_mcts_ros.host.extras import how_to_install
+from contact_mcts_ros.host.extras import how_to_install, is_installed
 from contact_mcts_ros.learning.journal import Journal
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 
@@ -85,7 +84,7 @@ def resumable_map(
 
 
 def _pool(workers: int, scheduler: str | None) -> contextlib.AbstractContextManager[_Pool]:
-    if importlib.util.find_spec("distributed"):
+    if is_installed("distributed"):
         return _dask_pool(workers, scheduler)
     if scheduler:
         raise InvalidInputError(f"scheduler: a cluster needs Dask. {how_to_install('benchmark')}")

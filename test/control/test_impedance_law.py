@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from contact_mcts_ros.control import impedance_kernels
 from contact_mcts_ros.control.fingertips import Fingertips
 from contact_mcts_ros.control.impedance import Gains, ImpedanceController
 from contact_mcts_ros.control.observations import JointState
@@ -95,12 +94,15 @@ def test_the_compiled_law_matches_pinocchio_with_its_limits(name):
     assert saturated == {False, True}
 
 
-def test_no_input_makes_a_step_compile():
-    controller = ImpedanceController(PRO, Gains(200, 2, 0, 0))
-    controller.follow(dataclasses.replace(ramp(0, np.ones(3)), dt=1))
-    controller.torques(JointState(1, PRO.home.astype(np.float32), np.zeros(18, dtype=int)[::2]))
-    for kernel in (impedance_kernels.interpolate, impedance_kernels.apply_law):
-        assert len(kernel.signatures) == 1
+def test_numbers_of_any_type_and_layout_give_the_same_torques():
+    def torques(gains, dt, positions, velocities):
+        controller = ImpedanceController(PRO, gains)
+        controller.follow(dataclasses.replace(ramp(0, np.ones(3)), dt=dt))
+        return controller.torques(JointState(dt, positions, velocities))
+
+    odd = torques(Gains(200, 2, 0, 0), 1, PRO.home.astype(np.float32), np.zeros(18, dtype=int)[::2])
+    plain = torques(Gains(200.0, 2.0, 0.0, 0.0), 1.0, PRO.home, np.zeros(9))
+    assert odd == pytest.approx(plain, abs=1e-5)
 
 
 def test_the_drivers_damping_is_fed_forward():

@@ -67,6 +67,16 @@ def test_each_python_that_we_start_gets_its_own(computer):
         assert report(own, program)[:2] == [owner, owner]
 
 
+def test_an_extra_that_only_the_system_has_counts_as_missing(computer):
+    program = (
+        "import json; from contact_mcts_ros.host.extras import *; "
+        "found = map(is_installed, ['clashing', 'only_in_system']); "
+        "print(json.dumps([*found, how_to_install('x')]))"
+    )
+    assert report(computer[0], program) == [True, True, "In a clone, run: pip install '.[x]'"]
+    assert report(computer[1], program) == [True, False, "In a clone, run: scripts/setup x"]
+
+
 def test_a_variable_that_was_not_set_stays_so(computer, monkeypatch):
     monkeypatch.delenv("LD_LIBRARY_PATH")
     assert report(computer[1])[:3] == [2, 2, [os.environ["PYTHONPATH"]]]

@@ -168,7 +168,7 @@ def test_refused_priority_is_a_warning_that_says_what_to_do(monkeypatch):
     monkeypatch.setattr(os, "sched_setscheduler", refuse)
     monkeypatch.setattr("gc.freeze", lambda: None)
     monkeypatch.setattr("sys.setswitchinterval", lambda _: None)
-    assert "limits.conf" in prepare_for_loop(40)
+    assert "contact-mcts doctor" in prepare_for_loop(40)
     assert prepare_for_loop(0) == ""
 
 
