@@ -7,20 +7,28 @@ fail() {
   exit 2
 }
 
-ros_is_sourced() { [[ -n ${ROS_DISTRO:-}${AMENT_PREFIX_PATH:-} ]]; }
+ros_is_sourced() { [[ -n ${ROS_DISTRO:-} && -n ${AMENT_PREFIX_PATH:-} ]]; }
 
 # Prints where scripts/setup builds: here if the clone is in this folder's src/, else in the clone.
 workspace_folder() { if [[ $root == "$(pwd -P)"/src/* ]]; then pwd -P; else echo "$root"; fi; }
 
-# Prints the Python that ROS 2 runs on. The first on PATH may be conda's, or an environment's.
+# Prints the Python that ROS 2 runs on. The first on PATH may be conda's, or an environment's, which
+# can import rclpy through PYTHONPATH, but not what builds messages.
 ros_python() {
-  local python report='import rclpy.impl.implementation_singleton, sys
-assert not sys.prefix.endswith("/opt/contact_mcts_ros") and sys.prefix != sys.argv[1]
-print(sys.executable)'
-  for python in ${PYTHON:+"$PYTHON"} $(type -aP python3) /usr/bin/python3; do
+  local python pythons needs='catkin_pkg, em, lark, numpy, yaml'
+  local report="import rclpy.impl.implementation_singleton, $needs, sys
+assert sys.prefix != sys.argv[1]
+print(sys.executable)"
+  mapfile -t pythons < <(
+    sed -n '1s/^#!\(.*python[0-9.]*\)$/\1/p' "$(command -v ros2)" 2>/dev/null || true
+    type -aP python3 || true
+    echo /usr/bin/python3
+  )
+  [[ -z ${PYTHON:-} ]] || pythons=("$PYTHON")
+  for python in "${pythons[@]}"; do
     "$python" -c "$report" "$root/.venv" 2>/dev/null && return
   done
-  fail "No Python here can import rclpy. Source ROS 2 first, as in" \
+  fail "None of these can import rclpy, $needs: ${pythons[*]}. Source ROS 2 first, as in" \
     "'source /opt/ros/humble/setup.bash', or name its Python in PYTHON. Without ROS, run scripts/demo."
 }
 
@@ -29,7 +37,8 @@ own_pip() {
   env -u PYTHONPATH _CONTACT_MCTS_OWN_ONLY=1 "$venv/bin/python" -m pip "$@"
 }
 
-# make_environment PYTHON ROS: makes $venv, unless it is there and was made for these two.
+# make_environment PYTHON ROS [BUILD]: makes $venv, unless it is there and was made for these two.
+# A new one also removes the folder BUILD, where CMake remembers the old Python, ROS and place.
 make_environment() {
   local python=$1 made_for
   "$python" -c 'import sys; sys.exit(sys.version_info < (3, 10))' ||
@@ -41,6 +50,7 @@ make_environment() {
     echo "$venv was made for another ROS 2, Python or place, so it is made again." >&2
     rm -rf "$venv"
   fi
+  [[ -z ${3:-} ]] || rm -rf "$3"
   env -u PYTHONPATH "$python" -m venv "$venv" ||
     fail "$venv could not be made. On Ubuntu, install the package python3-venv."
   echo "$made_for" >"$venv/.made_for"
@@ -65,14 +75,14 @@ pip_options=()
 use_checkout() {
   local python=${PYTHON:-python3} building
   venv=$root/.venv
-  pip_options=(--no-compile) # Most modules are never imported, and Python compiles the others.
   if ros_is_sourced; then
     python=$(ros_python)
     make_environment "$python" "${ROS_DISTRO:-ROS}"
     install_libraries build "$@"
     "$python" "$root/contact_mcts_ros/host/isolation.py" "$venv"
     install_checkout "$venv/bin/python" -m pip install --no-build-isolation
-    export AMENT_PREFIX_PATH=$venv:${AMENT_PREFIX_PATH:-}
+    grep -q AMENT_PREFIX_PATH "$venv/bin/activate" ||
+      echo 'export AMENT_PREFIX_PATH="$VIRTUAL_ENV:$AMENT_PREFIX_PATH"' >>"$venv/bin/activate"
   else
     unset PYTHONPATH # With pip's ROS, what the system has can only get in the way.
     env -u LD_LIBRARY_PATH "$python" -c '' 2>/dev/null && unset LD_LIBRARY_PATH
