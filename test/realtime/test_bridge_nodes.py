@@ -127,7 +127,7 @@ def test_broken_torques_and_a_driver_error_are_reported(driver, ros):
 @pytest.mark.parametrize(
     ("node", "parameters", "words"),
     [
-        ("trifinger_bridge", {}, "trifinger_backend"),
+        ("trifinger_bridge", {}, "Nothing was sent to the robot"),
         ("pybullet_bridge", {"object_position": [0.0, 0.0, 0.0]}, "inside the table"),
     ],
 )
