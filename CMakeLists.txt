@@ -28,11 +28,11 @@ configure_file(${PROJECT_NAME}/__init__.py rosidl_generator_py/${PROJECT_NAME}/_
 file(GLOB modules CONFIGURE_DEPENDS ${PROJECT_NAME}/*.py)
 list(FILTER modules EXCLUDE REGEX "/__init__\\.py$")
 install(FILES ${modules} DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}")
-foreach(layer host compiled model kinematics planning learning control backends display evaluation
-    nodes doctor cli)
-  install(DIRECTORY ${PROJECT_NAME}/${layer} DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}"
-    PATTERN __pycache__ EXCLUDE)
-endforeach()
+file(GLOB layers RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS ${PROJECT_NAME}/*/__init__.py)
+list(FILTER layers EXCLUDE REGEX "/(action|msg|srv)/") # An editable install generates them there.
+list(TRANSFORM layers REPLACE "/__init__\\.py$" "")
+install(DIRECTORY ${layers} DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}"
+  PATTERN __pycache__ EXCLUDE)
 install(DIRECTORY config launch urdf DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 install(FILES requirements.txt DESTINATION share/${PROJECT_NAME})
 
