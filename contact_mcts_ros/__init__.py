@@ -17,12 +17,12 @@ __path__ = pkgutil.extend_path(__path__, __name__)
 
 if TYPE_CHECKING:
     from contact_mcts_ros.api import plan, simulate
+    from contact_mcts_ros.files.plan_file import load_plan, save_plan
+    from contact_mcts_ros.files.task_file import load_task, parse_task
     from contact_mcts_ros.model.errors import ContactMctsError, Status
     from contact_mcts_ros.model.plan import Plan
-    from contact_mcts_ros.model.plan_file import load_plan, save_plan
     from contact_mcts_ros.model.pose import Pose
     from contact_mcts_ros.model.task import Task
-    from contact_mcts_ros.model.task_file import load_task, parse_task
 
 __all__ = [
     "ContactMctsError",
@@ -45,11 +45,11 @@ _MODULES = {
     "Pose": "model.pose",
     "Status": "model.errors",
     "Task": "model.task",
-    "load_plan": "model.plan_file",
-    "load_task": "model.task_file",
-    "parse_task": "model.task_file",
+    "load_plan": "files.plan_file",
+    "load_task": "files.task_file",
+    "parse_task": "files.task_file",
     "plan": "api",
-    "save_plan": "model.plan_file",
+    "save_plan": "files.plan_file",
     "simulate": "api",
 }
 

@@ -18,11 +18,11 @@ import numpy as np
 from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 
 from contact_mcts_ros.backends.pybullet_library import Client, silenced
+from contact_mcts_ros.files.urdf import resolved_urdf, urdf_text
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject, Robot, Scene, Table
 from contact_mcts_ros.model.shape import Box, Cylinder
-from contact_mcts_ros.model.urdf import resolved_urdf, urdf_text
 
 LINK_MARGIN = 1e-3  # m by which PyBullet inflates the hull of a link; it cannot be changed
 OBJECT_MARGIN = 1e-4  # m, in place of that millimetre

@@ -18,9 +18,9 @@ from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.safety_controller import Mode, SafeController
 from contact_mcts_ros.control.settings import ExecutionSettings
+from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
-from contact_mcts_ros.model.motion import is_stable
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene

@@ -10,13 +10,13 @@ from pathlib import Path
 import typer
 
 from contact_mcts_ros.evaluation.methods import Method
-from contact_mcts_ros.model.documents import read_document
+from contact_mcts_ros.files.documents import read_document
+from contact_mcts_ros.files.plan_file import save_plan, save_refusal
+from contact_mcts_ros.files.task_file import load_task
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.exit_status import exit_status
 from contact_mcts_ros.model.plan import Plan
-from contact_mcts_ros.model.plan_file import save_plan, save_refusal
 from contact_mcts_ros.model.scene import Robot, Scene
-from contact_mcts_ros.model.task_file import load_task
 from contact_mcts_ros.model.text import naming, printable
 
 

@@ -17,7 +17,7 @@ def demo(
 ) -> None:
     """Start the nodes, plan a 90° turn of the cube, execute it in PyBullet, and stop."""
     from contact_mcts_ros.display.capture import capture
-    from contact_mcts_ros.model.robot_file import load_robot
+    from contact_mcts_ros.files.robot_file import load_robot
     from contact_mcts_ros.model.scene import Scene
     from contact_mcts_ros.model.validation import check_seed
     from contact_mcts_ros.nodes.processes import prepare_ros

@@ -21,8 +21,8 @@ def show(
 ) -> None:
     """Draw a plan to a picture or a film. Needs no screen."""
     from contact_mcts_ros.display.outputs import ANIMATIONS, check_output
+    from contact_mcts_ros.files.plan_file import load_plan
     from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
-    from contact_mcts_ros.model.plan_file import load_plan
     from contact_mcts_ros.model.text import printable
 
     plan = load_plan(plan_file)

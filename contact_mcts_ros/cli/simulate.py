@@ -23,8 +23,8 @@ def simulate(
     """Execute a plan or a task in PyBullet, in one process, and print the final pose error."""
     from contact_mcts_ros.backends import simulation
     from contact_mcts_ros.display.capture import capture
+    from contact_mcts_ros.files.plan_file import load_plan_or_task
     from contact_mcts_ros.model.errors import ContactMctsError
-    from contact_mcts_ros.model.plan_file import load_plan_or_task
     from contact_mcts_ros.model.validation import check_seed, check_time_limit
 
     check_seed(seed, "--seed")

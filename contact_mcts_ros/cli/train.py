@@ -41,11 +41,11 @@ def train(
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
+    from contact_mcts_ros.files.object_file import load_object
+    from contact_mcts_ros.files.robot_file import load_robot
     from contact_mcts_ros.host.extras import how_to_install, is_installed
     from contact_mcts_ros.learning.curriculum import default_tasks, scene_tasks
     from contact_mcts_ros.model.errors import InvalidInputError
-    from contact_mcts_ros.model.object_file import load_object
-    from contact_mcts_ros.model.robot_file import load_robot
     from contact_mcts_ros.model.scene import Scene
     from contact_mcts_ros.model.validation import check_range, check_seed
 

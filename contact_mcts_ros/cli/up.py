@@ -47,7 +47,7 @@ def _name_and_value(argument: str) -> tuple[str, str]:
 
 def _check_scene(values: dict[str, str]) -> None:
     """Report a wrong robot or object once, and not once for each node."""
-    from contact_mcts_ros.model.object_file import load_object
-    from contact_mcts_ros.model.robot_file import load_robot
+    from contact_mcts_ros.files.object_file import load_object
+    from contact_mcts_ros.files.robot_file import load_robot
 
     load_object(values["object"], load_robot(values["robot"]))

@@ -12,9 +12,9 @@ import numpy as np
 import pinocchio as pin
 
 from contact_mcts_ros.control.track import Track
+from contact_mcts_ros.geometry.resting import corner_heights
 from contact_mcts_ros.model.arrays import Floats, cross
 from contact_mcts_ros.model.errors import ContactMctsError, Status
-from contact_mcts_ros.model.motion import corner_heights
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 

@@ -18,8 +18,8 @@ from contact_mcts_ros.control.handling import Handling, inside_the_wall, off_the
 from contact_mcts_ros.control.link import Link, PlanSource
 from contact_mcts_ros.control.lookout import Lookout, is_within
 from contact_mcts_ros.control.settings import ExecutionSettings, Outcome
+from contact_mcts_ros.geometry.resting import corner_heights, is_stable
 from contact_mcts_ros.model.errors import ContactMctsError, Status
-from contact_mcts_ros.model.motion import corner_heights, is_stable
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene

@@ -4,13 +4,9 @@ from __future__ import annotations
 
 import math
 
+from contact_mcts_ros.geometry.resting import nearest_resting_pose, resting_planes
+from contact_mcts_ros.geometry.settling import MEASUREMENT_ERROR, settle_waypoints
 from contact_mcts_ros.model.errors import ContactMctsError, Status
-from contact_mcts_ros.model.motion import (
-    MEASUREMENT_ERROR,
-    nearest_resting_pose,
-    resting_planes,
-    settle_waypoints,
-)
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task

@@ -13,11 +13,11 @@ from contact_mcts_ros.control.link import Link
 from contact_mcts_ros.control.lookout import Lookout
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.track import SAMPLE, Track, approach_and, path_track, plan_track
+from contact_mcts_ros.geometry.resting import corner_heights, is_stable, nearest_resting_pose
 from contact_mcts_ros.kinematics import paths
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
-from contact_mcts_ros.model.motion import corner_heights, is_stable, nearest_resting_pose
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene

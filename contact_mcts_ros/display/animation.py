@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
+from contact_mcts_ros.files.atomic import write_atomically
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.atomic import write_atomically
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 
 SIZE = (640, 480)  # pixels

@@ -18,8 +18,8 @@ from contact_mcts_ros.display.colours import finger_colour
 from contact_mcts_ros.display.painter import paint
 from contact_mcts_ros.display.plan_markers import FINGERTIP_PATHS, PlanMarkers
 from contact_mcts_ros.display.viewpoint import camera_for
+from contact_mcts_ros.files.atomic import write_atomically
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.model.atomic import write_atomically
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.text import printable
 

@@ -17,8 +17,8 @@ from rosbags.typesys.store import Typestore
 from contact_mcts_ros.display.messages import MessageBuilder
 from contact_mcts_ros.display.player import UPDATE_PERIOD, Player
 from contact_mcts_ros.display.run_log import RunLog
+from contact_mcts_ros.files.atomic import write_atomically
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.atomic import write_atomically
 from contact_mcts_ros.model.pose import Pose
 
 FORMAT = 1

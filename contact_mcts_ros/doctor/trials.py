@@ -9,8 +9,8 @@ import os
 import re
 import sys
 
+from contact_mcts_ros.files.resources import share_folder
 from contact_mcts_ros.host.trials import announce
-from contact_mcts_ros.model.resources import share_folder
 
 _MODULES = {"pin": "pinocchio", "pyyaml": "yaml"}  # where the name differs from the package's
 _INTERFACES = ("diagnostic_msgs", "rosgraph_msgs", "sensor_msgs", "visualization_msgs")
@@ -38,7 +38,7 @@ def libraries() -> None:
     importlib.import_module("coal")
     announce("loading a robot into Pinocchio")
     from contact_mcts_ros.backends.trifinger.robots import fingers_of
-    from contact_mcts_ros.model.robot_file import load_robot
+    from contact_mcts_ros.files.robot_file import load_robot
 
     fingers_of(load_robot("trifinger_pro"))
 

@@ -18,13 +18,14 @@ from contact_mcts_ros.evaluation.methods import PAPER_METHODS
 from contact_mcts_ros.evaluation.planning_tables import horizon, planning_tables
 from contact_mcts_ros.evaluation.planning_trials import PlanningTrial, run_planning_trial
 from contact_mcts_ros.evaluation.suites import gives_motion
+from contact_mcts_ros.files.atomic import write_atomically
+from contact_mcts_ros.files.reading import read_bytes
+from contact_mcts_ros.files.resources import share_folder
 from contact_mcts_ros.host.extras import how_to_install, is_installed
-from contact_mcts_ros.learning.cluster import resumable_map
-from contact_mcts_ros.learning.journal import Journal
-from contact_mcts_ros.model.atomic import write_atomically
+from contact_mcts_ros.jobs.cluster import resumable_map
+from contact_mcts_ros.jobs.journal import Journal
 from contact_mcts_ros.model.limits import MAX_PLAN_BYTES
-from contact_mcts_ros.model.resources import share_folder
-from contact_mcts_ros.model.text import naming, read_bytes
+from contact_mcts_ros.model.text import naming
 
 TASKS = 50  # of each suite, as in the paper
 

@@ -20,12 +20,12 @@ from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.control.settings import ExecutionSettings
 from contact_mcts_ros.control.varied_planner import VariedPlanner
 from contact_mcts_ros.evaluation.experiment import Result
+from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.random_tasks import random_tasks
-from contact_mcts_ros.model.robot_file import load_robot
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.planner import Planner

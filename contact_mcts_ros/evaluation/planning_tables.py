@@ -13,7 +13,7 @@ import numpy as np
 from contact_mcts_ros.evaluation import published
 from contact_mcts_ros.evaluation.experiment import Result, ResultTable, share
 from contact_mcts_ros.evaluation.methods import PAPER_METHODS
-from contact_mcts_ros.model.random_tasks import PAPER_SUITES
+from contact_mcts_ros.learning.random_tasks import PAPER_SUITES
 
 # Suite, then method, then the task's index. No level is empty.
 Results = Mapping[str, Mapping[str, Mapping[int, Result]]]

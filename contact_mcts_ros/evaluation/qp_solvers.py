@@ -11,9 +11,9 @@ from scipy import sparse
 
 from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTable
 from contact_mcts_ros.evaluation.methods import checked_method
+from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
-from contact_mcts_ros.model.random_tasks import random_tasks
 from contact_mcts_ros.planning.admm import PENALTY
 from contact_mcts_ros.planning.force_kernels import BALANCE_ROWS
 from contact_mcts_ros.planning.force_problem import Actuation, ForceProblem

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
-from contact_mcts_ros.model.object_file import built_in_objects, load_object
-from contact_mcts_ros.model.random_tasks import (
+from contact_mcts_ros.files.object_file import built_in_objects, load_object
+from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.learning.random_tasks import (
     LEVELS,
     PAPER_SUITES,
     primitives_of,
     random_table_tasks,
     random_tasks,
 )
-from contact_mcts_ros.model.robot_file import load_robot
+from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 

@@ -12,12 +12,12 @@ import numpy as np
 import pinocchio as pin
 from scipy.spatial import ConvexHull
 
+from contact_mcts_ros.files.urdf import resolved_urdf, urdf_text
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.shape import Box
-from contact_mcts_ros.model.urdf import resolved_urdf, urdf_text
 
 WORLD, OBJECT = -2, -1  # the frames that follow those of the joints
 _BOX_EDGES = [[corner ^ 1, corner ^ 2, corner ^ 4] for corner in range(8)]

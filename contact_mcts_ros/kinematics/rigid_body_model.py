@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pinocchio as pin
 
+from contact_mcts_ros.files.urdf import resolved_urdf, urdf_text
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.scene import Robot
-from contact_mcts_ros.model.urdf import resolved_urdf, urdf_text
 
 
 @dataclass(frozen=True, eq=False)

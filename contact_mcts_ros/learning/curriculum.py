@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from contact_mcts_ros.model.hull import convex_hull
-from contact_mcts_ros.model.polytope import Polytope
+from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.geometry.hull import convex_hull
+from contact_mcts_ros.geometry.polytope import Polytope
+from contact_mcts_ros.learning.random_tasks import LEVELS, random_table_tasks, random_tasks
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.random_tasks import LEVELS, random_table_tasks, random_tasks
-from contact_mcts_ros.model.robot_file import load_robot
 from contact_mcts_ros.model.scene import RigidObject, Scene
 from contact_mcts_ros.model.shape import Box, Cylinder, Shape
 from contact_mcts_ros.model.task import Task

@@ -13,10 +13,10 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from contact_mcts_ros.files.atomic import write_atomically
 from contact_mcts_ros.learning.dataset import Batch, batch_of
 from contact_mcts_ros.learning.networks import Networks
 from contact_mcts_ros.learning.self_play import Game
-from contact_mcts_ros.model.atomic import write_atomically
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.planning.weights import Weights
 

@@ -10,15 +10,15 @@ from typing import Any
 
 from rich.progress import Progress
 
-from contact_mcts_ros.learning.cluster import resumable_map
+from contact_mcts_ros.files.atomic import write_atomically
+from contact_mcts_ros.files.task_file import task_document
+from contact_mcts_ros.jobs.cluster import resumable_map
+from contact_mcts_ros.jobs.journal import Journal
 from contact_mcts_ros.learning.fitting import Fitting
 from contact_mcts_ros.learning.held_out import ablation, network_figures
-from contact_mcts_ros.learning.journal import Journal
 from contact_mcts_ros.learning.self_play import GAME_FORMAT, play
-from contact_mcts_ros.model.atomic import write_atomically
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.model.task_file import task_document
 from contact_mcts_ros.planning.weights import save_weights
 
 WEIGHTS, REPORT = "weights.safetensors", "report.json"

@@ -1,1 +1,1 @@
-"""Robots, objects, motions, tasks and plans as plain data, and their files."""
+"""Robots, objects, motions, tasks and plans as plain data, and the rules on their values."""

@@ -1,70 +1,15 @@
-"""Bytes from a file as text, and text from a file in messages."""
+"""Quoting a user's input in messages, safely and briefly."""
 
 from __future__ import annotations
 
-import codecs
 import contextlib
 import reprlib
-import stat
 from collections.abc import Iterator
-from pathlib import Path
 
-from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError
-from contact_mcts_ros.model.limits import MEGABYTE
+from contact_mcts_ros.model.errors import ContactMctsError
 
-# UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _BRIEF = reprlib.Repr()
 _BRIEF.maxlevel, _BRIEF.maxstring, _BRIEF.maxother, _BRIEF.maxlist = 2, 80, 80, 9
-
-
-def read_bytes(path: Path, limit: int) -> bytes:
-    """The content of a regular file of at most `limit` bytes."""
-    try:
-        # A pipe or a device could keep the reader waiting for ever.
-        if not stat.S_ISREG(path.stat().st_mode):
-            raise InvalidInputError("this is not a regular file. Give the path of a file.")
-        check_size(path.stat().st_size, limit)
-        with path.open("rb") as file:
-            data = file.read(path.stat().st_size + 1)
-    except InvalidInputError:
-        raise
-    except (OSError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InvalidInputError(f"the file cannot be read: {reason}. Check its path.") from error
-    return data
-
-
-def check_size(size: int, limit: int) -> None:
-    """Refuse input of more than `limit` bytes."""
-    if size > limit:
-        raise InvalidInputError(
-            f"{size:,} bytes is over the limit of {limit // MEGABYTE} MB. Split or simplify it."
-        )
-
-
-def decode(data: bytes) -> str:
-    """Text in UTF-8, UTF-16, UTF-32 or a Windows code page, with any line ends, as plain lines."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and data[:2].count(0) == 1:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise InvalidInputError(
-                f"the {encoding} text is damaged or truncated. Save the file again."
-            ) from error
-        # Keys and numbers are ASCII, on which all code pages agree.
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise InvalidInputError("this is not text, or it is damaged. Save the file again.")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def printable(text: object, limit: int = 2000) -> str:

@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from contact_mcts_ros.files.resources import PACKAGE, share_folder
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
-from contact_mcts_ros.model.resources import PACKAGE, share_folder
 from contact_mcts_ros.model.text import brief, naming
 from contact_mcts_ros.nodes.parameter_files import ALL_NODES, parameters_in
 

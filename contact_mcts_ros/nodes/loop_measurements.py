@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTable
-from contact_mcts_ros.model.random_tasks import random_tasks
+from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.nodes.graph import Program
 from contact_mcts_ros.nodes.processes import START_TIMEOUT, Processes, prepare_ros
 

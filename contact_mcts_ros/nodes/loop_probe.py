@@ -17,8 +17,8 @@ from contact_mcts_ros.control.follower import WINDOW
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.safety_process import prepare_for_loop
 from contact_mcts_ros.control.track import SAMPLE
+from contact_mcts_ros.files.atomic import write_atomically
 from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.model.atomic import write_atomically
 from contact_mcts_ros.msg import ControllerState, FingertipReference
 from contact_mcts_ros.nodes import robot_topics as topics
 from contact_mcts_ros.nodes.diagnostics import wall_timer

@@ -9,7 +9,7 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from contact_mcts_ros.model.documents import read_document
+from contact_mcts_ros.files.documents import read_document
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
 from contact_mcts_ros.model.text import brief, naming
 

@@ -11,11 +11,11 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
+from contact_mcts_ros.files.object_file import load_object
+from contact_mcts_ros.files.resources import resolve_path
+from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
-from contact_mcts_ros.model.object_file import load_object
-from contact_mcts_ros.model.resources import resolve_path
-from contact_mcts_ros.model.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.text import brief
 from contact_mcts_ros.model.validation import check_range

@@ -13,8 +13,8 @@ import numpy as np
 
 from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTable
 from contact_mcts_ros.evaluation.machine import megabytes
+from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.model.errors import Status
-from contact_mcts_ros.model.random_tasks import random_tasks
 from contact_mcts_ros.nodes.graph import Program
 from contact_mcts_ros.nodes.processes import Processes, prepare_ros
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import sys
 from xml.etree import ElementTree
 
+from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.files.urdf import resolved_urdf, urdf_text
 from contact_mcts_ros.model.errors import ContactMctsError
-from contact_mcts_ros.model.robot_file import load_robot
-from contact_mcts_ros.model.urdf import resolved_urdf, urdf_text
 from contact_mcts_ros.model.validation import WORLD
 
 

@@ -9,10 +9,10 @@ import numpy as np
 from geometry_msgs.msg import Point, Vector3
 
 from contact_mcts_ros import msg
-from contact_mcts_ros.model.documents import Document
+from contact_mcts_ros.files.documents import Document
+from contact_mcts_ros.files.object_file import object_document, parse_object
+from contact_mcts_ros.files.robot_file import parse_table
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.object_file import object_document, parse_object
-from contact_mcts_ros.model.robot_file import parse_table
 from contact_mcts_ros.model.scene import RigidObject, Scene, Table
 
 

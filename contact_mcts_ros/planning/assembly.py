@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contact_mcts_ros.geometry.resting import is_stable, stance_at
 from contact_mcts_ros.kinematics.paths import timed, top_speed
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.errors import Status
-from contact_mcts_ros.model.motion import DT, REST_STEPS, Motion, is_stable, stance_at
+from contact_mcts_ros.model.motion import DT, REST_STEPS, Motion
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, Scene

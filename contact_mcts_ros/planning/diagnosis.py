@@ -7,11 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from contact_mcts_ros.geometry.resting import TOUCH, corner_heights, is_stable
 from contact_mcts_ros.kinematics.collisions import Tests, workspace_of
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError, Status
-from contact_mcts_ros.model.motion import MOVING_STEPS, TOUCH, corner_heights, is_stable
+from contact_mcts_ros.model.motion import MOVING_STEPS
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.contact_problem import ContactProblem

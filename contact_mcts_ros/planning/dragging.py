@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.model.motion import MOVING_STEPS, along_screw, is_stable
+from contact_mcts_ros.model.motion import MOVING_STEPS, along_screw
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.contact_problem import ContactProblem

@@ -16,11 +16,11 @@ import numpy as np
 import pinocchio as pin
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 
+from contact_mcts_ros.files.urdf import resolved_urdf, urdf_text
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.shape import Shape
-from contact_mcts_ros.model.urdf import resolved_urdf, urdf_text
 
 GAP = 0.002  # m: tolerated penetration; a sticking fingertip is a sphere only roughly
 

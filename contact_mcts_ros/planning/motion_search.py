@@ -15,12 +15,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from contact_mcts_ros.geometry.resting import nearest_resting_pose
+from contact_mcts_ros.geometry.settling import settle_waypoints
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError, Status
-from contact_mcts_ros.model.motion import (
-    nearest_resting_pose,
-    settle_waypoints,
-)
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.contact_problem import (
     ContactProblem,

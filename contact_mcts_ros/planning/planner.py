@@ -11,11 +11,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from contact_mcts_ros.compiled.kernels import load_kernels
+from contact_mcts_ros.geometry.resting import nearest_resting_pose
+from contact_mcts_ros.geometry.settling import settle_waypoints
 from contact_mcts_ros.kinematics.collisions import workspace_of
 from contact_mcts_ros.kinematics.parking import parking_spots
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError, Status
-from contact_mcts_ros.model.motion import MOVING_STEPS, nearest_resting_pose, settle_waypoints
+from contact_mcts_ros.model.motion import MOVING_STEPS
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene

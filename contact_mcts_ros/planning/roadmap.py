@@ -11,15 +11,10 @@ import numpy as np
 import pinocchio as pin
 from scipy.sparse import csr_array
 
+from contact_mcts_ros.geometry.resting import TOUCH, is_stable, resting_planes, turn_down
+from contact_mcts_ros.geometry.settling import MEASUREMENT_ERROR
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, angle_between, cross
-from contact_mcts_ros.model.motion import (
-    MEASUREMENT_ERROR,
-    TOUCH,
-    is_stable,
-    resting_planes,
-    turn_down,
-)
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.move_costs import IN_THE_AIR, LONGEST_TURN, move_costs

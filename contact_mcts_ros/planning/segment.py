@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
+from contact_mcts_ros.geometry.resting import TOUCH
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.model.motion import DT, TOUCH, Motion, screw_between, screw_timing
+from contact_mcts_ros.model.motion import DT, Motion, screw_between, screw_timing
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, RigidObject, Scene
 from contact_mcts_ros.planning import segment_kernels

@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from contact_mcts_ros.model.motion import MOVING_STEPS, Motion, along_screw, is_stable
+from contact_mcts_ros.geometry.resting import is_stable
+from contact_mcts_ros.model.motion import MOVING_STEPS, Motion, along_screw
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.margins import MARGINS, Margins

@@ -9,11 +9,11 @@ import sys
 import pytest
 
 from contact_mcts_ros.backends.simulation import simulate
+from contact_mcts_ros.files.plan_file import save_plan
+from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.model.errors import ContactMctsError, Status
-from contact_mcts_ros.model.plan_file import save_plan
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.random_tasks import random_tasks
-from contact_mcts_ros.model.robot_file import load_robot
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.planner import Planner

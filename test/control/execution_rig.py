@@ -10,9 +10,9 @@ from contact_mcts_ros.backends.pybullet_backend import PyBulletBackend
 from contact_mcts_ros.backends.simulation import LockstepLink
 from contact_mcts_ros.control.executor import Executor
 from contact_mcts_ros.control.settings import ExecutionSettings
+from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.robot_file import load_robot
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.planner import Planner

@@ -9,10 +9,10 @@ from execution_rig import ABOVE, ASIDE, PRO, START, Rig, plan_through, planner
 
 from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.control.settings import ExecutionSettings
+from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.robot_file import load_robot
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 

@@ -10,9 +10,9 @@ from contact_mcts_ros.control.fingertips import Fingertips
 from contact_mcts_ros.control.impedance import Gains, ImpedanceController
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
+from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.robot_file import built_in_robots, load_robot
 from oracles import check_plan
 
 PRO = load_robot("trifinger_pro")

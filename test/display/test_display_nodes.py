@@ -15,7 +15,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from contact_mcts_ros.display import recording
 from contact_mcts_ros.display.run_log import RunLog
-from contact_mcts_ros.model.resources import share_folder
+from contact_mcts_ros.files.resources import share_folder
 from contact_mcts_ros.model.shape import Cylinder
 from contact_mcts_ros.msg import ContactPlan
 from contact_mcts_ros.nodes.client import Client

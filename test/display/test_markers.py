@@ -12,9 +12,9 @@ from contact_mcts_ros.display.markers import Kind
 from contact_mcts_ros.display.plan_markers import MAX_PATH_POINTS, PlanMarkers
 from contact_mcts_ros.display.player import PAUSE, Player
 from contact_mcts_ros.display.solids import solid_of
+from contact_mcts_ros.files.object_file import built_in_objects, load_object
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.errors import Status
-from contact_mcts_ros.model.object_file import built_in_objects, load_object
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.shape import Box, Cylinder

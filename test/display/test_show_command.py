@@ -10,10 +10,10 @@ from rosbags.highlevel import AnyReader
 from sketched_plans import sketched_plan
 
 from contact_mcts_ros.display.animation import END_PAUSE
+from contact_mcts_ros.files.plan_file import save_plan
+from contact_mcts_ros.files.task_file import load_task
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.plan import Plan
-from contact_mcts_ros.model.plan_file import save_plan
-from contact_mcts_ros.model.task_file import load_task
 from ros_helpers import CONTACT_MCTS
 
 

@@ -14,12 +14,12 @@ from contact_mcts_ros.evaluation.baselines.miqp import FORCE_BOUND
 from contact_mcts_ros.evaluation.baselines.problem import Problem
 from contact_mcts_ros.evaluation.baselines.reference import Search
 from contact_mcts_ros.evaluation.methods import PAPER_METHODS, planner_for
+from contact_mcts_ros.files.plan_file import plan_document
+from contact_mcts_ros.files.task_file import task_document
+from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.model.errors import InvalidInputError, Status
-from contact_mcts_ros.model.plan_file import plan_document
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.random_tasks import random_tasks
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.model.task_file import task_document
 from contact_mcts_ros.planning.soundness import wrench_errors
 from oracles import check_plan
 from ros_helpers import CONTACT_MCTS

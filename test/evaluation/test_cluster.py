@@ -17,9 +17,9 @@ import numpy as np
 import psutil
 import pytest
 
-from contact_mcts_ros.learning import cluster
-from contact_mcts_ros.learning.cluster import resumable_map
-from contact_mcts_ros.learning.journal import Journal
+from contact_mcts_ros.jobs import cluster
+from contact_mcts_ros.jobs.cluster import resumable_map
+from contact_mcts_ros.jobs.journal import Journal
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "journal_format_1.jsonl"

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from contact_mcts_ros.evaluation.suites import expand_suites, object_suites, suite_tasks
+from contact_mcts_ros.files.task_file import parse_task, task_document
+from contact_mcts_ros.geometry.resting import corner_heights, is_stable
+from contact_mcts_ros.learning.random_tasks import LEVELS, PAPER_SUITES, random_tasks
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.motion import corner_heights, is_stable
-from contact_mcts_ros.model.random_tasks import LEVELS, PAPER_SUITES, random_tasks
-from contact_mcts_ros.model.task_file import parse_task, task_document
 from oracles import make_tasks
 
 

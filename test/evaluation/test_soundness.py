@@ -12,16 +12,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from contact_mcts_ros.evaluation.suites import suite_tasks
+from contact_mcts_ros.files.plan_file import plan_document
+from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.files.task_file import load_task, task_document
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.plan import Plan
-from contact_mcts_ros.model.plan_file import plan_document
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.robot_file import load_robot
 from contact_mcts_ros.model.scene import GRAVITY, Scene, Table
 from contact_mcts_ros.model.shape import Box
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.model.task_file import load_task, task_document
 from contact_mcts_ros.planning.link_meshes import PlacedRobot
 from contact_mcts_ros.planning.planner import Planner
 from contact_mcts_ros.planning.soundness import plan_faults, wrench_errors

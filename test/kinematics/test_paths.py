@@ -7,12 +7,12 @@ import numpy as np
 import pinocchio as pin
 import pytest
 
+from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.kinematics import rrt
 from contact_mcts_ros.kinematics.contact_check import check_contacts
 from contact_mcts_ros.kinematics.paths import find_path, retreat, timed
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.model.scene import Scene
 from oracles import check_plan
 

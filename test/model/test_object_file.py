@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 import trimesh
 
-from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.object_file import (
+from contact_mcts_ros.files.object_file import (
     built_in_objects,
     load_object,
     object_document,
     parse_object,
 )
-from contact_mcts_ros.model.robot_file import load_robot
+from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.shape import Box, Cylinder
 from oracles import solids
 

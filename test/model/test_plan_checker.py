@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 import contact_mcts_ros as cm
-from contact_mcts_ros.model.plan_file import plan_document
+from contact_mcts_ros.files.plan_file import plan_document
 from oracles import check_plan, solids
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

@@ -10,18 +10,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from contact_mcts_ros.model.atomic import write_atomically
-from contact_mcts_ros.model.errors import InvalidInputError, Status
-from contact_mcts_ros.model.plan import Plan
-from contact_mcts_ros.model.plan_file import (
+from contact_mcts_ros.files.atomic import write_atomically
+from contact_mcts_ros.files.plan_file import (
     load_plan,
     load_plan_or_task,
     parse_plan,
     plan_document,
     save_plan,
 )
+from contact_mcts_ros.files.task_file import load_task
+from contact_mcts_ros.model.errors import InvalidInputError, Status
+from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.model.task_file import load_task
 from contact_mcts_ros.model.validation import check_plan
 from oracles import check_plan as oracle
 

@@ -11,12 +11,12 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from contact_mcts_ros.model.documents import parse_document
+from contact_mcts_ros.files.documents import parse_document
+from contact_mcts_ros.files.object_file import load_object, object_document
+from contact_mcts_ros.files.plan_file import load_plan, plan_document
+from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.files.task_file import load_task, task_document
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.object_file import load_object, object_document
-from contact_mcts_ros.model.plan_file import load_plan, plan_document
-from contact_mcts_ros.model.robot_file import load_robot
-from contact_mcts_ros.model.task_file import load_task, task_document
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 SEEDED = settings(derandomize=True, max_examples=100, deadline=None, database=None)

@@ -1,4 +1,4 @@
-from contact_mcts_ros.model.resources import resolve_path
+from contact_mcts_ros.files.resources import resolve_path
 
 URDF = "package://robot_properties_fingers/urdf/pro/trifingerpro.urdf"
 

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.model.scene import Table
 from oracles import rigs
 

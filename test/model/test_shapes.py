@@ -6,10 +6,10 @@ import trimesh
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from contact_mcts_ros.files.object_file import built_in_objects, load_object, parse_object
+from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.limits import MAX_SURFACE_VERTICES, MAX_SURFACES
-from contact_mcts_ros.model.object_file import built_in_objects, load_object, parse_object
-from contact_mcts_ros.model.robot_file import load_robot
 from contact_mcts_ros.model.shape import HULL_TOLERANCE, Box, Cylinder
 from oracles import solids
 

@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 import yaml
 
+from contact_mcts_ros.files.task_file import load_task, parse_task, task_document
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.scene import Table
 from contact_mcts_ros.model.shape import Box
-from contact_mcts_ros.model.task_file import load_task, parse_task, task_document
 from oracles import make_tasks
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "task_format_1.yaml"

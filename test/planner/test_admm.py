@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from contact_mcts_ros.evaluation import qp_solvers
+from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.model.deadline import Deadline
-from contact_mcts_ros.model.random_tasks import random_tasks
 from contact_mcts_ros.planning import force_problem
 from contact_mcts_ros.planning.admm import Admm
 from contact_mcts_ros.planning.force_problem import Actuation, ForceProblem

@@ -7,17 +7,13 @@ import pinocchio as pin
 import pytest
 from scipy.spatial.transform import Rotation
 
+from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.geometry.resting import is_stable, nearest_resting_pose
+from contact_mcts_ros.geometry.settling import settle_waypoints
+from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.model.errors import ContactMctsError, Status
-from contact_mcts_ros.model.motion import (
-    DT,
-    is_stable,
-    nearest_resting_pose,
-    screw_motion,
-    settle_waypoints,
-)
+from contact_mcts_ros.model.motion import DT, screw_motion
 from contact_mcts_ros.model.pose import Pose, rotation_matrices
-from contact_mcts_ros.model.random_tasks import random_tasks
-from contact_mcts_ros.model.robot_file import load_robot
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.segment import Segment
 

@@ -10,20 +10,20 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from contact_mcts_ros.model.errors import Status
-from contact_mcts_ros.model.object_file import built_in_objects, load_object
-from contact_mcts_ros.model.plan_file import plan_document
-from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.random_tasks import (
+from contact_mcts_ros.files.object_file import built_in_objects, load_object
+from contact_mcts_ros.files.plan_file import plan_document
+from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
+from contact_mcts_ros.files.task_file import parse_task, task_document
+from contact_mcts_ros.learning.random_tasks import (
     LEVELS,
     PAPER_SUITES,
     random_table_tasks,
     random_tasks,
 )
-from contact_mcts_ros.model.robot_file import built_in_robots, load_robot
+from contact_mcts_ros.model.errors import Status
+from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.model.task_file import parse_task, task_document
 from contact_mcts_ros.planning.planner import Planner
 from contact_mcts_ros.planning.soundness import plan_faults
 from oracles import check_plan, make_tasks
@@ -173,7 +173,7 @@ def test_running_out_of_time_and_bad_input_are_statuses():
 def test_planning_imports_neither_torch_nor_ros():
     program = (
         "import sys\n"
-        "from contact_mcts_ros.model.random_tasks import random_tasks\n"
+        "from contact_mcts_ros.learning.random_tasks import random_tasks\n"
         "from contact_mcts_ros.planning.planner import Planner\n"
         "assert Planner.trained().plan(random_tasks('SC', 1, 0)[0]).succeeded\n"
         "assert not {'torch', 'rclpy', 'cvxpy'} & set(sys.modules)\n"

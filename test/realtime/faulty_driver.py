@@ -13,7 +13,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from contact_mcts_ros.backends.trifinger.simulator import disconnect, make_platform
-from contact_mcts_ros.model.robot_file import load_robot
+from contact_mcts_ros.files.robot_file import load_robot
 
 PRO = load_robot("trifinger_pro")
 HARD_LOWER, HARD_UPPER = np.tile([-1.0, -1.67, -2.8], 3), np.tile([1.5, 1.67, 2.8], 3)

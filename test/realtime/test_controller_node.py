@@ -15,7 +15,7 @@ from watching import diagnosis, trigger
 
 from contact_mcts_ros.control.fingertips import Fingertips
 from contact_mcts_ros.control.safety_process import prepare_for_loop
-from contact_mcts_ros.model.robot_file import load_robot
+from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.msg import ControllerState, FingertipReference
 from contact_mcts_ros.nodes.robot_topics import stamp_of
 from contact_mcts_ros.nodes.wakeful_node import WakefulNode

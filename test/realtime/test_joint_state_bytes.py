@@ -9,8 +9,8 @@ from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 
+from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.nodes import joint_state_bytes
 from contact_mcts_ros.nodes.joint_state_bytes import StateReader, TorqueWriter
 

@@ -15,9 +15,9 @@ from std_msgs.msg import String
 from watching import diagnosis, ends, move, newest, pass_time, position_of, trigger
 
 from contact_mcts_ros.action import ExecutePlan, MoveObject
+from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.robot_file import load_robot
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.msg import ContactPlan, ControllerState

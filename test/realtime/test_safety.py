@@ -17,9 +17,9 @@ from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.safety import GuardSettings, TorqueGuard
 from contact_mcts_ros.control.safety_controller import RETURN_SPEED, Mode, SafeController
 from contact_mcts_ros.control.safety_joints import JointMatcher
+from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.planner import Planner

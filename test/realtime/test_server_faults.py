@@ -6,9 +6,9 @@ from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 from watching import ends, move, pass_time
 
+from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.robot_file import load_robot
 from contact_mcts_ros.msg import FingertipReference
 from contact_mcts_ros.nodes.conversions import pose_to_message
 from contact_mcts_ros.nodes.robot_topics import stamp_of

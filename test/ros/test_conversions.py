@@ -9,15 +9,15 @@ from ros_requests import pose, slide
 from std_msgs.msg import Header
 
 from contact_mcts_ros import msg
+from contact_mcts_ros.files.object_file import built_in_objects, load_object
+from contact_mcts_ros.files.plan_file import plan_document
+from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.files.task_file import task_document
 from contact_mcts_ros.model.errors import ContactMctsError, Status
-from contact_mcts_ros.model.object_file import built_in_objects, load_object
 from contact_mcts_ros.model.plan import Plan
-from contact_mcts_ros.model.plan_file import plan_document
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.robot_file import load_robot
 from contact_mcts_ros.model.scene import Scene, Table
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.model.task_file import task_document
 from contact_mcts_ros.nodes import conversions
 from contact_mcts_ros.nodes.scene_conversions import object_from_message, object_to_message
 from contact_mcts_ros.srv import PlanContacts

@@ -5,8 +5,8 @@ from xml.etree import ElementTree
 
 import pytest
 
+from contact_mcts_ros.files.robot_file import built_in_robots
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.robot_file import built_in_robots
 from contact_mcts_ros.nodes.graph import programs
 from contact_mcts_ros.nodes.processes import prepare_ros
 from contact_mcts_ros.nodes.robot_description import robot_description

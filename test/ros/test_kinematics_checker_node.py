@@ -6,8 +6,8 @@ import pytest
 from geometry_msgs.msg import Point
 from ros_requests import pose
 
+from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.model.robot_file import load_robot
 from contact_mcts_ros.msg import ContactQuery, RigidObject, Status
 from contact_mcts_ros.srv import CheckKinematics
 

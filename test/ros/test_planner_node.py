@@ -8,10 +8,10 @@ from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from ros_requests import RESTING, ask, pose, slide
 
-from contact_mcts_ros.model.plan_file import plan_document
-from contact_mcts_ros.model.robot_file import load_robot
+from contact_mcts_ros.files.plan_file import plan_document
+from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.files.task_file import task_document
 from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.model.task_file import task_document
 from contact_mcts_ros.msg import ContactPlan, RigidObject, Status
 from contact_mcts_ros.nodes import conversions
 from contact_mcts_ros.nodes.planner_measurements import EXPERIMENTS, measure_node

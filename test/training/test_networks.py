@@ -11,10 +11,10 @@ import torch
 from contact_mcts_ros.learning.curriculum import default_tasks
 from contact_mcts_ros.learning.dataset import batch_of
 from contact_mcts_ros.learning.networks import Networks
+from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.learning.self_play import play
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.random_tasks import random_tasks
 from contact_mcts_ros.planning import inference
 from contact_mcts_ros.planning.contact_problem import ContactProblem, ContactState
 from contact_mcts_ros.planning.features import StageFeatures, stage_features

@@ -7,12 +7,12 @@ import sys
 import numpy as np
 import pytest
 
+from contact_mcts_ros.files.object_file import built_in_objects, load_object
 from contact_mcts_ros.learning.curriculum import default_tasks
 from contact_mcts_ros.learning.fitting import Fitting
+from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.learning.self_play import play
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.object_file import built_in_objects, load_object
-from contact_mcts_ros.model.random_tasks import random_tasks
 from contact_mcts_ros.planning.planner import Planner
 
 

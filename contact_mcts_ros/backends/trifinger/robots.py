@@ -7,9 +7,9 @@ import pinocchio as pin
 
 from contact_mcts_ros.backends.trifinger.fingers import Fingers
 from contact_mcts_ros.backends.trifinger.front_end import JOINT_NAMES
+from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.robot_file import load_robot
 from contact_mcts_ros.model.scene import GRAVITY, Robot
 
 

@@ -13,11 +13,11 @@ from contact_mcts_ros.backends.pybullet_library import silenced
 from contact_mcts_ros.backends.trifinger.fingers import Fingers
 from contact_mcts_ros.backends.trifinger.front_end import TriFingerBackend
 from contact_mcts_ros.backends.trifinger.robots import fingers_of
+from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.host.extras import how_to_install
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.robot_file import load_robot
 
 
 def import_simulator(module: str = "trifinger_simulation") -> ModuleType:

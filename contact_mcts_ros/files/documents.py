@@ -10,9 +10,10 @@ from typing import Any, TypeAlias
 
 import yaml
 
+from contact_mcts_ros.files.reading import check_size, decode, read_bytes
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.text import brief, check_size, decode, printable, read_bytes
+from contact_mcts_ros.model.text import brief, printable
 
 Document: TypeAlias = dict[str, Any]
 

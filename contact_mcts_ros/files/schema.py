@@ -11,7 +11,7 @@ import numpy as np
 import pydantic
 from pydantic import BeforeValidator, Field
 
-from contact_mcts_ros.model.documents import Document
+from contact_mcts_ros.files.documents import Document
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.text import brief, naming, printable

@@ -5,13 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated, Any
 
-from contact_mcts_ros.model.documents import Document, read_document
-from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.limits import MAX_WAYPOINTS
-from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.model.scene_file import parse_scene, scene_document
-from contact_mcts_ros.model.schema import (
+from contact_mcts_ros.files.documents import Document, read_document
+from contact_mcts_ros.files.scene_file import parse_scene, scene_document
+from contact_mcts_ros.files.schema import (
     FORMAT,
     Entry,
     HeaderEntry,
@@ -23,6 +19,10 @@ from contact_mcts_ros.model.schema import (
     pose_document,
     without_format,
 )
+from contact_mcts_ros.model.errors import InvalidInputError
+from contact_mcts_ros.model.limits import MAX_WAYPOINTS
+from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.text import brief, naming
 from contact_mcts_ros.model.validation import check_frame, check_range, check_task

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from contact_mcts_ros.geometry.mesh import Mesh
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.limits import MAX_HULL_VERTICES
-from contact_mcts_ros.model.mesh import Mesh
 from contact_mcts_ros.model.shape import HULL_TOLERANCE
 
 FLAT = 1e-5  # m: points this close to a plane lie in it; files round their numbers

@@ -8,16 +8,11 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
-from contact_mcts_ros.model import limits
-from contact_mcts_ros.model.bodies import Body, mesh_body, mesh_file_body, points_body, urdf_body
-from contact_mcts_ros.model.documents import Document, parse_document, read_document
-from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.mesh import Mesh
-from contact_mcts_ros.model.mesh_file import MESH_SUFFIXES
-from contact_mcts_ros.model.polytope import Points, Polytope
-from contact_mcts_ros.model.resources import built_in, find_file, resolve_path
-from contact_mcts_ros.model.scene import RigidObject, Robot
-from contact_mcts_ros.model.schema import (
+from contact_mcts_ros.files.bodies import Body, mesh_body, mesh_file_body, points_body, urdf_body
+from contact_mcts_ros.files.documents import Document, parse_document, read_document
+from contact_mcts_ros.files.mesh_file import MESH_SUFFIXES
+from contact_mcts_ros.files.resources import built_in, find_file, resolve_path
+from contact_mcts_ros.files.schema import (
     Entry,
     Integer,
     Number,
@@ -28,6 +23,11 @@ from contact_mcts_ros.model.schema import (
     parse_entry,
     without_format,
 )
+from contact_mcts_ros.geometry.mesh import Mesh
+from contact_mcts_ros.geometry.polytope import Points, Polytope
+from contact_mcts_ros.model import limits
+from contact_mcts_ros.model.errors import InvalidInputError
+from contact_mcts_ros.model.scene import RigidObject, Robot
 from contact_mcts_ros.model.shape import Box, Cylinder, Shape, Surface
 from contact_mcts_ros.model.text import naming, printable
 from contact_mcts_ros.model.validation import check_object, check_range, check_shape

@@ -11,17 +11,17 @@ from xml.etree import ElementTree
 import numpy as np
 import pinocchio as pin
 
+from contact_mcts_ros.files.mesh_file import read_mesh
+from contact_mcts_ros.files.resources import resolve_path
+from contact_mcts_ros.files.urdf import numbers, read_urdf
+from contact_mcts_ros.geometry.hull import convex_hull
+from contact_mcts_ros.geometry.mesh import Mesh
+from contact_mcts_ros.geometry.polytope import Polytope
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.hull import convex_hull
-from contact_mcts_ros.model.mesh import Mesh
-from contact_mcts_ros.model.mesh_file import read_mesh
-from contact_mcts_ros.model.polytope import Polytope
-from contact_mcts_ros.model.resources import resolve_path
 from contact_mcts_ros.model.shape import Box, Cylinder, Shape, Surface
 from contact_mcts_ros.model.text import brief, naming, printable
-from contact_mcts_ros.model.urdf import numbers, read_urdf
 from contact_mcts_ros.model.validation import (
     check_extents,
     check_range,

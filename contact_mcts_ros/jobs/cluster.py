@@ -23,7 +23,7 @@ from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 from contact_mcts_ros.host.extras import how_to_install, is_installed
-from contact_mcts_ros.learning.journal import Journal
+from contact_mcts_ros.jobs.journal import Journal
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 
 Item = TypeVar("Item")

@@ -9,11 +9,11 @@ from typing import TypeAlias
 
 import numpy as np
 
+from contact_mcts_ros.geometry.hull import FLAT, convex_hull, simplified_corners
+from contact_mcts_ros.geometry.mesh import Mesh, Solid
+from contact_mcts_ros.geometry.patches import find_patches
 from contact_mcts_ros.model.arrays import Floats, Ints, frozen
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.hull import FLAT, convex_hull, simplified_corners
-from contact_mcts_ros.model.mesh import Mesh, Solid
-from contact_mcts_ros.model.patches import find_patches
 from contact_mcts_ros.model.shape import Shape, Surface, order_around
 
 Points: TypeAlias = tuple[tuple[float, ...], ...]

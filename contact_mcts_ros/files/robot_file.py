@@ -11,16 +11,16 @@ from xml.etree import ElementTree
 
 from pydantic import BeforeValidator
 
+from contact_mcts_ros.files.documents import read_document
+from contact_mcts_ros.files.object_file import parse_object
+from contact_mcts_ros.files.resources import built_in, find_file, resolve_path
+from contact_mcts_ros.files.schema import Entry, Number, Text, at_most, parse_entry, without_format
+from contact_mcts_ros.files.urdf import Joint, chain_to, check_urdf, read_urdf
 from contact_mcts_ros.model import limits
-from contact_mcts_ros.model.documents import read_document
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
-from contact_mcts_ros.model.object_file import parse_object
-from contact_mcts_ros.model.resources import built_in, find_file, resolve_path
 from contact_mcts_ros.model.scene import Finger, RigidObject, Robot, Table
-from contact_mcts_ros.model.schema import Entry, Number, Text, at_most, parse_entry, without_format
 from contact_mcts_ros.model.shape import Box
 from contact_mcts_ros.model.text import brief, naming, printable
-from contact_mcts_ros.model.urdf import Joint, chain_to, check_urdf, read_urdf
 from contact_mcts_ros.model.validation import check_range, check_table
 
 # The scene of a robot file that names none: the TriFinger's.

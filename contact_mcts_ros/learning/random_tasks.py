@@ -8,11 +8,11 @@ import re
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
-from contact_mcts_ros.model.motion import is_stable
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.robot_file import load_robot
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 

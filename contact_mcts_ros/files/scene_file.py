@@ -5,10 +5,10 @@ from __future__ import annotations
 import dataclasses
 from pathlib import Path
 
-from contact_mcts_ros.model.documents import Document
+from contact_mcts_ros.files.documents import Document
+from contact_mcts_ros.files.object_file import object_document, parse_object
+from contact_mcts_ros.files.robot_file import built_in_robots, load_robot, parse_table
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.object_file import object_document, parse_object
-from contact_mcts_ros.model.robot_file import built_in_robots, load_robot, parse_table
 from contact_mcts_ros.model.scene import Scene
 
 

@@ -9,14 +9,10 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from contact_mcts_ros.model import limits
-from contact_mcts_ros.model.atomic import write_atomically
-from contact_mcts_ros.model.documents import Document, read_document
-from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status, unknown_name
-from contact_mcts_ros.model.plan import Plan
-from contact_mcts_ros.model.scene import Robot
-from contact_mcts_ros.model.scene_file import parse_scene, scene_document
-from contact_mcts_ros.model.schema import (
+from contact_mcts_ros.files.atomic import write_atomically
+from contact_mcts_ros.files.documents import Document, read_document
+from contact_mcts_ros.files.scene_file import parse_scene, scene_document
+from contact_mcts_ros.files.schema import (
     FORMAT,
     Entry,
     Integer,
@@ -29,8 +25,12 @@ from contact_mcts_ros.model.schema import (
     parse_entry,
     without_format,
 )
+from contact_mcts_ros.files.task_file import load_task
+from contact_mcts_ros.model import limits
+from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status, unknown_name
+from contact_mcts_ros.model.plan import Plan
+from contact_mcts_ros.model.scene import Robot
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.model.task_file import load_task
 from contact_mcts_ros.model.text import naming, printable
 from contact_mcts_ros.model.validation import check_plan
 

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
+from contact_mcts_ros.geometry.mesh import Mesh
+from contact_mcts_ros.geometry.polygons import convex_outline, convex_part, reduced
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints, frozen
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.limits import MAX_SURFACE_VERTICES
-from contact_mcts_ros.model.mesh import Mesh
-from contact_mcts_ros.model.polygons import convex_outline, convex_part, reduced
 from contact_mcts_ros.model.shape import PATCH_SHARE, Surface, plane_axes, with_quarters
 
 _ON_HULL = 4e-5  # m

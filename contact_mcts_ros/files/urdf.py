@@ -12,10 +12,11 @@ from xml.etree import ElementTree
 
 import pinocchio as pin
 
+from contact_mcts_ros.files.reading import check_size, decode, read_bytes
+from contact_mcts_ros.files.resources import resolve_path
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
 from contact_mcts_ros.model.limits import MAX_MESH_BYTES, MAX_URDF_BYTES
-from contact_mcts_ros.model.resources import resolve_path
-from contact_mcts_ros.model.text import brief, check_size, decode, naming, printable, read_bytes
+from contact_mcts_ros.model.text import brief, naming, printable
 
 
 @dataclass(frozen=True)

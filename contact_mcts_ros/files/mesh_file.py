@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from contact_mcts_ros.files.reading import decode, read_bytes
+from contact_mcts_ros.geometry.mesh import Mesh
 from contact_mcts_ros.host.extras import how_to_install
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.limits import MAX_MESH_BYTES, MAX_TRIANGLES
-from contact_mcts_ros.model.mesh import Mesh
-from contact_mcts_ros.model.text import brief, decode, read_bytes
+from contact_mcts_ros.model.text import brief
 
 MESH_SUFFIXES = (".obj", ".stl")
 

@@ -1,0 +1,1 @@
+"""Readers and writers of tasks, plans, objects and robots."""

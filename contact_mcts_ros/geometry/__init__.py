@@ -1,0 +1,1 @@
+"""Meshes, hulls and contact patches, and how a shape moves and rests."""

@@ -1,0 +1,85 @@
+"""Takes measurement and rounding errors out of poses that nearly touch the table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pinocchio as pin
+
+from contact_mcts_ros.geometry.resting import DOWN, TOUCH, nearest_resting_pose, stance_at
+from contact_mcts_ros.geometry.resting_kernels import still_corners
+from contact_mcts_ros.model.errors import ContactMctsError, Status
+from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.scene import Scene
+
+MEASUREMENT_ERROR = 3e-3  # m: a start this close to the table is taken to lie on it
+# Settling moves a later waypoint by less than the 2 mm and 0.02 rad that count as reaching it.
+SETTLE_DISTANCE, SETTLE_ANGLE = 1.9e-3, 0.0195
+
+
+def settle_waypoints(
+    scene: Scene, waypoints: Sequence[Pose], names: Sequence[str] = ()
+) -> tuple[Pose, ...]:
+    """Take measurement and rounding errors out of the waypoints, and drop repeats.
+
+    Raises:
+        ContactMctsError: if a waypoint lies inside the table. `names` are their fields.
+    """
+    settled: list[Pose] = []
+    depth = reach = MEASUREMENT_ERROR  # how far under and over the table a pose is settled
+    for index, given in enumerate(waypoints):
+        gap = stance_at(scene, given).gap
+        if gap < -depth:
+            raise ContactMctsError(
+                Status.INSIDE_TABLE,
+                f"{names[index] if names else f'waypoints[{index}]'}: "
+                f"at position {given.position.round(4).tolist()} the object is "
+                f"{-gap * 1000:.1f} mm inside the table. Raise z to {given.position[2] - gap:.4f}, "
+                f"or correct table.height ({scene.table.height}).",
+            )
+        pose = given
+        if gap <= reach:
+            pose = _onto_table(scene, given, gap, settled[-1] if settled else None)
+        if not settled:  # Later waypoints often inherit the start's error.
+            reach = max(SETTLE_DISTANCE, gap + 1e-6 if gap <= reach else 0.0)
+            depth = max(SETTLE_DISTANCE, 1e-6 - gap)
+        if not settled or max(pose.error_to(settled[-1])) > 1e-6:
+            settled.append(pose)
+    return tuple(settled)
+
+
+def _onto_table(scene: Scene, pose: Pose, gap: float, before: Pose | None) -> Pose:
+    """A pose that nearly touches the table, made to pivot exactly, lie flat, or just touch."""
+    if before is not None and (pivoted := _as_pivot(scene, before, pose)) is not None:
+        return pivoted
+    if abs(gap) < 1e-9:
+        return pose
+    flat = nearest_resting_pose(scene, pose)
+    if flat.error_to(pose)[1] < SETTLE_ANGLE:
+        return flat
+    return Pose(pose.position + gap * DOWN, pose.orientation)
+
+
+def _as_pivot(scene: Scene, before: Pose, pose: Pose) -> Pose | None:
+    """`pose` as an exact turn about an edge on which `before` stands, if it is nearly one."""
+    move = before.position, before.rotation, pose.position, pose.rotation
+    level = scene.table.height + TOUCH
+    hinge, shift = still_corners(scene.object.shape.vertices, *move, level, 2e-3)
+    if len(hinge) != 2:
+        return None
+    if shift < 1e-9:
+        return pose
+    axis = (hinge[1] - hinge[0]) / np.linalg.norm(hinge[1] - hinge[0])
+
+    def turned_like(target: Pose) -> Pose:
+        turn = pin.exp3(axis * (axis @ pin.log3(target.rotation @ before.rotation.T)))
+        position = hinge[0] + turn @ (before.position - hinge[0])
+        return Pose.from_matrix(position, turn @ before.rotation)
+
+    pivoted = turned_like(pose)
+    for candidate in (turned_like(nearest_resting_pose(scene, pivoted)), pivoted):
+        distance, angle = candidate.error_to(pose)
+        if distance < SETTLE_DISTANCE and angle < SETTLE_ANGLE:
+            return candidate
+    return None

@@ -1,0 +1,1 @@
+"""Long runs in parallel, which survive lost workers and interruptions."""
