@@ -12,6 +12,7 @@ import contextlib
 import math
 from collections.abc import Callable
 
+from contact_mcts_ros.checking.soundness import plan_faults
 from contact_mcts_ros.control.correction import LOST_POSE, Setback
 from contact_mcts_ros.control.goal_check import check_goal
 from contact_mcts_ros.control.handling import Handling, inside_the_wall, off_the_wall, resting_pose
@@ -24,7 +25,6 @@ from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.soundness import plan_faults
 
 _WORTH_ANOTHER_SEED = (Status.NO_PLAN, Status.TIMEOUT, Status.NO_PATH)
 _HARMLESS_FALL = 0.01  # m

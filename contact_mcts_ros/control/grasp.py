@@ -18,7 +18,7 @@ from contact_mcts_ros.model.arrays import Floats, Ints, cross
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import rotation_matrices
 from contact_mcts_ros.model.scene import GRAVITY, Scene
-from contact_mcts_ros.planning.force_problem import cone_rows
+from contact_mcts_ros.planning.forces.force_problem import cone_rows
 
 SPARE_FRICTION = 0.45  # of the object's weight: what each tip should have in reserve
 LEAST_SPARE_FRICTION = 0.15  # N: a light object must also withstand the fingers' own errors

@@ -14,13 +14,13 @@ from contact_mcts_ros.control.lookout import Lookout
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.track import SAMPLE, Track, approach_and, path_track, plan_track
 from contact_mcts_ros.geometry.resting import corner_heights, is_stable, nearest_resting_pose
-from contact_mcts_ros.kinematics import paths
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
+from contact_mcts_ros.planning.fingers import paths
 
 RELAX_TIME = 0.12  # s for the forces to fade before the fingers leave
 SPREAD = 0.015  # m that tangled tips draw back before a path is sought again

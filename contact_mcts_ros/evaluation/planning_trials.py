@@ -7,12 +7,12 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+from contact_mcts_ros.checking import soundness
 from contact_mcts_ros.evaluation import machine
 from contact_mcts_ros.evaluation.experiment import Result
 from contact_mcts_ros.evaluation.methods import PAPER_METHODS, planner_for
 from contact_mcts_ros.evaluation.suites import suite_tasks
 from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.planning import soundness
 
 _planner = functools.cache(planner_for)
 _tasks = functools.lru_cache(maxsize=1)(suite_tasks)

@@ -1,1 +1,1 @@
-"""Inverse kinematics, collisions and free-finger paths."""
+"""Forward and inverse kinematics of the fingers."""

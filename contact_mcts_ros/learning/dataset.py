@@ -12,7 +12,7 @@ from torch import Tensor
 
 from contact_mcts_ros.learning.networks import Actions, Decisions
 from contact_mcts_ros.learning.self_play import Game
-from contact_mcts_ros.planning.features import STAGE_SIZE, action_indices
+from contact_mcts_ros.planning.networks.features import STAGE_SIZE, action_indices
 
 
 class Batch(NamedTuple):

@@ -18,7 +18,7 @@ from contact_mcts_ros.learning.dataset import Batch, batch_of
 from contact_mcts_ros.learning.networks import Networks
 from contact_mcts_ros.learning.self_play import Game
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.planning.weights import Weights
+from contact_mcts_ros.planning.networks.weights import Weights
 
 _GAMES_A_BATCH = 8
 _LEARNING_RATE, _WEIGHT_DECAY = 3e-3, 0.05

@@ -11,9 +11,9 @@ from contact_mcts_ros.learning.dataset import batch_of
 from contact_mcts_ros.learning.networks import Networks
 from contact_mcts_ros.learning.self_play import Game
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning import inference
+from contact_mcts_ros.planning.networks import inference
+from contact_mcts_ros.planning.networks.weights import Weights
 from contact_mcts_ros.planning.planner import Planner
-from contact_mcts_ros.planning.weights import Weights
 
 _TIME_LIMIT = 10.0  # s for each task of the ablation
 

@@ -1,4 +1,4 @@
-"""The policy-value network and the feasibility classifier. `planning.inference` mirrors them."""
+"""The policy-value network and the feasibility classifier. `planning.networks.inference` mirrors them."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from contact_mcts_ros.planning.features import CONTACT_SIZE, PAIR_SIZE, STAGE_SIZE
-from contact_mcts_ros.planning.weights import MEMORY, WIDTH
+from contact_mcts_ros.planning.networks.features import CONTACT_SIZE, PAIR_SIZE, STAGE_SIZE
+from contact_mcts_ros.planning.networks.weights import MEMORY, WIDTH
 
 
 class Actions(NamedTuple):

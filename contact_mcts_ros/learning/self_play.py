@@ -10,18 +10,18 @@ import numpy as np
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.contact_problem import (
+from contact_mcts_ros.planning.motion.motion_search import search_motion
+from contact_mcts_ros.planning.networks.features import stage_features
+from contact_mcts_ros.planning.networks.inference import changes_of, next_goal_of
+from contact_mcts_ros.planning.planner import waypoint_stages
+from contact_mcts_ros.planning.search.contact_problem import (
     ContactProblem,
     ContactState,
     ImpossibleStageError,
     Uniform,
 )
-from contact_mcts_ros.planning.features import stage_features
-from contact_mcts_ros.planning.inference import changes_of, next_goal_of
-from contact_mcts_ros.planning.motion_search import search_motion
-from contact_mcts_ros.planning.planner import waypoint_stages
+from contact_mcts_ros.planning.search.tree_search import Node, TreeSearch
 from contact_mcts_ros.planning.stage import Stage
-from contact_mcts_ros.planning.tree_search import Node, TreeSearch
 
 GAME_FORMAT = 1
 SIMULATIONS = 200  # for each task, as in the paper

@@ -19,7 +19,7 @@ from contact_mcts_ros.learning.held_out import ablation, network_figures
 from contact_mcts_ros.learning.self_play import GAME_FORMAT, play
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.weights import save_weights
+from contact_mcts_ros.planning.networks.weights import save_weights
 
 WEIGHTS, REPORT = "weights.safetensors", "report.json"
 _HELD_OUT_EVERY = 10

@@ -166,7 +166,7 @@ def check_extents(field: str, extents: ArrayLike, remedy: str = "Give it in metr
 
 
 def check_plan(plan: Plan) -> None:
-    """Refuse a plan that is malformed. Whether it obeys physics is `planning.soundness`'s job."""
+    """Refuse a plan that is malformed. Whether it obeys physics is `checking.soundness`'s job."""
     check_scene(plan.scene)
     steps, robot = plan.step_count, plan.scene.robot
     if plan.succeeded != (steps > 0):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 from rclpy.node import Node
 
-from contact_mcts_ros.kinematics.contact_check import check_contacts
 from contact_mcts_ros.model.errors import InvalidInputError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
@@ -17,6 +16,7 @@ from contact_mcts_ros.nodes.conversions import pose_from_message, status_to_mess
 from contact_mcts_ros.nodes.parameters import declare_scene
 from contact_mcts_ros.nodes.runner import run
 from contact_mcts_ros.nodes.scene_conversions import scene_from_messages, xyz
+from contact_mcts_ros.planning.fingers.contact_check import check_contacts
 from contact_mcts_ros.srv import CheckKinematics
 
 MAX_QUERIES = 10_000

@@ -1,1 +1,1 @@
-"""Tree search over contacts, ADMM, network inference and the search over object motions."""
+"""The method: from a task to a plan. `planner` is where to start reading."""

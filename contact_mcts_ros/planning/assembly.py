@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from contact_mcts_ros.geometry.resting import is_stable, stance_at
-from contact_mcts_ros.kinematics.paths import timed, top_speed
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.motion import DT, REST_STEPS, Motion
@@ -15,8 +14,9 @@ from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, Scene
 from contact_mcts_ros.planning import step_kernels
-from contact_mcts_ros.planning.contact_problem import ContactState
+from contact_mcts_ros.planning.fingers.paths import timed, top_speed
 from contact_mcts_ros.planning.grasp import Grasp, Hold
+from contact_mcts_ros.planning.search.contact_problem import ContactState
 
 
 class _Steps(NamedTuple):

@@ -7,18 +7,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from contact_mcts_ros.collision.workspace import Tests, workspace_of
 from contact_mcts_ros.geometry.resting import TOUCH, corner_heights, is_stable
-from contact_mcts_ros.kinematics.collisions import Tests, workspace_of
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.motion import MOVING_STEPS
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.planning.contact_problem import ContactProblem
-from contact_mcts_ros.planning.contact_rules import legal_actions
 from contact_mcts_ros.planning.grasp import GraspSolver
 from contact_mcts_ros.planning.margins import MARGINS
+from contact_mcts_ros.planning.search.contact_problem import ContactProblem
+from contact_mcts_ros.planning.search.contact_rules import legal_actions
 from contact_mcts_ros.planning.segment import Segment
 from contact_mcts_ros.planning.stage import Stage
 

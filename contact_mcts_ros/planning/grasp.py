@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contact_mcts_ros.kinematics.collisions import Tests, pairs_among, workspace_of
+from contact_mcts_ros.collision.workspace import Tests, pairs_among, workspace_of
 from contact_mcts_ros.kinematics.kernels import REACHED
-from contact_mcts_ros.kinematics.parking import park
-from contact_mcts_ros.kinematics.path_kernels import largest_change
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
-from contact_mcts_ros.planning.admm import Admm, Solution
-from contact_mcts_ros.planning.force_kernels import fill_motors
-from contact_mcts_ros.planning.force_problem import Actuation, ForceProblem
+from contact_mcts_ros.planning.fingers.parking import park
+from contact_mcts_ros.planning.fingers.path_kernels import largest_change
+from contact_mcts_ros.planning.forces.admm import Admm, Solution
+from contact_mcts_ros.planning.forces.force_kernels import fill_motors
+from contact_mcts_ros.planning.forces.force_problem import Actuation, ForceProblem
 from contact_mcts_ros.planning.reach import Reach, usable_part
 from contact_mcts_ros.planning.stage import Stage
 

@@ -10,11 +10,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
+from contact_mcts_ros.collision.workspace import workspace_of
 from contact_mcts_ros.compiled.kernels import load_kernels
 from contact_mcts_ros.geometry.resting import nearest_resting_pose
 from contact_mcts_ros.geometry.settling import settle_waypoints
-from contact_mcts_ros.kinematics.collisions import workspace_of
-from contact_mcts_ros.kinematics.parking import parking_spots
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.motion import MOVING_STEPS
@@ -24,21 +23,22 @@ from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.validation import check_seed, check_task, check_time_limit
 from contact_mcts_ros.planning.assembly import assemble
-from contact_mcts_ros.planning.contact_problem import (
+from contact_mcts_ros.planning.diagnosis import check_pose, segment_fault, stage_fault
+from contact_mcts_ros.planning.fingers.parking import parking_spots
+from contact_mcts_ros.planning.grasp import Hold
+from contact_mcts_ros.planning.motion.motion_search import search_motion
+from contact_mcts_ros.planning.networks.inference import LearnedGuide, Networks
+from contact_mcts_ros.planning.networks.weights import default_weights, load_weights
+from contact_mcts_ros.planning.search.contact_problem import (
     ContactProblem,
     ContactState,
     Guide,
     ImpossibleStageError,
     Uniform,
 )
-from contact_mcts_ros.planning.diagnosis import check_pose, segment_fault, stage_fault
-from contact_mcts_ros.planning.grasp import Hold
-from contact_mcts_ros.planning.inference import LearnedGuide, Networks
-from contact_mcts_ros.planning.motion_search import search_motion
+from contact_mcts_ros.planning.search.tree_search import TreeSearch
 from contact_mcts_ros.planning.segment import Segment
 from contact_mcts_ros.planning.stage import Stage, stages_of
-from contact_mcts_ros.planning.tree_search import TreeSearch
-from contact_mcts_ros.planning.weights import default_weights, load_weights
 
 _LOGGER = logging.getLogger(__name__)
 _TRIAL_SLIDE, _TRIAL_TIME = (0.01, 0.0, 0.0), 0.05  # m and s

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from contact_mcts_ros.kinematics.collisions import Tests, Workspace
+from contact_mcts_ros.collision.workspace import Tests, Workspace
 from contact_mcts_ros.kinematics.kernels import REACHED
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.shape import Surface

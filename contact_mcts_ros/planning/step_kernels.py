@@ -7,7 +7,7 @@ import numpy as np
 from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, kernel
 from contact_mcts_ros.compiled.vectors import dot, plus, row
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.planning.least_norm import least_norm
+from contact_mcts_ros.planning.forces.least_norm import least_norm
 
 
 @kernel

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from contact_mcts_ros.kinematics.path_kernels import straight_way
 from contact_mcts_ros.model.arrays import frozen
+from contact_mcts_ros.planning.fingers.path_kernels import straight_way
 
 
 @pytest.mark.parametrize("goal", [np.array([2.0, 4]), frozen([2, 4]), np.array([4.0, 0, 2])[::-2]])

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from contact_mcts_ros.checking.soundness import wrench_errors
 from contact_mcts_ros.evaluation.baselines import admm
 from contact_mcts_ros.evaluation.baselines.baseline import Budget
 from contact_mcts_ros.evaluation.baselines.kinematics import Kinematics
@@ -20,7 +21,6 @@ from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.model.errors import InvalidInputError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.soundness import wrench_errors
 from oracles import check_plan
 from ros_helpers import CONTACT_MCTS
 

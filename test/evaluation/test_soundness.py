@@ -11,6 +11,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from contact_mcts_ros.checking.link_meshes import PlacedRobot
+from contact_mcts_ros.checking.soundness import plan_faults, wrench_errors
 from contact_mcts_ros.evaluation.suites import suite_tasks
 from contact_mcts_ros.files.plan_file import plan_document
 from contact_mcts_ros.files.robot_file import load_robot
@@ -22,9 +24,7 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, Scene, Table
 from contact_mcts_ros.model.shape import Box
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.link_meshes import PlacedRobot
 from contact_mcts_ros.planning.planner import Planner
-from contact_mcts_ros.planning.soundness import plan_faults, wrench_errors
 from oracles import check_plan
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

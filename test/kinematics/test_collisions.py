@@ -9,12 +9,12 @@ import pinocchio as pin
 import pytest
 from scipy.spatial.transform import Rotation
 
+from contact_mcts_ros.collision import workspace as collisions
+from contact_mcts_ros.collision.collision_model import Pairs, Solids
+from contact_mcts_ros.collision.shapes import links_of, object_solid
 from contact_mcts_ros.files.object_file import load_object
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.files.urdf import resolved_urdf, urdf_text
-from contact_mcts_ros.kinematics import collisions
-from contact_mcts_ros.kinematics.link_shapes import links_of, object_solid
-from contact_mcts_ros.kinematics.pair_tests import Pairs, Solids
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.motion import screw_motion
 from contact_mcts_ros.model.pose import Pose

@@ -8,12 +8,12 @@ import pinocchio as pin
 import pytest
 
 from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
-from contact_mcts_ros.kinematics import rrt
-from contact_mcts_ros.kinematics.contact_check import check_contacts
-from contact_mcts_ros.kinematics.paths import find_path, retreat, timed
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.planning.fingers import rrt
+from contact_mcts_ros.planning.fingers.contact_check import check_contacts
+from contact_mcts_ros.planning.fingers.paths import find_path, retreat, timed
 from oracles import check_plan
 
 

@@ -7,10 +7,10 @@ import pytest
 from contact_mcts_ros.evaluation import qp_solvers
 from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.model.deadline import Deadline
-from contact_mcts_ros.planning import force_problem
-from contact_mcts_ros.planning.admm import Admm
-from contact_mcts_ros.planning.force_problem import Actuation, ForceProblem
-from contact_mcts_ros.planning.location_problem import location_step
+from contact_mcts_ros.planning.forces import force_problem
+from contact_mcts_ros.planning.forces.admm import Admm
+from contact_mcts_ros.planning.forces.force_problem import Actuation, ForceProblem
+from contact_mcts_ros.planning.forces.location_problem import location_step
 from contact_mcts_ros.planning.margins import MARGINS
 from contact_mcts_ros.planning.planner import waypoint_stages
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from contact_mcts_ros.planning.least_norm import least_norm
+from contact_mcts_ros.planning.forces.least_norm import least_norm
 
 
 def random_program(rng):

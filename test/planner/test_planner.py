@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from contact_mcts_ros.checking.soundness import plan_faults
 from contact_mcts_ros.files.object_file import built_in_objects, load_object
 from contact_mcts_ros.files.plan_file import plan_document
 from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
@@ -25,7 +26,6 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.planner import Planner
-from contact_mcts_ros.planning.soundness import plan_faults
 from oracles import check_plan, make_tasks
 
 PLANNER = Planner.trained()

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from contact_mcts_ros.planning.tree_search import TreeSearch
+from contact_mcts_ros.planning.search.tree_search import TreeSearch
 
 
 class Toy:

@@ -15,19 +15,19 @@ from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.learning.self_play import play
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.planning import inference
-from contact_mcts_ros.planning.contact_problem import ContactProblem, ContactState
-from contact_mcts_ros.planning.features import StageFeatures, stage_features
-from contact_mcts_ros.planning.moves import carry, direct
-from contact_mcts_ros.planning.planner import Planner
-from contact_mcts_ros.planning.stage import Stage
-from contact_mcts_ros.planning.weights import (
+from contact_mcts_ros.planning.motion.moves import carry, direct
+from contact_mcts_ros.planning.networks import inference
+from contact_mcts_ros.planning.networks.features import StageFeatures, stage_features
+from contact_mcts_ros.planning.networks.weights import (
     MEMORY,
     SHAPES,
     default_weights,
     load_weights,
     save_weights,
 )
+from contact_mcts_ros.planning.planner import Planner
+from contact_mcts_ros.planning.search.contact_problem import ContactProblem, ContactState
+from contact_mcts_ros.planning.stage import Stage
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "weights_format_1.safetensors"
 

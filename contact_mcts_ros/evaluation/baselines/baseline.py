@@ -5,6 +5,7 @@ from __future__ import annotations
 import abc
 import dataclasses
 
+from contact_mcts_ros.checking import soundness
 from contact_mcts_ros.compiled.kernels import load_kernels
 from contact_mcts_ros.evaluation.baselines.kinematics import Kinematics
 from contact_mcts_ros.evaluation.baselines.problem import Problem, Solution
@@ -15,7 +16,6 @@ from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.validation import check_seed, check_task, check_time_limit
-from contact_mcts_ros.planning import soundness
 
 CAUTION = "Made by one of the paper's methods, for comparison. It may not be sound."
 

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pinocchio as pin
 
+from contact_mcts_ros.checking.link_meshes import PlacedRobot
 from contact_mcts_ros.evaluation.baselines.problem import Problem, Solution
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.planning.link_meshes import PlacedRobot
 
 REACH_ERROR = 0.02  # m: the paper's threshold
 ITERATIONS = 100

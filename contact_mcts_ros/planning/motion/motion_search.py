@@ -20,19 +20,19 @@ from contact_mcts_ros.geometry.settling import settle_waypoints
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.contact_problem import (
+from contact_mcts_ros.planning.diagnosis import check_can_handle, check_pose, segment_fault
+from contact_mcts_ros.planning.grasp import Hold
+from contact_mcts_ros.planning.motion.dragging import Dragging, dragging_limit
+from contact_mcts_ros.planning.motion.moves import Move, carry, direct, steady
+from contact_mcts_ros.planning.motion.roadmap import Roadmap
+from contact_mcts_ros.planning.search.contact_problem import (
     ContactProblem,
     ContactState,
     ImpossibleStageError,
 )
-from contact_mcts_ros.planning.diagnosis import check_can_handle, check_pose, segment_fault
-from contact_mcts_ros.planning.dragging import Dragging, dragging_limit
-from contact_mcts_ros.planning.grasp import Hold
-from contact_mcts_ros.planning.moves import Move, carry, direct, steady
-from contact_mcts_ros.planning.roadmap import Roadmap
+from contact_mcts_ros.planning.search.tree_search import TreeSearch
 from contact_mcts_ros.planning.segment import Segment
 from contact_mcts_ros.planning.stage import Stage, staying
-from contact_mcts_ros.planning.tree_search import TreeSearch
 
 _QUICK_ATTEMPTS, _ATTEMPTS_A_ROUND = 25, 250
 _FIRST_CANDIDATES = 8  # that ADMM tries for one move; each round doubles it

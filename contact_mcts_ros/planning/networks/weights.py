@@ -14,7 +14,7 @@ from contact_mcts_ros.files.atomic import write_atomically
 from contact_mcts_ros.files.resources import share_folder
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.planning.features import CONTACT_SIZE, PAIR_SIZE, STAGE_SIZE
+from contact_mcts_ros.planning.networks.features import CONTACT_SIZE, PAIR_SIZE, STAGE_SIZE
 
 FORMAT = 1  # Covers the features' meaning too: a change to either needs a new format.
 WIDTH, MEMORY = 64, 32

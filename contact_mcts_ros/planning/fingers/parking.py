@@ -7,8 +7,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from contact_mcts_ros.kinematics.collisions import Tests, Workspace, pairs_among
-from contact_mcts_ros.kinematics.pair_tests import Where
+from contact_mcts_ros.collision.collision_model import Where
+from contact_mcts_ros.collision.workspace import Tests, Workspace, pairs_among
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
 

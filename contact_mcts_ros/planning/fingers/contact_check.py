@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contact_mcts_ros.kinematics.collisions import Tests, pairs_among, workspace_of
-from contact_mcts_ros.kinematics.parking import park
+from contact_mcts_ros.collision.workspace import Tests, pairs_among, workspace_of
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.planning.fingers.parking import park
 
 _OFF_SURFACE = 1e-3  # m
 

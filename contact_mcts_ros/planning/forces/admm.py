@@ -10,9 +10,9 @@ import numpy as np
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.scene import GRAVITY
-from contact_mcts_ros.planning.force_kernels import update_duals
-from contact_mcts_ros.planning.force_problem import Actuation, ForceProblem
-from contact_mcts_ros.planning.location_problem import location_step
+from contact_mcts_ros.planning.forces.force_kernels import update_duals
+from contact_mcts_ros.planning.forces.force_problem import Actuation, ForceProblem
+from contact_mcts_ros.planning.forces.location_problem import location_step
 from contact_mcts_ros.planning.segment import Segment
 
 # The penalty rho times the object's radius squared, so that it suits any size.

@@ -9,7 +9,7 @@ import numpy as np
 from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, Out2, Out3, PackedOut3, kernel
 from contact_mcts_ros.compiled.vectors import cross, row, unturned
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.planning.least_norm import least_norm
+from contact_mcts_ros.planning.forces.least_norm import least_norm
 
 BALANCE_ROWS = 6
 

@@ -10,12 +10,12 @@ from typing import Protocol
 import numpy as np
 
 from contact_mcts_ros.geometry.resting import is_stable
-from contact_mcts_ros.kinematics.paths import FreeSpace, find_path
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError
-from contact_mcts_ros.planning.contact_rules import legal_actions, reward
+from contact_mcts_ros.planning.fingers.paths import FreeSpace, find_path
 from contact_mcts_ros.planning.grasp import Grasp, GraspSolver, Hold, Surfaces
+from contact_mcts_ros.planning.search.contact_rules import legal_actions, reward
 from contact_mcts_ros.planning.stage import Stage
 
 _PATH_TRIES = 60  # Another grasp is cheaper than a long search for a way to this one.

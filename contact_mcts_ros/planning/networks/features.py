@@ -17,7 +17,7 @@ import numpy as np
 from contact_mcts_ros.kinematics.hand import Chain, hand_of
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.scene import GRAVITY, Robot, Scene
-from contact_mcts_ros.planning.feature_kernels import (
+from contact_mcts_ros.planning.networks.feature_kernels import (
     FINGER_SIZE,
     SURFACE_SIZE,
     describe_finger,

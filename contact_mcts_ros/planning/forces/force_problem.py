@@ -12,7 +12,7 @@ import numpy as np
 from contact_mcts_ros.model.arrays import Floats, cross
 from contact_mcts_ros.model.scene import GRAVITY
 from contact_mcts_ros.model.shape import Shape, Surface
-from contact_mcts_ros.planning import force_kernels
+from contact_mcts_ros.planning.forces import force_kernels
 from contact_mcts_ros.planning.margins import Margins
 from contact_mcts_ros.planning.segment import Segment
 

@@ -9,15 +9,19 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from contact_mcts_ros.kinematics import rrt
-from contact_mcts_ros.kinematics.collisions import FREE_CLEARANCE, Tests, pairs_among, workspace_of
-from contact_mcts_ros.kinematics.parking import park, parking_spots
-from contact_mcts_ros.kinematics.path_kernels import escape_targets, farthest_move, straight_way
+from contact_mcts_ros.collision.workspace import FREE_CLEARANCE, Tests, pairs_among, workspace_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.motion import quintic
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
+from contact_mcts_ros.planning.fingers import rrt
+from contact_mcts_ros.planning.fingers.parking import park, parking_spots
+from contact_mcts_ros.planning.fingers.path_kernels import (
+    escape_targets,
+    farthest_move,
+    straight_way,
+)
 
 _RESOLUTION = 1.5 * FREE_CLEARANCE  # m that any joint or tip moves between two tests
 # Ways off the object, in metres along its normal, up, and towards the finger's home.

@@ -12,8 +12,8 @@ from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.motion import MOVING_STEPS, along_screw
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.planning.contact_problem import ContactProblem
 from contact_mcts_ros.planning.margins import MARGINS
+from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.segment import Segment
 from contact_mcts_ros.planning.stage import Stage
 

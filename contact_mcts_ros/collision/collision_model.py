@@ -8,10 +8,10 @@ from typing import NamedTuple, TypeAlias
 import coal
 import numpy as np
 
-from contact_mcts_ros.kinematics.collision_kernel import TABLE, first_doubt
-from contact_mcts_ros.kinematics.gjk import HIT, UNSURE
+from contact_mcts_ros.collision.gjk import HIT, UNSURE
+from contact_mcts_ros.collision.kernels import TABLE, first_doubt
+from contact_mcts_ros.collision.shapes import Solid
 from contact_mcts_ros.kinematics.hand import Hand
-from contact_mcts_ros.kinematics.link_shapes import Solid
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.pose import Pose

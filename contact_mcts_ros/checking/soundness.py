@@ -12,12 +12,12 @@ from collections.abc import Iterator
 import numpy as np
 import pinocchio as pin
 
+from contact_mcts_ros.checking.link_meshes import GAP, PlacedRobot
 from contact_mcts_ros.model.arrays import Bools, Floats, cross
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose, rotation_matrices
 from contact_mcts_ros.model.scene import GRAVITY, Scene
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.link_meshes import GAP, PlacedRobot
 
 ANGLE = 0.02  # rad: tolerated orientation miss
 ON_SURFACE = 1e-4  # m: how far a contact may lie off the object, or creep along it

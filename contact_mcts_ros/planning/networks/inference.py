@@ -9,16 +9,16 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.planning import network_kernels
-from contact_mcts_ros.planning.contact_problem import ContactState
-from contact_mcts_ros.planning.features import (
+from contact_mcts_ros.planning.networks import network_kernels
+from contact_mcts_ros.planning.networks.features import (
     STAGE_SIZE,
     StageFeatures,
     motion_features,
     stage_features,
 )
+from contact_mcts_ros.planning.networks.weights import MEMORY, Weights
+from contact_mcts_ros.planning.search.contact_problem import ContactState
 from contact_mcts_ros.planning.stage import Stage
-from contact_mcts_ros.planning.weights import MEMORY, Weights
 
 _ENCODER = ("contact_in", "contact_out", "pair_in", "pair_out", "mix")
 _HEADS = ("context", "action", "policy", "value")

@@ -17,7 +17,7 @@ from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, angle_between, cross
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.planning.move_costs import IN_THE_AIR, LONGEST_TURN, move_costs
+from contact_mcts_ros.planning.motion.move_costs import IN_THE_AIR, LONGEST_TURN, move_costs
 
 _HEADINGS = 12
 _SHUNTS = 6

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contact_mcts_ros.kinematics.collision_kernel import TABLE, WALL
+from contact_mcts_ros.collision.collision_model import Pair, Pairs, Solids, Where
+from contact_mcts_ros.collision.kernels import TABLE, WALL
+from contact_mcts_ros.collision.shapes import links_of, object_solid, tip_point
 from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.kinematics.link_shapes import links_of, object_solid, tip_point
-from contact_mcts_ros.kinematics.pair_tests import Pair, Pairs, Solids, Where
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene

@@ -1,0 +1,1 @@
+"""Collision shapes, and the tests between them that the planner uses."""

@@ -1,0 +1,1 @@
+"""Free fingers: where they wait, and their paths to the object."""

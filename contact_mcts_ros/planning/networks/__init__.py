@@ -1,0 +1,1 @@
+"""The networks that guide the search: their features, inference and weights."""
