@@ -9,15 +9,15 @@ from typing import Protocol
 
 from contact_mcts_ros.backends.backend import PERIOD, Backend
 from contact_mcts_ros.backends.camera import Camera
-from contact_mcts_ros.backends.pybullet_backend import PyBulletBackend
-from contact_mcts_ros.control.executor import Executor, check_executable
-from contact_mcts_ros.control.handling import gripping_joints
-from contact_mcts_ros.control.impedance import Gains
-from contact_mcts_ros.control.link import PlanSource, Progress
+from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
+from contact_mcts_ros.control.execution.executor import Executor, check_executable
+from contact_mcts_ros.control.execution.handling import gripping_joints
+from contact_mcts_ros.control.execution.link import PlanSource, Progress
+from contact_mcts_ros.control.execution.settings import ExecutionSettings
+from contact_mcts_ros.control.law.impedance import Gains
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.control.reference import Reference
-from contact_mcts_ros.control.safety_controller import Mode, SafeController
-from contact_mcts_ros.control.settings import ExecutionSettings
+from contact_mcts_ros.control.safety.controller import Mode, SafeController
 from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status

@@ -37,11 +37,11 @@ def show(
     if out.exists() and out.samefile(plan_file):
         raise InvalidInputError(f"--out: {printable(out)} is the plan itself. Name another file.")
     if out.suffix.lower() in ANIMATIONS:
-        from contact_mcts_ros.display.video import write_plan_video
+        from contact_mcts_ros.display.pictures.video import write_plan_video
 
         write_plan_video(plan, out)
     else:
-        from contact_mcts_ros.display.plan_figure import write_plan_picture
+        from contact_mcts_ros.display.pictures.plan_figure import write_plan_picture
 
         write_plan_picture(plan, out, plan_file.stem)
     typer.echo(f"Wrote {printable(out)}")

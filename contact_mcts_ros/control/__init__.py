@@ -1,1 +1,1 @@
-"""The impedance law, plan tracking, safety and replanning."""
+"""From a plan to torques: execution, the impedance law and safety."""

@@ -1,1 +1,1 @@
-"""Pictures of plans."""
+"""Markers, pictures and recordings of plans and runs."""

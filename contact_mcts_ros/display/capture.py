@@ -42,6 +42,6 @@ def _write(log: RunLog, video: Path | None, record: Path | None) -> None:
 
         write_recording(log, record)
     if video and len(log.states):
-        from contact_mcts_ros.display.video import write_run_video
+        from contact_mcts_ros.display.pictures.video import write_run_video
 
         write_run_video(log, video)

@@ -14,8 +14,8 @@ from rosbags import interfaces, rosbag2
 from rosbags.typesys import Stores, get_typestore
 from rosbags.typesys.store import Typestore
 
-from contact_mcts_ros.display.messages import MessageBuilder
-from contact_mcts_ros.display.player import UPDATE_PERIOD, Player
+from contact_mcts_ros.display.markers.messages import MessageBuilder
+from contact_mcts_ros.display.markers.player import UPDATE_PERIOD, Player
 from contact_mcts_ros.display.run_log import RunLog
 from contact_mcts_ros.files.atomic import write_atomically
 from contact_mcts_ros.model.arrays import Floats

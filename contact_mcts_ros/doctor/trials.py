@@ -45,7 +45,7 @@ def libraries() -> None:
 
 def simulator() -> None:
     announce("starting PyBullet")
-    from contact_mcts_ros.backends.pybullet_library import Client
+    from contact_mcts_ros.backends.pybullet.library import Client
 
     Client(gui=False).close()
 

@@ -11,14 +11,14 @@ import numpy as np
 
 from contact_mcts_ros.backends.backend import PERIOD
 from contact_mcts_ros.backends.camera import Camera
-from contact_mcts_ros.backends.pybullet_backend import PyBulletBackend
+from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
 from contact_mcts_ros.backends.simulation import LockstepLink, simulate
 from contact_mcts_ros.backends.trifinger.simulator import TriFingerSimulator, import_simulator
-from contact_mcts_ros.control.executor import Executor
-from contact_mcts_ros.control.lookout import is_within
+from contact_mcts_ros.control.execution.executor import Executor
+from contact_mcts_ros.control.execution.lookout import is_within
+from contact_mcts_ros.control.execution.settings import ExecutionSettings
+from contact_mcts_ros.control.execution.varied_planner import VariedPlanner
 from contact_mcts_ros.control.observations import JointState, Sighting
-from contact_mcts_ros.control.settings import ExecutionSettings
-from contact_mcts_ros.control.varied_planner import VariedPlanner
 from contact_mcts_ros.evaluation.experiment import Result
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.learning.random_tasks import random_tasks

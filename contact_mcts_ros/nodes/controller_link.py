@@ -13,8 +13,8 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
 from std_msgs.msg import String
 
-from contact_mcts_ros.control.link import Progress
-from contact_mcts_ros.control.lookout import Interrupted
+from contact_mcts_ros.control.execution.link import Progress
+from contact_mcts_ros.control.execution.lookout import Interrupted
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.model.errors import ContactMctsError, Status
@@ -45,7 +45,7 @@ class Goal:
 
 
 class ControllerLink:
-    """A `control.link.Link`. The node's executor feeds it, and one goal's thread uses it."""
+    """A `control.execution.link.Link`. The node's executor feeds it, and one goal's thread uses it."""
 
     def __init__(self, node: Node, robot: Robot, timeout: float) -> None:
         """`timeout`: the seconds of wall time for which the robot may be silent."""

@@ -8,10 +8,10 @@ import time
 from sensor_msgs import msg as sensor
 from std_srvs.srv import Trigger
 
-from contact_mcts_ros.control.impedance import Gains
+from contact_mcts_ros.control.law.impedance import Gains
 from contact_mcts_ros.control.observations import JointState
-from contact_mcts_ros.control.safety_controller import FOLLOWING_ERROR, Mode, SafeController
-from contact_mcts_ros.control.safety_process import prepare_for_loop
+from contact_mcts_ros.control.safety.controller import FOLLOWING_ERROR, Mode, SafeController
+from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.msg import ControllerState, FingertipReference
 from contact_mcts_ros.nodes import robot_topics as topics

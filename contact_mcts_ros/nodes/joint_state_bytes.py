@@ -16,7 +16,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs import msg as sensor
 
 from contact_mcts_ros.control.observations import JointState
-from contact_mcts_ros.control.safety_joints import JointMatcher, are_usable
+from contact_mcts_ros.control.safety.joints import JointMatcher, are_usable
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.scene import Robot
 

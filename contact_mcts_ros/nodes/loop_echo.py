@@ -6,7 +6,7 @@ import time
 
 from sensor_msgs.msg import JointState
 
-from contact_mcts_ros.control.safety_process import prepare_for_loop
+from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.nodes import robot_topics as topics
 from contact_mcts_ros.nodes.runner import run
 from contact_mcts_ros.nodes.wakeful_node import WakefulNode

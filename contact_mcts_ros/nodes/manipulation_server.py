@@ -13,10 +13,10 @@ from typing import Any
 from rclpy.node import Node
 
 from contact_mcts_ros.action import ExecutePlan, MoveObject
-from contact_mcts_ros.control.executor import Executor, check_executable
-from contact_mcts_ros.control.goal_check import check_goal
-from contact_mcts_ros.control.settings import ExecutionSettings, Outcome
-from contact_mcts_ros.control.varied_planner import VariedPlanner
+from contact_mcts_ros.control.execution.executor import Executor, check_executable
+from contact_mcts_ros.control.execution.goal_check import check_goal
+from contact_mcts_ros.control.execution.settings import ExecutionSettings, Outcome
+from contact_mcts_ros.control.execution.varied_planner import VariedPlanner
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.plan import Plan

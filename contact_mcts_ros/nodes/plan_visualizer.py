@@ -13,8 +13,8 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
 
-from contact_mcts_ros.display.messages import MessageBuilder
-from contact_mcts_ros.display.player import UPDATE_PERIOD, Player
+from contact_mcts_ros.display.markers.messages import MessageBuilder
+from contact_mcts_ros.display.markers.player import UPDATE_PERIOD, Player
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.text import printable
 from contact_mcts_ros.msg import ContactPlan

@@ -10,11 +10,11 @@ from rosgraph_msgs.msg import Clock
 
 from contact_mcts_ros.backends.backend import PERIOD
 from contact_mcts_ros.backends.camera import Camera
-from contact_mcts_ros.backends.pybullet_backend import PyBulletBackend
-from contact_mcts_ros.backends.pybullet_hold import simulated_hold
+from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
+from contact_mcts_ros.backends.pybullet.hold import simulated_hold
 from contact_mcts_ros.control.observations import Sighting
-from contact_mcts_ros.control.safety import TorqueGuard
-from contact_mcts_ros.control.safety_process import prepare_for_loop
+from contact_mcts_ros.control.safety.guard import TorqueGuard
+from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status

@@ -13,8 +13,8 @@ from sensor_msgs import msg as sensor
 
 from contact_mcts_ros.backends.backend import PATIENCE
 from contact_mcts_ros.control.observations import JointState, Sighting
-from contact_mcts_ros.control.safety import GuardSettings
-from contact_mcts_ros.control.safety_joints import JointMatcher
+from contact_mcts_ros.control.safety.guard import GuardSettings
+from contact_mcts_ros.control.safety.joints import JointMatcher
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.scene import Robot

@@ -13,7 +13,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 
-from contact_mcts_ros.control.safety_joints import JointMatcher
+from contact_mcts_ros.control.safety.joints import JointMatcher
 from contact_mcts_ros.display.run_log import RunLog
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.msg import ContactPlan

@@ -12,7 +12,7 @@ from std_msgs.msg import String
 
 from contact_mcts_ros.backends.trifinger.link import DriverLink
 from contact_mcts_ros.backends.trifinger.protocol import DRIVERS, DriverSettings, Health
-from contact_mcts_ros.control.safety_process import prepare_for_loop
+from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.nodes import robot_topics as topics
 from contact_mcts_ros.nodes.conversions import LATCHED

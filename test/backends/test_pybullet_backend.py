@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from contact_mcts_ros.backends.camera import Camera
-from contact_mcts_ros.backends.pybullet_backend import PyBulletBackend
+from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
 from contact_mcts_ros.backends.simulation import LockstepLink
-from contact_mcts_ros.control.fingertips import Fingertips
+from contact_mcts_ros.control.execution.fingertips import Fingertips
 from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.errors import InvalidInputError
@@ -117,7 +117,7 @@ def test_the_gui_without_a_screen_is_refused(monkeypatch):
 
 def test_pybullet_prints_nothing():
     code = (
-        "from contact_mcts_ros.backends.pybullet_backend import PyBulletBackend, Scene\n"
+        "from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend, Scene\n"
         "from contact_mcts_ros.files.robot_file import load_robot\n"
         "PyBulletBackend(Scene.usual(load_robot('trifinger_edu'))).close(); print('done')"
     )

@@ -8,7 +8,7 @@ import pytest
 from execution_rig import ABOVE, ASIDE, PRO, START, Rig, plan_through, planner
 
 from contact_mcts_ros.backends.camera import Camera
-from contact_mcts_ros.control.settings import ExecutionSettings
+from contact_mcts_ros.control.execution.settings import ExecutionSettings
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.plan import Plan

@@ -5,7 +5,7 @@ import math
 import pytest
 from execution_rig import PRO, START, planner
 
-from contact_mcts_ros.control.goal_check import check_goal
+from contact_mcts_ros.control.execution.goal_check import check_goal
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.task import Task

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from contact_mcts_ros.control.fingertips import Fingertips
-from contact_mcts_ros.control.impedance import Gains, ImpedanceController
+from contact_mcts_ros.control.execution.fingertips import Fingertips
+from contact_mcts_ros.control.law.impedance import Gains, ImpedanceController
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.files.robot_file import built_in_robots, load_robot

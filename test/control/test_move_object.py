@@ -10,10 +10,10 @@ from execution_rig import ABOVE, ASIDE, PRO, START, Rig, planner
 from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.backends.simulation import LockstepLink
 from contact_mcts_ros.backends.trifinger.simulator import TriFingerSimulator
-from contact_mcts_ros.control.executor import Executor, check_executable
-from contact_mcts_ros.control.handling import Handling
-from contact_mcts_ros.control.lookout import Lookout
-from contact_mcts_ros.control.varied_planner import VariedPlanner
+from contact_mcts_ros.control.execution.executor import Executor, check_executable
+from contact_mcts_ros.control.execution.handling import Handling
+from contact_mcts_ros.control.execution.lookout import Lookout
+from contact_mcts_ros.control.execution.varied_planner import VariedPlanner
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from execution_rig import ABOVE, PRO, START, plan_through
 
-from contact_mcts_ros.control.fingertips import Fingertips
-from contact_mcts_ros.control.grasp import adapted_contacts
-from contact_mcts_ros.control.track import SAMPLE, plan_track
+from contact_mcts_ros.control.execution.fingertips import Fingertips
+from contact_mcts_ros.control.execution.grasp import adapted_contacts
+from contact_mcts_ros.control.execution.track import SAMPLE, plan_track
 from contact_mcts_ros.model.motion import quintic
 from contact_mcts_ros.model.pose import Pose
 

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from sketched_plans import RELEASE, STEPS, sketched_plan
 
-from contact_mcts_ros.display.colours import finger_colour
-from contact_mcts_ros.display.markers import Kind
-from contact_mcts_ros.display.plan_markers import MAX_PATH_POINTS, PlanMarkers
-from contact_mcts_ros.display.player import PAUSE, Player
-from contact_mcts_ros.display.solids import solid_of
+from contact_mcts_ros.display.markers.colours import finger_colour
+from contact_mcts_ros.display.markers.marker import Kind
+from contact_mcts_ros.display.markers.plan_markers import MAX_PATH_POINTS, PlanMarkers
+from contact_mcts_ros.display.markers.player import PAUSE, Player
+from contact_mcts_ros.display.markers.shapes import solid_of
 from contact_mcts_ros.files.object_file import built_in_objects, load_object
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.errors import Status

@@ -10,15 +10,15 @@ from matplotlib.text import Text
 from PIL import Image, ImageSequence
 from sketched_plans import sketched_plan, sketched_run
 
-from contact_mcts_ros.display import plan_figure
-from contact_mcts_ros.display.animation import END_PAUSE, MAX_FRAMES, SIZE, Animation
-from contact_mcts_ros.display.camera import Camera
-from contact_mcts_ros.display.colours import OBSERVED, WHITE, Colour, finger_colour
-from contact_mcts_ros.display.markers import Marker
-from contact_mcts_ros.display.painter import paint
+from contact_mcts_ros.display.markers.colours import OBSERVED, WHITE, Colour, finger_colour
+from contact_mcts_ros.display.markers.marker import Marker
+from contact_mcts_ros.display.markers.scene_markers import SceneMarkers
+from contact_mcts_ros.display.pictures import plan_figure
+from contact_mcts_ros.display.pictures.animation import END_PAUSE, MAX_FRAMES, SIZE, Animation
+from contact_mcts_ros.display.pictures.camera import Camera
+from contact_mcts_ros.display.pictures.painter import paint
+from contact_mcts_ros.display.pictures.video import write_plan_video, write_run_video
 from contact_mcts_ros.display.run_log import RunLog
-from contact_mcts_ros.display.scene_markers import SceneMarkers
-from contact_mcts_ros.display.video import write_plan_video, write_run_video
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.pose import Pose
 

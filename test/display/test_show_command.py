@@ -9,7 +9,7 @@ from PIL import Image, ImageSequence
 from rosbags.highlevel import AnyReader
 from sketched_plans import sketched_plan
 
-from contact_mcts_ros.display.animation import END_PAUSE
+from contact_mcts_ros.display.pictures.animation import END_PAUSE
 from contact_mcts_ros.files.plan_file import save_plan
 from contact_mcts_ros.files.task_file import load_task
 from contact_mcts_ros.model.errors import Status

@@ -4,8 +4,8 @@ import json
 
 import pytest
 
-from contact_mcts_ros.control.executor import Executor
-from contact_mcts_ros.control.settings import Outcome
+from contact_mcts_ros.control.execution.executor import Executor
+from contact_mcts_ros.control.execution.settings import Outcome
 from contact_mcts_ros.evaluation import execution_trials as trials
 from contact_mcts_ros.evaluation.execution import EXPERIMENTS
 from contact_mcts_ros.model.errors import Status

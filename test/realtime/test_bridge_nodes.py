@@ -14,7 +14,7 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from watching import diagnosis, joints_after, newest, pass_time, position_of, time_of
 
-from contact_mcts_ros.control.fingertips import Fingertips
+from contact_mcts_ros.control.execution.fingertips import Fingertips
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.msg import ControllerState, FingertipReference
 from contact_mcts_ros.nodes.conversions import LATCHED

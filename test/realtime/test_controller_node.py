@@ -13,8 +13,8 @@ from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 from watching import diagnosis, trigger
 
-from contact_mcts_ros.control.fingertips import Fingertips
-from contact_mcts_ros.control.safety_process import prepare_for_loop
+from contact_mcts_ros.control.execution.fingertips import Fingertips
+from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.msg import ControllerState, FingertipReference
 from contact_mcts_ros.nodes.robot_topics import stamp_of

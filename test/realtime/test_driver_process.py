@@ -20,7 +20,7 @@ from faulty_driver import (
 
 from contact_mcts_ros.backends.trifinger.link import DriverLink
 from contact_mcts_ros.backends.trifinger.protocol import DriverSettings
-from contact_mcts_ros.control.fingertips import Fingertips
+from contact_mcts_ros.control.execution.fingertips import Fingertips
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.model.errors import InvalidInputError
 

@@ -16,7 +16,7 @@ from contact_mcts_ros.backends.trifinger.interpreter import NoDriverError, find_
 from contact_mcts_ros.backends.trifinger.link import DriverLink
 from contact_mcts_ros.backends.trifinger.protocol import ENDED, DriverSettings
 from contact_mcts_ros.backends.trifinger.robots import fingers_of
-from contact_mcts_ros.control.fingertips import Fingertips
+from contact_mcts_ros.control.execution.fingertips import Fingertips
 from contact_mcts_ros.files.resources import built_in
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.model.errors import InvalidInputError

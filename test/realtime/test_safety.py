@@ -7,16 +7,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from contact_mcts_ros.backends.pybullet_backend import PyBulletBackend
-from contact_mcts_ros.backends.pybullet_hold import simulated_hold
+from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
+from contact_mcts_ros.backends.pybullet.hold import simulated_hold
 from contact_mcts_ros.backends.simulation import LockstepLink
-from contact_mcts_ros.control.executor import Executor
-from contact_mcts_ros.control.fingertips import Fingertips
+from contact_mcts_ros.control.execution.executor import Executor
+from contact_mcts_ros.control.execution.fingertips import Fingertips
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
-from contact_mcts_ros.control.safety import GuardSettings, TorqueGuard
-from contact_mcts_ros.control.safety_controller import RETURN_SPEED, Mode, SafeController
-from contact_mcts_ros.control.safety_joints import JointMatcher
+from contact_mcts_ros.control.safety.controller import RETURN_SPEED, Mode, SafeController
+from contact_mcts_ros.control.safety.guard import GuardSettings, TorqueGuard
+from contact_mcts_ros.control.safety.joints import JointMatcher
 from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.pose import Pose

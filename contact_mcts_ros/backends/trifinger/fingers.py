@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contact_mcts_ros.control.safety import Hold
+from contact_mcts_ros.control.safety.guard import Hold
 from contact_mcts_ros.model.arrays import Floats
 
 _JOINTS_OF_A_FINGER = 3

@@ -28,8 +28,8 @@ from contact_mcts_ros.backends.trifinger.interpreter import START_THE_DRIVER
 from contact_mcts_ros.backends.trifinger.protocol import DriverSettings, Health, send
 from contact_mcts_ros.backends.trifinger.standby import standing_by
 from contact_mcts_ros.control.observations import JointState
-from contact_mcts_ros.control.safety import GuardSettings, TorqueGuard
-from contact_mcts_ros.control.safety_process import prepare_for_loop
+from contact_mcts_ros.control.safety.guard import GuardSettings, TorqueGuard
+from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 
 SILENCE = 0.1  # s without an observation, after which the driver counts as stopped

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from contact_mcts_ros.backends.backend import PATIENCE
 from contact_mcts_ros.backends.trifinger.front_end import MIN_CONFIDENCE
-from contact_mcts_ros.control.safety import GuardSettings
+from contact_mcts_ros.control.safety.guard import GuardSettings
 
 DRIVERS = ("robot", "robot_without_camera", "simulation")
 # A packet from the process begins with one of these. One to it is torques alone.

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from contact_mcts_ros.backends.pybullet_library import silenced
+from contact_mcts_ros.backends.pybullet.library import silenced
 from contact_mcts_ros.backends.trifinger.fingers import Fingers
 from contact_mcts_ros.backends.trifinger.front_end import TriFingerBackend
 from contact_mcts_ros.backends.trifinger.robots import fingers_of

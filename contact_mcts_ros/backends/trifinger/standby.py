@@ -25,7 +25,7 @@ from contact_mcts_ros.backends.trifinger.protocol import (
     send,
     send_last,
 )
-from contact_mcts_ros.control.safety_process import prepare_for_loop
+from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.host.entry import command_for
 
 _START_TIME = 60.0  # s

@@ -13,7 +13,7 @@ import numpy as np
 import pinocchio as pin
 from scipy.linalg import null_space
 
-from contact_mcts_ros.control.fingertips import Fingertips
+from contact_mcts_ros.control.execution.fingertips import Fingertips
 from contact_mcts_ros.model.arrays import Floats, Ints, cross
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import rotation_matrices

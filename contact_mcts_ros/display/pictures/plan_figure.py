@@ -13,11 +13,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from contact_mcts_ros.display import colours
-from contact_mcts_ros.display.colours import finger_colour
-from contact_mcts_ros.display.painter import paint
-from contact_mcts_ros.display.plan_markers import FINGERTIP_PATHS, PlanMarkers
-from contact_mcts_ros.display.viewpoint import camera_for
+from contact_mcts_ros.display.markers import colours
+from contact_mcts_ros.display.markers.colours import finger_colour
+from contact_mcts_ros.display.markers.plan_markers import FINGERTIP_PATHS, PlanMarkers
+from contact_mcts_ros.display.pictures.painter import paint
+from contact_mcts_ros.display.pictures.viewpoint import camera_for
 from contact_mcts_ros.files.atomic import write_atomically
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.plan import Plan

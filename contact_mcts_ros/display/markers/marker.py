@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from contact_mcts_ros.display.colours import Colour
+from contact_mcts_ros.display.markers.colours import Colour
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
 

@@ -8,11 +8,11 @@ import secrets
 
 import numpy as np
 
-from contact_mcts_ros.control.impedance import Gains, ImpedanceController
+from contact_mcts_ros.control.law.impedance import Gains, ImpedanceController
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
-from contact_mcts_ros.control.safety import GuardSettings
-from contact_mcts_ros.control.safety_joints import are_usable
+from contact_mcts_ros.control.safety.guard import GuardSettings
+from contact_mcts_ros.control.safety.joints import are_usable
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError

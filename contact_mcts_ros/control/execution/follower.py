@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from contact_mcts_ros.control.correction import Correction, Setback, tip_gaps
-from contact_mcts_ros.control.lookout import Interrupted, Lookout, is_within, mean_pose
+from contact_mcts_ros.control.execution.correction import Correction, Setback, tip_gaps
+from contact_mcts_ros.control.execution.lookout import Interrupted, Lookout, is_within, mean_pose
+from contact_mcts_ros.control.execution.track import SAMPLE, Track
 from contact_mcts_ros.control.observations import JointState, Sighting
-from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.pose import Pose

@@ -17,7 +17,7 @@ import coal
 import numpy as np
 from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 
-from contact_mcts_ros.backends.pybullet_library import Client, silenced
+from contact_mcts_ros.backends.pybullet.library import Client, silenced
 from contact_mcts_ros.files.urdf import resolved_urdf, urdf_text
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.pose import Pose

@@ -8,8 +8,8 @@ import time
 
 import numpy as np
 
-from contact_mcts_ros.control.link import PlanSource
-from contact_mcts_ros.control.lookout import is_within
+from contact_mcts_ros.control.execution.link import PlanSource
+from contact_mcts_ros.control.execution.lookout import is_within
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.planner import Planner

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from contact_mcts_ros.display import colours
-from contact_mcts_ros.display.colours import Colour, finger_colour
-from contact_mcts_ros.display.markers import Kind, Marker
-from contact_mcts_ros.display.scene_markers import SceneMarkers
-from contact_mcts_ros.display.solids import friction_cone
+from contact_mcts_ros.display.markers import colours
+from contact_mcts_ros.display.markers.colours import Colour, finger_colour
+from contact_mcts_ros.display.markers.marker import Kind, Marker
+from contact_mcts_ros.display.markers.scene_markers import SceneMarkers
+from contact_mcts_ros.display.markers.shapes import friction_cone
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.motion import along_screw, screw_between
 from contact_mcts_ros.model.plan import Plan

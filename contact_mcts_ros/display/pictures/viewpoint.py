@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from contact_mcts_ros.display.camera import Camera
-from contact_mcts_ros.display.plan_markers import spread
-from contact_mcts_ros.display.scene_markers import SceneMarkers
+from contact_mcts_ros.display.markers.plan_markers import spread
+from contact_mcts_ros.display.markers.scene_markers import SceneMarkers
+from contact_mcts_ros.display.pictures.camera import Camera
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose, rotation_matrices

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
 
-from contact_mcts_ros.control.fingertips import Fingertips
-from contact_mcts_ros.control.grasp import adapted_contacts
+from contact_mcts_ros.control.execution.fingertips import Fingertips
+from contact_mcts_ros.control.execution.grasp import adapted_contacts
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, cross

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from contact_mcts_ros.backends import pybullet_bodies
 from contact_mcts_ros.backends.backend import PERIOD, Backend
 from contact_mcts_ros.backends.camera import Camera
-from contact_mcts_ros.backends.pybullet_library import Client
-from contact_mcts_ros.backends.pybullet_window import Window
+from contact_mcts_ros.backends.pybullet import bodies as pybullet_bodies
+from contact_mcts_ros.backends.pybullet.library import Client
+from contact_mcts_ros.backends.pybullet.window import Window
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status

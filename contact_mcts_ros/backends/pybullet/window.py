@@ -5,8 +5,8 @@ Every call into a world with a window waits for the drawing, which is too slow f
 
 from __future__ import annotations
 
-from contact_mcts_ros.backends import pybullet_bodies
-from contact_mcts_ros.backends.pybullet_library import Client, silenced
+from contact_mcts_ros.backends.pybullet import bodies as pybullet_bodies
+from contact_mcts_ros.backends.pybullet.library import Client, silenced
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.scene import Scene
 

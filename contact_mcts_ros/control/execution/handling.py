@@ -7,12 +7,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contact_mcts_ros.control.correction import Correction
-from contact_mcts_ros.control.follower import Follower
-from contact_mcts_ros.control.link import Link
-from contact_mcts_ros.control.lookout import Lookout
+from contact_mcts_ros.control.execution.correction import Correction
+from contact_mcts_ros.control.execution.follower import Follower
+from contact_mcts_ros.control.execution.link import Link
+from contact_mcts_ros.control.execution.lookout import Lookout
+from contact_mcts_ros.control.execution.track import (
+    SAMPLE,
+    Track,
+    approach_and,
+    path_track,
+    plan_track,
+)
 from contact_mcts_ros.control.reference import Reference
-from contact_mcts_ros.control.track import SAMPLE, Track, approach_and, path_track, plan_track
 from contact_mcts_ros.geometry.resting import corner_heights, is_stable, nearest_resting_pose
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from contact_mcts_ros.display.markers import MarkerUpdate
-from contact_mcts_ros.display.plan_markers import PlanMarkers
-from contact_mcts_ros.display.scene_markers import SceneMarkers
+from contact_mcts_ros.display.markers.marker import MarkerUpdate
+from contact_mcts_ros.display.markers.plan_markers import PlanMarkers
+from contact_mcts_ros.display.markers.scene_markers import SceneMarkers
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene

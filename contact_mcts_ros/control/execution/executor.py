@@ -13,12 +13,17 @@ import math
 from collections.abc import Callable
 
 from contact_mcts_ros.checking.soundness import plan_faults
-from contact_mcts_ros.control.correction import LOST_POSE, Setback
-from contact_mcts_ros.control.goal_check import check_goal
-from contact_mcts_ros.control.handling import Handling, inside_the_wall, off_the_wall, resting_pose
-from contact_mcts_ros.control.link import Link, PlanSource
-from contact_mcts_ros.control.lookout import Lookout, is_within
-from contact_mcts_ros.control.settings import ExecutionSettings, Outcome
+from contact_mcts_ros.control.execution.correction import LOST_POSE, Setback
+from contact_mcts_ros.control.execution.goal_check import check_goal
+from contact_mcts_ros.control.execution.handling import (
+    Handling,
+    inside_the_wall,
+    off_the_wall,
+    resting_pose,
+)
+from contact_mcts_ros.control.execution.link import Link, PlanSource
+from contact_mcts_ros.control.execution.lookout import Lookout, is_within
+from contact_mcts_ros.control.execution.settings import ExecutionSettings, Outcome
 from contact_mcts_ros.geometry.resting import corner_heights, is_stable
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.plan import Plan

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image, ImageDraw
 
-from contact_mcts_ros.display.camera import Camera
-from contact_mcts_ros.display.colours import BLACK, WHITE, Colour
-from contact_mcts_ros.display.markers import Kind, Marker
-from contact_mcts_ros.display.scene_markers import OBSERVED_OBJECT, PLANNED_OBJECT, TABLE
-from contact_mcts_ros.display.solids import circle, fan, triangle_normals
+from contact_mcts_ros.display.markers.colours import BLACK, WHITE, Colour
+from contact_mcts_ros.display.markers.marker import Kind, Marker
+from contact_mcts_ros.display.markers.scene_markers import OBSERVED_OBJECT, PLANNED_OBJECT, TABLE
+from contact_mcts_ros.display.markers.shapes import circle, fan, triangle_normals
+from contact_mcts_ros.display.pictures.camera import Camera
 from contact_mcts_ros.model.arrays import Floats
 
 _FINE = 2  # Painted this much larger and then shrunk, which smooths the edges.

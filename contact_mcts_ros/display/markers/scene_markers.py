@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from contact_mcts_ros.display import colours
-from contact_mcts_ros.display.colours import Colour, finger_colour
-from contact_mcts_ros.display.markers import Kind, Marker
-from contact_mcts_ros.display.skeleton import Skeleton
-from contact_mcts_ros.display.solids import circle, fan, solid_of
+from contact_mcts_ros.display.markers import colours
+from contact_mcts_ros.display.markers.colours import Colour, finger_colour
+from contact_mcts_ros.display.markers.marker import Kind, Marker
+from contact_mcts_ros.display.markers.shapes import circle, fan, solid_of
+from contact_mcts_ros.display.markers.skeleton import Skeleton
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene

@@ -14,7 +14,7 @@ from dataclasses import astuple, dataclass, fields
 
 import numpy as np
 
-from contact_mcts_ros.control import impedance_kernels as kernels
+from contact_mcts_ros.control.law import impedance_kernels as kernels
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.kinematics.hand import hand_of

@@ -11,7 +11,7 @@ import math
 import numpy as np
 import pinocchio as pin
 
-from contact_mcts_ros.control.track import Track
+from contact_mcts_ros.control.execution.track import Track
 from contact_mcts_ros.geometry.resting import corner_heights
 from contact_mcts_ros.model.arrays import Floats, cross
 from contact_mcts_ros.model.errors import ContactMctsError, Status

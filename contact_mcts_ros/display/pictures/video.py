@@ -7,14 +7,14 @@ from pathlib import Path
 
 from PIL import Image, ImageDraw, ImageFont
 
-from contact_mcts_ros.display.animation import SIZE, Animation
-from contact_mcts_ros.display.camera import Camera
-from contact_mcts_ros.display.markers import Marker
-from contact_mcts_ros.display.painter import paint
-from contact_mcts_ros.display.plan_markers import PlanMarkers
+from contact_mcts_ros.display.markers.marker import Marker
+from contact_mcts_ros.display.markers.plan_markers import PlanMarkers
+from contact_mcts_ros.display.markers.scene_markers import SceneMarkers
+from contact_mcts_ros.display.pictures.animation import SIZE, Animation
+from contact_mcts_ros.display.pictures.camera import Camera
+from contact_mcts_ros.display.pictures.painter import paint
+from contact_mcts_ros.display.pictures.viewpoint import camera_for
 from contact_mcts_ros.display.run_log import RunLog
-from contact_mcts_ros.display.scene_markers import SceneMarkers
-from contact_mcts_ros.display.viewpoint import camera_for
 from contact_mcts_ros.model.plan import Plan
 
 _OPACITY = 0.8  # A finger behind the object just shows through.

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from contact_mcts_ros.control.link import Link, Progress
+from contact_mcts_ros.control.execution.link import Link, Progress
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from contact_mcts_ros.display.colours import BLACK, Colour
-from contact_mcts_ros.display.markers import Kind, Marker, MarkerUpdate
-from contact_mcts_ros.display.solids import triangle_normals
+from contact_mcts_ros.display.markers.colours import BLACK, Colour
+from contact_mcts_ros.display.markers.marker import Kind, Marker, MarkerUpdate
+from contact_mcts_ros.display.markers.shapes import triangle_normals
 from contact_mcts_ros.model.pose import Pose
 
 # Called as make("geometry_msgs/msg/Point", x=1.0); fields that are left out take their defaults.

@@ -1,0 +1,1 @@
+"""Any robot and object, simulated in PyBullet."""

@@ -1,0 +1,1 @@
+"""Carrying out a plan: taking hold, tracking, correcting and replanning."""

@@ -1,0 +1,1 @@
+"""The impedance law: from fingertip references to joint torques."""

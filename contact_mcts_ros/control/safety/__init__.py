@@ -1,0 +1,1 @@
+"""What stands between the control law and the motors."""

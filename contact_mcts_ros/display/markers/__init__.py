@@ -1,0 +1,1 @@
+"""What is drawn, as plain data that RViz, recordings and pictures share."""

@@ -1,0 +1,1 @@
+"""Still pictures and films, painted without a screen."""
