@@ -1,4 +1,4 @@
-"""Starts the planner, the controller and the robot. The graph is in nodes/graph.py."""
+"""Starts the planner, the controller and the robot. The graph is in nodes/launching/graph.py."""
 
 import atexit
 import shlex
@@ -13,8 +13,8 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import ExecutableInPackage
 
-from contact_mcts_ros.nodes.graph import ARGUMENTS, PACKAGE, programs
-from contact_mcts_ros.nodes.parameter_files import write_overrides
+from contact_mcts_ros.nodes.launching.graph import ARGUMENTS, PACKAGE, programs
+from contact_mcts_ros.nodes.launching.parameter_files import write_overrides
 
 
 def node(program, folder):

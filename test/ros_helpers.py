@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from contact_mcts_ros.host.entry import command_for
-from contact_mcts_ros.nodes.client import Client
-from contact_mcts_ros.nodes.graph import Program
-from contact_mcts_ros.nodes.processes import Processes
+from contact_mcts_ros.nodes.launching.client import Client
+from contact_mcts_ros.nodes.launching.graph import Program
+from contact_mcts_ros.nodes.launching.processes import Processes
 
 CONTACT_MCTS = command_for("cli.main")
 _NUMBERS = itertools.count()

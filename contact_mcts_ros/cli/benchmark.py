@@ -153,7 +153,7 @@ def _check(settings: Settings) -> None:
 def _experiment(name: str) -> Experiment:
     from contact_mcts_ros.evaluation import execution, qp_solvers
     from contact_mcts_ros.model.errors import unknown_name
-    from contact_mcts_ros.nodes import loop_measurements, planner_measurements
+    from contact_mcts_ros.nodes.measuring import loop_measurements, planner_measurements
 
     modules = execution, qp_solvers, planner_measurements, loop_measurements
     known = {experiment.name: experiment for module in modules for experiment in module.EXPERIMENTS}

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from contact_mcts_ros.cli.options import Gui, Record, Video
-from contact_mcts_ros.nodes.graph import DEFAULT_ROBOT
+from contact_mcts_ros.nodes.launching.graph import DEFAULT_ROBOT
 
 
 def demo(
@@ -20,12 +20,12 @@ def demo(
     from contact_mcts_ros.files.robot_file import load_robot
     from contact_mcts_ros.model.scene import Scene
     from contact_mcts_ros.model.validation import check_seed
-    from contact_mcts_ros.nodes.processes import prepare_ros
+    from contact_mcts_ros.nodes.launching.processes import prepare_ros
 
     check_seed(seed, "--seed")
     scene = Scene.usual(load_robot(robot))
     prepare_ros()
-    from contact_mcts_ros.nodes.demo import run_demo
+    from contact_mcts_ros.nodes.launching.demo import run_demo
 
     with capture(scene, video=video, record=record) as log:
         run_demo(robot, seed=seed, gui=gui, log=log, say=typer.echo)

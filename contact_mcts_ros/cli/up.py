@@ -8,7 +8,7 @@ import typer
 
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.text import brief
-from contact_mcts_ros.nodes.graph import ARGUMENTS, argument_values, programs
+from contact_mcts_ros.nodes.launching.graph import ARGUMENTS, argument_values, programs
 
 
 def up(
@@ -25,7 +25,7 @@ def up(
     ] = None,
 ) -> None:
     """Start the nodes of the launch file. All stop on Ctrl-C, or when one dies."""
-    from contact_mcts_ros.nodes.processes import Processes, prepare_ros
+    from contact_mcts_ros.nodes.launching.processes import Processes, prepare_ros
 
     with contextlib.suppress(KeyboardInterrupt), Processes() as processes:
         given = dict(map(_name_and_value, arguments or []))

@@ -1,4 +1,4 @@
-"""The policy-value network and the feasibility classifier. `planning.networks.inference` mirrors them."""
+"""The policy-value network and the feasibility classifier, which `planning.networks` mirrors."""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""Thin ROS 2 wrappers and conversions. The only importer of rclpy."""
+"""One file for each ROS 2 node. This layer is the only importer of rclpy."""

@@ -5,7 +5,7 @@ import os
 import signal
 import sys
 
-from contact_mcts_ros.nodes.lifetime import end_with_parent
+from contact_mcts_ros.nodes.launching.lifetime import end_with_parent
 
 
 def main(name: str) -> None:

@@ -14,13 +14,13 @@ from contact_mcts_ros.control.safety.controller import FOLLOWING_ERROR, Mode, Sa
 from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.msg import ControllerState, FingertipReference
-from contact_mcts_ros.nodes import robot_topics as topics
-from contact_mcts_ros.nodes.diagnostics import Diagnostics, Report
-from contact_mcts_ros.nodes.joint_state_bytes import StateReader, TorqueWriter
-from contact_mcts_ros.nodes.parameters import declare, declare_robot
-from contact_mcts_ros.nodes.reference_conversions import reference_from_message
-from contact_mcts_ros.nodes.runner import run
-from contact_mcts_ros.nodes.wakeful_node import WakefulNode
+from contact_mcts_ros.nodes.conversions.joint_state_bytes import StateReader, TorqueWriter
+from contact_mcts_ros.nodes.conversions.references import reference_from_message
+from contact_mcts_ros.nodes.parts import robot_topics as topics
+from contact_mcts_ros.nodes.parts.diagnostics import Diagnostics, Report
+from contact_mcts_ros.nodes.parts.parameters import declare, declare_robot
+from contact_mcts_ros.nodes.parts.runner import run
+from contact_mcts_ros.nodes.parts.wakeful_node import WakefulNode
 
 _REPORT_PERIOD = 0.0095  # s of the robot's clock: every tenth state at 1 kHz
 _SLOWEST_REPORT = 0.05  # s of wall time, for a simulator in slow motion

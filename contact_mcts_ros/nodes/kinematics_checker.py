@@ -11,11 +11,11 @@ from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.text import naming
 from contact_mcts_ros.model.validation import check_frame
 from contact_mcts_ros.msg import ContactCheck, ContactQuery
-from contact_mcts_ros.nodes import services
-from contact_mcts_ros.nodes.conversions import pose_from_message, status_to_message
-from contact_mcts_ros.nodes.parameters import declare_scene
-from contact_mcts_ros.nodes.runner import run
-from contact_mcts_ros.nodes.scene_conversions import scene_from_messages, xyz
+from contact_mcts_ros.nodes.conversions.plans import pose_from_message, status_to_message
+from contact_mcts_ros.nodes.conversions.scenes import scene_from_messages, xyz
+from contact_mcts_ros.nodes.parts import services
+from contact_mcts_ros.nodes.parts.parameters import declare_scene
+from contact_mcts_ros.nodes.parts.runner import run
 from contact_mcts_ros.planning.fingers.contact_check import check_contacts
 from contact_mcts_ros.srv import CheckKinematics
 

@@ -24,19 +24,19 @@ from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.validation import check_range
 from contact_mcts_ros.msg import ContactPlan
-from contact_mcts_ros.nodes import robot_topics as topics
-from contact_mcts_ros.nodes.controller_link import ControllerLink
-from contact_mcts_ros.nodes.conversions import (
+from contact_mcts_ros.nodes.conversions.plans import (
     LATCHED,
     plan_from_message,
     plan_to_message,
     stamped_pose_from_message,
 )
-from contact_mcts_ros.nodes.diagnostics import Diagnostics, Report
-from contact_mcts_ros.nodes.goal_queue import GoalQueue
-from contact_mcts_ros.nodes.parameters import declare, declare_scene
-from contact_mcts_ros.nodes.runner import run
-from contact_mcts_ros.nodes.scene_conversions import scene_from_messages
+from contact_mcts_ros.nodes.conversions.scenes import scene_from_messages
+from contact_mcts_ros.nodes.parts import robot_topics as topics
+from contact_mcts_ros.nodes.parts.controller_link import ControllerLink
+from contact_mcts_ros.nodes.parts.diagnostics import Diagnostics, Report
+from contact_mcts_ros.nodes.parts.goal_queue import GoalQueue
+from contact_mcts_ros.nodes.parts.parameters import declare, declare_scene
+from contact_mcts_ros.nodes.parts.runner import run
 from contact_mcts_ros.planning.planner import Planner
 
 _SWAP_TIME = 0.5  # s that a simulator gets to put in another object

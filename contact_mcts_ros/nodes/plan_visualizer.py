@@ -18,15 +18,15 @@ from contact_mcts_ros.display.markers.player import UPDATE_PERIOD, Player
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.text import printable
 from contact_mcts_ros.msg import ContactPlan
-from contact_mcts_ros.nodes import runner
-from contact_mcts_ros.nodes.conversions import (
+from contact_mcts_ros.nodes.conversions.plans import (
     LATCHED,
     PLAN_TOPIC,
     plan_from_message,
     stamped_pose_from_message,
 )
-from contact_mcts_ros.nodes.parameters import declare, declare_scene
-from contact_mcts_ros.nodes.robot_topics import NEWEST, POSES
+from contact_mcts_ros.nodes.parts import runner
+from contact_mcts_ros.nodes.parts.parameters import declare, declare_scene
+from contact_mcts_ros.nodes.parts.robot_topics import NEWEST, POSES
 
 
 class PlanVisualizer(Node):

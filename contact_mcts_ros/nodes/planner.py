@@ -7,9 +7,10 @@ from rclpy.node import Node
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.validation import check_time_limit
 from contact_mcts_ros.msg import ContactPlan
-from contact_mcts_ros.nodes import conversions, services
-from contact_mcts_ros.nodes.parameters import declare, declare_planner, declare_scene
-from contact_mcts_ros.nodes.runner import run
+from contact_mcts_ros.nodes.conversions import plans as conversions
+from contact_mcts_ros.nodes.parts import services
+from contact_mcts_ros.nodes.parts.parameters import declare, declare_planner, declare_scene
+from contact_mcts_ros.nodes.parts.runner import run
 from contact_mcts_ros.srv import PlanContacts
 
 

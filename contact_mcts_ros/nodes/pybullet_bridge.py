@@ -22,12 +22,12 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.validation import checked_pose
 from contact_mcts_ros.msg import ContactPlan
-from contact_mcts_ros.nodes import robot_topics as topics
-from contact_mcts_ros.nodes.conversions import LATCHED, pose_from_message
-from contact_mcts_ros.nodes.diagnostics import Diagnostics, Report, wall_timer
-from contact_mcts_ros.nodes.parameters import declare, declare_scene
-from contact_mcts_ros.nodes.runner import run
-from contact_mcts_ros.nodes.scene_conversions import scene_from_messages
+from contact_mcts_ros.nodes.conversions.plans import LATCHED, pose_from_message
+from contact_mcts_ros.nodes.conversions.scenes import scene_from_messages
+from contact_mcts_ros.nodes.parts import robot_topics as topics
+from contact_mcts_ros.nodes.parts.diagnostics import Diagnostics, Report, wall_timer
+from contact_mcts_ros.nodes.parts.parameters import declare, declare_scene
+from contact_mcts_ros.nodes.parts.runner import run
 
 _LARGEST_LEAD = 2.5 * PERIOD  # by which real time may run ahead of the controller's answers
 _REPEAT_PERIOD = 0.1  # s between repeats of a state that lockstep has had no answer to

@@ -14,11 +14,11 @@ from contact_mcts_ros.backends.trifinger.link import DriverLink
 from contact_mcts_ros.backends.trifinger.protocol import DRIVERS, DriverSettings, Health
 from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.nodes import robot_topics as topics
-from contact_mcts_ros.nodes.conversions import LATCHED
-from contact_mcts_ros.nodes.diagnostics import Diagnostics, Report, wall_timer
-from contact_mcts_ros.nodes.parameters import declare, declare_robot
-from contact_mcts_ros.nodes.runner import run
+from contact_mcts_ros.nodes.conversions.plans import LATCHED
+from contact_mcts_ros.nodes.parts import robot_topics as topics
+from contact_mcts_ros.nodes.parts.diagnostics import Diagnostics, Report, wall_timer
+from contact_mcts_ros.nodes.parts.parameters import declare, declare_robot
+from contact_mcts_ros.nodes.parts.runner import run
 
 _WATCH_PERIOD = 0.05  # s
 _OLD_POSE = 1.0  # s

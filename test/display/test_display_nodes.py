@@ -18,11 +18,11 @@ from contact_mcts_ros.display.run_log import RunLog
 from contact_mcts_ros.files.resources import share_folder
 from contact_mcts_ros.model.shape import Cylinder
 from contact_mcts_ros.msg import ContactPlan
-from contact_mcts_ros.nodes.client import Client
-from contact_mcts_ros.nodes.conversions import LATCHED, plan_to_message, pose_to_message
-from contact_mcts_ros.nodes.robot_topics import stamp_of
-from contact_mcts_ros.nodes.scene_conversions import xyz
-from contact_mcts_ros.nodes.topic_capture import listen
+from contact_mcts_ros.nodes.conversions.plans import LATCHED, plan_to_message, pose_to_message
+from contact_mcts_ros.nodes.conversions.scenes import xyz
+from contact_mcts_ros.nodes.launching.client import Client
+from contact_mcts_ros.nodes.launching.topic_capture import listen
+from contact_mcts_ros.nodes.parts.robot_topics import stamp_of
 from ros_helpers import Ros
 
 CONFIG = share_folder() / "config" / "plan.rviz"

@@ -15,8 +15,8 @@ from sensor_msgs.msg import JointState
 from contact_mcts_ros.backends.trifinger.front_end import JOINT_NAMES
 from contact_mcts_ros.backends.trifinger.simulator import TriFingerSimulator
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.nodes.conversions import pose_to_message
-from contact_mcts_ros.nodes.runner import fast_executor
+from contact_mcts_ros.nodes.conversions.plans import pose_to_message
+from contact_mcts_ros.nodes.parts.runner import fast_executor
 
 
 def stamp(seconds):

@@ -17,9 +17,9 @@ from watching import diagnosis, joints_after, newest, pass_time, position_of, ti
 from contact_mcts_ros.control.execution.fingertips import Fingertips
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.msg import ControllerState, FingertipReference
-from contact_mcts_ros.nodes.conversions import LATCHED
-from contact_mcts_ros.nodes.reference_conversions import reference_to_message
-from contact_mcts_ros.nodes.robot_topics import NEWEST, seconds_of, stamp_of
+from contact_mcts_ros.nodes.conversions.plans import LATCHED
+from contact_mcts_ros.nodes.conversions.references import reference_to_message
+from contact_mcts_ros.nodes.parts.robot_topics import NEWEST, seconds_of, stamp_of
 
 NAMES = list(PRO.joint_names)
 

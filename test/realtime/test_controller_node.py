@@ -17,8 +17,8 @@ from contact_mcts_ros.control.execution.fingertips import Fingertips
 from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.msg import ControllerState, FingertipReference
-from contact_mcts_ros.nodes.robot_topics import stamp_of
-from contact_mcts_ros.nodes.wakeful_node import WakefulNode
+from contact_mcts_ros.nodes.parts.robot_topics import stamp_of
+from contact_mcts_ros.nodes.parts.wakeful_node import WakefulNode
 
 PRO = load_robot("trifinger_pro")
 NAMES, HOME, REST = list(PRO.joint_names), PRO.home.tolist(), [0.0] * 9

@@ -11,8 +11,8 @@ from std_msgs.msg import Header
 
 from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.nodes import joint_state_bytes
-from contact_mcts_ros.nodes.joint_state_bytes import StateReader, TorqueWriter
+from contact_mcts_ros.nodes.conversions import joint_state_bytes
+from contact_mcts_ros.nodes.conversions.joint_state_bytes import StateReader, TorqueWriter
 
 PRO = load_robot("trifinger_pro")
 NAMES = list(PRO.joint_names)

@@ -1,6 +1,6 @@
 """The latency measurement works; how fast the loop is, is the benchmark's to say."""
 
-from contact_mcts_ros.nodes.loop_measurements import BUSY, EXPERIMENTS, measure_loop
+from contact_mcts_ros.nodes.measuring.loop_measurements import BUSY, EXPERIMENTS, measure_loop
 
 
 def test_both_nodes_are_timed_while_the_planner_works():

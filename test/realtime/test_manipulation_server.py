@@ -21,7 +21,7 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.msg import ContactPlan, ControllerState
-from contact_mcts_ros.nodes.conversions import LATCHED, plan_to_message
+from contact_mcts_ros.nodes.conversions.plans import LATCHED, plan_to_message
 from contact_mcts_ros.planning.planner import Planner
 
 PRO = Scene.usual(load_robot("trifinger_pro"))

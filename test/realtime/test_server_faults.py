@@ -10,8 +10,8 @@ from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.msg import FingertipReference
-from contact_mcts_ros.nodes.conversions import pose_to_message
-from contact_mcts_ros.nodes.robot_topics import stamp_of
+from contact_mcts_ros.nodes.conversions.plans import pose_to_message
+from contact_mcts_ros.nodes.parts.robot_topics import stamp_of
 
 PRO = load_robot("trifinger_pro")
 START, ASIDE = Pose((0, 0, 0.0325)), Pose((0.03, 0, 0.0325))

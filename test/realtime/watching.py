@@ -8,8 +8,8 @@ from std_srvs.srv import Trigger
 
 from contact_mcts_ros.action import MoveObject
 from contact_mcts_ros.msg import ControllerState
-from contact_mcts_ros.nodes.conversions import pose_to_message
-from contact_mcts_ros.nodes.robot_topics import NEWEST, seconds_of
+from contact_mcts_ros.nodes.conversions.plans import pose_to_message
+from contact_mcts_ros.nodes.parts.robot_topics import NEWEST, seconds_of
 
 
 def time_of(message):

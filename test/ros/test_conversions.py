@@ -18,8 +18,8 @@ from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene, Table
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.nodes import conversions
-from contact_mcts_ros.nodes.scene_conversions import object_from_message, object_to_message
+from contact_mcts_ros.nodes.conversions import plans as conversions
+from contact_mcts_ros.nodes.conversions.scenes import object_from_message, object_to_message
 from contact_mcts_ros.srv import PlanContacts
 
 OWN = Scene.usual(load_robot("trifinger_pro"))

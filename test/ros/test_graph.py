@@ -7,8 +7,8 @@ import pytest
 
 from contact_mcts_ros.files.robot_file import built_in_robots
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.nodes.graph import programs
-from contact_mcts_ros.nodes.processes import prepare_ros
+from contact_mcts_ros.nodes.launching.graph import programs
+from contact_mcts_ros.nodes.launching.processes import prepare_ros
 from contact_mcts_ros.nodes.robot_description import robot_description
 
 ALWAYS = {
@@ -93,7 +93,7 @@ def test_a_wrong_argument_is_refused(given, words):
 
 
 def test_the_graph_imports_on_a_python_without_the_libraries():
-    code = "import sys, contact_mcts_ros.nodes.graph; print(*sys.modules)"
+    code = "import sys, contact_mcts_ros.nodes.launching.graph; print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True, timeout=120).split()
     assert not {"numpy", "pinocchio", "pydantic", "numba", "typer"} & set(modules)
 

@@ -8,7 +8,7 @@ from ros_requests import ask, has_ended, nodes_of, slide, wait_for_graph
 from sensor_msgs.msg import JointState
 
 from contact_mcts_ros.msg import Status
-from contact_mcts_ros.nodes.robot_topics import NEWEST
+from contact_mcts_ros.nodes.parts.robot_topics import NEWEST
 
 pytest.importorskip("launch_ros", reason="launch_ros comes only with a system ROS 2")
 

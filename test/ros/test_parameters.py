@@ -5,8 +5,8 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.nodes.parameter_files import check_names
-from contact_mcts_ros.nodes.parameters import declare, declare_scene
+from contact_mcts_ros.nodes.launching.parameter_files import check_names
+from contact_mcts_ros.nodes.parts.parameters import declare, declare_scene
 
 
 @pytest.fixture

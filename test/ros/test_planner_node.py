@@ -13,9 +13,9 @@ from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.files.task_file import task_document
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.msg import ContactPlan, RigidObject, Status
-from contact_mcts_ros.nodes import conversions
-from contact_mcts_ros.nodes.planner_measurements import EXPERIMENTS, measure_node
-from contact_mcts_ros.nodes.services import QUEUE, offer
+from contact_mcts_ros.nodes.conversions import plans as conversions
+from contact_mcts_ros.nodes.measuring.planner_measurements import EXPERIMENTS, measure_node
+from contact_mcts_ros.nodes.parts.services import QUEUE, offer
 from contact_mcts_ros.planning.planner import Planner
 from contact_mcts_ros.srv import PlanContacts
 from oracles import check_plan

@@ -11,7 +11,7 @@ from rcl_interfaces.srv import DescribeParameters, ListParameters
 from ros_requests import ask, has_ended, nodes_of, slide, wait_for_graph
 from sensor_msgs.msg import JointState
 
-from contact_mcts_ros.nodes.robot_topics import NEWEST
+from contact_mcts_ros.nodes.parts.robot_topics import NEWEST
 from ros_helpers import CONTACT_MCTS
 
 CLIENT = Path(__file__).parents[2] / "examples" / "client_node.py"

@@ -7,9 +7,9 @@ import time
 from sensor_msgs.msg import JointState
 
 from contact_mcts_ros.control.safety.process import prepare_for_loop
-from contact_mcts_ros.nodes import robot_topics as topics
-from contact_mcts_ros.nodes.runner import run
-from contact_mcts_ros.nodes.wakeful_node import WakefulNode
+from contact_mcts_ros.nodes.parts import robot_topics as topics
+from contact_mcts_ros.nodes.parts.runner import run
+from contact_mcts_ros.nodes.parts.wakeful_node import WakefulNode
 
 
 class Echo(WakefulNode):

@@ -26,7 +26,7 @@ from contact_mcts_ros.model.validation import (
     check_waypoint_count,
     checked_pose,
 )
-from contact_mcts_ros.nodes.scene_conversions import (
+from contact_mcts_ros.nodes.conversions.scenes import (
     object_to_message,
     scene_from_messages,
     table_to_message,

@@ -17,14 +17,14 @@ from contact_mcts_ros.control.safety.joints import JointMatcher
 from contact_mcts_ros.display.run_log import RunLog
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.msg import ContactPlan
-from contact_mcts_ros.nodes.conversions import (
+from contact_mcts_ros.nodes.conversions.plans import (
     LATCHED,
     PLAN_TOPIC,
     plan_from_message,
     stamped_pose_from_message,
 )
-from contact_mcts_ros.nodes.robot_topics import POSES, STATES, TORQUES, seconds_of
-from contact_mcts_ros.nodes.runner import fast_executor
+from contact_mcts_ros.nodes.parts.robot_topics import POSES, STATES, TORQUES, seconds_of
+from contact_mcts_ros.nodes.parts.runner import fast_executor
 
 # Best effort, so that a slow listener never holds up the control loop; deep, so that it loses none.
 _STREAM = QoSProfile(depth=4000, reliability=ReliabilityPolicy.BEST_EFFORT)

@@ -15,8 +15,8 @@ import numpy as np
 
 from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTable
 from contact_mcts_ros.learning.random_tasks import random_tasks
-from contact_mcts_ros.nodes.graph import Program
-from contact_mcts_ros.nodes.processes import START_TIMEOUT, Processes, prepare_ros
+from contact_mcts_ros.nodes.launching.graph import Program
+from contact_mcts_ros.nodes.launching.processes import START_TIMEOUT, Processes, prepare_ros
 
 IDLE, BUSY = "planner idle", "planner busy"
 _SAMPLES = 60_000  # for each of the two nodes: a minute
@@ -25,8 +25,8 @@ _SAMPLES = 60_000  # for each of the two nodes: a minute
 def measure_loop(case: str, index: int, seed: int, samples: int = _SAMPLES) -> Result:
     """Run the controller, a bare echo, a planner and a probe, each in a process of its own."""
     prepare_ros()
-    from contact_mcts_ros.nodes.client import Client
-    from contact_mcts_ros.nodes.conversions import task_to_request
+    from contact_mcts_ros.nodes.conversions.plans import task_to_request
+    from contact_mcts_ros.nodes.launching.client import Client
     from contact_mcts_ros.srv import PlanContacts
 
     tasks = random_tasks("3xSC", 10, seed + index)
@@ -47,8 +47,8 @@ def measure_loop(case: str, index: int, seed: int, samples: int = _SAMPLES) -> R
         client.call(PlanContacts, "plan_contacts", next(requests))
         service = client.service(PlanContacts, "plan_contacts")
         start("impedance_controller", "/controller")
-        start("loop_echo", "/echo")
-        start("loop_probe", samples=samples, out=str(out))
+        start("measuring.loop_echo", "/echo")
+        start("measuring.loop_probe", samples=samples, out=str(out))
         calls: list[Any] = []
         plans = 0
 

@@ -16,9 +16,9 @@ from contact_mcts_ros.host.logs import ensure_log_folder
 from contact_mcts_ros.host.network import stay_local_by_default
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.exit_status import BAD_INPUT
-from contact_mcts_ros.nodes.graph import PACKAGE, Program, find_executable
-from contact_mcts_ros.nodes.lifetime import PARENT
-from contact_mcts_ros.nodes.parameter_files import write_overrides
+from contact_mcts_ros.nodes.launching.graph import PACKAGE, Program, find_executable
+from contact_mcts_ros.nodes.launching.lifetime import PARENT
+from contact_mcts_ros.nodes.launching.parameter_files import write_overrides
 
 # s. A first start compiles the planner's kernels, which takes minutes on a small, busy machine.
 START_TIMEOUT = 300.0
@@ -107,4 +107,4 @@ class Processes:
         if not parameters:
             return ""
         path = Path(self._folder.name, f"{len(self._running)}.yaml")
-        return write_overrides(path, program.executable, parameters)
+        return write_overrides(path, program.node_name, parameters)

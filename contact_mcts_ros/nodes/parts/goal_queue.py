@@ -21,8 +21,8 @@ from contact_mcts_ros.control.execution.link import Progress
 from contact_mcts_ros.control.execution.lookout import Interrupted
 from contact_mcts_ros.control.execution.settings import Outcome
 from contact_mcts_ros.model.errors import ContactMctsError, Status
-from contact_mcts_ros.nodes.controller_link import ControllerLink, Goal
-from contact_mcts_ros.nodes.conversions import status_to_message
+from contact_mcts_ros.nodes.conversions.plans import status_to_message
+from contact_mcts_ros.nodes.parts.controller_link import ControllerLink, Goal
 
 # Checks a goal's message, raising ContactMctsError, and returns what carries the goal out.
 Prepare = Callable[[Any], Callable[[], Outcome]]

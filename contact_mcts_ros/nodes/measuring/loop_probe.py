@@ -20,11 +20,11 @@ from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.files.atomic import write_atomically
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.msg import ControllerState, FingertipReference
-from contact_mcts_ros.nodes import robot_topics as topics
-from contact_mcts_ros.nodes.diagnostics import wall_timer
-from contact_mcts_ros.nodes.parameters import declare, declare_robot
-from contact_mcts_ros.nodes.reference_conversions import reference_to_message
-from contact_mcts_ros.nodes.runner import run
+from contact_mcts_ros.nodes.conversions.references import reference_to_message
+from contact_mcts_ros.nodes.parts import robot_topics as topics
+from contact_mcts_ros.nodes.parts.diagnostics import wall_timer
+from contact_mcts_ros.nodes.parts.parameters import declare, declare_robot
+from contact_mcts_ros.nodes.parts.runner import run
 
 PEERS = ("controller", "echo")  # each in the namespace of its name, below the probe's
 TURN = 500  # states that one peer gets before it is the other's turn

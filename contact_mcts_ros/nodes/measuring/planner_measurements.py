@@ -15,8 +15,8 @@ from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTab
 from contact_mcts_ros.evaluation.machine import megabytes
 from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.model.errors import Status
-from contact_mcts_ros.nodes.graph import Program
-from contact_mcts_ros.nodes.processes import Processes, prepare_ros
+from contact_mcts_ros.nodes.launching.graph import Program
+from contact_mcts_ros.nodes.launching.processes import Processes, prepare_ros
 
 _SUITES = ("S", "L", "R", "SC", "P")
 
@@ -24,8 +24,8 @@ _SUITES = ("S", "L", "R", "SC", "P")
 def measure_node(case: str, index: int, seed: int, requests: int = 1000, starts: int = 5) -> Result:
     """Start a planner node, and give it and the library the same tasks, none of them twice."""
     prepare_ros()
-    from contact_mcts_ros.nodes.client import Client
-    from contact_mcts_ros.nodes.conversions import task_to_request
+    from contact_mcts_ros.nodes.conversions.plans import task_to_request
+    from contact_mcts_ros.nodes.launching.client import Client
     from contact_mcts_ros.planning.planner import Planner
     from contact_mcts_ros.srv import PlanContacts
 
@@ -70,7 +70,7 @@ def measure_node(case: str, index: int, seed: int, requests: int = 1000, starts:
 
 def _time_start(robot: str) -> tuple[float, float]:
     """Seconds until a new node says that it is ready, and until a client has found its service."""
-    from contact_mcts_ros.nodes.client import Client
+    from contact_mcts_ros.nodes.launching.client import Client
     from contact_mcts_ros.srv import PlanContacts
 
     namespace = f"benchmark_{uuid.uuid4().hex}"

@@ -19,7 +19,7 @@ from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.text import brief
 from contact_mcts_ros.model.validation import check_range
-from contact_mcts_ros.nodes.graph import DEFAULT_ROBOT
+from contact_mcts_ros.nodes.launching.graph import DEFAULT_ROBOT
 
 if TYPE_CHECKING:
     from contact_mcts_ros.planning.planner import Planner

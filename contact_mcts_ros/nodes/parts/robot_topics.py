@@ -19,8 +19,8 @@ from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.scene import Robot
 from contact_mcts_ros.model.validation import WORLD
-from contact_mcts_ros.nodes.conversions import pose_to_message
-from contact_mcts_ros.nodes.parameters import declare
+from contact_mcts_ros.nodes.conversions.plans import pose_to_message
+from contact_mcts_ros.nodes.parts.parameters import declare
 
 STATES, TORQUES, POSES = "joint_states", "joint_torques", "object_pose"
 REFERENCES, CONTROLLER_STATES = "fingertip_reference", "controller_state"

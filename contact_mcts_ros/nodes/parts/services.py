@@ -12,7 +12,7 @@ from rclpy.qos import QoSProfile
 
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.text import printable
-from contact_mcts_ros.nodes.conversions import status_to_message
+from contact_mcts_ros.nodes.conversions.plans import status_to_message
 
 THREADS = 4  # requests served side by side, so that a long one does not hold up the rest
 # With the usual depth of 10, ROS drops requests that arrive while the node is busy. It drops

@@ -20,8 +20,8 @@ from contact_mcts_ros.host.logs import ensure_log_folder
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError
 from contact_mcts_ros.model.exit_status import exit_status
 from contact_mcts_ros.model.text import printable
-from contact_mcts_ros.nodes.parameter_files import check_names
-from contact_mcts_ros.nodes.wakeful_node import WakefulNode
+from contact_mcts_ros.nodes.launching.parameter_files import check_names
+from contact_mcts_ros.nodes.parts.wakeful_node import WakefulNode
 
 _SIGNAL_POLL = 0.1  # s: Python handles signals only between waits
 

@@ -8,7 +8,7 @@ from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.scene import Robot
 from contact_mcts_ros.msg import FingertipReference
-from contact_mcts_ros.nodes.robot_topics import float_array, seconds_of, stamp_of
+from contact_mcts_ros.nodes.parts.robot_topics import float_array, seconds_of, stamp_of
 
 
 def reference_to_message(reference: Reference | None, epoch: int) -> FingertipReference:

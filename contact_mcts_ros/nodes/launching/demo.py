@@ -16,16 +16,16 @@ from contact_mcts_ros.display.run_log import RunLog
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.msg import ControllerState
-from contact_mcts_ros.nodes import robot_topics as topics
-from contact_mcts_ros.nodes.client import Client
-from contact_mcts_ros.nodes.conversions import (
+from contact_mcts_ros.nodes.conversions.plans import (
     pose_to_message,
     raise_for_status,
     stamped_pose_from_message,
 )
-from contact_mcts_ros.nodes.graph import Program, programs
-from contact_mcts_ros.nodes.processes import Processes
-from contact_mcts_ros.nodes.topic_capture import listen
+from contact_mcts_ros.nodes.launching.client import Client
+from contact_mcts_ros.nodes.launching.graph import Program, programs
+from contact_mcts_ros.nodes.launching.processes import Processes
+from contact_mcts_ros.nodes.launching.topic_capture import listen
+from contact_mcts_ros.nodes.parts import robot_topics as topics
 from contact_mcts_ros.srv import PlanContacts
 
 _QUARTER_TURN = Pose((0, 0, 0), (0, 0, 1, 1))

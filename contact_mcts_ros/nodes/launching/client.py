@@ -14,8 +14,8 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from contact_mcts_ros.model.errors import ContactMctsError, Status
-from contact_mcts_ros.nodes.processes import START_TIMEOUT
-from contact_mcts_ros.nodes.services import QUEUE
+from contact_mcts_ros.nodes.launching.processes import START_TIMEOUT
+from contact_mcts_ros.nodes.parts.services import QUEUE
 
 Value = TypeVar("Value")
 

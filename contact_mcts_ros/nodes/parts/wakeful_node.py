@@ -7,7 +7,7 @@ import time
 
 from rclpy.node import Node
 
-from contact_mcts_ros.nodes.parameters import declare
+from contact_mcts_ros.nodes.parts.parameters import declare
 
 # s. A processor that idles for longer goes into a deep sleep, or is taken from a virtual machine
 # (by KVM after 0.2 ms), and is then slow to wake.

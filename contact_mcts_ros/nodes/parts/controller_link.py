@@ -21,14 +21,14 @@ from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.scene import Robot
 from contact_mcts_ros.msg import ContactPlan, ControllerState, FingertipReference
-from contact_mcts_ros.nodes import robot_topics as topics
-from contact_mcts_ros.nodes.conversions import (
+from contact_mcts_ros.nodes.conversions.plans import (
     LATCHED,
     PLAN_TOPIC,
     plan_to_message,
     stamped_pose_from_message,
 )
-from contact_mcts_ros.nodes.reference_conversions import reference_to_message
+from contact_mcts_ros.nodes.conversions.references import reference_to_message
+from contact_mcts_ros.nodes.parts import robot_topics as topics
 
 _EARLY = 0.002  # s by which a wait may end early, or jitter would cost it a whole report
 _START_PATIENCE = 10  # times the time-out for a robot never heard from, which may be starting
@@ -45,7 +45,7 @@ class Goal:
 
 
 class ControllerLink:
-    """A `control.execution.link.Link`. The node's executor feeds it, and one goal's thread uses it."""
+    """An executor's `Link`. The node's executor feeds it, and one goal's thread uses it."""
 
     def __init__(self, node: Node, robot: Robot, timeout: float) -> None:
         """`timeout`: the seconds of wall time for which the robot may be silent."""

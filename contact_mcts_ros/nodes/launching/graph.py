@@ -15,7 +15,7 @@ from typing import Any
 from contact_mcts_ros.files.resources import PACKAGE, share_folder
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
 from contact_mcts_ros.model.text import brief, naming
-from contact_mcts_ros.nodes.parameter_files import ALL_NODES, parameters_in
+from contact_mcts_ros.nodes.launching.parameter_files import ALL_NODES, parameters_in
 
 DEFAULT_ROBOT = "trifinger_pro"
 _FLAG = ("true", "false")
@@ -75,7 +75,7 @@ _BRIDGES: dict[str, dict[str, tuple[str, ...]]] = {
 class Program:
     """One node's process. The node is named after its executable."""
 
-    executable: str
+    executable: str  # of this package: its module, below `nodes`
     parameters: Mapping[str, Any] = field(default_factory=dict)  # These override `params_file`.
     namespace: str = ""
     params_file: str = ""
@@ -84,6 +84,10 @@ class Program:
     arguments: tuple[str, ...] = ()
     remappings: tuple[tuple[str, str], ...] = ()
     described_robot: str = ""  # the robot whose URDF it takes as `robot_description`
+
+    @property
+    def node_name(self) -> str:
+        return self.executable.rpartition(".")[2]
 
     @property
     def essential(self) -> bool:

@@ -1,0 +1,1 @@
+"""Which nodes run, and how commands start them and call them."""

@@ -1,0 +1,1 @@
+"""The benchmark's experiments on the nodes."""
