@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).resolve().parents[1]
+from paths import DRIVER_MODULES, ROOT
+
 DOMAINS = range(30, 100)  # Their ports lie below those that Linux hands out.
 
 
@@ -28,8 +29,8 @@ def pytest_configure():
 def pytest_collection_modifyitems(items):
     """Run side by side, a file stays on one worker, and only one worker runs 1 kHz loops."""
     for item in items:
-        runs_loops = item.path.parent.name in ("realtime", "ros")
-        item.add_marker(pytest.mark.xdist_group("nodes" if runs_loops else item.path.stem))
+        runs_loops = item.get_closest_marker("loops")
+        item.add_marker(pytest.mark.xdist_group("loops" if runs_loops else item.path.stem))
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -74,3 +75,16 @@ def shared_ros(tmp_path_factory):
 
     with Ros(tmp_path_factory.mktemp("nodes")) as started:
         yield started
+
+
+@pytest.fixture
+def driver_address(tmp_path_factory, monkeypatch):
+    """A FaultyDriver that listens here is the driver of this process and its children."""
+    pytest.importorskip("trifinger_simulation")
+    path = tmp_path_factory.mktemp("driver") / "socket"
+    monkeypatch.setenv("FAULTY_DRIVER", str(path))
+    monkeypatch.setenv("PYTHONPATH", str(DRIVER_MODULES), prepend=":")
+    monkeypatch.syspath_prepend(DRIVER_MODULES)
+    yield path
+    for name in ("robot_interfaces", "robot_fingers"):
+        sys.modules.pop(name, None)

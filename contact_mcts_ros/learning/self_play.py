@@ -12,7 +12,6 @@ from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.motion.motion_search import search_motion
 from contact_mcts_ros.planning.networks.features import stage_features
-from contact_mcts_ros.planning.networks.inference import changes_of, next_goal_of
 from contact_mcts_ros.planning.planner import waypoint_stages
 from contact_mcts_ros.planning.search.contact_problem import (
     ContactProblem,
@@ -20,6 +19,7 @@ from contact_mcts_ros.planning.search.contact_problem import (
     ImpossibleStageError,
     Uniform,
 )
+from contact_mcts_ros.planning.search.learned_guide import changes_of, next_goal_of
 from contact_mcts_ros.planning.search.tree_search import Node, TreeSearch
 from contact_mcts_ros.planning.stage import Stage
 

@@ -27,7 +27,7 @@ from contact_mcts_ros.planning.diagnosis import check_pose, segment_fault, stage
 from contact_mcts_ros.planning.fingers.parking import parking_spots
 from contact_mcts_ros.planning.grasp import Hold
 from contact_mcts_ros.planning.motion.motion_search import search_motion
-from contact_mcts_ros.planning.networks.inference import LearnedGuide, Networks
+from contact_mcts_ros.planning.networks.inference import Networks
 from contact_mcts_ros.planning.networks.weights import default_weights, load_weights
 from contact_mcts_ros.planning.search.contact_problem import (
     ContactProblem,
@@ -36,6 +36,7 @@ from contact_mcts_ros.planning.search.contact_problem import (
     ImpossibleStageError,
     Uniform,
 )
+from contact_mcts_ros.planning.search.learned_guide import LearnedGuide
 from contact_mcts_ros.planning.search.tree_search import TreeSearch
 from contact_mcts_ros.planning.segment import Segment
 from contact_mcts_ros.planning.stage import Stage, stages_of

@@ -2,19 +2,19 @@
 
 import collections
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
 from rosbags.interfaces import QosDurability
-from sketched_plans import STEPS, sketched_plan, sketched_run
 
 from contact_mcts_ros.display import recording
 from contact_mcts_ros.display.capture import capture
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
+from paths import SAMPLES
+from sketched_plans import STEPS, sketched_plan, sketched_run
 
-SAMPLE = Path(__file__).parents[1] / "samples" / "recording_format_1.mcap"
+SAMPLE = SAMPLES / "recording_format_1.mcap"
 
 
 @pytest.fixture(scope="module")

@@ -3,7 +3,6 @@
 import os
 import re
 import subprocess
-from pathlib import Path
 
 import pytest
 
@@ -11,9 +10,9 @@ from contact_mcts_ros.doctor.findings import Level
 from contact_mcts_ros.doctor.robot import check_robot
 from contact_mcts_ros.doctor.software import check_software
 from contact_mcts_ros.host.isolation import ros_python
+from paths import DRIVER_MODULES
 from ros_helpers import CONTACT_MCTS
 
-DRIVER = Path(__file__).parents[1] / "realtime" / "driver_modules"
 CRASH = "import ctypes; ctypes.string_at(0)"
 shadowable = pytest.mark.skipif(bool(ros_python()), reason="Nothing shadows this environment.")
 
@@ -49,7 +48,7 @@ def test_every_fault_is_reported_with_its_remedy_even_after_a_crash(on_path, mon
     (on_path / "pinocchio").mkdir()
     (on_path / "pinocchio" / "__init__.py").write_text(CRASH)
     (on_path / "rclpy.py").write_text("raise ImportError('built for another Python')")
-    monkeypatch.setenv("PYTHONPATH", str(DRIVER), prepend=":")
+    monkeypatch.setenv("PYTHONPATH", str(DRIVER_MODULES), prepend=":")
     monkeypatch.setenv("FAULTY_BINDINGS", "crash")
     monkeypatch.setenv("ROS_STATIC_PEERS", "lab.invalid")  # The doctor starts no node.
     no_priority = ["prlimit", "--rtprio=0"]
@@ -83,6 +82,6 @@ def test_a_log_folder_that_cannot_be_written_is_named(monkeypatch):
 def test_a_driver_is_required_only_when_asked_for(monkeypatch):
     assert next(check_robot("", "")).level is Level.WARNING
     assert next(check_robot("robot", "")).level is Level.FAULT
-    monkeypatch.setenv("PYTHONPATH", str(DRIVER), prepend=":")
+    monkeypatch.setenv("PYTHONPATH", str(DRIVER_MODULES), prepend=":")
     assert next(check_robot("robot", "")).level is Level.OK
     assert "is not a program" in next(check_robot("", "/no/python")).text

@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
+from paths import EXAMPLES
 
 OWN_ROBOT = next(
     path
-    for path in sorted((Path(__file__).parents[2] / "examples" / "own_robot").glob("*.yaml"))
+    for path in sorted((EXAMPLES / "own_robot").glob("*.yaml"))
     if "fingers:" in path.read_text()
 )
 ROBOTS = pytest.mark.parametrize(

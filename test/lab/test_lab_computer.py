@@ -15,10 +15,10 @@ from pathlib import Path
 
 import pytest
 
+from paths import DRIVER_MODULES, ROOT
+
 pytestmark = [pytest.mark.lab, pytest.mark.timeout(1500)]
 
-ROOT = Path(__file__).parents[2]
-DRIVER = ROOT / "test" / "realtime" / "driver_modules"
 ROS_ITSELF = ("PYTHONPATH", "LD_LIBRARY_PATH", "AMENT_PREFIX_PATH", "CMAKE_PREFIX_PATH")
 VERSIONS = (
     "import numpy as n, coverage as c, pinocchio as p; print(*(m.__version__ for m in (n, c, p)))"
@@ -156,7 +156,10 @@ def test_the_demo_works_and_an_earlier_versions_module_is_removed(terminal, lab)
 def test_the_bridge_finds_the_drivers_python_and_refuses_ours(
     terminal, lab, old_bindings, tmp_path
 ):
-    driver = {"PYTHONPATH": f"{DRIVER}:{old_bindings}", "FAULTY_DRIVER": str(tmp_path / "none")}
+    driver = {
+        "PYTHONPATH": f"{DRIVER_MODULES}:{old_bindings}",
+        "FAULTY_DRIVER": str(tmp_path / "none"),
+    }
     with terminal.node("trifinger_bridge", tmp_path / "log", **driver):
         assert f"bindings work on {lab}/system/bin/python" in (tmp_path / "log").read_text()
     text = terminal.run(
@@ -171,5 +174,11 @@ def test_the_bridge_finds_the_drivers_python_and_refuses_ours(
 @pytest.mark.parametrize("python", ["system", "oldest_numpy"])
 def test_the_driver_process_passes_its_tests_on_the_drivers_python(lab, old_bindings, python):
     variables = {"DRIVER_PYTHON": str(lab / python / "bin/python"), "PYTHONPATH": str(old_bindings)}
-    command = [sys.executable, "-m", "pytest", "-q", "test/realtime/test_driver_process.py"]
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "test/backends/trifinger/test_driver_process.py",
+    ]
     subprocess.run(command, cwd=ROOT, env=os.environ | variables, check=True, timeout=900)

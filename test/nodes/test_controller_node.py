@@ -1,0 +1,188 @@
+"""impedance_controller as a process, with the test as its robot."""
+
+import itertools
+import os
+import time
+
+import numpy as np
+import pytest
+import rclpy
+from diagnostic_msgs.msg import DiagnosticStatus
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+from rclpy.signals import SignalHandlerOptions
+from sensor_msgs.msg import JointState
+
+from contact_mcts_ros.control.execution.fingertips import Fingertips
+from contact_mcts_ros.control.safety.process import prepare_for_loop
+from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.msg import ControllerState, FingertipReference
+from contact_mcts_ros.nodes.parts.robot_topics import stamp_of
+from contact_mcts_ros.nodes.parts.wakeful_node import WakefulNode
+from watching import diagnosis, trigger
+
+pytestmark = pytest.mark.loops
+
+PRO = load_robot("trifinger_pro")
+NAMES, HOME, REST = list(PRO.joint_names), PRO.home.tolist(), [0.0] * 9
+MILLISECONDS = itertools.count(1)
+
+
+def gravity():
+    fingertips = Fingertips(PRO)
+    fingertips.place(PRO.home)
+    return fingertips.gravity
+
+
+class Robot:
+    def __init__(self, ros, qos=10):
+        self._ros, self.answers = ros, []
+        self._states = ros.node.create_publisher(JointState, "joint_states", qos)
+        self._torques = ros.node.create_subscription(
+            JointState, "joint_torques", self.answers.append, qos
+        )
+        first = self.send()
+        repeats = ros.node.create_timer(0.1, lambda: self._states.publish(first))
+        self.answer_to(first)
+        ros.node.destroy_timer(repeats)
+        self.ask()
+        self.answers.clear()
+
+    def close(self):
+        self._ros.node.destroy_publisher(self._states)
+        self._ros.node.destroy_subscription(self._torques)
+
+    def send(self, name=NAMES, position=HOME, velocity=REST):
+        message = JointState(name=name, position=position, velocity=velocity)
+        message.header.stamp = stamp_of(next(MILLISECONDS) / 1000)
+        self._states.publish(message)
+        return message
+
+    def answer_to(self, state):
+        answer = self._ros.wait_for(
+            "An answer",
+            lambda: [a for a in self.answers if a.header.stamp == state.header.stamp],
+            120,
+        )[0]
+        assert answer.name == NAMES
+        return np.array(answer.effort)
+
+    def ask(self, **fields):
+        return self.answer_to(self.send(**fields))
+
+
+@pytest.fixture(scope="module")
+def ros(shared_ros):
+    return shared_ros
+
+
+@pytest.fixture(scope="module")
+def controller(ros):
+    return ros.start("impedance_controller")
+
+
+@pytest.fixture
+def robot(ros, controller, request):
+    robot = Robot(ros, getattr(request, "param", 10))
+    yield robot
+    robot.close()
+
+
+@pytest.mark.parametrize(
+    "robot",
+    [10, qos_profile_sensor_data, QoSProfile(depth=5, durability=DurabilityPolicy.TRANSIENT_LOCAL)],
+    ids=["reliable", "best_effort", "latched"],
+    indirect=True,
+)
+def test_each_state_gets_one_answer_that_holds_still(robot):
+    for _ in range(50):
+        assert robot.ask() == pytest.approx(gravity())
+    assert len(robot.answers) == 50
+
+
+def test_shuffled_and_extra_joints_change_nothing(robot):
+    moving = np.linspace(0, 0.01, 9)
+    expected = robot.ask(velocity=moving.tolist())
+    assert np.abs(expected - gravity()).max() > 1e-4
+    order = np.random.default_rng(0).permutation(9)
+    shuffled = robot.ask(
+        name=[*(NAMES[i] for i in order), "lid"],
+        position=[*PRO.home[order].tolist(), np.nan],
+        velocity=[*moving[order].tolist(), 3.0],
+    )
+    assert shuffled == pytest.approx(expected)
+
+
+def test_broken_states_get_no_answer_and_are_reported(ros, robot):
+    robot.send(name=NAMES[1:], position=HOME[1:], velocity=REST[1:])
+    robot.send(position=[np.nan, *HOME[1:]])
+    robot.send(velocity=[*REST[1:], np.inf])
+    robot.send(velocity=[])
+    assert robot.ask() == pytest.approx(gravity())
+    assert len(robot.answers) == 1
+    _, values = diagnosis(ros, "impedance_controller", lambda _, v: v["rejected_states"] == 4)
+    assert values["missed_deadlines"] >= 4
+    assert {"loop_rate", "saturation"} <= values.keys()
+    status, _ = diagnosis(ros, "impedance_controller", lambda _, v: v["joint_states_age"] > 0.1)
+    assert status.level == DiagnosticStatus.ERROR
+
+
+def test_broken_references_are_ignored_and_stop_latches(ros, controller, robot):
+    reports = ros.collect(ControllerState, "controller_state")
+    references = ros.node.create_publisher(FingertipReference, "fingertip_reference", 10)
+    ros.wait_for(
+        "A report", lambda: robot.ask() is None or (reports and references.get_subscription_count())
+    )
+    fingertips = Fingertips(PRO)
+    fingertips.place(PRO.home)
+
+    def pull_after(**changes):
+        fields = {
+            "dt": 0.02,
+            "tips": (fingertips.positions + 0.005).tolist(),
+            "forces": REST,
+            "joints": HOME,
+        }
+        references.publish(FingertipReference(epoch=reports[-1].epoch, **fields | changes))
+        return max(np.abs(robot.ask() - gravity()).max() for _ in range(50))
+
+    for fault in ({"tips": [np.nan] * 9}, {"forces": REST[1:]}, {"dt": 0.0}, {"joints": []}):
+        count = controller.log.count("Ignoring fingertip_reference")
+        assert pull_after(**fault) < 1e-9
+        ros.wait_for(
+            "The error", lambda n=count: controller.log.count("Ignoring fingertip_ref") > n
+        )
+    trigger(ros, "stop")
+    ros.wait_for(
+        "The stop", lambda: robot.ask() is None or reports[-1].mode == ControllerState.STOPPED
+    )
+    assert pull_after() < 1e-9
+    trigger(ros, "reset")
+    ros.wait_for(
+        "The reset", lambda: robot.ask() is None or reports[-1].mode == ControllerState.READY
+    )
+    assert pull_after() > 0.01
+
+
+def test_refused_priority_is_a_warning_that_says_what_to_do(monkeypatch):
+    def refuse(*_):
+        raise PermissionError("Operation not permitted")
+
+    monkeypatch.setattr(os, "sched_setscheduler", refuse)
+    monkeypatch.setattr("gc.freeze", lambda: None)
+    monkeypatch.setattr("sys.setswitchinterval", lambda _: None)
+    assert "contact-mcts doctor" in prepare_for_loop(40)
+    assert prepare_for_loop(0) == ""
+
+
+def test_a_node_naps_only_while_messages_are_due():
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        node = WakefulNode("wakeful")
+        assert node.nap() == 0
+        node.arrival = time.monotonic() + 60  # However slow this test is, it stays recent.
+        assert node.nap() == node.get_parameter("longest_nap").value > 0
+        node.arrival = time.monotonic() - 0.1
+        assert node.nap() == 0
+        node.destroy_node()
+    finally:
+        rclpy.try_shutdown()

@@ -1,0 +1,90 @@
+"""Every example, and the code and the files that the manual shows."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+import yaml
+
+import contact_mcts_ros as cm
+from contact_mcts_ros.files.plan_file import plan_document
+from oracles import check_plan
+from paths import EXAMPLES, ROOT
+
+TASKS = [
+    *sorted((EXAMPLES / "tasks").iterdir()),
+    EXAMPLES / "own_object" / "turn_l_block.yaml",
+    EXAMPLES / "own_robot" / "carry.yaml",
+]
+# What the checker must be told about a move_cube goal.
+MOVE_CUBE = {
+    "robot": "trifinger_pro",
+    "start": {"position": [0, 0, 0.0325], "orientation": [0, 0, 0, 1]},
+}
+
+
+def blocks(page, language):
+    text = (ROOT / "docs" / page).read_text()
+    found = re.findall(rf"^```(?:{language})\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+    assert found
+    return found
+
+
+def python(*arguments):
+    return subprocess.run([sys.executable, *arguments], capture_output=True, text=True, timeout=550)
+
+
+@pytest.mark.parametrize("path", TASKS, ids=lambda path: path.stem)
+def test_an_example_task_gets_a_sound_plan(path):
+    plan = cm.plan(cm.load_task(path), time_limit=500)
+    assert plan.succeeded, plan.message
+    document = yaml.safe_load(path.read_text())
+    document = MOVE_CUBE | document if "difficulty" in document else document
+    assert check_plan.faults(plan_document(plan), document, path.parent) == []
+    if path.parent.name.startswith("own"):
+        result = cm.simulate(plan)
+        assert (result.succeeded, result.position_error < 0.01) == (True, True), result.message
+
+
+def test_the_example_script_plans_and_simulates():
+    result = python(EXAMPLES / "plan_and_simulate.py")
+    assert result.returncode == 0, result.stderr
+    assert float(re.search(r"success: ([\d.]+) mm", result.stdout)[1]) < 10
+
+
+@pytest.mark.parametrize("code", blocks("python_api.md", "python"), ids=lambda code: len(code))
+def test_the_manual_s_code_runs(code, tmp_path, monkeypatch, capsys):
+    (tmp_path / "examples").symlink_to(EXAMPLES)
+    monkeypatch.chdir(tmp_path)
+    exec(code, {})
+    assert capsys.readouterr().out.startswith("success")
+
+
+@pytest.mark.parametrize("text", blocks("file_formats.md", "yaml|json"), ids=lambda text: len(text))
+def test_the_manual_s_tasks_are_planned(text):
+    assert cm.plan(cm.parse_task(yaml.safe_load(text)), time_limit=500).succeeded
+
+
+def test_the_manual_names_the_whole_api():
+    page = (ROOT / "docs" / "python_api.md").read_text()
+    assert [name for name in cm.__all__ if f"`{name}" not in page] == []
+    assert all(getattr(cm, name).__name__ == name for name in cm.__all__)
+
+
+def test_importing_the_package_loads_nothing_and_planning_needs_no_extra():
+    code = f"""
+import sys, contact_mcts_ros as cm
+assert "numpy" not in sys.modules
+assert cm.plan(cm.load_task({str(EXAMPLES / "tasks" / "slide.yaml")!r})).succeeded
+assert not {{"rclpy", "torch", "pybullet", "trimesh", "cvxpy"}} & set(sys.modules)
+"""
+    result = python("-c", code)
+    assert result.returncode == 0, result.stderr
+
+
+@pytest.mark.parametrize("options", [{"seed": -1}, {"seed": 0.5}, {"time_limit": float("nan")}])
+def test_a_bad_argument_raises(options):
+    with pytest.raises(cm.ContactMctsError, match=next(iter(options))) as caught:
+        cm.plan(cm.load_task(TASKS[0]), **options)
+    assert caught.value.status is cm.Status.INVALID_INPUT
