@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import os
 
-_RANGE, _LOCALHOST_ONLY = "ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY"
+RANGE, LOCALHOST_ONLY = "ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY"
 
 
 def local_setting() -> tuple[str, str]:
     """The variable and the value that keep this ROS on this computer."""
     humble = os.environ.get("ROS_DISTRO") == "humble"
-    return (_LOCALHOST_ONLY, "1") if humble else (_RANGE, "LOCALHOST")
+    return (LOCALHOST_ONLY, "1") if humble else (RANGE, "LOCALHOST")
 
 
 def stay_local_by_default() -> None:
@@ -27,11 +27,11 @@ def outsiders() -> str:
         return f"any computer that reaches the discovery server {server} (ROS_DISCOVERY_SERVER)"
     if "zenoh" in environment.get("RMW_IMPLEMENTATION", ""):
         return "any computer that reaches your Zenoh router (RMW_IMPLEMENTATION)"
-    if environment.get(_LOCALHOST_ONLY) == "1" and distribution in ("humble", "iron", "jazzy"):
+    if environment.get(LOCALHOST_ONLY) == "1" and distribution in ("humble", "iron", "jazzy"):
         return ""  # Later ones ignore it.
-    reach = environment.get(_RANGE)
+    reach = environment.get(RANGE)
     if distribution == "humble" and reach:
-        return f"any computer on the subnet, since Humble ignores {_RANGE},"
+        return f"any computer on the subnet, since Humble ignores {RANGE},"
     if reach not in ("LOCALHOST", "OFF"):
         return "any computer on the subnet"
     if reach != "OFF" and (peers := environment.get("ROS_STATIC_PEERS")):

@@ -154,7 +154,7 @@ class ImpedanceControllerNode(WakefulNode):
 
 
 def main() -> None:
-    run(ImpedanceControllerNode)
+    run(ImpedanceControllerNode, in_loop=True)
 
 
 if __name__ == "__main__":

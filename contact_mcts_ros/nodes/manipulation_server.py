@@ -7,7 +7,6 @@ import dataclasses
 import math
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from rclpy.node import Node
@@ -36,8 +35,8 @@ from contact_mcts_ros.nodes.parts.controller_link import ControllerLink
 from contact_mcts_ros.nodes.parts.diagnostics import Diagnostics, Report
 from contact_mcts_ros.nodes.parts.goal_queue import GoalQueue
 from contact_mcts_ros.nodes.parts.parameters import declare, declare_scene
+from contact_mcts_ros.nodes.parts.planner_parameter import declare_planner
 from contact_mcts_ros.nodes.parts.runner import run
-from contact_mcts_ros.planning.planner import Planner
 
 _SWAP_TIME = 0.5  # s that a simulator gets to put in another object
 _METRES, _RADIANS, _SECONDS = (1e-4, 1), (1e-3, math.pi), (1e-3, limits.MAX_TIME_LIMIT)
@@ -94,7 +93,6 @@ class ManipulationServer(Node):
         for name, (field, bounds, text) in _SETTINGS.items():
             default = getattr(ExecutionSettings, field)
             declare(self, name, default, text, bounds=bounds, changeable=True)
-        weights = declare(self, "weights", "", "The networks' file. Empty means those shipped.")
         self._robot_timeout = declare(
             self,
             "robot_timeout",
@@ -104,7 +102,7 @@ class ManipulationServer(Node):
             "first object_pose.",
             bounds=(0.1, 3600),
         )
-        self._planner = Planner.trained(Path(weights).expanduser() if weights else None)
+        self._planner = declare_planner(self)
         self._planner.warm_up(self._scene)
 
         self._link = ControllerLink(self, self._scene.robot, self._robot_timeout)
@@ -180,7 +178,7 @@ class ManipulationServer(Node):
 
 
 def main() -> None:
-    run(ManipulationServer)
+    run(ManipulationServer, in_loop=True)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,8 @@ from contact_mcts_ros.model.validation import check_time_limit
 from contact_mcts_ros.msg import ContactPlan
 from contact_mcts_ros.nodes.conversions import plans as conversions
 from contact_mcts_ros.nodes.parts import services
-from contact_mcts_ros.nodes.parts.parameters import declare, declare_planner, declare_scene
+from contact_mcts_ros.nodes.parts.parameters import declare, declare_scene
+from contact_mcts_ros.nodes.parts.planner_parameter import declare_planner
 from contact_mcts_ros.nodes.parts.runner import run
 from contact_mcts_ros.srv import PlanContacts
 
@@ -28,7 +29,8 @@ class PlannerNode(Node):
             bounds=(0.001, limits.MAX_TIME_LIMIT),
             changeable=True,
         )
-        self._planner = declare_planner(self, self._scene)
+        self._planner = declare_planner(self)
+        self._planner.warm_up(self._scene)
         self._plans = self.create_publisher(
             ContactPlan, conversions.PLAN_TOPIC, conversions.LATCHED
         )

@@ -160,7 +160,7 @@ class PyBulletBridge(Node):
 
 
 def main() -> None:
-    run(PyBulletBridge)
+    run(PyBulletBridge, in_loop=True)
 
 
 if __name__ == "__main__":

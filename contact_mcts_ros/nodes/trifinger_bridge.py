@@ -146,7 +146,7 @@ class TriFingerBridge(Node):
 
 
 def main() -> None:
-    run(TriFingerBridge)
+    run(TriFingerBridge, in_loop=True)
 
 
 if __name__ == "__main__":

@@ -27,4 +27,4 @@ class Echo(WakefulNode):
 
 
 def main() -> None:
-    run(Echo)
+    run(Echo, in_loop=True)

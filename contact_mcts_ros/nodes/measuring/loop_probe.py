@@ -127,4 +127,4 @@ class Probe(Node):
 
 
 def main() -> None:
-    run(Probe)
+    run(Probe, in_loop=True)

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
 from contact_mcts_ros.files.object_file import load_object
-from contact_mcts_ros.files.resources import resolve_path
 from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
@@ -20,9 +18,6 @@ from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.text import brief
 from contact_mcts_ros.model.validation import check_range
 from contact_mcts_ros.nodes.launching.graph import DEFAULT_ROBOT
-
-if TYPE_CHECKING:
-    from contact_mcts_ros.planning.planner import Planner
 
 Value = TypeVar("Value", bool, int, float, str, list[float])
 
@@ -112,17 +107,6 @@ def declare_scene(node: Node) -> Scene:
     )
     table = dataclasses.replace(robot.usual_table, height=height, friction=friction)
     return Scene(robot, load_object(text, robot), table)
-
-
-def declare_planner(node: Node, scene: Scene) -> Planner:
-    """Declare `weights`, and return a planner with them that is warmed up for `scene`."""
-    from contact_mcts_ros.planning.planner import Planner  # It is slow to import.
-
-    description = "A weights file from `contact-mcts train`. Empty means those of the package."
-    weights = declare(node, "weights", "", description)
-    planner = Planner.trained(resolve_path(weights, Path()) if weights else None)
-    planner.warm_up(scene)
-    return planner
 
 
 def _converted(name: str, given: Any, default: Any) -> Any:

@@ -21,23 +21,31 @@ from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError
 from contact_mcts_ros.model.exit_status import exit_status
 from contact_mcts_ros.model.text import printable
 from contact_mcts_ros.nodes.launching.parameter_files import check_names
+from contact_mcts_ros.nodes.parts.transport import (
+    check_profile_was_read,
+    fast_dds_library,
+    udp_settings,
+)
 from contact_mcts_ros.nodes.parts.wakeful_node import WakefulNode
 
 _SIGNAL_POLL = 0.1  # s: Python handles signals only between waits
 
 
-def run(create_node: Callable[[], Node], *, threads: int = 1) -> NoReturn:
+def run(create_node: Callable[[], Node], *, threads: int = 1, in_loop: bool = False) -> NoReturn:
     """Spin the node until SIGINT or SIGTERM, then call its `destroy_node` while ROS still works.
 
-    With `threads` above 1, the callbacks of a reentrant group run side by side. A ContactMctsError
+    With `threads` above 1, the callbacks of a reentrant group run side by side. A node that is
+    `in_loop` carries states, references or torques, so it avoids shared memory. A ContactMctsError
     from the constructor or a callback ends the process with its message and exit status.
     """
     # Nothing moves before the node spins, and a start can take long when it compiles.
     _on_signals(lambda: os._exit(0))
     code = 0
     try:
+        transport = udp_settings(fast_dds_library(), os.environ) if in_loop else {}
+        os.environ.update(transport)
         _init()
-        _spin(create_node(), threads)
+        _spin(create_node(), threads, transport)
     except ContactMctsError as error:
         print(f"{error.status.label}: {printable(error)}", file=sys.stderr)
         code = exit_status(error.status)
@@ -67,11 +75,12 @@ def _init() -> None:
         raise InvalidInputError(f"ROS could not start: {error}") from error
 
 
-def _spin(node: Node, threads: int) -> None:
+def _spin(node: Node, threads: int, transport: dict[str, str]) -> None:
     stopping = threading.Event()
     _on_signals(stopping.set)
     with contextlib.ExitStack() as cleanup:
         cleanup.callback(node.destroy_node)
+        check_profile_was_read(transport)
         for warning in check_names(node.get_name(), node.get_parameters_by_prefix(""), sys.argv):
             node.get_logger().warning(warning)
         executor = MultiThreadedExecutor(threads) if threads > 1 else fast_executor()

@@ -1,0 +1,84 @@
+"""Keeps the nodes of the control loop off Fast DDS's shared memory.
+
+When a node joins, Fast DDS checks its shared-memory port, and can sleep for a third of a second to
+a whole one. Meanwhile this process sends nothing to anyone (eProsima/Fast-DDS#6535). UDP has no
+such check. The other nodes need no setting: they reach ours over UDP by themselves.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import rclpy
+
+from contact_mcts_ros.files.resources import share_folder
+from contact_mcts_ros.host.network import LOCALHOST_ONLY, RANGE
+from contact_mcts_ros.model.errors import ContactMctsError, Status
+
+_TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
+# The variable that names a profile, by the library's name: Fast DDS 2 is called fastrtps.
+_PROFILES = {
+    "fastrtps": "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "fastdds": "FASTDDS_DEFAULT_PROFILES_FILE",
+}
+_USERS_OWN = (_TRANSPORTS, *_PROFILES.values(), "FASTDDS_ENVIRONMENT_FILE", "ROS_DISCOVERY_SERVER")
+_USERS_FILES = ("DEFAULT_FASTDDS_PROFILES.xml", "DEFAULT_FASTRTPS_PROFILES.xml")
+
+
+def fast_dds_library() -> str:
+    """The name of the Fast DDS that ROS runs on, or an empty one for another middleware."""
+    if not rclpy.get_rmw_implementation_identifier().startswith("rmw_fastrtps"):  # It loads it.
+        return ""
+    found = re.search(r"/lib(fastrtps|fastdds)\b", _mapped_files("self"))
+    return found[1] if found else ""
+
+
+def udp_settings(library: str, environment: Mapping[str, str]) -> dict[str, str]:
+    """The variables that leave out shared memory, and change nothing of who can be discovered.
+
+    `library` is what `fast_dds_library` gives. A user's own configuration of it is left alone.
+    """
+    if (
+        not library
+        or any(map(environment.get, _USERS_OWN))
+        or any(map(os.path.exists, _USERS_FILES))
+    ):
+        return {}
+    # ROS's own ways to stay on this computer always add shared memory, so a profile replaces them.
+    folder, profile = share_folder() / "config" / "fastdds", _PROFILES[library]
+    distribution, only_local = environment.get("ROS_DISTRO"), environment.get(LOCALHOST_ONLY) == "1"
+    if distribution == "humble":
+        if only_local:
+            return {LOCALHOST_ONLY: "", profile: str(folder / "localhost_humble.xml")}
+    elif (only_local and distribution == "jazzy") or (
+        environment.get(RANGE) == "LOCALHOST" and not environment.get("ROS_STATIC_PEERS")
+    ):
+        return {LOCALHOST_ONLY: "", RANGE: "SYSTEM_DEFAULT", profile: str(folder / "localhost.xml")}
+    return {_TRANSPORTS: "UDPv4"}
+
+
+def check_profile_was_read(settings: Mapping[str, str]) -> None:
+    """Call this once a node exists, and before it takes a message.
+
+    Fast DDS goes on with its defaults if it cannot read a profile, and those are open to the
+    subnet. They include shared memory, which gives them away.
+    """
+    for variable in _PROFILES.values():
+        if variable in settings and uses_shared_memory():
+            raise ContactMctsError(
+                Status.INTERNAL_ERROR,
+                f"Fast DDS has not read {settings[variable]}, which keeps this node on this "
+                f"computer. Install the package again, or set {_TRANSPORTS}=DEFAULT to do without.",
+            )
+
+
+def uses_shared_memory(process: int | str = "self") -> bool:
+    """Whether Fast DDS has mapped a segment in the process with this id."""
+    return bool(re.search(r"/dev/shm/fast(dds|rtps)_", _mapped_files(process)))
+
+
+def _mapped_files(process: int | str) -> str:
+    return Path(f"/proc/{process}/maps").read_text(errors="replace")
