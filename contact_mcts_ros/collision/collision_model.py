@@ -10,7 +10,7 @@ import numpy as np
 
 from contact_mcts_ros.collision.gjk import HIT, UNSURE
 from contact_mcts_ros.collision.kernels import TABLE, first_doubt
-from contact_mcts_ros.collision.shapes import Solid
+from contact_mcts_ros.collision.shapes import CollisionShape
 from contact_mcts_ros.kinematics.hand import Hand
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.motion import Motion
@@ -20,22 +20,22 @@ Pair: TypeAlias = tuple[int, int, float]  # two solids, or one and TABLE or WALL
 Where: TypeAlias = Motion | Pose  # of the object
 
 
-class Pairs(NamedTuple):
+class PairTable(NamedTuple):
     """P pairs, as the kernel reads them."""
 
     solids: Ints  # (P, 2)
     clearances: Floats  # (P,), m
 
     @classmethod
-    def of(cls, pairs: Sequence[Pair]) -> Pairs:
+    def of(cls, pairs: Sequence[Pair]) -> PairTable:
         table = np.array(pairs, dtype=float).reshape(-1, 3)
         return cls(table[:, :2].astype(int), table[:, 2])
 
 
-class Solids:
+class CollisionModel:
     """The convex solids on a hand and on the object. It holds no state."""
 
-    def __init__(self, hand: Hand, solids: Sequence[Solid]) -> None:
+    def __init__(self, hand: Hand, solids: Sequence[CollisionShape]) -> None:
         self._solids, self._frames = solids, (len(hand.robot.joint_names) + 2, 3, 4)
         shapes, vertices, around = [], list[Floats](), list[list[int]]()
         for solid in solids:
@@ -53,7 +53,7 @@ class Solids:
             np.concatenate(around).astype(int),
         )
 
-    def collide(self, pairs: Pairs, joints: Floats, where: Where) -> bool:
+    def collide(self, pairs: PairTable, joints: Floats, where: Where) -> bool:
         """Whether any pair is too close, for joints (N, J) or (J,) and N poses or one."""
         if isinstance(where, Pose):
             positions, rotations = where.position[None], where.rotation[None]

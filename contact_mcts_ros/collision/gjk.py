@@ -13,10 +13,10 @@ from contact_mcts_ros.compiled.vectors import (
     cross,
     dot,
     norm,
+    placed,
     plus,
     row,
     times,
-    turned,
     unturned,
 )
 from contact_mcts_ros.model.arrays import Floats, Ints
@@ -30,13 +30,6 @@ Hull = tuple[int, int]  # the frame that carries it, and its number
 # All hulls' vertices (V, 3); where each one's neighbours start and end (V + 1,); those neighbours;
 # and for each hull the vertex at which its last walk ended.
 Graph = tuple[Floats, Ints, Ints, Ints]
-
-
-@helper
-def placed(frames: Floats, frame: int, point: Vector) -> Vector:
-    """A point of one of the frames (B, 3, 4) in the world."""
-    origin = frames[frame, 0, 3], frames[frame, 1, 3], frames[frame, 2, 3]
-    return plus(origin, 1.0, turned(frames, frame, point))
 
 
 @helper

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from contact_mcts_ros.collision.gjk import CLEAR, HIT, UNSURE, lowest, placed, separate
+from contact_mcts_ros.collision.gjk import CLEAR, HIT, UNSURE, lowest, separate
 from contact_mcts_ros.compiled.kernels import (
     In1,
     In2,
@@ -17,7 +17,7 @@ from contact_mcts_ros.compiled.kernels import (
     PackedOut3,
     kernel,
 )
-from contact_mcts_ros.compiled.vectors import norm, plus, row
+from contact_mcts_ros.compiled.vectors import norm, placed, plus, row
 from contact_mcts_ros.kinematics.kernels import place_frames
 
 # Columns of a shape: its frame, a vertex of its box and one of its hull, and whether that hull

@@ -1,4 +1,4 @@
-"""The robot's links and the object as convex solids, each with bounds that are quick to test."""
+"""The robot's links and the object as convex shapes, each with bounds that are quick to test."""
 
 from __future__ import annotations
 
@@ -42,17 +42,18 @@ class Wireframe(NamedTuple):
         return cls(points[hull.vertices], list(map(sorted, around)))
 
 
-class Solid:
+class CollisionShape:
     """A convex Coal shape, fixed to a frame. Its bounds are in that frame."""
 
-    def __init__(self, shape: coal.ShapeBase, frame: int, placement: pin.SE3) -> None:
-        self.shape, self.frame, self._placement = shape, frame, placement.homogeneous
-        if isinstance(shape, coal.ConvexBase):
-            corners = np.array(shape.points())
+    def __init__(self, geometry: coal.ShapeBase, frame: int, placement: pin.SE3) -> None:
+        self.geometry, self.frame, self._placement = geometry, frame, placement.homogeneous
+        if isinstance(geometry, coal.ConvexBase):
+            corners = np.array(geometry.points())
         else:
-            shape.computeLocalAABB()
-            corners = _box_around(np.array([shape.aabb_local.min_, shape.aabb_local.max_]))
-        self.is_exact = isinstance(shape, coal.ConvexBase | coal.Box)  # whether `hull` is the shape
+            geometry.computeLocalAABB()
+            corners = _box_around(np.array([geometry.aabb_local.min_, geometry.aabb_local.max_]))
+        # Whether `hull` is the shape itself, and not merely around it.
+        self.is_exact = isinstance(geometry, coal.ConvexBase | coal.Box)
         corners = corners @ placement.rotation.T + placement.translation
         self.hull, self.box = Wireframe.around(corners), Wireframe(_box_around(corners), _BOX_EDGES)
         centre = self.box.vertices.mean(axis=0)
@@ -61,14 +62,14 @@ class Solid:
     def placed(self, frames: Floats) -> tuple[coal.ShapeBase, coal.Transform3s]:
         """The shape and where it is, given all frames (J + 2, 3, 4)."""
         matrix = frames[self.frame] @ self._placement
-        return self.shape, coal.Transform3s(matrix[:, :3].copy(), matrix[:, 3].copy())
+        return self.geometry, coal.Transform3s(matrix[:, :3].copy(), matrix[:, 3].copy())
 
 
 @dataclass(frozen=True, eq=False)
 class Link:
     """One collision shape of the robot."""
 
-    solid: Solid
+    shape: CollisionShape
     finger: int | None  # None for the fixed base
     depth: int  # how many of its finger's joints move it
 
@@ -89,11 +90,11 @@ def links_of(robot: Robot) -> tuple[Link, ...]:
         if isinstance(shape, coal.BVHModelBase):
             shape = _hull(np.array(shape.vertices()))
         frame, finger, depth = owners.get(found.parentJoint, (WORLD, None, 0))
-        links.append(Link(Solid(shape, frame, found.placement), finger, depth))
+        links.append(Link(CollisionShape(shape, frame, found.placement), finger, depth))
     return tuple(links)
 
 
-def object_solid(scene: Scene, shrunk_by: float) -> Solid:
+def object_shape(scene: Scene, shrunk_by: float) -> CollisionShape:
     """The object, with no face moved inwards by more than `shrunk_by` metres."""
     shape = scene.object.shape
     if isinstance(shape, Box):
@@ -102,13 +103,13 @@ def object_solid(scene: Scene, shrunk_by: float) -> Solid:
         depth = (shape.planes[:, 3] - shape.planes[:, :3] @ shape.centroid).max()
         scale = max(1 - shrunk_by / depth, 0.5)
         shrunk = _hull(shape.centroid + scale * (shape.vertices - shape.centroid))
-    return Solid(shrunk, OBJECT, pin.SE3.Identity())
+    return CollisionShape(shrunk, OBJECT, pin.SE3.Identity())
 
 
-def tip_point(robot: Robot, finger: int) -> Solid:
+def tip_point(robot: Robot, finger: int) -> CollisionShape:
     """The centre of a fingertip."""
     offset = pin.SE3(np.eye(3), np.array(hand_of(robot).chains[finger].tip_offset))
-    return Solid(coal.Box(0, 0, 0), robot.slices[finger].stop - 1, offset)
+    return CollisionShape(coal.Box(0, 0, 0), robot.slices[finger].stop - 1, offset)
 
 
 def _box_around(points: Floats) -> Floats:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contact_mcts_ros.collision.collision_model import Pair, Pairs, Solids, Where
+from contact_mcts_ros.collision.collision_model import CollisionModel, Pair, PairTable, Where
 from contact_mcts_ros.collision.kernels import TABLE, WALL
-from contact_mcts_ros.collision.shapes import links_of, object_solid, tip_point
+from contact_mcts_ros.collision.shapes import links_of, object_shape, tip_point
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
@@ -25,7 +25,7 @@ ROBOT_CLEARANCE = 0.003  # between links
 TIP_OVERLAP = 0.001  # how far the hull of a touching finger's last link may enter the object
 
 
-class Tests(NamedTuple):
+class CollisionPairs(NamedTuple):
     """What must stay apart. Fingers are given by their indices."""
 
     touching: tuple[int, ...] = ()  # from the table, and from the object but for their tips
@@ -50,33 +50,39 @@ class Workspace:
         self.scene, self.hand = scene, hand_of(scene.robot)
         robot, self._links = scene.robot, links_of(scene.robot)
         self._whole, self._core, self._first_tip = range(len(self._links), len(self._links) + 3)
-        self._solids = Solids(
+        self._model = CollisionModel(
             self.hand,
             [
-                *(link.solid for link in self._links),
-                *(object_solid(scene, shrunk_by) for shrunk_by in (0.0, TIP_OVERLAP)),
+                *(link.shape for link in self._links),
+                *(object_shape(scene, shrunk_by) for shrunk_by in (0.0, TIP_OVERLAP)),
                 *(tip_point(robot, finger) for finger in range(len(robot.fingers))),
             ],
         )
         self._link_pairs = self._links_that_may_collide()
-        self._chosen: dict[Tests, Pairs] = {}
+        self._tables: dict[CollisionPairs, PairTable] = {}
 
-    def collides(self, tests: Tests, joints: Floats, where: Where) -> bool:
-        """Whether any test fails for joints (N, J) or (J,), with the object at N poses or one."""
-        if (pairs := self._chosen.get(tests)) is None:
-            pairs = self._chosen[tests] = Pairs.of(self._pairs(tests))
-        return self._solids.collide(pairs, joints, where)
+    def collides(self, wanted: CollisionPairs, joints: Floats, where: Where) -> bool:
+        """Whether any pair is nearer than its clearance at any sample.
 
-    def _pairs(self, tests: Tests) -> list[Pair]:
+        Args:
+            wanted: which fingers to test, and against what.
+            joints: (N, J) or (J,), in rad.
+            where: the object's N poses in the world, or its one pose.
+        """
+        if (table := self._tables.get(wanted)) is None:
+            table = self._tables[wanted] = PairTable.of(self._listed(wanted))
+        return self._model.collide(table, joints, where)
+
+    def _listed(self, wanted: CollisionPairs) -> list[Pair]:
         """The likeliest to collide come first."""
         robot, pairs = self.scene.robot, []
         for index, link in reversed(list(enumerate(self._links))):
             if link.finger is None:
-                pairs += [(index, self._whole, 0.0)] * tests.object_base
+                pairs += [(index, self._whole, 0.0)] * wanted.object_base
                 continue
-            if link.finger in tests.free:
+            if link.finger in wanted.free:
                 pairs.append((index, self._whole, FREE_CLEARANCE))
-            elif link.finger not in tests.touching:
+            elif link.finger not in wanted.touching:
                 continue
             elif link.depth == len(robot.fingers[link.finger].joints):
                 pairs.append((index, self._core, 0.0))
@@ -86,10 +92,10 @@ class Workspace:
         if robot.arena_radius is not None:
             room = robot.arena_radius - TABLE_CLEARANCE
             pairs += [
-                (self._first_tip + f, WALL, room - robot.fingers[f].tip_radius) for f in tests.wall
+                (self._first_tip + f, WALL, room - robot.fingers[f].tip_radius) for f in wanted.wall
             ]
-        wanted = [*map(set, tests.between), *({finger} for finger in tests.base)]
-        return pairs + [pair for pair, fingers in self._link_pairs if fingers in wanted]
+        groups = [*map(set, wanted.between), *({finger} for finger in wanted.base)]
+        return pairs + [pair for pair, fingers in self._link_pairs if fingers in groups]
 
     def _links_that_may_collide(self) -> Sequence[tuple[Pair, set[int | None]]]:
         """Pairs of links and their fingers, without neighbours and those that touch at home."""
@@ -100,7 +106,7 @@ class Workspace:
             if a.depth > b.depth + 1 or (a.finger != b.finger and b.finger is not None)
         ]
         home, anywhere = self.scene.robot.home, Pose(np.zeros(3))
-        return [p for p in pairs if not self._solids.collide(Pairs.of([p[0]]), home, anywhere)]
+        return [p for p in pairs if not self._model.collide(PairTable.of([p[0]]), home, anywhere)]
 
 
 @functools.lru_cache(maxsize=8)

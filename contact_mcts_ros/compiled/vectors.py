@@ -60,3 +60,30 @@ def unturned(rotations: Floats, i: int, a: Vector) -> Vector:
         rotations[i, 0, 1] * a[0] + rotations[i, 1, 1] * a[1] + rotations[i, 2, 1] * a[2],
         rotations[i, 0, 2] * a[0] + rotations[i, 1, 2] * a[1] + rotations[i, 2, 2] * a[2],
     )
+
+
+@helper
+def halves(six: Floats) -> tuple[Vector, Vector]:
+    """The linear and the angular part of a twist or a wrench (6,)."""
+    return (six[0], six[1], six[2]), (six[3], six[4], six[5])
+
+
+@helper
+def origin(frames: Floats, i: int) -> Vector:
+    """Where one of the frames (B, 3, 4) is in the world."""
+    return frames[i, 0, 3], frames[i, 1, 3], frames[i, 2, 3]
+
+
+@helper
+def placed(frames: Floats, i: int, point: Vector) -> Vector:
+    """A point of one of the frames (B, 3, 4), in the world."""
+    return plus(origin(frames, i), 1.0, turned(frames, i, point))
+
+
+@helper
+def set_frame(frames: Floats, i: int, position: Floats, rotation: Floats) -> None:
+    """Put one of the frames (B, 3, 4) at a position (3,) and a rotation (3, 3)."""
+    for j in range(3):
+        frames[i, j, 3] = position[j]
+        for k in range(3):
+            frames[i, j, k] = rotation[j, k]

@@ -15,7 +15,7 @@ from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
 from contact_mcts_ros.backends.simulation import LockstepLink, simulate
 from contact_mcts_ros.backends.trifinger.simulator import TriFingerSimulator, import_simulator
 from contact_mcts_ros.control.execution.executor import Executor
-from contact_mcts_ros.control.execution.lookout import is_within
+from contact_mcts_ros.control.execution.pose_estimator import is_within
 from contact_mcts_ros.control.execution.settings import ExecutionSettings
 from contact_mcts_ros.control.execution.varied_planner import VariedPlanner
 from contact_mcts_ros.control.observations import JointState, Sighting

@@ -51,7 +51,7 @@ def mesh_body(mesh: Mesh, field: str, remedy: str, source: str = "") -> Body:
     mesh = mesh.welded()
     with naming(field):
         shape = Polytope.around(mesh, source)
-        solid = mesh.solid() if mesh.is_closed else None
+        solid = mesh.mass_properties() if mesh.is_closed else None
         if solid is None:
             hull_area = Mesh(shape.vertices, shape.triangles).areas.sum()
             return Body(shape, shape.volume, is_open=abs(mesh.areas.sum() / hull_area - 1) > 0.02)

@@ -14,7 +14,7 @@ from contact_mcts_ros.model.arrays import Floats, Ints, cross, frozen
 _WELD_DIGITS = 9  # Vertices within a nanometre are one.
 
 
-class Solid(NamedTuple):
+class MassProperties(NamedTuple):
     """Mass properties at uniform density."""
 
     volume: float  # m^3
@@ -70,7 +70,7 @@ class Mesh:
         count = len(self.vertices)
         return np.array_equal(np.sort(start * count + end), np.sort(end * count + start))
 
-    def solid(self) -> Solid | None:
+    def mass_properties(self) -> MassProperties | None:
         """What a closed mesh encloses, summed over tetrahedra; None if that is nothing."""
         origin = self.vertices.mean(axis=0)
         corners = self.corners - origin
@@ -83,7 +83,7 @@ class Mesh:
         spread = np.einsum("n,nki,nkj->ij", shares, points, points) / 20
         spread -= np.outer(centroid, centroid)
         inertia = np.trace(spread) * np.eye(3) - (spread + spread.T) / 2
-        return Solid(abs(volume), frozen(origin + centroid), frozen(inertia))
+        return MassProperties(abs(volume), frozen(origin + centroid), frozen(inertia))
 
     @functools.cached_property
     def _area_vectors(self) -> Floats:

@@ -10,7 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from contact_mcts_ros.geometry.hull import FLAT, convex_hull, simplified_corners
-from contact_mcts_ros.geometry.mesh import Mesh, Solid
+from contact_mcts_ros.geometry.mesh import MassProperties, Mesh
 from contact_mcts_ros.geometry.patches import find_patches
 from contact_mcts_ros.model.arrays import Floats, Ints, frozen
 from contact_mcts_ros.model.errors import InvalidInputError
@@ -84,15 +84,15 @@ class Polytope(Shape):
 
     @property
     def centroid(self) -> Floats:
-        return self._solid.centroid
+        return self._mass_properties.centroid
 
     @property
     def unit_inertia(self) -> Floats:
-        return self._solid.unit_inertia
+        return self._mass_properties.unit_inertia
 
     @property
     def volume(self) -> float:
-        return self._solid.volume
+        return self._mass_properties.volume
 
     @functools.cached_property
     def _hash(self) -> int:
@@ -104,8 +104,8 @@ class Polytope(Shape):
         return convex_hull(self.vertices)
 
     @functools.cached_property
-    def _solid(self) -> Solid:
-        if (solid := self._hull[0].solid()) is None:
+    def _mass_properties(self) -> MassProperties:
+        if (solid := self._hull[0].mass_properties()) is None:
             raise InvalidInputError("the shape has no volume. Give a solid with some thickness.")
         return solid
 

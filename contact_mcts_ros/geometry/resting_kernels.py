@@ -1,4 +1,4 @@
-"""The compiled loops behind `motion`: how the corners (V, 3) of an object stand on the table."""
+"""The compiled loops behind `resting` and `settling`, for an object's corners (V, 3)."""
 
 from __future__ import annotations
 
@@ -6,21 +6,11 @@ import math
 
 import numpy as np
 
-from contact_mcts_ros.compiled.kernels import In1, In2, helper, kernel
-from contact_mcts_ros.compiled.vectors import Vector, dot, norm, plus, row
+from contact_mcts_ros.compiled.kernels import In1, In2, kernel
+from contact_mcts_ros.compiled.vectors import norm, placed, plus, row, set_frame
 from contact_mcts_ros.model.arrays import Floats, Ints
 
 _NARROWEST = 0.02  # rad by which the supporting corners must more than half surround the centre
-
-
-@helper
-def _in_world(position: Floats, rotation: Floats, point: Vector) -> Vector:
-    turned = (
-        dot(row(rotation, 0), point),
-        dot(row(rotation, 1), point),
-        dot(row(rotation, 2), point),
-    )
-    return plus(turned, 1.0, (position[0], position[1], position[2]))
 
 
 @kernel
@@ -28,11 +18,13 @@ def stance(
     corners: In2, centre: In1, position: In1, rotation: In2, level: float
 ) -> tuple[float, Ints, bool]:
     """The least height of a corner, those below `level`, and whether they support `centre`."""
-    middle = _in_world(position, rotation, (centre[0], centre[1], centre[2]))
+    frame = np.empty((1, 3, 4))
+    set_frame(frame, 0, position, rotation)
+    middle = placed(frame, 0, (centre[0], centre[1], centre[2]))
     below, bearings = np.empty(len(corners), np.int64), np.empty(len(corners))
     lowest, count = math.inf, 0
     for corner in range(len(corners)):
-        x, y, z = _in_world(position, rotation, row(corners, corner))
+        x, y, z = placed(frame, 0, row(corners, corner))
         lowest = min(lowest, z)
         if z < level:
             below[count], bearings[count] = corner, math.atan2(y - middle[1], x - middle[0])
@@ -55,10 +47,13 @@ def still_corners(
 
     Also returns the largest of their shifts.
     """
+    frames = np.empty((2, 3, 4))
+    set_frame(frames, 0, position, rotation)
+    set_frame(frames, 1, later, turned)
     still, count, largest = np.empty((len(corners), 3)), 0, 0.0
     for corner in range(len(corners)):
-        before = _in_world(position, rotation, row(corners, corner))
-        shift = norm(plus(_in_world(later, turned, row(corners, corner)), -1.0, before))
+        before = placed(frames, 0, row(corners, corner))
+        shift = norm(plus(placed(frames, 1, row(corners, corner)), -1.0, before))
         if before[2] < level and shift < most:
             still[count, 0], still[count, 1], still[count, 2] = before
             count, largest = count + 1, max(largest, shift)

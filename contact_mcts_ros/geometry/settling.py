@@ -9,6 +9,7 @@ import pinocchio as pin
 
 from contact_mcts_ros.geometry.resting import DOWN, TOUCH, nearest_resting_pose, stance_at
 from contact_mcts_ros.geometry.resting_kernels import still_corners
+from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
@@ -47,6 +48,17 @@ def settle_waypoints(
         if not settled or max(pose.error_to(settled[-1])) > 1e-6:
             settled.append(pose)
     return tuple(settled)
+
+
+def check_goal_height(scene: Scene, position: Floats, planes: Floats) -> None:
+    """Refuse a goal (3,) that is in the table whichever of the object's `planes` (K, 4) is down."""
+    lowest = scene.table.height + planes[:, 3].min()
+    if position[2] <= lowest - MEASUREMENT_ERROR:
+        raise ContactMctsError(
+            Status.INSIDE_TABLE,
+            f"goal: at z = {position[2]:.4f} the object is inside the table, whichever way up it "
+            f"is. Raise z to {lowest:.4f}, or correct table.height ({scene.table.height}).",
+        )
 
 
 def _onto_table(scene: Scene, pose: Pose, gap: float, before: Pose | None) -> Pose:

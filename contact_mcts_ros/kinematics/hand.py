@@ -127,8 +127,8 @@ def hand_of(robot: Robot) -> Hand:
 def _manipulability(jacobians: Floats) -> Floats:
     if jacobians.shape[-1] == 3:
         return np.asarray(np.linalg.det(jacobians))
-    volumes = np.sqrt(np.abs(np.linalg.det(jacobians @ jacobians.swapaxes(-1, -2))))
-    return np.asarray(volumes * (jacobians.shape[-1] > 3))
+    unsigned = np.sqrt(np.abs(np.linalg.det(jacobians @ jacobians.swapaxes(-1, -2))))
+    return np.asarray(unsigned * (jacobians.shape[-1] > 3))
 
 
 def _chain_rows(robot: Robot, index: int) -> Floats:

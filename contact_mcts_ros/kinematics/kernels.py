@@ -10,11 +10,12 @@ import math
 import numpy as np
 
 from contact_mcts_ros.compiled.kernels import In2, In3, Out2, Out3, Packed2, helper, kernel
-from contact_mcts_ros.compiled.vectors import Vector, cross, dot, plus, row, turned
+from contact_mcts_ros.compiled.vectors import Vector, cross, dot, origin, placed, plus, row, turned
 from contact_mcts_ros.model.arrays import Floats
 
-# Columns of a row: its placement in the joint before it, its axis, and the link that it carries.
-ROTATION, ORIGIN, AXIS, CENTRE = 0, 9, 12, 15
+# Columns of a row: its rotation (0 to 8) and origin in the joint before it, its axis, and the link
+# that it carries.
+ORIGIN, AXIS, CENTRE = 9, 12, 15
 WEIGHT, SLIDES, LOWER, UPPER, IS_FIRST, WIDTH = range(18, 24)
 REACHED = 1e-7  # m
 _ITERATIONS = 30
@@ -24,11 +25,6 @@ _LONGEST_STEP = 0.5  # rad
 @helper
 def _entry(chain: Floats, k: int, column: int) -> Vector:
     return chain[k, column], chain[k, column + 1], chain[k, column + 2]
-
-
-@helper
-def _point(frames: Floats, k: int, local: Vector) -> Vector:
-    return plus((frames[k, 0, 3], frames[k, 1, 3], frames[k, 2, 3]), 1.0, turned(frames, k, local))
 
 
 @helper
@@ -63,8 +59,7 @@ def place_frames(chain: Floats, joints: Floats, frames: Floats) -> None:
 def _velocity(chain: Floats, frames: Floats, k: int, point: Vector) -> Vector:
     """How joint k moves a point of the world."""
     axis = turned(frames, k, _entry(chain, k, AXIS))
-    origin = frames[k, 0, 3], frames[k, 1, 3], frames[k, 2, 3]
-    return axis if chain[k, SLIDES] else cross(axis, plus(point, -1.0, origin))
+    return axis if chain[k, SLIDES] else cross(axis, plus(point, -1.0, origin(frames, k)))
 
 
 @kernel
@@ -74,7 +69,7 @@ def forward(chain: Packed2, joints: In2, points: Out3, jacobians: Out3, gravity:
     frames = np.empty((n + 1, 3, 4))
     for t in range(len(joints)):
         place_frames(chain, joints[t], frames)
-        tip = _point(frames, n - 1, _entry(chain, n, ORIGIN))
+        tip = placed(frames, n - 1, _entry(chain, n, ORIGIN))
         for k in range(n):
             velocity = _velocity(chain, frames, k, tip)
             for i in range(3):
@@ -82,7 +77,7 @@ def forward(chain: Packed2, joints: In2, points: Out3, jacobians: Out3, gravity:
                 jacobians[t, i, k] = velocity[i]
             gravity[t, k] = 0.0
             for link in range(k, n):
-                centre = _point(frames, link, _entry(chain, link, CENTRE))
+                centre = placed(frames, link, _entry(chain, link, CENTRE))
                 gravity[t, k] += chain[link, WEIGHT] * _velocity(chain, frames, k, centre)[2]
 
 
@@ -95,10 +90,10 @@ def _descend(
     Returns the distance left, and the manipulability: signed (det J) for three joints.
     """
     n = len(joints)
-    miss, before, volume = math.inf, math.inf, 0.0
+    miss, before, manipulability = math.inf, math.inf, 0.0
     for iteration in range(_ITERATIONS):
         place_frames(chain, joints, frames)
-        tip = _point(frames, n - 1, _entry(chain, n, ORIGIN))
+        tip = placed(frames, n - 1, _entry(chain, n, ORIGIN))
         ex, ey, ez = plus(target, -1.0, tip)
         miss = math.sqrt(ex * ex + ey * ey + ez * ez)
         a = d = f = 0.1 * miss * miss + 1e-14  # J J^T, damped: rows (a b c), (b d e), (c e f)
@@ -109,7 +104,7 @@ def _descend(
             a, b, c, d, e, f = a + x * x, b + x * y, c + x * z, d + y * y, e + y * z, f + z * z
         m0, m1, m2 = d * f - e * e, c * e - b * f, b * e - c * d
         determinant = max(a * m0 + b * m1 + c * m2, 1e-300)
-        volume = math.sqrt(determinant)
+        manipulability = math.sqrt(determinant)
         if miss < REACHED or (iteration > 3 and miss > 0.95 * before):
             break
         before = miss
@@ -124,8 +119,10 @@ def _descend(
             moved = joints[k] + step[k, 3] * _LONGEST_STEP / longest
             joints[k] = min(max(moved, chain[k, LOWER]), chain[k, UPPER])
     if n == 3:
-        volume = math.copysign(volume, dot(row(step, 0), cross(row(step, 1), row(step, 2))))
-    return miss, volume
+        manipulability = math.copysign(
+            manipulability, dot(row(step, 0), cross(row(step, 1), row(step, 2)))
+        )
+    return miss, manipulability
 
 
 @kernel
@@ -160,8 +157,8 @@ def follow(
                     nearest, closest = s, dot(away, away)
             for k in range(n):
                 joints[p, t, k] = joints[p, t - 1, k] if t else seeds[nearest, 3 + k]
-            miss, volume = _descend(chain, target, joints[p, t], frames, step)
-            misses[p, t] = miss if volume * least >= least * least else max(miss, 1e-3)
+            miss, manipulability = _descend(chain, target, joints[p, t], frames, step)
+            misses[p, t] = miss if manipulability * least >= least * least else max(miss, 1e-3)
             if not (persist or misses[p, t] < REACHED):
                 break
     return joints, misses, targets

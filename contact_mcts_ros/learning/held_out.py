@@ -14,6 +14,7 @@ from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.networks import inference
 from contact_mcts_ros.planning.networks.weights import Weights
 from contact_mcts_ros.planning.planner import Planner
+from contact_mcts_ros.planning.search.learned_guide import LearnedGuide
 
 _TIME_LIMIT = 10.0  # s for each task of the ablation
 
@@ -49,8 +50,8 @@ def ablation(
     """Plan the same tasks with both networks, without the classifier, and with neither."""
     networks = inference.Networks(weights)
     planners = {
-        "both networks": Planner(lambda: inference.LearnedGuide(networks)),
-        "no classifier": Planner(lambda: inference.LearnedGuide(networks, use_classifier=False)),
+        "both networks": Planner(lambda: LearnedGuide(networks)),
+        "no classifier": Planner(lambda: LearnedGuide(networks, use_classifier=False)),
         "no networks": Planner.untrained(),
     }
     rows = []

@@ -10,7 +10,7 @@ import numpy as np
 import pinocchio as pin
 
 from contact_mcts_ros.model.arrays import Floats, Ints, frozen
-from contact_mcts_ros.model.pose import Pose, rotation_matrices
+from contact_mcts_ros.model.pose import Pose
 
 DT = 0.1  # s between steps
 REST_STEPS, MOVING_STEPS = 3, 7  # of one primitive, each times steps_per_contact
@@ -29,10 +29,6 @@ class Motion:
 
     def __len__(self) -> int:
         return len(self.positions)
-
-    def apply(self, points: Floats) -> Floats:
-        """Points (P, 3) of the object's frame in the world at each sample: (P, N, 3)."""
-        return (self.rotations @ points.T).transpose(2, 0, 1) + self.positions
 
     def at(self, samples: Ints) -> Motion:
         """The motion at the chosen samples."""
@@ -66,14 +62,6 @@ def quintic(times: Floats) -> tuple[Floats, Floats, Floats]:
         30 * (times * rest) ** 2,
         60 * times * rest * (rest - times),
     )
-
-
-def screw_motion(start: Pose, goal: Pose, steps: int = MOVING_STEPS) -> Motion:
-    """A screw motion with quintic timing: `steps` + 1 samples, the first and last at rest."""
-    screw, origin = screw_between(start, goal), _as_vector(start)
-    shares, speeds, rates = screw_timing(steps)[..., None] * screw
-    poses = np.array([_SE3.integrate(origin, share) for share in shares])
-    return Motion(poses[:, :3], poses[:, 3:], speeds, rates, rotation_matrices(poses[:, 3:]))
 
 
 @functools.lru_cache(maxsize=256)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from contact_mcts_ros.collision.workspace import Tests, workspace_of
+from contact_mcts_ros.collision.workspace import CollisionPairs, workspace_of
 from contact_mcts_ros.geometry.resting import TOUCH, corner_heights, is_stable
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.deadline import Deadline
@@ -53,7 +53,9 @@ def segment_fault(segment: Segment) -> ContactMctsError | None:
     elif wall is not None and segment.radius > wall + _WALL_OVERLAP:
         status, what = Status.OUT_OF_REACH, "runs into the arena's wall"
         remedy = f"Keep all of it within {wall} m of the centre."
-    elif workspace_of(scene).collides(Tests(object_base=True), scene.robot.home, segment.motion):
+    elif workspace_of(scene).collides(
+        CollisionPairs(object_base=True), scene.robot.home, segment.motion
+    ):
         status, what, remedy = Status.OUT_OF_REACH, "runs into the robot's base", "Keep it clear."
     else:
         return None

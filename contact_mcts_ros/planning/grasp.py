@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contact_mcts_ros.collision.workspace import Tests, pairs_among, workspace_of
+from contact_mcts_ros.collision.workspace import CollisionPairs, pairs_among, workspace_of
 from contact_mcts_ros.kinematics.kernels import REACHED
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
@@ -162,7 +162,7 @@ class GraspSolver:
                 jacobians, gravity, motion.rotations, self._limits[part], own_rows, bounds[:, own]
             )
         if robot.arena_radius and self._workspace.collides(
-            Tests(wall=tuple(touching)), joints, motion
+            CollisionPairs(wall=tuple(touching)), joints, motion
         ):
             return None
         return [Actuation(rows[part], bounds[part]) for part in self.stage.slices]
@@ -170,11 +170,11 @@ class GraspSolver:
     def _clear(self, touching: list[int], joints: Floats) -> bool:
         """Test the touching fingers at every sample, and park the others."""
         workspace, motion, fingers = self._workspace, self.stage.motion, tuple(touching)
-        tests = Tests(touching=fingers, base=fingers, between=pairs_among(fingers))
+        pairs = CollisionPairs(touching=fingers, base=fingers, between=pairs_among(fingers))
         free = [finger for finger in range(len(self._scene.robot.fingers)) if finger not in fingers]
         return (
             largest_change(joints) < _JOINT_JUMP
-            and not workspace.collides(tests, joints, motion)
+            and not workspace.collides(pairs, joints, motion)
             and (not free or park(workspace, joints, free, motion))
         )
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from contact_mcts_ros.collision.workspace import Tests, Workspace
+from contact_mcts_ros.collision.workspace import CollisionPairs, Workspace
 from contact_mcts_ros.kinematics.kernels import REACHED
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.shape import Surface
@@ -33,14 +33,14 @@ class Reach:
 
     def _reachable(self) -> Iterator[Floats]:
         robot, outline, finger = self._stage.scene.robot, self._stage.outline, self._finger
-        tests = Tests(touching=(finger,), wall=(finger,))
+        pairs = CollisionPairs(touching=(finger,), wall=(finger,))
         joints = np.zeros((len(outline), len(robot.home)))
         for trials in (slice(1), slice(1, None)):
             found = self._workspace.hand.chains[finger].follow(self._tips[trials], outline)
             for index, misses in enumerate(found.misses.tolist()):
                 if max(misses) < REACHED:
                     joints[:, robot.slices[finger]] = found.joints[index]
-                    if not self._workspace.collides(tests, joints, outline):
+                    if not self._workspace.collides(pairs, joints, outline):
                         yield self._points[trials][index]
 
 

@@ -9,8 +9,9 @@ import numpy as np
 import pinocchio as pin
 
 from contact_mcts_ros.geometry.resting import TOUCH
+from contact_mcts_ros.geometry.screws import screw_motion
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.model.motion import DT, Motion, screw_between, screw_timing
+from contact_mcts_ros.model.motion import DT, screw_between, screw_timing
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, RigidObject, Scene
 from contact_mcts_ros.planning import segment_kernels
@@ -41,11 +42,7 @@ class Segment:
     def __init__(self, scene: Scene, start: Pose, goal: Pose, steps: int) -> None:
         self.scene, self.start, self.goal, self.steps = scene, start, goal, steps
         self.screw, self._timing = screw_between(start, goal), screw_timing(steps)
-        self.motion = Motion(
-            *segment_kernels.sample_screw(
-                start.position, start.orientation, self.screw, self._timing
-            )
-        )
+        self.motion = screw_motion(start, goal, steps, self.screw)
         corners, table = scene.object.shape.vertices, scene.table.height
         touching, lowest, farthest = segment_kernels.sweep_corners(
             corners, self.motion.positions, self.motion.rotations, table + TOUCH
@@ -64,7 +61,10 @@ class Segment:
 
     @functools.cached_property
     def wrenches(self) -> Floats:
-        """(N, 6): the force, and the torque about the origin, that the contacts add up to."""
+        """(N, 6): the force, and the torque about the origin, that the contacts must add up to.
+
+        These are f_des and tau_des of the paper's equation (1), in N and N m.
+        """
         inertia, ups = _spatial_inertia(self.scene.object), self.motion.rotations[:, 2]
         return segment_kernels.needed_wrenches(inertia, GRAVITY, self.screw, self._timing, ups)
 

@@ -6,50 +6,17 @@ import math
 
 import numpy as np
 
-from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, helper, kernel
-from contact_mcts_ros.compiled.vectors import Vector, cross, dot, norm, plus, row, times, turned
+from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, kernel
+from contact_mcts_ros.compiled.vectors import (
+    cross,
+    dot,
+    halves,
+    norm,
+    plus,
+    row,
+    turned,
+)
 from contact_mcts_ros.model.arrays import Floats, Ints
-
-
-@helper
-def _halves(six: Floats) -> tuple[Vector, Vector]:
-    return (six[0], six[1], six[2]), (six[3], six[4], six[5])
-
-
-@kernel
-def sample_screw(
-    position: In1, orientation: In1, screw: In1, timing: In2
-) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """The fields of the `Motion` along a screw from a pose."""
-    count, (linear, angular) = timing.shape[1], _halves(screw)
-    positions, orientations = np.empty((count, 3)), np.empty((count, 4))
-    twists, accelerations = np.empty((count, 6)), np.empty((count, 6))
-    rotations = np.empty((count, 3, 3))
-    first, first_w = (orientation[0], orientation[1], orientation[2]), orientation[3]
-    for t in range(count):
-        slide, spin = times(timing[0, t], linear), times(timing[0, t], angular)
-        angle = norm(spin)
-        sine = math.sin(angle / 2) / angle if angle > 1e-8 else 0.5
-        turn, turn_w = times(sine, spin), math.cos(angle / 2)
-        axis = plus(plus(cross(first, turn), first_w, turn), turn_w, first)
-        w = first_w * turn_w - dot(first, turn)
-        for i in range(3):
-            for j in range(3):
-                rotations[t, i, j] = 2 * axis[i] * axis[j] + (i == j) * (w * w - dot(axis, axis))
-        for i in range(3):
-            rotations[t, (i + 2) % 3, (i + 1) % 3] += 2 * w * axis[i]
-            rotations[t, (i + 1) % 3, (i + 2) % 3] -= 2 * w * axis[i]
-        bend = (angle - math.sin(angle)) / angle**3 if angle > 1e-3 else 1 / 6 - angle**2 / 120
-        aside = cross(spin, slide)
-        shift = turned(
-            rotations, 0, plus(plus(slide, 2 * sine**2, aside), bend, cross(spin, aside))
-        )
-        for i in range(3):
-            positions[t, i], orientations[t, i] = position[i] + shift[i], axis[i]
-        orientations[t, 3] = w
-        for i in range(6):
-            twists[t, i], accelerations[t, i] = timing[1, t] * screw[i], timing[2, t] * screw[i]
-    return positions, orientations, twists, accelerations, rotations
 
 
 @kernel
@@ -76,10 +43,10 @@ def sweep_corners(
 def needed_wrenches(inertia: In2, gravity: float, screw: In1, timing: In2, ups: In2) -> Floats:
     """(N, 6): Newton's and Euler's equations, for a spatial inertia (6, 6) and the world's z."""
     momentum, wrenches = np.empty(6), np.empty((len(ups), 6))
-    linear, angular = _halves(screw)
+    linear, angular = halves(screw)
     for i in range(6):
-        momentum[i] = dot(row(inertia, i), linear) + dot(_halves(inertia[i])[1], angular)
-    push, twist = _halves(momentum)
+        momentum[i] = dot(row(inertia, i), linear) + dot(halves(inertia[i])[1], angular)
+    push, twist = halves(momentum)
     swing = cross(angular, push) + plus(cross(angular, twist), 1.0, cross(linear, push))
     for t in range(len(ups)):
         for i in range(6):
@@ -97,7 +64,7 @@ def table_wrenches(
 
     A contact sticks if its speed along the table, at a unit screw rate, is never over `sticking`.
     """
-    linear, angular = _halves(screw)
+    linear, angular = halves(screw)
     wrenches = np.empty((len(rotations), 6, 3 * len(contacts)))
     owners, size = np.empty(3 * len(contacts), np.int64), 0
     for contact in range(len(contacts)):

@@ -10,8 +10,8 @@ import pytest
 from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
 from contact_mcts_ros.backends.simulation import LockstepLink
-from contact_mcts_ros.control.execution.fingertips import Fingertips
 from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
+from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.pose import Pose
@@ -50,7 +50,7 @@ def test_a_tip_touches_at_its_radius(name):
 
 
 def test_a_joint_reaches_the_speed_at_which_the_drivers_damping_takes_its_torque():
-    hand = Fingertips(PRO.robot)
+    hand = ForwardKinematics(PRO.robot)
     with PyBulletBackend(dataclasses.replace(PRO, object=TILE)) as backend:
         state = backend.joint_state()
         for _ in range(400):

@@ -10,13 +10,13 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from contact_mcts_ros.collision import workspace as collisions
-from contact_mcts_ros.collision.collision_model import Pairs, Solids
-from contact_mcts_ros.collision.shapes import links_of, object_solid
+from contact_mcts_ros.collision.collision_model import CollisionModel, PairTable
+from contact_mcts_ros.collision.shapes import links_of, object_shape
 from contact_mcts_ros.files.object_file import load_object
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.files.urdf import resolved_urdf, urdf_text
+from contact_mcts_ros.geometry.screws import screw_motion
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
-from contact_mcts_ros.model.motion import screw_motion
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from paths import EXAMPLES
@@ -48,10 +48,13 @@ def random_state(scene, rng):
 
 
 @SCENES
-def test_two_solids_are_as_far_apart_as_coal_says(robot, body):
+def test_two_shapes_are_as_far_apart_as_coal_says(robot, body):
     scene, rng = scene_of(robot, body), np.random.default_rng(0)
-    own = [*(link.solid for link in links_of(scene.robot)), object_solid(scene, 0.0)]
-    solids, rigid = Solids(collisions.workspace_of(scene).hand, own), rigid_body_model(scene.robot)
+    own = [*(link.shape for link in links_of(scene.robot)), object_shape(scene, 0.0)]
+    model, rigid = (
+        CollisionModel(collisions.workspace_of(scene).hand, own),
+        rigid_body_model(scene.robot),
+    )
     urdf = urdf_text(resolved_urdf(scene.robot.urdf))
     shapes = pin.buildGeomFromUrdfString(rigid.model, urdf, pin.COLLISION)
     data, placed, overlaps = rigid.model.createData(), pin.GeometryData(shapes), 0
@@ -60,7 +63,7 @@ def test_two_solids_are_as_far_apart_as_coal_says(robot, body):
         joints, pose = random_state(scene, rng)
         pin.updateGeometryPlacements(rigid.model, data, shapes, placed, rigid.configuration(joints))
         frames = [*placed.oMg, pin.SE3(np.array(pose.rotation), np.array(pose.position))]
-        bodies = [(solid.shape, frame) for solid, frame in zip(own, frames, strict=True)]
+        bodies = [(shape.geometry, frame) for shape, frame in zip(own, frames, strict=True)]
         for a in range(len(own) - 1):
             for b in {len(own) - 1, rng.integers(len(own)), collisions.TABLE} - {a}:
                 other = table if b == collisions.TABLE else bodies[b]
@@ -69,7 +72,7 @@ def test_two_solids_are_as_far_apart_as_coal_says(robot, body):
                 )
 
                 def collide(clearance, a=a, b=b, joints=joints, pose=pose):
-                    return solids.collide(Pairs.of([(a, b, clearance)]), joints, pose)
+                    return model.collide(PairTable.of([(a, b, clearance)]), joints, pose)
 
                 if gap < -1e-4:
                     overlaps += 1
@@ -84,11 +87,13 @@ def test_a_motion_collides_exactly_if_one_of_its_states_does(robot, body):
     scene, rng, outcomes = scene_of(robot, body), np.random.default_rng(1), []
     workspace, fingers = collisions.workspace_of(scene), tuple(range(len(scene.robot.fingers)))
     each = [
-        *(collisions.Tests(free=(finger,)) for finger in fingers),
-        *(collisions.Tests(base=(finger,), wall=(finger,)) for finger in fingers),
-        *(collisions.Tests(between=(pair,)) for pair in collisions.pairs_among(fingers)),
+        *(collisions.CollisionPairs(free=(finger,)) for finger in fingers),
+        *(collisions.CollisionPairs(base=(finger,), wall=(finger,)) for finger in fingers),
+        *(collisions.CollisionPairs(between=(pair,)) for pair in collisions.pairs_among(fingers)),
     ]
-    whole = collisions.Tests((), fingers, fingers, fingers, collisions.pairs_among(fingers))
+    whole = collisions.CollisionPairs(
+        (), fingers, fingers, fingers, collisions.pairs_among(fingers)
+    )
     for _ in range(60):
         (first, start), (last, goal) = random_state(scene, rng), random_state(scene, rng)
         away = Pose(goal.position + np.array([0, 0.3, 0]), goal.orientation)
@@ -108,5 +113,7 @@ def test_a_tip_meets_the_wall_at_the_arena_radius():
     room = robot.arena_radius - robot.fingers[1].tip_radius - collisions.TABLE_CLEARANCE
     joints = rng.uniform(robot.lower, robot.upper, (100, len(robot.home)))
     beyond = np.linalg.norm(workspace.hand.tips(joints)[:, 1, :2], axis=1) > room
-    found = [workspace.collides(collisions.Tests(wall=(1,)), q, Pose([0, 0, 0])) for q in joints]
+    found = [
+        workspace.collides(collisions.CollisionPairs(wall=(1,)), q, Pose([0, 0, 0])) for q in joints
+    ]
     assert found == beyond.tolist() and 0 < beyond.sum() < 100

@@ -9,10 +9,11 @@ from scipy.spatial.transform import Rotation
 
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.geometry.resting import is_stable, nearest_resting_pose
+from contact_mcts_ros.geometry.screws import screw_motion
 from contact_mcts_ros.geometry.settling import settle_waypoints
 from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.model.errors import ContactMctsError, Status
-from contact_mcts_ros.model.motion import DT, screw_motion
+from contact_mcts_ros.model.motion import DT, Motion, along_screw, screw_between, screw_timing
 from contact_mcts_ros.model.pose import Pose, rotation_matrices
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.segment import Segment
@@ -37,11 +38,18 @@ def test_a_compiled_segment_moves_and_loads_as_pinocchio_says(angle):
     last = first * Rotation.from_rotvec(angle * np.array([0.6, 0, -0.8]))
     start, goal = (Pose(rng.uniform(0.2, 0.4, 3), turn.as_quat()) for turn in (first, last))
 
-    segment, plain = (
-        Segment(replace(SCENE, object=body), start, goal, 9),
-        screw_motion(start, goal, 9),
-    )
+    segment = Segment(replace(SCENE, object=body), start, goal, 9)
 
+    screw = screw_between(start, goal)
+    shares, speeds, rates = screw_timing(9)
+    poses = [along_screw(start, screw, share) for share in shares]  # by Pinocchio
+    plain = Motion(
+        np.array([pose.position for pose in poses]),
+        np.array([pose.orientation for pose in poses]),
+        np.outer(speeds, screw),
+        np.outer(rates, screw),
+        np.array([pose.rotation for pose in poses]),
+    )
     for name, values in vars(plain).items():
         np.testing.assert_allclose(getattr(segment.motion, name), values, atol=1e-10)
     inertia = pin.Inertia(body.mass, np.array(body.center_of_mass), np.array(body.inertia))
@@ -49,7 +57,7 @@ def test_a_compiled_segment_moves_and_loads_as_pinocchio_says(angle):
         twist, lift = pin.Motion(plain.twists[t]), np.append(9.81 * plain.rotations[t, 2], [0] * 3)
         needed = inertia * pin.Motion(plain.accelerations[t] + lift) + inertia.vxiv(twist)
         np.testing.assert_allclose(wrench, needed.vector, atol=1e-10)
-    corners = plain.apply(body.shape.vertices)
+    corners = np.array([pose.apply(body.shape.vertices) for pose in poses])
     assert segment.depth == pytest.approx(SCENE.table.height - corners[..., 2].min())
     assert segment.radius == pytest.approx(np.hypot(corners[..., 0], corners[..., 1]).max())
 

@@ -12,8 +12,8 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 
-from contact_mcts_ros.control.execution.fingertips import Fingertips
 from contact_mcts_ros.control.reference import Reference
+from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.msg import ControllerState, FingertipReference
 from contact_mcts_ros.nodes.conversions.plans import LATCHED
 from contact_mcts_ros.nodes.conversions.references import reference_to_message
@@ -29,7 +29,7 @@ NAMES = list(PRO.joint_names)
 def keep_swinging(ros):
     """Have the controller swing the first joints, anew after each fault. Returns what ends that."""
     references = ros.node.create_publisher(FingertipReference, "fingertip_reference", 10)
-    fingertips, epochs = Fingertips(PRO), set()
+    fingertips, epochs = ForwardKinematics(PRO), set()
 
     def send(state):
         if state.epoch in epochs or not references.get_subscription_count():

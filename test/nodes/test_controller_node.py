@@ -12,9 +12,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 
-from contact_mcts_ros.control.execution.fingertips import Fingertips
 from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.msg import ControllerState, FingertipReference
 from contact_mcts_ros.nodes.parts.robot_topics import stamp_of
 from contact_mcts_ros.nodes.parts.wakeful_node import WakefulNode
@@ -28,7 +28,7 @@ MILLISECONDS = itertools.count(1)
 
 
 def gravity():
-    fingertips = Fingertips(PRO)
+    fingertips = ForwardKinematics(PRO)
     fingertips.place(PRO.home)
     return fingertips.gravity
 
@@ -132,7 +132,7 @@ def test_broken_references_are_ignored_and_stop_latches(ros, controller, robot):
     ros.wait_for(
         "A report", lambda: robot.ask() is None or (reports and references.get_subscription_count())
     )
-    fingertips = Fingertips(PRO)
+    fingertips = ForwardKinematics(PRO)
     fingertips.place(PRO.home)
 
     def pull_after(**changes):

@@ -6,9 +6,9 @@ import numpy as np
 
 from contact_mcts_ros.display.run_log import RunLog
 from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.geometry.screws import screw_motion
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.errors import Status
-from contact_mcts_ros.model.motion import screw_motion
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pinocchio as pin
 
-from contact_mcts_ros.control.safety.guard import Hold
+from contact_mcts_ros.control.safety.guard import PositionHold
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.scene import Robot
@@ -13,7 +13,7 @@ from contact_mcts_ros.model.scene import Robot
 _FREQUENCY = 80.0  # rad/s: stiff, yet stable when sampled at 1 kHz
 
 
-def simulated_hold(robot: Robot) -> Hold:
+def simulated_hold(robot: Robot) -> PositionHold:
     """Gains that hold any robot firmly, from its inertia at home."""
     body = rigid_body_model(robot)
     model, data = body.model, body.model.createData()
@@ -22,4 +22,4 @@ def simulated_hold(robot: Robot) -> Hold:
     def gravity(positions: Floats) -> Floats:
         return pin.computeGeneralizedGravity(model, data, body.configuration(positions))[body.order]
 
-    return Hold(inertia * _FREQUENCY**2, inertia * _FREQUENCY * 1.4, gravity)
+    return PositionHold(inertia * _FREQUENCY**2, inertia * _FREQUENCY * 1.4, gravity)

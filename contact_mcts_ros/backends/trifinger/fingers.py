@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contact_mcts_ros.control.safety.guard import Hold
+from contact_mcts_ros.control.safety.guard import PositionHold
 from contact_mcts_ros.model.arrays import Floats
 
 _JOINTS_OF_A_FINGER = 3
@@ -35,8 +35,8 @@ class Fingers:
         return cls(**{name: np.array(row, float) for name, row in json.loads(text).items()})
 
     @property
-    def hold(self) -> Hold:
-        return Hold(self.hold_stiffness, self.hold_damping, self.gravity)
+    def hold(self) -> PositionHold:
+        return PositionHold(self.hold_stiffness, self.hold_damping, self.gravity)
 
     def gravity(self, positions: Floats) -> Floats:
         """(J,) in N m: the torques that hold the fingers up at `positions` (J,)."""

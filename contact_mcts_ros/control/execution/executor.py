@@ -15,6 +15,7 @@ from collections.abc import Callable
 from contact_mcts_ros.checking.soundness import plan_faults
 from contact_mcts_ros.control.execution.correction import LOST_POSE, Setback
 from contact_mcts_ros.control.execution.goal_check import check_goal
+from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
 from contact_mcts_ros.control.execution.handling import (
     Handling,
     inside_the_wall,
@@ -22,7 +23,7 @@ from contact_mcts_ros.control.execution.handling import (
     resting_pose,
 )
 from contact_mcts_ros.control.execution.link import Link, PlanSource
-from contact_mcts_ros.control.execution.lookout import Lookout, is_within
+from contact_mcts_ros.control.execution.pose_estimator import is_within
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, Outcome
 from contact_mcts_ros.geometry.resting import corner_heights, is_stable
 from contact_mcts_ros.model.errors import ContactMctsError, Status
@@ -57,18 +58,14 @@ class Executor:
         """Press on the object as in the plan's first step, with fingers at `gripping_joints`."""
         self._handling.assume_grip(self._link, plan)
 
-    def forget_grip(self) -> None:
-        """Call this when the controller has dropped its forces."""
-        self._handling.grip = None
-
     def execute_plan(self, plan: Plan) -> Outcome:
         """Approach, execute, then retreat, or keep holding an object that would not stay."""
         try:
             check_executable(plan, self.robot)
         except ContactMctsError as error:
             return Outcome(error.status, str(error), holding=self.holding is not None)
-        lookout = Lookout(self._link, plan.pose(-1), False, self.settings.pose_timeout)
-        return self._ending(lookout, plan.scene, lambda: self._execute(lookout, plan))
+        monitor = GoalMonitor(self._link, plan.pose(-1), False, self.settings.pose_timeout)
+        return self._ending(monitor, plan.scene, lambda: self._execute(monitor, plan))
 
     def move_object(
         self,
@@ -79,10 +76,10 @@ class Executor:
         seed: int = 0,
     ) -> Outcome:
         """See, plan and execute, again and again, until the object is seen at the goal."""
-        lookout = Lookout(self._link, goal, ignore_orientation, self.settings.pose_timeout)
-        return self._ending(lookout, scene, lambda: self._move(lookout, scene, goal, planner, seed))
+        monitor = GoalMonitor(self._link, goal, ignore_orientation, self.settings.pose_timeout)
+        return self._ending(monitor, scene, lambda: self._move(monitor, scene, goal, planner, seed))
 
-    def _ending(self, lookout: Lookout, scene: Scene, goal: Callable[[], str]) -> Outcome:
+    def _ending(self, monitor: GoalMonitor, scene: Scene, goal: Callable[[], str]) -> Outcome:
         """Run a goal, leave the fingers in a safe state, and say how it ended."""
         self._attempts, self._setbacks, self._parked = 0, [], True
         try:
@@ -92,63 +89,65 @@ class Executor:
             interrupted = status in (Status.CANCELED, Status.PREEMPTED)
             if interrupted and self._attempts and self.holding is None:
                 with contextlib.suppress(ContactMctsError):
-                    self._handling.relax(lookout, scene)
+                    self._handling.relax(monitor, scene)
         holding = self.holding is not None
         if holding:
             message += " The fingers keep holding the object."
         elif not self._parked:
             message += " The fingers found no clear way back, and rest beside the object."
-        errors = lookout.errors()
+        errors = monitor.errors()
         return Outcome(status, message, *errors, self._attempts, holding, tuple(self._setbacks))
 
-    def _execute(self, lookout: Lookout, plan: Plan) -> str:
+    def _execute(self, monitor: GoalMonitor, plan: Plan) -> str:
         blind = not self.settings.feedback and self._link.sighting() is None
-        self._check_start(plan, None if blind else self._look(lookout))
+        self._check_start(plan, None if blind else self._look(monitor))
         self._attempts = 1
-        if not self._attempt(lookout, plan, feedback=self.settings.feedback):
-            self._let_go(lookout, plan.scene)
-            lookout.look()
+        if not self._attempt(monitor, plan, feedback=self.settings.feedback):
+            self._let_go(monitor, plan.scene)
+            monitor.look()
             raise Setback(
                 f"Execution stopped because {self._setbacks[-1]}. Check the object's mass and "
                 "friction, and plan again from where it is."
             )
         if blind:
             return "The plan was executed. No pose of the object came to confirm the result."
-        self._look(lookout)
-        if not self._has_arrived(lookout):
-            raise Setback(f"{_off_goal(lookout)} Check its mass and friction, or use move_object.")
-        return _off_goal(lookout)
+        self._look(monitor)
+        if not self._has_arrived(monitor):
+            raise Setback(f"{_off_goal(monitor)} Check its mass and friction, or use move_object.")
+        return _off_goal(monitor)
 
-    def _move(self, lookout: Lookout, scene: Scene, goal: Pose, plan: PlanSource, seed: int) -> str:
+    def _move(
+        self, monitor: GoalMonitor, scene: Scene, goal: Pose, plan: PlanSource, seed: int
+    ) -> str:
         settings = self.settings
         _check_robot(scene, self.robot)
-        check_goal(scene, goal, lookout.ignore_orientation, settings.steps_per_contact)
-        deadline = lookout.now().time + settings.time_budget
+        check_goal(scene, goal, monitor.ignore_orientation, settings.steps_per_contact)
+        deadline = monitor.now().time + settings.time_budget
         failed_plans, regrasp = 0, False
         while True:
-            seen = self._look(lookout)
-            if self._has_arrived(lookout):
-                return _off_goal(lookout)
+            seen = self._look(monitor)
+            if self._has_arrived(monitor):
+                return _off_goal(monitor)
             allowed = settings.max_attempts if settings.feedback else 1 + failed_plans
-            if self._attempts >= allowed or lookout.now().time >= deadline:
+            if self._attempts >= allowed or monitor.now().time >= deadline:
                 last = f" Last, {self._setbacks[-1]}." if self._setbacks else ""
                 raise Setback(
-                    f"{_off_goal(lookout)} The budget is spent after {self._attempts} attempts."
+                    f"{_off_goal(monitor)} The budget is spent after {self._attempts} attempts."
                     f"{last} Check the object's mass and friction, or raise the budget."
                 )
             grip = self._handling.grip
             if grip and (regrasp or grip.plan.scene != scene or not self._is_near(seen, grip.pose)):
-                self._let_go(lookout, grip.plan.scene)
+                self._let_go(monitor, grip.plan.scene)
                 continue
             self._attempts += 1
-            lookout.attempt = self._attempts
+            monitor.attempt = self._attempts
             try:
-                task, leaning = self._next_task(lookout, scene, seen, goal)
-                made = self._plan(lookout, plan, task, seed + self._attempts - 1)
+                task, leaning = self._next_task(monitor, scene, seen, goal)
+                made = self._plan(monitor, plan, task, seed + self._attempts - 1)
                 # A leaning object is off the plan from the start, and would be a setback at once.
                 feedback = settings.feedback and not leaning
-                if not self._attempt(lookout, made, feedback=feedback) and settings.feedback:
-                    self._let_go(lookout, scene)
+                if not self._attempt(monitor, made, feedback=feedback) and settings.feedback:
+                    self._let_go(monitor, scene)
                 failed_plans, regrasp = 0, True
             except ContactMctsError as error:
                 if error.status not in _WORTH_ANOTHER_SEED:
@@ -158,42 +157,42 @@ class Executor:
                 if failed_plans >= _FAILED_PLANS:
                     raise
 
-    def _plan(self, lookout: Lookout, planner: PlanSource, task: Task, seed: int) -> Plan:
-        lookout.report("planning", 0.0)
+    def _plan(self, monitor: GoalMonitor, planner: PlanSource, task: Task, seed: int) -> Plan:
+        monitor.report("planning", 0.0)
         limit = self.settings.planning_time_limit
         plan = planner(task, seed=seed, time_limit=limit, holding=self.holding)
-        lookout.check_interruption()
+        monitor.check_interruption()
         if not plan.succeeded:
             raise ContactMctsError(plan.status, plan.message)
         check_executable(plan, self.robot)
         self._check_start(plan, None)
         return plan
 
-    def _attempt(self, lookout: Lookout, plan: Plan, *, feedback: bool) -> bool:
+    def _attempt(self, monitor: GoalMonitor, plan: Plan, *, feedback: bool) -> bool:
         """Go through a plan, and let go if it ends at rest. False after a setback."""
         self._link.show(plan)
         try:
-            self._handling.perform(lookout, plan, feedback=feedback)
+            self._handling.perform(monitor, plan, feedback=feedback)
         except Setback as setback:
             self._setbacks.append(str(setback))
             return False
         if self.holding is None:
-            seen = lookout.pose if self.settings.feedback else None
-            self._retreat(lookout, plan.scene, seen or plan.pose(-1))
+            seen = monitor.pose if self.settings.feedback else None
+            self._retreat(monitor, plan.scene, seen or plan.pose(-1))
         return True
 
-    def _let_go(self, lookout: Lookout, scene: Scene) -> None:
+    def _let_go(self, monitor: GoalMonitor, scene: Scene) -> None:
         """Free the fingers from a grasp that has gone wrong, without dropping the object."""
         if self.holding is not None:
-            self._look(lookout)
-            self._handling.set_down(lookout)
-        self._handling.relax(lookout, scene)
-        self._retreat(lookout, scene, lookout.look())
+            self._look(monitor)
+            self._handling.set_down(monitor)
+        self._handling.relax(monitor, scene)
+        self._retreat(monitor, scene, monitor.look())
 
-    def _retreat(self, lookout: Lookout, scene: Scene, pose: Pose) -> None:
+    def _retreat(self, monitor: GoalMonitor, scene: Scene, pose: Pose) -> None:
         """Park the fingers. If they have no way out, they stay where they are, without force."""
         try:
-            self._handling.retreat(lookout, scene, resting_pose(scene, pose) or pose)
+            self._handling.retreat(monitor, scene, resting_pose(scene, pose) or pose)
         except ContactMctsError as error:
             if error.status is not Status.NO_PATH:
                 raise
@@ -201,25 +200,25 @@ class Executor:
         else:
             self._parked = True
 
-    def _look(self, lookout: Lookout) -> Pose:
+    def _look(self, monitor: GoalMonitor) -> Pose:
         """See the object, and notice if it has fallen from the fingers."""
-        seen, grip = lookout.look(), self._handling.grip
+        seen, grip = monitor.look(), self._handling.grip
         if grip and not self._is_near(seen, grip.pose):
             scene, lost = grip.plan.scene, not is_within(seen.error_to(grip.pose), LOST_POSE)
             if resting_pose(scene, seen) or (lost and _is_down(scene, seen)):
-                self._handling.relax(lookout, scene)
+                self._handling.relax(monitor, scene)
         return seen
 
     def _next_task(
-        self, lookout: Lookout, scene: Scene, seen: Pose, goal: Pose
+        self, monitor: GoalMonitor, scene: Scene, seen: Pose, goal: Pose
     ) -> tuple[Task, bool]:
         """What to plan, and whether that only draws a leaning object off the wall."""
         grip, pace = self._handling.grip, self.settings.steps_per_contact
         start = grip.pose if grip else resting_pose(scene, seen)
         # It may lean on a finger. Higher up, it is held by a grasp from before this executor.
         if start is None and _is_down(scene, seen):
-            self._retreat(lookout, scene, seen)
-            start = resting_pose(scene, seen := lookout.look())
+            self._retreat(monitor, scene, seen)
+            start = resting_pose(scene, seen := monitor.look())
             if start is None and self.settings.feedback and (ends := off_the_wall(scene, seen)):
                 self._setbacks.append("the object leaned on the wall")
                 return Task(scene, ends, pace, True, True), True
@@ -231,7 +230,7 @@ class Executor:
                 "table's height.",
             )
         start = start if grip else inside_the_wall(scene, start)
-        return Task(scene, (start, goal), pace, True, lookout.ignore_orientation), False
+        return Task(scene, (start, goal), pace, True, monitor.ignore_orientation), False
 
     def _check_start(self, plan: Plan, seen: Pose | None) -> None:
         grip, start = self._handling.grip, plan.pose(0)
@@ -253,9 +252,9 @@ class Executor:
         tolerances = self.settings.start_position_tolerance, self.settings.start_angle_tolerance
         return is_within(seen.error_to(pose), tolerances)
 
-    def _has_arrived(self, lookout: Lookout) -> bool:
+    def _has_arrived(self, monitor: GoalMonitor) -> bool:
         tolerances = self.settings.position_tolerance, self.settings.angle_tolerance
-        return is_within(lookout.errors(), tolerances)
+        return is_within(monitor.errors(), tolerances)
 
 
 def check_executable(plan: Plan, robot: Robot) -> None:
@@ -289,7 +288,7 @@ def _apart(errors: tuple[float, float]) -> str:
     return f"{1000 * errors[0]:.1f} mm and {math.degrees(errors[1]):.1f}°"
 
 
-def _off_goal(lookout: Lookout) -> str:
-    errors = lookout.errors()
-    off = f"{1000 * errors[0]:.1f} mm" if lookout.ignore_orientation else _apart(errors)
+def _off_goal(monitor: GoalMonitor) -> str:
+    errors = monitor.errors()
+    off = f"{1000 * errors[0]:.1f} mm" if monitor.ignore_orientation else _apart(errors)
     return f"The object is {off} from the goal."

@@ -8,7 +8,8 @@ import math
 import numpy as np
 
 from contact_mcts_ros.control.execution.correction import Correction, Setback, tip_gaps
-from contact_mcts_ros.control.execution.lookout import Interrupted, Lookout, is_within, mean_pose
+from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor, Interrupted
+from contact_mcts_ros.control.execution.pose_estimator import is_within, mean_pose
 from contact_mcts_ros.control.execution.track import SAMPLE, Track
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.geometry.resting import is_stable
@@ -35,9 +36,9 @@ class Follower:
     """Runs one track. However that ends, `done` is the part that the fingers went through."""
 
     def __init__(
-        self, lookout: Lookout, scene: Scene, track: Track, correction: Correction
+        self, monitor: GoalMonitor, scene: Scene, track: Track, correction: Correction
     ) -> None:
-        self._lookout, self._scene, self._track = lookout, scene, track
+        self._monitor, self._scene, self._track = monitor, scene, track
         self._correction = correction
         self._last = len(track) - 1
         self._start = self._time = self._seen_at = self._free_at = 0.0
@@ -53,7 +54,7 @@ class Follower:
         Raises:
             Interrupted, Setback: with the fingers brought to rest on the track.
         """
-        self._start = self._time = self._seen_at = self._free_at = self._lookout.now().time
+        self._start = self._time = self._seen_at = self._free_at = self._monitor.now().time
         self._send()
         try:
             while self._reached < self._last:
@@ -71,8 +72,8 @@ class Follower:
             raise
 
     def _tick(self, phase: str, fraction: float, feedback: bool) -> Sighting | None:
-        self._lookout.check_interruption()
-        state, sighting = self._lookout.tick(phase, fraction)
+        self._monitor.check_interruption()
+        state, sighting = self._monitor.tick(phase, fraction)
         window_end = self._sent + WINDOW - 1
         if (late := self._place(state.time) - window_end) > 0 and window_end < self._last:
             self._start += late * SAMPLE  # The robot outran this thread, and has been waiting.
@@ -87,7 +88,7 @@ class Follower:
 
     def _check_for_jam(self, state: JointState) -> None:
         due = self._track.part(slice(self._reached, self._reached + 1))
-        tips, seen = hand_of(self._scene.robot).tips(state.positions), self._lookout.pose
+        tips, seen = hand_of(self._scene.robot).tips(state.positions), self._monitor.pose
         lags = np.linalg.norm(due.reference(0, self._correction.offsets).tips[0] - tips, axis=1)
         i = int(lags.argmax())
         if lags[i] <= JAMMED[0] or seen is None:
@@ -101,9 +102,9 @@ class Follower:
 
     def _give_way(self) -> None:
         """Stop where the fingers are, with the track's forces: braking would push on."""
-        state, due = self._lookout.now(), self._track.part(slice(self._reached, self._reached + 1))
+        state, due = self._monitor.now(), self._track.part(slice(self._reached, self._reached + 1))
         tips = hand_of(self._scene.robot).tips(state.positions)[None]
-        self._lookout.link.follow(
+        self._monitor.link.follow(
             dataclasses.replace(due.reference(state.time), tips=tips, joints=state.positions[None])
         )
 
@@ -117,7 +118,7 @@ class Follower:
         driven = bool(due.touching.any()) and (
             moving or place >= self._last - 1 or not is_stable(self._scene, due.pose(0))
         )
-        joints = self._lookout.joints_at(sighting.time)
+        joints = self._monitor.joints_at(sighting.time)
         tips = None if joints is None else hand_of(self._scene.robot).tips(joints)
         self._correction.update(due, driven, sighting.pose, tips, sighting.time - self._seen_at)
         self._seen_at = sighting.time
@@ -131,13 +132,13 @@ class Follower:
             if sighting is None or sighting.time < arrived:
                 continue
             frames.append(sighting.pose)
-            self._lookout.pose = mean_pose(frames[-SETTLE_FRAMES:])
-            if len(frames) > 1 and is_within(self._lookout.errors(target), SETTLED):
+            self._monitor.pose = mean_pose(frames[-SETTLE_FRAMES:])
+            if len(frames) > 1 and is_within(self._monitor.errors(target), SETTLED):
                 return
 
     def _brake(self, phase: str) -> None:
         """Slow down evenly, and stop on a step of the plan if one is near."""
-        self._time = self._lookout.now().time
+        self._time = self._monitor.now().time
         place = self._place(self._time)
         if place >= min(self._last, self._sent + WINDOW - 1):
             self._reached = min(self._last, self._sent + WINDOW - 1)
@@ -150,7 +151,7 @@ class Follower:
         self._follow(self._track.at(places), self._time)
         self._reached = stop
         end = self._time + count * SAMPLE
-        while self._lookout.tick(phase, stop / self._last)[0].time < end:
+        while self._monitor.tick(phase, stop / self._last)[0].time < end:
             pass
 
     def _place(self, time: float) -> float:
@@ -162,4 +163,4 @@ class Follower:
         self._follow(window, self._start + self._sent * SAMPLE)
 
     def _follow(self, track: Track, start: float) -> None:
-        self._lookout.link.follow(track.reference(start, self._correction.offsets))
+        self._monitor.link.follow(track.reference(start, self._correction.offsets))

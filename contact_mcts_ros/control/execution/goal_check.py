@@ -5,7 +5,11 @@ from __future__ import annotations
 import math
 
 from contact_mcts_ros.geometry.resting import nearest_resting_pose, resting_planes
-from contact_mcts_ros.geometry.settling import MEASUREMENT_ERROR, settle_waypoints
+from contact_mcts_ros.geometry.settling import (
+    MEASUREMENT_ERROR,
+    check_goal_height,
+    settle_waypoints,
+)
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
@@ -29,14 +33,8 @@ def check_goal(scene: Scene, goal: Pose, ignore_orientation: bool, pace: int = 1
 
 
 def _check_position(scene: Scene, goal: Pose) -> None:
-    x, y, z = goal.position
-    lowest = scene.table.height + resting_planes(scene.object)[:, 3].min()
-    if z <= lowest - MEASUREMENT_ERROR:
-        raise ContactMctsError(
-            Status.INSIDE_TABLE,
-            f"goal: at z = {z:.4f} the object is inside the table, whichever way up it is. "
-            f"Raise z to {lowest:.4f}, or correct table.height ({scene.table.height}).",
-        )
+    check_goal_height(scene, goal.position, resting_planes(scene.object))
+    x, y, _ = goal.position
     wall = scene.robot.arena_radius
     core = scene.object.shape.planes[:, 3].min()  # m: a ball about its origin that it contains
     if wall is not None and core > 0 and math.hypot(x, y) + core > wall + MEASUREMENT_ERROR:

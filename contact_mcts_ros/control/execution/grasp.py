@@ -13,7 +13,7 @@ import numpy as np
 import pinocchio as pin
 from scipy.linalg import null_space
 
-from contact_mcts_ros.control.execution.fingertips import Fingertips
+from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.model.arrays import Floats, Ints, cross
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import rotation_matrices
@@ -35,7 +35,7 @@ def adapted_contacts(plan: Plan, first_shift: Floats | None = None) -> tuple[Flo
 
     `first_shift` (F, 3) is for fingers that hold the object already.
     """
-    hand, rotations = Fingertips(plan.scene.robot), rotation_matrices(plan.orientations)
+    hand, rotations = ForwardKinematics(plan.scene.robot), rotation_matrices(plan.orientations)
     jacobians, gravity, turns = [], [], []
     for joints, rotation in zip(plan.joints, rotations, strict=True):
         hand.place(joints)

@@ -9,8 +9,8 @@ import numpy as np
 
 from contact_mcts_ros.control.execution.correction import Correction
 from contact_mcts_ros.control.execution.follower import Follower
+from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
 from contact_mcts_ros.control.execution.link import Link
-from contact_mcts_ros.control.execution.lookout import Lookout
 from contact_mcts_ros.control.execution.track import (
     SAMPLE,
     Track,
@@ -99,25 +99,25 @@ class Handling:
         self.grip = Grip(first, track := plan_track(first), Correction(plan.scene))
         link.follow(track.reference(link.wait(0.0).time))
 
-    def perform(self, lookout: Lookout, plan: Plan, *, feedback: bool) -> None:
+    def perform(self, monitor: GoalMonitor, plan: Plan, *, feedback: bool) -> None:
         """Approach unless the object is held already, and go through the plan."""
         scene, before = plan.scene, self.grip
         if before is not None:
             track, correction = plan_track(plan, before.trail.tips[-1]), before.correction
         else:
-            path = paths.find_path(scene, plan.pose(0), lookout.now().positions, plan.joints[0])
+            path = paths.find_path(scene, plan.pose(0), monitor.now().positions, plan.joints[0])
             approach, correction = _timed_track(scene, plan.pose(0), path), Correction(scene)
             track = approach_and(approach, plan_track(plan))
-            if feedback and lookout.pose is not None:
-                correction.align(approach, lookout.pose)
-        follower = Follower(lookout, scene, track, correction)
+            if feedback and monitor.pose is not None:
+                correction.align(approach, monitor.pose)
+        follower = Follower(monitor, scene, track, correction)
         try:
             follower.run("moving", feedback=feedback)
         finally:
             done = follower.done if before is None else before.trail.then(follower.done)
             self._note_grip(_up_to(plan, max(round(done.steps[-1]), 0)), done, correction)
 
-    def set_down(self, lookout: Lookout) -> None:
+    def set_down(self, monitor: GoalMonitor) -> None:
         """Take a held object back the way it came, to where it last rested."""
         grip = self.grip
         if grip is None:
@@ -130,33 +130,33 @@ class Handling:
                 "down. Execute a plan that does so.",
             )
         back = grip.trail.part(slice(None, None, -1))
-        follower = Follower(lookout, scene, back, grip.correction)
+        follower = Follower(monitor, scene, back, grip.correction)
         try:
             follower.run("setting_down", feedback=False)
         finally:
             rest = grip.trail.part(slice(len(back) - len(follower.done) + 1))
             self._note_grip(grip.plan, rest, grip.correction)
 
-    def relax(self, lookout: Lookout, scene: Scene) -> None:
+    def relax(self, monitor: GoalMonitor, scene: Scene) -> None:
         """Let the forces fade, with the fingers where they are. This is too short to interrupt."""
         self.grip = None
-        state = lookout.now()
+        state = monitor.now()
         tips = hand_of(scene.robot).tips(state.positions)[None]
-        lookout.link.follow(Reference(state.time, SAMPLE, tips, 0 * tips, state.positions[None]))
-        while lookout.tick("retreating", 0.0)[0].time < state.time + RELAX_TIME:
+        monitor.link.follow(Reference(state.time, SAMPLE, tips, 0 * tips, state.positions[None]))
+        while monitor.tick("retreating", 0.0)[0].time < state.time + RELAX_TIME:
             pass
 
-    def retreat(self, lookout: Lookout, scene: Scene, pose: Pose) -> None:
+    def retreat(self, monitor: GoalMonitor, scene: Scene, pose: Pose) -> None:
         """Let go of an object that lies at `pose`, and park the fingers."""
-        self.relax(lookout, scene)
+        self.relax(monitor, scene)
         if (lowest := corner_heights(scene, pose).min()) < 0:
             pose = Pose(pose.position - (0, 0, lowest), pose.orientation)
         try:
-            path = paths.retreat(scene, pose, lookout.now().positions)
+            path = paths.retreat(scene, pose, monitor.now().positions)
         except ContactMctsError:  # Fingers that have slid into each other have no clear path.
-            _go(lookout, scene, pose, _spreading(scene, lookout.now().positions))
-            path = paths.retreat(scene, pose, lookout.now().positions)
-        _go(lookout, scene, pose, path)
+            _go(monitor, scene, pose, _spreading(scene, monitor.now().positions))
+            path = paths.retreat(scene, pose, monitor.now().positions)
+        _go(monitor, scene, pose, path)
 
     def _note_grip(self, plan: Plan, done: Track, correction: Correction) -> None:
         rested = len(done) - 1
@@ -178,9 +178,9 @@ def _inwards(pose: Pose, distance: float) -> Pose:
     return Pose(pose.position - shift, pose.orientation)
 
 
-def _go(lookout: Lookout, scene: Scene, pose: Pose, path: Floats) -> None:
+def _go(monitor: GoalMonitor, scene: Scene, pose: Pose, path: Floats) -> None:
     track = _timed_track(scene, pose, path)
-    Follower(lookout, scene, track, Correction(scene)).run("retreating", feedback=False)
+    Follower(monitor, scene, track, Correction(scene)).run("retreating", feedback=False)
 
 
 def _spreading(scene: Scene, joints: Floats) -> Floats:

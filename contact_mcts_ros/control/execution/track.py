@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
 
-from contact_mcts_ros.control.execution.fingertips import Fingertips
 from contact_mcts_ros.control.execution.grasp import adapted_contacts
 from contact_mcts_ros.control.reference import Reference
+from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, cross
 from contact_mcts_ros.model.motion import quintic
@@ -140,7 +140,7 @@ def _stretches(plan: Plan) -> Floats:
     A plan leaves the driver's damping out of its torques. A move that needs nearly all that the
     motors have is slowed down until the damping fits into the rest.
     """
-    robot, hand = plan.scene.robot, Fingertips(plan.scene.robot)
+    robot, hand = plan.scene.robot, ForwardKinematics(plan.scene.robot)
     moving = abs(plan.twists).max(axis=1) > 0
     drags = robot.damping * np.gradient(plan.joints, plan.dt, axis=0)
     needs = np.ones(plan.step_count)

@@ -27,7 +27,7 @@ class GuardSettings:
 
 
 @dataclass(frozen=True, eq=False)
-class Hold:
+class PositionHold:
     """The springs that hold a robot's J joints."""
 
     stiffness: Floats  # (J,), N m/rad
@@ -61,7 +61,7 @@ class TorqueGuard:
     within `max_torque / stiffness` of where it was. The guard begins in a hold.
     """
 
-    def __init__(self, max_torque: Floats, hold: Hold, settings: GuardSettings) -> None:
+    def __init__(self, max_torque: Floats, hold: PositionHold, settings: GuardSettings) -> None:
         """`max_torque` is (J,), in N m."""
         self.holding = True
         self.anchor = np.full_like(max_torque, math.nan)  # (J,), rad: where the last hold pulls to

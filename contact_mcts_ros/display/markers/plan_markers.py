@@ -32,14 +32,14 @@ class PlanMarkers:
         self.scene = SceneMarkers(plan.scene)
         forces = np.vstack([plan.forces.reshape(-1, 3), *(row[:, 3:] for row in plan.environment)])
         largest = float(np.linalg.norm(forces, axis=1).max())
-        self.metres_per_newton = 0.8 * self.scene.solid.size / largest if largest else 0.0
+        self.metres_per_newton = 0.8 * self.scene.shape.size / largest if largest else 0.0
         steps = spread(plan.step_count, MAX_PATH_POINTS)
         centre = plan.scene.object.center_of_mass
         centres = np.array([plan.pose(step).apply(centre) for step in steps])
         self.fixed = [
             *self.scene.table(centres),
             *self.scene.goal(plan.pose(-1)),
-            *self._paths(centres, self.scene.skeleton.tips(plan.joints[steps])),
+            *self._paths(centres, self.scene.kinematics.tips(plan.joints[steps])),
         ]
 
     def at(self, time: float) -> list[Marker]:
@@ -69,7 +69,7 @@ class PlanMarkers:
         return [path for path in paths if len(path.points) > 1]
 
     def _finger_contacts(self, step: int, pose: Pose) -> list[Marker]:
-        plan, body, size = self.plan, self.plan.scene.object, self.scene.solid.size
+        plan, body, size = self.plan, self.plan.scene.object, self.scene.shape.size
         markers = []
         for finger in np.flatnonzero(plan.surfaces[step]).tolist():
             colour, place = finger_colour(finger), plan.locations[step, finger]

@@ -7,8 +7,8 @@ import numpy as np
 from contact_mcts_ros.display.markers import colours
 from contact_mcts_ros.display.markers.colours import Colour, finger_colour
 from contact_mcts_ros.display.markers.marker import Kind, Marker
-from contact_mcts_ros.display.markers.shapes import circle, fan, solid_of
-from contact_mcts_ros.display.markers.skeleton import Skeleton
+from contact_mcts_ros.display.markers.shapes import circle, drawn_shape, fan
+from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
@@ -28,9 +28,9 @@ class SceneMarkers:
 
     def __init__(self, scene: Scene) -> None:
         self.scene = scene
-        self.solid = solid_of(scene.object.shape)
-        self.skeleton = Skeleton(scene.robot)
-        self.line_width = 0.016 * self.solid.size
+        self.shape = drawn_shape(scene.object.shape)
+        self.kinematics = ForwardKinematics(scene.robot)
+        self.line_width = 0.016 * self.shape.size
 
     def table(self, centres: Floats = _NOWHERE) -> list[Marker]:
         """The arena; without one, a disc under the fingers and the object's centres (N, 3)."""
@@ -38,10 +38,10 @@ class SceneMarkers:
         if robot.arena_radius:
             middle, radius = np.zeros(2), robot.arena_radius
         else:
-            tips = self.skeleton.tips(robot.home[None])[0, :, :2]
+            tips = self.kinematics.tips(robot.home[None])[0, :, :2]
             middle = tips.mean(axis=0)
             spread = np.linalg.norm(np.vstack([tips, centres[:, :2]]) - middle, axis=1).max()
-            radius = spread + 1.5 * self.solid.size
+            radius = spread + 1.5 * self.shape.size
         centre = np.append(middle, self.scene.table.height - _TABLE_GAP)
         rim = circle(centre, _UP, radius, 64)
         edge = colours.TABLE.mixed(colours.INK, 0.3)
@@ -63,7 +63,7 @@ class SceneMarkers:
     def fingers(self, joints: Floats) -> list[Marker]:
         """Each finger as a line through its joints, and its tip at its true size."""
         markers = []
-        for index, chain in enumerate(self.skeleton.chains(joints)):
+        for index, chain in enumerate(self.kinematics.chains(joints)):
             colour, radius = finger_colour(index), self.scene.robot.fingers[index].tip_radius
             pale = colour.mixed(colours.WHITE, 0.55)
             markers += [
@@ -73,11 +73,11 @@ class SceneMarkers:
         return markers
 
     def _body(self, namespace: str, pose: Pose, fill: Colour, line: Colour) -> list[Marker]:
-        solid, width = self.solid, self.line_width
+        shape, width = self.shape, self.line_width
         markers = [
-            Marker(namespace, 0, Kind.TRIANGLES, fill, solid.triangles, pose=pose),
-            Marker.sphere(namespace, 1, line, pose.apply(solid.corner), 6 * width),
+            Marker(namespace, 0, Kind.TRIANGLES, fill, shape.triangles, pose=pose),
+            Marker.sphere(namespace, 1, line, pose.apply(shape.corner), 6 * width),
         ]
-        if len(solid.edges):
-            markers.append(Marker(namespace, 2, Kind.LINE_LIST, line, solid.edges, width, pose))
+        if len(shape.edges):
+            markers.append(Marker(namespace, 2, Kind.LINE_LIST, line, shape.edges, width, pose))
         return markers

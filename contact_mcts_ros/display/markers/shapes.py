@@ -16,7 +16,7 @@ CREASE = math.radians(20)  # Faces that meet at less than this read as one curve
 
 
 @dataclass(frozen=True, eq=False)
-class Solid:
+class DrawnShape:
     """A shape as it is drawn, in its own frame."""
 
     triangles: Floats  # (3 N, 3), anticlockwise from outside
@@ -26,7 +26,7 @@ class Solid:
 
 
 @functools.lru_cache(maxsize=8)
-def solid_of(shape: Shape) -> Solid:
+def drawn_shape(shape: Shape) -> DrawnShape:
     normal_beside = {
         edge: plane[:3]
         for face, plane in zip(shape.faces, shape.planes, strict=True)
@@ -39,7 +39,7 @@ def solid_of(shape: Shape) -> Solid:
         if start < end and normal @ normal_beside.get((end, start), normal) < math.cos(CREASE)
     ]
     offsets = shape.vertices - shape.centroid
-    return Solid(
+    return DrawnShape(
         frozen(shape.vertices[shape.triangles.ravel()]),
         frozen(shape.vertices[np.array(creases, dtype=int).ravel()]),
         frozen(shape.vertices[np.argmax(offsets @ [1.0, 1.1, 1.2])]),

@@ -34,10 +34,10 @@ def camera_for(
     points = [poses[i].apply(vertices) for i in spread(len(poses), _SAMPLES)]
     points += [corners * [1, 1, 0] + [0, 0, scene.scene.table.height] for corners in points]
 
-    tips = [scene.skeleton.tips(joints[i][None])[0] for i in spread(len(joints), _SAMPLES)]
+    tips = [scene.kinematics.tips(joints[i][None])[0] for i in spread(len(joints), _SAMPLES)]
     for plan in plans:
         steps = spread(plan.step_count, _SAMPLES)
-        tips.append(scene.skeleton.tips(plan.joints[steps])[plan.surfaces[steps] > 0])
+        tips.append(scene.kinematics.tips(plan.joints[steps])[plan.surfaces[steps] > 0])
     margin = 1.2 * max(finger.tip_radius for finger in scene.scene.robot.fingers)
     points += [np.vstack(tips) + margin * side for side in (*np.eye(3), *-np.eye(3))]
     return Camera.framing(np.vstack(points), size, _azimuth(plans))

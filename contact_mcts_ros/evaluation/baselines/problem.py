@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from contact_mcts_ros.geometry.resting import TOUCH
+from contact_mcts_ros.geometry.screws import screw_motion
 from contact_mcts_ros.geometry.settling import settle_waypoints
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.model.motion import MOVING_STEPS, REST_STEPS, Motion, screw_motion
+from contact_mcts_ros.model.motion import MOVING_STEPS, REST_STEPS, Motion
 from contact_mcts_ros.model.scene import GRAVITY, Scene
 from contact_mcts_ros.model.task import Task
 

@@ -13,8 +13,8 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
 from std_msgs.msg import String
 
+from contact_mcts_ros.control.execution.goal_monitor import Interrupted
 from contact_mcts_ros.control.execution.link import Progress
-from contact_mcts_ros.control.execution.lookout import Interrupted
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.model.errors import ContactMctsError, Status

@@ -17,8 +17,8 @@ from rclpy.executors import Executor
 from rclpy.node import Node
 from rclpy.task import Future
 
+from contact_mcts_ros.control.execution.goal_monitor import Interrupted
 from contact_mcts_ros.control.execution.link import Progress
-from contact_mcts_ros.control.execution.lookout import Interrupted
 from contact_mcts_ros.control.execution.settings import Outcome
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.nodes.conversions.plans import status_to_message

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contact_mcts_ros.collision.workspace import Tests, pairs_among, workspace_of
+from contact_mcts_ros.collision.workspace import CollisionPairs, pairs_among, workspace_of
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.pose import Pose
@@ -43,17 +43,17 @@ def check_contacts(
         joints[:, robot.slices[finger]], reached = workspace.hand.reach(finger, tip)
         if not reached[0]:
             faults.append(f"finger {finger} cannot reach its contact within its joint limits")
-        elif workspace.collides(Tests(wall=(finger,)), joints, pose):
+        elif workspace.collides(CollisionPairs(wall=(finger,)), joints, pose):
             faults.append(f"finger {finger} runs into the arena's wall")
-        elif workspace.collides(Tests(touching=(finger,)), joints, pose):
+        elif workspace.collides(CollisionPairs(touching=(finger,)), joints, pose):
             faults.append(f"finger {finger} runs into the object or the table")
-        elif workspace.collides(Tests(base=(finger,)), joints, pose):
+        elif workspace.collides(CollisionPairs(base=(finger,)), joints, pose):
             faults.append(f"finger {finger} runs into itself or the robot's base")
     if not faults:
         faults = [
             f"fingers {a} and {b} collide"
             for a, b in pairs_among(targets)
-            if workspace.collides(Tests(between=((a, b),)), joints, pose)
+            if workspace.collides(CollisionPairs(between=((a, b),)), joints, pose)
         ]
     free = [finger for finger in range(len(robot.fingers)) if finger not in targets]
     if not faults and not park(workspace, joints, free, pose):

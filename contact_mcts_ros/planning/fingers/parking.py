@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from contact_mcts_ros.collision.collision_model import Where
-from contact_mcts_ros.collision.workspace import Tests, Workspace, pairs_among
+from contact_mcts_ros.collision.workspace import CollisionPairs, Workspace, pairs_among
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
 
@@ -34,12 +34,12 @@ def parking_spots(workspace: Workspace, finger: int) -> Floats:
     tips = chain.home_tip + chain.length * _OFFSETS @ [(cos, sin, 0), (-sin, cos, 0), (0, 0, 1)]
     # A tip that is out of reach still gives the nearest joints within the limits.
     spots = chain.reach(tips, chain.home)[0]
-    usable, tests = [], Tests(wall=(finger,), base=(finger,))
+    usable, pairs = [], CollisionPairs(wall=(finger,), base=(finger,))
     for spot, gravity in zip(spots, chain.state(spots).gravity, strict=True):
         joints = robot.home.copy()
         joints[part] = spot
         can_hold = (abs(gravity) < _TORQUE_SHARE * robot.max_torque[part]).all()
-        if can_hold and not workspace.collides(tests, joints, Pose([0, 0, 0])):
+        if can_hold and not workspace.collides(pairs, joints, Pose([0, 0, 0])):
             usable.append(spot)
     return np.array(usable or [chain.home])
 
@@ -52,10 +52,10 @@ def park(workspace: Workspace, joints: Floats, free: Iterable[int], where: Where
     robot, waiting = workspace.scene.robot, list(free)
     placed = [finger for finger in range(len(robot.fingers)) if finger not in waiting]
     for finger in waiting:
-        tests = Tests(free=(finger,), between=pairs_among([finger], placed))
+        pairs = CollisionPairs(free=(finger,), between=pairs_among([finger], placed))
         for spot in parking_spots(workspace, finger):
             joints[:, robot.slices[finger]] = spot
-            if not workspace.collides(tests, joints, where):
+            if not workspace.collides(pairs, joints, where):
                 break
         else:
             return False

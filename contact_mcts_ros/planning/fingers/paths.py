@@ -9,7 +9,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from contact_mcts_ros.collision.workspace import FREE_CLEARANCE, Tests, pairs_among, workspace_of
+from contact_mcts_ros.collision.workspace import (
+    FREE_CLEARANCE,
+    CollisionPairs,
+    pairs_among,
+    workspace_of,
+)
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.motion import quintic
@@ -45,7 +50,7 @@ class FreeSpace:
         """Waypoints from `joints` on which the fingers leave the object, one after another."""
         path = [joints]
         for finger in self._moving:
-            if not self._collides(Tests(free=(finger,), wall=(finger,)), path[-1]):
+            if not self._collides(CollisionPairs(free=(finger,), wall=(finger,)), path[-1]):
                 continue
             if (clear := self._standoff(finger, path[-1])) is None:
                 return None
@@ -80,14 +85,15 @@ class FreeSpace:
     def _standoff(self, finger: int, joints: Floats) -> Floats | None:
         chain, part, pose = self._chains[finger], self._parts[finger], self._pose
         tip = chain.state(joints[None, part]).points[0, -1]
-        planes, tests = self._scene.object.shape.planes, _clear_tests((finger,), len(self._chains))
+        planes = self._scene.object.shape.planes
+        pairs = _pairs_to_keep_clear((finger,), len(self._chains))
         targets, lengths = escape_targets(
             _ESCAPES, tip, chain.home_tip, planes, pose.position, pose.rotation
         )
         for escape, length in enumerate(lengths.tolist()):
             clear = joints.copy()
             clear[part] = chain.reach(targets[escape : escape + 1], joints[part])[0]
-            if not self._collides(tests, clear) and self._may_leave(
+            if not self._collides(pairs, clear) and self._may_leave(
                 finger, joints, straight_way(joints, clear, math.ceil(length / _RESOLUTION))[:-1]
             ):
                 return clear
@@ -95,11 +101,14 @@ class FreeSpace:
 
     def _may_leave(self, finger: int, start: Floats, way: Floats) -> bool:
         """Whether a finger runs into nothing, unless a measured start seems to be in it already."""
-        between = _clear_tests((finger,), len(self._chains)).between
-        if not self._collides(Tests(touching=(finger,), between=between), way):
+        between = _pairs_to_keep_clear((finger,), len(self._chains)).between
+        if not self._collides(CollisionPairs(touching=(finger,), between=between), way):
             return True
-        each = [Tests(touching=(finger,)), *(Tests(between=(pair,)) for pair in between)]
-        return all(not self._collides(tests, way) or self._collides(tests, start) for tests in each)
+        each = [
+            CollisionPairs(touching=(finger,)),
+            *(CollisionPairs(between=(pair,)) for pair in between),
+        ]
+        return all(not self._collides(pairs, way) or self._collides(pairs, start) for pairs in each)
 
     def _simple_routes(self, start: Floats, goal: Floats) -> Iterator[list[Floats]]:
         yield [start, goal]
@@ -123,11 +132,9 @@ class FreeSpace:
         return raised
 
     def _can_move(self, start: Floats, goal: Floats) -> bool:
-        tests, coarse = (
-            _clear_tests(tuple(self._moving), len(self._chains)),
-            straight_way(start, goal, 4),
-        )
-        if self._collides(tests, coarse):
+        pairs = _pairs_to_keep_clear(tuple(self._moving), len(self._chains))
+        coarse = straight_way(start, goal, 4)
+        if self._collides(pairs, coarse):
             return False
         stops = np.concatenate([start[None], coarse])
         farthest = max(
@@ -135,16 +142,16 @@ class FreeSpace:
             for finger in self._moving
         )
         count = 4 * math.ceil(farthest / _RESOLUTION)
-        return count <= 4 or not self._collides(tests, straight_way(start, goal, count))
+        return count <= 4 or not self._collides(pairs, straight_way(start, goal, count))
 
-    def _collides(self, tests: Tests, joints: Floats) -> bool:
-        return self._workspace.collides(tests, joints, self._pose)
+    def _collides(self, pairs: CollisionPairs, joints: Floats) -> bool:
+        return self._workspace.collides(pairs, joints, self._pose)
 
 
 @functools.lru_cache(maxsize=256)
-def _clear_tests(fingers: tuple[int, ...], count: int) -> Tests:
+def _pairs_to_keep_clear(fingers: tuple[int, ...], count: int) -> CollisionPairs:
     """That some of `count` fingers touch nothing at all."""
-    return Tests(
+    return CollisionPairs(
         free=fingers, wall=fingers, base=fingers, between=pairs_among(fingers, range(count))
     )
 

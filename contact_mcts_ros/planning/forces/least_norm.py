@@ -67,7 +67,8 @@ def least_norm(rows: Floats, bounds: Floats, equalities: int, x: Floats) -> bool
     """
     size = len(x)
     q, r = np.empty((size + 1, size)), np.empty((size + 1, size + 1))
-    prices, rates = np.empty(size + 1), np.empty(size + 1)  # the multipliers, and how they fall
+    # The Lagrange multipliers of the active rows, and how fast they fall as a new row is met.
+    multipliers, rates = np.empty(size + 1), np.empty(size + 1)
     active, count = np.empty(size + 1, np.int64), 0
     for j in range(size):
         x[j] = 0.0
@@ -84,7 +85,7 @@ def least_norm(rows: Floats, bounds: Floats, equalities: int, x: Floats) -> bool
                 for index in range(equalities):
                     excess = max(excess, abs(_excess(rows, bounds, index, x)))
                 return excess < _DRIFT and math.isfinite(x[0])
-        price = 0.0
+        multiplier = 0.0
         while True:
             square = _split(rows, new, count, q, r)
             if square == 0 and turn < equalities and abs(excess) < _TOLERANCE:
@@ -95,21 +96,21 @@ def least_norm(rows: Floats, bounds: Floats, equalities: int, x: Floats) -> bool
                 for j in range(i + 1, count):
                     rate -= r[i, j] * rates[j]
                 rates[i] = rate = rate / r[i, i]
-                if active[i] >= equalities and rate > _TOLERANCE and prices[i] < step * rate:
-                    step, blocking = prices[i] / rate, i
+                if active[i] >= equalities and rate > _TOLERANCE and multipliers[i] < step * rate:
+                    step, blocking = multipliers[i] / rate, i
             if step == math.inf:
                 return False
             for i in range(count):
-                prices[i] -= step * rates[i]
+                multipliers[i] -= step * rates[i]
             for j in range(size if square else 0):
                 x[j] -= step * q[count, j]
-            price, excess = price + step, excess - step * square
+            multiplier, excess = multiplier + step, excess - step * square
             if blocking < 0:
                 _normalise(count, square, q, r)
-                active[count], prices[count], count = new, price, count + 1
+                active[count], multipliers[count], count = new, multiplier, count + 1
                 break
             count -= 1  # The blocking row's multiplier has reached zero, so it leaves.
             for i in range(blocking, count):
-                active[i], prices[i] = active[i + 1], prices[i + 1]
+                active[i], multipliers[i] = active[i + 1], multipliers[i + 1]
                 _normalise(i, _split(rows, active[i], i, q, r), q, r)
     return False

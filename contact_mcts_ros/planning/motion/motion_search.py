@@ -73,12 +73,7 @@ def search_motion(
     def roadmap_of(round_: int) -> Roadmap:
         return Roadmap(scene, start, goal, task.ignore_orientation, round_, problem.seed)
 
-    if not (roadmap := roadmap_of(0)).goals:
-        raise ContactMctsError(
-            Status.INSIDE_TABLE,
-            f"goal: at z = {goal.position[2]:.4f} the object is inside the table, whichever "
-            f"way up it is. Raise it, or correct table.height ({scene.table.height}).",
-        )
+    roadmap = roadmap_of(0)
     search = _RouteSearch(task, hold, problem, roadmap)
     if solution := search.run(deadline, _QUICK_ATTEMPTS):
         return solution

@@ -8,8 +8,9 @@ import math
 import numpy as np
 
 from contact_mcts_ros.geometry.resting import TOUCH, corner_heights, is_stable
+from contact_mcts_ros.geometry.screws import screw_motion
 from contact_mcts_ros.model.arrays import angle_between
-from contact_mcts_ros.model.motion import DT, screw_between, screw_motion
+from contact_mcts_ros.model.motion import DT, screw_between
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.diagnosis import segment_fault

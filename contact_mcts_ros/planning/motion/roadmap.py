@@ -12,7 +12,7 @@ import pinocchio as pin
 from scipy.sparse import csr_array
 
 from contact_mcts_ros.geometry.resting import TOUCH, is_stable, resting_planes, turn_down
-from contact_mcts_ros.geometry.settling import MEASUREMENT_ERROR
+from contact_mcts_ros.geometry.settling import MEASUREMENT_ERROR, check_goal_height
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, angle_between, cross
 from contact_mcts_ros.model.pose import Pose
@@ -66,8 +66,6 @@ class Roadmap:
         else:
             self._poses[self._add_pose(goal)] = goal
         self.goals = list(range(1, len(self._stops)))
-        if not self.goals:
-            return
         nearest = self._stops[self.goals[0]]
         tilt = angle_between(start.rotation[2], nearest.rotation[2])
         flips_help = round_ > 0 or tilt > (0.5 if nearest.face == IN_THE_AIR else 1e-3)
@@ -125,10 +123,12 @@ class Roadmap:
 
     def _add_any_orientation(self, start: Pose, position: Floats, all_faces: bool) -> None:
         """Goals at `position`, on the face that is down now if that fits."""
+        check_goal_height(self._scene, position, self._faces)
         gaps = position[2] - self._scene.table.height - self._faces[:, 3]
         order = np.argsort(self._faces[:, :3] @ start.rotation[2], kind="stable").tolist()
-        fitting = [face for face in order if gaps[face] > -MEASUREMENT_ERROR]
-        if fitting and fitting[0] == order[0] and not all_faces:
+        lowest = gaps.argmax()  # It has passed the check, however `gaps` were rounded.
+        fitting = [face for face in order if gaps[face] > -MEASUREMENT_ERROR or face == lowest]
+        if fitting[0] == order[0] and not all_faces:
             fitting = fitting[:1]
         if (
             not is_stable(self._scene, start)

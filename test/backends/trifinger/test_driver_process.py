@@ -12,8 +12,8 @@ import pytest
 
 from contact_mcts_ros.backends.trifinger.link import DriverLink
 from contact_mcts_ros.backends.trifinger.protocol import DriverSettings
-from contact_mcts_ros.control.execution.fingertips import Fingertips
 from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.model.errors import InvalidInputError
 from faulty_driver import (
     CAMERA_DELAY,
@@ -50,7 +50,7 @@ class Bridge:
         self._thread.join(10)
 
     def _relay(self):
-        fingertips = Fingertips(PRO)
+        fingertips = ForwardKinematics(PRO)
         with contextlib.suppress(EOFError):
             while True:
                 state, sighting = self.link.receive()

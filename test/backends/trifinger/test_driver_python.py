@@ -15,9 +15,9 @@ from contact_mcts_ros.backends.trifinger.interpreter import NoDriverError, find_
 from contact_mcts_ros.backends.trifinger.link import DriverLink
 from contact_mcts_ros.backends.trifinger.protocol import ENDED, DriverSettings
 from contact_mcts_ros.backends.trifinger.robots import fingers_of
-from contact_mcts_ros.control.execution.fingertips import Fingertips
 from contact_mcts_ros.files.resources import built_in
 from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.model.errors import InvalidInputError
 from faulty_driver import PRO, FaultyDriver
 from paths import DRIVER_MODULES
@@ -113,7 +113,7 @@ def test_without_the_cameras_bindings_it_names_the_driver_that_needs_none(driver
 @pytest.mark.parametrize("name", ["trifinger_pro", "trifinger_edu"])
 def test_its_gravity_is_pinocchios(name):
     robot = load_robot(name)
-    fingers, reference = Fingers.from_json(fingers_of(robot).to_json()), Fingertips(robot)
+    fingers, reference = Fingers.from_json(fingers_of(robot).to_json()), ForwardKinematics(robot)
     for joints in np.random.default_rng(0).uniform(robot.lower, robot.upper, (20, 9)):
         reference.place(joints)
         assert fingers.gravity(joints) == pytest.approx(reference.gravity, abs=1e-12)

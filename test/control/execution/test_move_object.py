@@ -10,8 +10,8 @@ from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.backends.simulation import LockstepLink
 from contact_mcts_ros.backends.trifinger.simulator import TriFingerSimulator
 from contact_mcts_ros.control.execution.executor import Executor, check_executable
+from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
 from contact_mcts_ros.control.execution.handling import Handling
-from contact_mcts_ros.control.execution.lookout import Lookout
 from contact_mcts_ros.control.execution.varied_planner import VariedPlanner
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.plan import Plan
@@ -201,6 +201,6 @@ def test_fingers_that_have_slid_into_each_other_get_free():
     plate = dataclasses.replace(PRO, object=RigidObject(Box((0.08, 0.08, 0.005)), 0.04, 1.5))
     pose = Pose((0.076, -0.074, 0.0025))
     with Rig(pose, plate, joints=tangled) as rig:
-        Handling().retreat(Lookout(rig.link, pose, False, 1.0), plate, pose)
+        Handling().retreat(GoalMonitor(rig.link, pose, False, 1.0), plate, pose)
         assert rig.tip_gaps().min() > 0.02
         assert rig.error_to(pose)[0] < 0.003

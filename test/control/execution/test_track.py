@@ -6,9 +6,9 @@ import math
 import numpy as np
 import pytest
 
-from contact_mcts_ros.control.execution.fingertips import Fingertips
 from contact_mcts_ros.control.execution.grasp import adapted_contacts
 from contact_mcts_ros.control.execution.track import SAMPLE, plan_track
+from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.model.motion import quintic
 from contact_mcts_ros.model.pose import Pose
 from execution_rig import ABOVE, PRO, START, plan_through
@@ -52,7 +52,7 @@ def test_the_squeeze_adds_friction_in_reserve_but_no_wrench_and_no_overload():
     assert forces.sum(axis=1) == pytest.approx(plan.forces.sum(axis=1), abs=0.02)
     moments = np.cross(plan.locations + shifts, forces) - np.cross(plan.locations, plan.forces)
     assert abs(moments.sum(axis=1)).max() < 0.002
-    hand = Fingertips(PRO.robot)
+    hand = ForwardKinematics(PRO.robot)
     for t in range(plan.step_count):
         hand.place(plan.joints[t])
         torques = (forces[t] @ plan.pose(t).rotation.T).ravel() @ hand.jacobian + hand.gravity
@@ -62,7 +62,7 @@ def test_the_squeeze_adds_friction_in_reserve_but_no_wrench_and_no_overload():
 def test_a_tip_rolls_without_slipping():
     plan = plan_through(START, TURNED)
     shifts, _ = adapted_contacts(plan)
-    hand, rolled = Fingertips(PRO.robot), 0.0
+    hand, rolled = ForwardKinematics(PRO.robot), 0.0
     turns = []
     for t in range(plan.step_count):
         hand.place(plan.joints[t])

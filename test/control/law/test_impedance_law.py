@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from contact_mcts_ros.control.execution.fingertips import Fingertips
 from contact_mcts_ros.control.law.impedance import Gains, ImpedanceController
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
+from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.errors import InvalidInputError
 from oracles import check_plan
@@ -60,7 +60,7 @@ def test_the_law_matches_an_independent_model(name):
 @pytest.mark.parametrize("name", [*built_in_robots(), SCARA], ids=lambda name: Path(name).stem)
 def test_the_compiled_law_matches_pinocchio_with_its_limits(name):
     robot, random = load_robot(name), np.random.default_rng(1)
-    hand, limit, count = Fingertips(robot), robot.max_torque, len(robot.home)
+    hand, limit, count = ForwardKinematics(robot), robot.max_torque, len(robot.home)
     controller, saturated = ImpedanceController(robot, Gains(150, 1.5, 0.2, 0.01)), set()
     for scale in np.geomspace(1e-3, 30, 12):
         joints = random.uniform(robot.lower, robot.upper)

@@ -11,13 +11,13 @@ from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
 from contact_mcts_ros.backends.pybullet.hold import simulated_hold
 from contact_mcts_ros.backends.simulation import LockstepLink
 from contact_mcts_ros.control.execution.executor import Executor
-from contact_mcts_ros.control.execution.fingertips import Fingertips
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.safety.controller import RETURN_SPEED, Mode, SafeController
 from contact_mcts_ros.control.safety.guard import GuardSettings, TorqueGuard
 from contact_mcts_ros.control.safety.joints import JointMatcher
 from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
+from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
@@ -54,7 +54,7 @@ class Loop:
         robot, state = self.controller.robot, self.world.joint_state()
         joints = np.tile(state.positions, (101, 1))
         joints[:, ::3] += speed * np.linspace(0, 2, 101)[:, None]
-        fingertips, tips = Fingertips(robot), []
+        fingertips, tips = ForwardKinematics(robot), []
         for posture in joints:
             fingertips.place(posture)
             tips.append(fingertips.positions.reshape(-1, 3).copy())
@@ -122,7 +122,7 @@ def test_a_clock_that_goes_back_stops_the_motion(loop_of):
     loop = loop_of()
     loop.start_swinging()
     state = loop.world.joint_state()
-    fingertips = Fingertips(PRO)
+    fingertips = ForwardKinematics(PRO)
     fingertips.place(state.positions)
     for step in range(20):
         torques = loop.controller.torques(JointState(step / 1000, state.positions, np.zeros(9)))
@@ -133,7 +133,7 @@ def test_a_clock_that_goes_back_stops_the_motion(loop_of):
 @pytest.mark.parametrize(("moved", "keeps_forces"), [(0.04, True), (0.4, False)])
 @pytest.mark.parametrize("time", [0.0, 9.0])
 def test_a_grasp_outlasts_a_gap_unless_the_fingers_are_elsewhere(time, moved, keeps_forces):
-    controller, fingertips = SafeController(PRO), Fingertips(PRO)
+    controller, fingertips = SafeController(PRO), ForwardKinematics(PRO)
     grasp = PRO.home + moved * np.eye(9)[2]
     fingertips.place(grasp)
     tips, forces = fingertips.positions.reshape(1, 3, 3).copy(), np.full((1, 3, 3), 0.5)
@@ -185,7 +185,7 @@ def test_a_blocked_finger_ends_in_a_hold_and_stays_there_once_it_is_free(loop_of
     held, _, torques = loop.run(1000)
     assert f"{PRO.fingers[1].tip} is blocked" in controller.reason
     assert not controller.follow(loop.swing(), epoch)
-    fingertips = Fingertips(PRO)
+    fingertips = ForwardKinematics(PRO)
     fingertips.place(held[-1])
     assert abs(torques[:, 3]).max() == pytest.approx(0.396)
     assert torques[-1] == pytest.approx(fingertips.gravity, abs=0.01)
@@ -198,7 +198,7 @@ def test_a_blocked_finger_ends_in_a_hold_and_stays_there_once_it_is_free(loop_of
 
 @pytest.mark.parametrize(("steps", "trips"), [(200, False), (400, True)])
 def test_only_a_lasting_following_error_counts_and_only_once(steps, trips):
-    controller, fingertips = SafeController(PRO), Fingertips(PRO)
+    controller, fingertips = SafeController(PRO), ForwardKinematics(PRO)
     fingertips.place(PRO.home)
     tips, epoch = fingertips.positions.reshape(1, 3, 3), controller.epoch
     controller.torques(JointState(0.0, PRO.home, np.zeros(9)))

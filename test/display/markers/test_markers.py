@@ -10,7 +10,7 @@ from contact_mcts_ros.display.markers.colours import finger_colour
 from contact_mcts_ros.display.markers.marker import Kind
 from contact_mcts_ros.display.markers.plan_markers import MAX_PATH_POINTS, PlanMarkers
 from contact_mcts_ros.display.markers.player import PAUSE, Player
-from contact_mcts_ros.display.markers.shapes import solid_of
+from contact_mcts_ros.display.markers.shapes import drawn_shape
 from contact_mcts_ros.files.object_file import built_in_objects, load_object
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.errors import Status
@@ -85,7 +85,7 @@ def test_contacts_forces_and_cones_are_where_the_plan_has_them(arguments):
 @pytest.mark.parametrize("name", built_in_objects())
 def test_each_built_in_object_is_drawn_as_a_closed_solid_of_its_volume(plan, name):
     shape = load_object(name, plan.scene.robot).shape
-    volume = np.linalg.det(solid_of(shape).triangles.reshape(-1, 3, 3) + 1).sum() / 6
+    volume = np.linalg.det(drawn_shape(shape).triangles.reshape(-1, 3, 3) + 1).sum() / 6
     assert volume == pytest.approx(shape.volume, rel=0.02)
 
 
@@ -95,10 +95,10 @@ def test_each_of_many_fingers_has_its_own_colour():
 
 
 def test_a_box_has_twelve_edges_and_a_cylinder_only_its_rims():
-    ends = solid_of(Box((1, 2, 3))).edges.reshape(-1, 2, 3)
+    ends = drawn_shape(Box((1, 2, 3))).edges.reshape(-1, 2, 3)
     assert sorted(np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1)) == [1] * 4 + [2] * 4 + [3] * 4
     cylinder = Cylinder(0.06, 0.1)
-    ends = solid_of(cylinder).edges.reshape(-1, 2, 3)
+    ends = drawn_shape(cylinder).edges.reshape(-1, 2, 3)
     assert len(ends) == len(cylinder.vertices)
     assert np.array_equal(ends[:, 0, 2], ends[:, 1, 2])
 

@@ -25,6 +25,7 @@ from contact_mcts_ros.planning.networks.weights import (
 )
 from contact_mcts_ros.planning.planner import Planner
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem, ContactState
+from contact_mcts_ros.planning.search.learned_guide import LearnedGuide
 from contact_mcts_ros.planning.stage import Stage
 from paths import SAMPLES
 
@@ -82,7 +83,7 @@ def test_the_file_format_lists_every_parameter():
 
 @pytest.mark.parametrize("weights", [default_weights(), SAMPLE], ids=["default", "format 1"])
 def test_stored_weights_put_a_working_grasp_first(weights):
-    guide = inference.LearnedGuide(inference.Networks(load_weights(weights)))
+    guide = LearnedGuide(inference.Networks(load_weights(weights)))
     problem, first, by_chance = ContactProblem(guide, 0, Deadline()), [], []
     for task in random_tasks("level1", 20, 21):
         state = ContactState((Stage(direct(task.scene, *task.waypoints, 1)),))

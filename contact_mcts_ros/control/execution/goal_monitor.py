@@ -1,14 +1,12 @@
-"""The passing of the robot's time, and what was seen meanwhile."""
+"""Watches the robot and the object during one goal, and reports its progress."""
 
 from __future__ import annotations
 
 import collections
 import math
-from collections.abc import Sequence
-
-import numpy as np
 
 from contact_mcts_ros.control.execution.link import Link, Progress
+from contact_mcts_ros.control.execution.pose_estimator import PoseEstimator
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
@@ -16,9 +14,6 @@ from contact_mcts_ros.model.pose import Pose
 
 TICK = 0.02  # s between looks at the link
 REPORT_PERIOD = 0.1  # s
-FEWEST_FRAMES, MOST_FRAMES = 2, 6  # that make up one estimate of a pose
-AGREEING = (3e-4, math.radians(0.5))  # frames this close to their mean need no more averaging
-STILL = (0.008, math.radians(10))  # frames farther from their mean show a moving object
 PATIENCE = 3.0  # s to wait for the object to lie still
 
 
@@ -32,20 +27,8 @@ class Interrupted(ContactMctsError):
         super().__init__(status, reason)
 
 
-def mean_pose(poses: Sequence[Pose]) -> Pose:
-    """The mean of poses that lie close together."""
-    turns = np.array([pose.orientation for pose in poses])
-    signs = np.where(turns @ turns[-1] < 0, -1, 1)
-    return Pose(np.mean([pose.position for pose in poses], axis=0), signs @ turns)
-
-
-def is_within(errors: tuple[float, float], tolerances: tuple[float, float]) -> bool:
-    """Whether a distance and an angle are both small enough."""
-    return errors[0] <= tolerances[0] and errors[1] <= tolerances[1]
-
-
-class Lookout:
-    """Watches the link during one goal."""
+class GoalMonitor:
+    """Lets the robot's time pass, tick by tick. Errors are in m and rad, and poses in the world."""
 
     def __init__(self, link: Link, goal: Pose, ignore_orientation: bool, timeout: float) -> None:
         self.link = link
@@ -99,17 +82,14 @@ class Lookout:
     def look(self) -> Pose:
         """The pose of the object at rest, averaged over frames that are taken from now on."""
         start = arrived = self.now().time
-        frames: collections.deque[Pose] = collections.deque(maxlen=MOST_FRAMES)
+        estimator = PoseEstimator()
         while True:
             self.check_interruption()
-            state, sighting = self.tick("looking", len(frames) / MOST_FRAMES)
+            state, sighting = self.tick("looking", estimator.progress)
             if sighting is not None and sighting.time >= start:
-                frames.append(sighting.pose)
-                arrived, mean = state.time, mean_pose(frames)
-                spread = AGREEING if len(frames) < MOST_FRAMES else STILL
-                agreed = all(is_within(mean.error_to(frame), spread) for frame in frames)
-                if (agreed and len(frames) >= FEWEST_FRAMES) or state.time > start + PATIENCE:
-                    self.pose = mean if agreed else sighting.pose
+                arrived, estimate = state.time, estimator.add(sighting.pose)
+                if estimate is not None or state.time > start + PATIENCE:
+                    self.pose = estimate or sighting.pose
                     return self.pose
             elif state.time > arrived + self._timeout:
                 self.pose = None

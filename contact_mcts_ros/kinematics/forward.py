@@ -1,4 +1,8 @@
-"""Fingertip positions, Jacobians and gravity torques at one posture, from Pinocchio."""
+"""The whole robot's forward kinematics by Pinocchio, for execution and for drawing.
+
+It loads neither meshes nor Numba. The planner needs thousands of postures in a millisecond, and has
+`hand` for them.
+"""
 
 from __future__ import annotations
 
@@ -10,8 +14,8 @@ from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.scene import Robot
 
 
-class Fingertips:
-    """Call `place`, then read the attributes, which it overwrites. One thread at a time."""
+class ForwardKinematics:
+    """`place` overwrites the attributes, so use each instance from one thread."""
 
     def __init__(self, robot: Robot) -> None:
         self._body = rigid_body_model(robot)
@@ -22,6 +26,8 @@ class Fingertips:
         self.gravity: Floats = np.zeros(joints)  # (J,), N m that hold the fingers up
         self._jacobian = np.zeros((tips, joints))  # the columns in Pinocchio's order
         self._rows = [(slice(3 * i, 3 * i + 3), tip) for i, tip in enumerate(self._body.tip_frames)]
+        model = self._body.model
+        self._joint_ids = [list(map(model.getJointId, finger.joints)) for finger in robot.fingers]
 
     def place(self, joints: Floats) -> None:
         """Evaluate everything at the posture (J,)."""
@@ -36,5 +42,18 @@ class Fingertips:
         self.jacobian = self._jacobian[:, order]
 
     def rotations(self) -> Floats:
-        """(F, 3, 3): how the tips are turned in the world."""
+        """(F, 3, 3): how the tips are turned in the world, at the posture of the last call."""
         return np.array([self._data.oMf[tip].rotation for tip in self._body.tip_frames])
+
+    def chains(self, joints: Floats) -> list[Floats]:
+        """For each finger of n joints, (n + 1, 3): its joints and then its tip, in the world."""
+        body, data = self._body, self._data
+        pin.framesForwardKinematics(body.model, data, body.configuration(joints))
+        return [
+            np.array([*(data.oMi[i].translation for i in ids), data.oMf[tip].translation])
+            for ids, tip in zip(self._joint_ids, body.tip_frames, strict=True)
+        ]
+
+    def tips(self, joints: Floats) -> Floats:
+        """The fingertips' centres (T, F, 3) in the world, along a joint path (T, J)."""
+        return np.array([[chain[-1] for chain in self.chains(row)] for row in joints])
