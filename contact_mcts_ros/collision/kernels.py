@@ -1,23 +1,24 @@
-"""The compiled loop behind `collisions`: bounding spheres, then boxes, then hulls."""
+"""The compiled loop behind `collision_model`: bounding spheres, then boxes, then hulls."""
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from contact_mcts_ros.collision.gjk import CLEAR, HIT, UNSURE, lowest, separate
 from contact_mcts_ros.compiled.kernels import (
-    In1,
+    Field1,
+    Field2,
     In2,
     In3,
-    Index1,
-    Index2,
-    Packed2,
+    IndexField1,
+    IndexField2,
     PackedOut3,
     kernel,
 )
-from contact_mcts_ros.compiled.vectors import norm, placed, plus, row
+from contact_mcts_ros.compiled.vectors import norm, placed, plus, row, set_frame
 from contact_mcts_ros.kinematics.kernels import place_frames
 
 # Columns of a shape: its frame, a vertex of its box and one of its hull, and whether that hull
@@ -27,16 +28,28 @@ FRAME, BOX, HULL, EXACT = range(4)
 TABLE, WALL = -1, -2
 
 
+class ShapeTable(NamedTuple):
+    """S convex shapes on a hand of J joints. Lengths are in m, each in its shape's frame."""
+
+    chains: Field2  # (J, WIDTH): the joints, as `kinematics.kernels` reads them
+    shapes: IndexField2  # (S, 4), in the columns above
+    spheres: Field2  # (S, 4): the centre and radius of a bound
+    vertices: Field2  # (V, 3), of all boxes and hulls
+    starts: IndexField1  # (V + 1,): each vertex's part of `neighbours`
+    neighbours: IndexField1
+
+
+class PairTable(NamedTuple):
+    """P pairs that must stay apart."""
+
+    pairs: IndexField2  # (P, 2): two shapes, or one and TABLE or WALL
+    clearances: Field1  # (P,), m
+
+
 @kernel
 def first_doubt(
-    chains: Packed2,
-    shapes: Index2,
-    spheres: In2,
-    vertices: Packed2,
-    starts: Index1,
-    neighbours: Index1,
-    pairs: Index2,
-    clearances: In1,
+    model: ShapeTable,
+    wanted: PairTable,
     joints: In2,
     positions: In2,
     rotations: In3,
@@ -46,21 +59,20 @@ def first_doubt(
     """Test P pairs in N states, from test `start` on, until one is not proved clear.
 
     Returns its verdict and its number, state P + pair, and leaves that state's `frames`
-    (J + 2, 3, 4): the joints', the world's and the object's. `joints`, `positions` and `rotations`
-    have N rows or one. `spheres` (S, 4) bound the shapes, each in its frame.
+    (J + 2, 3, 4): the joints', the world's and the object's. `joints`, and the object's `positions`
+    and `rotations`, have N rows or one.
     """
+    shapes, spheres = model.shapes, model.spheres
+    pairs, clearances = wanted.pairs, wanted.clearances
     latest = np.empty(2 * len(shapes), np.int64)
     for shape in range(len(shapes)):
         latest[2 * shape], latest[2 * shape + 1] = shapes[shape, BOX], shapes[shape, HULL]
-    graph = vertices, starts, neighbours, latest
+    graph = model.vertices, model.starts, model.neighbours, latest
     ways = np.zeros((len(pairs), 3))  # What separated a pair in one state tends to in the next.
     for state in range(start // max(len(pairs), 1), max(len(joints), len(positions))):
-        place_frames(chains, joints[min(state, len(joints) - 1)], frames)
+        place_frames(model.chains, joints[min(state, len(joints) - 1)], frames)
         pose = min(state, len(positions) - 1)
-        for i in range(3):
-            frames[-1, i, 3] = positions[pose, i]
-            for j in range(3):
-                frames[-1, i, j] = rotations[pose, i, j]
+        set_frame(frames, len(frames) - 1, positions[pose], rotations[pose])
         for pair in range(max(start - state * len(pairs), 0), len(pairs)):
             a, b, clearance, verdict = pairs[pair, 0], pairs[pair, 1], clearances[pair], CLEAR
             centre, exact = placed(frames, shapes[a, FRAME], row(spheres, a)), shapes[a, EXACT]

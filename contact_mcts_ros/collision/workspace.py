@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contact_mcts_ros.collision.collision_model import CollisionModel, Pair, PairTable, Where
-from contact_mcts_ros.collision.kernels import TABLE, WALL
+from contact_mcts_ros.collision.collision_model import CollisionModel, Pair, Where, pair_table
+from contact_mcts_ros.collision.kernels import TABLE, WALL, PairTable
 from contact_mcts_ros.collision.shapes import links_of, object_shape, tip_point
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
@@ -70,7 +70,7 @@ class Workspace:
             where: the object's N poses in the world, or its one pose.
         """
         if (table := self._tables.get(wanted)) is None:
-            table = self._tables[wanted] = PairTable.of(self._listed(wanted))
+            table = self._tables[wanted] = pair_table(self._listed(wanted))
         return self._model.collide(table, joints, where)
 
     def _listed(self, wanted: CollisionPairs) -> list[Pair]:
@@ -106,7 +106,7 @@ class Workspace:
             if a.depth > b.depth + 1 or (a.finger != b.finger and b.finger is not None)
         ]
         home, anywhere = self.scene.robot.home, Pose(np.zeros(3))
-        return [p for p in pairs if not self._model.collide(PairTable.of([p[0]]), home, anywhere)]
+        return [p for p in pairs if not self._model.collide(pair_table([p[0]]), home, anywhere)]
 
 
 @functools.lru_cache(maxsize=8)

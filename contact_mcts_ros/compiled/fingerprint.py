@@ -72,6 +72,8 @@ def _describe(value: Any, names: tuple[str, ...], seen: set[object]) -> Iterator
         yield sorted(map(repr, value))
     elif isinstance(value, dict):
         yield from _describe(sorted(value.items()), names, seen)
+    elif isinstance(value, numba.types.BaseNamedTuple):  # Its repr leaves out the fields' names.
+        yield from _describe((value.instance_class, tuple(value.types)), names, seen)
     elif isinstance(value, type) and not _is_library(value.__module__):
         yield repr(value), getattr(value, "_fields", ())  # a named tuple
         yield from _look_up(names, getattr(value, "__members__", {}), seen)  # an enumeration

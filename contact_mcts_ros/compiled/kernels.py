@@ -45,6 +45,15 @@ Single2: TypeAlias = Annotated[Floats, _read(numba.float32, 2, "C")]
 SingleOut2: TypeAlias = Annotated[Floats, numba.float32[:, :]]
 SingleOut3: TypeAlias = Annotated[Floats, numba.float32[:, :, :]]
 SingleOut4: TypeAlias = Annotated[Floats, numba.float32[:, :, :, :]]
+# An argument may also be a NamedTuple of scalars and these. Numba converts nothing inside one, so
+# its arrays must be writable and have no gaps, as new ones do.
+Field1: TypeAlias = Annotated[Floats, numba.float64[::1]]
+Field2: TypeAlias = Annotated[Floats, numba.float64[:, ::1]]
+Field3: TypeAlias = Annotated[Floats, numba.float64[:, :, ::1]]
+IndexField1: TypeAlias = Annotated[_Ints, numba.int64[::1]]
+IndexField2: TypeAlias = Annotated[_Ints, numba.int64[:, ::1]]
+SingleField1: TypeAlias = Annotated[Floats, numba.float32[::1]]
+SingleField2: TypeAlias = Annotated[Floats, numba.float32[:, ::1]]
 
 _SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean}
 
@@ -67,9 +76,19 @@ class Kernel:
 
     @functools.cached_property
     def _types(self) -> tuple[Any, ...]:
-        hints = typing.get_type_hints(self.function, include_extras=True)
-        del hints["return"]
-        return tuple(_SCALARS.get(hint) or hint.__metadata__[0] for hint in hints.values())
+        return _numba_types(self.function)
+
+
+def _numba_types(annotated: Any) -> tuple[Any, ...]:
+    """Those of a function's arguments, or of a NamedTuple's fields."""
+    hints = typing.get_type_hints(annotated, include_extras=True)
+    hints.pop("return", None)
+    return tuple(
+        numba.types.BaseTuple.from_types(_numba_types(hint), hint)
+        if hasattr(hint, "_fields")
+        else _SCALARS.get(hint) or hint.__metadata__[0]
+        for hint in hints.values()
+    )
 
 
 KERNELS: list[Kernel] = []  # of the modules that have been imported

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
+from contact_mcts_ros.compiled.kernels import Field2, Field3
 from contact_mcts_ros.kinematics import kernels
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Bools, Floats
@@ -23,17 +24,17 @@ _WORLD = np.zeros((1, 3)), np.eye(3)[None]
 class FingerState(NamedTuple):
     """A finger of n joints in N configurations."""
 
-    points: Floats  # (N, n + 1, 3): the joints' origins, then the centre of the tip
-    jacobians: Floats  # (N, 3, n), of the tip
-    gravity: Floats  # (N, n): the torques that hold the finger up
+    points: Field3  # (N, n + 1, 3): the joints' origins, then the centre of the tip
+    jacobians: Field3  # (N, 3, n), of the tip
+    gravity: Field2  # (N, n): the torques that hold the finger up
 
 
 class Following(NamedTuple):
     """A finger of n joints on each of P points of the object, at N poses of it."""
 
-    joints: Floats  # (P, N, n)
-    misses: Floats  # (P, N), m
-    targets: Floats  # (P, N, 3): where the centre of the tip should be
+    joints: Field3  # (P, N, n)
+    misses: Field2  # (P, N), m
+    targets: Field3  # (P, N, 3): where the centre of the tip should be
 
 
 class Chain:

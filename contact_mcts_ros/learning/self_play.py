@@ -109,7 +109,7 @@ class _Record:
                 "changes": changes_of(node.state, self._problem.actions(node.state)),
                 "next_goal": next_goal_of(node.state),
                 "policy": policy.astype(np.float32),
-                "value": float(policy @ node.means),
+                "value": float(policy @ node.action_values),
             }
         )
         for action, (child, _) in node.children.items():

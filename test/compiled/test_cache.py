@@ -29,6 +29,19 @@ from deeper import OFFSET
 def shifted(x):
     return x + OFFSET[1]
 """
+NAMED = """
+import typing
+from contact_mcts_ros.compiled.kernels import kernel
+
+class Span(typing.NamedTuple):
+    low: float; high: float
+
+@kernel
+def width(span: Span) -> float:
+    return span.high - span.low
+
+scaled = lambda x: width(Span(low=0.0, high=x))
+"""
 START = """
 import pathlib, sample
 from contact_mcts_ros.compiled.kernels import KERNELS
@@ -77,6 +90,13 @@ def test_a_change_after_the_import_is_not_cached_as_the_new_code(start):
     assert start(edit("constants.py", "2.0", "5.0"))[0] == "196.0 compiled"
     assert start(edit("deeper.py", "3.0", "2.0"))[0] == "190.0 compiled"
     assert start()[0] == "195.0 compiled"
+
+
+def test_a_named_tuples_fields_in_another_order_are_compiled_again(start, tmp_path):
+    (tmp_path / "sample.py").write_text(NAMED)
+    assert start(edit("sample.py", "low: float; high", "high: float; low"))[0] == "1.0 compiled"
+    assert start()[0] == "1.0 compiled"
+    assert start()[0] == "1.0 loaded"
 
 
 def test_with_no_writable_folder_it_compiles_in_memory_and_says_how_to_keep_it(

@@ -1,4 +1,10 @@
-"""Contact locations and forces for given surfaces, by the paper's biconvex ADMM."""
+"""Contact locations and forces for given surfaces, by the paper's biconvex ADMM, its (8).
+
+G(r, f) is the error in the torque balance (2b), the one constraint that is not convex. Each
+iteration takes a force step (8b) in `force_problem`, adds G to the duals y (8c), and takes a
+location step (8a) in `location_problem`. The paper runs one iteration. Here they go on until G is
+gone, and none is needed if the forces alone can remove it at the first locations.
+"""
 
 from __future__ import annotations
 
@@ -59,7 +65,13 @@ class Admm:
     def solve(
         self, locations: Floats, centres: Floats, regions: Sequence[Floats]
     ) -> Solution | None:
-        """Start from `locations` (K, 3), and keep each within the span of its region (V, 3)."""
+        """A solution for K touching fingers, or None. Points are in m, in the object's frame.
+
+        Args:
+            locations: (K, 3), where the contacts start.
+            centres: (K, 3), towards which the cost draws them.
+            regions: for each contact, the vertices (V, 3) within whose span it stays.
+        """
         duals: list[Floats] = [np.zeros((segment.steps + 1, 3)) for segment in self._segments]
         best, waited = np.inf, 0
         for _ in range(_ITERATIONS):
@@ -88,7 +100,7 @@ class Admm:
         return True
 
     def _force_step(self, duals: list[Floats], size: int) -> tuple[Floats, float, Floats] | None:
-        """Solve the working set, and add its torque errors G to `duals`.
+        """(8b) and (8c): solve the working set, and add its torque errors G to `duals`.
 
         Returns the fingers' forces (S, K, 3), the largest error, and G plus the new duals (S, 3).
         """

@@ -1,4 +1,4 @@
-"""ADMM's force step: one small QP for each sample, because samples do not interact."""
+"""ADMM's force step, the paper's (8b): one small QP for each sample, because samples do not interact."""
 
 from __future__ import annotations
 
@@ -57,11 +57,12 @@ class ForceProblem:
     """The forces of one segment, for fingers on given surfaces:
 
         minimise    |f|^2 + cost of the table's forces + rho / 2 |G(r, f) + y|^2
-        subject to  force balance, friction pyramids and torque limits,
+        subject to  force balance (2a), friction pyramids (6) and the motors' torque limits,
 
-    where G is the error in the torque on the object. The QP's variables are the fingers' forces
-    (3 K), the table's (M) in a basis that makes their cost a plain square, and a slack (3) that
-    stands for G + y. So the cost is the squared norm, at any rho.
+    where G is the error in the torque balance (2b). The QP's variables are the forces of the K
+    touching fingers (3 K), so that (4) needs no row; the table's (M), in a basis that makes their
+    cost a plain square; and a slack (3) that stands for G + y. So the cost is the squared norm, at
+    any rho. Forces are in N, in the object's frame.
     """
 
     def __init__(self, segment: Segment, surfaces: Sequence[Surface], margins: Margins) -> None:

@@ -1,4 +1,4 @@
-"""ADMM's location step: one QP for all samples, because a contact stays where it is."""
+"""ADMM's location step, the paper's (8a): one QP for all samples, because contacts stick (5)."""
 
 from __future__ import annotations
 
@@ -25,8 +25,19 @@ def location_step(
 ) -> Floats | None:
     """Minimise S |r - centres|^2 + rho / 2 sum_s |residual_s + sum_k (r_k - location_k) x f_sk|^2.
 
-    Each r_k of r (K, 3) is a convex combination, with weights alpha, of its region's vertices
-    (V_k, 3). `forces` are (S, K, 3) and `residuals` (S, 3).
+    Each r_k is a convex combination of its region's vertices, with weights alpha: the paper's (3).
+    All is in the object's frame, for K contacts at S samples.
+
+    Args:
+        regions: for each contact, its vertices (V_k, 3), in m.
+        centres: (K, 3), in m.
+        locations: (K, 3), in m, at which the forces were found.
+        forces: (S, K, 3), in N.
+        residuals: (S, 3), G + y at `locations`, in N m.
+        rho: the penalty.
+
+    Returns:
+        r (K, 3), or None if the QP solver fails.
     """
     vertices = np.concatenate(regions)
     owners = np.array([k for k, region in enumerate(regions) for _ in range(len(region))])

@@ -1,8 +1,12 @@
 """What the networks see of a stage: geometry and physics, and never a surface's number.
 
-No feature changes when the whole scene turns about the vertical, and all are free of units, so
-one set of weights serves any convex object and any robot. A contact is a finger on a surface; with
-S surfaces, contact f (S + 1) + s is finger f on surface s, and s = 0 is the free finger.
+`contact_features` and `motion_features` name and compute each feature. None changes when the whole
+scene turns about the vertical, and all are free of units, so one set of weights serves any convex
+object and any robot. A changed or added feature needs training, and a new `weights.FORMAT` with a
+migration for old weights.
+
+A contact is a finger on a surface. With S surfaces, contact f (S + 1) + s is finger f on surface s,
+and s = 0 is the free finger.
 """
 
 from __future__ import annotations
@@ -14,86 +18,62 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contact_mcts_ros.compiled.kernels import SingleField1, SingleField2
 from contact_mcts_ros.kinematics.hand import Chain, hand_of
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.scene import GRAVITY, Robot, Scene
-from contact_mcts_ros.planning.networks.feature_kernels import (
-    FINGER_SIZE,
-    SURFACE_SIZE,
+from contact_mcts_ros.planning.networks.contact_features import (
+    KEYS,
+    FingerFeatures,
+    FingerLimits,
+    PairFeatures,
+    Patches,
+    SurfaceFeatures,
     describe_finger,
-    describe_motion,
-    describe_object,
+    describe_pairs,
+    describe_surfaces,
 )
+from contact_mcts_ros.planning.networks.motion_features import MotionFeatures, motion_features
 from contact_mcts_ros.planning.stage import Stage
 
-CONTACT_SIZE, PAIR_SIZE, STAGE_SIZE = 1 + SURFACE_SIZE + FINGER_SIZE, 12, 20
+# The columns of a contact.
+_IS_FREE = 0
+_SURFACE = slice(1, 1 + len(SurfaceFeatures._fields))
+_FINGER = slice(_SURFACE.stop, _SURFACE.stop + KEYS * len(FingerFeatures._fields))
+
+CONTACT_SIZE: int = _FINGER.stop
+PAIR_SIZE, STAGE_SIZE = len(PairFeatures._fields), len(MotionFeatures._fields)
 
 
 class StageFeatures(NamedTuple):
     """The networks' input for one stage."""
 
-    contacts: Floats  # (F (S + 1), CONTACT_SIZE)
-    pairs: Floats  # (F (F - 1) / 2 (S + 1)^2, PAIR_SIZE): two contacts of different fingers
-    stage: Floats  # (STAGE_SIZE,)
+    contacts: SingleField2  # (F (S + 1), CONTACT_SIZE)
+    pairs: SingleField2  # (F (F - 1) / 2 (S + 1)^2, PAIR_SIZE): contacts of different fingers
+    stage: SingleField1  # (STAGE_SIZE,)
 
 
 def stage_features(stage: Stage) -> StageFeatures:
     """Describe every contact, every pair of contacts, and the motion."""
-    scene, outline, fixed = stage.scene, stage.outline, _scene_terms(stage.scene)
-    body, length, size = scene.object, scene.object.radius, len(fixed.arms) + 1
-    main, keys = stage.segments[0], outline
+    patches, sides, fingers = _scene_terms(stage.scene)
+    main, keys, length = stage.segments[0], stage.outline, patches.length
     if len(stage.segments) > 1:
         main = max(stage.segments, key=lambda s: math.hypot(*s.screw[:3], *length * s.screw[3:]))
-        keys = outline.at(np.array([0, len(outline) // 2, -1]))
-    contacts = np.zeros((len(fixed.fingers), size, CONTACT_SIZE), np.float32)
-    pairs = np.zeros((len(fixed.sides), size, size, PAIR_SIZE), np.float32)
-    contacts[:, 0, 0] = 1
-    describe_object(
-        fixed.arms,
-        fixed.normals,
-        fixed.sizes,
-        body.center_of_mass,
-        length,
-        fixed.sides,
-        main.screw,
-        keys.rotations,
-        contacts[:, 1:, 1 : 1 + SURFACE_SIZE],
-        pairs[:, 1:, 1:],
-    )
-    for finger, (chain, tips, limits, scales) in enumerate(fixed.fingers):
-        found, out = (
-            chain.follow(tips, keys, persist=True),
-            contacts[finger, 1:, 1 + SURFACE_SIZE :],
-        )
-        state = chain.state(found.joints.reshape(-1, len(chain.home)))
-        describe_finger(fixed.normals, keys.rotations, *found, *state, limits, scales, out)
+        keys = keys.at(np.array([0, len(keys) // 2, -1]))
+    size = len(patches.arms) + 1
+    contacts = np.zeros((len(fingers), size, CONTACT_SIZE), np.float32)
+    pairs = np.zeros((len(sides), size, size, PAIR_SIZE), np.float32)
+    contacts[:, 0, _IS_FREE] = 1
+    describe_surfaces(patches, main.screw, keys.rotations, contacts[:, 1:, _SURFACE])
+    describe_pairs(patches, main.screw, keys.rotations, sides, pairs[:, 1:, 1:])
+    for finger, (chain, tips, limits) in enumerate(fingers):
+        following = chain.follow(tips, keys, persist=True)
+        state = chain.state(following.joints.reshape(-1, len(chain.home)))
+        out = contacts[finger, 1:, _FINGER]
+        describe_finger(patches, limits, keys.rotations, following, state, out)
     return StageFeatures(
         contacts.reshape(-1, CONTACT_SIZE), pairs.reshape(-1, PAIR_SIZE), motion_features(stage)
     )
-
-
-def motion_features(stage: Stage) -> Floats:
-    """(STAGE_SIZE,): the paper's goal, which is where the motion leads, and what resists it."""
-    scene, margins = stage.scene, stage.margins
-    start, goal, length = stage.start, stage.goal, scene.object.shape.radius
-    ends = start.position, start.rotation, goal.position, goal.rotation
-    change, efforts = describe_motion(*ends, stage.motion.accelerations, length)
-    counts = {len(segment.contacts) for segment in stage.segments}
-    values = [
-        *change,
-        0 in counts,
-        max(counts) > 2,
-        1 in counts or 2 in counts,
-        True in [segment.slides for segment in stage.segments],
-        len(stage.segments) > 1,
-        *efforts,
-        min(scene.object.friction * margins.friction, 2),
-        min(scene.table.friction, 2),
-        margins.patch,
-        5 * margins.least_press,
-        *_scene_terms(scene).proportions,
-    ]
-    return np.array(values, dtype=np.float32)
 
 
 def action_indices(actions: Ints, surface_count: int) -> tuple[Ints, Ints]:
@@ -110,37 +90,37 @@ def _finger_pairs(count: int) -> Ints:
 
 
 class _SceneTerms(NamedTuple):
-    """What the features need of a scene, in the kernels' terms."""
+    """What the features need of a scene."""
 
-    arms: Floats  # (S, 3)
-    normals: Floats  # (S, 3)
-    sizes: Floats  # (S,): the patches' radii, in object sizes
+    patches: Patches
     sides: Floats
-    fingers: list[tuple[Chain, Floats, Floats, Floats]]  # with tips on the centres, limits, scales
-    proportions: list[float]  # of the robot to the object
+    fingers: list[tuple[Chain, Floats, FingerLimits]]  # with its tip's centre (S, 3) on each patch
 
 
 @functools.lru_cache(maxsize=16)
 def _scene_terms(scene: Scene) -> _SceneTerms:
-    body, robot, chains = scene.object, scene.robot, hand_of(scene.robot).chains
-    surfaces, weight = body.shape.surfaces, body.mass * GRAVITY
+    body, robot, surfaces = scene.object, scene.robot, scene.object.shape.surfaces
     centres = np.array([surface.centre for surface in surfaces])
-    normals = np.array([surface.normal for surface in surfaces])
     radii = np.array([np.linalg.norm(s.vertices - s.centre, axis=1).max() for s in surfaces])
+    patches = Patches(
+        arms=(centres - body.center_of_mass) / body.radius,
+        normals=np.array([surface.normal for surface in surfaces]),
+        sizes=radii / body.radius,
+        center_of_mass=np.array(body.center_of_mass),
+        length=float(body.radius),
+        weight=body.mass * GRAVITY,
+    )
     fingers = []
-    for chain, finger in zip(chains, robot.fingers, strict=True):
-        tip, wall = finger.tip_radius, robot.arena_radius or np.inf
-        limits = np.array([chain.lower, chain.upper, finger.max_torque])
-        scales = np.array([body.radius, weight, scene.table.height + tip, wall - tip])
-        fingers.append((chain, centres + tip * normals, limits, scales))
-    proportions = [
-        math.tanh(math.log(robot.max_torque.min() / chains[0].length / weight) / 2),
-        min(3 * body.shape.radius / chains[0].length, 2),
-        min(robot.fingers[0].tip_radius / body.shape.radius, 2),
-        min(len(robot.fingers), 4) - 3,
-    ]
-    arms, sides = (centres - body.center_of_mass) / body.radius, _finger_sides(robot)
-    return _SceneTerms(arms, normals, radii / body.radius, sides, fingers, proportions)
+    for chain, finger in zip(hand_of(robot).chains, robot.fingers, strict=True):
+        limits = FingerLimits(
+            lower=np.array(chain.lower),
+            upper=np.array(chain.upper),
+            max_torque=np.array(finger.max_torque, dtype=float),
+            floor=float(scene.table.height + finger.tip_radius),
+            wall=float((robot.arena_radius or np.inf) - finger.tip_radius),
+        )
+        fingers.append((chain, centres + finger.tip_radius * patches.normals, limits))
+    return _SceneTerms(patches, _finger_sides(robot), fingers)
 
 
 def _finger_sides(robot: Robot) -> Floats:

@@ -2,22 +2,13 @@
 
 from __future__ import annotations
 
-import functools
-from collections.abc import Callable, Iterable
-from typing import TypeVar
-
 import numpy as np
 
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.planning.networks import network_kernels
-from contact_mcts_ros.planning.networks.features import (
-    StageFeatures,
-)
+from contact_mcts_ros.planning.networks.features import StageFeatures
+from contact_mcts_ros.planning.networks.network_kernels import Encoder, Heads
 from contact_mcts_ros.planning.networks.weights import Weights
-
-_ENCODER = ("contact_in", "contact_out", "pair_in", "pair_out", "mix")
-_HEADS = ("context", "action", "policy", "value")
-_T = TypeVar("_T")
 
 
 class Networks:
@@ -28,23 +19,21 @@ class Networks:
             stacked = np.vstack([weights[f"{name}.weight"].T, weights[f"{name}.bias"]])
             return np.ascontiguousarray(stacked, dtype=np.float32)
 
-        def bound(kernel: Callable[..., _T], name: str, parts: Iterable[str]) -> Callable[..., _T]:
-            return functools.partial(kernel, *(layer(f"{name}.{part}") for part in parts))
-
-        self._weights, self._head = weights, layer("classifier.head")
+        self._weights, self._classifier_head = weights, layer("classifier.head")
         self._encoders = {
-            network: bound(network_kernels.encode, f"{network}.encoder", _ENCODER)
+            network: Encoder(*(layer(f"{network}.encoder.{part}") for part in Encoder._fields))
             for network in ("classifier", "policy_value")
         }
-        self._policy_value = bound(network_kernels.policy_value, "policy_value", _HEADS)
+        self._heads = Heads(*(layer(f"policy_value.{part}") for part in Heads._fields))
 
     def feasibility(self, features: StageFeatures, actions: Ints) -> Floats:
         """(A,): the classifier's chance that ADMM finds a grasp for each action (A, F)."""
-        return network_kernels.chances(self._head, self.encode("classifier", features, actions))
+        codes = self.encode("classifier", features, actions)
+        return network_kernels.chances(self._classifier_head, codes)
 
     def encode(self, network: str, features: StageFeatures, actions: Ints) -> Floats:
         """(A, WIDTH): a network's code for each action (A, F)."""
-        return self._encoders[network](*features, actions)
+        return network_kernels.encode(self._encoders[network], features, actions)
 
     def remember(self, memory: Floats, code: Floats) -> Floats:
         """(MEMORY,): one step of the GRU over the codes of the actions taken."""
@@ -57,8 +46,15 @@ class Networks:
     def policy_value(
         self, codes: Floats, changes: Floats, memory: Floats, next_goal: Floats
     ) -> tuple[Floats, float]:
-        """The policy's logits (A,) and the value."""
-        return self._policy_value(codes, changes, memory, next_goal)
+        """The policy's logits (A,) and the value: the paper's p_theta and v_theta.
+
+        Args:
+            codes: (A, WIDTH), from `encode`.
+            changes: (A, 2), the shares of the fingers that each action keeps and moves.
+            memory: (MEMORY,), from `remember`; zero at the first stage.
+            next_goal: (STAGE_SIZE,), the motion features of the stage that follows.
+        """
+        return network_kernels.policy_value(self._heads, codes, changes, memory, next_goal)
 
 
 def _sigmoid(values: Floats) -> Floats:

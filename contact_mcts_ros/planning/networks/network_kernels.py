@@ -6,13 +6,42 @@ A layer is an array (inputs + 1, outputs): its weights, then its bias.
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from contact_mcts_ros.compiled.kernels import In1, Index2, Single1, Single2, helper, kernel
+from contact_mcts_ros.compiled.kernels import (
+    In1,
+    Index2,
+    Single1,
+    Single2,
+    SingleField2,
+    helper,
+    kernel,
+)
 from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.planning.networks.features import StageFeatures
 
 _FLOOR = 1e-6  # of a prior, so that no action is ever ruled out
+
+
+class Encoder(NamedTuple):
+    """The layers that turn an action into a code of width W."""
+
+    contact_in: SingleField2
+    contact_out: SingleField2
+    pair_in: SingleField2
+    pair_out: SingleField2
+    mix: SingleField2
+
+
+class Heads(NamedTuple):
+    """The layers that turn the codes of a state's actions into a policy and a value."""
+
+    context: SingleField2
+    action: SingleField2
+    policy: SingleField2
+    value: SingleField2
 
 
 @helper
@@ -65,18 +94,9 @@ def _sum_codes(
 
 
 @kernel
-def encode(
-    contact_in: Single2,
-    contact_out: Single2,
-    pair_in: Single2,
-    pair_out: Single2,
-    mix: Single2,
-    contacts: Single2,
-    pairs: Single2,
-    stage: Single1,
-    actions: Index2,
-) -> Floats:
-    """(A, W): each action as the sum of its contacts and of their pairs."""
+def encode(layers: Encoder, features: StageFeatures, actions: Index2) -> Floats:
+    """(A, W): each action (A, F) as the sum of its contacts and of their pairs."""
+    contacts, pairs, stage, mix = features.contacts, features.pairs, features.stage, layers.mix
     count, fingers = actions.shape
     size, pair = len(contacts) // fingers, 0
     of_contacts = np.empty((count, fingers), np.int64)
@@ -91,8 +111,8 @@ def encode(
             pair += 1
     totals = np.zeros((count, mix.shape[1]), np.float32)
     codes = np.empty((count, mix.shape[1]), np.float32)
-    _sum_codes(contact_in, contact_out, contacts, stage, of_contacts, totals)
-    _sum_codes(pair_in, pair_out, pairs, stage, of_pairs, totals)
+    _sum_codes(layers.contact_in, layers.contact_out, contacts, stage, of_contacts, totals)
+    _sum_codes(layers.pair_in, layers.pair_out, pairs, stage, of_pairs, totals)
     for a in range(count):
         _copy(mix[-1], codes[a])
         _add(mix, 0, totals[a], codes[a], True)
@@ -112,17 +132,10 @@ def chances(head: Single2, codes: Single2) -> Floats:
 
 @kernel
 def policy_value(
-    context: Single2,
-    action: Single2,
-    policy: Single2,
-    value: Single2,
-    codes: Single2,
-    changes: Single2,
-    memory: Single1,
-    next_goal: Single1,
+    layers: Heads, codes: Single2, changes: Single2, memory: Single1, next_goal: Single1
 ) -> tuple[Floats, float]:
     """The policy's logits (A,) and the value."""
-    width = codes.shape[1]
+    context, action, width = layers.context, layers.action, codes.shape[1]
     shared, hidden = np.empty(width, np.float32), np.empty(width, np.float32)
     pooled, logits = np.zeros(width, np.float32), np.empty(len(codes))
     for j in range(width):
@@ -133,10 +146,10 @@ def policy_value(
         _copy(shared, hidden)
         _add(action, 0, codes[a], hidden, False)
         _add(action, width, changes[a], hidden, False)
-        logits[a] = _head(policy, hidden)
+        logits[a] = _head(layers.policy, hidden)
         for j in range(width):
             pooled[j] = max(pooled[j], hidden[j])
-    return logits, 1 / (1 + math.exp(-_head(value, pooled)))
+    return logits, 1 / (1 + math.exp(-_head(layers.value, pooled)))
 
 
 @kernel

@@ -24,8 +24,8 @@ _OPPOSED = -0.45  # cosine between two normals; three at 120 degrees pass
 def legal_actions(stage: Stage) -> Ints:
     """(A, F): each way to give the fingers surfaces of their own, 0 for a free finger.
 
-    Surfaces that lie on the table are left out. With very many fingers and surfaces, each finger
-    chooses among those that face it most.
+    This is the paper's A(s). Surfaces that lie on the table are left out. With very many fingers
+    and surfaces, each finger chooses among those that face it most.
     """
     scene, outline = stage.scene, stage.outline
     count, radius = len(scene.robot.fingers), min([f.tip_radius for f in scene.robot.fingers])
@@ -90,7 +90,8 @@ def reward(grasp: Grasp, regrasped: int) -> float:
     """In (0, 1]: higher for a grasp that will survive errors, and that few fingers had to move to.
 
     A good grasp has three fingers, two of them opposed, near the middle of their patches, and
-    small forces.
+    small forces. The paper rewards a small error in the final pose, its (11), but no grasp that
+    ADMM accepts here has such an error.
     """
     body = grasp.stage.scene.object
     touching = [finger for finger, surface in enumerate(grasp.surfaces) if surface]

@@ -8,12 +8,9 @@ import numpy as np
 
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.planning.networks import network_kernels
-from contact_mcts_ros.planning.networks.features import (
-    STAGE_SIZE,
-    motion_features,
-    stage_features,
-)
+from contact_mcts_ros.planning.networks.features import STAGE_SIZE, stage_features
 from contact_mcts_ros.planning.networks.inference import Networks
+from contact_mcts_ros.planning.networks.motion_features import motion_features
 from contact_mcts_ros.planning.networks.weights import MEMORY
 from contact_mcts_ros.planning.search.contact_problem import ContactState
 from contact_mcts_ros.planning.stage import Stage

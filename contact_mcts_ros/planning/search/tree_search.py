@@ -1,4 +1,8 @@
-"""Monte Carlo tree search guided by a policy and a value. It knows nothing of contacts."""
+"""Monte Carlo tree search guided by a policy and a value: the paper's Algorithm 1.
+
+It knows nothing of contacts. `contact_problem` gives it states and actions, `contact_rules` rewards,
+and `learned_guide` priors and values.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +11,7 @@ from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
-from contact_mcts_ros.compiled.kernels import Flags1, In1, kernel
+from contact_mcts_ros.compiled.kernels import Flags1, In1, helper, kernel
 from contact_mcts_ros.model.arrays import Floats
 
 State = TypeVar("State")
@@ -22,15 +26,26 @@ def _returned(reward: float, value: float) -> float:
     return value + REWARD_SHARE * (reward - value)
 
 
+@helper
+def _score(action_value: float, prior: float, visits: float, state_visits: float) -> float:
+    """The paper's (10): U = Q + gamma p sqrt(1 + sum_b N(s, b)) / (1 + N(s, a)).
+
+    The 1 under the root is ours. It lets the prior decide at a state that is new.
+    """
+    return action_value + EXPLORATION * math.sqrt(1 + state_visits) * prior / (1 + visits)
+
+
 @kernel
-def _select(priors: In1, visits: In1, means: In1, failed: Flags1, untried: float) -> int:
-    """The action with the highest U, or -1 if all have failed."""
-    total, best, highest = 1.0, -1, -math.inf
+def _best_action(
+    priors: In1, visits: In1, action_values: In1, failed: Flags1, untried: float
+) -> int:
+    """The action with the highest score, or -1 if all have failed."""
+    state_visits, best, highest = 0.0, -1, -math.inf
     for action in range(len(priors)):
-        total += visits[action]
+        state_visits += visits[action]
     for action in range(len(priors)):
-        score = means[action] if visits[action] else untried
-        score += EXPLORATION * math.sqrt(total) * priors[action] / (1 + visits[action])
+        action_value = action_values[action] if visits[action] else untried
+        score = _score(action_value, priors[action], visits[action], state_visits)
         if not failed[action] and (best < 0 or score > highest):
             best, highest = action, score
     return best
@@ -59,16 +74,17 @@ class Node(Generic[State]):
         self.state, self.terminal = state, problem.is_terminal(state)
         self.priors: Floats
         self.priors, self.value = (np.zeros(0), 0.0) if self.terminal else problem.estimate(state)
-        self.visits = np.zeros(len(self.priors))
-        self.means = np.zeros(len(self.priors))  # the paper's Q
+        self.visits = np.zeros(len(self.priors))  # the paper's N
+        self.action_values = np.zeros(len(self.priors))  # the paper's Q
         self.failed = np.zeros(len(self.priors), dtype=bool)  # illegal, or leads only to dead ends
         self.children: dict[int, tuple[Node[State], float]] = {}  # with the action's reward
 
 
-class TreeSearch(Generic[State]):
-    """Grows a tree by simulations from the root, each choosing the action with the highest
+Trail = list[tuple[Node[State], int]]  # the nodes and actions of a descent from the root
 
-        U(s, a) = Q(s, a) + gamma p(s, a) sqrt(1 + sum_b N(s, b)) / (1 + N(s, a)).
+
+class TreeSearch(Generic[State]):
+    """Grows a tree by simulations from the root, each of which selects, expands and backs up.
 
     An action is tested when first chosen, and never chosen again if it fails. With `try_all`,
     each action is tried once before any is tried twice, which gives training its variety.
@@ -92,35 +108,51 @@ class TreeSearch(Generic[State]):
         Returns the state that it ends in, if that is terminal.
         """
         node = self.root
-        trail: list[tuple[Node[State], int]] = []
+        trail: Trail[State] = []
         while not node.terminal:
-            arrays = node.priors, node.visits, node.means, node.failed
-            if (action := _select(*arrays, self._untried_value(node))) < 0:
+            if (action := self._select(node)) is None:
                 self._replace_or_prune(node, trail)
                 return None
             is_new = action not in node.children
-            if is_new:
-                if (outcome := self._problem.step(node.state, action)) is None:
-                    node.failed[action] = True
-                    continue
-                node.children[action] = Node(self._problem, outcome[0]), outcome[1]
+            if is_new and not self._expand(node, action):
+                continue
             trail.append((node, action))
-            (node, reward), untried = node.children[action], self._untried_value(node)
+            untried = self._untried_value(node)
+            node, reward = node.children[action]
             # Going on at once spares a descent from the root that would only come back here.
             if is_new and _returned(reward, node.value) < untried:
                 break
-        value = node.value
-        for parent, action in reversed(trail):
-            child, reward = parent.children[action]
-            value = reward if child.terminal else _returned(reward, value)
-            parent.visits[action] += 1
-            parent.means[action] += (value - parent.means[action]) / parent.visits[action]
+        self._back_up(trail, node.value)
         return node.state if node.terminal else None
+
+    def _select(self, node: Node[State]) -> int | None:
+        """The action with the highest `_score`, of those that have not failed."""
+        untried = self._untried_value(node)
+        action = _best_action(node.priors, node.visits, node.action_values, node.failed, untried)
+        return None if action < 0 else action
+
+    def _expand(self, node: Node[State], action: int) -> bool:
+        """Add the child that an action leads to, or else mark the action as failed."""
+        if (outcome := self._problem.step(node.state, action)) is None:
+            node.failed[action] = True
+            return False
+        state, reward = outcome
+        node.children[action] = Node(self._problem, state), reward
+        return True
+
+    def _back_up(self, trail: Trail[State], value: float) -> None:
+        """The paper's (9): each Q on the trail becomes the mean of the returns through it."""
+        for node, action in reversed(trail):
+            child, reward = node.children[action]
+            value = reward if child.terminal else _returned(reward, value)
+            node.visits[action] += 1
+            node.action_values[action] += (value - node.action_values[action]) / node.visits[action]
 
     def _untried_value(self, node: Node[State]) -> float:
         return 2.0 if self._try_all else _UNTRIED_SHARE * node.value
 
-    def _replace_or_prune(self, node: Node[State], trail: list[tuple[Node[State], int]]) -> None:
+    def _replace_or_prune(self, node: Node[State], trail: Trail[State]) -> None:
+        """Go on from the fallback of a node whose actions have all failed, or else cut it off."""
         state = self._problem.fallback(node.state)
         if not trail:
             self.exhausted = state is None

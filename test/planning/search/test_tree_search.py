@@ -76,7 +76,7 @@ def test_visits_and_values_settle_on_the_best_line():
         search.simulate()
     assert search.root.visits.argmax() == 1
     assert search.root.children[1][0].visits.argmax() == 2
-    assert search.root.means[1] == pytest.approx((0.8 + 0.6) / 2, abs=0.01)
+    assert search.root.action_values[1] == pytest.approx((0.8 + 0.6) / 2, abs=0.01)
 
 
 def test_a_long_corridor_takes_one_descent():
