@@ -8,6 +8,7 @@ from sensor_msgs.msg import JointState
 
 from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.nodes.parts import robot_topics as topics
+from contact_mcts_ros.nodes.parts.parameters import declare
 from contact_mcts_ros.nodes.parts.runner import run
 from contact_mcts_ros.nodes.parts.wakeful_node import WakefulNode
 
@@ -17,11 +18,14 @@ class Echo(WakefulNode):
 
     def __init__(self) -> None:
         super().__init__("loop_echo")
+        raw = declare(self, "raw", True, "Pass bytes, as the controller does, and not messages.")
         self._answers = self.create_publisher(JointState, topics.TORQUES, topics.TO_ANYONE)
-        self.create_subscription(JointState, topics.STATES, self._answer, topics.FROM_ANYONE)
+        self.create_subscription(
+            JointState, topics.STATES, self._answer, topics.FROM_ANYONE, raw=raw
+        )
         prepare_for_loop(topics.CONTROLLER_PRIORITY)
 
-    def _answer(self, state: JointState) -> None:
+    def _answer(self, state: JointState | bytes) -> None:
         self._answers.publish(state)
         self.arrival = time.monotonic()
 

@@ -19,11 +19,13 @@ from contact_mcts_ros.nodes.launching.graph import Program
 from contact_mcts_ros.nodes.launching.processes import START_TIMEOUT, Processes, prepare_ros
 
 IDLE, BUSY = "planner idle", "planner busy"
-_SAMPLES = 60_000  # for each of the two nodes: a minute
+# The nodes that are timed, each in the namespace of its name below the probe's.
+PEERS = ("controller", "bytes_echo", "message_echo")
+_SAMPLES = 60_000  # for each peer: a minute
 
 
 def measure_loop(case: str, index: int, seed: int, samples: int = _SAMPLES) -> Result:
-    """Run the controller, a bare echo, a planner and a probe, each in a process of its own."""
+    """Run the controller, two bare echoes, a planner and a probe, each in a process of its own."""
     prepare_ros()
     from contact_mcts_ros.nodes.conversions.plans import task_to_request
     from contact_mcts_ros.nodes.launching.client import Client
@@ -47,7 +49,8 @@ def measure_loop(case: str, index: int, seed: int, samples: int = _SAMPLES) -> R
         client.call(PlanContacts, "plan_contacts", next(requests))
         service = client.service(PlanContacts, "plan_contacts")
         start("impedance_controller", "/controller")
-        start("measuring.loop_echo", "/echo")
+        start("measuring.loop_echo", "/bytes_echo", raw=True)
+        start("measuring.loop_echo", "/message_echo", raw=False)
         start("measuring.loop_probe", samples=samples, out=str(out))
         calls: list[Any] = []
         plans = 0
@@ -78,7 +81,7 @@ def _table(results: Mapping[str, Sequence[Result]]) -> ResultTable:
     rows = []
     for case, runs in results.items():
         for run in runs:
-            for name in ("controller", "echo"):
+            for name in PEERS:
                 median, tail = (run[name][key] or math.inf for key in ("median", "p99"))
                 rows.append(
                     [
@@ -86,7 +89,7 @@ def _table(results: Mapping[str, Sequence[Result]]) -> ResultTable:
                         name,
                         f"{median:.3f}",
                         f"{tail:.3f}",
-                        f"{tail / (run['echo']['p99'] or math.inf):.2f}",
+                        f"{tail / (run['bytes_echo']['p99'] or math.inf):.2f}",
                         f"{run[name]['late']}/{run[name]['samples']}",
                         "yes" if run["real_time"] else "no",
                     ]
@@ -98,13 +101,14 @@ def _table(results: Mapping[str, Sequence[Result]]) -> ResultTable:
             "Node",
             "Median, ms",
             "99%, ms",
-            "99% / echo's",
+            "99% / bytes_echo's",
             "Over 1 ms",
             "Real-time priority",
         ],
         rows,
-        "The two nodes take turns of half a second, at the same priority. The controller follows a "
-        "reference that is replaced ten times a second. A busy planner always has a 3xSC task.",
+        "The nodes take turns of half a second, at the same priority. The controller follows a "
+        "reference that is replaced ten times a second. Like it, bytes_echo builds no Python "
+        "message; message_echo does. A busy planner always has a 3xSC task.",
     )
 
 

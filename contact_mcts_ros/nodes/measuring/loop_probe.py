@@ -1,4 +1,4 @@
-"""A robot with a stopwatch, which times the controller and the echo."""
+"""A robot with a stopwatch, which times the controller and the echoes."""
 
 from __future__ import annotations
 
@@ -21,13 +21,13 @@ from contact_mcts_ros.files.atomic import write_atomically
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.msg import ControllerState, FingertipReference
 from contact_mcts_ros.nodes.conversions.references import reference_to_message
+from contact_mcts_ros.nodes.measuring.loop_measurements import PEERS
 from contact_mcts_ros.nodes.parts import robot_topics as topics
 from contact_mcts_ros.nodes.parts.diagnostics import wall_timer
 from contact_mcts_ros.nodes.parts.parameters import declare, declare_robot
 from contact_mcts_ros.nodes.parts.runner import run
 
-PEERS = ("controller", "echo")  # each in the namespace of its name, below the probe's
-TURN = 500  # states that one peer gets before it is the other's turn
+TURN = 500  # states that one peer gets before it is the next one's turn
 _REFERENCE_STEPS = 100  # between references, as while a motion is being corrected
 
 
@@ -65,7 +65,7 @@ class _Peer:
 
 
 class Probe(Node):
-    """Sends joint states at 1 kHz to each peer in turn, so both meet the same disturbances."""
+    """Sends joint states at 1 kHz to each peer in turn, so all meet the same disturbances."""
 
     def __init__(self) -> None:
         super().__init__("loop_probe")
@@ -99,11 +99,11 @@ class Probe(Node):
         self._reference.epoch = message.epoch
 
     def _tick(self) -> None:
-        turn, step = divmod(self._ticks, TURN)
+        tick = self._ticks % (len(PEERS) * TURN)
         self._ticks += 1
-        if step == 0 and turn % 2 == 0 and self._is_done():
+        if tick == 0 and self._is_done():
             self._finish()
-        self._peers[PEERS[turn % 2]].send(self._message)
+        self._peers[PEERS[tick // TURN]].send(self._message)
 
     def _send_reference(self, index: int) -> None:
         """Right after an answer, so that this node's own work is not timed as the controller's."""

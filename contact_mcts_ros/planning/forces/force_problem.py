@@ -1,4 +1,4 @@
-"""ADMM's force step, the paper's (8b): one small QP for each sample, because samples do not interact."""
+"""ADMM's force step, the paper's (8b): one small QP for each sample, as samples do not interact."""
 
 from __future__ import annotations
 

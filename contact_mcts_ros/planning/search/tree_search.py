@@ -1,7 +1,7 @@
 """Monte Carlo tree search guided by a policy and a value: the paper's Algorithm 1.
 
-It knows nothing of contacts. `contact_problem` gives it states and actions, `contact_rules` rewards,
-and `learned_guide` priors and values.
+It knows nothing of contacts. `contact_problem` gives it states and actions, `contact_rules`
+rewards, and `learned_guide` priors and values.
 """
 
 from __future__ import annotations

@@ -7,10 +7,11 @@ from contact_mcts_ros.nodes.measuring.loop_measurements import BUSY, EXPERIMENTS
 pytestmark = pytest.mark.loops
 
 
-def test_both_nodes_are_timed_while_the_planner_works():
+def test_all_nodes_are_timed_while_the_planner_works():
     result = measure_loop(BUSY, 0, 0, samples=200)
     assert result["plans"] > 0
-    assert [result[name]["samples"] for name in ("controller", "echo")] == [200, 200]
+    names = ["controller", "bytes_echo", "message_echo"]
+    assert [result[name]["samples"] for name in names] == [200, 200, 200]
     rows = EXPERIMENTS[0].table({BUSY: [result]}).rows
-    assert [row[1] for row in rows] == ["controller", "echo"]
+    assert [row[1] for row in rows] == names
     assert all(0 < float(row[2]) <= float(row[3]) for row in rows)
