@@ -10,7 +10,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from contact_mcts_ros.collision import workspace as collisions
-from contact_mcts_ros.collision.collision_model import CollisionModel, PairTable
+from contact_mcts_ros.collision.collision_model import CollisionModel, pair_table
 from contact_mcts_ros.collision.shapes import links_of, object_shape
 from contact_mcts_ros.files.object_file import load_object
 from contact_mcts_ros.files.robot_file import load_robot
@@ -72,7 +72,7 @@ def test_two_shapes_are_as_far_apart_as_coal_says(robot, body):
                 )
 
                 def collide(clearance, a=a, b=b, joints=joints, pose=pose):
-                    return model.collide(PairTable.of([(a, b, clearance)]), joints, pose)
+                    return model.collide(pair_table([(a, b, clearance)]), joints, pose)
 
                 if gap < -1e-4:
                     overlaps += 1

@@ -41,8 +41,9 @@ def stage_features(stage):
     contacts[:, 0, 0] = 1
     contacts[:, 1:, 1:11] = shared
     for index, (chain, finger) in enumerate(zip(hand.chains, scene.robot.fingers, strict=True)):
-        tips = keys.apply(centres + finger.tip_radius * normals)
-        joints, misses, _ = chain.follow(centres + finger.tip_radius * normals, keys, persist=True)
+        on_object = centres + finger.tip_radius * normals
+        tips = (keys.rotations @ on_object.T).transpose(2, 0, 1) + keys.positions
+        joints, misses, _ = chain.follow(on_object, keys, persist=True)
         points, jacobians, gravity = chain.state(joints.reshape(-1, len(chain.home)))
         outward = world_normals.reshape(-1, 3)
         link = points[:, -2] - points[:, -1]
