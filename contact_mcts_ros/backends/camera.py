@@ -37,7 +37,7 @@ class Camera:
         self._next_frame = -math.inf
 
     def expose(self, time: float, true_pose: Callable[[], Pose]) -> None:
-        """Take a frame if one is due."""
+        """Take a frame if one is due at `time`, in s on the robot's clock."""
         if time < self._next_frame - _ROUNDING:
             return
         self._next_frame = time + self._period

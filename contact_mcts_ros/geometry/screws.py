@@ -26,7 +26,11 @@ def screw_motion(
 ) -> Motion:
     """`steps` + 1 samples with quintic timing, the first and the last at rest.
 
-    A caller that has `screw_between(start, goal)` at hand may pass it as `screw`.
+    Args:
+        start: the object's first pose, in the world.
+        goal: its last.
+        steps: how many periods of `DT` the motion takes.
+        screw: (6,), `screw_between(start, goal)`, if the caller has it at hand.
     """
     screw = screw_between(start, goal) if screw is None else screw
     return Motion(*_sample_screw(start.position, start.orientation, screw, screw_timing(steps)))

@@ -34,7 +34,7 @@ class Following(NamedTuple):
 
     joints: Field3  # (P, N, n)
     misses: Field2  # (P, N), m
-    targets: Field3  # (P, N, 3): where the centre of the tip should be
+    targets: Field3  # (P, N, 3), world: where the centre of the tip should be
 
 
 class Chain:
@@ -55,7 +55,7 @@ class Chain:
         self._seeds = self._sample_seeds()
 
     def state(self, joints: Floats) -> FingerState:
-        """Forward kinematics for joints (N, n)."""
+        """Forward kinematics for joints (N, n), in rad, or in m where they slide."""
         count, size = joints.shape
         state = FingerState(
             np.empty((count, size + 1, 3)), np.empty((count, 3, size)), np.empty((count, size))
@@ -66,15 +66,19 @@ class Chain:
     def follow(
         self, points: Floats, motion: Motion, seed: Floats | None = None, *, persist: bool = False
     ) -> Following:
-        """Keep the tip's centre at each of `points` (P, 3) of the object throughout a motion.
+        """Keep the tip's centre at a point of the object throughout a motion, for each of P points.
 
-        A point is given up at its first miss, unless the finger is to `persist`.
+        Args:
+            points: (P, 3), m, in the object's frame.
+            motion: the object's N poses in the world.
+            seed: (n,), the joints to start from; by default a stored posture near the first target.
+            persist: whether to go on with a point after its first miss.
         """
         task = points, motion.positions, motion.rotations, persist
         return Following(*kernels.follow(self.rows, self._from(seed), self._least, *task))
 
     def reach(self, targets: Floats, seed: Floats | None = None) -> tuple[Floats, Floats]:
-        """Joints (P, n) for each of the tip positions (P, 3), and each miss (P,) in m."""
+        """Joints (P, n) for tip centres (P, 3) in the world, and each miss (P,) in m."""
         task = np.asarray(targets, dtype=float), *_WORLD, True
         joints, misses, _ = kernels.follow(self.rows, self._from(seed), self._least, *task)
         return joints[:, 0], misses[:, 0]

@@ -49,7 +49,7 @@ def screw_between(start: Pose, goal: Pose) -> Floats:
 
 
 def along_screw(start: Pose, screw: Floats, share: float) -> Pose:
-    """The pose after `share` of a screw."""
+    """The pose after `share` (0 to 1) of a screw (6,): m and then rad, in the frame of `start`."""
     vector = _SE3.integrate(_as_vector(start), screw * share)
     return Pose(vector[:3], vector[3:])
 

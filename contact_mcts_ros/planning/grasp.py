@@ -27,8 +27,8 @@ class Hold:
     """The fingers at one moment."""
 
     surfaces: Surfaces
-    locations: Floats  # (F, 3)
-    joints: Floats  # (J,)
+    locations: Floats  # (F, 3), m, in the object's frame
+    joints: Floats  # (J,), rad
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +37,9 @@ class Grasp:
 
     stage: Stage
     surfaces: Surfaces
-    locations: Floats  # (F, 3)
-    forces: Floats  # (N, F, 3)
-    joints: Floats  # (N, J)
+    locations: Floats  # (F, 3), m, in the object's frame
+    forces: Floats  # (N, F, 3), N on the object, in its frame
+    joints: Floats  # (N, J), rad
     table_variables: list[Floats]  # for each segment, (N, M) as in `Segment.table`
 
     @property
@@ -72,7 +72,12 @@ class GraspSolver:
         return self._reaches[finger, surface]
 
     def solve(self, surfaces: Surfaces, keep: Hold | None = None) -> Grasp | None:
-        """The grasp on `surfaces`. Fingers that are on theirs in `keep` stay where they are."""
+        """The grasp that carries the stage, or None if none is found on these surfaces.
+
+        Args:
+            surfaces: each finger's, counted from 1, or 0 where it is free.
+            keep: the fingers before the stage. Those that are on their surface already stay put.
+        """
         if (surfaces, keep) not in self._grasps:
             self._grasps[surfaces, keep] = self._solve(surfaces, keep)
         return self._grasps[surfaces, keep]

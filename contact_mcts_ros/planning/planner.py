@@ -79,8 +79,11 @@ class Planner:
     ) -> Plan:
         """A sound plan, or a failed one whose status and message say what is wrong.
 
-        The same task and seed give the same plan. With `holding`, the first move keeps the
-        contacts of that plan's last step.
+        Args:
+            task: its poses are in the world, in m.
+            seed: the same task and seed give the same plan.
+            time_limit: s of wall time, after which the status is TIMEOUT.
+            holding: a plan whose last contacts the fingers hold now. The first move keeps them.
         """
         deadline, problem = Deadline(time_limit), None
         try:

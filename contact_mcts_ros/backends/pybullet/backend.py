@@ -40,7 +40,15 @@ class PyBulletBackend(Backend):
         camera: Camera | None = None,
         gui: bool = False,
     ) -> None:
-        """By default the object starts in the middle of the table, and the fingers at home."""
+        """Build the world, with everything at rest.
+
+        Args:
+            scene: the robot, the table and the object.
+            pose: the object's, in the world; by default the middle of the table.
+            joints: (J,), rad; by default the robot's home.
+            camera: what `sighting` sees through; by default an exact one at 10 Hz.
+            gui: whether to show PyBullet's window.
+        """
         self.scene = scene
         self._camera = camera or Camera()
         self._steps = 0

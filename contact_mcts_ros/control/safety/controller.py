@@ -52,6 +52,15 @@ class SafeController:
         torque_rise_time: float = GuardSettings.torque_rise_time,
         following_error: float = FOLLOWING_ERROR,
     ) -> None:
+        """Begin with no reference, so that the fingers hold the first posture that is seen.
+
+        Args:
+            robot: its torque and joint limits are kept.
+            gains: of the impedance law.
+            state_timeout: s; a longer gap between states ends the motion.
+            torque_rise_time: s, the least that a torque takes from zero to its limit.
+            following_error: m from its reference, beyond which a tip counts as blocked.
+        """
         self.robot = robot
         self.law = ImpedanceController(robot, gains)
         self.mode = Mode.READY

@@ -27,9 +27,13 @@ class ContactCheck(NamedTuple):
 def check_contacts(
     scene: Scene, pose: Pose, surfaces: Ints, locations: Floats | None = None
 ) -> ContactCheck:
-    """Solve for joints that put each fingertip on its surface (F,), 0 for a free finger.
+    """Solve for joints that put each fingertip on its surface.
 
-    `locations` (F, 3) are in the object's frame and default to the surfaces' centres.
+    Args:
+        scene: the robot, the table and the object.
+        pose: the object's, in the world.
+        surfaces: (F,), counted from 1, or 0 for a free finger.
+        locations: (F, 3), m, in the object's frame; by default the surfaces' centres.
 
     Raises:
         InvalidInputError: if the contacts do not fit the robot or the object.

@@ -162,7 +162,15 @@ def find_path(
     """Joint waypoints (N, J) from `start` to `goal`, joined by collision-free straight moves.
 
     Fingers whose start is their goal stay still. The others leave the object one at a time, travel
-    together, and arrive one at a time. `tries` bounds the random search for a way round.
+    together, and arrive one at a time.
+
+    Args:
+        scene: the robot, the table and the object.
+        pose: where the object rests meanwhile, in the world.
+        start: (J,), rad.
+        goal: (J,), rad.
+        seed: of the random search for a way round, where no simple move is free.
+        tries: the most samples that this search draws.
 
     Raises:
         ContactMctsError: with NO_PATH.

@@ -55,7 +55,12 @@ def search_motion(
 ) -> ContactState:
     """The terminal state of a plan from the task's start to its goal.
 
-    It gives up after about `attempts` moves have failed.
+    Args:
+        task: its two waypoints are the start and the goal.
+        hold: the grasp that the first move must keep, or None if the fingers are free.
+        problem: finds the grasp of each move, and remembers it.
+        deadline: checked before each route.
+        attempts: about how many moves may fail before it gives up.
 
     Raises:
         ContactMctsError: with the reason why there is none.

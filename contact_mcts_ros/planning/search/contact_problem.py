@@ -138,7 +138,14 @@ class ContactProblem:
     def has_grasp(
         self, stage: Stage, hold: Hold | None = None, most_candidates: float = math.inf
     ) -> bool:
-        """Try the actions of one stage alone, the likeliest first, without easing it."""
+        """Try the actions of one stage alone, the likeliest first, without easing it.
+
+        Args:
+            stage: the motion, with the margins to keep.
+            hold: the contacts that the grasp must keep, if any.
+            most_candidates: how many may go to ADMM. With a limit, False may only mean that the
+                guide has put the right one too late.
+        """
         state = ContactState((stage,), hold)
         for action in np.argsort(-self.estimate(state)[0], kind="stable").tolist():
             if self.step(state, action):
