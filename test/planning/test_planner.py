@@ -25,7 +25,10 @@ from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.planning.networks.inference import Networks
+from contact_mcts_ros.planning.networks.weights import default_weights, load_weights
 from contact_mcts_ros.planning.planner import Planner
+from contact_mcts_ros.planning.search.learned_guide import LearnedGuide
 from oracles import check_plan, make_tasks
 
 PLANNER = Planner.trained()
@@ -190,3 +193,17 @@ def test_a_lying_cylinder_is_carried_because_it_would_roll():
     scene = replace(PRO, object=load_object("cylinder", PRO.robot))
     ends = pose(0, 0, 0.03, (90, 0, 0)), pose(0.04, 0, 0.03, (90, 0, 0))
     assert sound_plan(Task(scene, ends, choose_motion=True)).positions[:, 2].max() > 0.04
+
+
+class BackwardsGuide(LearnedGuide):
+    def estimate(self, state, actions):
+        priors, value = super().estimate(state, actions)
+        inverted = 1 / np.maximum(priors.astype(float), 1e-30)
+        return inverted / inverted.sum(), value
+
+
+def test_a_guide_that_has_it_all_backwards_does_not_take_a_puck_for_too_flat_to_lift():
+    networks = Networks(load_weights(default_weights()))
+    task = random_table_tasks(replace(PRO, object=load_object("puck", PRO.robot)), 30, seed=0)[-1]
+    plan = sound_plan(task, Planner(lambda: BackwardsGuide(networks)), time_limit=300)
+    assert plan.candidates > 10 * PLANNER.plan(task).candidates

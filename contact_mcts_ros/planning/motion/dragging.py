@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.motion import MOVING_STEPS, along_screw
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
@@ -20,7 +22,7 @@ from contact_mcts_ros.planning.stage import Stage
 _RADII = (0.0, 0.5, 1.0, 1.5, 2.5)  # of the trial arcs, in radii of the object
 _TURN = 0.2  # rad
 _LIFT = 0.01  # m
-_CANDIDATES = 30
+_QUICK_CANDIDATES = 30
 
 
 class Dragging(NamedTuple):
@@ -30,23 +32,36 @@ class Dragging(NamedTuple):
     effort: int  # indexes MARGINS
 
 
-def dragging_limit(scene: Scene, start: Pose, problem: ContactProblem) -> Dragging | None:
-    """Try moves in the middle of the workspace. None if the object can be lifted, or not turned."""
-    if not is_stable(scene, start):
-        return None
-    centre, up = scene.object.center_of_mass, start.rotation[2]
-    offset = np.append(hand_of(scene.robot).middle - start.apply(centre)[:2], 0)
-    pose = Pose(start.position + offset, start.orientation)
+class DraggingTrials:
+    """A lift, and then ever wider arcs, of the object in the middle of the workspace."""
 
-    def can_make(screw: np.ndarray, effort: int) -> bool:
-        segment = Segment(scene, pose, along_screw(pose, screw, 1.0), 2 * MOVING_STEPS)
-        return problem.has_grasp(Stage((segment,), effort), most_candidates=_CANDIDATES)
+    def __init__(self, scene: Scene, start: Pose) -> None:
+        self._trials: list[tuple[Stage, Dragging | None]] = []
+        if not is_stable(scene, start):
+            return
+        centre, up = scene.object.center_of_mass, start.rotation[2]
+        offset = np.append(hand_of(scene.robot).middle - start.apply(centre)[:2], 0)
+        pose = Pose(start.position + offset, start.orientation)
 
-    if can_make(np.append(_LIFT * up, np.zeros(3)), len(MARGINS) - 1):
+        def stage(screw: Floats, effort: int) -> Stage:
+            segment = Segment(scene, pose, along_screw(pose, screw, 1.0), 2 * MOVING_STEPS)
+            return Stage((segment,), effort)
+
+        self._trials.append((stage(np.append(_LIFT * up, np.zeros(3)), len(MARGINS) - 1), None))
+        for effort, share in itertools.product(range(len(MARGINS)), _RADII):
+            radius = share * scene.object.shape.radius
+            axis = centre + radius * start.rotation[0]
+            arc = stage(_TURN * np.append(np.cross(axis, up), up), effort)
+            self._trials.append((arc, Dragging(radius, effort)))
+
+    def limit(self, problem: ContactProblem, *, thorough: bool) -> Dragging | None:
+        """What the first trial with a grasp shows. None if the object can be lifted, or not turned.
+
+        Only a `thorough` answer is the same for every guide. A quick one tries the guide's first
+        candidates, and with a poor guide can take an object for one that cannot be lifted.
+        """
+        most = math.inf if thorough else _QUICK_CANDIDATES
+        for stage, limit in self._trials:
+            if problem.has_grasp(stage, most_candidates=most):
+                return limit
         return None
-    for effort, share in itertools.product(range(len(MARGINS)), _RADII):
-        radius = share * scene.object.shape.radius
-        axis = centre + radius * start.rotation[0]
-        if can_make(_TURN * np.append(np.cross(axis, up), up), effort):
-            return Dragging(radius, effort)
-    return None

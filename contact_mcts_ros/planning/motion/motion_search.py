@@ -22,7 +22,7 @@ from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.diagnosis import check_can_handle, check_pose, segment_fault
 from contact_mcts_ros.planning.grasp import Hold
-from contact_mcts_ros.planning.motion.dragging import Dragging, dragging_limit
+from contact_mcts_ros.planning.motion.dragging import Dragging, DraggingTrials
 from contact_mcts_ros.planning.motion.moves import Move, carry, direct, steady
 from contact_mcts_ros.planning.motion.roadmap import Roadmap
 from contact_mcts_ros.planning.search.contact_problem import (
@@ -86,8 +86,9 @@ def search_motion(
     goals = list(map(roadmap.pose, roadmap.goals))
     check_can_handle(scene, goals, problem, deadline, arriving=True)
     check_can_handle(scene, [start], problem, deadline, arriving=False)
-    dragging = dragging_limit(scene, start, problem)
+    trials = DraggingTrials(scene, start)
     for round_ in range(math.ceil(attempts / _ATTEMPTS_A_ROUND)):
+        dragging = trials.limit(problem, thorough=round_ > 0)
         if round_ or dragging:
             search = _RouteSearch(task, hold, problem, roadmap_of(round_), round_, dragging)
         if solution := search.run(deadline, min(attempts, _ATTEMPTS_A_ROUND)):
