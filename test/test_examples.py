@@ -1,5 +1,7 @@
 """Every example, and the code and the files that the manual shows."""
 
+import dataclasses
+import inspect
 import re
 import subprocess
 import sys
@@ -66,10 +68,17 @@ def test_the_manual_s_tasks_are_planned(text):
     assert cm.plan(cm.parse_task(yaml.safe_load(text)), time_limit=500).succeeded
 
 
-def test_the_manual_names_the_whole_api():
-    page = (ROOT / "docs" / "python_api.md").read_text()
-    assert [name for name in cm.__all__ if f"`{name}" not in page] == []
-    assert all(getattr(cm, name).__name__ == name for name in cm.__all__)
+@pytest.mark.parametrize("name", cm.__all__)
+def test_the_reference_has_each_public_name_with_its_arguments_or_fields(name):
+    sections = (ROOT / "docs" / "python_reference.md").read_text().split("\n### `")
+    (section,) = [text for text in sections if re.match(rf"{name}\b", text)]
+    item = getattr(cm, name)
+    assert item.__name__ == name
+    if inspect.isfunction(item):
+        heading = section.splitlines()[0]
+        assert re.findall(r"[(\s](\w+)", heading) == list(inspect.signature(item).parameters)
+    elif dataclasses.is_dataclass(item):
+        assert [f.name for f in dataclasses.fields(item) if f"`{f.name}`" not in section] == []
 
 
 def test_importing_the_package_loads_nothing_and_planning_needs_no_extra():
