@@ -28,6 +28,7 @@ print(sys.executable)"
   for python in "${pythons[@]}"; do
     "$python" -c "$report" "$root/.venv" 2>/dev/null && return
   done
+  "${pythons[0]}" -c "$report" "$root/.venv" 2>&1 | grep 'Error:' >&2 || true # The likeliest one's reason.
   fail "None of these can import rclpy, $needs: ${pythons[*]}. Source ROS 2 first, as in" \
     "'source /opt/ros/humble/setup.bash', or name its Python in PYTHON. Without ROS, run scripts/demo."
 }
