@@ -10,7 +10,11 @@ from contact_mcts_ros.host.isolation import ros_python
 def is_installed(library: str) -> bool:
     """After scripts/setup a system's copy does not count: it may be built for another NumPy."""
     spec = importlib.util.find_spec(library)
-    return spec is not None and (not ros_python() or str(spec.origin).startswith(f"{sys.prefix}/"))
+    if spec is None or not ros_python():
+        return spec is not None
+    # A namespace package, such as rosbags, has folders and no origin.
+    first = spec.origin or next(iter(spec.submodule_search_locations or ()), "")
+    return first.startswith(f"{sys.prefix}/")
 
 
 def how_to_install(extra: str) -> str:

@@ -68,13 +68,19 @@ def test_each_python_that_we_start_gets_its_own(computer):
 
 
 def test_an_extra_that_only_the_system_has_counts_as_missing(computer):
+    system, own = (Path(python).parents[1] / SITE for python in computer)
+    for folder in (system / "namespace", own / "namespace", system / "system_namespace"):
+        folder.mkdir()
     program = (
         "import json; from contact_mcts_ros.host.extras import *; "
-        "found = map(is_installed, ['clashing', 'only_in_system']); "
+        "found = map(is_installed, ['clashing', 'namespace', 'only_in_system', "
+        "'system_namespace', 'nowhere']); "
         "print(json.dumps([*found, how_to_install('x')]))"
     )
-    assert report(computer[0], program) == [True, True, "In a clone, run: pip install '.[x]'"]
-    assert report(computer[1], program) == [True, False, "In a clone, run: scripts/setup x"]
+    *found, advice = report(computer[0], program)
+    assert (found, advice) == ([True] * 4 + [False], "In a clone, run: pip install '.[x]'")
+    *found, advice = report(computer[1], program)
+    assert (found, advice) == ([True] * 2 + [False] * 3, "In a clone, run: scripts/setup x")
 
 
 def test_a_variable_that_was_not_set_stays_so(computer, monkeypatch):

@@ -100,6 +100,7 @@ def test_the_graph_imports_on_a_python_without_the_libraries():
 
 @pytest.mark.parametrize(("before", "after"), [("", "LOCALHOST"), ("OFF", "OFF")])
 def test_discovery_stays_on_this_machine_unless_the_user_chose(monkeypatch, before, after):
+    monkeypatch.setenv("ROS_DISTRO", "jazzy")  # Humble has another variable.
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", before)
     prepare_ros()
     assert os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] == after
