@@ -21,7 +21,7 @@ def node(program, folder):
     parameters = [program.params_file] if program.params_file else []
     if program.parameters:
         path = folder / f"{program.executable}.yaml"
-        parameters.append(write_overrides(path, program.executable, program.parameters))
+        parameters.append(write_overrides(path, program.node_name, program.parameters))
     if program.described_robot:
         printer = ExecutableInPackage("robot_description", PACKAGE)
         urdf = Command([printer, " ", shlex.quote(program.described_robot)], on_stderr="warn")

@@ -21,6 +21,7 @@ DEFAULT_ROBOT = "trifinger_pro"
 _FLAG = ("true", "false")
 _NAMESPACE = re.compile(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*/?)?", re.ASCII)
 _OWN_TF = (("/tf", "tf"), ("/tf_static", "tf_static"))  # so that two robots keep their frames apart
+_NODE_NAMES = {"rviz2": "rviz"}  # Every other node is named after its executable.
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ _BRIDGES: dict[str, dict[str, tuple[str, ...]]] = {
 
 @dataclass(frozen=True)
 class Program:
-    """One node's process. The node is named after its executable."""
+    """One node's process."""
 
     executable: str  # of this package: its module, below `nodes`
     parameters: Mapping[str, Any] = field(default_factory=dict)  # These override `params_file`.
@@ -87,7 +88,7 @@ class Program:
 
     @property
     def node_name(self) -> str:
-        return self.executable.rpartition(".")[2]
+        return _NODE_NAMES.get(self.executable, self.executable.rpartition(".")[2])
 
     @property
     def essential(self) -> bool:

@@ -74,6 +74,7 @@ def test_rviz_opens_only_when_asked_and_may_be_closed(viewers):
     rviz = graph(use_rviz="true")["rviz2"]
     assert os.path.isfile(rviz.arguments[-1])
     assert not rviz.essential
+    assert rviz.node_name == "rviz"  # Under any other, use_sim_time would not reach it.
 
 
 @pytest.mark.parametrize(
