@@ -137,8 +137,8 @@ def _finger(entry: _FingerEntry, root: ElementTree.Element) -> Finger:
         check_range(f"max_torque of {joint.name}", torque[i], 1e-4, 1e6)
         check_range(f"damping of {joint.name}", damping[i], 0, 1e6)
     names = tuple(joint.name for joint in joints)
-    hold = (
-        _hold_gains("hold_stiffness", entry.hold_stiffness, joints, 0.1, 100),
+    hold = (  # Under 3 N m/rad, a TriFinger's joint could give way by over 0.13 rad.
+        _hold_gains("hold_stiffness", entry.hold_stiffness, joints, 3, 100),
         _hold_gains("hold_damping", entry.hold_damping, joints, 0, 1),
     )
     return Finger(entry.tip, entry.tip_radius, names, lower, upper, torque, home, damping, *hold)

@@ -51,8 +51,13 @@ def standing_by(
                 start_new_session=True,
             )
         ours.settimeout(_START_TIME)
-        if not ours.recv(1):
-            raise OSError("its standby did not start")
+        try:
+            if not ours.recv(1):
+                raise OSError("its standby did not start")
+        except OSError:
+            standby.kill()  # A late one would take the closed socket for a crash, and send a hold.
+            standby.wait()
+            raise
         # Only this process's end may close it: until then a thread could send another torque.
         lifeline = ours.detach()
     yield standby

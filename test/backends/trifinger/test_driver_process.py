@@ -3,6 +3,7 @@
 import contextlib
 import os
 import signal
+import socket
 import threading
 import time
 
@@ -10,8 +11,10 @@ import numpy as np
 import psutil
 import pytest
 
+from contact_mcts_ros.backends.trifinger import standby
 from contact_mcts_ros.backends.trifinger.link import DriverLink
 from contact_mcts_ros.backends.trifinger.protocol import DriverSettings
+from contact_mcts_ros.backends.trifinger.robots import fingers_of
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.model.errors import InvalidInputError
@@ -166,11 +169,19 @@ def test_nothing_is_sent_if_the_bridge_ends_while_the_process_starts(driver_addr
 
 def test_without_its_standby_it_warns_and_claims_no_hold(start):
     _, bridge = start()
-    (standby,) = psutil.Process(bridge.link.process.pid).children()
-    standby.kill()
+    (child,) = psutil.Process(bridge.link.process.pid).children()
+    child.kill()
     until(lambda: "lost its standby" in bridge.link.health.warning)
     bridge.link.process.kill()
     until(lambda: "cut the motors' power" in bridge.link.health.fault)
+
+
+def test_a_standby_that_starts_too_late_is_ended_before_it_can_send(driver_address, monkeypatch):
+    monkeypatch.setattr(standby, "_START_TIME", 1e-3)
+    before, (channel, bridge) = psutil.Process().children(), socket.socketpair()
+    with channel, bridge, pytest.raises(TimeoutError):
+        standby.standing_by(channel, fingers_of(PRO), 0).__enter__()
+    assert psutil.Process().children() == before
 
 
 @pytest.mark.parametrize(

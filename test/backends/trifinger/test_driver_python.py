@@ -137,3 +137,10 @@ def test_a_copy_of_a_robots_file_has_its_gains_unless_it_gives_others(
     copy = load_robot(tmp_path / "copy.yaml")
     assert fingers_of(copy).hold_stiffness.tolist() == 3 * stiffness
     assert copy.fingers == load_robot(name).fingers  # So plans for either run on both.
+
+
+def test_a_hold_too_soft_to_hold_is_refused(tmp_path):
+    text = built_in("robots")["trifinger_pro"].read_text()
+    (tmp_path / "soft.yaml").write_text(text.replace("[9.0, 9.0, 9.0]", "0.1"))
+    with pytest.raises(InvalidInputError, match=r"hold_stiffness.*0\.1"):
+        load_robot(tmp_path / "soft.yaml")
