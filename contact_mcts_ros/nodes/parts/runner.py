@@ -21,11 +21,7 @@ from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError
 from contact_mcts_ros.model.exit_status import exit_status
 from contact_mcts_ros.model.text import printable
 from contact_mcts_ros.nodes.launching.parameter_files import check_names
-from contact_mcts_ros.nodes.parts.transport import (
-    check_profile_was_read,
-    fast_dds_library,
-    udp_settings,
-)
+from contact_mcts_ros.nodes.parts.transport import check_transport, fast_dds_library, udp_settings
 from contact_mcts_ros.nodes.parts.wakeful_node import WakefulNode
 
 _SIGNAL_POLL = 0.1  # s: Python handles signals only between waits
@@ -80,8 +76,9 @@ def _spin(node: Node, threads: int, transport: dict[str, str]) -> None:
     _on_signals(stopping.set)
     with contextlib.ExitStack() as cleanup:
         cleanup.callback(node.destroy_node)
-        check_profile_was_read(transport)
-        for warning in check_names(node.get_name(), node.get_parameters_by_prefix(""), sys.argv):
+        warnings = check_transport(transport)
+        warnings += check_names(node.get_name(), node.get_parameters_by_prefix(""), sys.argv)
+        for warning in warnings:
             node.get_logger().warning(warning)
         executor = MultiThreadedExecutor(threads) if threads > 1 else fast_executor()
         executor.add_node(node)

@@ -11,6 +11,7 @@ import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
+from xml.etree import ElementTree
 
 import rclpy
 
@@ -48,31 +49,54 @@ def udp_settings(library: str, environment: Mapping[str, str]) -> dict[str, str]
     ):
         return {}
     # ROS's own ways to stay on this computer always add shared memory, so a profile replaces them.
-    folder, profile = share_folder() / "config" / "fastdds", _PROFILES[library]
+    profile = _PROFILES[library]
     distribution, only_local = environment.get("ROS_DISTRO"), environment.get(LOCALHOST_ONLY) == "1"
     if distribution == "humble":
         if only_local:
-            return {LOCALHOST_ONLY: "", profile: str(folder / "localhost_humble.xml")}
+            return {LOCALHOST_ONLY: "", profile: _profile_file("localhost_humble.xml")}
     elif (only_local and distribution == "jazzy") or (
         environment.get(RANGE) == "LOCALHOST" and not environment.get("ROS_STATIC_PEERS")
     ):
-        return {LOCALHOST_ONLY: "", RANGE: "SYSTEM_DEFAULT", profile: str(folder / "localhost.xml")}
+        return {
+            LOCALHOST_ONLY: "",
+            RANGE: "SYSTEM_DEFAULT",
+            profile: _profile_file("localhost.xml"),
+        }
     return {_TRANSPORTS: "UDPv4"}
 
 
-def check_profile_was_read(settings: Mapping[str, str]) -> None:
-    """Call this once a node exists, and before it takes a message.
+def check_transport(settings: Mapping[str, str]) -> list[str]:
+    """Call this with `udp_settings` once a node exists, and before it takes a message.
 
-    Fast DDS goes on with its defaults if it cannot read a profile, and those are open to the
-    subnet. They include shared memory, which gives them away.
+    Returns a warning if shared memory is still in use. With a profile that is an error: Fast DDS
+    has then not read it, and has gone on with its defaults, which are open to the subnet.
     """
+    if not settings or not uses_shared_memory():
+        return []
     for variable in _PROFILES.values():
-        if variable in settings and uses_shared_memory():
-            raise ContactMctsError(
-                Status.INTERNAL_ERROR,
-                f"Fast DDS has not read {settings[variable]}, which keeps this node on this "
-                f"computer. Install the package again, or set {_TRANSPORTS}=DEFAULT to do without.",
-            )
+        if variable in settings:
+            raise _unread(settings[variable])
+    return [
+        "This node uses Fast DDS's shared memory, so a node that joins can stall it for a second. "
+        "Unset ROS_STATIC_PEERS, or give Fast DDS a profile with UDP alone."
+    ]
+
+
+def _profile_file(name: str) -> str:
+    path = share_folder() / "config" / "fastdds" / name
+    try:
+        ElementTree.parse(path)
+    except (OSError, ElementTree.ParseError):
+        raise _unread(path) from None
+    return str(path)
+
+
+def _unread(profile: Path | str) -> ContactMctsError:
+    return ContactMctsError(
+        Status.INTERNAL_ERROR,
+        f"Fast DDS cannot read {profile}, which keeps this node on this computer. "
+        f"Install the package again, or set {_TRANSPORTS}=DEFAULT to do without.",
+    )
 
 
 def uses_shared_memory(process: int | str = "self") -> bool:

@@ -9,8 +9,9 @@ from sensor_msgs.msg import JointState
 
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.nodes.parts import robot_topics as topics
+from contact_mcts_ros.nodes.parts import transport
 from contact_mcts_ros.nodes.parts.transport import (
-    check_profile_was_read,
+    check_transport,
     fast_dds_library,
     udp_settings,
     uses_shared_memory,
@@ -36,7 +37,7 @@ def udp_ports(process):
 
 
 @fast_dds
-def test_the_loop_runs_over_udp_and_stays_on_this_computer(ros, ros_domain):
+def test_the_loop_runs_over_udp_and_does_not_announce_itself_to_the_subnet(ros, ros_domain):
     loop = [
         ros.start(n) for n in ("impedance_controller", "pybullet_bridge", "manipulation_server")
     ]
@@ -50,13 +51,29 @@ def test_the_loop_runs_over_udp_and_stays_on_this_computer(ros, ros_domain):
         ports = udp_ports(node.process.pid)
         if os.environ.get("ROS_DISTRO") != "humble":  # It stays local by multicast on loopback.
             assert ports and MULTICAST_PORT + 250 * ros_domain not in ports
-        assert "deprecated" not in node.log
+        assert "deprecated" not in node.log and "shared memory" not in node.log
 
 
 @fast_dds
 def test_a_profile_that_was_not_read_stops_the_node(ros):
-    with pytest.raises(ContactMctsError, match=r"has not read .*localhost.*\.xml"):
-        check_profile_was_read(udp_settings(fast_dds_library(), os.environ))
+    with pytest.raises(ContactMctsError, match=r"cannot read .*localhost.*\.xml"):
+        check_transport(udp_settings(fast_dds_library(), os.environ))
+
+
+@fast_dds
+def test_shared_memory_that_stays_gets_a_warning_unless_the_user_chose_it(ros):
+    assert "can stall it" in check_transport({"FASTDDS_BUILTIN_TRANSPORTS": "UDPv4"})[0]
+    assert check_transport({}) == []
+
+
+@pytest.mark.parametrize("text", [None, "", "<profiles><transport"])
+def test_a_missing_or_damaged_profile_is_refused_before_ros_starts(tmp_path, monkeypatch, text):
+    monkeypatch.setattr(transport, "share_folder", lambda: tmp_path)
+    if text is not None:
+        (tmp_path / "config" / "fastdds").mkdir(parents=True)
+        (tmp_path / "config" / "fastdds" / "localhost.xml").write_text(text)
+    with pytest.raises(ContactMctsError, match=r"cannot read .*localhost\.xml"):
+        udp_settings("fastdds", LOCAL)
 
 
 @pytest.mark.parametrize(
