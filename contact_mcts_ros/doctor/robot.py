@@ -48,6 +48,9 @@ def _real_time(risk: Level) -> Finding:
 
 
 def _network(risk: Level) -> Finding:
+    if network.discovery_is_off():
+        text = f"With {network.RANGE}=OFF, the nodes cannot find each other."
+        return Finding("Network", Level.FAULT, text, "Set it to LOCALHOST.")
     security = os.environ.get("ROS_SECURITY_ENABLE"), os.environ.get("ROS_SECURITY_STRATEGY")
     if security == ("true", "Enforce"):
         return Finding("Network", Level.OK, "SROS 2 admits only those who have your keys.")
@@ -63,4 +66,10 @@ def _network(risk: Level) -> Finding:
     if profiles := [name for name in _PROFILES if os.environ.get(name)]:
         text = f"Discovery is set to stay on this computer, but {profiles[0]} can override that."
         return Finding("Network", Level.WARNING, text, "Check its interfaces and peers.")
-    return Finding("Network", Level.OK, "Only this computer's programs discover the nodes.")
+    text = "Only this computer's programs discover the nodes."
+    if network.answers_static_peers():
+        text = (
+            "Discovery stays on this computer. But unless a firewall blocks UDP, another that "
+            "names this one in its ROS_STATIC_PEERS can still command torques."
+        )
+    return Finding("Network", Level.OK, text)

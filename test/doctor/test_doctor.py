@@ -85,3 +85,21 @@ def test_a_driver_is_required_only_when_asked_for(monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(DRIVER_MODULES), prepend=":")
     assert next(check_robot("robot", "")).level is Level.OK
     assert "is not a program" in next(check_robot("", "/no/python")).text
+
+
+@pytest.mark.parametrize(
+    ("distribution", "name", "value", "level", "words"),
+    [
+        ("humble", "ROS_LOCALHOST_ONLY", "1", Level.OK, "Only this computer's"),
+        ("jazzy", "ROS_LOCALHOST_ONLY", "1", Level.OK, "ROS_STATIC_PEERS"),
+        ("kilted", "ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST", Level.OK, "ROS_STATIC_PEERS"),
+        ("kilted", "ROS_AUTOMATIC_DISCOVERY_RANGE", "OFF", Level.FAULT, "cannot find each other"),
+    ],
+)
+def test_it_says_how_far_limited_discovery_protects(
+    monkeypatch, distribution, name, value, level, words
+):
+    monkeypatch.setenv("ROS_DISTRO", distribution)
+    monkeypatch.setenv(name, value)
+    found = finding(check_robot("", ""), "Network")
+    assert found.level is level and words in found.text
