@@ -87,7 +87,10 @@ use_checkout() {
   else
     unset PYTHONPATH # With pip's ROS, what the system has can only get in the way.
     env -u LD_LIBRARY_PATH "$python" -c '' 2>/dev/null && unset LD_LIBRARY_PATH
-    [[ -z ${PYTHON:-} ]] && python3.11 -c '' 2>/dev/null && python=python3.11 # It has every wheel.
+    if [[ -z ${PYTHON:-} ]]; then
+      python3.11 -c '' 2>/dev/null && python=python3.11 # It has every wheel.
+      grep -qs '^wheels ' "$venv/.made_for" && [[ -x $venv/bin/python ]] && python=$venv/bin/python
+    fi
     make_environment "$python" wheels
     install_checkout own_pip install &
     building=$!
