@@ -26,7 +26,7 @@ _QUICK_CANDIDATES = 30
 
 
 class Dragging(NamedTuple):
-    """The tightest arc on which the fingers can drag the object, and the margins that it takes."""
+    """The widest margins with which the fingers can turn the object, and the tightest such arc."""
 
     radius: float  # m
     effort: int  # indexes MARGINS

@@ -2,8 +2,8 @@
 
 `contact_features` and `motion_features` name and compute each feature. None changes when the whole
 scene turns about the vertical, and all are free of units, so one set of weights serves any convex
-object and any robot. A changed or added feature needs training, and a new `weights.FORMAT` with a
-migration for old weights.
+object and any robot. A changed or added feature needs training. To release it, raise
+`weights.FORMAT`, and make `weights.load_weights` convert the older format.
 
 A contact is a finger on a surface. With S surfaces, contact f (S + 1) + s is finger f on surface s,
 and s = 0 is the free finger.
