@@ -54,7 +54,8 @@ def mesh_body(mesh: Mesh, field: str, remedy: str, source: str = "") -> Body:
         solid = mesh.mass_properties() if mesh.is_closed else None
         if solid is None:
             hull_area = Mesh(shape.vertices, shape.triangles).areas.sum()
-            return Body(shape, shape.volume, is_open=abs(mesh.areas.sum() / hull_area - 1) > 0.02)
+            is_open = bool(abs(mesh.areas.sum() / hull_area - 1) > 0.02)
+            return Body(shape, shape.volume, is_open=is_open)
         if abs(solid.volume / shape.volume - 1) < 1e-5:
             return Body(shape, shape.volume)
     return Body(shape, solid.volume, None, solid.centroid, solid.unit_inertia)
@@ -143,7 +144,7 @@ def _origin(element: ElementTree.Element) -> pin.SE3:
     if origin is None:
         return pin.SE3.Identity()
     shift, angles = (np.array(numbers(origin, key, 3, "0 0 0")) for key in ("xyz", "rpy"))
-    check_range("<origin xyz>", abs(shift).max(), 0, limits.MAX_OBJECT_SIZE, "m")
+    check_range("<origin xyz>", float(abs(shift).max()), 0, limits.MAX_OBJECT_SIZE, "m")
     return pin.SE3(pin.rpy.rpyToMatrix(angles), shift)
 
 

@@ -100,7 +100,7 @@ def _start_and_goal(entry: _TaskEntry, scene: Scene, ignore_orientation: bool) -
     if entry.start is not None:
         start = entry.start.pose("start")
     elif entry.difficulty is not None:  # move_cube starts upright in the middle of the arena.
-        start = Pose((0, 0, scene.table.height - scene.object.shape.vertices[:, 2].min()))
+        start = Pose((0, 0, scene.table.height - float(scene.object.shape.vertices[:, 2].min())))
     else:
         raise InvalidInputError("start is missing. Add the pose that the object is in now.")
     goal = entry.goal.pose("goal", needs_orientation=not ignore_orientation)

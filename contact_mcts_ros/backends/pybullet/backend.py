@@ -20,7 +20,7 @@ STEPS_PER_FRAME = 33  # of the window
 
 def centre_pose(scene: Scene) -> Pose:
     """The object at rest in the middle of the table, upright if it can stand so."""
-    lowest = scene.object.shape.vertices[:, 2].min()
+    lowest = float(scene.object.shape.vertices[:, 2].min())
     return Pose((0, 0, scene.table.height - lowest))
 
 

@@ -19,6 +19,7 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 
 from contact_mcts_ros.backends.pybullet.library import Client, silenced
 from contact_mcts_ros.files.urdf import resolved_urdf, urdf_text
+from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject, Robot, Scene, Table
@@ -148,7 +149,8 @@ def add_object(bullet: Client, item: RigidObject) -> tuple[int, Pose]:
 
     That frame lies at the centre of mass, along the principal axes of inertia.
     """
-    moments, axes = np.diag(item.inertia), np.eye(3)
+    moments: Floats = np.diag(item.inertia)
+    axes: Floats = np.eye(3)
     if not np.allclose(item.inertia, np.diag(moments), atol=1e-9 * moments.max()):
         moments, axes = np.linalg.eigh(item.inertia)
         axes = axes * np.sign(np.linalg.det(axes))

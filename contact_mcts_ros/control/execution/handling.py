@@ -149,7 +149,7 @@ class Handling:
     def retreat(self, monitor: GoalMonitor, scene: Scene, pose: Pose) -> None:
         """Let go of an object that lies at `pose`, and park the fingers."""
         self.relax(monitor, scene)
-        if (lowest := corner_heights(scene, pose).min()) < 0:
+        if (lowest := float(corner_heights(scene, pose).min())) < 0:
             pose = Pose(pose.position - (0, 0, lowest), pose.orientation)
         try:
             path = paths.retreat(scene, pose, monitor.now().positions)

@@ -35,6 +35,7 @@ class SceneMarkers:
     def table(self, centres: Floats = _NOWHERE) -> list[Marker]:
         """The arena; without one, a disc under the fingers and the object's centres (N, 3)."""
         robot = self.scene.robot
+        middle: Floats
         if robot.arena_radius:
             middle, radius = np.zeros(2), robot.arena_radius
         else:

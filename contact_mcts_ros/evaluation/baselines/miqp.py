@@ -73,7 +73,9 @@ class _Program:
         self.model.hideOutput()
         self._problem, self._costs = problem, list[Any]()
         self._extents = np.abs(problem.scene.object.shape.vertices).max(axis=0)
-        self._force_bound = FORCE_BOUND * np.linalg.norm(problem.wrenches[:, :3], axis=1).max()
+        self._force_bound = float(
+            FORCE_BOUND * np.linalg.norm(problem.wrenches[:, :3], axis=1).max()
+        )
         self._choices: list[Terms] = []  # a decision each: (F, S), whether a finger is on a surface
         self._locations: list[Terms] = []  # a step each: (F, 3)
         self._forces: list[Terms] = []  # a step each: (F, 3)

@@ -53,7 +53,10 @@ def steady(scene: Scene, start: Pose, goal: Pose, slowdown: int) -> Move:
 
 def carry(scene: Scene, start: Pose, goal: Pose, slowdown: int) -> Move:
     """Lift the object clear of the table, move and turn it in the air, and lower it if need be."""
-    ends = [_raised(pose, CLEARANCE - corner_heights(scene, pose).min()) for pose in (start, goal)]
+    ends = [
+        _raised(pose, CLEARANCE - float(corner_heights(scene, pose).min()))
+        for pose in (start, goal)
+    ]
     dip = CLEARANCE / 2 - _lowest(scene, *ends)
     if dip > 0 and not is_stable(scene, goal):  # Lifting the start alone may do, and saves a move.
         higher = _raised(ends[0], 3 * dip)
