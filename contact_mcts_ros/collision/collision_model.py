@@ -37,7 +37,7 @@ class CollisionModel:
             for mesh in (shape.box, shape.hull):
                 around += [[len(vertices) + other for other in own] for own in mesh.neighbours]
                 vertices += list(mesh.vertices)
-        self._table = ShapeTable(
+        table = ShapeTable(
             chains=hand.joint_rows,
             shapes=np.array(rows),
             spheres=np.array([shape.sphere for shape in shapes]),
@@ -45,6 +45,7 @@ class CollisionModel:
             starts=np.cumsum([0, *map(len, around)]),
             neighbours=np.concatenate(around).astype(int),
         )
+        self._arrays = tuple(table)
 
     def collide(self, wanted: PairTable, joints: Floats, where: Where) -> bool:
         """Whether any pair is too close, for joints (N, J) or (J,) and N poses or one."""
@@ -58,7 +59,7 @@ class CollisionModel:
         states = joints[None] if joints.ndim == 1 else joints, positions, rotations
         frames, start = np.empty(self._frames), 0
         while True:
-            verdict, test = first_doubt(self._table, wanted, *states, start, frames)
+            verdict, test = first_doubt(self._arrays, *wanted, *states, start, frames)
             if verdict != UNSURE:
                 return verdict == HIT
             pair, start = test % len(wanted.pairs), test + 1

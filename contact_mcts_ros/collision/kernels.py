@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from contact_mcts_ros.compiled.kernels import (
     IndexField2,
     PackedOut3,
     kernel,
+    plain_tuple,
 )
 from contact_mcts_ros.compiled.vectors import norm, placed, plus, row, set_frame
 from contact_mcts_ros.kinematics.kernels import place_frames
@@ -39,6 +40,9 @@ class ShapeTable(NamedTuple):
     neighbours: IndexField1
 
 
+ShapeArrays: TypeAlias = Annotated[tuple[Any, ...], plain_tuple(ShapeTable)]
+
+
 class PairTable(NamedTuple):
     """P pairs that must stay apart."""
 
@@ -48,22 +52,23 @@ class PairTable(NamedTuple):
 
 @kernel
 def first_doubt(
-    model: ShapeTable,
-    wanted: PairTable,
+    arrays: ShapeArrays,
+    pairs: IndexField2,
+    clearances: Field1,
     joints: In2,
     positions: In2,
     rotations: In3,
     start: int,
     frames: PackedOut3,
 ) -> tuple[int, int]:
-    """Test P pairs in N states, from test `start` on, until one is not proved clear.
+    """Test the P pairs of a PairTable in N states, from test `start` on, until one is not clear.
 
     Returns its verdict and its number, state P + pair, and leaves that state's `frames`
     (J + 2, 3, 4): the joints', the world's and the object's. `joints`, and the object's `positions`
     and `rotations`, have N rows or one.
     """
+    model = ShapeTable(*arrays)
     shapes, spheres = model.shapes, model.spheres
-    pairs, clearances = wanted.pairs, wanted.clearances
     latest = np.empty(2 * len(shapes), np.int64)
     for shape in range(len(shapes)):
         latest[2 * shape], latest[2 * shape + 1] = shapes[shape, BOX], shapes[shape, HULL]

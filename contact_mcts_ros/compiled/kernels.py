@@ -46,7 +46,7 @@ SingleOut2: TypeAlias = Annotated[Floats, numba.float32[:, :]]
 SingleOut3: TypeAlias = Annotated[Floats, numba.float32[:, :, :]]
 SingleOut4: TypeAlias = Annotated[Floats, numba.float32[:, :, :, :]]
 # An argument may also be a NamedTuple of scalars and these. Numba converts nothing inside one, so
-# its arrays must be writable and have no gaps, as new ones do.
+# its arrays must be writable and have no gaps, as new ones do. It adds about 2 us to each call.
 Field1: TypeAlias = Annotated[Floats, numba.float64[::1]]
 Field2: TypeAlias = Annotated[Floats, numba.float64[:, ::1]]
 Field3: TypeAlias = Annotated[Floats, numba.float64[:, :, ::1]]
@@ -89,6 +89,11 @@ def _numba_types(annotated: Any) -> tuple[Any, ...]:
         else _SCALARS.get(hint) or hint.__metadata__[0]
         for hint in hints.values()
     )
+
+
+def plain_tuple(named: Any) -> Any:
+    """The Numba type of a NamedTuple's fields without their names, which is quicker to pass."""
+    return numba.types.Tuple(_numba_types(named))
 
 
 KERNELS: list[Kernel] = []  # of the modules that have been imported

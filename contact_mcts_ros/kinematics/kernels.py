@@ -56,6 +56,12 @@ def place_frames(chain: Floats, joints: Floats, frames: Floats) -> None:
 
 
 @helper
+def placed_tip(chain: Floats, frames: Floats) -> Vector:
+    """The centre of the tip in the world, for `frames` from `place_frames`."""
+    return placed(frames, len(chain) - 2, _entry(chain, len(chain) - 1, ORIGIN))
+
+
+@helper
 def _velocity(chain: Floats, frames: Floats, k: int, point: Vector) -> Vector:
     """How joint k moves a point of the world."""
     axis = turned(frames, k, _entry(chain, k, AXIS))
@@ -69,7 +75,7 @@ def forward(chain: Packed2, joints: In2, points: Out3, jacobians: Out3, gravity:
     frames = np.empty((n + 1, 3, 4))
     for t in range(len(joints)):
         place_frames(chain, joints[t], frames)
-        tip = placed(frames, n - 1, _entry(chain, n, ORIGIN))
+        tip = placed_tip(chain, frames)
         for k in range(n):
             velocity = _velocity(chain, frames, k, tip)
             for i in range(3):
@@ -82,7 +88,7 @@ def forward(chain: Packed2, joints: In2, points: Out3, jacobians: Out3, gravity:
 
 
 @helper
-def _descend(
+def descend(
     chain: Floats, target: Vector, joints: Floats, frames: Floats, step: Floats
 ) -> tuple[float, float]:
     """Move `joints` towards `target` by damped Newton steps.
@@ -93,7 +99,7 @@ def _descend(
     miss, before, manipulability = math.inf, math.inf, 0.0
     for iteration in range(_ITERATIONS):
         place_frames(chain, joints, frames)
-        tip = placed(frames, n - 1, _entry(chain, n, ORIGIN))
+        tip = placed_tip(chain, frames)
         ex, ey, ez = plus(target, -1.0, tip)
         miss = math.sqrt(ex * ex + ey * ey + ez * ez)
         a = d = f = 0.1 * miss * miss + 1e-14  # J J^T, damped: rows (a b c), (b d e), (c e f)
@@ -157,7 +163,7 @@ def follow(
                     nearest, closest = s, dot(away, away)
             for k in range(n):
                 joints[p, t, k] = joints[p, t - 1, k] if t else seeds[nearest, 3 + k]
-            miss, manipulability = _descend(chain, target, joints[p, t], frames, step)
+            miss, manipulability = descend(chain, target, joints[p, t], frames, step)
             misses[p, t] = miss if manipulability * least >= least * least else max(miss, 1e-3)
             if not (persist or misses[p, t] < REACHED):
                 break

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -106,7 +107,7 @@ def _moves(grasp: Grasp, support: Floats | None, block: int) -> list[_Steps]:
     for segment, part, variables in zip(
         stage.segments, stage.slices, grasp.table_variables, strict=True
     ):
-        samples = np.array([0] * rest + list(range(1, segment.steps + 1)))
+        samples, build_up = _timing(rest, segment.steps)
         forces = grasp.forces[part].take(samples, 0)
         table = step_kernels.moving_contacts(
             vertices, segment.contacts, *segment.table, variables, samples
@@ -114,7 +115,7 @@ def _moves(grasp: Grasp, support: Floats | None, block: int) -> list[_Steps]:
         environment: list[Floats] = list(table)
         if support is not None and not runs:
             environment[: rest - 1] = step_kernels.blended_contacts(support, table[0], rest)
-            forces[: rest - 1] *= np.array([step / rest for step in range(1, rest)])[:, None, None]
+            forces[: rest - 1] *= build_up
         runs.append(
             _Steps(
                 segment.motion.at(samples),
@@ -126,3 +127,10 @@ def _moves(grasp: Grasp, support: Floats | None, block: int) -> list[_Steps]:
             )
         )
     return runs
+
+
+@functools.lru_cache(maxsize=16)
+def _timing(rest: int, moving: int) -> tuple[Ints, Floats]:
+    """Each step's sample of its segment, and the shares (rest - 1, 1, 1) of rising forces."""
+    samples = np.array([0] * rest + list(range(1, moving + 1)))
+    return samples, (np.arange(1, rest) / rest)[:, None, None]

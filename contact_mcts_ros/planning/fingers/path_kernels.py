@@ -6,49 +6,80 @@ import math
 
 import numpy as np
 
-from contact_mcts_ros.compiled.kernels import In1, In2, In3, kernel
-from contact_mcts_ros.compiled.vectors import dot, norm, plus, row, times
+from contact_mcts_ros.collision.workspace import FREE_CLEARANCE
+from contact_mcts_ros.compiled.kernels import In1, In2, In3, Packed2, helper, kernel
+from contact_mcts_ros.compiled.vectors import Vector, dot, norm, plus, row, times
+from contact_mcts_ros.kinematics.kernels import descend, place_frames, placed_tip
 from contact_mcts_ros.model.arrays import Floats
 
+RESOLUTION = 1.5 * FREE_CLEARANCE  # m that any joint or tip moves between two tests
 _NEAR_HOME = 0.06  # m: a tip that is nearer than this goes less far homewards
 
 
-@kernel
-def escape_targets(
-    escapes: In2, tip: In1, home: In1, planes: In2, position: In1, rotation: In2
-) -> tuple[Floats, Floats]:
-    """Where each escape (E, 3) leads a tip that is on an object with `planes`, and how far (E,).
-
-    An escape is in metres along the nearest face's normal, up, and towards the tip's `home`.
-    """
-    here, normal, outside = (tip[0], tip[1], tip[2]), (0.0, 0.0, 1.0), -math.inf
-    from_object = plus(here, -1.0, (position[0], position[1], position[2]))
+@helper
+def _nearest_normal(point: Vector, planes: Floats, position: Floats, rotation: Floats) -> Vector:
+    """In the world: the normal of the object's face that `point` is farthest outside of."""
+    normal, outside = (0.0, 0.0, 1.0), -math.inf
+    from_object = plus(point, -1.0, (position[0], position[1], position[2]))
     for face in range(len(planes)):
         own = row(planes, face)
         world = dot(row(rotation, 0), own), dot(row(rotation, 1), own), dot(row(rotation, 2), own)
         distance = dot(world, from_object) - planes[face, 3]
         if distance > outside:
             normal, outside = world, distance
-    homeward = plus((home[0], home[1], home[2]), -1.0, here)
-    homeward = times(1 / max(norm(homeward), _NEAR_HOME), homeward)
-    targets, lengths = np.empty((len(escapes), 3)), np.empty(len(escapes))
-    for e in range(len(escapes)):
-        offset = plus(
-            plus((0.0, 0.0, escapes[e, 1]), escapes[e, 0], normal), escapes[e, 2], homeward
-        )
-        targets[e, 0], targets[e, 1], targets[e, 2] = plus(here, 1.0, offset)
-        lengths[e] = norm(offset)
-    return targets, lengths
+    return normal
 
 
-@kernel
-def straight_way(start: In1, goal: In1, count: int) -> Floats:
-    """(count, J): even steps from `start`, which is left out, to `goal`."""
+@helper
+def _straight_way(start: Floats, goal: Floats, count: int) -> Floats:
     way = np.empty((count, len(start)))
     for step in range(count):
         for j in range(len(start)):
             way[step, j] = start[j] + (step + 1) / count * (goal[j] - start[j])
     return way
+
+
+@kernel
+def straight_way(start: In1, goal: In1, count: int) -> Floats:
+    """(count, J): even steps from `start`, which is left out, to `goal`."""
+    return _straight_way(start, goal, count)
+
+
+@kernel
+def escape_way(
+    chain: Packed2,
+    home: In1,
+    joints: In1,
+    first: int,
+    escape: In1,
+    planes: In2,
+    position: In1,
+    rotation: In2,
+) -> Floats:
+    """(N, J): the `straight_way` on which one finger takes its tip off the object.
+
+    Args:
+        chain: the finger, as `kinematics.kernels` reads it.
+        home: (3,), its tip at the home pose, in the world.
+        joints: (J,), of the whole hand.
+        first: where the finger's own begin among them.
+        escape: (3,), m along the nearest face's normal, up, and towards `home`.
+        planes: (K, 4), the object's faces in its frame.
+        position: (3,), the object's in the world.
+        rotation: (3, 3), likewise.
+    """
+    n, clear = len(chain) - 1, np.empty(len(joints))
+    for j in range(len(joints)):
+        clear[j] = joints[j]
+    own, frames = clear[first : first + n], np.empty((n + 1, 3, 4))
+    place_frames(chain, own, frames)
+    tip = placed_tip(chain, frames)
+    homeward = plus((home[0], home[1], home[2]), -1.0, tip)
+    homeward = times(1 / max(norm(homeward), _NEAR_HOME), homeward)
+    normal = _nearest_normal(tip, planes, position, rotation)
+    offset = plus(plus((0.0, 0.0, escape[1]), escape[0], normal), escape[2], homeward)
+    descend(chain, plus(tip, 1.0, offset), own, frames, np.empty((n, 4)))
+    return _straight_way(joints, clear, max(math.ceil(norm(offset) / RESOLUTION), 1))
 
 
 @kernel

@@ -9,12 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from contact_mcts_ros.collision.workspace import (
-    FREE_CLEARANCE,
-    CollisionPairs,
-    pairs_among,
-    workspace_of,
-)
+from contact_mcts_ros.collision.workspace import CollisionPairs, pairs_among, workspace_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.motion import quintic
@@ -23,19 +18,19 @@ from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.planning.fingers import rrt
 from contact_mcts_ros.planning.fingers.parking import park, parking_spots
 from contact_mcts_ros.planning.fingers.path_kernels import (
-    escape_targets,
+    RESOLUTION,
+    escape_way,
     farthest_move,
     straight_way,
 )
 
-_RESOLUTION = 1.5 * FREE_CLEARANCE  # m that any joint or tip moves between two tests
 # Ways off the object, in metres along its normal, up, and towards the finger's home.
-_ESCAPES = np.array(
+_ESCAPES = tuple(np.array(
     [
         (0.012, 0, 0), (0.007, 0.005, 0), (0.02, 0.02, 0), (0.003, 0.04, 0), (0.002, 0.07, 0),
         (0.04, 0.01, 0), (0.01, 0, 0.03), (0, 0.02, 0.06),
     ]
-)  # fmt: skip
+))  # fmt: skip
 
 
 class FreeSpace:
@@ -83,30 +78,24 @@ class FreeSpace:
         return rrt.connect(start, goal, sample, self._can_move, tries)
 
     def _standoff(self, finger: int, joints: Floats) -> Floats | None:
-        chain, part, pose = self._chains[finger], self._parts[finger], self._pose
-        tip = chain.state(joints[None, part]).points[0, -1]
-        planes = self._scene.object.shape.planes
+        chain, first = self._chains[finger], self._parts[finger].start
+        body = self._scene.object.shape.planes, self._pose.position, self._pose.rotation
         pairs = _pairs_to_keep_clear((finger,), len(self._chains))
-        targets, lengths = escape_targets(
-            _ESCAPES, tip, chain.home_tip, planes, pose.position, pose.rotation
-        )
-        for escape, length in enumerate(lengths.tolist()):
-            clear = joints.copy()
-            clear[part] = chain.reach(targets[escape : escape + 1], joints[part])[0]
-            if not self._collides(pairs, clear) and self._may_leave(
-                finger, joints, straight_way(joints, clear, math.ceil(length / _RESOLUTION))[:-1]
-            ):
+        for escape in _ESCAPES:
+            way = escape_way(chain.rows, chain.home_tip, joints, first, escape, *body)
+            clear: Floats = way[-1]
+            if not self._collides(pairs, clear) and self._may_leave(finger, joints, way[:-1]):
                 return clear
         return None
 
     def _may_leave(self, finger: int, start: Floats, way: Floats) -> bool:
         """Whether a finger runs into nothing, unless a measured start seems to be in it already."""
-        between = _pairs_to_keep_clear((finger,), len(self._chains)).between
-        if not self._collides(CollisionPairs(touching=(finger,), between=between), way):
+        leaving = _pairs_while_leaving(finger, len(self._chains))
+        if not self._collides(leaving, way):
             return True
         each = [
             CollisionPairs(touching=(finger,)),
-            *(CollisionPairs(between=(pair,)) for pair in between),
+            *(CollisionPairs(between=(pair,)) for pair in leaving.between),
         ]
         return all(not self._collides(pairs, way) or self._collides(pairs, start) for pairs in each)
 
@@ -141,7 +130,7 @@ class FreeSpace:
             farthest_move(self._chains[finger].state(stops[:, self._parts[finger]]).points)
             for finger in self._moving
         )
-        count = 4 * math.ceil(farthest / _RESOLUTION)
+        count = 4 * math.ceil(farthest / RESOLUTION)
         return count <= 4 or not self._collides(pairs, straight_way(start, goal, count))
 
     def _collides(self, pairs: CollisionPairs, joints: Floats) -> bool:
@@ -154,6 +143,12 @@ def _pairs_to_keep_clear(fingers: tuple[int, ...], count: int) -> CollisionPairs
     return CollisionPairs(
         free=fingers, wall=fingers, base=fingers, between=pairs_among(fingers, range(count))
     )
+
+
+@functools.lru_cache(maxsize=64)
+def _pairs_while_leaving(finger: int, count: int) -> CollisionPairs:
+    """That one of `count` fingers touches nothing but the object, with its tip."""
+    return CollisionPairs(touching=(finger,), between=pairs_among((finger,), range(count)))
 
 
 def find_path(

@@ -42,11 +42,13 @@ class MotionFeatures(NamedTuple):
     finger_count: float
 
 
+@functools.lru_cache(maxsize=4)  # A stage is asked about as the next one, and then as the present.
 def motion_features(stage: Stage) -> Floats:
     """(MotionFeatures,), in single precision."""
-    scene, margins = stage.scene, stage.margins
-    x, y, z = ((stage.goal.position - stage.start.position) / scene.object.shape.radius).tolist()
-    turn, tilt = _turn_and_tilt(stage.start.rotation, stage.goal.rotation)
+    scene, margins, start, goal = stage.scene, stage.margins, stage.start, stage.goal
+    radius, (strength, object_size) = scene.object.shape.radius, _proportions(scene)
+    x, y, z = ((goal.position - start.position) / radius).tolist()
+    turn, tilt = _turn_and_tilt(start.rotation, goal.rotation)
     linear, angular = _peaks(stage.motion.accelerations)
     counts = {len(segment.contacts) for segment in stage.segments}
     features = MotionFeatures(
@@ -66,21 +68,20 @@ def motion_features(stage: Stage) -> Floats:
         table_friction=min(scene.table.friction, 2),
         patch_share=margins.patch,
         least_press=5 * margins.least_press,
-        **_proportions(scene),
+        strength=strength,
+        object_size=object_size,
+        tip_size=min(scene.robot.fingers[0].tip_radius / radius, 2),
+        finger_count=min(len(scene.robot.fingers), 4) - 3,
     )
-    return np.array(features, dtype=np.float32)
+    return np.fromiter(features, np.float32, len(features))
 
 
 @functools.lru_cache(maxsize=16)
-def _proportions(scene: Scene) -> dict[str, float]:
-    robot, radius = scene.robot, scene.object.shape.radius
-    reach, weight = hand_of(robot).chains[0].length, scene.object.mass * GRAVITY
-    return {
-        "strength": math.tanh(math.log(robot.max_torque.min() / reach / weight) / 2),
-        "object_size": min(3 * radius / reach, 2),
-        "tip_size": min(robot.fingers[0].tip_radius / radius, 2),
-        "finger_count": min(len(robot.fingers), 4) - 3,
-    }
+def _proportions(scene: Scene) -> tuple[float, float]:
+    """The robot's strength beside the object's weight, and the object's size beside its reach."""
+    reach, weight = hand_of(scene.robot).chains[0].length, scene.object.mass * GRAVITY
+    strength = math.tanh(math.log(scene.robot.max_torque.min() / reach / weight) / 2)
+    return strength, min(3 * scene.object.shape.radius / reach, 2)
 
 
 @kernel
