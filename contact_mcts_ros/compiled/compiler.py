@@ -17,8 +17,11 @@ from contact_mcts_ros.compiled import cache
 from contact_mcts_ros.compiled.fingerprint import code_digest, platform_digest
 from contact_mcts_ros.compiled.library import numba
 
-# Sums may be taken in any order, which lets them vectorise. NaN and infinity keep their meaning.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}}
+OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract"},  # Sums may then vectorise. NaN keeps its meaning.
+    "forceinline": True,  # A helper is mostly smaller than the call that passes it arrays.
+}
 
 _LOGGER = logging.getLogger(__name__)
 
