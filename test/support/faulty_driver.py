@@ -37,6 +37,7 @@ class FaultyDriver:
         self.detected = True
         self.confidence = 1.0
         self.stall_next_read = 0  # steps for which the next get_observation oversleeps
+        self.overtaken = 0  # holds behind which a repetition of the action before will still land
         self._status, self._frame, self._closed = "", None, False
         self._platform = make_platform(joints=joints)
         self._changed = threading.Condition()
@@ -81,8 +82,15 @@ class FaultyDriver:
             if self._status:
                 raise RuntimeError(f"Driver Error: {self._status}")
             self.actions.append({key: np.array(each) for key, each in action.items()})
+            index = len(self.actions) - 1
+            if self.overtaken and self.is_hold():
+                self.overtaken -= 1
+                self.actions.append(self.actions[-2])
             self._changed.notify_all()
-            return len(self.actions) - 1
+            return index
+
+    def get_desired_action(self, index):
+        return SimpleNamespace(**self.actions[index])
 
     def get_observation(self, index):
         steps, self.stall_next_read = self.stall_next_read, 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 import threading
+import time
 from collections.abc import Callable
 from types import ModuleType
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 from contact_mcts_ros.backends.backend import Backend
 from contact_mcts_ros.backends.trifinger.fingers import Fingers
 from contact_mcts_ros.backends.trifinger.interpreter import START_THE_DRIVER
+from contact_mcts_ros.backends.trifinger.protocol import MIN_CONFIDENCE, NOT_HELD
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
@@ -24,7 +26,8 @@ JOINT_NAMES = tuple(
     for angle in (0, 120, 240)
     for joint in ("base_to_upper", "upper_to_middle", "middle_to_lower")
 )
-MIN_CONFIDENCE = 0.75  # The makers' tracker distrusts its own poses below this.
+_HOLD_TRIES = 10
+_STANDSTILL = 0.2  # s without a step, after which the driver is taken to have stopped
 
 
 class TriFingerBackend(Backend):
@@ -89,8 +92,22 @@ class TriFingerBackend(Backend):
         return self._advance(self._hold_action(positions))
 
     def leave_hold(self, positions: Floats) -> None:
-        """Make a hold the action that repeats, without waiting for the driver."""
-        self._front_end.append_desired_action(self._hold_action(positions))
+        """Make a hold at `positions` (J,) the action that repeats, without a call that waits.
+
+        The back end repeats an action by reading it and then appending it. A hold that comes in
+        between is overtaken by the old torque, for ever. So this looks at what does repeat.
+        """
+        front_end = self._front_end
+        for _ in range(_HOLD_TRIES):
+            index = front_end.append_desired_action(self._hold_action(positions))
+            give_up = time.monotonic() + _STANDSTILL
+            while (now := front_end.get_current_timeindex()) <= index:
+                if time.monotonic() > give_up:
+                    return
+                time.sleep(0.001)
+            if np.isfinite(front_end.get_desired_action(now).position).all():
+                return
+        raise ContactMctsError(Status.ROBOT_FAULT, NOT_HELD)
 
     def sighting(self) -> Sighting | None:
         """The newest trustworthy pose. On the real robot this is slow: give it its own thread."""
@@ -146,7 +163,7 @@ class TriFingerBackend(Backend):
         while True:
             try:
                 observation = front_end.get_robot_observation(index)
-                time = front_end.get_timestamp_ms(index) / 1000
+                stamp = front_end.get_timestamp_ms(index) / 1000
                 break
             except ValueError:  # We slept for so long that the driver has forgotten this step.
                 newest = front_end.get_current_timeindex()
@@ -158,7 +175,7 @@ class TriFingerBackend(Backend):
                 raise ContactMctsError(Status.ROBOT_FAULT, str(error)) from error
         self._index = index
         self._state = JointState(
-            time, np.array(observation.position), np.array(observation.velocity)
+            stamp, np.array(observation.position), np.array(observation.velocity)
         )
         return self._state
 
@@ -182,6 +199,7 @@ class _RobotOnly:
 
     def __init__(self, front_end: Any) -> None:
         self.append_desired_action = front_end.append_desired_action
+        self.get_desired_action = front_end.get_desired_action
         self.get_robot_observation = front_end.get_observation
         self.get_robot_status = front_end.get_status
         self.get_timestamp_ms = front_end.get_timestamp_ms

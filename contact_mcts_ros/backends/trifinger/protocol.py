@@ -10,7 +10,6 @@ import socket
 from dataclasses import dataclass
 
 from contact_mcts_ros.backends.backend import PATIENCE
-from contact_mcts_ros.backends.trifinger.front_end import MIN_CONFIDENCE
 from contact_mcts_ros.control.safety.guard import GuardSettings
 
 DRIVERS = ("robot", "robot_without_camera", "simulation")
@@ -18,6 +17,7 @@ DRIVERS = ("robot", "robot_without_camera", "simulation")
 STATE, SIGHTING, HEALTH = b"s", b"o", b"h"
 LARGEST_PACKET = 16384
 ENDED = "The process that talks to the driver has ended. Restart both driver and bridge."
+MIN_CONFIDENCE = 0.75  # The makers' tracker distrusts its own poses below this.
 HELD, NOT_HELD = "The fingers are held.", "The fingers could not be held: cut the motors' power."
 _LAST_WORDS_TIME = 60.0  # s
 

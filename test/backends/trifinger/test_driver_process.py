@@ -167,6 +167,19 @@ def test_nothing_is_sent_if_the_bridge_ends_while_the_process_starts(driver_addr
         assert driver.actions == []
 
 
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize(("overtaken", "words"), [(2, "are held"), (1000, "could not be held")])
+def test_a_last_hold_that_the_old_torque_overtakes_is_sent_again(start, ending, overtaken, words):
+    driver, bridge = start(torque_timeout=60)
+    drive(driver, bridge, push=0.0)
+    driver.overtaken = overtaken
+    bridge.link.process.send_signal(ending)
+    until(lambda: "has ended" in bridge.link.health.fault)
+    driver.run_for(10)
+    assert words in bridge.link.health.fault
+    assert driver.is_hold() == (words == "are held")
+
+
 def test_without_its_standby_it_warns_and_claims_no_hold(start):
     _, bridge = start()
     (child,) = psutil.Process(bridge.link.process.pid).children()

@@ -63,7 +63,13 @@ def _with_arrays(value):
 
 
 SHARED_CALLS = {
-    name: name for name in ("append_desired_action", "get_timestamp_ms", "get_current_timeindex")
+    name: name
+    for name in (
+        "append_desired_action",
+        "get_desired_action",
+        "get_timestamp_ms",
+        "get_current_timeindex",
+    )
 }
 
 
