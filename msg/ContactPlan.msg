@@ -1,7 +1,7 @@
 # The object's motion, and the contacts and joints that cause it.
 # Only dt and steps are needed: the fields left at zero mean the receiving node's own scene.
 
-std_msgs/Header header  # frame_id: empty or world
+std_msgs/Header header  # any frame of TF, at the stamp (0: the latest); empty: world
 string robot            # the name of the robot that the plan is for
 RigidObject object
 Table table

@@ -54,6 +54,7 @@ def _ros() -> Iterator[Finding]:
     else:
         which = name.capitalize() if name else "rclpy"
         yield Finding("ROS 2", Level.OK, f"{which} and the package's messages load.")
+    yield _frames(name or "jazzy")
     launches = all(map(importlib.util.find_spec, ("launch_ros", "ros2launch")))
     if not launches:
         remedy = f"Install ros-{name or 'jazzy'}-ros2launch, or start with `contact-mcts up`."
@@ -65,6 +66,21 @@ def _ros() -> Iterator[Finding]:
             f"{logs.log_folder()} is not writable, and `ros2 launch` cannot start without it.",
             "Set ROS_LOG_DIR to a folder that you can write to.",
         )
+
+
+def _frames(distribution: str) -> Finding:
+    if not importlib.util.find_spec("tf2_ros"):
+        cause = "tf2_ros is missing"
+    elif (result := attempt("frames")).passed:
+        return Finding("Frames", Level.OK, "tf2_ros loads, so poses may be in any frame of TF.")
+    else:
+        cause = result.reason
+    return Finding(
+        "Frames",
+        Level.WARNING,
+        f"{cause}. Poses must be in the frame world, and the object's frame is not published.",
+        f"Install ros-{distribution}-tf2-ros-py on a system ROS 2. pip has no tf2_ros.",
+    )
 
 
 def _libraries() -> Finding:

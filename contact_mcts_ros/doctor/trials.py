@@ -63,6 +63,11 @@ def ros() -> None:
         type(interface).__import_type_support__()
 
 
+def frames() -> None:
+    announce("import tf2_ros")
+    importlib.import_module("tf2_ros").Buffer()
+
+
 def kernels() -> None:
     announce("looking for the kernels")
     from contact_mcts_ros.compiled.inventory import all_kernels
@@ -86,5 +91,5 @@ def _numbers(version: str) -> tuple[int, ...]:
 
 
 if __name__ == "__main__":
-    trials = (libraries, simulator, ros, kernels, real_time)
+    trials = (libraries, simulator, ros, frames, kernels, real_time)
     {trial.__name__: trial for trial in trials}[sys.argv[1]]()

@@ -24,6 +24,7 @@ from contact_mcts_ros.nodes.parts.wakeful_node import WakefulNode
 
 _REPORT_PERIOD = 0.0095  # s of the robot's clock: every tenth state at 1 kHz
 _SLOWEST_REPORT = 0.05  # s of wall time, for a simulator in slow motion
+_REFUSAL_MEMORY = 30.0  # s: a goal learns only at its end that the fingers did not follow
 _GAINS = {
     "stiffness": ("The fingertips' stiffness K, in N/m.", 2000),
     "damping": ("The fingertips' damping D, in N s/m.", 50),
@@ -64,7 +65,6 @@ class ImpedanceControllerNode(WakefulNode):
         self._reader, self._writer = StateReader(robot), TorqueWriter(robot)
         self._report = ControllerState(robot=robot.name, epoch=self._controller.epoch)
         self._answers = self._missed = self._saturated = self._rejected = 0
-        self._rejection = ""
         self._reported_at = self._reported_time = -math.inf
 
         self._torques = self.create_publisher(sensor.JointState, topics.TORQUES, topics.TO_ANYONE)
@@ -86,8 +86,7 @@ class ImpedanceControllerNode(WakefulNode):
             stamp, state = self._reader.read(data)
         except InvalidInputError as error:
             self._rejected += 1
-            self._rejection = f"Ignoring {topics.STATES}: {error}"
-            self.get_logger().warning(self._rejection, throttle_duration_sec=5)
+            self._diagnostics.complain(topics.STATES, error)
             return
         previous = controller.state
         self._torques.publish(self._writer.write(stamp, controller.torques(state)))
@@ -121,7 +120,10 @@ class ImpedanceControllerNode(WakefulNode):
         try:
             self._controller.follow(reference_from_message(message, self._robot), message.epoch)
         except InvalidInputError as error:
-            self.get_logger().error(f"Ignoring {topics.REFERENCES}: {error}")
+            self._diagnostics.withdraw(topics.REFERENCES)  # They are few, so each is told.
+            self._diagnostics.complain(topics.REFERENCES, error, _REFUSAL_MEMORY)
+        else:
+            self._diagnostics.withdraw(topics.REFERENCES)
 
     def _stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._controller.stop()
@@ -144,12 +146,9 @@ class ImpedanceControllerNode(WakefulNode):
         return Report(
             values,
             f"No usable {topics.STATES} is coming." if age > self._state_timeout else "",
-            [
-                self._rejection if self._diagnostics.increase("rejected", self._rejected) else "",
-                "" if controller.mode is Mode.READY else controller.reason,
-                "Torques are at their limit." if values["saturation"] > 0.5 else "",
-                self._priority_warning,
-            ],
+            ["Torques are at their limit." if values["saturation"] > 0.5 else ""],
+            # A goal has the mode's reason from controller_state.
+            ["" if controller.mode is Mode.READY else controller.reason, self._priority_warning],
         )
 
 

@@ -9,11 +9,11 @@ from contact_mcts_ros.model.errors import InvalidInputError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.text import naming
-from contact_mcts_ros.model.validation import check_frame
 from contact_mcts_ros.msg import ContactCheck, ContactQuery
 from contact_mcts_ros.nodes.conversions.plans import pose_from_message, status_to_message
 from contact_mcts_ros.nodes.conversions.scenes import scene_from_messages, xyz
 from contact_mcts_ros.nodes.parts import services
+from contact_mcts_ros.nodes.parts.frames import Frames
 from contact_mcts_ros.nodes.parts.parameters import declare_scene
 from contact_mcts_ros.nodes.parts.runner import run
 from contact_mcts_ros.planning.fingers.contact_check import check_contacts
@@ -28,23 +28,24 @@ class KinematicsChecker(Node):
     def __init__(self) -> None:
         super().__init__("kinematics_checker")
         self._scene = declare_scene(self)
+        self._frames = Frames(self)
         # Load the meshes and the compiled kernels now, so that no request waits for them.
         pose = Pose((0, 0, self._scene.table.height + self._scene.object.shape.radius))
         check_contacts(self._scene, pose, np.ones(len(self._scene.robot.fingers), dtype=int), None)
         services.offer(self, CheckKinematics, "check_kinematics", self._check)
 
     def _check(self, request: CheckKinematics.Request) -> CheckKinematics.Response:
-        check_frame(request.header.frame_id)
         if len(request.queries) > MAX_QUERIES:
             raise InvalidInputError(
                 f"queries: {len(request.queries):,} are over the limit of {MAX_QUERIES:,}. "
                 "Split the batch."
             )
         scene = scene_from_messages(self._scene, request.object, request.table)
+        frame = self._frames.locate(request.header)
         results = []
         for i, query in enumerate(request.queries):
             with naming(f"queries[{i}]", "."):
-                results.append(_answer(query, scene))
+                results.append(_answer(query, scene, frame))
         return CheckKinematics.Response(
             status=status_to_message(Status.SUCCESS),
             joint_names=list(scene.robot.joint_names),
@@ -52,11 +53,11 @@ class KinematicsChecker(Node):
         )
 
 
-def _answer(query: ContactQuery, scene: Scene) -> ContactCheck:
+def _answer(query: ContactQuery, scene: Scene, frame: Pose | None) -> ContactCheck:
     surfaces = np.array(query.surfaces, dtype=int)
     locations = np.array([xyz(point) for point in query.locations]) if query.locations else None
     feasible, joints, reason = check_contacts(
-        scene, pose_from_message(query.pose), surfaces, locations
+        scene, pose_from_message(query.pose, "pose", frame), surfaces, locations
     )
     return ContactCheck(feasible=feasible, joints=joints.tolist(), reason=reason)
 

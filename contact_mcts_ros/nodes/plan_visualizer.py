@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-import contextlib
 import functools
 import importlib
 import time
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
 
+from contact_mcts_ros.control.observations import Sighting
 from contact_mcts_ros.display.markers.messages import MessageBuilder
 from contact_mcts_ros.display.markers.player import UPDATE_PERIOD, Player
 from contact_mcts_ros.model.errors import ContactMctsError
@@ -22,11 +21,11 @@ from contact_mcts_ros.nodes.conversions.plans import (
     LATCHED,
     PLAN_TOPIC,
     plan_from_message,
-    stamped_pose_from_message,
 )
 from contact_mcts_ros.nodes.parts import runner
 from contact_mcts_ros.nodes.parts.parameters import declare, declare_scene
-from contact_mcts_ros.nodes.parts.robot_topics import NEWEST, POSES
+from contact_mcts_ros.nodes.parts.frames import Frames
+from contact_mcts_ros.nodes.parts.object_poses import ObjectPoses
 
 
 class PlanVisualizer(Node):
@@ -43,10 +42,11 @@ class PlanVisualizer(Node):
         )
         self._player = Player(self._scene, speed=speed)
         self._builder = MessageBuilder(_make)
-        self._seen: PoseStamped | None = None
+        self._frames = Frames(self)
         self._publisher = self.create_publisher(MarkerArray, "plan_markers", LATCHED)
         self.create_subscription(ContactPlan, PLAN_TOPIC, self._on_plan, LATCHED)
-        self.create_subscription(PoseStamped, POSES, self._on_pose, NEWEST)
+        # It is for manipulation_server to say why a pose was dropped.
+        ObjectPoses(self, self._frames, self._on_sighting, lambda _: None)
         self.create_timer(UPDATE_PERIOD, self._tick, clock=Clock(clock_type=ClockType.STEADY_TIME))
         self._publish()
 
@@ -55,23 +55,20 @@ class PlanVisualizer(Node):
         self._player.remove_plan()
         try:
             if message.steps:
-                self._player.play(plan_from_message(message, self._scene), time.monotonic())
+                plan = plan_from_message(message, self._scene, self._frames.locate)
+                self._player.play(plan, time.monotonic())
         except ContactMctsError as error:
             self.get_logger().warning(f"A plan cannot be shown: {printable(error)}")
         self._publish()
 
-    def _on_pose(self, message: PoseStamped) -> None:
-        self._seen = message
+    def _on_sighting(self, sighting: Sighting) -> None:
+        self._player.observed = sighting.pose
 
     def _tick(self) -> None:
         if self._publisher.get_subscription_count():  # With no viewer, leave the CPU to the robot.
             self._publish()
 
     def _publish(self) -> None:
-        seen, self._seen = self._seen, None
-        if seen:
-            with contextlib.suppress(ContactMctsError):  # A camera that sees nothing sends zeros.
-                self._player.observed = stamped_pose_from_message(seen)
         self._player.loop = self.get_parameter("loop").value
         if update := self._player.update(time.monotonic()):
             self._publisher.publish(self._builder.marker_array(update))

@@ -9,6 +9,7 @@ from contact_mcts_ros.model.validation import check_time_limit
 from contact_mcts_ros.msg import ContactPlan
 from contact_mcts_ros.nodes.conversions import plans as conversions
 from contact_mcts_ros.nodes.parts import services
+from contact_mcts_ros.nodes.parts.frames import Frames
 from contact_mcts_ros.nodes.parts.parameters import declare, declare_scene
 from contact_mcts_ros.nodes.parts.planner_parameter import declare_planner
 from contact_mcts_ros.nodes.parts.runner import run
@@ -29,6 +30,7 @@ class PlannerNode(Node):
             bounds=(0.001, limits.MAX_TIME_LIMIT),
             changeable=True,
         )
+        self._frames = Frames(self)
         self._planner = declare_planner(self)
         self._planner.warm_up(self._scene)
         self._plans = self.create_publisher(
@@ -39,7 +41,7 @@ class PlannerNode(Node):
     def _plan(self, request: PlanContacts.Request) -> PlanContacts.Response:
         time_limit = request.time_limit or self.get_parameter("time_limit").value
         check_time_limit(time_limit)
-        task = conversions.task_from_request(request, self._scene)
+        task = conversions.task_from_request(request, self._scene, self._frames.locate)
         plan = self._planner.plan(task, seed=request.seed, time_limit=time_limit)
         message = conversions.plan_to_message(plan, self.get_clock().now().to_msg())
         if plan.succeeded:

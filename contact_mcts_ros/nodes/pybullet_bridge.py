@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import time
 
 from rclpy.node import Node
@@ -22,7 +23,7 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.validation import checked_pose
 from contact_mcts_ros.msg import ContactPlan
-from contact_mcts_ros.nodes.conversions.plans import LATCHED, pose_from_message
+from contact_mcts_ros.nodes.conversions.plans import LATCHED, only_world, pose_from_message
 from contact_mcts_ros.nodes.conversions.scenes import scene_from_messages
 from contact_mcts_ros.nodes.parts import robot_topics as topics
 from contact_mcts_ros.nodes.parts.diagnostics import Diagnostics, Report, wall_timer
@@ -63,9 +64,9 @@ class PyBulletBridge(Node):
         simulated_time = self.get_parameter("use_sim_time").value
         self._clock_start = 0.0 if simulated_time else round(time.time(), 3)
         self._clock_topic = self.create_publisher(Clock, "/clock", 1) if simulated_time else None
-        self._side = topics.RobotSide(self, scene.robot, self._take_torques)
-        self.create_subscription(ContactPlan, topics.ACTIVE_PLANS, self._follow_scene, LATCHED)
         self._diagnostics = Diagnostics(self, scene.robot.name, self._diagnose)
+        self._side = topics.RobotSide(self, scene.robot, self._take_torques, self._diagnostics)
+        self.create_subscription(ContactPlan, topics.ACTIVE_PLANS, self._follow_scene, LATCHED)
         if self._lockstep:
             wall_timer(self, _REPEAT_PERIOD, self._repeat)
         else:
@@ -142,10 +143,12 @@ class PyBulletBridge(Node):
         present = self._world.scene
         try:
             scene = scene_from_messages(self._own_scene, message.object, message.table)
+            only_world(message.header, "")  # as manipulation_server sends it
             pose = pose_from_message(message.steps[0].pose) if message.steps else None
         except ContactMctsError as error:
-            self.get_logger().warning(f"Ignoring {topics.ACTIVE_PLANS}: {error}")
+            self._diagnostics.complain(topics.ACTIVE_PLANS, error, lasting=math.inf)
             return
+        self._diagnostics.withdraw(topics.ACTIVE_PLANS)
         if scene != present:
             same_place = scene.table.height == present.table.height
             if same_place and scene.object.shape == present.object.shape:

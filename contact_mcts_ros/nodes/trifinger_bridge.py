@@ -22,6 +22,7 @@ from contact_mcts_ros.nodes.parts.runner import run
 
 _WATCH_PERIOD = 0.05  # s
 _OLD_POSE = 1.0  # s
+_NO_FRAMES = "The object is not seen: no new frame comes from the cameras. Check that they run."
 
 
 class TriFingerBridge(Node):
@@ -34,10 +35,10 @@ class TriFingerBridge(Node):
         self._has_camera = settings.driver != "robot_without_camera"
         self._pose_arrival = -math.inf
         self._told = Health()
-        self._side = topics.RobotSide(self, robot, self._take_torques)
+        self._diagnostics = Diagnostics(self, robot.name, self._diagnose)
+        self._side = topics.RobotSide(self, robot, self._take_torques, self._diagnostics)
         self._faults = self.create_publisher(String, topics.FAULTS, LATCHED)
         self._faults.publish(String())
-        self._diagnostics = Diagnostics(self, robot.name, self._diagnose)
         wall_timer(self, _WATCH_PERIOD, self._watch)
         python = declare(
             self,
@@ -117,9 +118,10 @@ class TriFingerBridge(Node):
         self._told = health
         if health.fault != told.fault:
             self._faults.publish(String(data=health.fault))
-            self._diagnostics.publish()
             if health.fault:
                 self.get_logger().error(health.fault)
+        if (health.fault, bool(health.tracker)) != (told.fault, bool(told.tracker)):
+            self._diagnostics.publish()
         if health.warning not in ("", told.warning, self._priority_warning):
             self.get_logger().warning(health.warning)
         if health.holding and not told.holding:
@@ -138,7 +140,9 @@ class TriFingerBridge(Node):
             health.fault,
             [
                 topics.HOLDING if health.holding and not health.fault else "",
-                "The object is not seen." if self._has_camera and age > _OLD_POSE else "",
+                health.tracker or (_NO_FRAMES if self._has_camera and age > _OLD_POSE else ""),
+            ],
+            [
                 self._priority_warning,
                 health.warning if health.warning != self._priority_warning else "",
             ],

@@ -47,6 +47,7 @@ class TriFingerBackend(Backend):
         """`front_end` has the calls of TriFingerPlatformFrontend; `action` makes its actions."""
         self.missed_deadlines = 0  # steps in which the driver repeated an action
         self.dropped_poses = 0
+        self.drop_reason = ""  # why the newest frame gave no sighting, if it gave none
         self._front_end, self._action, self._fingers = front_end, action, fingers
         self._min_confidence = min_confidence
         self._index: int | None = None
@@ -121,13 +122,10 @@ class TriFingerBackend(Backend):
         if frame_time != self._frame_time:
             self._frame_time = frame_time
             try:
-                found = Pose(pose.position, pose.orientation)
-            except InvalidInputError:  # The quaternion is all zeros before the first detection.
-                found = None
-            if found and pose.confidence >= self._min_confidence and np.isfinite(frame_time):
-                self._sighting = Sighting(frame_time, found)
-            else:
+                self._sighting, self.drop_reason = self._trusted(frame_time, pose), ""
+            except InvalidInputError as error:
                 self.dropped_poses += 1
+                self.drop_reason = f"The object is not seen: {error}"
         return self._sighting
 
     def driver_error(self) -> str:
@@ -139,6 +137,22 @@ class TriFingerBackend(Backend):
 
     def close(self) -> None:
         """The front end has nothing to close; the driver goes on with the last action."""
+
+    def _trusted(self, frame_time: float, pose: Any) -> Sighting:
+        """The tracker's pose, or an InvalidInputError that says why it is dropped."""
+        if not np.any(pose.orientation):  # as before the first detection
+            raise InvalidInputError(
+                "the tracker detects nothing. Check that the object is in the cameras' view, and "
+                "that the tracker is set to its model."
+            )
+        if not pose.confidence >= self._min_confidence:
+            raise InvalidInputError(
+                f"the tracker's confidence is {pose.confidence:.3g}, under min_confidence "
+                f"{self._min_confidence:g}. Check the lighting and the cameras' view, or lower it."
+            )
+        if not np.isfinite([frame_time, *pose.position, *pose.orientation]).all():
+            raise InvalidInputError("the tracker's pose or its stamp is not finite. Restart it.")
+        return Sighting(frame_time, Pose(pose.position, pose.orientation))
 
     def _hold_action(self, positions: Floats) -> Any:
         action = self._action(position=positions)

@@ -54,7 +54,7 @@ class DriverProcess:
         self._backend: front_end.TriFingerBackend | None = None
         self._state: JointState | None = None
         self._silent_after = time.monotonic() + _START_TIME
-        self._fault = self._warning = ""
+        self._fault = self._warning = self._camera_error = ""
         self._asking: threading.Thread | None = None
         self._standby: subprocess.Popen[bytes] | None = None
 
@@ -107,6 +107,7 @@ class DriverProcess:
             backend.dropped_poses if backend else 0,
             self._warning,
             fault,
+            self._camera_error or (backend.drop_reason if backend else ""),
         )
 
     def _drive(self) -> None:
@@ -173,8 +174,10 @@ class DriverProcess:
         while not self.ending.wait(_CAMERA_PERIOD):
             try:
                 seen = self._backend.sighting() if self._backend else None
-            except RuntimeError:  # The object is then reported as unseen; the fingers go on.
+            except RuntimeError as error:  # The fingers go on.
+                self._camera_error = f"The object is not seen: the cameras fail ({error!s:.500})."
                 continue
+            self._camera_error = ""
             if seen is not None and seen is not sent:
                 sent = seen
                 numbers = np.concatenate(([seen.time], seen.pose.position, seen.pose.orientation))

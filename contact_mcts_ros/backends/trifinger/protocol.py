@@ -45,6 +45,7 @@ class Health:
     dropped_poses: int = 0
     warning: str = ""
     fault: str = ""  # why the robot cannot be driven
+    tracker: str = ""  # why the newest pose was dropped, if it was
 
     def packet(self) -> bytes:
         return HEALTH + json.dumps(dataclasses.asdict(self)).encode()

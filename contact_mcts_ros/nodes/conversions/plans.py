@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.model.text import brief
+from contact_mcts_ros.model.text import brief, naming
 from contact_mcts_ros.model.validation import (
     WORLD,
     check_frame,
@@ -37,6 +38,15 @@ from contact_mcts_ros.srv import PlanContacts
 PLAN_TOPIC = "contact_plan"
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
+# From a header, and the name of the field that holds it, to the pose of its frame in `world`, or to
+# None for `world` itself. A node passes its `Frames.locate`.
+Locate = Callable[[Header, str], Pose | None]
+
+
+def only_world(header: Header, field: str) -> None:
+    """The `Locate` of a program that does not listen to TF."""
+    check_frame(header.frame_id, f"{field}{'.' * bool(field)}header.frame_id")
+
 
 def status_to_message(status: Status, message: str = "") -> msg.Status:
     return msg.Status(code=int(status), message=message)
@@ -52,16 +62,30 @@ def pose_to_message(pose: Pose) -> geometry.Pose:
     return _fill_pose(geometry.Pose(), pose.position, pose.orientation)
 
 
-def pose_from_message(message: geometry.Pose, field: str = "pose") -> Pose:
-    """The pose; a fault in it is reported under the name `field`."""
-    turn = message.orientation
-    return checked_pose(field, xyz(message.position), [*xyz(turn), turn.w])
+def placed(pose: Pose, frame: Pose | None, field: str) -> Pose:
+    """`pose` in `world`, from a frame that lies at `frame` there. It must come out within reach."""
+    if frame is not None:
+        pose = Pose.from_matrix(frame.apply(pose.position), frame.rotation @ pose.rotation)
+    return checked_pose(field, pose.position, pose.orientation)
 
 
-def stamped_pose_from_message(message: geometry.PoseStamped, field: str = "pose") -> Pose:
-    """The pose, which must be in the frame `world`."""
-    check_frame(message.header.frame_id, f"{field}.header.frame_id")
-    return pose_from_message(message.pose, f"{field}.pose")
+def pose_from_message(
+    message: geometry.Pose, field: str = "pose", frame: Pose | None = None
+) -> Pose:
+    """The pose in `world`, as for `placed`. A fault in it is reported under the name `field`."""
+    position, turn = xyz(message.position), [*xyz(message.orientation), message.orientation.w]
+    if frame is None:
+        return checked_pose(field, position, turn)
+    with naming(field, "."):
+        pose = Pose(position, turn)
+    return placed(pose, frame, field)
+
+
+def stamped_pose_from_message(
+    message: geometry.PoseStamped, field: str = "pose", locate: Locate = only_world
+) -> Pose:
+    """The pose in `world`."""
+    return pose_from_message(message.pose, f"{field}.pose", locate(message.header, field))
 
 
 def task_to_request(task: Task, *, seed: int = 0, time_limit: float = 0.0) -> PlanContacts.Request:
@@ -78,13 +102,13 @@ def task_to_request(task: Task, *, seed: int = 0, time_limit: float = 0.0) -> Pl
     )
 
 
-def task_from_request(request: PlanContacts.Request, own: Scene) -> Task:
+def task_from_request(request: PlanContacts.Request, own: Scene, locate: Locate = only_world) -> Task:
     """The task of a request. Fields left at zero take their values from the node's `own` scene."""
-    check_frame(request.header.frame_id)
     check_waypoint_count(len(request.waypoints))
+    frame = locate(request.header, "")
     task = Task(
         scene_from_messages(own, request.object, request.table),
-        tuple(pose_from_message(p, f"waypoints[{i}]") for i, p in enumerate(request.waypoints)),
+        tuple(pose_from_message(p, f"waypoints[{i}]", frame) for i, p in enumerate(request.waypoints)),
         request.steps_per_contact or 1,
         request.choose_motion,
         request.ignore_orientation,
@@ -105,18 +129,19 @@ def plan_to_message(plan: Plan, stamp: Any = None) -> msg.ContactPlan:
     )
 
 
-def plan_from_message(message: msg.ContactPlan, own: Scene) -> Plan:
+def plan_from_message(message: msg.ContactPlan, own: Scene, locate: Locate = only_world) -> Plan:
     """The plan, checked for form but not for physics. It must have steps.
 
     Fields left at zero take their values from the node's `own` scene. Raises WRONG_ROBOT for a plan
-    that names another robot or has other joints.
+    that names another robot or has other joints. Only the steps' poses are in the header's frame,
+    which is taken where it was at the stamp: all other vectors are in the object's.
     """
-    check_frame(message.header.frame_id, "plan.header.frame_id")
+    frame = locate(message.header, "plan")
     steps = message.steps
     if not steps:
         raise InvalidInputError("plan.steps: there are none. Send a plan whose status was SUCCESS.")
     _check_robot(message, own.robot)
-    poses = [pose_from_message(step.pose, f"plan.steps[{t}].pose") for t, step in enumerate(steps)]
+    poses = [pose_from_message(step.pose, f"plan.steps[{t}].pose", frame) for t, step in enumerate(steps)]
     scene = scene_from_messages(own, message.object, message.table)
     plan = dataclasses.replace(
         Plan.failed(scene, Status.SUCCESS, ""),

@@ -108,7 +108,7 @@ def programs(given: Mapping[str, str]) -> list[Program]:
             if name in given  # A default must not override the parameter file.
         }
         return Program(
-            executable, parameters, namespace, values["params_file"], values["log_level"], **more
+            executable, parameters, namespace, values["params_file"], values["log_level"], remappings=_OWN_TF, **more
         )
 
     found = [program(*node) for node in (_NODES | _BRIDGES[values["backend"]]).items()]
@@ -116,7 +116,7 @@ def programs(given: Mapping[str, str]) -> list[Program]:
     if find_executable(publisher, publisher):
         found.append(
             program(
-                publisher, package=publisher, remappings=_OWN_TF, described_robot=values["robot"]
+                publisher, package=publisher, described_robot=values["robot"]
             )
         )
     if values["use_rviz"] == "true":
@@ -126,7 +126,7 @@ def programs(given: Mapping[str, str]) -> list[Program]:
                 "one, or see plans with `contact-mcts show`."
             )
         view = ("-d", str(share_folder() / "config" / "plan.rviz"))
-        found.append(program("rviz2", package="rviz2", arguments=view, remappings=_OWN_TF))
+        found.append(program("rviz2", package="rviz2", arguments=view))
     return found
 
 

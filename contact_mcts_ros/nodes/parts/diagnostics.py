@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -11,16 +12,23 @@ from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.timer import Timer
 
+TOPIC = "diagnostics"
 PERIOD = 0.5  # s
+_NOTE = "Note: "  # In a message, what follows this is no reason for a goal to fail.
+_LOG_PERIOD = 5.0  # s between a complaint's lines in the log
 
 
 @dataclass(frozen=True)
 class Report:
-    """The level is ERROR with an `error`, else WARN with any warning that is not empty."""
+    """The level is ERROR with an `error`, else WARN with any warning or note that is not empty.
+
+    The error and the warnings can make a goal fail, so its result quotes them. It leaves out notes.
+    """
 
     values: dict[str, float]
     error: str = ""
     warnings: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 class Diagnostics:
@@ -28,10 +36,27 @@ class Diagnostics:
 
     def __init__(self, node: Node, hardware: str, report: Callable[[], Report]) -> None:
         self._node, self._hardware, self._report = node, hardware, report
-        self._publisher = node.create_publisher(DiagnosticArray, "diagnostics", 10)
+        self._publisher = node.create_publisher(DiagnosticArray, TOPIC, 10)
         self._counts: dict[str, int] = {}
+        self._complaints: dict[str, tuple[float, str]] = {}  # by topic: until when, and what
+        self._logged_at: dict[str, float] = {}
         self._published_at = time.monotonic()
         wall_timer(node, PERIOD, self.publish)
+
+    def complain(self, topic: str, reason: object, lasting: float = 2 * PERIOD) -> None:
+        """Warn for `lasting` seconds that a message was refused. The first time, do so at once."""
+        now, text = time.monotonic(), f"Ignoring {topic}: {reason}"
+        until, _ = self._complaints.get(topic, (-math.inf, ""))
+        self._complaints[topic] = now + lasting, text
+        if until < now or now >= self._logged_at[topic] + _LOG_PERIOD:
+            self._logged_at[topic] = now
+            self._node.get_logger().warning(text)
+        if until < now:
+            self.publish()
+
+    def withdraw(self, topic: str) -> None:
+        """End a complaint before its time."""
+        self._complaints.pop(topic, None)
 
     def increase(self, name: str, count: int) -> int:
         """For `report`: by how much a count has grown since the last one."""
@@ -49,8 +74,11 @@ class Diagnostics:
 
     def publish(self) -> None:
         report = self._report()
-        self._published_at = time.monotonic()
-        problems = [text for text in (report.error, *report.warnings) if text]
+        self._published_at = now = time.monotonic()
+        complaints = [text for until, text in self._complaints.values() if until >= now]
+        notes = " ".join(filter(None, report.notes))
+        texts = (report.error, *complaints, *report.warnings, notes and _NOTE + notes)
+        problems = [text for text in texts if text]
         level = DiagnosticStatus.WARN if problems else DiagnosticStatus.OK
         status = DiagnosticStatus(
             level=DiagnosticStatus.ERROR if report.error else level,
@@ -65,6 +93,11 @@ class Diagnostics:
         message = DiagnosticArray(status=[status])
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(message)
+
+
+def causes_in(status: DiagnosticStatus) -> str:
+    """The error and the warnings of a published report."""
+    return "" if status.level == DiagnosticStatus.OK else status.message.split(_NOTE)[0].strip()
 
 
 def wall_timer(node: Node, period: float, callback: Callable[[], None]) -> Timer:

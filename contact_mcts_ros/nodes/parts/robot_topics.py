@@ -20,6 +20,7 @@ from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.scene import Robot
 from contact_mcts_ros.model.validation import WORLD
 from contact_mcts_ros.nodes.conversions.plans import pose_to_message
+from contact_mcts_ros.nodes.parts.diagnostics import Diagnostics
 from contact_mcts_ros.nodes.parts.parameters import declare
 
 STATES, TORQUES, POSES = "joint_states", "joint_torques", "object_pose"
@@ -100,11 +101,11 @@ class RobotSide:
     """Joint states and object poses out, torques in."""
 
     def __init__(
-        self, node: Node, robot: Robot, on_torques: Callable[[float, Floats | None], None]
+        self, node: Node, robot: Robot, on_torques: Callable[[float, Floats | None], None], diagnostics: Diagnostics
     ) -> None:
         """`on_torques` gets each message's stamp, and its torques (J,) or None if unusable."""
         self.states = self.rejected = 0
-        self._node, self._on_torques = node, on_torques
+        self._diagnostics, self._on_torques = diagnostics, on_torques
         self._matcher = JointMatcher(robot)
         self._state = sensor.JointState(name=list(robot.joint_names))
         self._state_publisher = node.create_publisher(sensor.JointState, STATES, TO_ANYONE)
@@ -130,5 +131,5 @@ class RobotSide:
         except InvalidInputError as error:
             torques = None
             self.rejected += 1
-            self._node.get_logger().warning(f"Ignoring {TORQUES}: {error}", throttle_duration_sec=5)
+            self._diagnostics.complain(TORQUES, error)
         self._on_torques(seconds_of(message.header.stamp), torques)
