@@ -23,9 +23,9 @@ from contact_mcts_ros.nodes.conversions.plans import (
     plan_from_message,
 )
 from contact_mcts_ros.nodes.parts import runner
-from contact_mcts_ros.nodes.parts.parameters import declare, declare_scene
 from contact_mcts_ros.nodes.parts.frames import Frames
 from contact_mcts_ros.nodes.parts.object_poses import ObjectPoses
+from contact_mcts_ros.nodes.parts.parameters import declare, declare_scene
 
 
 class PlanVisualizer(Node):

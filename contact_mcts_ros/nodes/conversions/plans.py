@@ -102,13 +102,17 @@ def task_to_request(task: Task, *, seed: int = 0, time_limit: float = 0.0) -> Pl
     )
 
 
-def task_from_request(request: PlanContacts.Request, own: Scene, locate: Locate = only_world) -> Task:
+def task_from_request(
+    request: PlanContacts.Request, own: Scene, locate: Locate = only_world
+) -> Task:
     """The task of a request. Fields left at zero take their values from the node's `own` scene."""
     check_waypoint_count(len(request.waypoints))
     frame = locate(request.header, "")
     task = Task(
         scene_from_messages(own, request.object, request.table),
-        tuple(pose_from_message(p, f"waypoints[{i}]", frame) for i, p in enumerate(request.waypoints)),
+        tuple(
+            pose_from_message(p, f"waypoints[{i}]", frame) for i, p in enumerate(request.waypoints)
+        ),
         request.steps_per_contact or 1,
         request.choose_motion,
         request.ignore_orientation,
@@ -141,7 +145,9 @@ def plan_from_message(message: msg.ContactPlan, own: Scene, locate: Locate = onl
     if not steps:
         raise InvalidInputError("plan.steps: there are none. Send a plan whose status was SUCCESS.")
     _check_robot(message, own.robot)
-    poses = [pose_from_message(step.pose, f"plan.steps[{t}].pose", frame) for t, step in enumerate(steps)]
+    poses = [
+        pose_from_message(step.pose, f"plan.steps[{t}].pose", frame) for t, step in enumerate(steps)
+    ]
     scene = scene_from_messages(own, message.object, message.table)
     plan = dataclasses.replace(
         Plan.failed(scene, Status.SUCCESS, ""),

@@ -108,17 +108,19 @@ def programs(given: Mapping[str, str]) -> list[Program]:
             if name in given  # A default must not override the parameter file.
         }
         return Program(
-            executable, parameters, namespace, values["params_file"], values["log_level"], remappings=_OWN_TF, **more
+            executable,
+            parameters,
+            namespace,
+            values["params_file"],
+            values["log_level"],
+            remappings=_OWN_TF,
+            **more,
         )
 
     found = [program(*node) for node in (_NODES | _BRIDGES[values["backend"]]).items()]
     publisher = "robot_state_publisher"
     if find_executable(publisher, publisher):
-        found.append(
-            program(
-                publisher, package=publisher, described_robot=values["robot"]
-            )
-        )
+        found.append(program(publisher, package=publisher, described_robot=values["robot"]))
     if values["use_rviz"] == "true":
         if not find_executable("rviz2", "rviz2"):
             raise InvalidInputError(

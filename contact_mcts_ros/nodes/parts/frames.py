@@ -124,7 +124,7 @@ class Frames:
         return f"Publish a transform that joins the two, on {' or '.join(self._topics)}."
 
     def _listen(self) -> None:
-        """On a node and a thread of their own, since callbacks that wait or plan would starve TF."""
+        """On a node and a thread of its own: callbacks that wait or plan would starve TF."""
         context = self._node.context
         rules = [("-r", f"{a}:={b}") for a, b in zip(_TOPICS, self._topics, strict=True)]
         listening = Node(

@@ -23,7 +23,7 @@ _RETRY_PERIOD = 0.02  # s
 
 
 class ObjectPoses:
-    """Each pose ends in one call, in the order of arrival and on the executor, which never waits."""
+    """Each pose ends in one call, in order and on the executor, which never waits for TF."""
 
     def __init__(
         self,

@@ -101,7 +101,11 @@ class RobotSide:
     """Joint states and object poses out, torques in."""
 
     def __init__(
-        self, node: Node, robot: Robot, on_torques: Callable[[float, Floats | None], None], diagnostics: Diagnostics
+        self,
+        node: Node,
+        robot: Robot,
+        on_torques: Callable[[float, Floats | None], None],
+        diagnostics: Diagnostics,
     ) -> None:
         """`on_torques` gets each message's stamp, and its torques (J,) or None if unusable."""
         self.states = self.rejected = 0
