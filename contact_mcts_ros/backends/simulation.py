@@ -10,7 +10,9 @@ from typing import Protocol
 from contact_mcts_ros.backends.backend import PERIOD, Backend
 from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
-from contact_mcts_ros.control.execution.executor import Executor, check_executable
+from contact_mcts_ros.control.estimation.estimator import PoseEstimator
+from contact_mcts_ros.control.execution.executor import Executor
+from contact_mcts_ros.control.execution.goal_check import check_executable
 from contact_mcts_ros.control.execution.handling import gripping_joints
 from contact_mcts_ros.control.execution.link import PlanSource, Progress
 from contact_mcts_ros.control.execution.settings import ExecutionSettings
@@ -25,6 +27,8 @@ from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.task import Task
+
+_POLL_STEPS = 10  # between questions to the tracker
 
 
 class Observer(Protocol):
@@ -64,19 +68,27 @@ class LockstepLink:
         self.before_plan: list[Callable[[Plan, float], None]] = []  # plan and time
         self.interrupt: Status | None = None  # set it to end the goal early
         self.progress: Progress | None = None
+        self.estimator = PoseEstimator(Scene.usual(robot))
+        self.estimator.take_joints(backend.joint_state())
+        self._seen_at: float | None = None
 
     def wait(self, duration: float) -> JointState:
         state, epoch = self.backend.joint_state(), self.controller.epoch
-        for _ in range(round(duration / PERIOD)):
+        for left in reversed(range(round(duration / PERIOD))):
             torques = self.controller.torques(state)
             for hook in self.before_step:
                 hook(state, torques)
             state = self.backend.step(torques)
+            self.estimator.take_joints(state)
+            if left % _POLL_STEPS == 0 and (seen := self.sighting()) and seen.time != self._seen_at:
+                self._seen_at = seen.time
+                self.estimator.take_sighting(seen)
         if self.controller.epoch != epoch:
             raise self._fault()
         return state
 
     def sighting(self) -> Sighting | None:
+        """The tracker's newest pose. Override it to give the tracker faults."""
         return self.backend.sighting()
 
     def follow(self, reference: Reference) -> None:

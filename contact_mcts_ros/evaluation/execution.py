@@ -6,7 +6,7 @@ import collections
 import functools
 import math
 import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from contact_mcts_ros.evaluation import execution_trials as trials
 from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTable, share
@@ -31,7 +31,6 @@ def _table(title: str, note: str, results: Mapping[str, Sequence[Result]]) -> Re
 
 def _row(case: str, results: Sequence[Result]) -> list[str]:
     angles = [result["angle_error"] for result in results if result["angle_error"] is not None]
-    causes = collections.Counter(_cause(result) for result in results if not result["success"])
     return [
         case,
         share([result["success"] for result in results]),
@@ -41,7 +40,7 @@ def _row(case: str, results: Sequence[Result]) -> list[str]:
         f"{statistics.median(result['duration'] for result in results):.1f}",
         share([result["attempts"] > 1 for result in results]),
         f"{statistics.mean(result['attempts'] for result in results):.2f}",
-        ", ".join(f"{count} {cause}" for cause, count in causes.most_common()),
+        _tally(_cause(result) for result in results if not result["success"]),
     ]
 
 
@@ -49,6 +48,33 @@ def _cause(result: Result) -> str:
     if result["status"] != "success":
         return str(result["status"])
     return "false report" if result["false_success"] else "too late"
+
+
+def _tracker_table(results: Mapping[str, Sequence[Result]]) -> ResultTable:
+    rows = [
+        [
+            case,
+            share([result["fell"] for result in found]),
+            str(sum(result["false_success"] for result in found)),
+            share([result["success"] for result in found]),
+            _tally(result["status"] for result in found),
+        ]
+        for case, found in results.items()
+    ]
+    return ResultTable(
+        "move_object in trifinger_simulation, with a faulty tracker",
+        ("Tracker", "Falls", "False reports", "At the goal", "Reported"),
+        rows,
+        "Goals of level 3. From a random moment in the first "
+        f"{trials.FAULT_WINDOW:g} s, a frozen tracker repeats its last pose under fresh stamps, and "
+        "a silent one sends nothing. A confused one turns a third of its poses by a random "
+        f"symmetry of the cube. A fall is a descent at over {trials.FALLING:g} m/s. At the goal is "
+        "within 2 cm in 30 s.",
+    )
+
+
+def _tally(names: Iterable[str]) -> str:
+    return ", ".join(f"{count} {name}" for name, count in collections.Counter(names).most_common())
 
 
 def _with_open_loop(*cases: str) -> tuple[str, ...]:
@@ -106,6 +132,9 @@ EXPERIMENTS = (
             f"{trials.KNOCK_FORCE:g} N, in a random horizontal direction. Success is within 2 cm "
             "in 30 s. Replanned trials needed a new plan or grasp.",
         ),
+    ),
+    Experiment(
+        "trackers", ("frozen", "silent", "confused"), 50, trials.tracker_trial, _tracker_table
     ),
     Experiment(
         "objects",

@@ -15,12 +15,13 @@ from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
 from contact_mcts_ros.backends.simulation import LockstepLink, simulate
 from contact_mcts_ros.backends.trifinger.simulator import TriFingerSimulator, import_simulator
 from contact_mcts_ros.control.execution.executor import Executor
-from contact_mcts_ros.control.execution.pose_estimator import is_within
-from contact_mcts_ros.control.execution.settings import ExecutionSettings
+from contact_mcts_ros.control.execution.settings import ExecutionSettings, is_within
 from contact_mcts_ros.control.execution.varied_planner import VariedPlanner
-from contact_mcts_ros.control.observations import JointState, Sighting
+from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.evaluation.experiment import Result
+from contact_mcts_ros.evaluation.tracker_faults import Confusion, Fault, FaultyLink, Freeze, Silence
 from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.geometry.symmetry import symmetry_of
 from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError
@@ -39,6 +40,8 @@ NOISE = (0.002, math.radians(2))  # standard deviations on each axis
 # a grasp would throw a free cube across the arena. It sweeps through the cube's own width.
 KNOCK_SPEED, KNOCK_TRAVEL, KNOCK_FORCE = 0.5, 0.065, 20.0  # m/s, m, and N at the most
 _PAD = (2000.0, 25.0)  # N/m and N s/m of the hand's contact: too damped for the cube to bounce
+FALLING = 0.25  # m/s downwards, which a free fall reaches in 3 mm
+FAULT_WINDOW = 7.0  # s in which a tracker's fault begins: about as long as a lift takes
 AFTERMATH = 1.0  # s between the report and the verdict, so that a slipping object shows
 
 
@@ -77,10 +80,26 @@ def disturbed_trial(case: str, index: int, seed: int) -> Result:
     heading = random.uniform(0, 2 * math.pi)
     camera = Camera(position_noise=NOISE[0], angle_noise=NOISE[1], seed=int(random.integers(2**31)))
     with TriFingerSimulator(task.waypoints[0], mass_scale=mass, friction_scale=friction) as backend:
-        link = _NoisyLink(backend, task, camera)
+        link = FaultyLink(backend, task.scene.robot, lambda pose, _: camera.blurred(pose))
         knock = _Knock(link, backend, heading)
         result = _move(case, task, link, backend.object_pose)
     return {**result, "mass_scale": mass, "friction_scale": friction, "knocked": knock.has_struck}
+
+
+def tracker_trial(case: str, index: int, seed: int) -> Result:
+    """A goal of level 3 in trifinger_simulation, with a tracker that has this case's fault."""
+    task, random = _move_cube_task("level3", index, seed), np.random.default_rng([seed, index])
+    start = random.uniform(0, FAULT_WINDOW)
+    faults: dict[str, Fault] = {
+        "frozen": Freeze(start),
+        "silent": Silence(start),
+        "confused": Confusion(symmetry_of(task.scene.object.shape), 1 / 3, random),
+    }
+    with TriFingerSimulator(task.waypoints[0]) as backend:
+        link = FaultyLink(backend, task.scene.robot, faults[case])
+        watch = FallWatch(link, backend.object_pose)
+        result = _move(case, task, link, backend.object_pose)
+    return {**result, "fell": watch.has_fallen, "fault_start": start}
 
 
 def object_trial(case: str, index: int, seed: int) -> Result:
@@ -176,19 +195,20 @@ def _move_cube_task(case: str, index: int, seed: int) -> Task:
     )
 
 
-class _NoisyLink(LockstepLink):
-    """Adds a camera's noise, once, to each pose that the backend reports."""
+class FallWatch:
+    """Notices whether the object ever drops."""
 
-    def __init__(self, backend: TriFingerSimulator, task: Task, camera: Camera) -> None:
-        super().__init__(backend, task.scene.robot)
-        self._camera = camera
-        self._newest: Sighting | None = None
+    def __init__(self, link: LockstepLink, true_pose: Callable[[], Pose]) -> None:
+        self.has_fallen = False
+        self._true_pose = true_pose
+        self._last = (-math.inf, 0.0)  # s and m: a time, and the object's height then
+        link.before_step.append(self._watch)
 
-    def sighting(self) -> Sighting | None:
-        exact = super().sighting()
-        if exact is not None and (self._newest is None or exact.time != self._newest.time):
-            self._newest = Sighting(exact.time, self._camera.blurred(exact.pose))
-        return self._newest
+    def _watch(self, state: JointState, torques: Floats) -> None:
+        if (span := state.time - self._last[0]) >= 5 * PERIOD:
+            height = float(self._true_pose().position[2])
+            self.has_fallen |= self._last[1] - height > FALLING * span
+            self._last = state.time, height
 
 
 class _Knock:

@@ -12,8 +12,9 @@ from typing import Any
 from rclpy.node import Node
 
 from contact_mcts_ros.action import ExecutePlan, MoveObject
-from contact_mcts_ros.control.execution.executor import Executor, check_executable
-from contact_mcts_ros.control.execution.goal_check import check_goal
+from contact_mcts_ros.control.estimation.fingers import Feel
+from contact_mcts_ros.control.execution.executor import Executor
+from contact_mcts_ros.control.execution.goal_check import check_executable, check_goal
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, Outcome
 from contact_mcts_ros.control.execution.varied_planner import VariedPlanner
 from contact_mcts_ros.model import limits
@@ -32,13 +33,15 @@ from contact_mcts_ros.nodes.conversions.plans import (
 from contact_mcts_ros.nodes.conversions.scenes import scene_from_messages
 from contact_mcts_ros.nodes.parts import robot_topics as topics
 from contact_mcts_ros.nodes.parts.controller_link import ControllerLink
-from contact_mcts_ros.nodes.parts.diagnostics import Diagnostics, Report
+from contact_mcts_ros.nodes.parts.diagnostics import Diagnostics, Report, wall_timer
+from contact_mcts_ros.nodes.parts.frames import Frames
 from contact_mcts_ros.nodes.parts.goal_queue import GoalQueue
 from contact_mcts_ros.nodes.parts.parameters import declare, declare_scene
 from contact_mcts_ros.nodes.parts.planner_parameter import declare_planner
 from contact_mcts_ros.nodes.parts.runner import run
 
 _SWAP_TIME = 0.5  # s that a simulator gets to put in another object
+_FRAME_PERIOD = 0.04  # s of wall time between transforms of the object's frame
 _METRES, _RADIANS, _SECONDS = (1e-4, 1), (1e-3, math.pi), (1e-3, limits.MAX_TIME_LIMIT)
 # A parameter's name: the field of ExecutionSettings that it sets, its bounds and its description.
 _SETTINGS: dict[str, tuple[str, tuple[float, float] | None, str]] = {
@@ -102,10 +105,17 @@ class ManipulationServer(Node):
             "first object_pose.",
             bounds=(0.1, 3600),
         )
+        self._object_frame = declare(
+            self, "object_frame", "object", "The object's own frame in TF. Empty for none."
+        )
         self._planner = declare_planner(self)
         self._planner.warm_up(self._scene)
 
-        self._link = ControllerLink(self, self._scene.robot, self._robot_timeout)
+        self._frames = Frames(self)
+        self._link = ControllerLink(self, self._scene, self._frames, self._robot_timeout)
+        self._framed_at = math.nan
+        if self._frames.available and self._object_frame:
+            wall_timer(self, _FRAME_PERIOD, self._publish_frame)
         self._manipulator = Executor(self._scene.robot, self._link)
         self._active_plans = self.create_publisher(ContactPlan, topics.ACTIVE_PLANS, LATCHED)
         self._goals = GoalQueue(self, self._link)
@@ -119,7 +129,7 @@ class ManipulationServer(Node):
         super().destroy_node()
 
     def _prepare_execution(self, request: ExecutePlan.Goal) -> Callable[[], Outcome]:
-        plan = plan_from_message(request.plan, self._scene)
+        plan = plan_from_message(request.plan, self._scene, self._frames.locate)
         check_executable(plan, self._scene.robot)
         settings = self._settings()
 
@@ -131,7 +141,7 @@ class ManipulationServer(Node):
 
     def _prepare_move(self, request: MoveObject.Goal) -> Callable[[], Outcome]:
         scene = scene_from_messages(self._scene, request.object)
-        goal = stamped_pose_from_message(request.goal, "goal")
+        goal = stamped_pose_from_message(request.goal, "goal", self._frames.locate)
         check_goal(scene, goal, request.ignore_orientation)
         settings = self._settings()
         for name in ("position_tolerance", "orientation_tolerance", "time_limit"):
@@ -167,13 +177,31 @@ class ManipulationServer(Node):
             self._active_plans.publish(plan_to_message(plan))
             self._link.wait(_SWAP_TIME)
 
+    def _publish_frame(self) -> None:
+        """Only while the tracker or the fingers know where the object is."""
+        estimate = self._link.estimator.estimate()
+        if estimate is None or estimate.pose is None or estimate.time == self._framed_at:
+            return
+        timeout = self.get_parameter("pose_timeout").value
+        if estimate.feel is Feel.HELD or estimate.time <= estimate.heard_at + timeout:
+            self._framed_at = estimate.time
+            self._frames.publish(self._object_frame, estimate.pose, estimate.time)
+
     def _diagnose(self) -> Report:
-        now = time.monotonic()
+        now, tracker = time.monotonic(), self._link.estimator.tracker()
         pose_age, silence = now - self._link.pose_arrival, now - self._link.state_arrival
         return Report(
-            {"object_pose_age": pose_age},
+            {
+                "object_pose_age": pose_age,
+                "tracker_noise": float(tracker.noise[0]),
+                "tracker_bias": math.hypot(*tracker.bias),
+                "tracker_outliers": tracker.outliers,
+            },
             "Nothing comes from impedance_controller." if silence > self._robot_timeout else "",
-            ["The object is not seen." if pose_age > self._settings().pose_timeout else ""],
+            [
+                "The object is not seen." if pose_age > self._settings().pose_timeout else "",
+                tracker.complaint.text if tracker.complaint else "",
+            ],
         )
 
 

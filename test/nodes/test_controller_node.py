@@ -7,7 +7,6 @@ import time
 import numpy as np
 import pytest
 import rclpy
-from contact_mcts_ros.msg import ControllerState, FingertipReference
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rclpy.signals import SignalHandlerOptions
@@ -16,6 +15,7 @@ from sensor_msgs.msg import JointState
 from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
+from contact_mcts_ros.msg import ControllerState, FingertipReference
 from contact_mcts_ros.nodes.parts.robot_topics import stamp_of
 from contact_mcts_ros.nodes.parts.wakeful_node import WakefulNode
 from watching import diagnosis, trigger

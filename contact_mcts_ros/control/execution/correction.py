@@ -1,7 +1,6 @@
 """Feedback from the object's pose: offsets for the fingertips, and signs that a grasp has failed.
 
-A sighting is compared with where the track had the object when it was seen, so its delay is no
-error. The offsets are kept in the object's frame, where a rigid shift of the grasp stays rigid.
+The offsets are kept in the object's frame, where a rigid shift of the grasp stays rigid.
 """
 
 from __future__ import annotations
@@ -11,78 +10,65 @@ import math
 import numpy as np
 import pinocchio as pin
 
-from contact_mcts_ros.control.execution.track import Track
-from contact_mcts_ros.geometry.resting import corner_heights
+from contact_mcts_ros.control.estimation.fingers import tip_gaps
+from contact_mcts_ros.control.execution.causes import Advice, Setback
+from contact_mcts_ros.control.track import Track
+from contact_mcts_ros.geometry.resting import corner_heights, is_stable
+from contact_mcts_ros.geometry.symmetry import symmetry_of
 from contact_mcts_ros.model.arrays import Floats, cross
-from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
 RATE = 3.0  # 1/s: of the error, added to the offsets. Poses 0.2 s late make about 8 unstable.
-MAX_GAIN = 0.3  # of the error, for one sighting
+MAX_GAIN = 0.3  # of the error, for one update
 MAX_OFFSET = 0.02  # m
+MAX_RISE = 0.005  # m of it upwards while the object should rest, for it may then be let go
 ON_TABLE = 1e-3  # m: a corner this low rests on the table
 TRACKER_BIAS = 0.003  # m: such a corner may seem this far off the table without having left it
 LOST_GAP = 0.012  # m between a tip and the object that it should touch
 LOST_POSE = (0.035, math.radians(40))  # off the track while the fingers move it
 MOVED_POSE = (0.015, math.radians(20))  # off the track while it should lie still
 LONGEST_LEVER = 1.3  # object radii: a parked finger need not follow the object's turning
-STRIKES = 2  # bad sightings in a row; one may be the tracker's mistake
-
-
-class Setback(ContactMctsError):
-    """The object has not done what the plan says."""
-
-    def __init__(self, cause: str) -> None:
-        super().__init__(Status.GOAL_MISSED, cause)
-
-
-def tip_gaps(scene: Scene, pose: Pose, tips: Floats) -> Floats:
-    """(F,): about how far tips, centred at (F, 3) in the world, are from the object."""
-    planes = scene.object.shape.planes
-    heights = (tips - pose.position) @ pose.rotation @ planes[:, :3].T - planes[:, 3]
-    return np.asarray(heights.max(axis=1) - [finger.tip_radius for finger in scene.robot.fingers])
 
 
 class Correction:
     """`offsets` (F, 3) are to be added to a track's tips."""
 
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: Scene, offsets: Floats | None = None) -> None:
         self.scene = scene
-        self.offsets: Floats = np.zeros((len(scene.robot.fingers), 3))
-        self._strikes = 0
+        self.offsets: Floats = (
+            np.zeros((len(scene.robot.fingers), 3)) if offsets is None else offsets
+        )
 
     def align(self, track: Track, seen: Pose) -> None:
         """Shift a track that begins with free fingers to where the object really is."""
         due = track.part(slice(-1, None))
         self.offsets = -self._at_tips(due, self._error(due, seen))
 
-    def update(
-        self, due: Track, driven: bool, seen: Pose, tips: Floats | None, span: float
-    ) -> None:
-        """Take in one sighting.
+    def update(self, due: Track, driven: bool, seen: Pose, tips: Floats, span: float) -> None:
+        """Take in where the object is now.
 
         Args:
-            due: the track's one sample for the moment of the sighting.
-            driven: whether the fingers were then moving or holding the object, not regrasping.
+            due: the track's one sample for this moment.
+            driven: whether the fingers are moving or holding the object, not regrasping.
             seen: the object's pose.
-            tips: (F, 3), where the tips then were in the world, if that is known.
-            span: seconds since the sighting before.
+            tips: (F, 3), where the tips are in the world.
+            span: seconds since the last update.
 
         Raises:
             Setback: if the object has slipped, dropped or been knocked away.
         """
         error = self._error(due, seen)
-        if trouble := self._trouble(due, driven, error) or (driven and self._slip(due, seen, tips)):
-            self._strikes += 1
-            if self._strikes >= STRIKES:
-                raise Setback(trouble)
-            return
-        self._strikes = 0
+        self._check_pose(due, driven, error)
+        if driven:
+            self._check_contacts(due, seen, tips)
         errors, gain = self._at_tips(due, error), min(RATE * span, MAX_GAIN)
         # Fingers that drive the object pull it back to the track; others go where it is.
         pulling = (due.touching[0] > 0) & driven
         offsets = self.offsets + gain * np.where(pulling[:, None], errors, -errors - self.offsets)
+        if pulling.any() and is_stable(self.scene, due.pose(0)):
+            up = due.rotations[0, 2]
+            offsets[pulling] -= max((offsets[pulling] @ up).mean() - MAX_RISE, 0) * up
         lengths = np.linalg.norm(offsets, axis=1)
         lengths[pulling] = lengths[pulling].max(initial=0)  # Limited together, to stay rigid.
         self.offsets = offsets * (MAX_OFFSET / np.maximum(lengths, MAX_OFFSET))[:, None]
@@ -90,6 +76,7 @@ class Correction:
     def _error(self, due: Track, seen: Pose) -> Floats:
         """(6,): the shift and turn, in the object's frame, that would put it back on the track."""
         planned, centre = due.pose(0), self.scene.object.center_of_mass
+        seen = symmetry_of(self.scene.object.shape).nearest(seen, planned)
         rotation, pinch = seen.rotation, due.tips[0, due.touching[0] > 0]
         if len(pinch) == 2 and corner_heights(self.scene, planned).min() > ON_TABLE:
             # A pinch has no say in the spin about its own axis.
@@ -114,21 +101,20 @@ class Correction:
         levers /= np.maximum(np.linalg.norm(levers, axis=1, keepdims=True) / LONGEST_LEVER, 1)
         return np.asarray(twist[:3] + cross(twist[3:], levers))
 
-    def _trouble(self, due: Track, driven: bool, error: Floats) -> str:
+    def _check_pose(self, due: Track, driven: bool, error: Floats) -> None:
         distance, angle = np.linalg.norm(error.reshape(2, 3), axis=1)
         limits = LOST_POSE if driven else MOVED_POSE
         if distance <= limits[0] and angle <= limits[1]:
-            return ""
+            return
         off = f"{1000 * distance:.0f} mm and {math.degrees(angle):.0f}° from the plan"
         if not driven:
-            return f"the object was moved: it lies {off}"
+            raise Setback(f"the object was moved: it lies {off}", Advice.DISTURBANCE)
         sunk = due.rotations[0, 2] @ error[:3] > limits[0] / 2
-        return f"the object {'dropped' if sunk else 'strayed'}: it is {off}"
+        raise Setback(f"the object {'dropped' if sunk else 'strayed'}: it is {off}", Advice.MODEL)
 
-    def _slip(self, due: Track, seen: Pose, tips: Floats | None) -> str:
-        if tips is not None:
-            gaps = tip_gaps(self.scene, seen, tips)
-            for i in np.flatnonzero((due.touching[0] > 1 - 1e-9) & (gaps > LOST_GAP)):
-                tip = self.scene.robot.fingers[i].tip
-                return f"the object slipped: {tip} is {1000 * gaps[i]:.0f} mm from it"
-        return ""
+    def _check_contacts(self, due: Track, seen: Pose, tips: Floats) -> None:
+        gaps = tip_gaps(self.scene, seen, tips)[0]
+        for i in np.flatnonzero(due.in_contact[0] & (gaps > LOST_GAP)):
+            tip = self.scene.robot.fingers[i].tip
+            cause = f"the object slipped: {tip} is {1000 * gaps[i]:.0f} mm from it"
+            raise Setback(cause, Advice.MODEL)

@@ -1,9 +1,10 @@
-"""Goals that are impossible wherever the object starts, found with no search."""
+"""Goals and plans that are refused wherever the object is, before anything moves."""
 
 from __future__ import annotations
 
 import math
 
+from contact_mcts_ros.checking.soundness import plan_faults
 from contact_mcts_ros.geometry.resting import nearest_resting_pose, resting_planes
 from contact_mcts_ros.geometry.settling import (
     MEASUREMENT_ERROR,
@@ -11,12 +12,35 @@ from contact_mcts_ros.geometry.settling import (
     settle_waypoints,
 )
 from contact_mcts_ros.model.errors import ContactMctsError, Status
+from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.validation import check_task
 from contact_mcts_ros.planning.diagnosis import check_pose, segment_fault
 from contact_mcts_ros.planning.segment import Segment
+
+
+def check_executable(plan: Plan, robot: Robot) -> None:
+    """Refuse a plan that has failed, is for another robot, or is unsound."""
+    check_robot(plan.scene, robot)
+    if not plan.step_count:
+        reason = f" Planning ended with {plan.status.label}: {plan.message}" if plan.message else ""
+        raise ContactMctsError(Status.UNSOUND_PLAN, f"The plan has no steps.{reason}")
+    if faults := plan_faults(plan):
+        more = f", and {len(faults) - 3} more" if len(faults) > 3 else ""
+        raise ContactMctsError(
+            Status.UNSOUND_PLAN, f"The plan is unsound: {'; '.join(faults[:3])}{more}. Plan again."
+        )
+
+
+def check_robot(scene: Scene, robot: Robot) -> None:
+    if (scene.robot.urdf, scene.robot.fingers) != (robot.urdf, robot.fingers):
+        raise ContactMctsError(
+            Status.WRONG_ROBOT,
+            f"robot: this is for {scene.robot.source}, but the robot here is {robot.source}. "
+            "Plan again for this robot.",
+        )
 
 
 def check_goal(scene: Scene, goal: Pose, ignore_orientation: bool, pace: int = 1) -> None:

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import collections
 import math
 
+from contact_mcts_ros.control.estimation.estimator import Estimate
+from contact_mcts_ros.control.estimation.sides import Sides
 from contact_mcts_ros.control.execution.link import Link, Progress
-from contact_mcts_ros.control.execution.pose_estimator import PoseEstimator
-from contact_mcts_ros.control.observations import JointState, Sighting
-from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 
 TICK = 0.02  # s between looks at the link
 REPORT_PERIOD = 0.1  # s
-PATIENCE = 3.0  # s to wait for the object to lie still
+PATIENCE = 3.0  # s to wait for the object to lie still, and for its sides to be told apart
+RECENT = 0.3  # s: a glance takes an estimate that a pose this old bears out
 
 
 class Interrupted(ContactMctsError):
@@ -27,41 +27,64 @@ class Interrupted(ContactMctsError):
         super().__init__(status, reason)
 
 
+class Unseen(ContactMctsError):
+    """The tracker gives no usable pose."""
+
+    def __init__(self, cause: str) -> None:
+        super().__init__(Status.OBJECT_NOT_SEEN, cause)
+
+
+class Disputed(Unseen):
+    """Poses come, but they contradict what the fingers feel."""
+
+
 class GoalMonitor:
     """Lets the robot's time pass, tick by tick. Errors are in m and rad, and poses in the world."""
 
     def __init__(self, link: Link, goal: Pose, ignore_orientation: bool, timeout: float) -> None:
-        self.link = link
+        self.link, self.goal = link, goal
         self.ignore_orientation = ignore_orientation
         self.attempt = 1
-        self.pose: Pose | None = None  # the best knowledge of the object
-        self._goal, self._timeout = goal, timeout
-        self._states: collections.deque[JointState] = collections.deque(maxlen=100)
-        self._seen_at = self._reported_at = -math.inf
+        self.pose: Pose | None = None  # as of the last look or report; None while it is unseen
+        self._timeout = timeout
+        self._began: float | None = None
+        self._reported_at = -math.inf
+        link.estimator.recount_sides()
 
-    def errors(self, target: Pose | None = None) -> tuple[float, float]:
-        """The distance and angle from `pose` to `target` (default: the goal); NaN if unseen."""
+    def estimate(self) -> Estimate:
+        """What is known of the object, without waiting."""
+        estimate = self.link.estimator.estimate()
+        if estimate is None:
+            self.now()
+            estimate = self.link.estimator.estimate()
+        assert estimate is not None
+        return estimate
+
+    def is_lost(self, estimate: Estimate) -> bool:
+        """Whether the tracker has given no usable pose for too long."""
+        if self._began is None:
+            self._began = estimate.time
+        return estimate.time > max(estimate.heard_at, self._began) + self._timeout
+
+    def errors(self) -> tuple[float, float]:
+        """The distance and angle from `pose` to the goal; NaN if it is unseen."""
         if self.pose is None:
             return math.nan, math.nan
-        distance, angle = self.pose.error_to(target or self._goal)
+        distance, angle = self.pose.error_to(self.goal)
         return distance, 0.0 if self.ignore_orientation else angle
 
     def now(self) -> JointState:
         """The newest joint state, without waiting."""
         return self.link.wait(0.0)
 
-    def tick(self, phase: str, fraction: float) -> tuple[JointState, Sighting | None]:
-        """Let one tick pass. Returns the joint state, and a sighting if a new one has arrived."""
-        state, sighting = self.link.wait(TICK), self.link.sighting()
-        self._states.append(state)
-        if sighting is not None and sighting.time != self._seen_at:
-            self._seen_at, self.pose = sighting.time, sighting.pose
-        else:
-            sighting = None
+    def tick(self, phase: str, fraction: float) -> JointState:
+        """Let one tick pass."""
+        state = self.link.wait(TICK)
         if state.time >= self._reported_at + REPORT_PERIOD:
-            self._reported_at = state.time
+            self._reported_at, estimate = state.time, self.estimate()
+            self.pose = None if self.is_lost(estimate) else estimate.pose
             self.report(phase, fraction)
-        return state, sighting
+        return state
 
     def report(self, phase: str, fraction: float) -> None:
         self.link.report(
@@ -72,29 +95,41 @@ class GoalMonitor:
         if (status := self.link.interruption()) is not None:
             raise Interrupted(status)
 
-    def joints_at(self, time: float) -> Floats | None:
-        """The joints (J,) a moment ago, if a state from about then is at hand."""
-        nearest = min(self._states, key=lambda state: abs(state.time - time), default=None)
-        if nearest is None or abs(nearest.time - time) > TICK:
-            return None
-        return nearest.positions + (time - nearest.time) * nearest.velocities
+    def look(self, *, glance: bool = False) -> Pose:
+        """The pose of the object at rest, borne out by a picture that is taken from now on.
 
-    def look(self) -> Pose:
-        """The pose of the object at rest, averaged over frames that are taken from now on."""
-        start = arrived = self.now().time
-        estimator = PoseEstimator()
+        A `glance` makes do with a recent picture, and so it seldom waits.
+
+        Raises:
+            Unseen: with the cause.
+        """
+        start = self.now().time
         while True:
             self.check_interruption()
-            state, sighting = self.tick("looking", estimator.progress)
-            if sighting is not None and sighting.time >= start:
-                arrived, estimate = state.time, estimator.add(sighting.pose)
-                if estimate is not None or state.time > start + PATIENCE:
-                    self.pose = estimate or sighting.pose
-                    return self.pose
-            elif state.time > arrived + self._timeout:
+            estimate = self.estimate()
+            waited, is_fresh = estimate.time - start, estimate.seen_at >= start - glance * RECENT
+            if self.is_lost(estimate) or (not is_fresh and waited > self._timeout + RECENT):
                 self.pose = None
-                raise ContactMctsError(
-                    Status.OBJECT_NOT_SEEN,
-                    f"No new pose of the object has come for {self._timeout:g} s. Check that the "
-                    "tracker sees it, and stamps its poses on the clock of the joint states.",
-                )
+                raise self._unseen(estimate)
+            is_told = self.ignore_orientation or estimate.sides in (Sides.CLEAR, Sides.OUTVOTED)
+            is_sure = (estimate.is_steady and is_told) or waited > PATIENCE
+            if estimate.pose is not None and is_fresh and is_sure:
+                self.pose = estimate.pose
+                return estimate.pose
+            self.tick("looking", waited / PATIENCE)
+
+    def _unseen(self, estimate: Estimate) -> Unseen:
+        tracker, recently = self.link.estimator.tracker(), estimate.time - self._timeout
+        if (complaint := tracker.complaint) and tracker.complained_at >= recently:
+            return (Disputed if complaint.is_dispute else Unseen)(
+                f"No usable pose of the object has come for {self._timeout:g} s. {complaint.text}"
+            )
+        if estimate.heard_at >= recently and estimate.seen_at > -math.inf:
+            return Unseen(
+                f"The tracker's poses come {estimate.heard_at - estimate.seen_at:.1f} s late. "
+                "Check that they are stamped on the joint states' clock, or raise pose_timeout."
+            )
+        return Unseen(
+            f"No new pose of the object has come for {self._timeout:g} s. Check that the tracker "
+            "runs and sees it."
+        )

@@ -7,18 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from contact_mcts_ros.control.estimation.estimator import ALOFT
 from contact_mcts_ros.control.execution.correction import Correction
-from contact_mcts_ros.control.execution.follower import Follower
+from contact_mcts_ros.control.execution.follower import Follower, follow
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
 from contact_mcts_ros.control.execution.link import Link
-from contact_mcts_ros.control.execution.track import (
-    SAMPLE,
-    Track,
-    approach_and,
-    path_track,
-    plan_track,
-)
+from contact_mcts_ros.control.execution.plan_tracks import approach_and, path_track, plan_track
 from contact_mcts_ros.control.reference import Reference
+from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.geometry.resting import corner_heights, is_stable, nearest_resting_pose
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
@@ -43,12 +39,16 @@ class Grip:
     """The object is held in a pose where it would not stay by itself."""
 
     plan: Plan  # up to the step at which it is held
-    trail: Track  # from where it last rested, to here
-    correction: Correction
+    trail: Track  # from where it last rested, to here, with the offsets that it had
 
     @property
     def pose(self) -> Pose:
         return self.trail.pose(-1)
+
+    @property
+    def can_be_undone(self) -> bool:
+        """Whether the trail leads back to a pose at rest."""
+        return is_stable(self.plan.scene, self.trail.pose(0))
 
     def continues_in(self, plan: Plan) -> bool:
         """Whether `plan` begins with these contacts."""
@@ -64,6 +64,11 @@ def resting_pose(scene: Scene, seen: Pose) -> Pose | None:
     nearest = nearest_resting_pose(scene, seen)
     distance, angle = nearest.error_to(seen)
     return nearest if distance < RESTING[0] and angle < RESTING[1] else None
+
+
+def is_down(scene: Scene, pose: Pose) -> bool:
+    """Whether the object is so near the table that letting go does no harm."""
+    return bool(corner_heights(scene, pose).min() < ALOFT)
 
 
 def inside_the_wall(scene: Scene, pose: Pose) -> Pose:
@@ -93,49 +98,56 @@ class Handling:
     def __init__(self) -> None:
         self.grip: Grip | None = None
 
+    @property
+    def holding(self) -> Plan | None:
+        return None if self.grip is None else self.grip.plan
+
     def assume_grip(self, link: Link, plan: Plan) -> None:
         """Press on the object as in the plan's first step, with fingers at `gripping_joints`."""
         first = _up_to(plan, 0)
-        self.grip = Grip(first, track := plan_track(first), Correction(plan.scene))
-        link.follow(track.reference(link.wait(0.0).time))
+        self.grip = Grip(first, track := plan_track(first))
+        link.estimator.watch(plan.scene)
+        follow(link, track, link.wait(0.0).time)
 
     def perform(self, monitor: GoalMonitor, plan: Plan, *, feedback: bool) -> None:
         """Approach unless the object is held already, and go through the plan."""
         scene, before = plan.scene, self.grip
         if before is not None:
-            track, correction = plan_track(plan, before.trail.tips[-1]), before.correction
+            track = plan_track(plan, before.trail.tips[-1])
+            correction = Correction(scene, before.trail.offsets[-1])
         else:
             path = paths.find_path(scene, plan.pose(0), monitor.now().positions, plan.joints[0])
             approach, correction = _timed_track(scene, plan.pose(0), path), Correction(scene)
             track = approach_and(approach, plan_track(plan))
             if feedback and monitor.pose is not None:
                 correction.align(approach, monitor.pose)
-        follower = Follower(monitor, scene, track, correction)
+        track = dataclasses.replace(track, offsets=track.offsets + correction.offsets)
+        follower = Follower(monitor, scene, track, correction if feedback else None)
         try:
-            follower.run("moving", feedback=feedback)
+            follower.run("moving")
         finally:
             done = follower.done if before is None else before.trail.then(follower.done)
-            self._note_grip(_up_to(plan, max(round(done.steps[-1]), 0)), done, correction)
+            self._note_grip(_up_to(plan, max(round(done.steps[-1]), 0)), done)
 
     def set_down(self, monitor: GoalMonitor) -> None:
-        """Take a held object back the way it came, to where it last rested."""
+        """Take a held object back to where it last rested, the very way that the tips came."""
         grip = self.grip
         if grip is None:
             return
         scene = grip.plan.scene
-        if not is_stable(scene, grip.trail.pose(0)):
+        if not grip.can_be_undone:
             raise ContactMctsError(
                 Status.NO_PATH,
                 "The object has never rested on the table, so there is no known way to set it "
                 "down. Execute a plan that does so.",
             )
         back = grip.trail.part(slice(None, None, -1))
-        follower = Follower(monitor, scene, back, grip.correction)
+        follower = Follower(monitor, scene, back)
         try:
-            follower.run("setting_down", feedback=False)
+            follower.run("setting_down")
         finally:
             rest = grip.trail.part(slice(len(back) - len(follower.done) + 1))
-            self._note_grip(grip.plan, rest, grip.correction)
+            self._note_grip(grip.plan, rest)
 
     def relax(self, monitor: GoalMonitor, scene: Scene) -> None:
         """Let the forces fade, with the fingers where they are. This is too short to interrupt."""
@@ -143,7 +155,8 @@ class Handling:
         state = monitor.now()
         tips = hand_of(scene.robot).tips(state.positions)[None]
         monitor.link.follow(Reference(state.time, SAMPLE, tips, 0 * tips, state.positions[None]))
-        while monitor.tick("retreating", 0.0)[0].time < state.time + RELAX_TIME:
+        monitor.link.estimator.expect(None)
+        while monitor.tick("retreating", 0.0).time < state.time + RELAX_TIME:
             pass
 
     def retreat(self, monitor: GoalMonitor, scene: Scene, pose: Pose) -> None:
@@ -158,12 +171,12 @@ class Handling:
             path = paths.retreat(scene, pose, monitor.now().positions)
         _go(monitor, scene, pose, path)
 
-    def _note_grip(self, plan: Plan, done: Track, correction: Correction) -> None:
+    def _note_grip(self, plan: Plan, done: Track) -> None:
         rested = len(done) - 1
         while rested > 0 and not is_stable(plan.scene, done.pose(rested)):
             rested -= 1
         resting = is_stable(plan.scene, done.pose(-1))
-        self.grip = None if resting else Grip(plan, done.part(slice(rested, None)), correction)
+        self.grip = None if resting else Grip(plan, done.part(slice(rested, None)))
 
 
 def _wall_depth(scene: Scene, pose: Pose) -> float:
@@ -180,7 +193,7 @@ def _inwards(pose: Pose, distance: float) -> Pose:
 
 def _go(monitor: GoalMonitor, scene: Scene, pose: Pose, path: Floats) -> None:
     track = _timed_track(scene, pose, path)
-    Follower(monitor, scene, track, Correction(scene)).run("retreating", feedback=False)
+    Follower(monitor, scene, track).run("retreating")
 
 
 def _spreading(scene: Scene, joints: Floats) -> Floats:

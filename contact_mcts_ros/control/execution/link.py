@@ -5,7 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Protocol
 
-from contact_mcts_ros.control.observations import JointState, Sighting
+from contact_mcts_ros.control.estimation.estimator import PoseEstimator
+from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.plan import Plan
@@ -26,15 +27,14 @@ class Progress:
 class Link(Protocol):
     """The executor calls these from the one thread that runs the goal."""
 
+    estimator: PoseEstimator  # The link feeds it every joint state and pose, between goals too.
+
     def wait(self, duration: float) -> JointState:
         """Block until the robot's clock has gone on by `duration` seconds; return the newest state.
 
         With 0, return the newest at once. Raise ContactMctsError (ROBOT_FAULT, STOPPED) when the
         robot no longer follows references.
         """
-
-    def sighting(self) -> Sighting | None:
-        """The newest pose of the object, or None if there has been none."""
 
     def follow(self, reference: Reference) -> None:
         """Hand a reference to `ImpedanceController.follow`."""

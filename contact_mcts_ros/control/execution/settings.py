@@ -8,6 +8,11 @@ from dataclasses import dataclass, fields
 from contact_mcts_ros.model.errors import InvalidInputError, Status
 
 
+def is_within(errors: tuple[float, float], tolerances: tuple[float, float]) -> bool:
+    """Whether a distance and an angle are both small enough."""
+    return errors[0] <= tolerances[0] and errors[1] <= tolerances[1]
+
+
 @dataclass(frozen=True)
 class ExecutionSettings:
     """Durations are on the robot's clock, but for `planning_time_limit`."""
@@ -28,6 +33,14 @@ class ExecutionSettings:
             value = getattr(self, field.name)
             if field.name != "feedback" and not 0 < value < math.inf:
                 raise InvalidInputError(f"{field.name}: {value} must be finite and above zero.")
+
+    @property
+    def tolerances(self) -> tuple[float, float]:
+        return self.position_tolerance, self.angle_tolerance
+
+    @property
+    def start_tolerances(self) -> tuple[float, float]:
+        return self.start_position_tolerance, self.start_angle_tolerance
 
 
 @dataclass(frozen=True)

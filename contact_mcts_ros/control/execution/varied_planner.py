@@ -9,7 +9,7 @@ import time
 import numpy as np
 
 from contact_mcts_ros.control.execution.link import PlanSource
-from contact_mcts_ros.control.execution.pose_estimator import is_within
+from contact_mcts_ros.control.execution.settings import is_within
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.planner import Planner

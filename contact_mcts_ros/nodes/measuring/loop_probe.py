@@ -14,9 +14,9 @@ from sensor_msgs.msg import JointState
 
 from contact_mcts_ros.backends.backend import PERIOD
 from contact_mcts_ros.control.execution.follower import WINDOW
-from contact_mcts_ros.control.execution.track import SAMPLE
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.safety.process import prepare_for_loop
+from contact_mcts_ros.control.track import SAMPLE
 from contact_mcts_ros.files.atomic import write_atomically
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.msg import ControllerState, FingertipReference

@@ -9,30 +9,26 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
 from std_msgs.msg import String
 
+from contact_mcts_ros.control.estimation.estimator import PoseEstimator
 from contact_mcts_ros.control.execution.goal_monitor import Interrupted
 from contact_mcts_ros.control.execution.link import Progress
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.plan import Plan
-from contact_mcts_ros.model.scene import Robot
+from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.msg import ContactPlan, ControllerState, FingertipReference
-from contact_mcts_ros.nodes.conversions.plans import (
-    LATCHED,
-    PLAN_TOPIC,
-    plan_to_message,
-    stamped_pose_from_message,
-)
+from contact_mcts_ros.nodes.conversions.plans import LATCHED, PLAN_TOPIC, plan_to_message
 from contact_mcts_ros.nodes.conversions.references import reference_to_message
 from contact_mcts_ros.nodes.parts import robot_topics as topics
+from contact_mcts_ros.nodes.parts.frames import Frames
+from contact_mcts_ros.nodes.parts.object_poses import ObjectPoses
 
 _EARLY = 0.002  # s by which a wait may end early, or jitter would cost it a whole report
 _START_PATIENCE = 10  # times the time-out for a robot never heard from, which may be starting
-_LARGEST_LEAD = 1.0  # s by which a pose may be newer than the newest state that has come here
 _POLL = 0.05  # s of wall time between looks at a goal, while the robot is silent
 
 
@@ -47,13 +43,15 @@ class Goal:
 class ControllerLink:
     """An executor's `Link`. The node's executor feeds it, and one goal's thread uses it."""
 
-    def __init__(self, node: Node, robot: Robot, timeout: float) -> None:
+    def __init__(self, node: Node, scene: Scene, frames: Frames, timeout: float) -> None:
         """`timeout`: the seconds of wall time for which the robot may be silent."""
+        self.estimator = PoseEstimator(scene)
         self.state_arrival = self.pose_arrival = -math.inf
-        self._node, self._robot, self._timeout = node, robot, timeout
+        self._node, self._robot, self._timeout = node, scene.robot, timeout
+        self._fitting = scene.robot.name, len(scene.robot.joint_names)
         self._news = threading.Condition()
         self._state: ControllerState | None = None
-        self._sighting: Sighting | None = None
+        self._has_heard_tracker = False
         self._goal = Goal(lambda: None, lambda _: None)
         self._epoch: int | None = None
         self._fault = ""
@@ -63,7 +61,7 @@ class ControllerLink:
         node.create_subscription(
             ControllerState, topics.CONTROLLER_STATES, self._take_state, topics.NEWEST
         )
-        node.create_subscription(PoseStamped, topics.POSES, self._take_pose, topics.NEWEST)
+        ObjectPoses(node, frames, self._take_sighting, self._take_refusal)
         node.create_subscription(String, topics.FAULTS, self._take_fault, LATCHED)
 
     def begin(self, goal: Goal) -> None:
@@ -90,7 +88,7 @@ class ControllerLink:
     def await_first_pose(self) -> None:
         """Give a tracker never heard from some wall time, which a lockstep robot would outrun."""
         deadline = time.monotonic() + self._timeout
-        while self._sighting is None and time.monotonic() < deadline:
+        while not self._has_heard_tracker and time.monotonic() < deadline:
             self._checked(self._next_state())
             if (status := self.interruption()) is not None:
                 raise Interrupted(status)
@@ -111,16 +109,7 @@ class ControllerLink:
         end = topics.seconds_of(state.header.stamp) + duration - _EARLY
         while topics.seconds_of(state.header.stamp) < end:
             state = self._checked(self._next_state(state))
-        now = topics.seconds_of(state.header.stamp)
-        return JointState(now, np.array(state.position), np.array(state.velocity))
-
-    def sighting(self) -> Sighting | None:
-        sighting, state = self._sighting, self._state
-        if sighting is None or state is None:
-            return None
-        # A pose from the future is on another clock, or from before a simulator's restart.
-        lead = sighting.time - topics.seconds_of(state.header.stamp)
-        return sighting if lead <= _LARGEST_LEAD else None
+        return _joint_state(state)
 
     def follow(self, reference: Reference) -> None:
         assert self._epoch is not None
@@ -181,17 +170,24 @@ class ControllerLink:
             self.state_arrival, last = time.monotonic(), self._state
             # A repeat is no news, or a wait on a clock that stands still would never end.
             if last is None or (message.header, message.epoch) != (last.header, last.epoch):
+                if (message.robot, len(message.position)) == self._fitting:
+                    self.estimator.take_joints(_joint_state(message))
                 self._state = message
                 self._news.notify_all()
 
-    def _take_pose(self, message: PoseStamped) -> None:
-        try:
-            pose = stamped_pose_from_message(message, topics.POSES)
-        except ContactMctsError as error:
-            self._node.get_logger().warning(f"Ignoring {error}", throttle_duration_sec=5)
-            return
-        self._sighting = Sighting(topics.seconds_of(message.header.stamp), pose)
-        self.pose_arrival = time.monotonic()
+    def _take_sighting(self, sighting: Sighting) -> None:
+        self.estimator.take_sighting(sighting)
+        self.pose_arrival, self._has_heard_tracker = time.monotonic(), True
+
+    def _take_refusal(self, reason: str) -> None:
+        self._node.get_logger().warning(reason, throttle_duration_sec=5)
+        self.estimator.refuse(reason)
+        self._has_heard_tracker = True
 
     def _take_fault(self, message: String) -> None:
         self._fault = message.data
+
+
+def _joint_state(state: ControllerState) -> JointState:
+    now = topics.seconds_of(state.header.stamp)
+    return JointState(now, np.array(state.position), np.array(state.velocity))

@@ -23,11 +23,13 @@ from contact_mcts_ros.control.execution.settings import Outcome
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.nodes.conversions.plans import status_to_message
 from contact_mcts_ros.nodes.parts.controller_link import ControllerLink, Goal
+from contact_mcts_ros.nodes.parts.peer_reports import PeerReports
 
 # Checks a goal's message, raising ContactMctsError, and returns what carries the goal out.
 Prepare = Callable[[Any], Callable[[], Outcome]]
 Value = TypeVar("Value")
 
+_FROM_ELSEWHERE = (Status.ROBOT_FAULT, Status.OBJECT_NOT_SEEN)  # Another node may know why.
 _RESULT_LIFETIME = 900  # s for which a client may fetch a result. Humble counts from the start.
 _CLOSING_TIME = 2.0  # s that goals get to end when the node does
 _LINGER = 0.3  # s more, for their results to be fetched and delivered
@@ -38,6 +40,7 @@ class GoalQueue:
 
     def __init__(self, node: Node, link: ControllerLink) -> None:
         self._node, self._link = node, link
+        self._peers = PeerReports(node)
         self._servers: list[ActionServer] = []
         self._executor: Executor | None = None
         self._unanswered = 0
@@ -140,8 +143,11 @@ class GoalQueue:
             handle.canceled()
         else:
             handle.abort()
-        self._node.get_logger().info(f"{name}: {outcome.status.label}. {outcome.message}")
-        result = action.Result(status=status_to_message(outcome.status, outcome.message))
+        message = outcome.message
+        if outcome.status in _FROM_ELSEWHERE:
+            message = f"{message} {self._peers.causes()}".rstrip()
+        self._node.get_logger().info(f"{name}: {outcome.status.label}. {message}")
+        result = action.Result(status=status_to_message(outcome.status, message))
         return _with_figures(result, outcome, outcome.attempts)
 
 

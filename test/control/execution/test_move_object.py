@@ -9,7 +9,8 @@ import pytest
 from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.backends.simulation import LockstepLink
 from contact_mcts_ros.backends.trifinger.simulator import TriFingerSimulator
-from contact_mcts_ros.control.execution.executor import Executor, check_executable
+from contact_mcts_ros.control.execution.executor import Executor
+from contact_mcts_ros.control.execution.goal_check import check_executable
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
 from contact_mcts_ros.control.execution.handling import Handling
 from contact_mcts_ros.control.execution.varied_planner import VariedPlanner

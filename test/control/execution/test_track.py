@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from contact_mcts_ros.control.execution.grasp import adapted_contacts
-from contact_mcts_ros.control.execution.track import SAMPLE, plan_track
+from contact_mcts_ros.control.execution.plan_tracks import plan_track
+from contact_mcts_ros.control.track import SAMPLE
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.model.motion import quintic
 from contact_mcts_ros.model.pose import Pose

@@ -1,17 +1,15 @@
-"""Plans and paths, sampled finely enough to be followed."""
+"""From plans and paths to tracks."""
 
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
 
 from contact_mcts_ros.control.execution.grasp import adapted_contacts
-from contact_mcts_ros.control.reference import Reference
+from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, cross
@@ -20,59 +18,8 @@ from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose, rotation_matrices
 from contact_mcts_ros.model.scene import Robot
 
-SAMPLE = 0.02  # s between the samples of a track
 MAX_STRETCH = 3.0  # the most that a move is slowed down to spare the motors
 GRASP_TIME = 0.2  # s over which the forces build up after an approach
-
-
-@dataclass(frozen=True, eq=False)
-class Track:
-    """N samples of where the object and the fingers should be. Tips and forces are in its frame."""
-
-    positions: Floats  # (N, 3), world
-    orientations: Floats  # (N, 4), with no change of sign from one to the next
-    tips: Floats  # (N, F, 3)
-    forces: Floats  # (N, F, 3)
-    joints: Floats  # (N, J)
-    touching: Floats  # (N, F): 1 for a finger in contact, 0 for a free one
-    steps: Floats  # (N,): the place in the plan, in steps; -1 outside it
-
-    def __len__(self) -> int:
-        return len(self.positions)
-
-    @functools.cached_property
-    def rotations(self) -> Floats:
-        """(N, 3, 3)."""
-        lengths = np.linalg.norm(self.orientations, axis=1, keepdims=True)
-        return rotation_matrices(self.orientations / lengths)
-
-    def pose(self, sample: int) -> Pose:
-        return Pose(self.positions[sample], self.orientations[sample])
-
-    def at(self, places: Floats) -> Track:
-        """The track at fractional samples (M,)."""
-        before = np.clip(np.floor(places).astype(int), 0, len(self) - 1)
-        after = np.minimum(before + 1, len(self) - 1)
-        share = np.clip(places - before, 0, 1)
-        return Track(*((a[before].T + share * (a[after] - a[before]).T).T for a in self._arrays()))
-
-    def part(self, samples: slice) -> Track:
-        return Track(*(array[samples] for array in self._arrays()))
-
-    def then(self, other: Track) -> Track:
-        """This track, followed by `other`."""
-        if self.orientations[-1] @ other.orientations[0] < 0:
-            other = dataclasses.replace(other, orientations=-other.orientations)
-        return Track(*map(np.concatenate, zip(self._arrays(), other._arrays(), strict=True)))
-
-    def reference(self, start_time: float, offsets: Floats | float = 0.0) -> Reference:
-        """The track for the controller, with `offsets` (F, 3) added to its tips."""
-        to_world = self.rotations.swapaxes(1, 2)
-        tips = (self.tips + offsets) @ to_world + self.positions[:, None]
-        return Reference(start_time, SAMPLE, tips, self.forces @ to_world, self.joints)
-
-    def _arrays(self) -> list[Floats]:
-        return [getattr(self, field.name) for field in dataclasses.fields(self)]
 
 
 def path_track(robot: Robot, pose: Pose, joints: Floats) -> Track:
@@ -87,6 +34,7 @@ def path_track(robot: Robot, pose: Pose, joints: Floats) -> Track:
         joints,
         np.zeros(tips.shape[:2]),
         np.full(count, -1.0),
+        np.zeros(tips.shape),
     )
 
 
@@ -102,7 +50,9 @@ def plan_track(plan: Plan, held_tips: Floats | None = None) -> Track:
     orientations[1:] *= np.cumprod(np.where(flips, -1, 1))[:, None]
     steps = np.arange(plan.step_count, dtype=float)
     touching = (plan.surfaces > 0).astype(float)
-    coarse = Track(plan.positions, orientations, shifts, forces, plan.joints, touching, steps)
+    coarse = Track(
+        plan.positions, orientations, shifts, forces, plan.joints, touching, steps, 0 * shifts
+    )
     if plan.step_count == 1:
         return dataclasses.replace(coarse, tips=planned + shifts)
 
@@ -117,7 +67,7 @@ def plan_track(plan: Plan, held_tips: Floats | None = None) -> Track:
         joints=PchipInterpolator(steps, plan.joints)(places),
     )
     # A tip in contact goes with the object; a free one goes where its joints take it.
-    in_contact = fine.touching > 1 - 1e-9
+    in_contact = fine.in_contact
     carried = dataclasses.replace(coarse, tips=planned).at(places).tips
     free = (hand.tips(fine.joints) - fine.positions[:, None]) @ fine.rotations
     tips = np.where(in_contact[..., None], carried, free) + fine.tips

@@ -1,0 +1,1 @@
+"""Where the object is: one estimate, from the tracker and from what the fingers know."""

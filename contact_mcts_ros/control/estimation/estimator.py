@@ -1,0 +1,273 @@
+"""The one estimate of the object's pose, kept up all the time and read at once.
+
+The fingers' joints carry the estimate along (`fingers`), and the tracker's poses correct it
+(`pose_filter`). Before that, each pose is freed of the tracker's offset (`bias`) and of turns that
+only its symmetry allows (`sides`), and is checked against what the fingers feel (`stillness`).
+"""
+
+from __future__ import annotations
+
+import collections
+import math
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+import pinocchio as pin
+
+from contact_mcts_ros.control.estimation import bias
+from contact_mcts_ros.control.estimation.fingers import MEMORY, Feel, FingerOdometry, tip_gaps
+from contact_mcts_ros.control.estimation.placements import gap, placement_of, pose_of
+from contact_mcts_ros.control.estimation.pose_filter import AGREEING, Fix, PoseFilter
+from contact_mcts_ros.control.estimation.sides import Sides, SideVotes
+from contact_mcts_ros.control.estimation.stillness import Stillness
+from contact_mcts_ros.control.observations import JointState, Sighting
+from contact_mcts_ros.control.track import SAMPLE, Track
+from contact_mcts_ros.geometry.resting import (
+    DOWN,
+    corner_heights,
+    nearest_resting_pose,
+    resting_planes,
+)
+from contact_mcts_ros.geometry.symmetry import symmetry_of
+from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.scene import Scene
+
+LARGEST_LEAD = 1.0  # s by which a pose may be newer than the newest joint state
+OFF_THE_TIPS = 0.01  # m, besides the noise: a held object cannot be this far from a tip
+ALOFT = 0.01  # m above its support: an object seen there does not lie on it
+LEVEL = 0.12  # rad from a resting pose, within which the object may lie in it
+TUMBLED = np.array([0.02, 0.35])  # m and rad: after such a jump, any side may be up
+AT_REST = 0.2  # s for which the fingers must have been still, so that a pose's delay is no bias
+
+
+@dataclass(frozen=True)
+class Complaint:
+    """Why a pose was of no use."""
+
+    text: str  # whole sentences
+    is_dispute: bool = False  # it is well formed, but the fingers contradict it
+
+
+_FROZEN = Complaint(
+    "The tracker is frozen: its pose has stood still while the fingers moved the object. Restart "
+    "the tracker, or check that it sees the object.",
+    is_dispute=True,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """What is known of the object now. Times are on the robot's clock."""
+
+    time: float  # s
+    pose: Pose | None  # in the world; None until the tracker has seen the object
+    feel: Feel
+    is_steady: bool  # it does not move by itself, and the tracker's noise is averaged out
+    sides: Sides
+    seen_at: float  # s: the stamp of the last pose that bore the estimate out
+    heard_at: float  # s: when that pose came
+    unseen_travel: float  # m by which the fingers have moved the object since that pose
+
+
+@dataclass(frozen=True, eq=False)
+class TrackerQuality:
+    """What has been learned of the tracker."""
+
+    noise: Floats  # (2,): standard deviations on each axis, in m and rad
+    bias: Floats  # (3,), m, in the world
+    outliers: float  # the share of its last poses that were rejected
+    complaint: Complaint | None  # of the newest pose
+    complained_at: float  # s
+
+
+class PoseEstimator:
+    """Feed it every joint state and every pose. Any thread may call any method."""
+
+    def __init__(self, scene: Scene) -> None:
+        self._lock = threading.RLock()
+        self._fingers = FingerOdometry(scene)
+        self._state: JointState | None = None
+        self._heard_at = -math.inf
+        self._begin(scene)
+
+    def watch(self, scene: Scene) -> None:
+        """Look out for this scene's object from now on."""
+        with self._lock:
+            before = self._scene
+            if (scene.object.shape, scene.table.height) != (
+                before.object.shape,
+                before.table.height,
+            ):
+                self._begin(scene)
+            self._scene = self._fingers.scene = scene
+
+    def expect(self, track: Track | None, start: float = 0.0) -> None:
+        """The fingers follow `track`, whose first sample is due at `start`. None: they let go."""
+        with self._lock:
+            self._fingers.expect(track, start)
+
+    def recount_sides(self) -> None:
+        """Judge the sides by the poses from now on, for someone may have turned the object."""
+        with self._lock:
+            self._sides.recount()
+
+    def take_joints(self, state: JointState) -> None:
+        with self._lock:
+            if self._state is not None and state.time < self._state.time:
+                self._fingers.restart()
+                self._heard_at = -math.inf
+                self._begin(self._scene)
+            self._state = state
+            self._fingers.read(state, every=SAMPLE - 1e-6)
+
+    def take_sighting(self, sighting: Sighting) -> None:
+        with self._lock:
+            if self._state is None:
+                return
+            self._fingers.read(self._state)
+            complaint = self._clock_fault(sighting.time, self._state.time) or self._fuse(sighting)
+            self._complaint, self._complained_at = complaint, self._state.time
+
+    def refuse(self, reason: str) -> None:
+        """Note, in whole sentences, why a pose could not even be handed over."""
+        with self._lock:
+            self._complaint = Complaint(reason)
+            self._complained_at = -math.inf if self._state is None else self._state.time
+
+    def estimate(self) -> Estimate | None:
+        """For the newest joint state; None before the first."""
+        with self._lock:
+            if self._state is None:
+                return None
+            now, fix, sides = self._fingers.read(self._state), self._filter.fix, self._sides
+            pose, travel = None, 0.0
+            if fix is not None:
+                pose = pose_of(fix.carried_to(now) * self._symmetry.turn(sides.side, sides.spin))
+                travel = float(fix.travel_to(now) @ (1, self._scene.object.radius))
+            return Estimate(
+                now.time,
+                pose,
+                now.feel,
+                self._filter.is_steady,
+                Sides.CLEAR if self._symmetry.is_trivial else sides.verdict,
+                self._seen_at,
+                self._heard_at,
+                travel,
+            )
+
+    def tracker(self) -> TrackerQuality:
+        with self._lock:
+            outliers = sum(self._rejected) / (self._rejected.maxlen or 1)
+            complaint = self._complaint, self._complained_at
+            return TrackerQuality(self._filter.noise, self._bias.offset, outliers, *complaint)
+
+    def _begin(self, scene: Scene) -> None:
+        self._scene, self._symmetry = scene, symmetry_of(scene.object.shape)
+        self._filter, self._sides = PoseFilter(scene.object.radius), SideVotes(scene.object.radius)
+        self._bias = bias.TrackerBias()
+        self._stillness: Stillness | None = None
+        self._newest: Sighting | None = None
+        self._rejected: collections.deque[bool] = collections.deque(maxlen=50)
+        self._seen_at = self._complained_at = -math.inf
+        self._complaint: Complaint | None = None
+
+    def _clock_fault(self, stamp: float, now: float) -> Complaint | None:
+        if not now - MEMORY <= stamp <= now + LARGEST_LEAD:
+            fault = f"are {abs(stamp - now):.3g} s {'ahead of' if stamp > now else 'behind'} those"
+            return Complaint(
+                f"The stamps of the tracker's poses {fault} of the joint states. Stamp each with "
+                "the time of its picture, on the same clock."
+            )
+        if self._newest is not None and stamp <= self._newest.time:
+            return Complaint(
+                "The stamps of the tracker's poses stand still. Check that it gets new pictures."
+            )
+        return None
+
+    def _fuse(self, sighting: Sighting) -> Complaint | None:
+        last, self._newest = self._newest, sighting
+        is_repeat = last is not None and max(last.pose.error_to(sighting.pose)) < 1e-12
+        fingers, before = self._fingers.at(sighting.time), self._filter.fix
+        placement = pin.SE3(np.eye(3), -self._bias.offset) * placement_of(sighting.pose)
+        expected = placement if before is None else before.carried_to(fingers)
+        side, spin = self._symmetry.split(expected.rotation.T @ placement.rotation)
+        seen = Fix(placement * self._symmetry.turn(side, spin).inverse(), fingers)
+
+        miss = self._miss(seen)
+        if self._is_frozen(seen, is_repeat, miss):
+            return _FROZEN
+        # While the fingers work, a repeat is no news, and they know better.
+        is_news = not is_repeat or fingers.feel in (Feel.FREE, Feel.EMPTY)
+        is_rejected = bool(miss) or (is_news and not self._filter.update(seen, is_repeat))
+        self._rejected.append(is_rejected)
+        if miss:
+            return Complaint(
+                f"The tracker sees the object {1000 * miss:.0f} mm from a fingertip that holds it. "
+                "Check that it follows the right object, and calibrate it.",
+                is_dispute=True,
+            )
+        if is_rejected:
+            return None
+        assert self._state is not None and self._filter.fix is not None
+        self._seen_at, self._heard_at = sighting.time, self._state.time
+        if is_news:
+            if (gap(expected, self._filter.fix.placement) > TUMBLED).any():
+                self._sides.restart(side, spin)
+            rest = self._filter.fix.placement.translation if fingers.feel is Feel.FREE else None
+            self._sides.vote(sighting.time, side, spin, float(self._filter.gain[1]), rest)
+            self._learn_bias(seen, self._filter.fix)
+        return None
+
+    def _miss(self, seen: Fix) -> float:
+        """By how many metres a pose fails to touch fingers that hold the object; or 0."""
+        fingers = seen.fingers
+        if fingers.feel is not Feel.HELD or self._filter.fix is None:
+            return 0.0
+        # One tip of three may have slid off, but not one of the pinch.
+        miss = float(np.sort(abs(self._contacts(seen)[0]))[1])
+        return miss if miss > OFF_THE_TIPS + 3 * self._filter.noise[0] else 0.0
+
+    def _contacts(self, seen: Fix) -> tuple[Floats, Floats]:
+        """`tip_gaps` of the fingers that should touch the object."""
+        due, tips = seen.fingers.due, seen.fingers.tips
+        assert due is not None and tips is not None
+        gaps, normals = tip_gaps(self._scene, seen.placement, tips)
+        return gaps[due.in_contact[0]], normals[due.in_contact[0]]
+
+    def _is_frozen(self, seen: Fix, is_repeat: bool, miss: float) -> bool:
+        run = self._stillness
+        if run is None or not run.holds(seen, self._filter.noise):
+            # A pose that has jumped away from the fingers did not freeze where the object was.
+            self._stillness = None if miss else Stillness(seen, self._filter.fix or seen)
+            return False
+        was_frozen = run.is_frozen
+        # An object that tips rub along trembles, and one that they do not carry cannot hover.
+        hovers = seen.fingers.feel is not Feel.FREE and (
+            corner_heights(self._scene, pose_of(seen.placement)).min() > ALOFT
+        )
+        run.judge(seen, is_repeat, is_impossible=bool(miss) or hovers)
+        if run.is_frozen and not was_frozen and not is_repeat:
+            self._filter.restart(run.estimate)
+        return run.is_frozen
+
+    def _learn_bias(self, seen: Fix, fix: Fix) -> None:
+        earlier = self._fingers.at(seen.fingers.time - AT_REST)
+        if not self._filter.is_steady or (fix.travel_to(earlier) > 2 * AGREEING).any():
+            return
+        noise = float(self._filter.noise[0])
+        if seen.fingers.feel is Feel.HELD:
+            # What the gaps have in common is the object's size, not its place.
+            gaps, normals = self._contacts(seen)
+            gaps, normals = gaps - gaps.mean(), normals - normals.mean(axis=0)
+            error = math.hypot(noise, bias.FINGER_ERROR)
+            self._filter.shift(-self._bias.update(normals[0], -float(gaps[0]), error))
+        elif seen.fingers.feel is Feel.FREE and len(resting_planes(self._scene.object)):
+            pose = pose_of(fix.placement)
+            lying = nearest_resting_pose(self._scene, pose)
+            offset = pose.position - lying.position + self._bias.offset
+            if abs(offset @ DOWN) < bias.LARGEST and lying.error_to(pose)[1] < LEVEL:
+                surprise = float((seen.placement.translation - lying.position) @ DOWN)
+                error = math.hypot(noise, bias.SUPPORT_ERROR)
+                self._filter.shift(-self._bias.update(DOWN, surprise, error))

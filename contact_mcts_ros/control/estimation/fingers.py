@@ -1,0 +1,158 @@
+"""What the fingers know of the object: how they have moved it, and whether it is between them."""
+
+from __future__ import annotations
+
+import bisect
+import collections
+import dataclasses
+import enum
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pinocchio as pin
+
+from contact_mcts_ros.control.estimation.placements import orthonormal
+from contact_mcts_ros.control.law.impedance import Gains
+from contact_mcts_ros.control.observations import JointState
+from contact_mcts_ros.control.track import SAMPLE, Track
+from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.scene import Scene
+
+MEMORY = 10.0  # s for which readings are kept, and so the most that a pose may be late
+OPPOSED = -0.3  # the cosine between two contacts' normals, below which they make a pinch
+LEAST_CLOSURE = 0.005  # m by which a pinch must close to count as empty
+LEAST_SQUEEZE = 0.008  # m by which it would close if empty, for staying open to prove anything
+WIDE_OPEN = 0.03  # m more than the object's width
+WIDTH_ERROR = 0.005  # m that joint zeros and the object's size may be wrong by, across a pinch
+TAKING_HOLD = 0.3  # s at the start of a pinch, in which that error is measured
+_PLANNED_TURN = 1e-5  # m^2: the weight of the plan's orientation, for turns that tips cannot tell
+
+
+class Feel(enum.Enum):
+    """What the width of a pinch tells. Tips that squeeze nothing close in."""
+
+    FREE = enum.auto()  # no finger is meant to touch the object
+    UNSURE = enum.auto()  # no two tips oppose each other, or they squeeze too lightly to tell
+    HELD = enum.auto()
+    EMPTY = enum.auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """The fingers at one moment."""
+
+    time: float  # s
+    carry: pin.SE3  # all motion that they have given the object so far, in the world
+    feel: Feel
+    due: Track | None = None  # the one sample that they were following, if any tip touches
+    tips: Floats | None = None  # (F, 3), in the world
+
+
+def tip_gaps(scene: Scene, pose: Pose | pin.SE3, tips: Floats) -> tuple[Floats, Floats]:
+    """About how far tips centred at (F, 3) are from the object (F,), and its normals there (F, 3).
+
+    The tips and the normals are in the world.
+    """
+    planes, rotation = scene.object.shape.planes, pose.rotation
+    position = pose.position if isinstance(pose, Pose) else pose.translation
+    heights = (tips - position) @ rotation @ planes[:, :3].T - planes[:, 3]
+    radii = [finger.tip_radius for finger in scene.robot.fingers]
+    return heights.max(axis=1) - radii, planes[heights.argmax(axis=1), :3] @ rotation.T
+
+
+class FingerOdometry:
+    """Takes the object to go with the tips that touch it. It drifts as they slip."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.scene = scene
+        self._tips = hand_of(scene.robot).tips
+        self._track: Track | None = None
+        self._start = 0.0
+        self._readings = collections.deque([Reading(-math.inf, pin.SE3.Identity(), Feel.FREE)])
+        self._pinches: dict[tuple[int, int], tuple[float, float]] = {}  # start, error of the width
+
+    def expect(self, track: Track | None, start: float) -> None:
+        """The fingers follow `track`, whose first sample is due at `start`. None: they let go."""
+        self._track, self._start = track, start
+
+    def restart(self) -> None:
+        """The clock has gone back. Whether a grasp outlasted that, the next reading tells."""
+        self._readings = collections.deque([Reading(-math.inf, pin.SE3.Identity(), Feel.FREE)])
+        self._pinches.clear()
+        if self._track is not None:
+            self._track = self._track.part(slice(-1, None))
+
+    def read(self, state: JointState, every: float = 0.0) -> Reading:
+        """The reading for the newest state, or the last one if it is under `every` seconds old."""
+        readings, last = self._readings, self._readings[-1]
+        if state.time <= last.time + every:
+            return last
+        readings.append(self._next(last, state))
+        while readings[1].time < state.time - MEMORY:
+            readings.popleft()
+        return readings[-1]
+
+    def at(self, time: float) -> Reading:
+        """The reading nearest to a past moment, with its `carry` interpolated."""
+        readings = self._readings
+        index = bisect.bisect_left(readings, time, key=lambda reading: reading.time)
+        before, after = readings[max(index - 1, 0)], readings[min(index, len(readings) - 1)]
+        if before is after or before.carry is after.carry or before.time == -math.inf:
+            return after
+        share = (time - before.time) / (after.time - before.time)
+        carry = pin.SE3.Interpolate(before.carry, after.carry, share)
+        return dataclasses.replace(after if share > 0.5 else before, time=time, carry=carry)
+
+    def _next(self, last: Reading, state: JointState) -> Reading:
+        place = np.array([(state.time - self._start) / SAMPLE])
+        due = None if self._track is None else self._track.at(place)
+        if due is None or not due.in_contact.any():
+            self._pinches.clear()
+            return Reading(state.time, last.carry, Feel.FREE)
+        tips, carry = self._tips(state.positions), last.carry
+        feel = self._feel(state.time, due, tips)
+        if last.due is not None and last.tips is not None and feel is not Feel.EMPTY:
+            fingers = np.flatnonzero(due.in_contact[0] & last.due.in_contact[0]).tolist()
+            if fingers:
+                step = _fit(due, tips, fingers) * _fit(last.due, last.tips, fingers).inverse()
+                carry = orthonormal(step * carry)
+        return Reading(state.time, carry, feel, due, tips)
+
+    def _feel(self, time: float, due: Track, tips: Floats) -> Feel:
+        planned = due.tips[0]
+        pressed = planned + due.forces[0] / Gains.stiffness  # where the tips go if nothing is there
+        normals = tip_gaps(self.scene, _AT_ORIGIN, planned)[1]
+        pinches, feels = {}, set()
+        for i, j in itertools.combinations(np.flatnonzero(due.in_contact[0]).tolist(), 2):
+            if normals[i] @ normals[j] > OPPOSED:
+                continue
+            width = math.dist(planned[i], planned[j])
+            closure, squeeze = (width - math.dist(at[i], at[j]) for at in (tips, pressed))
+            start, error = self._pinches.get((i, j), (time, 0.0))
+            if time <= start + TAKING_HOLD:
+                error = min(max(closure, 0.0), WIDTH_ERROR)
+            pinches[i, j] = start, error
+            if closure - error > max(LEAST_CLOSURE, 0.45 * squeeze) or closure < -WIDE_OPEN:
+                feels.add(Feel.EMPTY)
+            elif squeeze > LEAST_SQUEEZE and -2 * WIDTH_ERROR < closure < 0.4 * squeeze:
+                feels.add(Feel.HELD)
+        self._pinches = pinches
+        return next((feel for feel in (Feel.HELD, Feel.EMPTY) if feel in feels), Feel.UNSURE)
+
+
+_AT_ORIGIN = pin.SE3.Identity()
+
+
+def _fit(due: Track, tips: Floats, fingers: list[int]) -> pin.SE3:
+    """The pose, near the planned one, at which these fingers' contacts lie at their tips (F, 3)."""
+    rotation, contacts, found = due.rotations[0], due.tips[0, fingers], tips[fingers]
+    middle, found_middle = contacts.sum(axis=0) / len(fingers), found.sum(axis=0) / len(fingers)
+    levers = contacts - middle
+    spread, twist = levers.T @ levers, ((found - found_middle) @ rotation).T @ levers
+    inertia = (spread.trace() + _PLANNED_TURN) * np.eye(3) - spread
+    rotation = rotation @ pin.exp3(np.linalg.solve(inertia, pin.unSkew(twist - twist.T)))
+    return pin.SE3(rotation, found_middle - rotation @ middle)

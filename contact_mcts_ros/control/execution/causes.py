@@ -1,0 +1,113 @@
+"""Why a goal ended as it did, in the words of its result."""
+
+from __future__ import annotations
+
+import enum
+import math
+
+import numpy as np
+
+from contact_mcts_ros.control.estimation.estimator import LEVEL
+from contact_mcts_ros.control.estimation.fingers import tip_gaps
+from contact_mcts_ros.control.estimation.sides import Sides
+from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
+from contact_mcts_ros.control.execution.settings import ExecutionSettings
+from contact_mcts_ros.geometry.resting import DOWN, nearest_resting_pose
+from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.errors import ContactMctsError, Status
+from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.scene import Scene
+
+NOTABLE_BIAS = 0.004  # m
+NOTABLE_OUTLIERS = 0.25  # of the last poses
+TOUCHING = 0.008  # m between a tip and the object
+
+
+class Advice(enum.Enum):
+    """What to do about the likely cause."""
+
+    MODEL = "Check the object's mass and friction."
+    DISTURBANCE = "Check that nothing else touches it, and that the tracker's pose is steady."
+    OBSTACLE = "Check that nothing blocks it, and that it is no heavier than its model."
+    TRACKER = "Check that the tracker follows the object and is calibrated, and the object's size."
+    TOLERANCE = "The tolerance is too fine for the tracker's noise, or for the fingers. Widen it."
+    BUDGET = "Raise time_limit or max_plans."
+
+
+class Setback(ContactMctsError):
+    """The object has not done what the plan says. The cause is a clause, with no full stop."""
+
+    def __init__(self, cause: str, advice: Advice) -> None:
+        super().__init__(Status.GOAL_MISSED, cause)
+        self.advice = advice
+
+
+def apart(errors: tuple[float, float]) -> str:
+    return f"{1000 * errors[0]:.1f} mm and {math.degrees(errors[1]):.1f}°"
+
+
+def off_goal(monitor: GoalMonitor) -> str:
+    errors = monitor.errors()
+    off = f"{1000 * errors[0]:.1f} mm" if monitor.ignore_orientation else apart(errors)
+    return f"The object is {off} from the goal."
+
+
+def sides_unknown(errors: tuple[float, float]) -> str:
+    return (
+        f"By its shape the object is {apart(errors)} from the goal, but the tracker cannot tell "
+        "its sides apart, so it may be turned another way. Mark them, or set ignore_orientation."
+    )
+
+
+def advice_on_a_miss(monitor: GoalMonitor, settings: ExecutionSettings) -> Advice:
+    """For a plan that ran to its end, and left the object outside the tolerance."""
+    tracker, errors = monitor.link.estimator.tracker(), np.array(monitor.errors())
+    if tracker.outliers > NOTABLE_OUTLIERS:
+        return Advice.TRACKER
+    resolution = 2 * tracker.noise + (0.002, 0.03)  # m and rad
+    is_far = (errors > np.maximum(resolution, settings.tolerances)).any()
+    return Advice.MODEL if is_far else Advice.TOLERANCE
+
+
+def budget_spent(
+    monitor: GoalMonitor, settings: ExecutionSettings, attempts: int, setback: Setback | None
+) -> str:
+    """`setback` is what ended the last attempt, if anything did."""
+    spent = f"{off_goal(monitor)} The budget is spent after {attempts} attempts."
+    if setback is not None:
+        return f"{spent} Last, {setback}. {setback.advice.value}"
+    return f"{spent} {(advice_on_a_miss(monitor, settings) if attempts else Advice.BUDGET).value}"
+
+
+def tracker_remarks(monitor: GoalMonitor) -> list[str]:
+    """Sentences on the faults of the tracker that the estimator has made up for."""
+    tracker, remarks = monitor.link.estimator.tracker(), []
+    if not monitor.ignore_orientation and monitor.estimate().sides is Sides.OUTVOTED:
+        remarks.append(
+            "The tracker does not always tell the object's sides apart, so its orientation is the "
+            "one that most poses gave."
+        )
+    if (bias := float(np.linalg.norm(tracker.bias))) > NOTABLE_BIAS:
+        remarks.append(f"The tracker's poses seem {1000 * bias:.0f} mm off. Calibrate it.")
+    if tracker.outliers > NOTABLE_OUTLIERS:
+        remarks.append(f"{tracker.outliers:.0%} of the tracker's last poses were outliers.")
+    return remarks
+
+
+def not_resting(scene: Scene, seen: Pose, tips: Floats) -> str:
+    """Why an object that no known grasp holds is not seen at rest. `tips` is (F, 3)."""
+    lying = nearest_resting_pose(scene, seen)
+    height, tilt = float((lying.position - seen.position) @ DOWN), lying.error_to(seen)[1]
+    found = f"The object, seen at {seen.position.round(3).tolist()},"
+    if height > 0 and (abs(tip_gaps(scene, seen, tips)[0]) < TOUCHING).sum() >= 2:
+        return f"{found} seems to be in a grasp that is not known here. Take it out by hand."
+    if tilt > LEVEL:
+        return (
+            f"{found} is tilted by {math.degrees(tilt):.0f}°, and does not lie flat on the table. "
+            "Lay it down by hand. If it does lie flat, calibrate the tracker."
+        )
+    return (
+        f"{found} is level, but {1000 * abs(height):.0f} mm too {'high' if height > 0 else 'low'} "
+        "to lie on the table. If it does lie there, check the tracker's calibration, the object's "
+        "size and the table's height."
+    )
