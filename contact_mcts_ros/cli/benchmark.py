@@ -36,7 +36,7 @@ def benchmark(
         typer.Option(
             metavar="E,...",
             help="Measure these in place of planning: execution, pivots, move_cube, disturbed, "
-            "objects, qp_solvers, planner_node, control_loop.",
+            "trackers, objects, qp_solvers, planner_node, control_loop.",
         ),
     ] = None,
     count: Annotated[

@@ -65,8 +65,8 @@ def _tracker_table(results: Mapping[str, Sequence[Result]]) -> ResultTable:
         "move_object in trifinger_simulation, with a faulty tracker",
         ("Tracker", "Falls", "False reports", "At the goal", "Reported"),
         rows,
-        "Goals of level 3. From a random moment in the first "
-        f"{trials.FAULT_WINDOW:g} s, a frozen tracker repeats its last pose under fresh stamps, and "
+        f"Goals of level 3. From a random moment in the first {trials.FAULT_WINDOW:g} s, a frozen "
+        "tracker repeats its last pose under fresh stamps, and "
         "a silent one sends nothing. A confused one turns a third of its poses by a random "
         f"symmetry of the cube. A fall is a descent at over {trials.FALLING:g} m/s. At the goal is "
         "within 2 cm in 30 s.",

@@ -7,7 +7,7 @@ import numpy as np
 from contact_mcts_ros.model.arrays import Floats
 
 LARGEST = 0.006  # m: a larger offset may as well be a wrong table or object, and is not learned
-SUPPORT_ERROR, FINGER_ERROR = 0.001, 0.004  # m: how well a support, or a tip, is known
+SUPPORT_ERROR, FINGER_ERROR = 0.0015, 0.004  # m: how well a support, or a tip, is known
 _PRIOR = 0.003**2 * np.eye(3)  # m^2
 _FORGETTING = 1e-3  # for each measurement
 

@@ -242,15 +242,15 @@ class PoseEstimator:
             # A pose that has jumped away from the fingers did not freeze where the object was.
             self._stillness = None if miss else Stillness(seen, self._filter.fix or seen)
             return False
-        was_frozen = run.is_frozen
-        # An object that tips rub along trembles, and one that they do not carry cannot hover.
+        lingered = run.lingers
+        # Tips that slip leave the object on its support: it cannot hover.
         hovers = seen.fingers.feel is not Feel.FREE and (
-            corner_heights(self._scene, pose_of(seen.placement)).min() > ALOFT
+            float(corner_heights(self._scene, pose_of(seen.placement)).min()) > ALOFT
         )
-        run.judge(seen, is_repeat, is_impossible=bool(miss) or hovers)
-        if run.is_frozen and not was_frozen and not is_repeat:
+        run.judge(seen, self._filter.noise, is_repeat, is_impossible=bool(miss) or hovers)
+        if run.lingers and not lingered and not is_repeat:
             self._filter.restart(run.estimate)
-        return run.is_frozen
+        return run.repeats or run.lingers
 
     def _learn_bias(self, seen: Fix, fix: Fix) -> None:
         earlier = self._fingers.at(seen.fingers.time - AT_REST)
@@ -267,7 +267,9 @@ class PoseEstimator:
             pose = pose_of(fix.placement)
             lying = nearest_resting_pose(self._scene, pose)
             offset = pose.position - lying.position + self._bias.offset
-            if abs(offset @ DOWN) < bias.LARGEST and lying.error_to(pose)[1] < LEVEL:
+            # A smaller offset may be the support's own.
+            is_plain = max(abs(offset @ DOWN), abs(self._bias.offset @ DOWN)) > bias.SUPPORT_ERROR
+            if is_plain and abs(offset @ DOWN) < bias.LARGEST and lying.error_to(pose)[1] < LEVEL:
                 surprise = float((seen.placement.translation - lying.position) @ DOWN)
                 error = math.hypot(noise, bias.SUPPORT_ERROR)
                 self._filter.shift(-self._bias.update(DOWN, surprise, error))

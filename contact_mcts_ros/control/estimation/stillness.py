@@ -14,27 +14,33 @@ MOVED = np.array([0.008, 0.15])  # m and rad: the fingers' travel that a tracker
 
 
 class Stillness:
-    """The newest run of poses that are alike."""
+    """The newest run of poses that are alike. `noise` (2,) is the tracker's, in m and rad."""
 
     def __init__(self, first: Fix, estimate: Fix) -> None:
-        self.first = first
         self.estimate = estimate  # from before the run's later poses, which may have misled it
-        self.is_frozen = False
+        self.repeats = False  # whether it is frozen, with the same pose in every digit
+        self.lingers = False  # whether it is frozen, with fresh noise on each pose
+        self._first = self._repeated = first
 
     def holds(self, seen: Fix, noise: Floats) -> bool:
-        """Whether a pose belongs to the run. `noise` (2,) is the tracker's, in m and rad."""
-        return bool((gap(self.first.placement, seen.placement) <= STILL + 1.5 * GATE * noise).all())
+        """Whether a pose belongs to the run."""
+        return bool((gap(self._first.placement, seen.placement) <= _width(noise)).all())
 
-    def judge(self, seen: Fix, is_repeat: bool, is_impossible: bool) -> None:
-        """Set `is_frozen` by a pose of the run.
+    def judge(self, seen: Fix, noise: Floats, is_repeat: bool, is_impossible: bool) -> None:
+        """Take in a pose of the run.
 
         An object may also stay where it is because the tips slip. So the fingers' travel counts
-        only against a pose that repeats the last in every digit, or `is_impossible` for an object
-        which has stayed there.
+        only against a repeat, or a pose that `is_impossible` for an object which has stayed there.
         """
-        if seen.fingers.feel is Feel.EMPTY:  # What they did, they may have done without the object.
-            self.first, self.is_frozen = seen, False
-        elif (self.first.travel_to(seen.fingers) > MOVED).any():
-            self.is_frozen |= is_repeat or is_impossible
-        else:
-            self.is_frozen &= is_repeat
+        is_empty = seen.fingers.feel is Feel.EMPTY
+        if is_empty:  # What they did so far, they may have done without the object.
+            self._first = seen
+        if is_empty or not is_repeat:
+            self._repeated, self.repeats = seen, False
+        self.repeats |= bool((self._repeated.travel_to(seen.fingers) > MOVED).any())
+        has_left = bool((self._first.travel_to(seen.fingers) > MOVED + _width(noise)).any())
+        self.lingers = has_left and (is_impossible or self.lingers)
+
+
+def _width(noise: Floats) -> Floats:
+    return np.asarray(STILL + 1.5 * GATE * noise)
