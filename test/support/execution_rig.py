@@ -7,9 +7,9 @@ import numpy as np
 
 from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
-from contact_mcts_ros.backends.simulation import LockstepLink
 from contact_mcts_ros.control.execution.executor import Executor
 from contact_mcts_ros.control.execution.settings import ExecutionSettings
+from contact_mcts_ros.evaluation.tracker_faults import FaultyLink
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.pose import Pose
@@ -38,10 +38,10 @@ def plan_through(*waypoints, scene=PRO, pace=2):
 class Rig:
     """Use it in a `with` block."""
 
-    def __init__(self, pose=START, world=PRO, camera=None, joints=None, **settings):
+    def __init__(self, pose=START, world=PRO, camera=None, joints=None, faults=(), **settings):
         camera = camera or Camera(delay=0.09)
         self.backend = PyBulletBackend(world, pose, camera=camera, joints=joints)
-        self.link = LockstepLink(self.backend, world.robot)
+        self.link = FaultyLink(self.backend, world.robot, *faults)
         self.executor = Executor(world.robot, self.link, ExecutionSettings(**settings))
 
     def __enter__(self):

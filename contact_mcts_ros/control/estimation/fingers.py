@@ -27,7 +27,7 @@ OPPOSED = -0.3  # the cosine between two contacts' normals, below which they mak
 LEAST_CLOSURE = 0.005  # m by which a pinch must close to count as empty
 LEAST_SQUEEZE = 0.008  # m by which it would close if empty, for staying open to prove anything
 WIDE_OPEN = 0.03  # m more than the object's width
-WIDTH_ERROR = 0.005  # m that joint zeros and the object's size may be wrong by, across a pinch
+WIDTH_ERROR = 0.015  # m that joint zeros and the object's size may be wrong by, across a pinch
 TAKING_HOLD = 0.3  # s at the start of a pinch, in which that error is measured
 _PLANNED_TURN = 1e-5  # m^2: the weight of the plan's orientation, for turns that tips cannot tell
 
@@ -38,7 +38,8 @@ class Feel(enum.Enum):
     FREE = enum.auto()  # no finger is meant to touch the object
     UNSURE = enum.auto()  # no two tips oppose each other, or they squeeze too lightly to tell
     HELD = enum.auto()
-    EMPTY = enum.auto()
+    LOOSE = enum.auto()  # closed from the start: it is empty, or the joints' zeros are off
+    EMPTY = enum.auto()  # it has closed since, or is wide open
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,10 +139,12 @@ class FingerOdometry:
             pinches[i, j] = start, error
             if closure - error > max(LEAST_CLOSURE, 0.45 * squeeze) or closure < -WIDE_OPEN:
                 feels.add(Feel.EMPTY)
-            elif squeeze > LEAST_SQUEEZE and -2 * WIDTH_ERROR < closure < 0.4 * squeeze:
+            elif squeeze > LEAST_SQUEEZE and -WIDTH_ERROR < closure < 0.4 * squeeze:
                 feels.add(Feel.HELD)
+            elif squeeze > LEAST_SQUEEZE and closure > 0.7 * squeeze:
+                feels.add(Feel.LOOSE)
         self._pinches = pinches
-        return next((feel for feel in (Feel.HELD, Feel.EMPTY) if feel in feels), Feel.UNSURE)
+        return next((f for f in (Feel.HELD, Feel.EMPTY, Feel.LOOSE) if f in feels), Feel.UNSURE)
 
 
 _AT_ORIGIN = pin.SE3.Identity()

@@ -46,6 +46,10 @@ class _Jam(Setback):
     """The object is in a finger's way."""
 
 
+def _found_nothing() -> Setback:
+    return Setback("the fingers found nothing where the tracker sees the object", Advice.TRACKER)
+
+
 class Follower:
     """Runs one track. However that ends, `done` is the part that the fingers went through."""
 
@@ -116,7 +120,12 @@ class Follower:
         if rests and self._moving[self._reached :].any():
             self._check_the_sight(estimate)
         driven = bool(due.touching.any()) and (not rests or self._reached >= self._last - 1)
-        correction.update(due, driven, estimate.pose, tips, span)
+        try:
+            correction.update(due, driven, estimate.pose, tips, span)
+        except Setback:
+            if estimate.feel is Feel.LOOSE and not self._has_held:
+                raise _found_nothing() from None
+            raise
         self._corrected_at = state.time
         return True
 
@@ -135,11 +144,11 @@ class Follower:
 
     def _check_the_pinch(self, due: Track, feel: Feel) -> None:
         if feel is not Feel.EMPTY:
-            self._felt_at = self._time
-            self._has_held |= feel is not Feel.FREE and bool(self._moving[self._reached])
+            self._felt_at, moving = self._time, bool(self._moving[self._reached])
+            self._has_held |= feel is Feel.HELD or (feel is Feel.UNSURE and moving)
         elif self._time >= self._felt_at + EMPTY_TIME:
             if not self._has_held:
-                raise Setback("the fingers found nothing where the tracker sees it", Advice.TRACKER)
+                raise _found_nothing()
             is_aloft = corner_heights(self._scene, due.pose(0)).min() > ALOFT
             cause = f"the object {'dropped' if is_aloft else 'slipped'}: the fingers hold nothing"
             raise Setback(cause, Advice.MODEL)
