@@ -9,15 +9,16 @@ import copy
 import sys
 
 import rclpy
-from contact_mcts_ros.action import ExecutePlan
-from contact_mcts_ros.msg import Status
-from contact_mcts_ros.srv import PlanContacts
 from geometry_msgs.msg import PoseStamped
 from rclpy.action import ActionClient
 from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, qos_profile_sensor_data
 from rclpy.task import Future
+
+from contact_mcts_ros.action import ExecutePlan
+from contact_mcts_ros.msg import Status
+from contact_mcts_ros.srv import PlanContacts
 
 TIMEOUT = 300.0  # s: the planner's very first start compiles its kernels
 

@@ -1,4 +1,4 @@
-"""The node impedance_controller: one joint_torques for each joint_states."""
+"""The node impedance_controller: one joint_torques for each whole state on joint_states."""
 
 from __future__ import annotations
 
@@ -11,8 +11,10 @@ from std_srvs.srv import Trigger
 from contact_mcts_ros.control.law.impedance import Gains
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.safety.controller import FOLLOWING_ERROR, Mode, SafeController
+from contact_mcts_ros.control.safety.merger import JointMerger
 from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.model.errors import InvalidInputError
+from contact_mcts_ros.model.text import brief
 from contact_mcts_ros.msg import ControllerState, FingertipReference
 from contact_mcts_ros.nodes.conversions.joint_state_bytes import StateReader, TorqueWriter
 from contact_mcts_ros.nodes.conversions.references import reference_from_message
@@ -22,9 +24,13 @@ from contact_mcts_ros.nodes.parts.parameters import declare, declare_robot
 from contact_mcts_ros.nodes.parts.runner import run
 from contact_mcts_ros.nodes.parts.wakeful_node import WakefulNode
 
-_REPORT_PERIOD = 0.0095  # s of the robot's clock: every tenth state at 1 kHz
+_REPORT_PERIOD = 0.01  # s of the robot's clock, to the nearest state
 _SLOWEST_REPORT = 0.05  # s of wall time, for a simulator in slow motion
 _REFUSAL_MEMORY = 30.0  # s: a goal learns only at its end that the fingers did not follow
+_LONGEST_PERIOD = 0.0125  # s between states: 100 Hz, and some room for jitter
+_TOO_SLOW = (
+    "The stamps of joint_states come at {:.0f} Hz, so the fingers are soft. Send 100 Hz or more."
+)
 _GAINS = {
     "stiffness": ("The fingertips' stiffness K, in N/m.", 2000),
     "damping": ("The fingertips' damping D, in N s/m.", 50),
@@ -63,6 +69,8 @@ class ImpedanceControllerNode(WakefulNode):
             robot, Gains(**gains), self._state_timeout, rise_time, following_error
         )
         self._reader, self._writer = StateReader(robot), TorqueWriter(robot)
+        self._merger = JointMerger(robot, self._state_timeout / 2)
+        self._missing: list[str] = []  # the joints that the log last named
         self._report = ControllerState(robot=robot.name, epoch=self._controller.epoch)
         self._answers = self._missed = self._saturated = self._rejected = 0
         self._reported_at = self._reported_time = -math.inf
@@ -83,22 +91,25 @@ class ImpedanceControllerNode(WakefulNode):
     def _step(self, data: bytes) -> None:
         controller = self._controller
         try:
-            stamp, state = self._reader.read(data)
+            merged = self._merger.take(self._reader.read(data))
         except InvalidInputError as error:
             self._rejected += 1
             self._diagnostics.complain(topics.STATES, error)
             return
-        previous = controller.state
-        self._torques.publish(self._writer.write(stamp, controller.torques(state)))
+        if merged is None:
+            return
+        (stamp, state, lag), previous = merged, controller.state
+        self._torques.publish(self._writer.write(stamp, controller.torques(state, lag)))
 
         # The answer is out; the rest costs the robot no time.
         self.arrival = time.monotonic()
         self._answers += 1
         self._saturated += controller.law.saturated
-        if previous is not None and state.time - previous.time > 0.0015:
-            self._missed += round((state.time - previous.time) * 1000) - 1
+        period = controller.period.seconds
+        if previous is not None and state.time - previous.time > 1.5 * period:
+            self._missed += round((state.time - previous.time - period) * 1000)
         if (
-            state.time >= self._reported_time + _REPORT_PERIOD
+            state.time >= self._reported_time + _REPORT_PERIOD - period / 2
             or self.arrival >= self._reported_at + _SLOWEST_REPORT
             or controller.epoch != self._report.epoch
         ):
@@ -141,15 +152,32 @@ class ImpedanceControllerNode(WakefulNode):
 
     def _diagnose(self) -> Report:
         controller, age = self._controller, time.monotonic() - self.arrival
+        period = controller.period.seconds
         values = self._diagnostics.loop_values(self._answers, self._missed, self._saturated)
         values |= {"joint_states_age": age, "rejected_states": self._rejected}
         return Report(
             values,
-            f"No usable {topics.STATES} is coming." if age > self._state_timeout else "",
-            ["Torques are at their limit." if values["saturation"] > 0.5 else ""],
+            self._silence() if age > self._state_timeout else "",
+            [
+                "Torques are at their limit." if values["saturation"] > 0.5 else "",
+                _TOO_SLOW.format(1 / period) if period > _LONGEST_PERIOD else "",
+            ],
             # A goal has the mode's reason from controller_state.
             ["" if controller.mode is Mode.READY else controller.reason, self._priority_warning],
         )
+
+    def _silence(self) -> str:
+        """Why there is no state to answer."""
+        text = f"No usable {topics.STATES} is coming."
+        missing, others = self._merger.missing(), self._reader.other_names
+        if missing and (others or len(missing) < len(self._robot.joint_names)):
+            text += f" These joints are missing from it: {', '.join(missing)}."
+            text += f" It has others, such as {brief(others[:3])}." * bool(others)
+            text += " Publish each under its name in the URDF."
+            if missing != self._missing:
+                self._missing = missing
+                self.get_logger().warning(text)
+        return text
 
 
 def main() -> None:

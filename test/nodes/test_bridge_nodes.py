@@ -6,7 +6,6 @@ import time
 
 import numpy as np
 import pytest
-from contact_mcts_ros.msg import ControllerState, FingertipReference
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
 from rosgraph_msgs.msg import Clock
@@ -15,6 +14,7 @@ from std_msgs.msg import String
 
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
+from contact_mcts_ros.msg import ControllerState, FingertipReference
 from contact_mcts_ros.nodes.conversions.plans import LATCHED
 from contact_mcts_ros.nodes.conversions.references import reference_to_message
 from contact_mcts_ros.nodes.parts.robot_topics import NEWEST, seconds_of, stamp_of

@@ -7,7 +7,6 @@ import time
 import numpy as np
 import pytest
 import rclpy
-from contact_mcts_ros.msg import ControllerState, FingertipReference
 from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from rclpy.signals import SignalHandlerOptions
@@ -16,6 +15,7 @@ from sensor_msgs.msg import JointState
 from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
+from contact_mcts_ros.msg import ControllerState, FingertipReference
 from contact_mcts_ros.nodes.parts.robot_topics import stamp_of
 from contact_mcts_ros.nodes.parts.wakeful_node import WakefulNode
 from watching import diagnosis, trigger
@@ -113,10 +113,10 @@ def test_shuffled_and_extra_joints_change_nothing(robot):
 
 
 def test_broken_states_get_no_answer_and_are_reported(ros, robot):
-    robot.send(name=NAMES[1:], position=HOME[1:], velocity=REST[1:])
+    robot.send(name=[NAMES[1], *NAMES[1:]])
     robot.send(position=[np.nan, *HOME[1:]])
     robot.send(velocity=[*REST[1:], np.inf])
-    robot.send(velocity=[])
+    robot.send(velocity=REST[1:])
     assert robot.ask() == pytest.approx(gravity())
     assert len(robot.answers) == 1
     _, values = diagnosis(ros, "impedance_controller", lambda _, v: v["rejected_states"] == 4)

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 import rclpy
 import yaml
-from contact_mcts_ros.msg import ContactPlan
 from geometry_msgs.msg import PoseStamped
 from rclpy.serialization import deserialize_message
 from rosbags.rosbag2 import Reader
@@ -17,6 +16,7 @@ from contact_mcts_ros.display import recording
 from contact_mcts_ros.display.run_log import RunLog
 from contact_mcts_ros.files.resources import share_folder
 from contact_mcts_ros.model.shape import Cylinder
+from contact_mcts_ros.msg import ContactPlan
 from contact_mcts_ros.nodes.conversions.plans import LATCHED, plan_to_message, pose_to_message
 from contact_mcts_ros.nodes.conversions.scenes import xyz
 from contact_mcts_ros.nodes.launching.client import Client

@@ -3,12 +3,12 @@ import os
 
 import numpy as np
 import pytest
-from contact_mcts_ros.msg import ContactQuery, RigidObject, Status
-from contact_mcts_ros.srv import CheckKinematics
 from geometry_msgs.msg import Point
 
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.msg import ContactQuery, RigidObject, Status
+from contact_mcts_ros.srv import CheckKinematics
 from ros_requests import pose
 
 ROBOT = load_robot("nyu_double_finger")

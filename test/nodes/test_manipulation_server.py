@@ -9,16 +9,16 @@ import sys
 import numpy as np
 import pytest
 from action_msgs.msg import GoalStatus
-from contact_mcts_ros.action import ExecutePlan, MoveObject
-from contact_mcts_ros.msg import ContactPlan, ControllerState
 from geometry_msgs.msg import PoseStamped
 from std_msgs.msg import String
 
+from contact_mcts_ros.action import ExecutePlan, MoveObject
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.msg import ContactPlan, ControllerState
 from contact_mcts_ros.nodes.conversions.plans import LATCHED, plan_to_message
 from contact_mcts_ros.planning.planner import Planner
 from paths import SUPPORT

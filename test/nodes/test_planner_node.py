@@ -4,8 +4,6 @@ import time
 
 import psutil
 import pytest
-from contact_mcts_ros.msg import ContactPlan, RigidObject, Status
-from contact_mcts_ros.srv import PlanContacts
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 
@@ -13,10 +11,12 @@ from contact_mcts_ros.files.plan_file import plan_document
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.files.task_file import task_document
 from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.msg import ContactPlan, RigidObject, Status
 from contact_mcts_ros.nodes.conversions import plans as conversions
 from contact_mcts_ros.nodes.measuring.planner_measurements import EXPERIMENTS, measure_node
 from contact_mcts_ros.nodes.parts.services import QUEUE, offer
 from contact_mcts_ros.planning.planner import Planner
+from contact_mcts_ros.srv import PlanContacts
 from oracles import check_plan
 from ros_requests import RESTING, ask, pose, slide
 

@@ -3,13 +3,13 @@
 import signal
 
 import pytest
-from contact_mcts_ros.msg import FingertipReference
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.msg import FingertipReference
 from contact_mcts_ros.nodes.conversions.plans import pose_to_message
 from contact_mcts_ros.nodes.parts.robot_topics import stamp_of
 from watching import ends, move, pass_time

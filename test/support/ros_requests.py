@@ -3,8 +3,9 @@
 import math
 
 import psutil
-from contact_mcts_ros.srv import PlanContacts
 from geometry_msgs.msg import Point, Pose, Quaternion
+
+from contact_mcts_ros.srv import PlanContacts
 
 RESTING = 0.0325  # m: the height of the TriFinger cube's centre
 

@@ -1,13 +1,13 @@
 """What the tests of the robot's nodes ask of the topics."""
 
 import numpy as np
-from contact_mcts_ros.action import MoveObject
-from contact_mcts_ros.msg import ControllerState
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
+from contact_mcts_ros.action import MoveObject
+from contact_mcts_ros.msg import ControllerState
 from contact_mcts_ros.nodes.conversions.plans import pose_to_message
 from contact_mcts_ros.nodes.parts.robot_topics import NEWEST, seconds_of
 

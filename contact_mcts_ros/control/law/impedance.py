@@ -4,7 +4,8 @@
 
 r and v are the tips' positions and velocities in the world, stars mark the reference, and B is the
 damping that the driver subtracts. The weak joint terms settle what the tips leave open: the
-posture of a finger with more than three joints, or of one that is stretched out.
+posture of a finger with more than three joints, or of one that is stretched out. For a robot whose
+states are slow, `delay` reshapes the gains.
 """
 
 from __future__ import annotations
@@ -15,6 +16,7 @@ from dataclasses import astuple, dataclass, fields
 import numpy as np
 
 from contact_mcts_ros.control.law import impedance_kernels as kernels
+from contact_mcts_ros.control.law.delay import DelayedGains
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.kinematics.hand import hand_of
@@ -25,6 +27,8 @@ from contact_mcts_ros.model.scene import Robot
 
 BLEND_TIME = 0.1  # s: the least time over which a new reference takes over
 BLEND_SPEED = 0.15  # m/s: the mean speed at which a tip closes a larger gap
+_PROMPT = 0.002  # s of delay up to which the gains are used as they are
+_RETUNING = 0.0195  # s between fits of the gains to a longer delay, which depend on the posture
 
 
 @dataclass(frozen=True)
@@ -78,8 +82,13 @@ class ImpedanceController:
             for i, (chain, own) in enumerate(zip(self._hand.chains, robot.slices, strict=True))
         ]
         firsts = np.array([*(own.start for own in robot.slices), joints])
-        factors = np.array(astuple(gains or Gains()), dtype=float)
-        self._law = (firsts, factors, points, jacobians, self._target, table)
+        self._gains = gains or Gains()
+        factors = np.array(astuple(self._gains), dtype=float)
+        self._slow_spring = table[kernels.SLOW_SPRING]
+        self._shares = np.array([np.eye(joints)] * 2)
+        self._delayed = DelayedGains(robot)
+        self._filter_time, self._tuned_at = 0.0, -math.inf  # s; 0 while the gains are as given
+        self._law = (firsts, factors, points, jacobians, self._target, table, self._shares)
         self.torques(JointState(0.0, robot.home, np.zeros(joints)))  # No real step must compile.
         self.reset()
 
@@ -104,24 +113,48 @@ class ImpedanceController:
         self._timeline = _Timeline(0.0, 1.0, sample[None])
         self._timeline.fill(self._target, state.time)
         self._time = state.time
+        self._slow_spring.fill(0)
 
     def reset(self) -> None:
         """Forget the reference and its forces, and hold the posture of the next joint state."""
         self._timeline, self._time = None, -math.inf
         self._target.fill(0)
 
-    def torques(self, state: JointState, change: float = math.inf) -> Floats:
-        """(J,) in N m: within the robot's limits, and `change` times those of the last answer."""
+    def torques(self, state: JointState, change: float = math.inf, delay: float = 0.0) -> Floats:
+        """(J,) in N m: within the robot's limits, and `change` times those of the last answer.
+
+        `delay` is the mean time in seconds from a measurement to the torque that answers it.
+        """
         if not -math.inf < self._time <= state.time:
             self._begin(state)
         assert self._timeline is not None
-        self._time = state.time
+        step, self._time = state.time - self._time, state.time
         self._timeline.fill(self._target, state.time)
         self._positions[:], self._velocities[:] = state.positions, state.velocities
         for finger in self._fingers:
             forward(*finger)
-        self.saturated, self.farthest, self.lag = kernels.apply_law(*self._law, change)
+        catch_up = 1.0
+        if delay > _PROMPT:
+            if not 0 <= state.time - self._tuned_at < _RETUNING:
+                self._tune(delay)
+            catch_up = step / (step + self._filter_time)
+        elif self._filter_time:
+            self._shares[:] = np.eye(len(self._positions))
+            self._filter_time, self._tuned_at = 0.0, -math.inf
+        self.saturated, self.farthest, self.lag = kernels.apply_law(*self._law, change, catch_up)
         return self._torques.copy()
+
+    def _tune(self, delay: float) -> None:
+        gains, unit = self._gains, np.eye(len(self._positions))
+        square = np.zeros_like(unit)  # J' J
+        for own, (*_, jacobians, _) in zip(self.robot.slices, self._fingers, strict=True):
+            square[own, own] = jacobians[0].T @ jacobians[0]
+        stiffness = gains.stiffness * square + gains.joint_stiffness * unit
+        damping = gains.damping * square + gains.joint_damping * unit
+        self._shares[0], self._shares[1], self._filter_time = self._delayed.at(
+            self._positions, stiffness, damping, delay
+        )
+        self._tuned_at = self._time
 
     def _begin(self, state: JointState) -> None:
         if state.time < self._time:  # The robot has restarted, and the reference is of its past.

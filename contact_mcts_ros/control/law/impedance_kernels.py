@@ -12,7 +12,8 @@ from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, Out2, helpe
 from contact_mcts_ros.model.arrays import Floats
 
 # The rows of a table (ROWS, J) with a column for each joint.
-POSITION, VELOCITY, GRAVITY, DRIVER_DAMPING, MAX_TORQUE, EFFORT, TORQUE, ROWS = range(8)
+POSITION, VELOCITY, GRAVITY, DRIVER_DAMPING, MAX_TORQUE, EFFORT, TORQUE = range(7)
+SPRING, DAMPER, SLOW_SPRING, ROWS = range(7, 11)  # parts of the effort, and the first one filtered
 
 
 @kernel
@@ -44,7 +45,9 @@ def apply_law(
     jacobians: In1,
     target: In2,
     table: Out2,
+    shares: In3,
     change: float,
+    catch_up: float,
 ) -> tuple[bool, int, float]:
     """Replace the table's torques, each by at most `change` times its limit.
 
@@ -53,6 +56,8 @@ def apply_law(
         gains: K, D, Kq and Dq.
         points: (J + F, 3), each finger's joint origins and then its tip, in the world.
         jacobians: (3 J,), each finger's (3, n) in turn.
+        shares: (2, J, J), of the spring and of the damper that act at once. See `delay`.
+        catch_up: the share of its way to the spring that the slow spring goes in this step.
 
     Returns:
         Whether a motor is at its limit, the finger farthest from its target, and that distance.
@@ -63,25 +68,36 @@ def apply_law(
         first, end = firsts[finger], firsts[finger + 1]
         for j in range(first, end):
             wanted, rate = target[0, 6 * count + j], target[1, 6 * count + j]
-            table[EFFORT, j] = (
-                table[DRIVER_DAMPING, j] * rate
-                + gains[2] * (wanted - table[POSITION, j])
-                + gains[3] * (rate - table[VELOCITY, j])
-            )
+            table[EFFORT, j] = table[DRIVER_DAMPING, j] * rate
+            table[SPRING, j] = gains[2] * (wanted - table[POSITION, j])
+            table[DAMPER, j] = gains[3] * (rate - table[VELOCITY, j])
         square = 0.0
         for axis in range(3):
             k, row = 3 * finger + axis, 2 * first + axis * (end - first)
             error, rate = target[0, k] - points[end + finger, axis], target[1, k]
             for j in range(first, end):
                 rate -= jacobians[row + j] * table[VELOCITY, j]
-            force = gains[0] * error + gains[1] * rate + target[0, 3 * count + k]
             for j in range(first, end):
-                table[EFFORT, j] += jacobians[row + j] * force
+                table[EFFORT, j] += jacobians[row + j] * target[0, 3 * count + k]
+                table[SPRING, j] += jacobians[row + j] * gains[0] * error
+                table[DAMPER, j] += jacobians[row + j] * gains[1] * rate
             square += error * error
         if math.sqrt(square) > distance:
             farthest, distance = finger, math.sqrt(square)
+        _add_feedback(table, shares, first, end, catch_up)
         saturated |= _bound(table, first, end, change)
     return saturated, farthest, distance
+
+
+@helper
+def _add_feedback(table: Floats, shares: Floats, first: int, end: int, catch_up: float) -> None:
+    for j in range(first, end):
+        table[SLOW_SPRING, j] += catch_up * (table[SPRING, j] - table[SLOW_SPRING, j])
+    for j in range(first, end):
+        table[EFFORT, j] += table[SLOW_SPRING, j]
+        for k in range(first, end):
+            table[EFFORT, j] += shares[0, j, k] * (table[SPRING, k] - table[SLOW_SPRING, k])
+            table[EFFORT, j] += shares[1, j, k] * table[DAMPER, k]
 
 
 @helper

@@ -13,6 +13,7 @@ from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.safety.guard import GuardSettings
 from contact_mcts_ros.control.safety.joints import are_usable
+from contact_mcts_ros.control.safety.merger import Period
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
@@ -23,9 +24,13 @@ LIMIT_MARGIN = 0.05  # rad inside a limit at which that return ends
 FOLLOWING_ERROR = 0.05  # m between a tip and its reference, beyond which it counts as blocked
 _BLOCKED_TIME = 0.3  # s for which that must last: a finger that was only knocked is back sooner
 _SLACK = 0.02  # rad past a limit that are not worth giving up a grasp for
-_HICCUP = 0.03  # s: after a longer gap, the fingers glide back to their reference
+_HICCUP = (
+    0.029  # s: after a state that is later than this, the fingers glide back to their reference
+)
 _GRASP_LOST = 0.03  # m: a tip that went this far during a gap is no longer on the object
 _SHORTEST_DT = 1e-6  # s between a reference's samples
+# Periods from a state to its torque: half of one as it is held, and one as many robots apply it late.
+_DELAY = 1.5
 _MOST_PERIODS = 10  # ms of change in torque that one answer to a slow robot may bring
 
 
@@ -67,6 +72,7 @@ class SafeController:
         self.epoch = secrets.randbits(31)  # Another process must not repeat it.
         self.reason = "impedance_controller has started anew."
         self.state: JointState | None = None
+        self.period = Period()  # of the states
         self._state_timeout = state_timeout
         self._rise_time = torque_rise_time
         self._following_error = following_error
@@ -99,15 +105,19 @@ class SafeController:
             if self.state is not None:
                 self._return_to_limits(self.state)
 
-    def torques(self, state: JointState) -> Floats:
-        """(J,) in N m: within the limits, and near to the last answer."""
+    def torques(self, state: JointState, lag: float = 0.0) -> Floats:
+        """(J,) in N m: within the limits, and near to the last answer.
+
+        `lag` is the seconds by which the state's values tend to be older than its time.
+        """
         previous, self.state = self.state, state
         gap = 0.0 if previous is None else state.time - previous.time
         if previous is None:
             self._return_to_limits(state, slack=0.0)
-        elif not 0 <= gap <= min(_HICCUP, self._state_timeout):
+        elif not 0 <= gap <= min(self.period.seconds + _HICCUP, self._state_timeout):
             self._bridge_gap(previous, state)
             gap = 0.0
+        self.period.note(gap)
         if self.law.lag <= self._following_error or self._reference is None:
             self._followed_at = state.time
         elif state.time > self._followed_at + _BLOCKED_TIME:
@@ -116,7 +126,7 @@ class SafeController:
             self.mode = Mode.READY
         periods = min(max(round(gap * 1000), 1), _MOST_PERIODS)
         change = math.inf if previous is None else periods / 1000 / self._rise_time
-        return self.law.torques(state, change)
+        return self.law.torques(state, change, _DELAY * self.period.seconds + lag)
 
     def _give_way(self, state: JointState) -> None:
         """Hold where the fingers are, so that none pushes on, or springs once it is free."""

@@ -25,30 +25,43 @@ class JointMatcher:
     def __init__(self, robot: Robot) -> None:
         self._robot = robot
         self._names: list[str] | None = None
+        self._joints: tuple[int, ...] = ()
         self._places: Ints = np.zeros(0, dtype=int)
+
+    def find(self, names: list[str]) -> tuple[tuple[int, ...], Ints]:
+        """Which of the robot's joints are named, by rising index, and their places in `names`."""
+        if names != self._names:
+            own = self._robot.joint_names
+            for name in own:
+                if names.count(name) > 1:
+                    raise InvalidInputError(f"name: {name} is repeated. Give each joint once.")
+            self._joints = tuple(j for j, name in enumerate(own) if name in names)
+            self._places = np.array([names.index(own[j]) for j in self._joints], dtype=int)
+            self._names = list(names)
+        return self._joints, self._places
 
     def pick(self, names: list[str], values: Sequence[float], field: str) -> Floats:
         """(J,) in the order of `Robot.joint_names`. Raises InvalidInputError, naming `field`."""
-        if names != self._names:
-            self._places, self._names = self._find(names), list(names)
+        own = self._robot.joint_names
+        if len(self.find(names)[0]) < len(own):
+            raise InvalidInputError(
+                f"name: {next(name for name in own if name not in names)} is missing. "
+                f"{self._robot.name} needs each of these once: {', '.join(own)}."
+            )
+        return self.pick_named(names, values, field)
+
+    def pick_named(self, names: list[str], values: Sequence[float], field: str) -> Floats:
+        """As `pick`, for only those joints that `find` gives."""
+        joints, places = self.find(names)
         if len(values) != len(names):
             raise InvalidInputError(
                 f"{field}: {len(values)} values for {len(names)} names. Give one for each name."
             )
-        picked: Floats = np.asarray(values, dtype=float)[self._places]
+        picked: Floats = np.asarray(values, dtype=float)[places]
         if not are_usable(picked.tolist()):
             worst = int(np.argmax(np.abs(picked)))  # NaN counts as the largest.
             raise InvalidInputError(
-                f"{field}: {self._robot.joint_names[worst]} is {picked[worst]}. "
+                f"{field}: {self._robot.joint_names[joints[worst]]} is {picked[worst]}. "
                 "It must be a finite number in SI units."
             )
         return picked
-
-    def _find(self, names: list[str]) -> Ints:
-        for name in self._robot.joint_names:
-            if (count := names.count(name)) != 1:
-                raise InvalidInputError(
-                    f"name: {name} is {'repeated' if count else 'missing'}. {self._robot.name} "
-                    f"needs each of these once: {', '.join(self._robot.joint_names)}."
-                )
-        return np.array([names.index(name) for name in self._robot.joint_names])

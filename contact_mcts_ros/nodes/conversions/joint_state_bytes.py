@@ -6,68 +6,103 @@ the stamp and the numbers change, so their places are found once, then read and 
 
 from __future__ import annotations
 
+import collections
+import math
 import operator
 import struct
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs import msg as sensor
 
-from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.safety.joints import JointMatcher, are_usable
+from contact_mcts_ros.control.safety.merger import Reading, Stamp
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.scene import Robot
-
-Stamp = tuple[int, int]  # seconds and nanoseconds
 
 _LITTLE_ENDIAN = b"\x00\x01"  # how a message in plain little-endian CDR begins
 _BODY = 4  # bytes of that preamble; alignment counts from its end
 _STAMP = struct.Struct("=iI")
 _AFTER_STAMP = _BODY + _STAMP.size
+_MOST_LAYOUTS = 32  # that are remembered: about one for each publisher
+_NOTHING = Reading((0, 0), 0.0, (), np.zeros(0), None)
 
 
 class StateReader:
     """Gives what rclpy and a JointMatcher would, which do the work whenever anything is unusual."""
 
     def __init__(self, robot: Robot) -> None:
-        self._robot, self._matcher = robot, JointMatcher(robot)
-        self._layout: struct.Struct | None = None
-        self._fixed: tuple[Any, ...] = ()
-        self._fixed_parts: Callable[[tuple[Any, ...]], Any] = tuple
-        self._numbers: Callable[[tuple[Any, ...]], Any] = tuple
+        self.other_names: list[str] = []  # some that have come, and are none of the robot's
+        self._own_names, self._matcher = robot.joint_names, JointMatcher(robot)
+        self._layouts: collections.deque[_Layout] = collections.deque(maxlen=_MOST_LAYOUTS)
 
-    def read(self, data: bytes) -> tuple[Stamp, JointState]:
-        """Raises InvalidInputError for joints that are missing, repeated or not finite."""
-        if self._layout is not None and len(data) >= self._layout.size:
-            fields = self._layout.unpack_from(data)
-            if self._fixed_parts(fields) == self._fixed and are_usable(
-                own := self._numbers(fields)
-            ):
-                values, count = np.array(own), len(own) // 2
-                return _stamped(fields[1], fields[2], values[:count], values[count:])
+    def read(self, data: bytes) -> Reading:
+        """Raises InvalidInputError for joints of the robot that are repeated or not finite.
+
+        Velocities count as not given if one is NaN, which is how ros2_control says so.
+        """
+        for layout in self._layouts:
+            if data.startswith(layout.head, _AFTER_STAMP) and (reading := layout.read(data)):
+                return reading
         message = deserialize_message(data, sensor.JointState)
-        positions = self._matcher.pick(message.name, message.position, "position")
-        velocities = self._matcher.pick(message.name, message.velocity, "velocity")
+        names, stamp, speeds = message.name, message.header.stamp, message.velocity
+        joints, places = self._matcher.find(names)
+        self.other_names = [n for n in names if n not in self._own_names] or self.other_names
+        reading = _NOTHING
+        if joints:
+            positions = self._matcher.pick_named(names, message.position, "position")
+            unknown = len(speeds) == len(names) and any(math.isnan(speeds[i]) for i in places)
+            velocities = None
+            if len(speeds) and not unknown:
+                velocities = self._matcher.pick_named(names, speeds, "velocity")
+            time = stamp.sec + stamp.nanosec / 1e9
+            reading = Reading((stamp.sec, stamp.nanosec), time, joints, positions, velocities)
         if data.startswith(_LITTLE_ENDIAN):
-            self._learn(data, message)
-        return _stamped(
-            message.header.stamp.sec, message.header.stamp.nanosec, positions, velocities
-        )
+            self._layouts.appendleft(
+                _Layout(data, len(names), len(speeds), joints, places.tolist())
+            )
+        return reading
 
-    def _learn(self, data: bytes, message: sensor.JointState) -> None:
-        names, end = message.name, _AFTER_STAMP
-        for is_text in (True, False, *[True] * len(names), False):  # frame, count, names, count
+
+class _Layout:
+    """Where the numbers are in all messages that have one frame, names and count of values."""
+
+    def __init__(
+        self, data: bytes, names: int, speeds: int, joints: tuple[int, ...], places: list[int]
+    ) -> None:
+        """`names` and `speeds` are counts, and `places` says which names are these `joints`."""
+        end = _AFTER_STAMP
+        for is_text in (True, False, *[True] * names, False):  # frame, count, names, count
             end += -end % 4
             end += 4 + is_text * int.from_bytes(data[end : end + 4], "little")
-        padding, count = -(end - _BODY) % 8, len(names)
-        # The preamble, the stamp, the names, the positions, and the velocities with their count.
-        self._layout = struct.Struct(f"<2s2xiI{end - _AFTER_STAMP}s{padding}x{count}dI4x{count}d")
-        self._fixed_parts = operator.itemgetter(0, 3, 4 + count)
-        self._fixed = self._fixed_parts(self._layout.unpack_from(data))
-        places = [4 + names.index(name) for name in self._robot.joint_names]
-        self._numbers = operator.itemgetter(*places, *(place + count + 1 for place in places))
+        self.head, self._joints, self._speeds = data[_AFTER_STAMP:end], joints, speeds
+        # The preamble, the stamp, the positions, and the velocities after their count.
+        skipped, rest = len(self.head) + -(end - _BODY) % 8, f"4x{speeds}d" * bool(speeds)
+        self._struct = struct.Struct(f"<2s2xiI{skipped}x{names}dI{rest}")
+        self._count_at = 3 + names
+        wanted = [3 + i for i in places] + [4 + names + i for i in places if speeds]
+        self._numbers = operator.itemgetter(1, 2, *wanted)
+
+    def read(self, data: bytes) -> Reading | None:
+        """None if the message differs after its head, or has a fault."""
+        if not self._joints:
+            return _NOTHING
+        if len(data) < self._struct.size:
+            return None
+        fields = self._struct.unpack_from(data)
+        if fields[0] != _LITTLE_ENDIAN or fields[self._count_at] != self._speeds:
+            return None
+        sec, nanosec, *numbers = self._numbers(fields)
+        count, has_speeds = len(self._joints), self._speeds > 0
+        if not are_usable(numbers):
+            if not (are_usable(numbers[:count]) and any(map(math.isnan, numbers))):
+                return None
+            has_speeds = False
+        values = np.array(numbers)
+        velocities = values[count:] if has_speeds else None
+        return Reading(
+            (sec, nanosec), sec + nanosec / 1e9, self._joints, values[:count], velocities
+        )
 
 
 class TorqueWriter:
@@ -85,9 +120,3 @@ class TorqueWriter:
         """`torques` (J,) are float64."""
         parts = self._preamble, _STAMP.pack(*stamp), self._names, torques.tobytes(), self._end
         return b"".join(parts)
-
-
-def _stamped(
-    sec: int, nanosec: int, positions: Floats, velocities: Floats
-) -> tuple[Stamp, JointState]:
-    return (sec, nanosec), JointState(sec + nanosec / 1e9, positions, velocities)

@@ -3,7 +3,6 @@ import math
 
 import numpy as np
 import pytest
-from contact_mcts_ros.srv import PlanContacts
 from geometry_msgs.msg import Point, Quaternion
 from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import Header
@@ -20,6 +19,7 @@ from contact_mcts_ros.model.scene import Scene, Table
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.nodes.conversions import plans as conversions
 from contact_mcts_ros.nodes.conversions.scenes import object_from_message, object_to_message
+from contact_mcts_ros.srv import PlanContacts
 from ros_requests import pose, slide
 
 OWN = Scene.usual(load_robot("trifinger_pro"))

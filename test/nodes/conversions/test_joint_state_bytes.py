@@ -19,7 +19,10 @@ NAMES = list(PRO.joint_names)
 WORDS = st.text("abcé", max_size=9)
 LAYOUTS = st.tuples(
     WORDS,
-    st.lists(WORDS, max_size=3).flatmap(lambda others: st.permutations(NAMES + others)),
+    st.tuples(st.sampled_from([NAMES, NAMES[:1], NAMES[4:], []]), st.lists(WORDS, max_size=3))
+    .map(lambda parts: parts[0] + parts[1])
+    .flatmap(st.permutations),
+    st.sampled_from(["given", "empty", "nan"]),
     st.booleans(),
 )
 
@@ -32,28 +35,36 @@ def with_values(data, old, new):
 @settings(derandomize=True, max_examples=60, deadline=None)
 @given(st.lists(LAYOUTS, min_size=1, max_size=3))
 def test_any_layout_is_read_as_rclpy_reads_it_and_directly_the_second_time(layouts):
-    reader, random = StateReader(PRO), np.random.default_rng(0)
-    for frame, names, has_effort in layouts:
+    reader, random, messages = StateReader(PRO), np.random.default_rng(0), []
+    for frame, names, velocity, has_effort in layouts:
         first, second = random.normal(size=(2, 2, len(names)))
+        if velocity == "nan":
+            first[1] = second[1] = np.nan
         data = serialize_message(
             JointState(
                 header=Header(stamp=Time(sec=1_800_000_000, nanosec=999_999_999), frame_id=frame),
                 name=names,
                 position=first[0].tolist(),
-                velocity=first[1].tolist(),
+                velocity=[] if velocity == "empty" else first[1].tolist(),
                 effort=[1.0] * len(names) * has_effort,
             )
         )
         later = with_values(with_values(data, first[0], second[0]), first[1], second[1])
-        answers = [reader.read(data)]
+        messages.append((names, velocity, (reader.read(data), first), (later, second)))
+    for names, velocity, slow, (later, second) in messages:
         with pytest.MonkeyPatch.context() as patch:
             patch.delattr(joint_state_bytes, "deserialize_message")
-            answers.append(reader.read(later))
-        places = [names.index(name) for name in NAMES]
-        for (stamp, state), values in zip(answers, (first, second), strict=True):
-            assert stamp == (1_800_000_000, 999_999_999)
-            assert state.positions.tolist() == values[0, places].tolist()
-            assert state.velocities.tolist() == values[1, places].tolist()
+            direct = reader.read(later), second
+        own = [name for name in NAMES if name in names]
+        places = [names.index(name) for name in own]
+        for reading, values in (slow, direct):
+            assert [NAMES[j] for j in reading.joints] == own
+            assert reading.positions.tolist() == values[0, places].tolist()
+            assert not own or reading.stamp == (1_800_000_000, 999_999_999)
+            if own and velocity == "given":
+                assert reading.velocities.tolist() == values[1, places].tolist()
+            else:
+                assert reading.velocities is None
 
 
 @pytest.mark.parametrize(
@@ -61,9 +72,9 @@ def test_any_layout_is_read_as_rclpy_reads_it_and_directly_the_second_time(layou
     [
         {"position": [np.nan] + [0.0] * 8},
         {"velocity": [0.0] * 8 + [np.inf]},
-        {"velocity": [], "effort": [0.0] * 10},
+        {"velocity": [0.0] * 8, "effort": [0.0] * 10},
         {"position": [0.0] * 10},
-        {"name": [NAMES[0].upper(), *NAMES[1:]]},
+        {"name": [NAMES[3], *NAMES[1:]]},
     ],
 )
 def test_a_known_layout_hides_no_fault(changes):

@@ -4,9 +4,9 @@ import signal
 import sys
 
 import pytest
-from contact_mcts_ros.msg import Status
 from sensor_msgs.msg import JointState
 
+from contact_mcts_ros.msg import Status
 from contact_mcts_ros.nodes.parts.robot_topics import NEWEST
 from ros_requests import ask, has_ended, nodes_of, slide, wait_for_graph
 

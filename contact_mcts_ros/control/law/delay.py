@@ -1,0 +1,65 @@
+"""Gains that stay stable when the torques act late, as they do on a robot with slow joint states.
+
+A delay h turns a spring K into the negative damping K h, and a damper that is strong for the mass
+that it moves overshoots. With M the inertia and B the driver's damping, all in joint space:
+
+    D' = min(D + K h, B + a M / h)        K' = min(K, b (B + D') / h)
+
+The rest of the spring, K - K', acts through a low-pass filter. So a steady load meets the whole
+stiffness at any rate, and only the response to a sudden one is softer.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+import pinocchio as pin
+
+from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
+from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.scene import Robot
+
+_DAMPING_SHARE = 0.6  # a; the loop is unstable from pi / 2
+_STIFFNESS_SHARE = 0.5  # b; it is unstable from about 1
+_FILTER = 4  # times h K / K': the filter's time constant
+_LEAST = 1e-9  # on a diagonal, for massless links and gains of zero
+
+
+class DelayedGains:
+    """Use each instance from one thread."""
+
+    def __init__(self, robot: Robot) -> None:
+        self._body = rigid_body_model(robot)
+        self._data = self._body.model.createData()
+        self._least = _LEAST * np.eye(len(robot.joint_names))
+        self._driver = np.diag(robot.damping) + self._least
+
+    def at(
+        self, positions: Floats, stiffness: Floats, damping: Floats, delay: float
+    ) -> tuple[Floats, Floats, float]:
+        """K' / K and D' / D as matrices (J, J), and the filter's time constant in seconds.
+
+        Args:
+            positions: (J,), rad.
+            stiffness: K, (J, J) in N m/rad.
+            damping: D, (J, J) in N m s/rad.
+            delay: h, the mean seconds from a measurement to the torque that answers it.
+        """
+        body = self._body
+        upper = np.triu(pin.crba(body.model, self._data, body.configuration(positions)))
+        inertia = (upper + np.triu(upper, 1).T)[np.ix_(body.order, body.order)]
+        most = self._driver + _DAMPING_SHARE * inertia / delay
+        damper, _ = _capped(damping + delay * stiffness, most)
+        spring, excess = _capped(stiffness, _STIFFNESS_SHARE * (self._driver + damper) / delay)
+        return (
+            np.linalg.solve(stiffness + self._least, spring).T,
+            np.linalg.solve(damping + self._least, damper).T,
+            _FILTER * delay * max(excess, 1.0),
+        )
+
+
+def _capped(gain: Floats, cap: Floats) -> tuple[Floats, float]:
+    """The lesser of two symmetric matrices in each direction, and the largest ratio of the two."""
+    root = np.linalg.cholesky(cap)
+    ratios, axes = np.linalg.eigh(np.linalg.solve(root, np.linalg.solve(root, gain).T))
+    modes = root @ axes
+    return (modes * np.clip(ratios, 0, 1)) @ modes.T, float(ratios[-1])
