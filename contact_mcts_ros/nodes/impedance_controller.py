@@ -26,6 +26,7 @@ from contact_mcts_ros.nodes.parts.wakeful_node import WakefulNode
 
 _REPORT_PERIOD = 0.01  # s of the robot's clock, to the nearest state
 _SLOWEST_REPORT = 0.05  # s of wall time, for a simulator in slow motion
+_RECOVERY = 1.0  # s of usable states after which a broken one no longer counts as a fault
 _REFUSAL_MEMORY = 30.0  # s: a goal learns only at its end that the fingers did not follow
 _LONGEST_PERIOD = 0.0125  # s between states: 100 Hz, and some room for jitter
 _TOO_SLOW = (
@@ -73,7 +74,7 @@ class ImpedanceControllerNode(WakefulNode):
         self._missing: list[str] = []  # the joints that the log last named
         self._report = ControllerState(robot=robot.name, epoch=self._controller.epoch)
         self._answers = self._missed = self._saturated = self._rejected = 0
-        self._reported_at = self._reported_time = -math.inf
+        self._reported_at = self._reported_time = self._rejected_at = -math.inf
 
         self._torques = self.create_publisher(sensor.JointState, topics.TORQUES, topics.TO_ANYONE)
         self._reports = self.create_publisher(ControllerState, topics.CONTROLLER_STATES, 1)
@@ -93,8 +94,8 @@ class ImpedanceControllerNode(WakefulNode):
         try:
             merged = self._merger.take(self._reader.read(data))
         except InvalidInputError as error:
-            self._rejected += 1
-            self._diagnostics.complain(topics.STATES, error)
+            self._rejected, self._rejected_at = self._rejected + 1, time.monotonic()
+            self._diagnostics.complain(topics.STATES, error, math.inf)
             return
         if merged is None:
             return
@@ -152,6 +153,8 @@ class ImpedanceControllerNode(WakefulNode):
 
     def _diagnose(self) -> Report:
         controller, age = self._controller, time.monotonic() - self.arrival
+        if self.arrival > self._rejected_at + _RECOVERY:
+            self._diagnostics.withdraw(topics.STATES)
         period = controller.period.seconds
         values = self._diagnostics.loop_values(self._answers, self._missed, self._saturated)
         values |= {"joint_states_age": age, "rejected_states": self._rejected}

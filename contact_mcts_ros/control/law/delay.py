@@ -21,38 +21,60 @@ from contact_mcts_ros.model.scene import Robot
 _DAMPING_SHARE = 0.6  # a; the loop is unstable from pi / 2
 _STIFFNESS_SHARE = 0.5  # b; it is unstable from about 1
 _FILTER = 4  # times h K / K': the filter's time constant
+# kg at a tip for each newton that it presses with. A grasp needs its stiffness at once, and can
+# have it: the force is about the object's weight, 0.1 kg a newton, and a tip moves a part of that.
+_MASS_PER_FORCE = 0.03
 _LEAST = 1e-9  # on a diagonal, for massless links and gains of zero
 
 
 class DelayedGains:
     """Use each instance from one thread."""
 
-    def __init__(self, robot: Robot) -> None:
+    def __init__(self, robot: Robot, gains: Floats) -> None:
+        """`gains` are the law's K, D, Kq and Dq."""
+        self._slices, self._gains = robot.slices, gains
         self._body = rigid_body_model(robot)
         self._data = self._body.model.createData()
-        self._least = _LEAST * np.eye(len(robot.joint_names))
-        self._driver = np.diag(robot.damping) + self._least
+        self._unit = np.eye(len(robot.joint_names))
+        self._driver = np.diag(robot.damping + _LEAST)
 
     def at(
-        self, positions: Floats, stiffness: Floats, damping: Floats, delay: float
+        self,
+        positions: Floats,
+        jacobians: list[Floats],
+        errors: Floats,
+        forces: Floats,
+        delay: float,
     ) -> tuple[Floats, Floats, float]:
         """K' / K and D' / D as matrices (J, J), and the filter's time constant in seconds.
 
         Args:
             positions: (J,), rad.
-            stiffness: K, (J, J) in N m/rad.
-            damping: D, (J, J) in N m s/rad.
+            jacobians: (3, n) for each finger of n joints.
+            errors: (F, 3), m in the world, from each tip to its reference.
+            forces: (F, 3), N in the world, of the reference.
             delay: h, the mean seconds from a measurement to the torque that answers it.
         """
-        body = self._body
+        body, unit = self._body, self._unit
+        tip_stiffness, tip_damping, joint_stiffness, joint_damping = self._gains
         upper = np.triu(pin.crba(body.model, self._data, body.configuration(positions)))
         inertia = (upper + np.triu(upper, 1).T)[np.ix_(body.order, body.order)]
+        stiffness, damping = joint_stiffness * unit, joint_damping * unit
+        for own, jacobian, error, force in zip(
+            self._slices, jacobians, errors, forces, strict=True
+        ):
+            square, size = jacobian.T @ jacobian, float(np.linalg.norm(force))
+            stiffness[own, own] += tip_stiffness * square
+            damping[own, own] += tip_damping * square
+            if size:  # A tip that has lost the object gives way until its spring cancels the force.
+                pressing = min(max(size + tip_stiffness * (error @ force) / size, 0.0), size)
+                inertia[own, own] += _MASS_PER_FORCE * pressing * square
         most = self._driver + _DAMPING_SHARE * inertia / delay
         damper, _ = _capped(damping + delay * stiffness, most)
         spring, excess = _capped(stiffness, _STIFFNESS_SHARE * (self._driver + damper) / delay)
         return (
-            np.linalg.solve(stiffness + self._least, spring).T,
-            np.linalg.solve(damping + self._least, damper).T,
+            np.linalg.solve(stiffness + _LEAST * unit, spring).T,
+            np.linalg.solve(damping + _LEAST * unit, damper).T,
             _FILTER * delay * max(excess, 1.0),
         )
 

@@ -82,11 +82,10 @@ class ImpedanceController:
             for i, (chain, own) in enumerate(zip(self._hand.chains, robot.slices, strict=True))
         ]
         firsts = np.array([*(own.start for own in robot.slices), joints])
-        self._gains = gains or Gains()
-        factors = np.array(astuple(self._gains), dtype=float)
+        factors = np.array(astuple(gains or Gains()), dtype=float)
         self._slow_spring = table[kernels.SLOW_SPRING]
         self._shares = np.array([np.eye(joints)] * 2)
-        self._delayed = DelayedGains(robot)
+        self._delayed = DelayedGains(robot, factors)
         self._filter_time, self._tuned_at = 0.0, -math.inf  # s; 0 while the gains are as given
         self._law = (firsts, factors, points, jacobians, self._target, table, self._shares)
         self.torques(JointState(0.0, robot.home, np.zeros(joints)))  # No real step must compile.
@@ -145,14 +144,12 @@ class ImpedanceController:
         return self._torques.copy()
 
     def _tune(self, delay: float) -> None:
-        gains, unit = self._gains, np.eye(len(self._positions))
-        square = np.zeros_like(unit)  # J' J
-        for own, (*_, jacobians, _) in zip(self.robot.slices, self._fingers, strict=True):
-            square[own, own] = jacobians[0].T @ jacobians[0]
-        stiffness = gains.stiffness * square + gains.joint_stiffness * unit
-        damping = gains.damping * square + gains.joint_damping * unit
+        tips = self._points[self._tip_rows]
+        errors = self._target[0, : tips.size].reshape(-1, 3) - tips
+        forces = self._target[0, self._forces].reshape(-1, 3)
+        jacobians = [jacobian[0] for *_, jacobian, _ in self._fingers]
         self._shares[0], self._shares[1], self._filter_time = self._delayed.at(
-            self._positions, stiffness, damping, delay
+            self._positions, jacobians, errors, forces, delay
         )
         self._tuned_at = self._time
 

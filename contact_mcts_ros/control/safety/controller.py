@@ -24,12 +24,10 @@ LIMIT_MARGIN = 0.05  # rad inside a limit at which that return ends
 FOLLOWING_ERROR = 0.05  # m between a tip and its reference, beyond which it counts as blocked
 _BLOCKED_TIME = 0.3  # s for which that must last: a finger that was only knocked is back sooner
 _SLACK = 0.02  # rad past a limit that are not worth giving up a grasp for
-_HICCUP = (
-    0.029  # s: after a state that is later than this, the fingers glide back to their reference
-)
+_HICCUP = 0.029  # s: after a state that is so late, the fingers glide back to their reference
 _GRASP_LOST = 0.03  # m: a tip that went this far during a gap is no longer on the object
 _SHORTEST_DT = 1e-6  # s between a reference's samples
-# Periods from a state to its torque: half of one as it is held, and one as many robots apply it late.
+# Periods from a state to its torque: that is held for one, and many robots apply it one late.
 _DELAY = 1.5
 _MOST_PERIODS = 10  # ms of change in torque that one answer to a slow robot may bring
 
@@ -153,7 +151,10 @@ class SafeController:
         self._reference = None
         if self.mode is not Mode.STOPPED:
             cause = f"was silent for {gap:.2f} s" if gap > 0 else f"went back by {-gap:.3f} s"
-            self._begin_epoch(Mode.READY, f"joint_states {cause}, so the fingers were stopped.")
+            hint = " Do two nodes publish the same joints?" * (-self._state_timeout < gap < 0)
+            self._begin_epoch(
+                Mode.READY, f"joint_states {cause}, so the fingers were stopped.{hint}"
+            )
             self._return_to_limits(state)
 
     def _return_to_limits(self, state: JointState, slack: float = _SLACK) -> None:

@@ -78,13 +78,13 @@ class JointMerger:
         if len(joints) == self._count and velocities is not None and len(self._sources) < 2:
             self._whole = reading
             return stamp, JointState(time, positions, velocities), 0.0
+        if not joints:
+            return None
         if self._whole is not None:
             self._forget()
             self._store(self._whole)
             self._answered, self._whole = self._whole.time, None
             self._sources[0].fresh = False
-        if not joints:
-            return None
         was_fresh = any(each.fresh and each.last.joints == joints for each in self._sources)
         source = self._store(reading)
         if source is None or None in self._owners:
