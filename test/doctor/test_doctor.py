@@ -1,5 +1,6 @@
 """`contact-mcts doctor`, on a computer that is given each fault."""
 
+import importlib.util
 import os
 import re
 import subprocess
@@ -40,6 +41,12 @@ def test_a_computer_for_simulation_has_no_fault(monkeypatch, tmp_path):
     assert status == 0
     for subject in ("Python", "ROS 2", "Libraries", "Simulator", "Network"):
         assert re.search(f"^ok +{subject}:", text, re.MULTILINE), text
+    frames = (
+        "ok +Frames"
+        if importlib.util.find_spec("tf2_ros")
+        else "warning +Frames: tf2_ros is missing"
+    )
+    assert re.search(frames, text), text
     assert re.search(r"warning +Kernel cache: (\d+) of \1 .*\n +Run `contact-mcts compile`", text)
 
 

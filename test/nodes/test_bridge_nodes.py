@@ -17,6 +17,7 @@ from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.msg import ControllerState, FingertipReference
 from contact_mcts_ros.nodes.conversions.plans import LATCHED
 from contact_mcts_ros.nodes.conversions.references import reference_to_message
+from contact_mcts_ros.nodes.parts.diagnostics import causes_in
 from contact_mcts_ros.nodes.parts.robot_topics import NEWEST, seconds_of, stamp_of
 from faulty_driver import CAMERA_DELAY, CLOCK_START, PRO, FaultyDriver, assert_comes_to_rest
 from watching import diagnosis, joints_after, newest, pass_time, position_of, time_of
@@ -117,6 +118,7 @@ def test_broken_torques_and_a_driver_error_are_reported(driver, ros):
         ros, "trifinger_bridge", lambda _, v: v["rejected_torques"] > 10 and v["loop_rate"]
     )
     assert status.level != DiagnosticStatus.OK
+    assert "Ignoring joint_torques" in causes_in(status)
     assert all(driver.is_hold(step) for step in range(driver.step))
     driver.error = "Encoder error on board 2"
     status, _ = diagnosis(ros, "trifinger_bridge", lambda status, _: driver.error in status.message)

@@ -16,6 +16,7 @@ from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.msg import ControllerState, FingertipReference
+from contact_mcts_ros.nodes.parts.peer_reports import PeerReports
 from contact_mcts_ros.nodes.parts.robot_topics import stamp_of
 from contact_mcts_ros.nodes.parts.wakeful_node import WakefulNode
 from watching import diagnosis, trigger
@@ -36,25 +37,25 @@ def gravity():
 class Robot:
     def __init__(self, ros, qos=10):
         self._ros, self.answers = ros, []
-        self._states = ros.node.create_publisher(JointState, "joint_states", qos)
+        self.states = ros.node.create_publisher(JointState, "joint_states", qos)
         self._torques = ros.node.create_subscription(
             JointState, "joint_torques", self.answers.append, qos
         )
         first = self.send()
-        repeats = ros.node.create_timer(0.1, lambda: self._states.publish(first))
+        repeats = ros.node.create_timer(0.1, lambda: self.states.publish(first))
         self.answer_to(first)
         ros.node.destroy_timer(repeats)
         self.ask()
         self.answers.clear()
 
     def close(self):
-        self._ros.node.destroy_publisher(self._states)
+        self._ros.node.destroy_publisher(self.states)
         self._ros.node.destroy_subscription(self._torques)
 
     def send(self, name=NAMES, position=HOME, velocity=REST):
         message = JointState(name=name, position=position, velocity=velocity)
         message.header.stamp = stamp_of(next(MILLISECONDS) / 1000)
-        self._states.publish(message)
+        self.states.publish(message)
         return message
 
     def answer_to(self, state):
@@ -161,6 +162,44 @@ def test_broken_references_are_ignored_and_stop_latches(ros, controller, robot):
         "The reset", lambda: robot.ask() is None or reports[-1].mode == ControllerState.READY
     )
     assert pull_after() > 0.01
+
+
+@pytest.mark.parametrize("velocities", [True, False])
+def test_two_publishers_at_100_hz_are_merged_and_missing_joints_are_named(ros, robot, velocities):
+    reports, peers = ros.collect(ControllerState, "controller_state"), PeerReports(ros.node)
+    other = ros.node.create_publisher(JointState, "joint_states", 10)
+    ros.wait_for(
+        "A report", lambda: robot.ask() is None or (reports and other.get_subscription_count())
+    )
+    speeds, start = np.linspace(-0.02, 0.02, 9), next(MILLISECONDS) / 1000
+
+    def send(publisher, joints, step):
+        message = JointState(
+            name=NAMES[joints], position=(HOME + speeds * step / 100)[joints].tolist()
+        )
+        message.velocity = speeds[joints].tolist() * velocities
+        message.header.stamp = stamp_of(start + step / 100)
+        publisher.publish(message)
+        return message
+
+    for step in range(1, 21):
+        other.publish(JointState(name=["turntable"], position=[1.0]))
+        send(other, slice(8, 3, -1), step)
+        robot.answer_to(last := send(robot.states, slice(4), step))
+    ros.wait_for("The last report", lambda: reports[-1].header.stamp == last.header.stamp)
+    ros.wait_for(
+        "Both halves", lambda: list(reports[-1].position) == pytest.approx(HOME + speeds * 0.2)
+    )
+    assert list(reports[-1].velocity) == pytest.approx(speeds, abs=1e-4)
+    assert reports[-1].epoch == reports[0].epoch
+    if not velocities:
+        for step in range(21, 29):
+            send(robot.states, slice(4), step)
+        words = f"missing from it: {', '.join(NAMES[4:])}. It has others, such as ['turntable']"
+        ros.wait_for("The missing joints' names", lambda: words in peers.causes(), 60)
+    ros.node.destroy_publisher(other)
+    for _ in range(300):  # The next test's stamps go on from these.
+        next(MILLISECONDS)
 
 
 def test_refused_priority_is_a_warning_that_says_what_to_do(monkeypatch):

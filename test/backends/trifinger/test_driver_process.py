@@ -268,14 +268,18 @@ def test_past_a_hard_limit_the_drivers_words_come_through(start):
 def test_undetected_and_doubtful_poses_are_dropped(start):
     driver, bridge = start()
     until(lambda: bridge.sightings)
-    for detected, confidence in ((False, 1.0), (True, 0.7)):
+    for detected, confidence, cause in (
+        (False, 1.0, "detects nothing"),
+        (True, 0.7, "is 0.7, under"),
+    ):
         driver.detected, driver.confidence = detected, confidence
         dropped, since = bridge.link.health.dropped_poses, CLOCK_START + driver.step / 1000
         driver.run_for(300)
         until(lambda dropped=dropped: bridge.link.health.dropped_poses > dropped)
         assert bridge.sightings[-1].time < since
+        until(lambda cause=cause: cause in bridge.link.health.tracker)
     driver.confidence = 0.8
-    until(lambda: bridge.sightings[-1].time > since)
+    until(lambda: bridge.sightings[-1].time > since and not bridge.link.health.tracker)
     assert bridge.states[-1].time - bridge.sightings[-1].time > CAMERA_DELAY
     assert bridge.sightings[-1].pose.position == pytest.approx([0, 0, 0.0325], abs=0.002)
 
