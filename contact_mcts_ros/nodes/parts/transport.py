@@ -16,7 +16,7 @@ from xml.etree import ElementTree
 import rclpy
 
 from contact_mcts_ros.files.resources import share_folder
-from contact_mcts_ros.host.network import LOCALHOST_ONLY, RANGE
+from contact_mcts_ros.host.network import LOCALHOST_ONLY, RANGE, is_humble, searches_only_here
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 
 _TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
@@ -48,21 +48,13 @@ def udp_settings(library: str, environment: Mapping[str, str]) -> dict[str, str]
         or any(map(os.path.exists, _USERS_FILES))
     ):
         return {}
+    if not searches_only_here(environment):
+        return {_TRANSPORTS: "UDPv4"}
     # ROS's own ways to stay on this computer always add shared memory, so a profile replaces them.
     profile = _PROFILES[library]
-    distribution, only_local = environment.get("ROS_DISTRO"), environment.get(LOCALHOST_ONLY) == "1"
-    if distribution == "humble":
-        if only_local:
-            return {LOCALHOST_ONLY: "", profile: _profile_file("localhost_humble.xml")}
-    elif (only_local and distribution == "jazzy") or (
-        environment.get(RANGE) == "LOCALHOST" and not environment.get("ROS_STATIC_PEERS")
-    ):
-        return {
-            LOCALHOST_ONLY: "",
-            RANGE: "SYSTEM_DEFAULT",
-            profile: _profile_file("localhost.xml"),
-        }
-    return {_TRANSPORTS: "UDPv4"}
+    if is_humble(environment):
+        return {LOCALHOST_ONLY: "", profile: _profile_file("localhost_humble.xml")}
+    return {LOCALHOST_ONLY: "", RANGE: "SYSTEM_DEFAULT", profile: _profile_file("localhost.xml")}
 
 
 def check_transport(settings: Mapping[str, str]) -> list[str]:
