@@ -151,7 +151,8 @@ class SafeController:
         self._reference = None
         if self.mode is not Mode.STOPPED:
             cause = f"was silent for {gap:.2f} s" if gap > 0 else f"went back by {-gap:.3f} s"
-            hint = " Do two nodes publish the same joints?" * (-self._state_timeout < gap < 0)
+            is_near = -self._state_timeout < gap < 0  # A restart would go back farther.
+            hint = " Check that no joint has two publishers." if is_near else ""
             self._begin_epoch(
                 Mode.READY, f"joint_states {cause}, so the fingers were stopped.{hint}"
             )

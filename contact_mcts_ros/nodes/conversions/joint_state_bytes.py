@@ -81,7 +81,7 @@ class _Layout:
         self._struct = struct.Struct(f"<2s2xiI{skipped}x{names}dI{rest}")
         self._count_at = 3 + names
         wanted = [3 + i for i in places] + [4 + names + i for i in places if speeds]
-        self._numbers = operator.itemgetter(1, 2, *wanted)
+        self._numbers = operator.itemgetter(*wanted, self._count_at)  # A tuple, even for one joint.
 
     def read(self, data: bytes) -> Reading | None:
         """None if the message differs after its head, or has a fault."""
@@ -92,17 +92,15 @@ class _Layout:
         fields = self._struct.unpack_from(data)
         if fields[0] != _LITTLE_ENDIAN or fields[self._count_at] != self._speeds:
             return None
-        sec, nanosec, *numbers = self._numbers(fields)
-        count, has_speeds = len(self._joints), self._speeds > 0
+        numbers, count = self._numbers(fields), len(self._joints)
+        values = np.array(numbers)
+        velocities = values[count : 2 * count] if self._speeds else None
         if not are_usable(numbers):
             if not (are_usable(numbers[:count]) and any(map(math.isnan, numbers))):
                 return None
-            has_speeds = False
-        values = np.array(numbers)
-        velocities = values[count:] if has_speeds else None
-        return Reading(
-            (sec, nanosec), sec + nanosec / 1e9, self._joints, values[:count], velocities
-        )
+            velocities = None
+        stamp = fields[1:3]
+        return Reading(stamp, stamp[0] + stamp[1] / 1e9, self._joints, values[:count], velocities)
 
 
 class TorqueWriter:
