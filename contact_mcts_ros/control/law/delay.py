@@ -24,6 +24,9 @@ _FILTER = 4  # times h K / K': the filter's time constant
 # kg at a tip for each newton that it presses with. A grasp needs its stiffness at once, and can
 # have it: the force is about the object's weight, 0.1 kg a newton, and a tip moves a part of that.
 _MASS_PER_FORCE = 0.03
+_LOST = 0.02  # m that a tip has given way to its own force, from which it has lost the object
+_RESISTED = 0.005  # m of that, within which the force comes back
+_RETURN_TIME = 1.0  # s that this takes
 _LEAST = 1e-9  # on a diagonal, for massless links and gains of zero
 
 
@@ -37,6 +40,20 @@ class DelayedGains:
         self._data = self._body.model.createData()
         self._unit = np.eye(len(robot.joint_names))
         self._driver = np.diag(robot.damping + _LEAST)
+        self._force_shares = np.ones(len(robot.fingers))
+
+    def ease(self, forces: Floats, errors: Floats, step: float) -> bool:
+        """Take the force off a tip that has lost the object: a soft spring would let it fly.
+
+        Changes `forces` in place, `step` seconds after the last call, and returns whether a tip
+        has lost it. The arrays are as for `at`.
+        """
+        along, sizes = -(errors * forces).sum(axis=1), np.linalg.norm(forces, axis=1)
+        lost, resisted = along > _LOST * sizes, along <= _RESISTED * sizes
+        shares = self._force_shares + resisted * step / _RETURN_TIME
+        self._force_shares = np.minimum(shares, 1.0) * ~lost
+        forces *= self._force_shares[:, None]
+        return bool(lost.any())
 
     def at(
         self,
@@ -60,13 +77,12 @@ class DelayedGains:
         upper = np.triu(pin.crba(body.model, self._data, body.configuration(positions)))
         inertia = (upper + np.triu(upper, 1).T)[np.ix_(body.order, body.order)]
         stiffness, damping = joint_stiffness * unit, joint_damping * unit
-        for own, jacobian, error, force in zip(
-            self._slices, jacobians, errors, forces, strict=True
-        ):
+        fingers = zip(self._slices, jacobians, errors, forces, self._force_shares, strict=True)
+        for own, jacobian, error, force, share in fingers:
             square, size = jacobian.T @ jacobian, float(np.linalg.norm(force))
             stiffness[own, own] += tip_stiffness * square
             damping[own, own] += tip_damping * square
-            if size:  # A tip that has lost the object gives way until its spring cancels the force.
+            if size and share == 1:  # As a tip gives way, its spring cancels the force.
                 pressing = min(max(size + tip_stiffness * (error @ force) / size, 0.0), size)
                 inertia[own, own] += _MASS_PER_FORCE * pressing * square
         most = self._driver + _DAMPING_SHARE * inertia / delay

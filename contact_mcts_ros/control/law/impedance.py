@@ -132,26 +132,30 @@ class ImpedanceController:
         self._positions[:], self._velocities[:] = state.positions, state.velocities
         for finger in self._fingers:
             forward(*finger)
-        catch_up = 1.0
         if delay > _PROMPT:
-            if not 0 <= state.time - self._tuned_at < _RETUNING:
-                self._tune(delay)
-            catch_up = step / (step + self._filter_time)
-        elif self._filter_time:
-            self._shares[:] = np.eye(len(self._positions))
-            self._filter_time, self._tuned_at = 0.0, -math.inf
-        self.saturated, self.farthest, self.lag = kernels.apply_law(*self._law, change, catch_up)
+            self._apply_delayed(change, delay, step)
+        else:
+            if self._filter_time:
+                self._shares[:] = np.eye(len(self._positions))
+                self._filter_time, self._tuned_at = 0.0, -math.inf
+            self.saturated, self.farthest, self.lag = kernels.apply_law(*self._law, change, 1.0)
         return self._torques.copy()
 
-    def _tune(self, delay: float) -> None:
+    def _apply_delayed(self, change: float, delay: float, step: float) -> None:
         tips = self._points[self._tip_rows]
         errors = self._target[0, : tips.size].reshape(-1, 3) - tips
-        forces = self._target[0, self._forces].reshape(-1, 3)
-        jacobians = [jacobian[0] for *_, jacobian, _ in self._fingers]
-        self._shares[0], self._shares[1], self._filter_time = self._delayed.at(
-            self._positions, jacobians, errors, forces, delay
-        )
-        self._tuned_at = self._time
+        forces = self._target[0, self._forces].reshape(-1, 3)  # a view
+        wanted = forces.copy()
+        has_lost = self._delayed.ease(forces, errors, step)
+        if has_lost or not 0 <= self._time - self._tuned_at < _RETUNING:
+            jacobians = [jacobian[0] for *_, jacobian, _ in self._fingers]
+            self._shares[0], self._shares[1], self._filter_time = self._delayed.at(
+                self._positions, jacobians, errors, forces, delay
+            )
+            self._tuned_at = self._time
+        catch_up = step / (step + self._filter_time)
+        self.saturated, self.farthest, self.lag = kernels.apply_law(*self._law, change, catch_up)
+        forces[:] = wanted
 
     def _begin(self, state: JointState) -> None:
         if state.time < self._time:  # The robot has restarted, and the reference is of its past.

@@ -7,9 +7,11 @@ from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
 from contact_mcts_ros.backends.simulation import LockstepLink
 from contact_mcts_ros.control.execution.executor import Executor
 from contact_mcts_ros.control.observations import JointState
+from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.safety.controller import SafeController
 from contact_mcts_ros.control.safety.merger import JointMerger, Reading
 from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from execution_rig import plan_through
@@ -156,3 +158,15 @@ def test_a_slow_robot_lifts_its_object_without_buzzing(name):
         assert outcome.holding, outcome.message
         assert world.object_pose().error_to(goal)[0] < 0.002
     assert np.diff(speeds[::10], axis=0).std() < 0.1  # rad/s; about 1 or more with unfitted gains
+
+
+def test_a_slow_robots_tips_do_not_fly_when_there_is_nothing_to_press_on():
+    robot = load_robot("nyu_double_finger")
+    controller, tips = SlowRobot(robot), hand_of(robot).tips(robot.home)[None]
+    push = Reference(0.0, 0.02, tips, np.tile([0.0, 6.0, 0.0], (1, 2, 1)), robot.home[None])
+    with PyBulletBackend(Scene.usual(robot), Pose((0.8, 0, 0.2))) as world:
+        for step in range(1500):
+            state = world.step(controller.torques(world.joint_state()))
+            assert step != 200 or controller.follow(push, controller.epoch)
+            assert controller.law.lag < 0.1
+    assert np.abs(state.velocities).max() < 0.5
