@@ -3,9 +3,11 @@
 import signal
 
 import pytest
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, TransformStamped
+from rclpy.time import Time
 from sensor_msgs.msg import JointState
 
+from contact_mcts_ros.action import MoveObject
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
@@ -26,6 +28,7 @@ class Statue:
     def __init__(self, ros, tick=0.01):
         """There are no poses until `camera_lead`, which is added to their stamps, is set."""
         self.tick, self.camera_lead, self._time = tick, None, 0.0
+        self.frame, self.pose = "", START
         self._states = ros.node.create_publisher(JointState, "joint_states", 10)
         self._poses = ros.node.create_publisher(PoseStamped, "object_pose", 10)
         ros.node.create_subscription(JointState, "joint_torques", self._step, 10)
@@ -40,7 +43,8 @@ class Statue:
         state.header.stamp = stamp_of(self._time)
         self._states.publish(state)
         if self.camera_lead is not None:
-            pose = PoseStamped(pose=pose_to_message(START))
+            pose = PoseStamped(pose=pose_to_message(self.pose))
+            pose.header.frame_id = self.frame
             pose.header.stamp = stamp_of(self._time + self.camera_lead)
             self._poses.publish(pose)
 
@@ -82,9 +86,12 @@ def test_useless_poses_move_nothing_and_a_server_that_ends_answers_its_goal(ros)
     assert not result.done()  # A lockstep robot may outrun the discovery of its first pose.
     robot.camera_lead = 1.7e9  # on the system's clock
     assert "clock" in ends(ros, early, Status.OBJECT_NOT_SEEN).status.message
+    robot.camera_lead, robot.frame = 0.0, "camera"
+    pass_time(ros, 0.1)
+    assert "'camera'" in ends(ros, move(ros, ASIDE), Status.OBJECT_NOT_SEEN).status.message
     assert not references
 
-    robot.camera_lead = 0.0
+    robot.frame = "world"
     running = move(ros, ASIDE)
     result = running.get_result_async()
     ros.wait_for("A reference", lambda: references)
@@ -94,3 +101,24 @@ def test_useless_poses_move_nothing_and_a_server_that_ends_answers_its_goal(ros)
     assert (status.code, "shutting down" in status.message) == (Status.STOPPED, True)
     ros.wait_for("The halt", lambda: not references[-1].tips)
     assert server.wait() == 0
+
+
+def test_poses_and_goals_may_be_in_any_frame_and_the_object_has_its_own(ros):
+    tf2 = pytest.importorskip("tf2_ros", reason="tf2_ros comes only with a system ROS 2")
+    camera = TransformStamped(child_frame_id="camera")
+    camera.header.frame_id, camera.transform.translation.z = "world", 0.5
+    tf2.StaticTransformBroadcaster(ros.node).sendTransform(camera)
+    buffer = tf2.Buffer()
+    listener = tf2.TransformListener(buffer, ros.node)
+    start_nodes(ros, robot_timeout=30)
+    robot = Statue(ros)
+    robot.camera_lead, robot.frame, robot.pose = 0.0, "camera", Pose((0.02, 0, -0.4675))
+    ros.wait_for("The object's frame", lambda: buffer.can_transform("world", "object", Time()))
+    found = listener.buffer.lookup_transform("world", "object", Time()).transform.translation
+    assert (found.x, found.y, found.z) == pytest.approx((0.02, 0, 0.0325))
+
+    for frame, position in (("camera", (0.023, 0, -0.4675)), ("object", (0.003, 0, 0))):
+        goal = PoseStamped(pose=pose_to_message(Pose(position)))
+        goal.header.frame_id = frame
+        handle = ros.send(MoveObject, "move_object", MoveObject.Goal(goal=goal))
+        assert ends(ros, handle, Status.SUCCESS).position_error == pytest.approx(0.003)

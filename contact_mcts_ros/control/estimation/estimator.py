@@ -29,7 +29,7 @@ from contact_mcts_ros.geometry.resting import (
     nearest_resting_pose,
     resting_planes,
 )
-from contact_mcts_ros.geometry.symmetry import symmetry_of
+from contact_mcts_ros.geometry.symmetry import Symmetry, symmetry_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
@@ -65,6 +65,7 @@ class Estimate:
     pose: Pose | None  # in the world; None until the tracker has seen the object
     feel: Feel
     is_steady: bool  # it does not move by itself, and the tracker's noise is averaged out
+    symmetry: Symmetry  # of its shape
     sides: Sides
     seen_at: float  # s: the stamp of the last pose that bore the estimate out
     heard_at: float  # s: when that pose came
@@ -89,7 +90,8 @@ class PoseEstimator:
         self._lock = threading.RLock()
         self._fingers = FingerOdometry(scene)
         self._state: JointState | None = None
-        self._heard_at = -math.inf
+        self._complaint: Complaint | None = None
+        self._scene, self._heard_at = scene, -math.inf
         self._begin(scene)
 
     def watch(self, scene: Scene) -> None:
@@ -151,6 +153,7 @@ class PoseEstimator:
                 pose,
                 now.feel,
                 self._filter.is_steady,
+                self._symmetry,
                 Sides.CLEAR if self._symmetry.is_trivial else sides.verdict,
                 self._seen_at,
                 self._heard_at,
@@ -171,7 +174,7 @@ class PoseEstimator:
         self._newest: Sighting | None = None
         self._rejected: collections.deque[bool] = collections.deque(maxlen=50)
         self._seen_at = self._complained_at = -math.inf
-        self._complaint: Complaint | None = None
+        self._complaint = None
 
     def _clock_fault(self, stamp: float, now: float) -> Complaint | None:
         if not now - MEMORY <= stamp <= now + LARGEST_LEAD:

@@ -14,7 +14,6 @@ from contact_mcts_ros.control.estimation.fingers import tip_gaps
 from contact_mcts_ros.control.execution.causes import Advice, Setback
 from contact_mcts_ros.control.track import Track
 from contact_mcts_ros.geometry.resting import corner_heights, is_stable
-from contact_mcts_ros.geometry.symmetry import symmetry_of
 from contact_mcts_ros.model.arrays import Floats, cross
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
@@ -76,7 +75,6 @@ class Correction:
     def _error(self, due: Track, seen: Pose) -> Floats:
         """(6,): the shift and turn, in the object's frame, that would put it back on the track."""
         planned, centre = due.pose(0), self.scene.object.center_of_mass
-        seen = symmetry_of(self.scene.object.shape).nearest(seen, planned)
         rotation, pinch = seen.rotation, due.tips[0, due.touching[0] > 0]
         if len(pinch) == 2 and corner_heights(self.scene, planned).min() > ON_TABLE:
             # A pinch has no say in the spin about its own axis.

@@ -29,7 +29,6 @@ from contact_mcts_ros.control.execution.link import Link, PlanSource
 from contact_mcts_ros.control.execution.recovery import Recovery
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, Outcome, is_within
 from contact_mcts_ros.geometry.resting import is_stable
-from contact_mcts_ros.geometry.symmetry import symmetry_of
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.plan import Plan
@@ -227,8 +226,7 @@ class _Run:
         return None
 
     def _is_as_held(self, seen: Pose, grip: Grip) -> bool:
-        if self._monitor.ignore_orientation:
-            seen = symmetry_of(self._scene.object.shape).nearest(seen, grip.pose)
+        seen = self._monitor.as_planned(seen, grip.pose)
         return grip.plan.scene == self._scene and self._is_near(seen, grip.pose)
 
     def _next_task(self, seen: Pose) -> tuple[Task, bool]:
@@ -274,7 +272,7 @@ class _Run:
         if monitor.ignore_orientation or monitor.estimate().sides is not Sides.CONFUSED:
             return is_within(monitor.errors(), tolerances)
         assert monitor.pose is not None
-        alike = symmetry_of(self._scene.object.shape).nearest(monitor.pose, monitor.goal)
+        alike = monitor.as_planned(monitor.pose, monitor.goal)
         if is_within(errors := alike.error_to(monitor.goal), tolerances):
             raise _missed(causes.sides_unknown(errors))
         return False

@@ -17,7 +17,6 @@ from contact_mcts_ros.control.execution.settings import is_within
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.geometry.resting import corner_heights, is_stable
-from contact_mcts_ros.geometry.symmetry import symmetry_of
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
@@ -120,8 +119,9 @@ class Follower:
         if rests and self._moving[self._reached :].any():
             self._check_the_sight(estimate)
         driven = bool(due.touching.any()) and (not rests or self._reached >= self._last - 1)
+        seen = self._monitor.as_planned(estimate.pose, due.pose(0))
         try:
-            correction.update(due, driven, estimate.pose, tips, span)
+            correction.update(due, driven, seen, tips, span)
         except Setback:
             if estimate.feel is Feel.LOOSE and not self._has_held:
                 raise _found_nothing() from None
@@ -169,7 +169,7 @@ class Follower:
         )
 
     def _settle(self) -> None:
-        monitor, symmetry = self._monitor, symmetry_of(self._scene.object.shape)
+        monitor = self._monitor
         arrived, target = self._start + self._last * SAMPLE, self._track.pose(-1)
         tolerances = SETTLED[0], math.inf if monitor.ignore_orientation else SETTLED[1]
         while self._time < arrived + SETTLE_TIME:
@@ -178,7 +178,9 @@ class Follower:
             is_known = estimate.seen_at >= arrived + CORRECTION_PERIOD or monitor.is_lost(estimate)
             if estimate.pose is None or (
                 is_known
-                and is_within(symmetry.nearest(estimate.pose, target).error_to(target), tolerances)
+                and is_within(
+                    monitor.as_planned(estimate.pose, target).error_to(target), tolerances
+                )
             ):
                 return
 

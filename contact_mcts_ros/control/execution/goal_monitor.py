@@ -66,6 +66,13 @@ class GoalMonitor:
             self._began = estimate.time
         return estimate.time > max(estimate.heard_at, self._began) + self._timeout
 
+    def as_planned(self, seen: Pose, planned: Pose) -> Pose:
+        """`seen`, less any turn from `planned` that does not matter or may be the tracker's."""
+        estimate = self.estimate()
+        if estimate.sides is Sides.CLEAR and not self.ignore_orientation:
+            return seen
+        return estimate.symmetry.nearest(seen, planned)
+
     def errors(self) -> tuple[float, float]:
         """The distance and angle from `pose` to the goal; NaN if it is unseen."""
         if self.pose is None:

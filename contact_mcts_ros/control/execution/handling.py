@@ -120,7 +120,7 @@ class Handling:
             approach, correction = _timed_track(scene, plan.pose(0), path), Correction(scene)
             track = approach_and(approach, plan_track(plan))
             if feedback and monitor.pose is not None:
-                correction.align(approach, monitor.pose)
+                correction.align(approach, monitor.as_planned(monitor.pose, plan.pose(0)))
         track = dataclasses.replace(track, offsets=track.offsets + correction.offsets)
         follower = Follower(monitor, scene, track, correction if feedback else None)
         try:
