@@ -1,4 +1,4 @@
-"""The fingers' real link meshes, and what they touch.
+"""The robot's real collision shapes, and what they touch.
 
 The planner prunes with bounds of its own; sharing none of that code keeps the judge of plans
 independent.
@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import coal
@@ -16,11 +16,11 @@ import numpy as np
 import pinocchio as pin
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 
-from contact_mcts_ros.files.urdf import resolved_urdf, urdf_text
-from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
+from contact_mcts_ros.checking.written_robot import written_robot
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.scene import Robot, Scene
+from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.shape import Shape
+from contact_mcts_ros.model.text import brief
 
 GAP = 0.002  # m: tolerated penetration; a sticking fingertip is a sphere only roughly
 
@@ -36,51 +36,92 @@ class PlacedRobot:
     """The robot in a scene, at one configuration after another. Make one for each thread."""
 
     def __init__(self, scene: Scene) -> None:
-        self._rigid = rigid_body_model(scene.robot)
-        self._model, self._data = self._rigid.model, self._rigid.model.createData()
-        self._geometry, self._links = _finger_geometry(scene.robot)
-        self._placements = self._geometry.createData()
+        robot = scene.robot
+        self._model, self._tips, self._solids = written_robot(robot)
+        self._data = self._model.createData()
+        # Indices into the solids. The model counts its joints from 1.
+        self._links = [
+            [i for i, solid in enumerate(self._solids) if own.start < solid.joint <= own.stop]
+            for own in robot.slices
+        ]
+        self._base = {
+            i: _body(solid.geometry, solid.placement)
+            for i, solid in enumerate(self._solids)
+            if solid.joint == 0
+        }
+        self._centroid = scene.object.shape.centroid
         self._core = _core(scene.object.shape)
         below = np.array([0, 0, scene.table.height - GAP - 0.5])
         self._table = Body(coal.Box(20, 20, 1), coal.Transform3s(np.eye(3), below))
         self._request = coal.CollisionRequest()
-        self._request.enable_contact = False
+        # Without its contacts, Coal takes deep overlaps of nearly concentric shapes for clear.
+        self._request.enable_contact = True
+        # The base holds a finger's first link, and whatever else touches it at home.
+        pin.forwardKinematics(self._model, self._data, np.array(robot.home))
+        self._may_hit = [
+            [
+                (i, j)
+                for i, j in itertools.product(links, self._base)
+                if self._solids[i].joint > own.start + 1
+                and not self._touch([self._placed(i)], [self._base[j]])
+            ]
+            for links, own in zip(self._links, robot.slices, strict=True)
+        ]
 
     def tips(self, joints: Floats) -> tuple[Floats, Floats, Floats]:
         """Fingertip centres (F, 3), their Jacobians (F, 3, J) and the gravity torques (J,)."""
-        model, data, order = self._model, self._data, self._rigid.order
-        configuration = self._rigid.configuration(joints)
-        gravity = pin.computeGeneralizedGravity(model, data, configuration)[order]
-        pin.computeJointJacobians(model, data, configuration)
+        model, data, joints = self._model, self._data, np.array(joints, dtype=float)
+        gravity = pin.computeGeneralizedGravity(model, data, joints).copy()
+        pin.computeJointJacobians(model, data, joints)
         centres, jacobians = [], []
-        for frame in self._rigid.tip_frames:
+        for frame in self._tips:
             centres.append(pin.updateFramePlacement(model, data, frame).translation.copy())
             jacobian = pin.getFrameJacobian(model, data, frame, pin.LOCAL_WORLD_ALIGNED)
-            jacobians.append(jacobian.reshape(6, -1)[:3, order])
+            jacobians.append(jacobian.reshape(6, -1)[:3])
         return np.array(centres), np.array(jacobians), gravity
 
     def collisions(
-        self, joints: Floats, pose: pin.SE3, fingers: Sequence[int], others: Sequence[int] = ()
+        self,
+        joints: Floats,
+        pose: pin.SE3,
+        fingers: Sequence[int],
+        others: Sequence[int] = (),
+        *,
+        base: bool = False,
     ) -> Iterator[tuple[int, str]]:
         """Each of `fingers` that runs into something, and the name of that thing.
 
         The object is at `pose`. Fingers in `others` are obstacles only; the rest are ignored.
+        The robot's fixed links are obstacles only with `base`.
         """
-        configuration = self._rigid.configuration(joints)
-        pin.updateGeometryPlacements(
-            self._model, self._data, self._geometry, self._placements, configuration
-        )
-        core = Body(self._core, coal.Transform3s(pose.rotation, pose.translation))
-        obstacles = [("the object", [core]), ("the table", [self._table])]
-        obstacles += [(f"finger {other}", self._bodies(other)) for other in others]
+        pin.forwardKinematics(self._model, self._data, np.array(joints, dtype=float))
+        obstacles = [("the object", [_body(self._core, pose)]), ("the table", [self._table])]
+        obstacles += [(f"finger {o}", list(map(self._placed, self._links[o]))) for o in others]
         for finger in fingers:
-            bodies = self._bodies(finger)
+            own = {i: self._placed(i) for i in self._links[finger]}
+            bodies = list(own.values())
             yield from ((finger, name) for name, other in obstacles if self._touch(bodies, other))
             obstacles.append((f"finger {finger}", bodies))
+            pairs = self._may_hit[finger] if base else ()
+            hit = (j for i, j in pairs if self._touch([own[i]], [self._base[j]]))
+            yield from ((finger, name) for name in self._names(hit))
 
-    def _bodies(self, finger: int) -> list[Body]:
-        placed = ((geometry, self._placements.oMg[i]) for i, geometry in self._links[finger])
-        return [Body(shape, coal.Transform3s(at.rotation, at.translation)) for shape, at in placed]
+    def links_in_object(self, pose: pin.SE3) -> list[str]:
+        """The names of the robot's fixed links that the object at `pose` runs into."""
+        core, centre = _body(self._core, pose), pose.act(np.array(self._centroid))
+        return self._names(
+            j
+            for j, body in self._base.items()
+            if self._touch([core], [body])
+            or _encloses(body.geometry, self._solids[j].placement.actInv(centre))
+        )
+
+    def _names(self, solids: Iterable[int]) -> list[str]:
+        return sorted({f"the link {brief(self._solids[j].link)}" for j in solids})
+
+    def _placed(self, index: int) -> Body:
+        solid = self._solids[index]
+        return _body(solid.geometry, self._data.oMi[solid.joint] * solid.placement)
 
     def _touch(self, some: list[Body], others: list[Body]) -> bool:
         return any(
@@ -89,26 +130,26 @@ class PlacedRobot:
         )
 
 
-@functools.lru_cache(maxsize=8)
-def _finger_geometry(robot: Robot) -> tuple[pin.GeometryModel, list[list[tuple[int, Any]]]]:
-    """The collision geometry, and for each finger the index and shape of all that it moves."""
-    model = rigid_body_model(robot).model
-    document = resolved_urdf(robot.urdf)
-    for link in document.findall("link"):
-        if model.frames[model.getFrameId(link.get("name"), pin.BODY)].parentJoint == 0:
-            for fixed in link.findall("collision"):  # The frame's meshes are large and unused.
-                link.remove(fixed)
-    geometry = pin.buildGeomFromUrdfString(
-        model, urdf_text(document), pin.COLLISION, mesh_loader=coal.CachedMeshLoader()
-    )
-    return geometry, [
-        [
-            (index, item.geometry)
-            for index, item in enumerate(geometry.geometryObjects)
-            if model.names[item.parentJoint] in finger.joints
-        ]
-        for finger in robot.fingers
-    ]
+def _body(geometry: Any, placement: pin.SE3) -> Body:
+    return Body(geometry, coal.Transform3s(placement.rotation, placement.translation))
+
+
+def _encloses(geometry: Any, point: Floats) -> bool:
+    """Whether a mesh winds around a point of its frame. To Coal, a mesh is only its skin."""
+    if not (isinstance(geometry, coal.BVHModelBase) and geometry.aabb_local.contain(point)):
+        return False
+    rays = _corners(geometry) - point
+    a, b, c = (rays / (np.linalg.norm(rays, axis=2, keepdims=True) + 1e-300)).swapaxes(0, 1)
+    # Half the solid angle of each triangle, by Van Oosterom and Strackee's formula.
+    halves = np.arctan2((a * np.cross(b, c)).sum(axis=1), 1 + (a * b + b * c + c * a).sum(axis=1))
+    return bool(abs(halves.sum()) > 0.99 * 2 * np.pi)
+
+
+@functools.lru_cache(maxsize=32)
+def _corners(mesh: Any) -> Floats:
+    """(T, 3, 3): those of each triangle."""
+    triangles = map(mesh.tri_indices, range(mesh.num_tris))
+    return np.array(mesh.vertices())[[(each[0], each[1], each[2]) for each in triangles]]
 
 
 @functools.lru_cache(maxsize=32)

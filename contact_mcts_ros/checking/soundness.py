@@ -14,6 +14,7 @@ import pinocchio as pin
 
 from contact_mcts_ros.checking.link_meshes import GAP, PlacedRobot
 from contact_mcts_ros.model.arrays import Bools, Floats, cross
+from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose, rotation_matrices
 from contact_mcts_ros.model.scene import GRAVITY, Scene
@@ -46,6 +47,10 @@ def plan_faults(plan: Plan, task: Task | None = None, *, free_fingers: bool = Tr
     """
     if malformed := list(_format_faults(plan)):
         return malformed
+    try:
+        placed = PlacedRobot(plan.scene)
+    except InvalidInputError as error:
+        return [str(error)]
     rotations = rotation_matrices(_unit(plan.orientations))
     poses = [
         pin.SE3(*pose) for pose in zip(rotations, np.array(plan.positions, float), strict=True)
@@ -55,7 +60,8 @@ def plan_faults(plan: Plan, task: Task | None = None, *, free_fingers: bool = Tr
         _motion_faults(plan, poses),
         _table_faults(plan, rotations),
         _contact_faults(plan),
-        _joint_faults(plan, poses, free_fingers),
+        _joint_faults(plan, placed, poses, free_fingers),
+        _base_faults(placed, poses),
     )
     found += [f"step {t}: {fault}" for t, fault in sorted(at_steps, key=lambda pair: pair[0])]
     errors = _step_wrench_errors(plan)
@@ -124,7 +130,8 @@ def _format_faults(plan: Plan) -> Iterator[str]:
 
 
 def _task_faults(plan: Plan, task: Task, poses: list[pin.SE3]) -> Iterator[str]:
-    if plan.scene.robot.name != task.scene.robot.name:
+    own, asked = plan.scene.robot, task.scene.robot
+    if (own.name, own.description.digest) != (asked.name, asked.description.digest):
         yield "the robot differs from the task's"
     if not np.allclose(_figures(plan.scene), _figures(task.scene), atol=1e-12):
         yield "the object or the table differs from the task's"
@@ -212,8 +219,17 @@ def _contact_faults(plan: Plan) -> Iterator[tuple[int, str]]:
     )
 
 
-def _joint_faults(plan: Plan, poses: list[pin.SE3], free: bool) -> Iterator[tuple[int, str]]:
-    robot, placed, touching = plan.scene.robot, PlacedRobot(plan.scene), plan.surfaces > 0
+def _base_faults(placed: PlacedRobot, poses: list[pin.SE3]) -> Iterator[tuple[int, str]]:
+    for t, pose in enumerate(poses):
+        if t == 0 or pose != poses[t - 1]:
+            links = placed.links_in_object(pose)
+        yield from ((t, f"the object runs into {link}") for link in links)
+
+
+def _joint_faults(
+    plan: Plan, placed: PlacedRobot, poses: list[pin.SE3], free: bool
+) -> Iterator[tuple[int, str]]:
+    robot, touching = plan.scene.robot, plan.surfaces > 0
     judged, rotations = touching | free, np.array([pose.rotation for pose in poses])
     tips, jacobians, gravity = map(np.array, zip(*map(placed.tips, plan.joints), strict=True))
     radii = np.array([finger.tip_radius for finger in robot.fingers])
@@ -244,7 +260,8 @@ def _joint_faults(plan: Plan, poses: list[pin.SE3], free: bool) -> Iterator[tupl
     pieces = np.maximum(turns / SWEEP_TURN, (travels + shifts) / SWEEP_TRAVEL)
     for t, pose in enumerate(poses):
         if t == 0 or pieces[t].any() or (judged[t] != judged[t - 1]).any():
-            hits = list(placed.collisions(plan.joints[t], pose, np.flatnonzero(judged[t]).tolist()))
+            fingers = np.flatnonzero(judged[t]).tolist()
+            hits = list(placed.collisions(plan.joints[t], pose, fingers, base=True))
         yield from ((t, f"finger {finger} runs into {name}") for finger, name in hits)
         swept = np.flatnonzero(~(touching[t] & touching[t - 1]) & ~jumps[t]).tolist()
         if free and swept:
@@ -262,7 +279,7 @@ def _swept_collisions(
     for share in np.linspace(0, 1, pieces + 1)[1:-1]:
         joints = (1 - share) * plan.joints[t - 1] + share * plan.joints[t]
         pose = pin.SE3.Interpolate(poses[t - 1], poses[t], share)
-        hits.update(placed.collisions(joints, pose, fingers, others))
+        hits.update(placed.collisions(joints, pose, fingers, others, base=True))
     return sorted(hits)
 
 

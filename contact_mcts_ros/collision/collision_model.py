@@ -68,8 +68,9 @@ class CollisionModel:
                 return True
 
     def _coal_collides(self, first: int, second: int, clearance: float, frames: Floats) -> bool:
+        # Without its contacts, Coal takes deep overlaps of nearly concentric shapes for clear.
         request = coal.CollisionRequest()
-        request.enable_contact = False
+        request.enable_contact = True
         if second == TABLE:
             other = coal.Halfspace(np.array([0.0, 0.0, 1.0]), clearance), coal.Transform3s()
         else:

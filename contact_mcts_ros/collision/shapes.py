@@ -6,13 +6,16 @@ import functools
 import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
+from xml.etree.ElementTree import Element
 
 import coal
 import numpy as np
 import pinocchio as pin
 from scipy.spatial import ConvexHull
 
-from contact_mcts_ros.files.urdf import resolved_urdf, urdf_text
+from contact_mcts_ros.files.urdf.description import mesh_points, plain_urdf
+from contact_mcts_ros.files.urdf.elements import numbers, origin_of
+from contact_mcts_ros.geometry.hull import thickened
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Floats
@@ -78,20 +81,32 @@ class Link:
 def links_of(robot: Robot) -> tuple[Link, ...]:
     """The URDF's collision shapes. A mesh gives way to its hull: quicker, and on the safe side."""
     model = rigid_body_model(robot).model
-    urdf = urdf_text(resolved_urdf(robot.urdf))
+    elements = {link.get("name"): link for link in plain_urdf(robot.description).findall("link")}
     owners = {
         model.getJointId(name): (robot.joint_names.index(name), index, depth)
         for index, finger in enumerate(robot.fingers)
         for depth, name in enumerate(finger.joints, start=1)
     }
     links = []
-    for found in pin.buildGeomFromUrdfString(model, urdf, pin.COLLISION).geometryObjects:
-        shape = found.geometry
-        if isinstance(shape, coal.BVHModelBase):
-            shape = _hull(np.array(shape.vertices()))
-        frame, finger, depth = owners.get(found.parentJoint, (WORLD, None, 0))
-        links.append(Link(CollisionShape(shape, frame, found.placement), finger, depth))
+    for body in (frame for frame in model.frames if frame.type == pin.BODY):
+        frame, finger, depth = owners.get(body.parentJoint, (WORLD, None, 0))
+        for collision in elements[body.name].findall("collision"):
+            (shape,) = collision.findall("geometry/*")
+            placement = body.placement * origin_of(collision)
+            links.append(
+                Link(CollisionShape(_convex(robot, shape), frame, placement), finger, depth)
+            )
     return tuple(links)
+
+
+def _convex(robot: Robot, shape: Element) -> coal.ShapeBase:
+    if shape.tag == "mesh":
+        return _hull(thickened(mesh_points(robot.description, shape)))
+    if shape.tag == "box":
+        return coal.Box(*numbers(shape, "size", 3))
+    if shape.tag == "sphere":
+        return coal.Sphere(*numbers(shape, "radius", 1))
+    return coal.Cylinder(*numbers(shape, "radius", 1), *numbers(shape, "length", 1))
 
 
 def object_shape(scene: Scene, shrunk_by: float) -> CollisionShape:

@@ -12,8 +12,13 @@ import numpy as np
 import pinocchio as pin
 
 from contact_mcts_ros.files.mesh_file import read_mesh
-from contact_mcts_ros.files.resources import resolve_path
 from contact_mcts_ros.files.urdf import numbers, read_urdf
+from contact_mcts_ros.files.urdf.elements import only_child, origin_of, refuse_strays, tidy_origin
+from contact_mcts_ros.files.urdf.links import (
+    refuse_misplaced_solids,
+    single_shapes,
+    tidy_collisions,
+)
 from contact_mcts_ros.geometry.hull import convex_hull
 from contact_mcts_ros.geometry.mesh import Mesh
 from contact_mcts_ros.geometry.polytope import Polytope
@@ -83,22 +88,28 @@ def mesh_file_body(path: Path, scale: Floats) -> Body:
 def urdf_body(path: Path) -> Body:
     """The body of a single-link URDF, in that link's frame."""
     with naming(path):
-        links = read_urdf(path).findall("link")
+        root = read_urdf(path)
+        refuse_misplaced_solids(root, ("link", "joint"))
+        links = root.findall("link")
         if len(links) != 1:
             raise InvalidInputError(
                 f"it has {len(links)} links. An object is rigid: give it exactly one."
             )
-        body = _link_body(links[0], path)
-        inertial = links[0].find("inertial")
-        return body if inertial is None else _with_inertial(body, inertial, path)
+        with naming(f"link {brief(links[0].get('name'))}"):
+            body = _link_body(links[0], path)
+            inertial = only_child(links[0], "inertial")
+            return body if inertial is None else _with_inertial(body, inertial, path)
 
 
 def _link_body(link: ElementTree.Element, path: Path) -> Body:
-    elements = link.findall("collision") or link.findall("visual")
+    tidy_collisions(link, path.parent)
+    elements = link.findall("collision") or [
+        single for visual in link.findall("visual") for single in single_shapes(visual, path.parent)
+    ]
     check_range("the number of <collision> elements", len(elements), 1, _MAX_COLLISIONS)
     parts: list[Mesh] = []
     for element in elements:
-        geometry, origin = _geometry(element, path.parent), _origin(element)
+        geometry, origin = _geometry(element), _origin(element)
         vertices = geometry.vertices @ origin.rotation.T + origin.translation
         if len(elements) == 1 and isinstance(geometry, Shape):
             return Body(_placed(geometry, origin, vertices, path), geometry.volume)
@@ -121,13 +132,13 @@ def _placed(shape: Shape, origin: pin.SE3, vertices: Floats, path: Path) -> Shap
     return Polytope.of(vertices, surfaces, str(path))
 
 
-def _geometry(element: ElementTree.Element, folder: Path) -> Shape | Mesh:
+def _geometry(element: ElementTree.Element) -> Shape | Mesh:
     geometry = element.find("geometry/*")
     if geometry is None or geometry.tag not in ("box", "cylinder", "mesh"):
         found = brief(None if geometry is None else geometry.tag)
         raise InvalidInputError(f"<geometry>: {found} is not supported. Use box, cylinder or mesh.")
     if geometry.tag == "mesh":
-        path = resolve_path(geometry.get("filename", ""), folder)
+        path = Path(geometry.attrib["filename"])
         with naming(path):
             return _scaled(read_mesh(path), np.array(numbers(geometry, "scale", 3, "1 1 1")))
     if geometry.tag == "box":
@@ -140,21 +151,22 @@ def _geometry(element: ElementTree.Element, folder: Path) -> Shape | Mesh:
 
 
 def _origin(element: ElementTree.Element) -> pin.SE3:
-    origin = element.find("origin")
-    if origin is None:
-        return pin.SE3.Identity()
-    shift, angles = (np.array(numbers(origin, key, 3, "0 0 0")) for key in ("xyz", "rpy"))
-    check_range("<origin xyz>", float(abs(shift).max()), 0, limits.MAX_OBJECT_SIZE, "m")
-    return pin.SE3(pin.rpy.rpyToMatrix(angles), shift)
+    origin = origin_of(element)
+    check_range(
+        "<origin xyz>", float(abs(origin.translation).max()), 0, limits.MAX_OBJECT_SIZE, "m"
+    )
+    return origin
 
 
 def _with_inertial(body: Body, inertial: ElementTree.Element, path: Path) -> Body:
-    element = inertial.find("mass")
+    refuse_strays(inertial, ("origin", "mass", "inertia"))
+    tidy_origin(inertial)
+    element = only_child(inertial, "mass")
     if element is None:
         raise InvalidInputError("<inertial> has no <mass>. Add one.")
     mass, origin, unit_inertia = numbers(element, "value", 1)[0], _origin(inertial), None
     check_range("<mass value>", mass, limits.MIN_MASS, limits.MAX_MASS, "kg")
-    if (element := inertial.find("inertia")) is not None:
+    if (element := only_child(inertial, "inertia")) is not None:
         keys = ("ixx", "ixy", "ixz", "ixy", "iyy", "iyz", "ixz", "iyz", "izz")
         inertia = np.reshape([numbers(element, key, 1, "0") for key in keys], (3, 3))
         unit_inertia = origin.rotation @ inertia.clip(-1e9, 1e9) @ origin.rotation.T / mass

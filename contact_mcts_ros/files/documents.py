@@ -20,6 +20,11 @@ Document: TypeAlias = dict[str, Any]
 # `ros2 topic echo` ends each message with ---, which gets pasted along at any indentation.
 _SEPARATOR = re.compile(r"^(?:[ \t]*---|%YAML [\d.]+)[ \t]*(?:#.*)?$", re.MULTILINE)
 _JSON_START = re.compile(r'\s*\{\s*"')
+# Quoted text, YAML's comments and bare addresses are matched too, since // is no comment in them.
+_COMMENT_OR_TEXT = re.compile(
+    r"""(//[^\n]*|/\*.*?(?:\*/|\Z))|"[^"\\\n]*(?:\\.[^"\\\n]*)*"?|'[^'\n]*'|#[^\n]*|://[^\s,]*""",
+    re.DOTALL,
+)
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _FLOAT = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _WORDS = {"~": None, "null": None, "true": True, "false": False}
@@ -36,18 +41,31 @@ def parse_document(text: str, limit: int = limits.MAX_TASK_BYTES) -> Document:
     """The map that JSON or YAML text holds."""
     check_size(len(text), limit)
     text = text.replace("\xa0", " ")  # Copying from a web page leaves no-break spaces.
-    try:
-        document = _parse_json(text)
-    except json.JSONDecodeError as error:
-        # JSON with a trailing comma or a comment is still YAML, but too slow to try when large.
-        if _JSON_START.match(text) and len(text) > limits.MAX_TASK_BYTES:
-            raise _malformed(error.lineno, error.msg) from error
-        document = _parse_yaml(text)
+    document = _parse(text)
     if document is None:
         raise InvalidInputError("there is nothing in it. Check that it was saved completely.")
     if not isinstance(document, dict):
         raise InvalidInputError(f"{brief(document)} must be a map of `key: value` entries.")
     return document
+
+
+def _parse(text: str, *, stripped: bool = False) -> Any:
+    try:
+        return _parse_json(text)
+    except json.JSONDecodeError as error:
+        if not stripped and text.lstrip().startswith(("{", "//", "/*")):
+            bare = _COMMENT_OR_TEXT.sub(_without_comment, text)
+            if bare != text and _JSON_START.match(bare):
+                return _parse(bare, stripped=True)
+        # JSON with a trailing comma or a # comment is still YAML, but too slow to try when large.
+        if _JSON_START.match(text) and len(text) > limits.MAX_TASK_BYTES:
+            raise _malformed(error.lineno, error.msg) from error
+    return _parse_yaml(text)
+
+
+def _without_comment(match: re.Match[str]) -> str:
+    """A comment leaves its line ends, so that errors give the file's own line numbers."""
+    return " " + "\n" * match[1].count("\n") if match[1] else match[0]
 
 
 def _parse_json(text: str) -> Any:
@@ -67,6 +85,12 @@ def _parse_yaml(text: str) -> Any:
     except yaml.MarkedYAMLError as error:
         lines = text.rstrip().split("\n")
         line = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
+        for number, suspect in enumerate(lines[: line + 1], start=1):
+            if suspect.lstrip().startswith(("//", "/*")):
+                raise InvalidInputError(
+                    f"line {number}: {brief(suspect.strip())} is a comment that YAML does not "
+                    "know. Begin it with #."
+                ) from error
         if not _JSON_START.match(text) and "\t" in lines[line]:
             raise InvalidInputError(f"line {line + 1} has a tab. Indent with spaces.") from error
         raise _malformed(line + 1, f"{error.problem}, near {brief(lines[line].strip())}") from error

@@ -74,6 +74,11 @@ def _plain_obj(data: bytes) -> bytes:
     return lines.getvalue().encode()
 
 
+def check_stl(data: bytes) -> None:
+    """Refuse an STL file that is cut short. Parsers give the triangles up to the cut."""
+    _plain_stl(data)
+
+
 def _plain_stl(data: bytes) -> bytes:
     count = int.from_bytes(data[_STL_HEADER - 4 : _STL_HEADER], "little")
     if len(data) == _STL_HEADER + _STL_TRIANGLE * count:

@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import codecs
+import contextlib
+import functools
+import hashlib
 import stat
+import time
 from pathlib import Path
 
 from contact_mcts_ros.model.errors import InvalidInputError
@@ -16,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_SETTLED = 3.0  # s: file systems keep times this coarsely, so a newer one proves nothing
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -33,6 +38,25 @@ def read_bytes(path: Path, limit: int) -> bytes:
         reason = getattr(error, "strerror", None) or error
         raise InvalidInputError(f"the file cannot be read: {reason}. Check its path.") from error
     return data
+
+
+def file_digest(path: Path, limit: int) -> str:
+    """A digest of a file's content. A file that has long been left alone is read only once."""
+    with contextlib.suppress(OSError, ValueError):  # Reading it gives the reason.
+        status = path.stat()
+        if time.time() - max(status.st_ctime, status.st_mtime) > _SETTLED:
+            stamp = status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+            return _settled_digest(path, limit, stamp)
+    return _digest(path, limit)
+
+
+@functools.lru_cache(maxsize=1024)
+def _settled_digest(path: Path, limit: int, _stamp: tuple[int, ...]) -> str:
+    return _digest(path, limit)
+
+
+def _digest(path: Path, limit: int) -> str:
+    return hashlib.sha256(read_bytes(path, limit)).hexdigest()
 
 
 def check_size(size: int, limit: int) -> None:

@@ -5,14 +5,18 @@ from __future__ import annotations
 import functools
 import importlib.util
 import os
+import re
+from collections.abc import Iterator
 from pathlib import Path
 
+from contact_mcts_ros.files.reading import decode, read_bytes
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
+from contact_mcts_ros.model.limits import MEGABYTE
 from contact_mcts_ros.model.text import brief, printable
 
 PACKAGE = "contact_mcts_ros"
 _MAX_PATH = 4096
-_FILE_SUFFIXES = (".yaml", ".yml", ".json", ".urdf", ".obj", ".stl")
+_FILE_SUFFIXES = (".yaml", ".yml", ".json", ".urdf", ".xacro", ".obj", ".stl")
 
 
 @functools.cache
@@ -25,26 +29,60 @@ def share_folder() -> Path:
     raise FileNotFoundError(f"share/{PACKAGE} is missing. Install {PACKAGE} again.")
 
 
-def package_file(name: str, rest: str) -> Path:
-    """What `package://name/rest` means: a file in a ROS package's share, or in a Python package."""
+def package_file(name: str, rest: str, near: Path | None = None) -> Path:
+    """What `package://name/rest` means in a file in the folder `near`."""
+    first = None
+    # pip may leave only package.xml in a package's share, and the rest beside its code.
+    for folder in _package_folders(name, near):
+        if os.path.exists(folder / rest):
+            return folder / rest
+        first = first or folder
+    if first is None:
+        raise InvalidInputError(
+            f"package://{printable(name, 80)} was not found. "
+            "Install that package, or source its workspace."
+        )
+    return first / rest
+
+
+def package_folder(name: str, near: Path) -> Path:
+    """What xacro's `$(find name)` means: the first of a package's folders that holds its data."""
+    for folder in _package_folders(name, near):
+        if any(entry.name != "package.xml" for entry in folder.glob("*")):
+            return folder
+    return package_file(name, "", near)
+
+
+def _package_folders(name: str, near: Path | None) -> Iterator[Path]:
+    """A ROS package's share, a Python package, and then a folder in or above `near`."""
     if name == PACKAGE:
-        return share_folder() / rest
+        yield share_folder()
+        return
+    if not name:
+        return
     prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
-    folders = [path for p in prefixes if name and os.path.isdir(path := Path(p, "share", name))]
+    yield from (path for p in prefixes if os.path.isdir(path := Path(p, "share", name)))
     # Looking up a name without dots imports nothing, so a file cannot make us run code.
     try:
         spec = importlib.util.find_spec(name) if name.isidentifier() else None
     except ValueError:  # a loaded module without a spec, such as __main__
         spec = None
     if spec and spec.submodule_search_locations:
-        folders += map(Path, spec.submodule_search_locations)
-    if not folders:
-        raise InvalidInputError(
-            f"package://{printable(name, 80)} was not found. "
-            "Install that package, or source its workspace."
-        )
-    # pip may leave only package.xml in a package's share, and the rest beside its code.
-    return next((folder for folder in folders if os.path.exists(folder / rest)), folders[0]) / rest
+        yield from map(Path, spec.submodule_search_locations)
+    # PyBullet's files mean a folder beside them, and a package may be downloaded but not built.
+    for folder in () if near is None else (own := Path(os.path.abspath(near)), *own.parents):
+        if os.path.isdir(folder / name):
+            yield folder / name
+        if _package_name(folder) == name:
+            yield folder
+
+
+def _package_name(folder: Path) -> str | None:
+    try:
+        text = decode(read_bytes(folder / "package.xml", MEGABYTE))
+    except InvalidInputError:
+        return None
+    return match[1] if (match := re.search(r"<name>\s*([\w-]+)\s*</name>", text)) else None
 
 
 def resolve_path(reference: str, relative_to: Path) -> Path:
@@ -54,7 +92,7 @@ def resolve_path(reference: str, relative_to: Path) -> Path:
     reference = reference.replace("\\", "/")  # as typed on Windows
     if reference.startswith("package://"):
         name, _, rest = reference.removeprefix("package://").partition("/")
-        path = package_file(name, rest.lstrip("/"))
+        path = package_file(name, rest.lstrip("/"), relative_to)
     else:
         path = relative_to / os.path.expanduser(reference.removeprefix("file://"))
     # Only the folder: a file that is a link keeps its own name and extension.

@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 import collections
+import contextlib
 import dataclasses
-import functools
 from pathlib import Path
 from typing import Annotated, Any
 from xml.etree import ElementTree
 
+import numpy as np
 from pydantic import BeforeValidator
 
 from contact_mcts_ros.files.documents import read_document
 from contact_mcts_ros.files.object_file import parse_object
+from contact_mcts_ros.files.reading import file_digest
 from contact_mcts_ros.files.resources import built_in, find_file, resolve_path
 from contact_mcts_ros.files.schema import Entry, Number, Text, at_most, parse_entry, without_format
-from contact_mcts_ros.files.urdf import Joint, chain_to, check_urdf, read_urdf
+from contact_mcts_ros.files.urdf.description import (
+    check_meshes,
+    describe,
+    pinocchio_model,
+    plain_urdf,
+)
+from contact_mcts_ros.files.urdf.joints import Joint, chain_to
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
 from contact_mcts_ros.model.scene import Finger, RigidObject, Robot, Table
@@ -27,11 +35,21 @@ from contact_mcts_ros.model.validation import check_range, check_table
 _CUBE = RigidObject(Box((0.065, 0.065, 0.065)), mass=0.094, friction=0.5)
 _TABLE = Table(height=0.0, friction=1.0)
 
+_ON_AXIS = 1e-4  # m
+
+# Each built-in robot that has been read, with its files' digests at the time.
+_BUILT_IN: dict[str, tuple[Robot, list[str]]] = {}
+
 _PerJoint = Annotated[
     list[Number],
     at_most(limits.MAX_FINGER_JOINTS),
     BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
 ]
+
+
+def _argument(value: Any) -> Any:
+    """A number or a truth value as xacro takes it."""
+    return str(value).lower() if isinstance(value, int | float) else value
 
 
 class _TableEntry(Entry):
@@ -54,6 +72,7 @@ class _FingerEntry(Entry):
 
 class _RobotEntry(Entry):
     urdf: Text
+    xacro_args: dict[str, Annotated[str, BeforeValidator(_argument)]] | None = None
     fingers: Annotated[list[_FingerEntry], at_most(limits.MAX_FINGERS)]
     object: Any = None
     table: Any = None
@@ -79,7 +98,8 @@ def load_robot(source: str | Path, folder: Path = Path()) -> Robot:
             raise InvalidInputError("a URDF alone names no fingertips. Give the robot's YAML file.")
         robot = _read_robot(path, text if text.startswith("package://") else str(path))
         with naming(robot.urdf):
-            check_urdf(robot.urdf)
+            pinocchio_model(robot.description, robot.joint_names)
+            check_meshes(robot.description)
     return robot
 
 
@@ -91,17 +111,29 @@ def parse_table(document: object, usual: Table) -> Table:
     return table
 
 
-@functools.cache
 def _built_in_robot(name: str) -> Robot:
-    return _read_robot(built_in("robots")[name], name)
+    """Most tasks name one of these, so it is read again only if one of its files has changed."""
+    path = built_in("robots")[name]
+
+    def digests(robot: Robot) -> list[str]:
+        files = (path, robot.urdf, *(Path(mesh) for mesh, _ in robot.description.meshes))
+        return [file_digest(file, limits.MAX_MESH_BYTES) for file in files]
+
+    with contextlib.suppress(KeyError, InvalidInputError):
+        robot, then = _BUILT_IN[name]
+        if digests(robot) == then:
+            return robot
+    robot = _read_robot(path, name)
+    _BUILT_IN[name] = robot, digests(robot)
+    return robot
 
 
 def _read_robot(path: Path, source: str) -> Robot:
     entry = parse_entry(_RobotEntry, without_format(read_document(path)))
     urdf = resolve_path(entry.urdf, path.parent)
     with naming(urdf):
-        root = read_urdf(urdf)
-    fingers = []
+        description = describe(urdf, entry.xacro_args)
+    root, fingers = plain_urdf(description), []
     for i, finger in enumerate(entry.fingers):
         with naming(f"fingers[{i}]", "."):
             fingers.append(_finger(finger, root))
@@ -114,6 +146,7 @@ def _read_robot(path: Path, source: str) -> Robot:
         printable(path.stem),
         source,
         urdf,
+        description,
         tuple(fingers),
         parse_object(entry.object, _CUBE, path.parent),
         parse_table(entry.table, _TABLE),
@@ -123,6 +156,7 @@ def _read_robot(path: Path, source: str) -> Robot:
 
 def _finger(entry: _FingerEntry, root: ElementTree.Element) -> Finger:
     joints = _driven_joints(entry, root)
+    _check_axes(entry.tip, joints)
     check_range("tip_radius", entry.tip_radius, 1e-4, 0.1, "m")
     lower = _per_joint("lower", entry.lower, joints, [joint.lower for joint in joints])
     upper = _per_joint("upper", entry.upper, joints, [joint.upper for joint in joints])
@@ -142,6 +176,20 @@ def _finger(entry: _FingerEntry, root: ElementTree.Element) -> Finger:
         _hold_gains("hold_damping", entry.hold_damping, joints, 0, 1),
     )
     return Finger(entry.tip, entry.tip_radius, names, lower, upper, torque, home, damping, *hold)
+
+
+def _check_axes(tip: str, joints: list[Joint]) -> None:
+    for joint in joints:
+        if not any(joint.axis):
+            raise InvalidInputError(f"joints: the <axis> of {joint.name!r} is zero. Correct it.")
+    last = joints[-1]
+    on_axis = last.kind == "revolute" and np.linalg.norm(np.cross(last.axis, last.end)) < _ON_AXIS
+    if on_axis and len(joints) <= 3:  # With a joint to spare, the last may be meant to spin it.
+        raise InvalidInputError(
+            f"tip: {brief(tip)} lies on the axis of its last joint, so {last.name!r} cannot move "
+            "it. In the robot file, name the link at the centre of the fingertip; if the URDF has "
+            "none, add one with a fixed joint."
+        )
 
 
 def _hold_gains(

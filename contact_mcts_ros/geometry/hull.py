@@ -30,6 +30,15 @@ def convex_hull(points: Floats) -> tuple[Mesh, Floats]:
     return Mesh(points, np.where(inward[:, None], triangles[:, ::-1], triangles)), planes
 
 
+def thickened(points: Floats) -> Floats:
+    """Points (P, 3) that have a hull: flat ones, such as a sheet's, get a thickness of 2 FLAT."""
+    offsets = points - points.mean(axis=0)
+    axes = np.linalg.eigh(offsets.T @ offsets)[1].T
+    for axis in axes[np.ptp(offsets @ axes.T, axis=0) < FLAT]:
+        points = np.vstack([points - FLAT * axis, points + FLAT * axis])
+    return points
+
+
 def simplified_corners(hull: Mesh, needed: Ints) -> Ints:
     """Enough of a hull's vertices to stay within HULL_TOLERANCE of it, if the limit allows.
 

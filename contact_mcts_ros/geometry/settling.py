@@ -37,7 +37,9 @@ def settle_waypoints(
                 f"{names[index] if names else f'waypoints[{index}]'}: "
                 f"at position {given.position.round(4).tolist()} the object is "
                 f"{-gap * 1000:.1f} mm inside the table. Raise z to {given.position[2] - gap:.4f}, "
-                f"or correct table.height ({scene.table.height}).",
+                f"or correct table.height ({scene.table.height})."
+                + order_hint(given)
+                * (stance_at(scene, with_w_first(given)).gap >= -depth),
             )
         pose = given
         if gap <= reach:
@@ -48,6 +50,17 @@ def settle_waypoints(
         if not settled or max(pose.error_to(settled[-1])) > 1e-6:
             settled.append(pose)
     return tuple(settled)
+
+
+def with_w_first(pose: Pose) -> Pose:
+    """The pose that was meant, if its quaternion was written as w, x, y, z."""
+    return Pose(pose.position, np.roll(pose.orientation, -1))
+
+
+def order_hint(pose: Pose) -> str:
+    """A sentence to end an error that would not arise with `with_w_first(pose)`."""
+    meant = (with_w_first(pose).orientation.round(4) + 0.0).tolist()
+    return f" Quaternions are x, y, z, w: if this orientation is w, x, y, z, write {meant}."
 
 
 def check_goal_height(scene: Scene, position: Floats, planes: Floats) -> None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pinocchio as pin
 
-from contact_mcts_ros.files.urdf import resolved_urdf, urdf_text
+from contact_mcts_ros.files.urdf.description import pinocchio_model
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.scene import Robot
 
@@ -30,11 +30,8 @@ class RigidBodyModel:
 
 @functools.lru_cache(maxsize=8)
 def rigid_body_model(robot: Robot) -> RigidBodyModel:
-    """Read the robot's URDF. Joints that belong to no finger are locked at zero."""
-    model = pin.buildModelFromXML(urdf_text(resolved_urdf(robot.urdf)))
-    locked = [i for i in range(1, model.njoints) if model.names[i] not in robot.joint_names]
-    if locked:
-        model = pin.buildReducedModel(model, locked, pin.neutral(model))
+    """Joints that belong to no finger are locked at zero."""
+    model = pinocchio_model(robot.description, robot.joint_names)
     return RigidBodyModel(
         model,
         np.array([model.idx_qs[model.getJointId(name)] for name in robot.joint_names]),

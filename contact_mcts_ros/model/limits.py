@@ -8,6 +8,7 @@ MAX_MESH_BYTES = 20 * MEGABYTE
 MAX_PLAN_BYTES = 128 * MEGABYTE
 
 MAX_NESTING = 20  # lists and maps inside each other
+MAX_URDF_NESTING = 100  # tags inside each other
 MAX_YAML_VALUES = 200_000  # with every alias expanded
 MAX_JSON_VALUES = 12_000_000
 

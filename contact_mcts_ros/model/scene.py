@@ -69,6 +69,16 @@ class Finger:
 
 
 @dataclass(frozen=True)
+class Description:
+    """A robot's URDF as it was when it was read, so that caches follow it and not its path."""
+
+    digest: str  # of the joints, inertias and collision shapes, wherever their files lie
+    meshes: tuple[tuple[str, str], ...]  # each collision mesh's path, and its content's digest
+    written: str = field(repr=False)  # the XML as its author wrote it, with macros expanded
+    plain: str = field(repr=False)  # the XML in the form that every parser reads alike
+
+
+@dataclass(frozen=True)
 class Robot:
     """Any number of fingers on a base that is fixed in the world.
 
@@ -78,6 +88,7 @@ class Robot:
     name: str
     source: str = field(compare=False)  # for `load_robot`: a built-in name or a YAML path
     urdf: Path
+    description: Description
     fingers: tuple[Finger, ...]
     usual_object: RigidObject
     usual_table: Table

@@ -6,14 +6,15 @@ import sys
 from xml.etree import ElementTree
 
 from contact_mcts_ros.files.robot_file import load_robot
-from contact_mcts_ros.files.urdf import resolved_urdf, urdf_text
+from contact_mcts_ros.files.urdf import urdf_text
+from contact_mcts_ros.files.urdf.description import plain_urdf
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.validation import WORLD
 
 
 def robot_description(source: str) -> str:
     """The URDF, fixed to the link `world`, with mesh addresses that need no ROS package."""
-    root = resolved_urdf(load_robot(source).urdf)
+    root = plain_urdf(load_robot(source).description)
     for mesh in root.iter("mesh"):
         mesh.set("filename", f"file://{mesh.get('filename')}")
     links = [link.get("name", "") for link in root.findall("link")]

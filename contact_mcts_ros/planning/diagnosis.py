@@ -9,12 +9,15 @@ import numpy as np
 
 from contact_mcts_ros.collision.workspace import CollisionPairs, workspace_of
 from contact_mcts_ros.geometry.resting import TOUCH, corner_heights, is_stable
+from contact_mcts_ros.geometry.settling import order_hint, with_w_first
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.motion import MOVING_STEPS
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.model.text import printable
 from contact_mcts_ros.planning.grasp import GraspSolver
 from contact_mcts_ros.planning.margins import MARGINS
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
@@ -23,6 +26,8 @@ from contact_mcts_ros.planning.segment import Segment
 from contact_mcts_ros.planning.stage import Stage
 
 _DEEPEST_DIP = 1e-3  # m
+_NO_LEVER = 1e-4  # m by which a radian of a joint moves a tip
+_FOR_WANT_OF_FINGERS = (Status.OUT_OF_REACH, Status.NO_PLAN, Status.NO_PATH, Status.TIMEOUT)
 _NUDGE = 3e-3  # m
 _WALL_OVERLAP = 1.9e-3  # m that a measured pose may seem to be in the wall; 2 mm is unsound
 
@@ -61,6 +66,40 @@ def segment_fault(segment: Segment) -> ContactMctsError | None:
         return None
     where = _between(segment.start, segment.goal)
     return ContactMctsError(status, f"The object {what} {where}. {remedy}")
+
+
+def with_order_hint(fault: ContactMctsError, segment: Segment) -> ContactMctsError:
+    """A segment's fault, and a hint if its dip comes from quaternions written as w, x, y, z."""
+    if fault.status is not Status.INSIDE_TABLE:
+        return fault
+    meant = Segment(segment.scene, *map(with_w_first, (segment.start, segment.goal)), segment.steps)
+    if meant.depth > _DEEPEST_DIP:
+        return fault
+    return ContactMctsError(fault.status, f"{fault}{order_hint(segment.goal)}")
+
+
+def with_finger_hint(fault: ContactMctsError, task: Task) -> str:
+    """A failure's message, after any flaw of the robot file that cripples a finger."""
+    if fault.status not in _FOR_WANT_OF_FINGERS:
+        return str(fault)
+    robot = task.scene.robot
+    for index, (finger, chain) in enumerate(zip(robot.fingers, hand_of(robot).chains, strict=True)):
+        postures = np.random.default_rng(0).uniform(chain.lower, chain.upper, (8, len(chain.home)))
+        jacobians = chain.state(postures).jacobians
+        if np.abs(jacobians[..., -1]).max() < _NO_LEVER:
+            flaw = (
+                f"lies on the axis of its last joint, {finger.joints[-1]!r}. "
+                "Check that it is the link at the centre of the fingertip"
+            )
+        elif np.linalg.matrix_rank(jacobians, _NO_LEVER).max() < 3:
+            flaw = "cannot move in all three directions. Check its joints and their axes"
+        else:
+            continue
+        return (
+            f"In the robot file {printable(robot.source)}, fingers[{index}].tip {finger.tip!r} "
+            f"{flaw}. As it is: {fault}"
+        )
+    return str(fault)
 
 
 def stage_fault(stage: Stage, deadline: Deadline) -> ContactMctsError:

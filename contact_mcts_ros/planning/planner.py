@@ -23,7 +23,13 @@ from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.validation import check_seed, check_task, check_time_limit
 from contact_mcts_ros.planning.assembly import assemble
-from contact_mcts_ros.planning.diagnosis import check_pose, segment_fault, stage_fault
+from contact_mcts_ros.planning.diagnosis import (
+    check_pose,
+    segment_fault,
+    stage_fault,
+    with_finger_hint,
+    with_order_hint,
+)
 from contact_mcts_ros.planning.fingers.parking import parking_spots
 from contact_mcts_ros.planning.grasp import Hold
 from contact_mcts_ros.planning.motion.motion_search import search_motion
@@ -98,7 +104,7 @@ class Planner:
             deadline.check()
             plan = assemble(task.scene, solution, task.steps_per_contact)
         except ContactMctsError as error:
-            plan = Plan.failed(task.scene, error.status, str(error))
+            plan = Plan.failed(task.scene, error.status, with_finger_hint(error, task))
         except Exception as error:  # One task must never take a server or a batch down with it.
             _LOGGER.debug("The planner failed.", exc_info=True)
             message = f"The planner failed with {error!r}. Please report this, with the task."
@@ -129,7 +135,7 @@ def waypoint_stages(task: Task, deadline: Deadline) -> tuple[Stage, ...]:
         deadline.check()
         segments.append(Segment(task.scene, start, goal, MOVING_STEPS * task.steps_per_contact))
         if fault := segment_fault(segments[-1]):
-            raise fault
+            raise with_order_hint(fault, segments[-1])
     return stages_of(segments)
 
 

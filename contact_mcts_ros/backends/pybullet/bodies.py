@@ -6,44 +6,44 @@ fingers and the table carry their coefficients against it.
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
 import tempfile
 from pathlib import Path
-from xml.etree import ElementTree
 
-import coal
 import numpy as np
-from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 
 from contact_mcts_ros.backends.pybullet.library import Client, silenced
-from contact_mcts_ros.files.urdf import resolved_urdf, urdf_text
+from contact_mcts_ros.backends.pybullet.robot_urdf import write_urdf
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject, Robot, Scene, Table
 from contact_mcts_ros.model.shape import Box, Cylinder
 
-LINK_MARGIN = 1e-3  # m by which PyBullet inflates the hull of a link; it cannot be changed
-OBJECT_MARGIN = 1e-4  # m, in place of that millimetre
+OBJECT_MARGIN = 1e-4  # m, in place of the millimetre by which PyBullet inflates a hull
 ROLLING_RESISTANCE = 3e-4  # m: without any, a cylinder on its side never comes to rest
 WALL_HEIGHT = 0.03  # m: above this the TriFinger's wall leans outward
 WALL_PANELS = 16  # the most that PyBullet puts in one shape
 
 
-def add_robot(bullet: Client, robot: Robot) -> tuple[int, list[int]]:
-    """The robot's body, and its joints' indices in the order of `Robot.joint_names`."""
+def add_robot(bullet: Client, robot: Robot, *, drawn: bool = False) -> tuple[int, list[int]]:
+    """The robot's body, and its joints' indices in the order of `Robot.joint_names`.
+
+    Only a robot that is `drawn` gets its visuals.
+    """
     flags = bullet.URDF_USE_INERTIA_FROM_FILE | bullet.URDF_USE_SELF_COLLISION
-    with tempfile.TemporaryDirectory() as folder, silenced():
-        path = _write_urdf(robot, Path(folder))
-        try:
-            body = bullet.loadURDF(str(path), useFixedBase=True, flags=flags)
-        except bullet.error as error:
-            raise InvalidInputError(
-                f"urdf: PyBullet cannot load {robot.urdf}. Check that its meshes exist and are "
-                "STL, OBJ or DAE files."
-            ) from error
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            path = write_urdf(robot, Path(folder), drawn=drawn)
+            with silenced():
+                body = bullet.loadURDF(str(path), useFixedBase=True, flags=flags)
+    except bullet.error as error:
+        if drawn:  # PyBullet then draws the collision shapes.
+            return add_robot(bullet, robot)
+        raise InvalidInputError(
+            f"urdf: PyBullet cannot load {robot.urdf}. Check its <contact> and <dynamics> tags."
+        ) from error
     joints = [bullet.getJointInfo(body, i) for i in range(bullet.getNumJoints(body))]
     index = {joint[1].decode(): joint[0] for joint in joints}
     owner = {index[name]: i for i, finger in enumerate(robot.fingers) for name in finger.joints}
@@ -63,50 +63,6 @@ def add_robot(bullet: Client, robot: Robot) -> tuple[int, list[int]]:
         body, driven, bullet.VELOCITY_CONTROL, forces=[0] * len(driven)
     )
     return body, driven
-
-
-def _write_urdf(robot: Robot, folder: Path) -> Path:
-    """The URDF with absolute mesh paths, spherical tips and only the fingers' joints free."""
-    tree = resolved_urdf(robot.urdf)
-    for number, mesh in enumerate(tree.findall("link/collision/geometry/mesh")):
-        if hull := _shrunken_hull(mesh.get("filename", ""), mesh.get("scale", "1 1 1")):
-            (path := folder / f"hull_{number}.obj").write_text(hull)
-            mesh.attrib = {"filename": str(path)}
-    for joint in tree.findall("joint"):
-        if joint.get("name") not in robot.joint_names:
-            joint.set("type", "fixed")
-    radii = {finger.tip: finger.tip_radius for finger in robot.fingers}
-    for link in tree.findall("link"):
-        if link.find("inertial") is None:  # PyBullet would give it a kilogram.
-            link.append(ElementTree.fromstring(_NO_INERTIA))
-        if (radius := radii.get(link.get("name", ""))) and link.find("collision") is None:
-            link.append(ElementTree.fromstring(_SPHERE.format(radius)))
-    (path := folder / "robot.urdf").write_text(urdf_text(tree), encoding="utf-8")
-    return path
-
-
-@functools.lru_cache(maxsize=64)
-def _shrunken_hull(mesh: str, scale: str) -> str | None:
-    """OBJ text of a mesh's hull less the margin; None if the mesh is unreadable or too thin."""
-    try:
-        points = coal.MeshLoader().load(mesh, np.array(scale.split(), dtype=float)).vertices()
-        hull = ConvexHull(points)
-        inside = points[hull.vertices].mean(axis=0)
-        inner = HalfspaceIntersection(
-            hull.equations + np.array([0, 0, 0, LINK_MARGIN]), inside
-        ).intersections
-        hull = ConvexHull(inner := np.unique(inner.round(5), axis=0))
-    except (QhullError, ValueError, RuntimeError):
-        return None
-    lines = [f"v {x} {y} {z}" for x, y, z in inner]
-    return "\n".join(lines + [f"f {a} {b} {c}" for a, b, c in hull.simplices + 1]) + "\n"
-
-
-_NO_INERTIA = (
-    '<inertial><mass value="0"/>'
-    '<inertia ixx="0" ixy="0" ixz="0" iyy="0" iyz="0" izz="0"/></inertial>'
-)
-_SPHERE = '<collision><geometry><sphere radius="{}"/></geometry></collision>'
 
 
 def replace_scenery(bullet: Client, scene: Scene, old: list[int]) -> tuple[list[int], Pose]:

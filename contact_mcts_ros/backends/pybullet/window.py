@@ -29,7 +29,8 @@ class Window:
         bullet = self._bullet
         with silenced():
             bullet.configureDebugVisualizer(bullet.COV_ENABLE_RENDERING, False)
-            self._robot = self._robot or pybullet_bodies.add_robot(bullet, scene.robot)
+        self._robot = self._robot or pybullet_bodies.add_robot(bullet, scene.robot, drawn=True)
+        with silenced():
             self._scenery, _ = pybullet_bodies.replace_scenery(bullet, scene, self._scenery)
             bullet.configureDebugVisualizer(bullet.COV_ENABLE_RENDERING, True)
 

@@ -1,0 +1,153 @@
+"""A robot's whole URDF: read once, and then given to each library in the form that it needs."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+import logging
+import math
+import os
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+
+import numpy as np
+import pinocchio as pin
+
+from contact_mcts_ros.files.reading import file_digest
+from contact_mcts_ros.files.urdf.document import read_urdf, urdf_text
+from contact_mcts_ros.files.urdf.elements import content, numbers
+from contact_mcts_ros.files.urdf.joints import tidy_joints
+from contact_mcts_ros.files.urdf.links import (
+    refuse_misplaced_solids,
+    tidy_collisions,
+    tidy_inertial,
+)
+from contact_mcts_ros.files.urdf.meshes import read_link_mesh
+from contact_mcts_ros.files.urdf.visuals import tidy_visuals
+from contact_mcts_ros.model.arrays import Floats, frozen
+from contact_mcts_ros.model.errors import InvalidInputError
+from contact_mcts_ros.model.limits import MAX_MESH_BYTES
+from contact_mcts_ros.model.scene import Description
+from contact_mcts_ros.model.text import brief, naming, printable
+
+_LOG = logging.getLogger(__name__)
+_LARGEST_MESH = 10.0  # m across: a larger one is more likely in millimetres
+
+
+def resolved_urdf(path: Path) -> Element:
+    """A robot's URDF in plain form, with absolute paths to its meshes."""
+    return plain_urdf(describe(path))
+
+
+def describe(path: Path, arguments: Mapping[str, str] | None = None) -> Description:
+    """What a URDF or xacro file says now. Its meshes are found, but not yet parsed."""
+    root = read_urdf(path, arguments)
+    written = urdf_text(root)
+    root.attrib = {"name": root.get("name") or "robot"}
+    refuse_misplaced_solids(root, ("link", "joint"))
+    tidy_joints(root)
+    meshes: dict[str, str] = {}
+    physics = [content(joint) for joint in root.findall("joint")]
+    for link in root.findall("link"):
+        with naming(f"link {brief(link.get('name'))}"):
+            tidy_collisions(link, path.parent)
+            tidy_inertial(link)
+            files = [mesh.attrib["filename"] for mesh in link.iterfind("collision/geometry/mesh")]
+            meshes |= {name: _mesh_digest(name) for name in files}
+        for part in [*link.findall("collision"), *link.findall("inertial")]:
+            named = [
+                (tag, [(k, meshes.get(v, v)) for k, v in items]) for tag, items in content(part)
+            ]
+            physics.append([(link.attrib["name"], []), *named])
+    if faults := tidy_visuals(root, path.parent):
+        _warn_once(
+            f"{printable(path)}: {len(faults)} of the visuals cannot be drawn, which changes no "
+            f"plan. The first: {faults[0]}"
+        )
+    digest = hashlib.sha256(repr(physics).encode()).hexdigest()
+    return Description(digest, tuple(meshes.items()), written, urdf_text(root))
+
+
+def plain_urdf(description: Description) -> Element:
+    """A copy of the URDF in plain form, for the caller to change."""
+    return ElementTree.fromstring(description.plain)
+
+
+def pinocchio_model(description: Description, moving: Collection[str]) -> pin.Model:
+    """The links' kinematics and inertia, with all joints but those in `moving` fixed at zero."""
+    root, mass = plain_urdf(description), 0.0
+    root[:] = [*root.findall("link"), *root.findall("joint")]
+    for link in root.findall("link"):
+        link[:] = link.findall("inertial")
+        mass += sum(numbers(each, "value", 1)[0] for each in link.findall("inertial/mass"))
+    for joint in root.findall("joint"):
+        kept = {"parent", "child", "origin"}
+        if joint.get("name") in moving:
+            kept |= {"axis", "limit"}
+        else:
+            joint.set("type", "fixed")
+        joint[:] = [part for part in joint if part.tag in kept]
+    try:
+        model = pin.buildModelFromXML(urdf_text(root))
+    except (ValueError, RuntimeError) as error:
+        raise InvalidInputError(
+            "this is not a valid URDF. Correct the fault that its parser has printed."
+        ) from error
+    for link in root.findall("link"):
+        if not model.existFrame(link.get("name"), pin.BODY):
+            raise InvalidInputError(
+                f"link {brief(link.get('name'))}: Pinocchio skips it. Rename it."
+            )
+    if not math.isclose(read := sum(body.mass for body in model.inertias), mass, abs_tol=1e-9):
+        raise InvalidInputError(
+            f"the links weigh {mass:g} kg, but Pinocchio reads {read:g} kg. "
+            "Correct the fault that its parser has printed."
+        )
+    return model
+
+
+def mesh_points(description: Description, mesh: Element) -> Floats:
+    """The vertices (V, 3) of a collision's <mesh>, in m, in the frame of its <origin>."""
+    name = mesh.attrib["filename"]
+    with naming(name):
+        return _vertices(name, dict(description.meshes)[name]) * numbers(mesh, "scale", 3)
+
+
+def check_meshes(description: Description) -> None:
+    """Find now what would otherwise fail deep inside the planner or the simulator."""
+    for link in plain_urdf(description).findall("link") if description.meshes else ():
+        for mesh in link.iterfind("collision/geometry/mesh"):
+            with naming(where := f"link {brief(link.get('name'))}"):
+                size = float(np.ptp(mesh_points(description, mesh), axis=0).max())
+            if size > _LARGEST_MESH:
+                _warn_once(
+                    f"{where}: {printable(mesh.get('filename'))} is {size:.4g} m across. "
+                    'If it is in millimetres, add scale="0.001 0.001 0.001" to its <mesh>.'
+                )
+
+
+def check_unchanged(name: str, digest: str) -> None:
+    """Refuse to read a mesh that is no longer the one that the robot was loaded with."""
+    if file_digest(Path(name), MAX_MESH_BYTES) != digest:
+        raise InvalidInputError("it has changed since the robot was loaded. Load the robot again.")
+
+
+def _mesh_digest(name: str) -> str:
+    if not os.path.isfile(name):
+        raise InvalidInputError(f"the mesh {printable(name)} was not found. Correct its path.")
+    with naming(name):
+        return file_digest(Path(name), MAX_MESH_BYTES)
+
+
+@functools.lru_cache(maxsize=256)
+def _vertices(name: str, digest: str) -> Floats:
+    check_unchanged(name, digest)
+    return frozen(read_link_mesh(Path(name))[0])
+
+
+@functools.lru_cache(maxsize=64)
+def _warn_once(message: str) -> None:
+    """Each task loads its robot anew."""
+    _LOG.warning("%s", message)
