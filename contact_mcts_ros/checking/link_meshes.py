@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -30,6 +31,8 @@ class Body(NamedTuple):
 
     geometry: Any
     placement: Any
+    centre: list[float]  # of a sphere around it
+    radius: float  # m
 
 
 class PlacedRobot:
@@ -52,7 +55,9 @@ class PlacedRobot:
         self._centroid = scene.object.shape.centroid
         self._core = _core(scene.object.shape)
         below = np.array([0, 0, scene.table.height - GAP - 0.5])
-        self._table = Body(coal.Box(20, 20, 1), coal.Transform3s(np.eye(3), below))
+        self._table = Body(
+            coal.Box(20, 20, 1), coal.Transform3s(np.eye(3), below), [0] * 3, math.inf
+        )
         self._request = coal.CollisionRequest()
         # Without its contacts, Coal takes deep overlaps of nearly concentric shapes for clear.
         self._request.enable_contact = True
@@ -125,13 +130,16 @@ class PlacedRobot:
 
     def _touch(self, some: list[Body], others: list[Body]) -> bool:
         return any(
-            coal.collide(*a, *b, self._request, coal.CollisionResult())
+            coal.collide(*a[:2], *b[:2], self._request, coal.CollisionResult())
             for a, b in itertools.product(some, others)
+            if math.dist(a.centre, b.centre) <= a.radius + b.radius
         )
 
 
 def _body(geometry: Any, placement: pin.SE3) -> Body:
-    return Body(geometry, coal.Transform3s(placement.rotation, placement.translation))
+    transform = coal.Transform3s(placement.rotation, placement.translation)
+    centre = transform.transform(geometry.aabb_center).tolist()
+    return Body(geometry, transform, centre, geometry.aabb_radius + GAP)
 
 
 def _encloses(geometry: Any, point: Floats) -> bool:
@@ -164,4 +172,6 @@ def _core(shape: Shape) -> Any:
     points.extend(list(corners))
     for triangle in ConvexHull(corners).simplices.tolist():
         triangles.append(coal.Triangle(*triangle))
-    return coal.Convex(points, triangles)
+    core = coal.Convex(points, triangles)
+    core.computeLocalAABB()
+    return core

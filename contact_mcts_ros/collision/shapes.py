@@ -15,7 +15,7 @@ from scipy.spatial import ConvexHull
 
 from contact_mcts_ros.files.urdf.description import mesh_points, plain_urdf
 from contact_mcts_ros.files.urdf.elements import numbers, origin_of
-from contact_mcts_ros.geometry.hull import thickened
+from contact_mcts_ros.geometry.hull import convex_hull, simplified_corners, thickened
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Floats
@@ -72,6 +72,7 @@ class CollisionShape:
 class Link:
     """One collision shape of the robot."""
 
+    name: str  # of the URDF link that it is part of
     shape: CollisionShape
     finger: int | None  # None for the fixed base
     depth: int  # how many of its finger's joints move it
@@ -92,16 +93,20 @@ def links_of(robot: Robot) -> tuple[Link, ...]:
         frame, finger, depth = owners.get(body.parentJoint, (WORLD, None, 0))
         for collision in elements[body.name].findall("collision"):
             (shape,) = collision.findall("geometry/*")
-            placement = body.placement * origin_of(collision)
-            links.append(
-                Link(CollisionShape(_convex(robot, shape), frame, placement), finger, depth)
+            placed = CollisionShape(
+                _convex(robot, shape), frame, body.placement * origin_of(collision)
             )
+            links.append(Link(body.name, placed, finger, depth))
     return tuple(links)
 
 
 def _convex(robot: Robot, shape: Element) -> coal.ShapeBase:
     if shape.tag == "mesh":
-        return _hull(thickened(mesh_points(robot.description, shape)))
+        points = thickened(mesh_points(robot.description, shape))
+        try:
+            return _hull(points)
+        except RuntimeError:  # Coal allows a corner 255 neighbours, and a fine cone's has more.
+            return _hull(points[simplified_corners(convex_hull(points)[0], np.zeros(0, int))])
     if shape.tag == "box":
         return coal.Box(*numbers(shape, "size", 3))
     if shape.tag == "sphere":

@@ -16,6 +16,7 @@ from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.text import brief, warn_once
 
 # Clearances in metres.
 FREE_CLEARANCE = 0.004  # a free finger from the object
@@ -106,7 +107,18 @@ class Workspace:
             if a.depth > b.depth + 1 or (a.finger != b.finger and b.finger is not None)
         ]
         home, anywhere = self.scene.robot.home, Pose(np.zeros(3))
-        return [p for p in pairs if not self._model.collide(pair_table([p[0]]), home, anywhere)]
+        apart = []
+        for pair, fingers in pairs:
+            own, other = self._links[pair[0]], self._links[pair[1]]
+            if not self._model.collide(pair_table([pair]), home, anywhere):
+                apart.append((pair, fingers))
+            elif other.finger is None or other.finger != own.finger:
+                warn_once(
+                    f"{self.scene.robot.name}: at home, the hulls of the links {brief(own.name)} and "
+                    f"{brief(other.name)} are within {ROBOT_CLEARANCE * 1000:g} mm, so plans do not "
+                    "keep them apart. Change `home`, or split a concave mesh into convex parts."
+                )
+        return apart
 
 
 @functools.lru_cache(maxsize=8)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import collections
 import contextlib
 import dataclasses
+import functools
 from pathlib import Path
 from typing import Annotated, Any
 from xml.etree import ElementTree
@@ -98,8 +99,7 @@ def load_robot(source: str | Path, folder: Path = Path()) -> Robot:
             raise InvalidInputError("a URDF alone names no fingertips. Give the robot's YAML file.")
         robot = _read_robot(path, text if text.startswith("package://") else str(path))
         with naming(robot.urdf):
-            pinocchio_model(robot.description, robot.joint_names)
-            check_meshes(robot.description)
+            _check_loadable(robot)
     return robot
 
 
@@ -109,6 +109,12 @@ def parse_table(document: object, usual: Table) -> Table:
     table = dataclasses.replace(usual, **entry.model_dump(exclude_none=True))
     check_table(table)
     return table
+
+
+@functools.lru_cache(maxsize=8)
+def _check_loadable(robot: Robot) -> None:
+    pinocchio_model(robot.description, robot.joint_names)
+    check_meshes(robot.description)
 
 
 def _built_in_robot(name: str) -> Robot:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import contextlib
+import functools
+import logging
 import reprlib
 from collections.abc import Iterator
 
@@ -22,6 +24,12 @@ def printable(text: object, limit: int = 2000) -> str:
 def brief(value: object) -> str:
     """A value as a message quotes it: escaped, and short however large it is."""
     return printable(_BRIEF.repr(value), 200)
+
+
+@functools.lru_cache(maxsize=256)
+def warn_once(message: str) -> None:
+    """Log a doubt about a file, which every task that names the file would otherwise repeat."""
+    logging.getLogger(__name__).warning("%s", message)
 
 
 @contextlib.contextmanager

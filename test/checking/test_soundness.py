@@ -275,3 +275,13 @@ def test_a_plate_thinner_than_the_tolerance_is_still_an_obstacle():
     placed, home = PlacedRobot(plan.scene), np.array(plan.scene.robot.home)
     through_the_tip = pin.SE3(np.eye(3), placed.tips(home)[0][0])
     assert list(placed.collisions(home, through_the_tip, [0, 1, 2])) == [(0, "the object")]
+
+
+@pytest.mark.parametrize("offset", [0.0, 1e-9, 1e-7, 1e-4])
+def test_a_tip_in_the_very_middle_of_the_object_is_seen(offset):
+    scene = Scene.usual(load_robot(EXAMPLES / "own_robot" / "scara_hand.yaml"))
+    scene = replace(scene, object=replace(scene.object, shape=Box((0.06, 0.06, 0.006))))
+    placed, home = PlacedRobot(scene), np.array(scene.robot.home)
+    for way in np.eye(3):
+        around_the_tip = pin.SE3(np.eye(3), placed.tips(home)[0][0] + offset * way)
+        assert list(placed.collisions(home, around_the_tip, [0])) == [(0, "the object")]

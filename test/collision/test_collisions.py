@@ -1,5 +1,6 @@
 """The compiled collision tests against Pinocchio and Coal."""
 
+import itertools
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from contact_mcts_ros.collision import workspace as collisions
 from contact_mcts_ros.collision.collision_model import CollisionModel, pair_table
-from contact_mcts_ros.collision.shapes import links_of, object_shape
+from contact_mcts_ros.collision.shapes import OBJECT, WORLD, CollisionShape, links_of, object_shape
 from contact_mcts_ros.files.object_file import load_object
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.files.urdf import resolved_urdf, urdf_text
@@ -117,3 +118,17 @@ def test_a_tip_meets_the_wall_at_the_arena_radius():
         workspace.collides(collisions.CollisionPairs(wall=(1,)), q, Pose([0, 0, 0])) for q in joints
     ]
     assert found == beyond.tolist() and 0 < beyond.sum() < 100
+
+
+@pytest.mark.parametrize("shape", [coal.Sphere(0.01), coal.Cylinder(0.02, 0.05)])
+@pytest.mark.parametrize("offset", [0.0, 1e-9, 1e-7, 1e-4])
+def test_nearly_concentric_shapes_overlap(shape, offset):
+    scene = scene_of(SCARA, "cylinder")
+    shapes = [
+        CollisionShape(shape, WORLD, pin.SE3.Identity()),
+        CollisionShape(coal.Cylinder(0.02, 0.05), OBJECT, pin.SE3.Identity()),
+        object_shape(scene, 0.0),
+    ]
+    model = CollisionModel(collisions.workspace_of(scene).hand, shapes)
+    for pair, way in itertools.product([(0, 1, 0.0), (0, 2, 0.0)], np.eye(3)):
+        assert model.collide(pair_table([pair]), scene.robot.home, Pose(offset * way))

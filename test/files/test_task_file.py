@@ -245,3 +245,24 @@ def test_a_generated_task_survives_writing_and_reading(suite):
     document = task_document(parse_task(original))
     assert all(document[key] == original[key] for key in ("robot", "object", "table"))
     assert task_document(parse_task(document)) == document
+
+
+@pytest.mark.parametrize(
+    "comment",
+    [
+        lambda text: f'// it\'s a task: "slide"\n{text}',
+        lambda text: f"/* a\n task */ {text} // the end",
+        lambda text: text.replace(",\n", ",// see http://a/b\n"),
+    ],
+)
+def test_json_may_have_comments(load, comment):
+    document = task_document(load(CLEAN))
+    document["robot"] = f"package://contact_mcts_ros/config/robots/{document['robot']}.yaml"
+    assert task_document(load(comment(json.dumps(document, indent=1)), "task.json")) == document
+
+
+def test_a_fault_beside_a_comment_is_given_its_line(load):
+    with pytest.raises(InvalidInputError, match="line 1: '// a task' is a comment.*with #"):
+        load(f"// a task\n{CLEAN}")
+    with pytest.raises(InvalidInputError, match="line 3: "):
+        load('/* a\n task */\n{"robot": ]}')

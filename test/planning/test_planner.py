@@ -157,6 +157,24 @@ def test_a_motion_through_the_table_is_refused():
     assert "lifts it first" in plan.message
 
 
+@pytest.mark.parametrize("choose_motion", [False, True])
+def test_a_quaternion_with_w_first_gets_the_order_suggested(choose_motion):
+    def message(goal):
+        plan = PLANNER.plan(Task(PRO, (ON_TABLE, goal), choose_motion=choose_motion))
+        assert plan.status is Status.INSIDE_TABLE
+        return plan.message
+
+    assert "w, x, y, z, write [0.0, 0.0, 0.6, 0.8]" in message(Pose([0, 0, 0.0325], [4, 0, 0, 3]))
+    assert "w, x, y, z" not in message(pose(0, 0, 0.01))
+
+
+def test_the_order_is_suggested_if_only_the_way_between_waypoints_is_in_the_table():
+    start, goal = Pose([0, 0, 0.0325], [1, 0, 0, 0]), Pose([0, 0, 0.0325], [1, 0, 0, 1])
+    plan = PLANNER.plan(Task(PRO, (start, goal)))
+    assert plan.status is Status.INSIDE_TABLE
+    assert "w, x, y, z, write [0.0, 0.0, 0.7071, 0.7071]" in plan.message
+
+
 def test_a_goal_at_which_the_object_would_topple_has_no_stable_pose():
     scene = replace(changed(PAPER, friction=0.0), table=replace(PAPER.table, friction=0.0))
     corner = Rotation.from_rotvec([0.3, 0.4, 0])

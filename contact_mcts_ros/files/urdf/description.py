@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import hashlib
-import logging
 import math
 import os
 from collections.abc import Collection, Mapping
@@ -16,6 +15,7 @@ import numpy as np
 import pinocchio as pin
 
 from contact_mcts_ros.files.reading import file_digest
+from contact_mcts_ros.files.resources import resolve_path
 from contact_mcts_ros.files.urdf.document import read_urdf, urdf_text
 from contact_mcts_ros.files.urdf.elements import content, numbers
 from contact_mcts_ros.files.urdf.joints import tidy_joints
@@ -30,9 +30,8 @@ from contact_mcts_ros.model.arrays import Floats, frozen
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.limits import MAX_MESH_BYTES
 from contact_mcts_ros.model.scene import Description
-from contact_mcts_ros.model.text import brief, naming, printable
+from contact_mcts_ros.model.text import brief, naming, printable, warn_once
 
-_LOG = logging.getLogger(__name__)
 _LARGEST_MESH = 10.0  # m across: a larger one is more likely in millimetres
 
 
@@ -44,7 +43,24 @@ def resolved_urdf(path: Path) -> Element:
 def describe(path: Path, arguments: Mapping[str, str] | None = None) -> Description:
     """What a URDF or xacro file says now. Its meshes are found, but not yet parsed."""
     root = read_urdf(path, arguments)
-    written = urdf_text(root)
+    references = dict.fromkeys(mesh.get("filename", "") for mesh in root.iterfind(".//{*}mesh"))
+    solid = {mesh.get("filename") for mesh in root.iterfind("link/collision/geometry/{*}mesh")}
+    states = tuple(_state(each, path.parent, each in solid) for each in references)
+    return _described(urdf_text(root), path, states)
+
+
+def _state(reference: str, folder: Path, is_solid: bool) -> tuple[Path, str | bool] | None:
+    """All of a mesh that a description depends on."""
+    try:
+        path = resolve_path(reference.strip(), folder)
+        return path, file_digest(path, MAX_MESH_BYTES) if is_solid else os.path.isfile(path)
+    except InvalidInputError:  # The fault is reported, with its link, where the mesh is used.
+        return None
+
+
+@functools.lru_cache(maxsize=8)
+def _described(written: str, path: Path, _meshes: tuple[object, ...]) -> Description:
+    root = ElementTree.fromstring(written)
     root.attrib = {"name": root.get("name") or "robot"}
     refuse_misplaced_solids(root, ("link", "joint"))
     tidy_joints(root)
@@ -62,7 +78,7 @@ def describe(path: Path, arguments: Mapping[str, str] | None = None) -> Descript
             ]
             physics.append([(link.attrib["name"], []), *named])
     if faults := tidy_visuals(root, path.parent):
-        _warn_once(
+        warn_once(
             f"{printable(path)}: {len(faults)} of the visuals cannot be drawn, which changes no "
             f"plan. The first: {faults[0]}"
         )
@@ -122,7 +138,7 @@ def check_meshes(description: Description) -> None:
             with naming(where := f"link {brief(link.get('name'))}"):
                 size = float(np.ptp(mesh_points(description, mesh), axis=0).max())
             if size > _LARGEST_MESH:
-                _warn_once(
+                warn_once(
                     f"{where}: {printable(mesh.get('filename'))} is {size:.4g} m across. "
                     'If it is in millimetres, add scale="0.001 0.001 0.001" to its <mesh>.'
                 )
@@ -145,9 +161,3 @@ def _mesh_digest(name: str) -> str:
 def _vertices(name: str, digest: str) -> Floats:
     check_unchanged(name, digest)
     return frozen(read_link_mesh(Path(name))[0])
-
-
-@functools.lru_cache(maxsize=64)
-def _warn_once(message: str) -> None:
-    """Each task loads its robot anew."""
-    _LOG.warning("%s", message)

@@ -14,7 +14,7 @@ from xml.etree.ElementTree import Element
 from contact_mcts_ros.files.reading import check_size, decode, read_bytes
 from contact_mcts_ros.files.resources import package_folder
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.limits import MAX_URDF_BYTES, MAX_URDF_NESTING
+from contact_mcts_ros.model.limits import MAX_NESTING, MAX_URDF_BYTES, MAX_URDF_NESTING
 from contact_mcts_ros.model.text import brief, naming, printable
 
 _XACRO_LOCK = threading.Lock()  # The library keeps its state in globals.
@@ -82,6 +82,8 @@ def _expanded(path: Path, arguments: Mapping[str, str]) -> str:
         """Included files get the encodings and limits of any other."""
         if source is not None:
             return library_parse(source, filename)
+        if len(xacro.filestack) > MAX_NESTING:
+            raise InvalidInputError(f"{printable(filename)} includes itself. Break the loop.")
         with contextlib.nullcontext() if filename == str(path) else naming(filename):
             _parse(text := _xml_text(Path(filename)))
         return library_parse(text, filename)
