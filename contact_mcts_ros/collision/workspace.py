@@ -114,9 +114,9 @@ class Workspace:
                 apart.append((pair, fingers))
             elif other.finger is None or other.finger != own.finger:
                 warn_once(
-                    f"{self.scene.robot.name}: at home, the hulls of the links {brief(own.name)} and "
-                    f"{brief(other.name)} are within {ROBOT_CLEARANCE * 1000:g} mm, so plans do not "
-                    "keep them apart. Change `home`, or split a concave mesh into convex parts."
+                    f"{self.scene.robot.name}: at home, the hulls of the links {brief(own.name)} "
+                    f"and {brief(other.name)} are within {ROBOT_CLEARANCE * 1000:g} mm, so plans "
+                    "do not keep them apart. Change `home`, or split a concave mesh into parts."
                 )
         return apart
 

@@ -72,8 +72,8 @@ def with_order_hint(fault: ContactMctsError, segment: Segment) -> ContactMctsErr
     """A segment's fault, and a hint if its dip comes from quaternions written as w, x, y, z."""
     if fault.status is not Status.INSIDE_TABLE:
         return fault
-    meant = Segment(segment.scene, *map(with_w_first, (segment.start, segment.goal)), segment.steps)
-    if meant.depth > _DEEPEST_DIP:
+    start, goal = with_w_first(segment.start), with_w_first(segment.goal)
+    if Segment(segment.scene, start, goal, segment.steps).depth > _DEEPEST_DIP:
         return fault
     return ContactMctsError(fault.status, f"{fault}{order_hint(segment.goal)}")
 

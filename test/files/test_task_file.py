@@ -262,7 +262,7 @@ def test_json_may_have_comments(load, comment):
 
 
 def test_a_fault_beside_a_comment_is_given_its_line(load):
-    with pytest.raises(InvalidInputError, match="line 1: '// a task' is a comment.*with #"):
+    with pytest.raises(InvalidInputError, match=r"line 1: '// a task' is a comment.*with #"):
         load(f"// a task\n{CLEAN}")
     with pytest.raises(InvalidInputError, match="line 3: "):
         load('/* a\n task */\n{"robot": ]}')

@@ -61,13 +61,12 @@ def spelled(values: Iterable[float]) -> str:
 
 def only_child(parent: Element, tag: str) -> Element | None:
     """The child with this tag, if any. Repeats of it are removed; they must all say the same."""
-    first, *repeats = parent.findall(tag) or [None]
-    for repeat in repeats:
-        if first is not None and repeat is not None and content(first) == content(repeat):
-            parent.remove(repeat)
-        else:
+    children = parent.findall(tag)
+    for repeat in children[1:]:
+        if content(repeat) != content(children[0]):
             raise InvalidInputError(f"<{parent.tag}> has several <{tag}> that differ. Keep one.")
-    return first
+        parent.remove(repeat)
+    return children[0] if children else None
 
 
 def content(element: Element) -> list[tuple[str, list[tuple[str, str]]]]:

@@ -222,7 +222,8 @@ def test_a_mesh_that_seems_to_be_in_millimetres_gets_a_warning(hand, caplog):
 def test_no_visual_stops_a_simulation_or_a_display(hand, bullet, caplog):
     names = ("gone.stl", "package://no_such/a.stl", "broken.dae", "broken.obj", "y_up.glb")
     hand.add("".join(mesh(name, tag="visual") for name in names), MOUNT + "<material/>")
-    assert cm.simulate(plan := hand.plan()).succeeded
+    plan = hand.plan()
+    assert cm.simulate(plan).succeeded
     body, _ = add_robot(bullet, plan.scene.robot, drawn=True)
     assert [shape[2] for shape in bullet.getVisualShapeData(body)].count(bullet.GEOM_MESH) == 1
     assert all(name in caplog.text for name in ("gone.stl", "broken.dae", "broken.obj"))
@@ -245,7 +246,8 @@ def test_the_panda_finds_its_meshes_beside_its_urdf(tmp_path):
 
 
 def test_an_edit_counts_as_soon_as_the_task_is_loaded_again(hand):
-    assert (before := hand.plan()).succeeded
+    before = hand.plan()
+    assert before.succeeded
     hand.add(BLOCK)
     assert hand.plan().status is Status.OUT_OF_REACH
     assert "robot differs" in plan_faults(before, cm.load_task(hand.folder / "carry.yaml"))[0]
