@@ -140,8 +140,8 @@ def object_document(body: RigidObject) -> Document:
 
 def _read_object(reference: str, usual: RigidObject, folder: Path) -> RigidObject:
     path = find_file("object", reference, folder, built_in("objects"))
-    if path.suffix.lower() in (*MESH_SUFFIXES, ".urdf"):
-        key = "urdf" if path.suffix.lower() == ".urdf" else "mesh"
+    if path.suffix.lower() in (*MESH_SUFFIXES, ".urdf", ".xacro"):
+        key = "mesh" if path.suffix.lower() in MESH_SUFFIXES else "urdf"
         return parse_object({key: str(path)}, usual)
     with naming(path):
         return parse_object(read_document(path), usual, path.parent)

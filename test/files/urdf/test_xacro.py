@@ -2,6 +2,7 @@
 
 import pytest
 
+from contact_mcts_ros.files.object_file import load_object
 from contact_mcts_ros.model.errors import InvalidInputError, Status
 from contact_mcts_ros.nodes.robot_description import robot_description
 from own_robot import BLOCK, MOUNT, OwnRobot
@@ -36,6 +37,13 @@ def test_an_installed_package_comes_first(hand, tmp_path, monkeypatch):
     hand.write("../prefix/share/my_hand/parts/block.xacro", MACRO.replace("1000", "100"))
     monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path / "prefix"))
     assert 'size="0.4 0.4 0.4"' in robot_description(str(hand.file))
+
+
+def test_an_object_may_be_made_of_macros(hand):
+    link = '<link name="a"><xacro:block edge="50"/></link></robot>'
+    hand.write("part.urdf.xacro", MACRO.replace("</robot>", link))
+    body = load_object(str(hand.folder / "part.urdf.xacro"), hand.scene().robot)
+    assert body.shape.volume == pytest.approx(0.05**3)
 
 
 @pytest.mark.parametrize(
