@@ -76,6 +76,7 @@ class Link:
     shape: CollisionShape
     finger: int | None  # None for the fixed base
     depth: int  # how many of its finger's joints move it
+    is_hull: bool  # of a mesh, which may be smaller
 
 
 @functools.lru_cache(maxsize=8)
@@ -96,7 +97,7 @@ def links_of(robot: Robot) -> tuple[Link, ...]:
             placed = CollisionShape(
                 _convex(robot, shape), frame, body.placement * origin_of(collision)
             )
-            links.append(Link(body.name, placed, finger, depth))
+            links.append(Link(body.name, placed, finger, depth, shape.tag == "mesh"))
     return tuple(links)
 
 

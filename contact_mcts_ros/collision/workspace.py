@@ -106,19 +106,26 @@ class Workspace:
             for (i, a), (j, b) in itertools.combinations(by_depth, 2)
             if a.depth > b.depth + 1 or (a.finger != b.finger and b.finger is not None)
         ]
-        home, anywhere = self.scene.robot.home, Pose(np.zeros(3))
         apart = []
-        for pair, fingers in pairs:
-            own, other = self._links[pair[0]], self._links[pair[1]]
-            if not self._model.collide(pair_table([pair]), home, anywhere):
-                apart.append((pair, fingers))
-            elif other.finger is None or other.finger != own.finger:
+        for (i, j, clearance), fingers in pairs:
+            own, other = self._links[i], self._links[j]
+            if self._is_clear_at_home((i, j, clearance)):
+                apart.append(((i, j, clearance), fingers))
+            elif own.finger == other.finger:
+                continue
+            # A palm's hull fills the hollows in which the second links of its fingers turn.
+            elif self._is_clear_at_home((i, j, 0.0)) and not (own.depth == 2 and other.is_hull):
+                apart.append(((i, j, 0.0), fingers))
+            else:
                 warn_once(
-                    f"{self.scene.robot.name}: at home, the hulls of the links {brief(own.name)} "
-                    f"and {brief(other.name)} are within {ROBOT_CLEARANCE * 1000:g} mm, so plans "
-                    "do not keep them apart. Change `home`, or split a concave mesh into parts."
+                    f"{self.scene.robot.name}: the hulls of the links {brief(own.name)} and "
+                    f"{brief(other.name)} touch at home, or nearly, so plans do not keep them "
+                    "apart. Change `home`, or split a concave mesh into parts."
                 )
         return apart
+
+    def _is_clear_at_home(self, pair: Pair) -> bool:
+        return not self._model.collide(pair_table([pair]), self.scene.robot.home, Pose(np.zeros(3)))
 
 
 @functools.lru_cache(maxsize=8)

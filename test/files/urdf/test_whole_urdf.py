@@ -17,6 +17,7 @@ from contact_mcts_ros.backends.pybullet.robot_urdf import write_urdf
 from contact_mcts_ros.checking.soundness import plan_faults
 from contact_mcts_ros.checking.written_robot import written_robot
 from contact_mcts_ros.collision.shapes import links_of
+from contact_mcts_ros.collision.workspace import CollisionPairs, workspace_of
 from contact_mcts_ros.files import robot_file
 from contact_mcts_ros.files.object_file import load_object
 from contact_mcts_ros.files.robot_file import load_robot
@@ -122,7 +123,20 @@ def test_the_block_counts_everywhere(hand, bullet, block):
     np.testing.assert_allclose(planners_bounds(scene.robot), BOUNDS, atol=1e-5)
     np.testing.assert_allclose(judges_bounds(scene.robot), BOUNDS, atol=1e-5)
     np.testing.assert_allclose(simulators_bounds(scene.robot, bullet), BOUNDS, atol=4e-3)
-    plan = hand.plan()
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "nameless material",
+        "mass without inertia",
+        "commas",
+        "one-number scale",
+        "collada in millimetres",
+    ],
+)
+def test_no_plan_goes_through_the_block(hand, name):
+    plan = hand.add(BLOCKS[name]).plan()
     assert (plan.status, "robot's base" in plan.message) == (Status.OUT_OF_REACH, True)
 
 
@@ -322,6 +336,16 @@ def test_a_link_that_a_finger_touches_at_home_gets_a_warning(hand, caplog):
     tip = ForwardKinematics(robot).tips(robot.home[None])[0, 0]
     hand.add(BLOCK.replace("-0.01 0.01 0.1", " ".join(map(str, tip)))).plan()
     assert "'left_tip' and 'block'" in caplog.text
+
+
+def test_a_link_that_is_merely_near_a_finger_at_home_is_still_an_obstacle(hand):
+    robot = plan_without_block().scene.robot
+    under_tip = ForwardKinematics(robot).tips(robot.home[None])[0, 0] - [0, 0, 0.031]
+    hand.add(BLOCK.replace("-0.01 0.01 0.1", " ".join(map(str, under_tip))))
+    workspace, lowered = workspace_of(hand.scene()), robot.home - 0.005 * np.eye(len(robot.home))[0]
+    pairs, anywhere = CollisionPairs(base=(0,)), cm.Pose([0, 0, 0])
+    assert not workspace.collides(pairs, robot.home, anywhere)
+    assert workspace.collides(pairs, lowered, anywhere)
 
 
 def test_a_tip_on_its_last_axis_blames_the_robot_file(hand):
