@@ -35,7 +35,10 @@ def check_executable(plan: Plan, robot: Robot) -> None:
 
 
 def check_robot(scene: Scene, robot: Robot) -> None:
-    if (scene.robot.urdf, scene.robot.fingers) != (robot.urdf, robot.fingers):
+    if (scene.robot.description.digest, scene.robot.fingers) != (
+        robot.description.digest,
+        robot.fingers,
+    ):
         raise ContactMctsError(
             Status.WRONG_ROBOT,
             f"robot: this is for {scene.robot.source}, but the robot here is {robot.source}. "
