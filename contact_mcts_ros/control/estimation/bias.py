@@ -30,5 +30,6 @@ class TrackerBias:
         along = covariance @ direction
         gain = along / (direction @ along + error**2)
         self._covariance = covariance - np.outer(gain, along)
-        before, self.offset = self.offset, np.clip(self.offset + gain * surprise, -LARGEST, LARGEST)
+        before, offset = self.offset, self.offset + gain * surprise
+        self.offset = offset * LARGEST / max(float(np.linalg.norm(offset)), LARGEST)
         return self.offset - before

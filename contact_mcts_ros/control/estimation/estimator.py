@@ -37,6 +37,8 @@ from contact_mcts_ros.model.scene import Scene
 LARGEST_LEAD = 1.0  # s by which a pose may be newer than the newest joint state
 OFF_THE_TIPS = 0.01  # m, besides the noise: a held object cannot be this far from a tip
 ALOFT = 0.01  # m above its support: an object seen there does not lie on it
+SUNKEN = 0.015  # m inside its support, besides the noise: no object can be there
+UNWATCHED = 1.0  # s without a pose, in which someone may have turned a free object
 LEVEL = 0.12  # rad from a resting pose, within which the object may lie in it
 TUMBLED = np.array([0.02, 0.35])  # m and rad: after such a jump, any side may be up
 AT_REST = 0.2  # s for which the fingers must have been still, so that a pose's delay is no bias
@@ -50,10 +52,13 @@ class Complaint:
     is_dispute: bool = False  # it is well formed, but the fingers contradict it
 
 
-_FROZEN = Complaint(
+_FROZEN = (
     "The tracker is frozen: its pose has stood still while the fingers moved the object. Restart "
-    "the tracker, or check that it sees the object.",
-    is_dispute=True,
+    "the tracker, or check that it sees the object."
+)
+_FROZEN_OR_STUCK = (
+    "The tracker seems frozen: its pose has not changed in any digit while the fingers pushed the "
+    "object. Restart the tracker. If it works, the object is stuck."
 )
 
 
@@ -76,6 +81,7 @@ class Estimate:
 class TrackerQuality:
     """What has been learned of the tracker."""
 
+    is_heard: bool  # whether any pose has come on the robot's clock
     noise: Floats  # (2,): standard deviations on each axis, in m and rad
     bias: Floats  # (3,), m, in the world
     outliers: float  # the share of its last poses that were rejected
@@ -91,7 +97,7 @@ class PoseEstimator:
         self._fingers = FingerOdometry(scene)
         self._state: JointState | None = None
         self._complaint: Complaint | None = None
-        self._scene, self._heard_at = scene, -math.inf
+        self._scene, self._heard_at, self._is_heard = scene, -math.inf, False
         self._begin(scene)
 
     def watch(self, scene: Scene) -> None:
@@ -111,7 +117,7 @@ class PoseEstimator:
             self._fingers.expect(track, start)
 
     def recount_sides(self) -> None:
-        """Judge the sides by the poses from now on, for someone may have turned the object."""
+        """Judge how well the tracker tells the sides apart by its poses from now on."""
         with self._lock:
             self._sides.recount()
 
@@ -163,8 +169,8 @@ class PoseEstimator:
     def tracker(self) -> TrackerQuality:
         with self._lock:
             outliers = sum(self._rejected) / (self._rejected.maxlen or 1)
-            complaint = self._complaint, self._complained_at
-            return TrackerQuality(self._filter.noise, self._bias.offset, outliers, *complaint)
+            figures = self._filter.noise, self._bias.offset, outliers
+            return TrackerQuality(self._is_heard, *figures, self._complaint, self._complained_at)
 
     def _begin(self, scene: Scene) -> None:
         self._scene, self._symmetry = scene, symmetry_of(scene.object.shape)
@@ -190,37 +196,54 @@ class PoseEstimator:
         return None
 
     def _fuse(self, sighting: Sighting) -> Complaint | None:
-        last, self._newest = self._newest, sighting
+        last, self._newest, self._is_heard = self._newest, sighting, True
         is_repeat = last is not None and max(last.pose.error_to(sighting.pose)) < 1e-12
+        was_rejected = bool(self._rejected and self._rejected[-1])
         fingers, before = self._fingers.at(sighting.time), self._filter.fix
         placement = pin.SE3(np.eye(3), -self._bias.offset) * placement_of(sighting.pose)
         expected = placement if before is None else before.carried_to(fingers)
         side, spin = self._symmetry.split(expected.rotation.T @ placement.rotation)
         seen = Fix(placement * self._symmetry.turn(side, spin).inverse(), fingers)
 
-        miss = self._miss(seen)
-        if self._is_frozen(seen, is_repeat, miss):
-            return _FROZEN
-        # While the fingers work, a repeat is no news, and they know better.
-        is_news = not is_repeat or fingers.feel in (Feel.FREE, Feel.EMPTY)
-        is_rejected = bool(miss) or (is_news and not self._filter.update(seen, is_repeat))
+        complaint = self._objection(seen, is_repeat)
+        # While the fingers work, a repeat of a good pose is no news, and they know better.
+        is_news = not is_repeat or was_rejected or fingers.feel in (Feel.FREE, Feel.EMPTY)
+        is_rejected = bool(complaint) or (is_news and not self._filter.update(seen, is_repeat))
         self._rejected.append(is_rejected)
+        if is_rejected:
+            return complaint
+        assert self._state is not None and self._filter.fix is not None
+        is_free, fix = fingers.feel is Feel.FREE, self._filter.fix
+        may_have_turned = was_rejected or (is_free and sighting.time > self._seen_at + UNWATCHED)
+        self._seen_at, self._heard_at = sighting.time, self._state.time
+        if is_news:
+            has_tumbled = (gap(expected, fix.placement) > TUMBLED).any()
+            if has_tumbled or (may_have_turned and side != self._sides.side):
+                self._sides.restart(side, spin)
+            rest = fix.placement.translation if is_free else None
+            self._sides.vote(side, spin, float(self._filter.gain[1]), rest)
+            self._learn_bias(seen, fix)
+        return None
+
+    def _objection(self, seen: Fix, is_repeat: bool) -> Complaint | None:
+        """Why the object cannot be at this pose, if the table or the fingers rule it out."""
+        height = float(corner_heights(self._scene, pose_of(seen.placement)).min())
+        if height < -SUNKEN - self._filter.noise @ (3, 3 * self._scene.object.radius):
+            return Complaint(
+                f"The tracker sees the object {-1000 * height:.0f} mm inside the table. Check that "
+                "it has not lost it, its calibration, the object's size and the table's height."
+            )
+        miss = self._miss(seen)
+        # Tips that slip leave the object on its support: it cannot hover.
+        hovers = seen.fingers.feel is not Feel.FREE and height > ALOFT
+        if frozen := self._freeze(seen, is_repeat, bool(miss), hovers):
+            return Complaint(frozen, is_dispute=True)
         if miss:
             return Complaint(
                 f"The tracker sees the object {1000 * miss:.0f} mm from a fingertip that holds it. "
                 "Check that it follows the right object, and calibrate it.",
                 is_dispute=True,
             )
-        if is_rejected:
-            return None
-        assert self._state is not None and self._filter.fix is not None
-        self._seen_at, self._heard_at = sighting.time, self._state.time
-        if is_news:
-            if (gap(expected, self._filter.fix.placement) > TUMBLED).any():
-                self._sides.restart(side, spin)
-            rest = self._filter.fix.placement.translation if fingers.feel is Feel.FREE else None
-            self._sides.vote(sighting.time, side, spin, float(self._filter.gain[1]), rest)
-            self._learn_bias(seen, self._filter.fix)
         return None
 
     def _miss(self, seen: Fix) -> float:
@@ -239,21 +262,18 @@ class PoseEstimator:
         gaps, normals = tip_gaps(self._scene, seen.placement, tips)
         return gaps[due.in_contact[0]], normals[due.in_contact[0]]
 
-    def _is_frozen(self, seen: Fix, is_repeat: bool, miss: float) -> bool:
+    def _freeze(self, seen: Fix, is_repeat: bool, misses: bool, hovers: bool) -> str:
+        """What to say of a tracker that is frozen; or nothing."""
         run = self._stillness
         if run is None or not run.holds(seen, self._filter.noise):
             # A pose that has jumped away from the fingers did not freeze where the object was.
-            self._stillness = None if miss else Stillness(seen, self._filter.fix or seen)
-            return False
+            self._stillness = None if misses else Stillness(seen, self._filter.fix or seen)
+            return ""
         lingered = run.lingers
-        # Tips that slip leave the object on its support: it cannot hover.
-        hovers = seen.fingers.feel is not Feel.FREE and (
-            float(corner_heights(self._scene, pose_of(seen.placement)).min()) > ALOFT
-        )
-        run.judge(seen, self._filter.noise, is_repeat, is_impossible=bool(miss) or hovers)
+        run.judge(seen, self._filter.noise, is_repeat, is_impossible=misses or hovers)
         if run.lingers and not lingered and not is_repeat:
             self._filter.restart(run.estimate)
-        return run.repeats or run.lingers
+        return _FROZEN if run.lingers else _FROZEN_OR_STUCK * run.repeats
 
     def _learn_bias(self, seen: Fix, fix: Fix) -> None:
         earlier = self._fingers.at(seen.fingers.time - AT_REST)

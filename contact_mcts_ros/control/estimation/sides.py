@@ -10,7 +10,7 @@ from contact_mcts_ros.model.arrays import Floats
 
 SIGNIFICANT = 3.0  # standard deviations by which the leading side must be ahead of the next
 FEWEST_VOTES = 5  # that make a tracker which has never wavered credible
-LONG_RUN = (15, 1.5)  # poses and seconds in a row for another side, which are no flicker
+CLEAN_VOTES = 15  # since the recount, that make up for earlier wavering
 WANDER = math.radians(10)  # by which a round object at rest may seem to spin
 
 
@@ -32,7 +32,7 @@ class SideVotes:
         self._radius = radius
         self._votes: collections.Counter[int] = collections.Counter()
         self._dissent: collections.deque[bool] = collections.deque(maxlen=30)  # of the last poses
-        self._run = (0, 0, 0.0)  # the last side, how many poses in a row had it, and since when
+        self._is_settled = False  # Once it is, only the object's own motion changes the side.
         self._rest: tuple[float, Floats] | None = None  # spin and position as it came to rest
         self._has_strayed = False
 
@@ -48,41 +48,37 @@ class SideVotes:
         elif rival:
             return Sides.CONFUSED
         is_credible = len(self._dissent) >= FEWEST_VOTES and not any(self._dissent)
-        return Sides.CLEAR if is_credible or lead >= LONG_RUN[0] else Sides.UNTRIED
+        return Sides.CLEAR if is_credible or lead >= CLEAN_VOTES else Sides.UNTRIED
 
     def recount(self) -> None:
-        """Count from now on: someone may have turned the object."""
+        """Count from now on: the tracker may have been mended."""
         self._votes.clear()
         self._rest, self._has_strayed = None, False
 
     def restart(self, side: int, spin: float) -> None:
-        """The object has moved by itself, so earlier votes no longer apply."""
+        """The object may have turned by itself, so earlier votes no longer apply."""
         self._votes.clear()
-        self.side, self.spin, self._rest = side, spin, None
+        self.side, self.spin, self._rest, self._is_settled = side, spin, None, False
 
-    def vote(self, time: float, side: int, spin: float, gain: float, rest: Floats | None) -> None:
+    def vote(self, side: int, spin: float, gain: float, rest: Floats | None) -> None:
         """Count one pose.
 
         Args:
-            time: its stamp, in s.
             side, spin: as `Symmetry.split` gives them.
             gain: from 0 to 1, how far `spin` is believed.
             rest: the object's position (3,) if no finger touches it.
         """
-        last, count, since = self._run
-        self._run = _, count, since = (side, count + 1, since) if side == last else (side, 1, time)
         self._votes[side] += 1
         dissents = side != self.side
         if not dissents:
             self.spin += gain * math.remainder(spin - self.spin, math.tau)
             dissents = self._wanders(rest)
             self._has_strayed |= dissents
-        elif self._votes[side] >= self._votes[self.side] + 2:
+        elif not self._is_settled and self._votes[side] >= self._votes[self.side] + 2:
             self.side, self.spin, self._rest = side, spin, None
-        elif count >= LONG_RUN[0] and time >= since + LONG_RUN[1]:
-            self.restart(side, spin)
-            self._has_strayed = True
         self._dissent.append(dissents)
+        is_told = self.verdict in (Sides.CLEAR, Sides.OUTVOTED)
+        self._is_settled |= is_told and self._votes[self.side] >= FEWEST_VOTES
 
     def _wanders(self, position: Floats | None) -> bool:
         if position is None or self._rest is None:

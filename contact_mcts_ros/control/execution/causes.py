@@ -8,19 +8,16 @@ import math
 import numpy as np
 
 from contact_mcts_ros.control.estimation.estimator import LEVEL
-from contact_mcts_ros.control.estimation.fingers import tip_gaps
 from contact_mcts_ros.control.estimation.sides import Sides
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
 from contact_mcts_ros.control.execution.settings import ExecutionSettings
 from contact_mcts_ros.geometry.resting import DOWN, nearest_resting_pose
-from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
 NOTABLE_BIAS = 0.004  # m
 NOTABLE_OUTLIERS = 0.25  # of the last poses
-TOUCHING = 0.008  # m between a tip and the object
 
 
 class Advice(enum.Enum):
@@ -30,6 +27,7 @@ class Advice(enum.Enum):
     DISTURBANCE = "Check that nothing else touches it, and that the tracker's pose is steady."
     OBSTACLE = "Check that nothing blocks it, and that it is no heavier than its model."
     TRACKER = "Check that the tracker follows the object and is calibrated, and the object's size."
+    TRACKER_OR_MODEL = "If it did not, the tracker is at fault. If it did, check its model."
     TOLERANCE = "The tolerance is too fine for the tracker's noise, or for the fingers. Widen it."
     BUDGET = "Raise time_limit or max_plans."
 
@@ -55,7 +53,8 @@ def off_goal(monitor: GoalMonitor) -> str:
 def sides_unknown(errors: tuple[float, float]) -> str:
     return (
         f"By its shape the object is {apart(errors)} from the goal, but the tracker cannot tell "
-        "its sides apart, so it may be turned another way. Mark them, or set ignore_orientation."
+        "its sides apart, so it may be turned another way. Mark them, or set ignore_orientation. "
+        "If the tracker is right now, move the object by hand, so that its sides are judged anew."
     )
 
 
@@ -94,12 +93,12 @@ def tracker_remarks(monitor: GoalMonitor) -> list[str]:
     return remarks
 
 
-def not_resting(scene: Scene, seen: Pose, tips: Floats) -> str:
-    """Why an object that no known grasp holds is not seen at rest. `tips` is (F, 3)."""
+def not_resting(scene: Scene, seen: Pose, is_between_tips: bool) -> str:
+    """Why an object that no known grasp holds is not seen at rest."""
     lying = nearest_resting_pose(scene, seen)
     height, tilt = float((lying.position - seen.position) @ DOWN), lying.error_to(seen)[1]
     found = f"The object, seen at {seen.position.round(3).tolist()},"
-    if height > 0 and (abs(tip_gaps(scene, seen, tips)[0]) < TOUCHING).sum() >= 2:
+    if height > 0 and is_between_tips:
         return f"{found} seems to be in a grasp that is not known here. Take it out by hand."
     if tilt > LEVEL:
         return (
@@ -108,6 +107,6 @@ def not_resting(scene: Scene, seen: Pose, tips: Floats) -> str:
         )
     return (
         f"{found} is level, but {1000 * abs(height):.0f} mm too {'high' if height > 0 else 'low'} "
-        "to lie on the table. If it does lie there, check the tracker's calibration, the object's "
-        "size and the table's height."
+        "to lie on the table. If it does lie there, check the tracker's calibration and that it is "
+        "not frozen, the object's size and the table's height."
     )

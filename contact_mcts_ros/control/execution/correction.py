@@ -30,6 +30,10 @@ MOVED_POSE = (0.015, math.radians(20))  # off the track while it should lie stil
 LONGEST_LEVER = 1.3  # object radii: a parked finger need not follow the object's turning
 
 
+class Fall(Setback):
+    """The object is seen well below the track."""
+
+
 class Correction:
     """`offsets` (F, 3) are to be added to a track's tips."""
 
@@ -107,8 +111,9 @@ class Correction:
         off = f"{1000 * distance:.0f} mm and {math.degrees(angle):.0f}° from the plan"
         if not driven:
             raise Setback(f"the object was moved: it lies {off}", Advice.DISTURBANCE)
-        sunk = due.rotations[0, 2] @ error[:3] > limits[0] / 2
-        raise Setback(f"the object {'dropped' if sunk else 'strayed'}: it is {off}", Advice.MODEL)
+        if due.rotations[0, 2] @ error[:3] > limits[0] / 2:
+            raise Fall(f"the object dropped: it is {off}", Advice.MODEL)
+        raise Setback(f"the object strayed: it is {off}", Advice.MODEL)
 
     def _check_contacts(self, due: Track, seen: Pose, tips: Floats) -> None:
         gaps = tip_gaps(self.scene, seen, tips)[0]

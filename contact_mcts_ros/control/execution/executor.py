@@ -9,15 +9,17 @@ remembers an object that was left in the air, and give it one goal at a time.
 from __future__ import annotations
 
 import contextlib
-import math
 from collections.abc import Callable
 
+from contact_mcts_ros.control.estimation.estimator import ALOFT
+from contact_mcts_ros.control.estimation.fingers import Feel, tip_gaps
 from contact_mcts_ros.control.estimation.sides import Sides
 from contact_mcts_ros.control.execution import causes
 from contact_mcts_ros.control.execution.causes import Advice, Setback
 from contact_mcts_ros.control.execution.goal_check import check_executable, check_goal, check_robot
-from contact_mcts_ros.control.execution.goal_monitor import Disputed, GoalMonitor, Unseen
+from contact_mcts_ros.control.execution.goal_monitor import Disputed, GoalMonitor
 from contact_mcts_ros.control.execution.handling import (
+    RESTING,
     Grip,
     Handling,
     inside_the_wall,
@@ -28,7 +30,7 @@ from contact_mcts_ros.control.execution.handling import (
 from contact_mcts_ros.control.execution.link import Link, PlanSource
 from contact_mcts_ros.control.execution.recovery import Recovery
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, Outcome, is_within
-from contact_mcts_ros.geometry.resting import is_stable
+from contact_mcts_ros.geometry.resting import corner_heights, is_stable
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.plan import Plan
@@ -37,6 +39,7 @@ from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.task import Task
 
 _WORTH_ANOTHER_SEED = (Status.NO_PLAN, Status.TIMEOUT, Status.NO_PATH)
+_TOUCHING = 0.012  # m between a tip and the object
 _FAILED_PLANS = 3  # in a row, after which move_object gives up
 
 
@@ -113,7 +116,7 @@ class _Run:
             if interrupted and self._attempts and self._handling.grip is None:
                 with contextlib.suppress(ContactMctsError):
                     self._handling.relax(monitor, self._scene)
-            if isinstance(error, Unseen) and self._setbacks:
+            if status in (Status.OBJECT_NOT_SEEN, Status.NO_STABLE_POSE) and self._setbacks:
                 message += f" Before that, {self._setbacks[-1]}."
         if status in (Status.SUCCESS, Status.GOAL_MISSED):
             message = " ".join([message, *causes.tracker_remarks(monitor)])
@@ -127,7 +130,7 @@ class _Run:
 
     def execute(self, plan: Plan) -> str:
         monitor, settings, look = self._monitor, self._settings, self._recovery.look
-        blind = not settings.feedback and monitor.estimate().heard_at == -math.inf
+        blind = not settings.feedback and not monitor.link.estimator.tracker().is_heard
         seen = None if blind else look(glance=True)
         if seen and not self._is_near(seen, plan.pose(0)):
             seen = look()
@@ -141,7 +144,12 @@ class _Run:
             )
         if blind:
             return "The plan was executed. No pose of the object came to confirm the result."
-        look()
+        if not self._is_borne(seen := look()):
+            self._recovery.let_go()
+            raise _missed(
+                f"The fingers hold nothing, but the tracker sees the object at "
+                f"{seen.position.round(3).tolist()}. {Advice.TRACKER.value}"
+            )
         if not self._has_arrived():
             advice = causes.advice_on_a_miss(monitor, settings)
             raise _missed(f"{causes.off_goal(monitor)} {advice.value} move_object would try again.")
@@ -226,6 +234,8 @@ class _Run:
         return None
 
     def _is_as_held(self, seen: Pose, grip: Grip) -> bool:
+        if self._monitor.estimate().feel is Feel.EMPTY:
+            return False
         seen = self._monitor.as_planned(seen, grip.pose)
         return grip.plan.scene == self._scene and self._is_near(seen, grip.pose)
 
@@ -235,15 +245,15 @@ class _Run:
         grip, pace = self._handling.grip, self._settings.steps_per_contact
         start = grip.pose if grip else resting_pose(scene, seen)
         # It may lean on a finger. Higher up, it is held by a grasp from before this executor.
-        if start is None and is_down(scene, seen):
+        if start is None and -RESTING[0] < corner_heights(scene, seen).min() < ALOFT:
             self._recovery.retreat(seen)
             start = resting_pose(scene, seen := monitor.look())
             if start is None and self._settings.feedback and (ends := off_the_wall(scene, seen)):
                 self._setbacks.append(Setback("the object leaned on the wall", Advice.BUDGET))
                 return Task(scene, ends, pace, True, True), True
         if start is None:
-            tips = hand_of(scene.robot).tips(monitor.now().positions)
-            raise ContactMctsError(Status.NO_STABLE_POSE, causes.not_resting(scene, seen, tips))
+            cause = causes.not_resting(scene, seen, self._is_between_tips(seen))
+            raise ContactMctsError(Status.NO_STABLE_POSE, cause)
         start = start if grip else inside_the_wall(scene, start)
         return Task(scene, (start, monitor.goal), pace, True, monitor.ignore_orientation), False
 
@@ -266,12 +276,23 @@ class _Run:
     def _is_near(self, seen: Pose, pose: Pose) -> bool:
         return is_within(seen.error_to(pose), self._settings.start_tolerances)
 
+    def _is_between_tips(self, seen: Pose) -> bool:
+        tips = hand_of(self._scene.robot).tips(self._monitor.now().positions)
+        return bool((abs(tip_gaps(self._scene, seen, tips)[0]) < _TOUCHING).sum() >= 2)
+
+    def _is_borne(self, seen: Pose) -> bool:
+        """Whether the table or the fingers can be keeping the object there."""
+        if self._handling.grip is not None:
+            return self._monitor.estimate().feel is not Feel.EMPTY
+        return is_down(self._scene, seen) or self._is_between_tips(seen)
+
     def _has_arrived(self) -> bool:
         """Raises GOAL_MISSED if it looks so, but its very orientation cannot be known."""
         monitor, tolerances = self._monitor, self._settings.tolerances
+        if monitor.pose is None or not self._is_borne(monitor.pose):
+            return False
         if monitor.ignore_orientation or monitor.estimate().sides is not Sides.CONFUSED:
             return is_within(monitor.errors(), tolerances)
-        assert monitor.pose is not None
         alike = monitor.as_planned(monitor.pose, monitor.goal)
         if is_within(errors := alike.error_to(monitor.goal), tolerances):
             raise _missed(causes.sides_unknown(errors))

@@ -10,7 +10,7 @@ import numpy as np
 from contact_mcts_ros.control.estimation.estimator import ALOFT, Estimate
 from contact_mcts_ros.control.estimation.fingers import Feel, tip_gaps
 from contact_mcts_ros.control.execution.causes import Advice, Setback
-from contact_mcts_ros.control.execution.correction import Correction
+from contact_mcts_ros.control.execution.correction import Correction, Fall
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor, Interrupted
 from contact_mcts_ros.control.execution.link import Link
 from contact_mcts_ros.control.execution.settings import is_within
@@ -122,9 +122,11 @@ class Follower:
         seen = self._monitor.as_planned(estimate.pose, due.pose(0))
         try:
             correction.update(due, driven, seen, tips, span)
-        except Setback:
+        except Setback as setback:
             if estimate.feel is Feel.LOOSE and not self._has_held:
                 raise _found_nothing() from None
+            if estimate.feel is Feel.UNSURE and isinstance(setback, Fall):  # They felt none.
+                setback.advice = Advice.TRACKER_OR_MODEL
             raise
         self._corrected_at = state.time
         return True
@@ -175,7 +177,7 @@ class Follower:
         while self._time < arrived + SETTLE_TIME:
             self._tick("settling", (self._time - arrived) / SETTLE_TIME)
             estimate = monitor.estimate()
-            is_known = estimate.seen_at >= arrived + CORRECTION_PERIOD or monitor.is_lost(estimate)
+            is_known = estimate.seen_at >= arrived + CORRECTION_PERIOD
             if estimate.pose is None or (
                 is_known
                 and is_within(

@@ -115,7 +115,8 @@ class GoalMonitor:
             self.check_interruption()
             estimate = self.estimate()
             waited, is_fresh = estimate.time - start, estimate.seen_at >= start - glance * RECENT
-            if self.is_lost(estimate) or (not is_fresh and waited > self._timeout + RECENT):
+            is_late = not is_fresh and waited > self._timeout + RECENT
+            if is_late or (waited > self._timeout and self.is_lost(estimate)):
                 self.pose = None
                 raise self._unseen(estimate)
             is_told = self.ignore_orientation or estimate.sides in (Sides.CLEAR, Sides.OUTVOTED)

@@ -55,12 +55,22 @@ def test_the_majority_of_poses_decides_the_side_even_if_the_first_is_turned(seed
     assert estimate.pose.error_to(ASIDE) == pytest.approx((0, 0), abs=1e-6)
 
 
-def test_a_cube_that_someone_turns_by_a_quarter_between_goals_is_seen_so():
+@pytest.mark.parametrize(("unwatched", "sides"), [(0.0, Sides.CONFUSED), (2.0, Sides.CLEAR)])
+def test_a_sudden_quarter_turn_is_the_trackers_unless_nobody_watched(unwatched, sides):
     fed, turned = Fed(), Pose.from_matrix(START.position, pin.exp3(np.array([0, 0, math.pi / 2])))
-    fed.see(*[START] * 100, *[turned] * 3)
+    fed.see(*[START] * 30)
+    fed.time += unwatched
+    fed.see(*[turned] * 3)
     fed.estimator.recount_sides()
     estimate = fed.see(*[turned] * 16)
-    assert (estimate.sides, estimate.pose.error_to(turned)[1] < 1e-6) == (Sides.CLEAR, True)
+    assert estimate.sides is sides
+    assert estimate.pose.error_to(turned if unwatched else START)[1] < 1e-6
+
+
+def test_a_pose_inside_the_table_is_refused():
+    fed = Fed()
+    assert fed.see(START, *[Pose((0, 0, 0))] * 5).pose.error_to(START)[0] < 1e-6
+    assert "32 mm inside the table" in fed.estimator.tracker().complaint.text
 
 
 @pytest.mark.parametrize(("lead", "words"), [(5.0, "5 s ahead of"), (-50.0, "50 s behind")])

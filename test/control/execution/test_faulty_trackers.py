@@ -62,6 +62,27 @@ def test_a_frozen_pose_does_not_bear_out_a_later_goal():
     assert (outcome.status, "frozen" in outcome.message) == (Status.OBJECT_NOT_SEEN, True)
 
 
+def test_a_fall_that_a_frozen_tracker_misses_is_no_success():
+    freeze = Freeze()
+    with Rig(faults=[freeze]) as rig:
+        assert rig.move(ABOVE).succeeded
+        freeze.start = rig.time - 0.2
+        rig.backend.replace_object(PRO.object, Pose((-0.06, 0.05, 0.0325)))
+        rig.link.wait(0.5)
+        for _ in range(2):
+            outcome = rig.move(ABOVE)
+            assert (outcome.status, outcome.holding) == (Status.NO_STABLE_POSE, False)
+            assert "frozen" in outcome.message
+
+
+def test_a_cube_that_is_hidden_for_the_whole_lift_is_reached():
+    silence = Silence()
+    with Rig(faults=[silence]) as rig:
+        begin_at(rig, 0.036, silence)
+        rig.once(lambda: rig.time > silence.start + 2.3, rig.link.faults.clear)
+        assert rig.move(ABOVE).succeeded
+
+
 def test_with_no_poses_the_fingers_hold_on_and_still_know_where_the_cube_is():
     silence = Silence()
     with Rig(faults=[silence]) as rig:

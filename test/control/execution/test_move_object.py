@@ -9,6 +9,7 @@ import pytest
 from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.backends.simulation import LockstepLink
 from contact_mcts_ros.backends.trifinger.simulator import TriFingerSimulator
+from contact_mcts_ros.control.estimation.estimator import PoseEstimator
 from contact_mcts_ros.control.execution.executor import Executor
 from contact_mcts_ros.control.execution.goal_check import check_executable
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
@@ -191,6 +192,10 @@ def test_a_new_executor_does_not_drop_what_the_last_one_left_in_the_air():
         assert rig.move(ABOVE).holding
         rig.executor = Executor(PRO.robot, rig.link)
         assert rig.move(ASIDE).status is Status.NO_STABLE_POSE
+        rig.link.estimator = PoseEstimator(PRO)
+        rig.link.faults.append(lambda *_: Pose((0, 0, 0)))  # as a tracker that has lost it
+        rig.link.wait(0.2)
+        assert rig.move(ASIDE).status is Status.OBJECT_NOT_SEEN
         rig.link.interrupt = Status.CANCELED
         assert rig.move(ASIDE).status is Status.CANCELED
         rig.link.wait(0.3)
