@@ -116,10 +116,12 @@ class PoseEstimator:
         with self._lock:
             self._fingers.expect(track, start)
 
-    def recount_sides(self) -> None:
-        """Judge how well the tracker tells the sides apart by its poses from now on."""
+    def recount(self) -> None:
+        """Judge the tracker's outliers and sides by its poses from now on: it may be mended."""
         with self._lock:
             self._sides.recount()
+            while len(self._rejected) > 1:
+                self._rejected.popleft()
 
     def take_joints(self, state: JointState) -> None:
         with self._lock:

@@ -49,7 +49,7 @@ class GoalMonitor:
         self._timeout = timeout
         self._began: float | None = None
         self._reported_at = -math.inf
-        link.estimator.recount_sides()
+        link.estimator.recount()
 
     def estimate(self) -> Estimate:
         """What is known of the object, without waiting."""

@@ -61,7 +61,7 @@ def test_a_sudden_quarter_turn_is_the_trackers_unless_nobody_watched(unwatched, 
     fed.see(*[START] * 30)
     fed.time += unwatched
     fed.see(*[turned] * 3)
-    fed.estimator.recount_sides()
+    fed.estimator.recount()
     estimate = fed.see(*[turned] * 16)
     assert estimate.sides is sides
     assert estimate.pose.error_to(turned if unwatched else START)[1] < 1e-6
