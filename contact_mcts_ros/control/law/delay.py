@@ -26,7 +26,7 @@ _FILTER = 4  # times h K / K': the filter's time constant
 _MASS_PER_FORCE = 0.03
 _LOST = 0.02  # m that a tip has given way to its own force, from which it has lost the object
 _RESISTED = 0.005  # m of that, within which the force comes back
-_RETURN_TIME = 1.0  # s that this takes
+_RETURN = 20  # times the filter's time constant that this takes, for the slow spring to keep up
 _LEAST = 1e-9  # on a diagonal, for massless links and gains of zero
 
 
@@ -42,15 +42,15 @@ class DelayedGains:
         self._driver = np.diag(robot.damping + _LEAST)
         self._force_shares = np.ones(len(robot.fingers))
 
-    def ease(self, forces: Floats, errors: Floats, step: float) -> bool:
+    def ease(self, forces: Floats, errors: Floats, catch_up: float) -> bool:
         """Take the force off a tip that has lost the object: a soft spring would let it fly.
 
-        Changes `forces` in place, `step` seconds after the last call, and returns whether a tip
-        has lost it. The arrays are as for `at`.
+        Changes `forces` in place, and returns whether a tip has lost it. The arrays are as for
+        `at`, and `catch_up` is the time since the last call over the filter's time constant.
         """
         along, sizes = -(errors * forces).sum(axis=1), np.linalg.norm(forces, axis=1)
         lost, resisted = along > _LOST * sizes, along <= _RESISTED * sizes
-        shares = self._force_shares + resisted * step / _RETURN_TIME
+        shares = self._force_shares + resisted * catch_up / _RETURN + (sizes == 0)
         self._force_shares = np.minimum(shares, 1.0) * ~lost
         forces *= self._force_shares[:, None]
         return bool(lost.any())

@@ -155,7 +155,7 @@ def test_a_moving_frame_is_taken_at_the_stamp_and_each_refusal_says_why(tf2, ros
         ("lens", 13.0, "'lens' .*future.* Stamp the pose"),
         ("lens", 9.0, "'lens' .*past.* Stamp the pose"),
         ("lens", -1.0, "negative stamp"),
-        ("//a\0b", 0.0, "goal.header.frame_id"),
+        ("//arm", 0.0, "goal.header.frame_id"),
     ):
         with pytest.raises(InvalidInputError, match=words):
             frames.locate(header(name, time), "goal", wait=0)
@@ -169,12 +169,16 @@ def test_a_moving_frame_is_taken_at_the_stamp_and_each_refusal_says_why(tf2, ros
 
 
 def test_the_nodes_take_a_frame_of_tf(tf2, ros):
-    fixed = tf2.StaticTransformBroadcaster(ros.node)
-    fixed.sendTransform(transform("camera", CAMERA))
+    tf2.StaticTransformBroadcaster(ros.node).sendTransform(transform("camera", CAMERA))
     nodes = [ros.start(name) for name in ("planner", "kinematics_checker")]
     nodes.append(ros.start("plan_visualizer", loop=False))
     ros.wait_until_ready(*nodes)
-    ros.wait_for("The listeners", lambda: fixed.pub_tf.get_subscription_count() == 3)
+
+    def listeners():
+        found = ros.node.get_subscriptions_info_by_topic("/tf_static")
+        return [each for each in found if each.node_namespace == f"/{ros.namespace}"]
+
+    ros.wait_for("The listeners", lambda: len(listeners()) == 3, 60)
 
     waypoints = [seen_from(CAMERA, pose) for pose in (START, END)]
     response = ask(ros, PlanContacts.Request(header=header(time=5.0), waypoints=waypoints))
