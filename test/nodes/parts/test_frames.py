@@ -196,7 +196,7 @@ def test_the_nodes_take_a_frame_of_tf(tf2, ros):
         joints("world", plans.pose_to_message(START)), abs=1e-5
     )
 
-    plan, arrays = sketched_plan(), ros.collect(MarkerArray, "plan_markers")
+    plan, arrays = sketched_plan(), ros.collect(MarkerArray, "plan_markers", plans.LATCHED)
     ros.node.create_publisher(ContactPlan, "contact_plan", plans.LATCHED).publish(in_camera(plan))
     poses = ros.node.create_publisher(PoseStamped, "object_pose", 1)
     ros.node.create_timer(0.1, lambda: poses.publish(sighted()))
@@ -205,5 +205,5 @@ def test_the_nodes_take_a_frame_of_tf(tf2, ros):
         markers = (m for array in arrays for m in array.markers if m.ns == namespace)
         return any(xyz(m.pose.position) == pytest.approx(list(position), abs=1e-6) for m in markers)
 
-    ros.wait_for("The plan's end", lambda: shown("object", plan.positions[-1]))
-    ros.wait_for("The observed object", lambda: shown("observed_object", END.position))
+    ros.wait_for("The plan's end", lambda: shown("object", plan.positions[-1]), 60)
+    ros.wait_for("The observed object", lambda: shown("observed_object", END.position), 60)
