@@ -26,6 +26,7 @@ from contact_mcts_ros.nodes.parts.robot_topics import stamp_of
 WAIT = 1.0  # s of wall time for which a request waits for its transform
 _POLL = 0.005  # s
 _MEMORY = 60.0  # s of a moving frame's past: a request may queue for that long behind a plan
+_IN_FLIGHT = 0.5  # s of wall time for which transforms from before a restart may still come
 _LAST_STAMP = 2**31 - 1  # s
 _TOPICS = ("/tf", "/tf_static")
 
@@ -49,12 +50,11 @@ class Frames:
         self._topics = [node.resolve_topic_name(topic) for topic in _TOPICS]
         self._buffer = self._tf2.Buffer(Duration(seconds=_MEMORY))
         self._broadcaster = self._tf2.TransformBroadcaster(node)
-        # After a simulator's restart, TF would take every new transform for too old.
         self._on_restart = node.get_clock().create_jump_callback(
             JumpThreshold(
                 min_forward=None, min_backward=Duration(seconds=-1), on_clock_change=False
             ),
-            post_callback=lambda _: self._buffer.clear(),
+            post_callback=lambda _: self._forget(),
         )
         self._listen()
 
@@ -117,6 +117,13 @@ class Frames:
     def publishes(self, frame: str) -> bool:
         """Whether `frame` has gone out through `publish`."""
         return _name(frame) in self._published
+
+    def _forget(self) -> None:
+        """After a simulator's restart, TF would take every new transform for too old."""
+        self._buffer.clear()
+        again = threading.Timer(_IN_FLIGHT, self._buffer.clear)
+        again.daemon = True
+        again.start()
 
     def _remedy(self, error: Exception) -> str:
         if isinstance(error, self._tf2.ExtrapolationException):
