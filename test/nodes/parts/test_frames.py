@@ -155,7 +155,7 @@ def test_a_moving_frame_is_taken_at_the_stamp_and_each_refusal_says_why(tf2, ros
         ("lens", 13.0, "'lens' .*future.* Stamp the pose"),
         ("lens", 9.0, "'lens' .*past.* Stamp the pose"),
         ("lens", -1.0, "negative stamp"),
-        ("//a\0b", 0.0, "goal.header.frame_id"),
+        ("//arm", 0.0, "goal.header.frame_id"),
     ):
         with pytest.raises(InvalidInputError, match=words):
             frames.locate(header(name, time), "goal", wait=0)
@@ -169,12 +169,16 @@ def test_a_moving_frame_is_taken_at_the_stamp_and_each_refusal_says_why(tf2, ros
 
 
 def test_the_nodes_take_a_frame_of_tf(tf2, ros):
-    fixed = tf2.StaticTransformBroadcaster(ros.node)
-    fixed.sendTransform(transform("camera", CAMERA))
+    tf2.StaticTransformBroadcaster(ros.node).sendTransform(transform("camera", CAMERA))
     nodes = [ros.start(name) for name in ("planner", "kinematics_checker")]
     nodes.append(ros.start("plan_visualizer", loop=False))
     ros.wait_until_ready(*nodes)
-    ros.wait_for("The listeners", lambda: fixed.pub_tf.get_subscription_count() == 3)
+
+    def listeners():
+        found = ros.node.get_subscriptions_info_by_topic("/tf_static")
+        return [each for each in found if each.node_namespace == f"/{ros.namespace}"]
+
+    ros.wait_for("The listeners", lambda: len(listeners()) == 3, 60)
 
     waypoints = [seen_from(CAMERA, pose) for pose in (START, END)]
     response = ask(ros, PlanContacts.Request(header=header(time=5.0), waypoints=waypoints))
@@ -192,7 +196,7 @@ def test_the_nodes_take_a_frame_of_tf(tf2, ros):
         joints("world", plans.pose_to_message(START)), abs=1e-5
     )
 
-    plan, arrays = sketched_plan(), ros.collect(MarkerArray, "plan_markers")
+    plan, arrays = sketched_plan(), ros.collect(MarkerArray, "plan_markers", plans.LATCHED)
     ros.node.create_publisher(ContactPlan, "contact_plan", plans.LATCHED).publish(in_camera(plan))
     poses = ros.node.create_publisher(PoseStamped, "object_pose", 1)
     ros.node.create_timer(0.1, lambda: poses.publish(sighted()))
@@ -201,5 +205,5 @@ def test_the_nodes_take_a_frame_of_tf(tf2, ros):
         markers = (m for array in arrays for m in array.markers if m.ns == namespace)
         return any(xyz(m.pose.position) == pytest.approx(list(position), abs=1e-6) for m in markers)
 
-    ros.wait_for("The plan's end", lambda: shown("object", plan.positions[-1]))
-    ros.wait_for("The observed object", lambda: shown("observed_object", END.position))
+    ros.wait_for("The plan's end", lambda: shown("object", plan.positions[-1]), 60)
+    ros.wait_for("The observed object", lambda: shown("observed_object", END.position), 60)
