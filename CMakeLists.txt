@@ -23,6 +23,16 @@ foreach(package ${message_packages} builtin_interfaces service_msgs unique_ident
   endif()
 endforeach()
 
+# Jazzy exports NumPy's include folder, which CMake refuses when that is in the checkout's .venv.
+set(target ${PROJECT_NAME}__rosidl_generator_py)
+if(TARGET ${target})
+  get_target_property(folders ${target} INTERFACE_INCLUDE_DIRECTORIES)
+  if(folders)
+    list(TRANSFORM folders REPLACE "^/.+" "$<BUILD_INTERFACE:\\0>")
+    set_target_properties(${target} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "${folders}")
+  endif()
+endif()
+
 # The code shares its Python package with the generated interfaces, whose __init__.py is empty.
 configure_file(${PROJECT_NAME}/__init__.py rosidl_generator_py/${PROJECT_NAME}/__init__.py COPYONLY)
 file(GLOB modules CONFIGURE_DEPENDS ${PROJECT_NAME}/*.py)

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""A client node: see the object, plan a slide of 3 cm along x, and execute it.
+"""A client node: see the object, plan a slide of 3 cm along the tracker's x, and execute it.
 
 Start the nodes with `contact-mcts up`, then run `python examples/client_node.py`.
 It uses nothing of the package but its messages.
@@ -36,10 +36,11 @@ class SlideClient(Node):
         if not (self.planner.wait_for_service(TIMEOUT) and self.mover.wait_for_server(TIMEOUT)):
             sys.exit("The nodes were not found. Start them with `contact-mcts up`.")
 
-        start = self.see_object()
-        goal = copy.deepcopy(start)
+        seen = self.see_object()
+        goal = copy.deepcopy(seen.pose)
         goal.position.x += distance
-        response = self.wait(self.planner.call_async(PlanContacts.Request(waypoints=[start, goal])))
+        request = PlanContacts.Request(header=seen.header, waypoints=[seen.pose, goal])
+        response = self.wait(self.planner.call_async(request))
         require_success(response.status)
         print(f"Planned {len(response.plan.steps)} steps in {response.planning_time:.3f} s.")
 
@@ -53,7 +54,7 @@ class SlideClient(Node):
         poses = self.create_subscription(
             PoseStamped, "object_pose", seen.set_result, qos_profile_sensor_data
         )
-        pose = self.wait(seen).pose
+        pose = self.wait(seen)
         self.destroy_subscription(poses)
         return pose
 

@@ -28,7 +28,7 @@ class Statue:
     def __init__(self, ros, tick=0.01):
         """There are no poses until `camera_lead`, which is added to their stamps, is set."""
         self.tick, self.camera_lead, self._time = tick, None, 0.0
-        self.frame, self.pose = "", START
+        self.frame, self.pose, self.joints = "", START, slice(None)
         self._states = ros.node.create_publisher(JointState, "joint_states", 10)
         self._poses = ros.node.create_publisher(PoseStamped, "object_pose", 10)
         ros.node.create_subscription(JointState, "joint_torques", self._step, 10)
@@ -39,7 +39,8 @@ class Statue:
             self._time += self.tick
 
     def _publish(self):
-        state = JointState(name=PRO.joint_names, position=PRO.home.tolist(), velocity=[0.0] * 9)
+        names, positions = PRO.joint_names[self.joints], PRO.home[self.joints].tolist()
+        state = JointState(name=names, position=positions, velocity=[0.0] * len(names))
         state.header.stamp = stamp_of(self._time)
         self._states.publish(state)
         if self.camera_lead is not None:
@@ -66,7 +67,12 @@ def test_no_controller_no_clock_and_no_pose_each_end_the_goal(ros):
         "A word on the stamps",
         lambda: "stamps" in ends(ros, move(ros, ASIDE), Status.ROBOT_FAULT).status.message,
     )
-    robot.tick = 0.01
+    robot.tick, robot.joints = 0.01, slice(1, None)
+    ros.wait_for(
+        "The controller's word on a missing joint",
+        lambda: PRO.joint_names[0] in ros.outcome(move(ros, ASIDE)).status.message,
+    )
+    robot.joints = slice(None)
     ros.wait_for(  # A busy machine may cause a ROBOT_FAULT first.
         "A word on the poses",
         lambda: ros.outcome(move(ros, ASIDE)).status.code == Status.OBJECT_NOT_SEEN,

@@ -1,4 +1,7 @@
-"""A robot that knows only the three topics: lockstep, best effort, its own order and clock."""
+"""A robot that knows only the three topics: lockstep, best effort, its own order and clock.
+
+Two publishers each give a part of its joints, with no velocities.
+"""
 
 import contextlib
 import signal
@@ -11,6 +14,7 @@ from rclpy.qos import qos_profile_sensor_data as best_effort
 from rclpy.signals import SignalHandlerOptions
 from rclpy.time import Time
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Header
 
 from contact_mcts_ros.backends.trifinger.front_end import JOINT_NAMES
 from contact_mcts_ros.backends.trifinger.simulator import TriFingerSimulator
@@ -27,7 +31,7 @@ def main():
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node, answers = rclpy.create_node("stranger"), []
-    states = node.create_publisher(JointState, "joint_states", best_effort)
+    states = [node.create_publisher(JointState, "joint_states", best_effort) for _ in range(2)]
     poses = node.create_publisher(PoseStamped, "object_pose", best_effort)
     node.create_subscription(JointState, "joint_torques", answers.append, best_effort)
     executor = fast_executor()
@@ -35,16 +39,18 @@ def main():
     robot, seen = TriFingerSimulator(Pose((0.01, -0.01, 0.0325))), None
     while True:
         state = robot.joint_state()
-        message = JointState(
-            name=["turntable", *reversed(JOINT_NAMES)],
-            position=[np.nan, *state.positions[::-1].tolist()],
-            velocity=[np.nan, *state.velocities[::-1].tolist()],
+        names = ["turntable", *reversed(JOINT_NAMES)]
+        positions, header = (
+            [np.nan, *state.positions[::-1].tolist()],
+            Header(stamp=stamp(state.time)),
         )
-        message.header.stamp = stamp(state.time)
         repeat = 0
-        while not (answers and answers[-1].header.stamp == message.header.stamp):
+        while not (answers and answers[-1].header.stamp == header.stamp):
             if time.monotonic() > repeat:
-                states.publish(message)
+                for publisher, part in zip(states, (slice(5), slice(5, None)), strict=True):
+                    publisher.publish(
+                        JointState(header=header, name=names[part], position=positions[part])
+                    )
                 repeat = time.monotonic() + 0.2
             executor.spin_once(0.05)
         efforts = dict(zip(answers[-1].name, answers[-1].effort, strict=True))
