@@ -73,6 +73,7 @@ def test_bad_input_is_refused_and_the_plan_is_kept(plan, tmp_path, arguments, re
     assert path.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_simulate_films_and_records_a_planned_run(tmp_path):
     task = EXAMPLES / "tasks" / "slide.yaml"
     code, _ = run(tmp_path, "simulate", task, "--video", "run.gif", "--record", "run.mcap")

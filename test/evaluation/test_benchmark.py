@@ -72,6 +72,7 @@ def test_a_method_that_solves_nothing_still_has_its_rows():
     assert re.search(r"paper: MIQP +\| 0% ", text)
 
 
+@pytest.mark.slow
 def test_methods_run_on_the_same_tasks_and_a_second_run_measures_nothing(tmp_path):
     arguments = ["--method", "mcts,reference", "--suite", "s", "--suite", "1xSC", "--count", "2"]
     arguments += ["--baseline-count", "1", "--seed", "2", "--time-limit", "300"]
@@ -88,6 +89,7 @@ def test_methods_run_on_the_same_tasks_and_a_second_run_measures_nothing(tmp_pat
     assert "6 results are from an earlier run" in second.stderr
 
 
+@pytest.mark.slow
 def test_ctrl_c_keeps_the_results_and_leaves_no_process_and_no_traceback(tmp_path):
     arguments = ["--method", "untrained", "--suite", "S"]
     command = [*CONTACT_MCTS, "benchmark", *arguments, "--count", "5000"]

@@ -1,5 +1,6 @@
 """The trials of execution: that they run, repeat, and would notice a failure."""
 
+import dataclasses
 import json
 
 import pytest
@@ -9,6 +10,7 @@ from contact_mcts_ros.control.execution.settings import Outcome
 from contact_mcts_ros.evaluation import execution_trials as trials
 from contact_mcts_ros.evaluation.execution import EXPERIMENTS
 from contact_mcts_ros.model.errors import Status
+from contact_mcts_ros.model.pose import Pose
 
 BY_NAME = {experiment.name: experiment for experiment in EXPERIMENTS}
 
@@ -24,6 +26,7 @@ def test_a_trial_repeats_and_makes_a_row():
     assert (row[:3], row[-1]) == (["P", "2/3", "0"], "1 goal_missed")
 
 
+@pytest.mark.slow
 def test_the_cube_is_lifted_in_the_makers_simulator_in_spite_of_disturbances():
     result = json.loads(json.dumps(trials.disturbed_trial("level2", 0, 0)))
     assert result["knocked"]
@@ -37,3 +40,14 @@ def test_a_false_report_of_success_is_caught(monkeypatch, name, case):
     monkeypatch.setattr(Executor, "move_object", lambda *_: Outcome(Status.SUCCESS, "Done."))
     result = BY_NAME[name].trial(case, 0, 0)
     assert (result["success"], result["false_success"]) == (False, True)
+
+
+def test_a_tracker_trial_would_notice_a_fall(monkeypatch):
+    monkeypatch.setattr(trials, "_move", lambda _case, _task, link, _pose: link.wait(0.2) and {})
+    task = trials._move_cube_task("level3", 0, 0)
+    assert not trials.tracker_trial("frozen", 0, 0)["fell"]
+    aloft = dataclasses.replace(task, waypoints=(Pose((0, 0, 0.04)), task.waypoints[1]))
+    monkeypatch.setattr(trials, "_move_cube_task", lambda *_: aloft)
+    result = {**trials.tracker_trial("frozen", 0, 0), "success": False, "false_success": False}
+    [row] = BY_NAME["trackers"].table({"frozen": [{**result, "status": "goal_missed"}]}).rows
+    assert row == ["frozen", "1/1", "0", "0/1", "1 goal_missed"]

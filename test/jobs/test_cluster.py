@@ -93,6 +93,7 @@ def test_a_worker_killed_midway_loses_no_task_and_none_counts_twice(
     assert {worker.poll() for worker in workers} == {-9, None}
 
 
+@pytest.mark.slow
 def test_a_cluster_without_workers_or_scheduler_ends_the_run(
     scheduler, dask_command, journal, monkeypatch
 ):

@@ -49,6 +49,7 @@ def test_the_default_tasks_are_short_and_leave_out_the_benchmark_objects():
     assert not unseen & {task.scene.object.shape for task in tasks.values()}
 
 
+@pytest.mark.slow
 def test_the_command_trains_for_one_scene_and_its_weights_plan(tmp_path):
     command = [sys.executable, "-m", "contact_mcts_ros.cli.main", "train", "--out", str(tmp_path)]
     command += ["--robot", "trifinger_edu", "--scale", "0.015", "--epochs", "2", "--workers", "1"]

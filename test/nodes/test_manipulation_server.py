@@ -171,6 +171,7 @@ def test_a_strangers_node_can_be_the_robot_and_restart(ros):
     assert "holding" not in result.status.message
 
 
+@pytest.mark.slow
 def test_the_trifinger_bridge_executes_a_plan_in_the_makers_simulator(ros):
     pytest.importorskip("trifinger_simulation")
     start_nodes(ros, "trifinger_bridge", driver="simulation", torque_timeout=10)

@@ -136,6 +136,7 @@ def test_a_bug_in_a_service_becomes_a_status(ros):
     assert "ZeroDivisionError" in status.message
 
 
+@pytest.mark.slow
 def test_the_benchmark_measures_a_real_node():
     result = measure_node("primitives", 0, seed=0, requests=10, starts=1)
     assert result["solved"] == 10

@@ -3,7 +3,7 @@
 Two publishers each give a part of its joints, with no velocities.
 """
 
-import contextlib
+import os
 import signal
 import time
 
@@ -28,7 +28,8 @@ def stamp(seconds):
 
 
 def main():
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # An exception from a handler would turn into another inside rclpy.
+    signal.signal(signal.SIGTERM, lambda *_: os._exit(0))
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node, answers = rclpy.create_node("stranger"), []
     states = [node.create_publisher(JointState, "joint_states", best_effort) for _ in range(2)]
@@ -64,5 +65,4 @@ def main():
 
 
 if __name__ == "__main__":
-    with contextlib.suppress(KeyboardInterrupt):
-        main()
+    main()

@@ -10,6 +10,7 @@ from ros_requests import has_ended, nodes_of
 pytestmark = pytest.mark.loops
 
 
+@pytest.mark.slow
 def test_the_demo_turns_the_cube_over_the_topics_from_any_folder(ros, tmp_path):
     (tmp_path / "contact_mcts_ros").mkdir()  # as in the folder that holds the clone
     demo = ros.run(*CONTACT_MCTS, "demo", "--record", "demo.mcap", cwd=tmp_path)

@@ -55,6 +55,7 @@ def test_the_example_client_moves_the_object_and_ctrl_c_ends_everything(ros, tmp
     assert all(map(has_ended, nodes))
 
 
+@pytest.mark.slow
 def test_two_robots_in_two_namespaces_keep_apart_and_explain_their_parameters(ros):
     left = up(ros, "robot:=nyu_double_finger", "lockstep:=true", below="/left")
     right = up(ros, "object:={box: [0.05, 0.05, 0.05]}", "backend:=none", below="/right")

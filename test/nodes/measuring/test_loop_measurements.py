@@ -7,6 +7,7 @@ from contact_mcts_ros.nodes.measuring.loop_measurements import BUSY, EXPERIMENTS
 pytestmark = pytest.mark.loops
 
 
+@pytest.mark.slow
 def test_all_nodes_are_timed_while_the_planner_works():
     result = measure_loop(BUSY, 0, 0, samples=200)
     assert result["plans"] > 0
