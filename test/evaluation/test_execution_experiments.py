@@ -27,8 +27,9 @@ def test_a_trial_repeats_and_makes_a_row():
 
 
 @pytest.mark.slow
-def test_the_cube_is_lifted_in_the_makers_simulator_in_spite_of_disturbances():
-    result = json.loads(json.dumps(trials.disturbed_trial("level2", 0, 0)))
+@pytest.mark.parametrize("seed", [0, 2112], ids=["knocked out", "a finger dragged along"])
+def test_the_cube_is_lifted_in_the_makers_simulator_in_spite_of_disturbances(seed):
+    result = json.loads(json.dumps(trials.disturbed_trial("level2", 0, seed)))
     assert result["knocked"]
     assert result["attempts"] > 1  # The knock must cost it the grasp.
     assert result["status"] == "success", result["message"]

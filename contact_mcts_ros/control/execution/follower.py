@@ -32,6 +32,7 @@ BLIND_TRAVEL = 0.01  # m: an object that was moved this far unseen is not graspe
 # A tip that stays this many metres off its reference for this many seconds has been stopped. Both
 # are under the controller's own limits, so that the object's doing is a setback and not a fault.
 JAMMED = (0.035, 0.1)
+KNOCK_TIME = 0.3  # s after a setback's stop in which the object may yet drag a finger along
 NEAR_OBJECT = 0.03  # m from a tip: the object's pose is late, and it may have been knocked
 
 
@@ -87,8 +88,11 @@ class Follower:
         except _Jam:
             self._give_way()
             raise
-        except (Interrupted, Setback):
-            self._brake(phase)
+        except Interrupted:
+            self._brake(phase, 0.0)
+            raise
+        except Setback:
+            self._brake(phase, KNOCK_TIME)
             raise
 
     def _tick(self, phase: str, fraction: float) -> None:
@@ -131,17 +135,21 @@ class Follower:
         self._corrected_at = state.time
         return True
 
-    def _check_for_jam(self, due: Track, seen: Pose, tips: Floats) -> None:
+    def _held_back(self, due: Track, tips: Floats) -> tuple[int, float] | None:
+        """A finger that has been stopped, and its metres from the reference."""
         lags = np.linalg.norm(due.reference(0).tips[0] - tips, axis=1)
         i = int(lags.argmax())
         if lags[i] <= JAMMED[0]:
             self._free_at = self._time
-        elif (
-            self._time >= self._free_at + JAMMED[1]
-            and tip_gaps(self._scene, seen, tips)[0][i] < NEAR_OBJECT
-        ):
+        return (i, float(lags[i])) if self._time >= self._free_at + JAMMED[1] else None
+
+    def _check_for_jam(self, due: Track, seen: Pose, tips: Floats) -> None:
+        if (held_back := self._held_back(due, tips)) is None:
+            return
+        i, lag = held_back
+        if tip_gaps(self._scene, seen, tips)[0][i] < NEAR_OBJECT:
             tip = self._scene.robot.fingers[i].tip
-            cause = f"the object jammed: it keeps {tip} {1000 * lags[i]:.0f} mm from the plan"
+            cause = f"the object jammed: it keeps {tip} {1000 * lag:.0f} mm from the plan"
             raise _Jam(cause, Advice.OBSTACLE)
 
     def _check_the_pinch(self, due: Track, feel: Feel) -> None:
@@ -159,16 +167,14 @@ class Follower:
         if estimate.unseen_travel > BLIND_TRAVEL and self._monitor.is_lost(estimate):
             raise Setback("the tracker lost the object during a move", Advice.TRACKER)
 
-    def _give_way(self) -> None:
+    def _give_way(self) -> Track:
         """Stop where the fingers are, with the track's forces: braking would push on."""
         state, due = self._monitor.now(), self._track.part(slice(self._reached, self._reached + 1))
         tips = hand_of(self._scene.robot).tips(state.positions)
         offsets = (tips - due.positions) @ due.rotations - due.tips
-        follow(
-            self._monitor.link,
-            dataclasses.replace(due, offsets=offsets, joints=state.positions[None]),
-            state.time,
-        )
+        stop = dataclasses.replace(due, offsets=offsets, joints=state.positions[None])
+        follow(self._monitor.link, stop, state.time)
+        return stop
 
     def _settle(self) -> None:
         monitor = self._monitor
@@ -186,23 +192,30 @@ class Follower:
             ):
                 return
 
-    def _brake(self, phase: str) -> None:
-        """Slow down evenly, and stop on a step of the plan if one is near."""
+    def _brake(self, phase: str, linger: float) -> None:
+        """Come to rest, and stay for `linger` seconds. Fingers that are held back give way."""
         self._time = self._monitor.now().time
+        end = self._time + self._slow_down() + linger
+        stop = self._track.part(slice(self._reached, self._reached + 1))
+        while self._time < end:
+            state = self._monitor.tick(phase, self._reached / max(self._last, 1))
+            self._time = state.time
+            if linger and self._held_back(stop, hand_of(self._scene.robot).tips(state.positions)):
+                stop = self._give_way()
+
+    def _slow_down(self) -> float:
+        """Evenly, to stop on a step of the plan if one is near. Returns the seconds it takes."""
         place = self._place(self._time)
         if place >= min(self._last, self._sent + WINDOW - 1):
             self._reached = min(self._last, self._sent + WINDOW - 1)
-            return
+            return 0.0
         stops = np.minimum(int(place) + np.array(BRAKING_SAMPLES), self._last)
         steps = self._track.steps[stops]
-        stop = int(stops[np.argmin(abs(steps - steps.round()).round(6))])
+        self._reached = stop = int(stops[np.argmin(abs(steps - steps.round()).round(6))])
         count = math.ceil(2 * (stop - place))
         places = stop - (stop - place) * np.linspace(1, 0, count + 1) ** 2
         follow(self._monitor.link, self._track.at(places), self._time)
-        self._reached = stop
-        end = self._time + count * SAMPLE
-        while self._monitor.tick(phase, stop / self._last).time < end:
-            pass
+        return count * SAMPLE
 
     def _place(self, time: float) -> float:
         return (time - self._start) / SAMPLE + 1e-9
