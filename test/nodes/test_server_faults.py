@@ -93,8 +93,10 @@ def test_useless_poses_move_nothing_and_a_server_that_ends_answers_its_goal(ros)
     robot.camera_lead = 1.7e9  # on the system's clock
     assert "clock" in ends(ros, early, Status.OBJECT_NOT_SEEN).status.message
     robot.camera_lead, robot.frame = 0.0, "camera"
-    pass_time(ros, 0.1)
-    assert "'camera'" in ends(ros, move(ros, ASIDE), Status.OBJECT_NOT_SEEN).status.message
+    ros.wait_for(  # With tf2_ros, the first poses wait a while for their transform.
+        "A word on the frame",
+        lambda: "'camera'" in ends(ros, move(ros, ASIDE), Status.OBJECT_NOT_SEEN).status.message,
+    )
     assert not references
 
     robot.frame = "world"
