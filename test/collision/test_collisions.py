@@ -15,7 +15,6 @@ from contact_mcts_ros.collision.collision_model import CollisionModel, pair_tabl
 from contact_mcts_ros.collision.shapes import OBJECT, WORLD, CollisionShape, links_of, object_shape
 from contact_mcts_ros.files.object_file import load_object
 from contact_mcts_ros.files.robot_file import load_robot
-from contact_mcts_ros.files.urdf import resolved_urdf, urdf_text
 from contact_mcts_ros.geometry.screws import screw_motion
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.pose import Pose
@@ -56,7 +55,7 @@ def test_two_shapes_are_as_far_apart_as_coal_says(robot, body):
         CollisionModel(collisions.workspace_of(scene).hand, own),
         rigid_body_model(scene.robot),
     )
-    urdf = urdf_text(resolved_urdf(scene.robot.urdf))
+    urdf = scene.robot.description.plain
     shapes = pin.buildGeomFromUrdfString(rigid.model, urdf, pin.COLLISION)
     data, placed, overlaps = rigid.model.createData(), pin.GeometryData(shapes), 0
     table = coal.Halfspace(np.array([0.0, 0, 1]), 0.0), coal.Transform3s()

@@ -4,8 +4,7 @@ Other parsers skip what they do not understand, often with the rest of its link.
 rewritten in the plain form that they all read alike, and what has no such form is refused.
 """
 
-from contact_mcts_ros.files.urdf.description import resolved_urdf
 from contact_mcts_ros.files.urdf.document import read_urdf, urdf_text
 from contact_mcts_ros.files.urdf.elements import numbers
 
-__all__ = ["numbers", "read_urdf", "resolved_urdf", "urdf_text"]
+__all__ = ["numbers", "read_urdf", "urdf_text"]

@@ -35,11 +35,6 @@ from contact_mcts_ros.model.text import brief, naming, printable, warn_once
 _LARGEST_MESH = 10.0  # m across: a larger one is more likely in millimetres
 
 
-def resolved_urdf(path: Path) -> Element:
-    """A robot's URDF in plain form, with absolute paths to its meshes."""
-    return plain_urdf(describe(path))
-
-
 def describe(path: Path, arguments: Mapping[str, str] | None = None) -> Description:
     """What a URDF or xacro file says now. Its meshes are found, but not yet parsed."""
     root = read_urdf(path, arguments)

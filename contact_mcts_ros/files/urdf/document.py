@@ -40,7 +40,7 @@ def read_urdf(path: Path, arguments: Mapping[str, str] | None = None) -> Element
 
 
 def urdf_text(root: Element) -> str:
-    """The XML of an element that `read_urdf` or `resolved_urdf` gave."""
+    """The XML of an element that `read_urdf` or `plain_urdf` gave."""
     return ElementTree.tostring(root, encoding="unicode")
 
 
