@@ -9,7 +9,7 @@ import numpy as np
 import pinocchio as pin
 
 from contact_mcts_ros.compiled.kernels import Field2, Field3
-from contact_mcts_ros.kinematics import kernels
+from contact_mcts_ros.kinematics import dynamics, kernels
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Bools, Floats
 from contact_mcts_ros.model.motion import Motion
@@ -115,6 +115,12 @@ class Hand:
             tips[:, finger] = self.chains[finger].state(rows[:, part]).points[:, -1]
         return tips.reshape(*joints.shape[:-1], len(self.chains), 3)
 
+    def inertial_torques(self, joints: Floats, rates: Floats, accelerations: Floats) -> Floats:
+        """(N, J), in N m: what N states (N, J) of motion take, without gravity and damping."""
+        torques = np.empty(joints.shape)
+        dynamics.inertial_torques(self.joint_rows, joints, rates, accelerations, torques)
+        return torques
+
     def reach(
         self, finger: int, targets: Floats, seed: Floats | None = None
     ) -> tuple[Floats, Bools]:
@@ -156,6 +162,7 @@ def _chain_rows(robot: Robot, index: int) -> Floats:
             *placement.translation,
             *(linear if slides else angular),
             *link.lever,
+            *link.inertia.ravel(),
             link.mass * GRAVITY,
             slides,
             lower + margin,

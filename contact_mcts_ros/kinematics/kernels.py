@@ -14,16 +14,17 @@ from contact_mcts_ros.compiled.vectors import Vector, cross, dot, origin, placed
 from contact_mcts_ros.model.arrays import Floats
 
 # Columns of a row: its rotation (0 to 8) and origin in the joint before it, its axis, and the link
-# that it carries.
-ORIGIN, AXIS, CENTRE = 9, 12, 15
-WEIGHT, SLIDES, LOWER, UPPER, IS_FIRST, WIDTH = range(18, 24)
+# that it carries, whose inertia (9) is about its centre of mass.
+ORIGIN, AXIS, CENTRE, INERTIA = 9, 12, 15, 18
+WEIGHT, SLIDES, LOWER, UPPER, IS_FIRST, WIDTH = range(27, 33)
 REACHED = 1e-7  # m
 _ITERATIONS = 30
 _LONGEST_STEP = 0.5  # rad
 
 
 @helper
-def _entry(chain: Floats, k: int, column: int) -> Vector:
+def entry(chain: Floats, k: int, column: int) -> Vector:
+    """Three numbers of row k, from `column` on."""
     return chain[k, column], chain[k, column + 1], chain[k, column + 2]
 
 
@@ -38,7 +39,7 @@ def place_frames(chain: Floats, joints: Floats, frames: Floats) -> None:
         for j in range(4):
             frames[n, i, j] = i == j
     for k in range(n):
-        parent, axis = n if chain[k, IS_FIRST] else k - 1, _entry(chain, k, AXIS)
+        parent, axis = n if chain[k, IS_FIRST] else k - 1, entry(chain, k, AXIS)
         slide = joints[k] * chain[k, SLIDES]
         cos, sin = math.cos(joints[k] - slide), math.sin(joints[k] - slide)
         for i in range(3):  # Row by row: parent @ placement @ Rodrigues' rotation.
@@ -51,20 +52,20 @@ def place_frames(chain: Floats, joints: Floats, frames: Floats) -> None:
             along, across = dot(own, axis), cross(own, axis)
             for j in range(3):
                 frames[k, i, j] = own[j] * cos + across[j] * sin + axis[j] * along * (1 - cos)
-            shift = dot(above, _entry(chain, k, ORIGIN)) + slide * along
+            shift = dot(above, entry(chain, k, ORIGIN)) + slide * along
             frames[k, i, 3] = frames[parent, i, 3] + shift
 
 
 @helper
 def placed_tip(chain: Floats, frames: Floats) -> Vector:
     """The centre of the tip in the world, for `frames` from `place_frames`."""
-    return placed(frames, len(chain) - 2, _entry(chain, len(chain) - 1, ORIGIN))
+    return placed(frames, len(chain) - 2, entry(chain, len(chain) - 1, ORIGIN))
 
 
 @helper
 def _velocity(chain: Floats, frames: Floats, k: int, point: Vector) -> Vector:
     """How joint k moves a point of the world."""
-    axis = turned(frames, k, _entry(chain, k, AXIS))
+    axis = turned(frames, k, entry(chain, k, AXIS))
     return axis if chain[k, SLIDES] else cross(axis, plus(point, -1.0, origin(frames, k)))
 
 
@@ -83,7 +84,7 @@ def forward(chain: Packed2, joints: In2, points: Out3, jacobians: Out3, gravity:
                 jacobians[t, i, k] = velocity[i]
             gravity[t, k] = 0.0
             for link in range(k, n):
-                centre = placed(frames, link, _entry(chain, link, CENTRE))
+                centre = placed(frames, link, entry(chain, link, CENTRE))
                 gravity[t, k] += chain[link, WEIGHT] * _velocity(chain, frames, k, centre)[2]
 
 

@@ -81,7 +81,13 @@ class Planner:
             self.plan(Task(scene, (start, goal)), time_limit=_TRIAL_TIME)
 
     def plan(
-        self, task: Task, *, seed: int = 0, time_limit: float = 60.0, holding: Plan | None = None
+        self,
+        task: Task,
+        *,
+        seed: int = 0,
+        time_limit: float = 60.0,
+        improve_time: float = 0.0,
+        holding: Plan | None = None,
     ) -> Plan:
         """A sound plan, or a failed one whose status and message say what is wrong.
 
@@ -89,6 +95,7 @@ class Planner:
             task: its poses are in the world, in m.
             seed: the same task and seed give the same plan.
             time_limit: s of wall time, after which the status is TIMEOUT.
+            improve_time: s of wall time to spend on quicker plans after the first.
             holding: a plan whose last contacts the fingers hold now. The first move keeps them.
         """
         deadline, problem = Deadline(time_limit), None

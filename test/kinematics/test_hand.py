@@ -87,3 +87,17 @@ def test_any_target_gives_joints_in_limits_and_an_honest_answer(name, target):
 
 def test_a_far_target_is_not_reached():
     assert not hand_of(load_robot("trifinger_pro")).reach(0, np.array([[1.0, 0, 0]]))[1][0]
+
+
+@ROBOTS
+def test_inertial_torques_match_pinocchio(name):
+    robot, rng = load_robot(name), np.random.default_rng(0)
+    bodies = rigid_body_model(robot)
+    model, data = bodies.model, bodies.model.createData()
+    joints = rng.uniform(robot.lower, robot.upper, (20, len(robot.home)))
+    states = joints, rng.normal(0, 3, joints.shape), rng.normal(0, 30, joints.shape)
+    for found, *state in zip(hand_of(robot).inertial_torques(*states), *states, strict=True):
+        q, rates, accelerations = map(bodies.configuration, state)
+        gravity = pin.computeGeneralizedGravity(model, data, q).copy()
+        expected = pin.rnea(model, data, q, rates, accelerations) - gravity
+        assert found == pytest.approx(expected[bodies.order], abs=1e-9)

@@ -27,6 +27,7 @@ class ExecutionSettings:
     max_attempts: int = 8  # plans that move_object may ask for
     planning_time_limit: float = 10.0  # s for each of them
     steps_per_contact: int = 2  # of those plans; more is slower
+    speed: float = 1.0  # the share of the robot's top speed that nothing exceeds
 
     def __post_init__(self) -> None:
         for field in fields(self):
