@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from time import monotonic, sleep
+from time import monotonic, sleep, thread_time
 from typing import Protocol
 
 from contact_mcts_ros.backends.backend import PERIOD, Backend
@@ -59,7 +60,10 @@ class SimulationResult:
 
 
 class LockstepLink:
-    """An executor's link to a backend whose time passes only while the executor waits."""
+    """An executor's link to a backend whose time passes only while the executor waits.
+
+    Within `counting_computation` it also passes while the executor computes, as a robot's does.
+    """
 
     def __init__(self, backend: Backend, robot: Robot, gains: Gains | None = None) -> None:
         self.backend = backend
@@ -71,19 +75,39 @@ class LockstepLink:
         self.estimator = PoseEstimator(Scene.usual(robot))
         self.estimator.take_joints(backend.joint_state())
         self._seen_at: float | None = None
+        self._clock: Callable[[], float] | None = None
+        self._counted = 0.0  # s on that clock, up to which the world has kept pace
+        self._has_faulted = False  # while the executor computed; its next wait tells it
+
+    @contextlib.contextmanager
+    def counting_computation(self, clock: Callable[[], float] = thread_time) -> Iterator[None]:
+        """Meanwhile, each call first runs the world for the seconds of `clock` since the last."""
+        self._clock, self._counted = clock, clock()
+        try:
+            yield
+            self._catch_up()
+        finally:
+            self._clock, self._has_faulted = None, False
+
+    def run(self, duration: float) -> JointState:
+        """Let the world run for `duration` seconds, whatever becomes of the controller."""
+        state = self.backend.joint_state()
+        with self._uncounted():
+            for left in reversed(range(round(duration / PERIOD))):
+                torques = self.controller.torques(state)
+                for hook in self.before_step:
+                    hook(state, torques)
+                state = self.backend.step(torques)
+                self.estimator.take_joints(state)
+                if left % _POLL_STEPS == 0:
+                    self._poll_tracker()
+        return state
 
     def wait(self, duration: float) -> JointState:
-        state, epoch = self.backend.joint_state(), self.controller.epoch
-        for left in reversed(range(round(duration / PERIOD))):
-            torques = self.controller.torques(state)
-            for hook in self.before_step:
-                hook(state, torques)
-            state = self.backend.step(torques)
-            self.estimator.take_joints(state)
-            if left % _POLL_STEPS == 0 and (seen := self.sighting()) and seen.time != self._seen_at:
-                self._seen_at = seen.time
-                self.estimator.take_sighting(seen)
-        if self.controller.epoch != epoch:
+        epoch = self.controller.epoch
+        self._catch_up()
+        state = self.run(duration)
+        if self._has_faulted or self.controller.epoch != epoch:
             raise self._fault()
         return state
 
@@ -92,22 +116,51 @@ class LockstepLink:
         return self.backend.sighting()
 
     def follow(self, reference: Reference) -> None:
+        self._catch_up()
         if self.controller.state is None:  # It takes no reference before its first state.
             self.controller.law.follow(reference)
-        elif not self.controller.follow(reference, self.controller.epoch):
+        elif self._has_faulted or not self.controller.follow(reference, self.controller.epoch):
             raise self._fault()
 
     def interruption(self) -> Status | None:
+        self._catch_up()
         return self.interrupt
 
     def report(self, progress: Progress) -> None:
+        self._catch_up()
         self.progress = progress
 
     def show(self, plan: Plan) -> None:
+        self._catch_up()
         for hook in self.before_plan:
             hook(plan, self.backend.joint_state().time)
 
+    def _catch_up(self) -> None:
+        """Run the world for the whole periods that are owed. The controller keeps its reference."""
+        if self._clock is not None and (steps := int((self._clock() - self._counted) / PERIOD)):
+            self._counted += steps * PERIOD
+            epoch = self.controller.epoch
+            self.run(steps * PERIOD)
+            self._has_faulted |= self.controller.epoch != epoch
+
+    @contextlib.contextmanager
+    def _uncounted(self) -> Iterator[None]:
+        """For the physics, the controller and the estimator, which on a robot run elsewhere."""
+        clock, self._clock = self._clock, None
+        began = clock() if clock else 0.0
+        try:
+            yield
+        finally:
+            self._clock = clock
+            self._counted += clock() - began if clock else 0.0
+
+    def _poll_tracker(self) -> None:
+        if (seen := self.sighting()) and seen.time != self._seen_at:
+            self._seen_at = seen.time
+            self.estimator.take_sighting(seen)
+
     def _fault(self) -> ContactMctsError:
+        self._has_faulted = False
         stopped = self.controller.mode is Mode.STOPPED
         return ContactMctsError(
             Status.STOPPED if stopped else Status.ROBOT_FAULT, self.controller.reason

@@ -12,6 +12,7 @@ from typing import Any
 from rclpy.node import Node
 
 from contact_mcts_ros.action import ExecutePlan, MoveObject
+from contact_mcts_ros.checking.warm_up import warm_up_checker
 from contact_mcts_ros.control.estimation.fingers import Feel
 from contact_mcts_ros.control.execution.executor import Executor
 from contact_mcts_ros.control.execution.goal_check import check_executable, check_goal
@@ -110,6 +111,7 @@ class ManipulationServer(Node):
         )
         self._planner = declare_planner(self)
         self._planner.warm_up(self._scene)
+        warm_up_checker(self._scene)
 
         self._frames = Frames(self)
         self._link = ControllerLink(self, self._scene, self._frames, self._robot_timeout)

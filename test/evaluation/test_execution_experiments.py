@@ -2,13 +2,15 @@
 
 import dataclasses
 import json
+import math
 
+import numpy as np
 import pytest
 
 from contact_mcts_ros.control.execution.executor import Executor
 from contact_mcts_ros.control.execution.settings import Outcome
-from contact_mcts_ros.evaluation import execution_trials as trials
-from contact_mcts_ros.evaluation.execution import EXPERIMENTS
+from contact_mcts_ros.evaluation.execution import cube_tasks, episodes, moving, trials
+from contact_mcts_ros.evaluation.execution.experiments import EXPERIMENTS
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
 
@@ -28,7 +30,8 @@ def test_a_trial_repeats_and_makes_a_row():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 2112], ids=["knocked out", "a finger dragged along"])
-def test_the_cube_is_lifted_in_the_makers_simulator_in_spite_of_disturbances(seed):
+def test_the_cube_is_lifted_in_the_makers_simulator_in_spite_of_disturbances(monkeypatch, seed):
+    monkeypatch.setattr(moving, "CLOCK", lambda: 0.0)
     result = json.loads(json.dumps(trials.disturbed_trial("level2", 0, seed)))
     assert result["knocked"]
     assert result["attempts"] > 1  # The knock must cost it the grasp.
@@ -36,7 +39,9 @@ def test_the_cube_is_lifted_in_the_makers_simulator_in_spite_of_disturbances(see
     assert result["position_error"] < 0.01
 
 
-@pytest.mark.parametrize(("name", "case"), [("move_cube", "level2"), ("objects", "wedge")])
+@pytest.mark.parametrize(
+    ("name", "case"), [("move_cube", "level2"), ("objects", "wedge"), ("rough", "level2")]
+)
 def test_a_false_report_of_success_is_caught(monkeypatch, name, case):
     monkeypatch.setattr(Executor, "move_object", lambda *_: Outcome(Status.SUCCESS, "Done."))
     result = BY_NAME[name].trial(case, 0, 0)
@@ -44,11 +49,72 @@ def test_a_false_report_of_success_is_caught(monkeypatch, name, case):
 
 
 def test_a_tracker_trial_would_notice_a_fall(monkeypatch):
-    monkeypatch.setattr(trials, "_move", lambda _case, _task, link, _pose: link.wait(0.2) and {})
-    task = trials._move_cube_task("level3", 0, 0)
+    monkeypatch.setattr(trials, "move", lambda _task, link, _pose: link.wait(0.2) and {})
+    task = cube_tasks.move_cube_task(3, 0, 0)
     assert not trials.tracker_trial("frozen", 0, 0)["fell"]
     aloft = dataclasses.replace(task, waypoints=(Pose((0, 0, 0.04)), task.waypoints[1]))
-    monkeypatch.setattr(trials, "_move_cube_task", lambda *_: aloft)
+    monkeypatch.setattr(trials, "move_cube_task", lambda *_: aloft)
     result = {**trials.tracker_trial("frozen", 0, 0), "success": False, "false_success": False}
     [row] = BY_NAME["trackers"].table({"frozen": [{**result, "status": "goal_missed"}]}).rows
     assert row == ["frozen", "1/1", "0", "0/1", "1 goal_missed"]
+
+
+def test_a_trial_counts_what_the_executor_computes(monkeypatch):
+    computed = [0.0]
+
+    def compute(*_):
+        computed[0] += 0.25
+        return Outcome(Status.NO_PLAN, "None.")
+
+    monkeypatch.setattr(moving, "CLOCK", lambda: computed[0])
+    monkeypatch.setattr(Executor, "move_object", compute)
+    first, second = (trials.rough_trial("level1", index, 0) for index in range(2))
+    assert first["duration"] == pytest.approx(0.25, abs=0.002)
+    assert first["robot"] != second["robot"]
+
+
+def test_the_rough_table_counts_first_plans_and_setbacks_by_cause():
+    first = {"success": True, "false_success": False, "status": "success", "attempts": 1}
+    first |= {"position_error": 0.002, "angle_error": 0.1, "duration": 3.0, "setbacks": []}
+    setbacks = [f"the object slipped: finger_tip_link_0 is {gap} mm from it" for gap in (7, 9)]
+    fourth = {**first, "attempts": 4, "setbacks": [*setbacks, "the object leaned on the wall"]}
+    [row] = BY_NAME["rough"].table({"level4": [first, fourth]}).rows
+    assert row[-2:] == ["1/2", "2 the object slipped, 1 the object leaned on the wall"]
+
+
+def test_starts_lie_on_every_face_and_reach_the_wall():
+    starts = [cube_tasks._anywhere(np.random.default_rng(seed)) for seed in range(300)]
+    assert len({tuple(start.rotation[2].round(6)) for start in starts}) == 6
+    corners = np.array([start.apply(episodes._CORNERS) for start in starts])
+    assert corners[..., 2].min(axis=1) == pytest.approx(0, abs=1e-12)
+    assert 0.194 < np.linalg.norm(corners[..., :2], axis=2).max() < 0.198
+
+
+def test_an_episode_is_scored_as_the_benchmark_defines():
+    def kernel(distance):
+        return 4 / (math.exp(30 * distance) + 2 + math.exp(-30 * distance))
+
+    goal = Pose((0, 0, 0.05))
+    aside, turned = Pose((0.03, 0, 0.05)), Pose(goal.position, (0, 0, 1, 1))
+    push, lift = (
+        dataclasses.replace(cube_tasks.anywhere_task(level, 0, 0), waypoints=(aside, goal))
+        for level in (1, 4)
+    )
+    poses = [goal, aside, turned, goal]
+    pushed, lifted = episodes.score(push, poses), episodes.score(lift, poses)
+    assert (pushed["return"], pushed["arrival"]) == pytest.approx((3 + kernel(0.03), 0.06))
+    assert lifted["return"] == pytest.approx(2 + kernel(0.03) + kernel(0.065))
+    assert lifted["arrival"] == pytest.approx(0.08)
+    left = episodes.score(lift, [goal, turned])
+    assert (left["success"], left["arrival"]) == (False, None)
+
+
+def test_an_episode_runs_to_its_end_after_the_report(monkeypatch):
+    monkeypatch.setattr(Executor, "move_object", lambda *_: Outcome(Status.SUCCESS, "Done."))
+    monkeypatch.setitem(episodes.EPISODES, "push", (1, 1.5))
+    result = json.loads(json.dumps(episodes.episode_trial("push", 0, 0)))
+    task = cube_tasks.anywhere_task(1, 0, 0)
+    unmoved = episodes.score(task, [task.waypoints[0]] * 75)
+    assert result["return"] == pytest.approx(unmoved["return"], rel=0.01)
+    [row] = BY_NAME["push_lift"].table({"push": [result]}).rows
+    assert (row[1:3], row[6], row[-1]) == (["0/1", "1"], "never", "1 false report")

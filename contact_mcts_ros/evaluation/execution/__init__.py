@@ -1,0 +1,1 @@
+"""Experiments on execution, each judged by a simulator's true pose of the object."""

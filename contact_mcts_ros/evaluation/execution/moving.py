@@ -1,0 +1,79 @@
+"""One run of move_object, in a simulated world that does not wait while it computes."""
+
+from __future__ import annotations
+
+import functools
+import math
+import time
+from collections.abc import Callable
+
+from contact_mcts_ros.backends.simulation import LockstepLink
+from contact_mcts_ros.checking.warm_up import warm_up_checker
+from contact_mcts_ros.control.execution.executor import Executor
+from contact_mcts_ros.control.execution.settings import ExecutionSettings, is_within
+from contact_mcts_ros.control.execution.varied_planner import VariedPlanner
+from contact_mcts_ros.evaluation.experiment import Result
+from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.planning.planner import Planner
+
+COARSE = (0.02, math.radians(22))  # m and rad from the goal, within which a trial succeeds
+AFTERMATH = 1.0  # s between the report and the verdict, so that a slipping object shows
+# Seconds of computing. The thread's own, so that other processes' load matters little. A clock that
+# stands still makes trials repeat exactly.
+CLOCK: Callable[[], float] = time.thread_time
+
+
+@functools.lru_cache(maxsize=4)
+def warm_planner(scene: Scene) -> Planner:
+    """The trained planner. It and the checker are warmed up, as manipulation_server's are."""
+    planner = Planner.trained()
+    planner.warm_up(scene)
+    warm_up_checker(scene)
+    return planner
+
+
+def goal_errors(task: Task, pose: Pose) -> tuple[float, float]:
+    """The metres and radians from a pose to the goal. An angle that does not count is 0."""
+    distance, angle = pose.error_to(task.waypoints[-1])
+    return distance, 0.0 if task.ignore_orientation else angle
+
+
+def move(
+    task: Task,
+    link: LockstepLink,
+    true_pose: Callable[[], Pose],
+    *,
+    limit: float | None = None,
+    feedback: bool = True,
+) -> Result:
+    """Run move_object at speed 1, and judge it.
+
+    The report must come within `limit` seconds: by default 30, or 60 if the orientation counts.
+    """
+    limit = limit or (30.0 if task.ignore_orientation else 60.0)
+    planner = VariedPlanner(warm_planner(task.scene).plan)
+    settings = ExecutionSettings(
+        feedback=feedback, angle_tolerance=COARSE[1] * 0.8, time_budget=limit, speed=1.0
+    )
+    executor = Executor(task.scene.robot, link, settings)
+    began = link.backend.joint_state().time
+    with link.counting_computation(CLOCK):
+        outcome = executor.move_object(
+            task.scene, task.waypoints[-1], planner, task.ignore_orientation
+        )
+    duration = link.backend.joint_state().time - began
+    link.run(AFTERMATH)
+    errors = goal_errors(task, true_pose())
+    return {
+        "success": is_within(errors, COARSE) and duration <= limit,
+        "false_success": outcome.succeeded and not is_within(errors, COARSE),
+        "status": outcome.status.label,
+        "message": outcome.message,
+        "position_error": errors[0],
+        "angle_error": None if task.ignore_orientation else errors[1],
+        "duration": duration,
+        "attempts": outcome.attempts,
+        "setbacks": list(outcome.setbacks),
+    }
