@@ -21,19 +21,20 @@ from contact_mcts_ros.model.motion import MOVING_STEPS, Motion, screw_between, s
 from contact_mcts_ros.model.pose import Pose
 
 
-def screw_motion(
-    start: Pose, goal: Pose, steps: int = MOVING_STEPS, screw: Floats | None = None
-) -> Motion:
+def screw_motion(start: Pose, goal: Pose, steps: int = MOVING_STEPS) -> Motion:
     """`steps` + 1 samples with quintic timing, the first and the last at rest.
 
     Args:
         start: the object's first pose, in the world.
         goal: its last.
         steps: how many periods of `DT` the motion takes.
-        screw: (6,), `screw_between(start, goal)`, if the caller has it at hand.
     """
-    screw = screw_between(start, goal) if screw is None else screw
-    return Motion(*_sample_screw(start.position, start.orientation, screw, screw_timing(steps)))
+    return timed_screw(start, screw_between(start, goal), screw_timing(steps))
+
+
+def timed_screw(start: Pose, screw: Floats, timing: Floats) -> Motion:
+    """Along a screw (6,), with any `timing` (3, N) of the form that `screw_timing` gives."""
+    return Motion(*_sample_screw(start.position, start.orientation, screw, timing))
 
 
 @kernel

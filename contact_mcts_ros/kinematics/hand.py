@@ -43,6 +43,7 @@ class Chain:
     def __init__(self, robot: Robot, index: int) -> None:
         self.rows = _chain_rows(robot, index)
         self.home = np.array(robot.fingers[index].home)
+        self._damping = np.array(robot.fingers[index].damping)
         self.lower, self.upper = self.rows[:-1, kernels.LOWER], self.rows[:-1, kernels.UPPER]
         self.tip_offset = self.rows[-1, kernels.ORIGIN : kernels.AXIS]  # in the last joint
         at_home = self.state(self.home[None])
@@ -62,6 +63,14 @@ class Chain:
         )
         kernels.forward(self.rows, np.asarray(joints, dtype=float), *state)
         return state
+
+    def motion_torques(self, joints: Floats, period: float) -> Floats:
+        """(N, n), in N m: inertia and damping on a path from rest to rest, `period` s a sample."""
+        rates, accelerations, torques = np.zeros((3, *joints.shape))
+        rates[1:-1] = (joints[2:] - joints[:-2]) / (2 * period)
+        accelerations[1:-1] = (joints[2:] - 2 * joints[1:-1] + joints[:-2]) / period**2
+        dynamics.inertial_torques(self.rows, joints, rates, accelerations, torques)
+        return np.asarray(torques + self._damping * rates)
 
     def follow(
         self, points: Floats, motion: Motion, seed: Floats | None = None, *, persist: bool = False

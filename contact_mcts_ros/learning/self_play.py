@@ -12,6 +12,7 @@ from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.motion.motion_search import search_motion
 from contact_mcts_ros.planning.networks.features import stage_features
+from contact_mcts_ros.planning.pace import pace_of
 from contact_mcts_ros.planning.planner import waypoint_stages
 from contact_mcts_ros.planning.search.contact_problem import (
     ContactProblem,
@@ -35,7 +36,7 @@ Game = dict[str, list[dict[str, Any]]]  # "stages" and "decisions", as arrays th
 def play(job: tuple[Task, int]) -> Game:
     """Search one task with one seed. A task that cannot be planned still shows what fails."""
     task, seed = job
-    problem = ContactProblem(Uniform(), seed, Deadline())
+    problem = ContactProblem(Uniform(), pace_of(task), seed, Deadline())
     record = _Record(problem)
     with contextlib.suppress(ContactMctsError):
         stages, rejected = _stages(task, seed)
@@ -57,7 +58,7 @@ def _stages(task: Task, seed: int) -> tuple[tuple[Stage, ...], tuple[Stage, ...]
     if not task.choose_motion:
         return waypoint_stages(task, Deadline()), ()
     deadline, rng = Deadline(), np.random.default_rng(seed)
-    problem = ContactProblem(Uniform(), seed, deadline)
+    problem = ContactProblem(Uniform(), pace_of(task), seed, deadline)
     chosen: list[Stage] = []
     with contextlib.suppress(ContactMctsError):
         solution = search_motion(task, None, problem, deadline, _MOTION_ATTEMPTS)

@@ -12,14 +12,14 @@ import pinocchio as pin
 from contact_mcts_ros.model.arrays import Floats, Ints, frozen
 from contact_mcts_ros.model.pose import Pose
 
-DT = 0.1  # s between steps
+DT = 0.1  # s between the paper's steps
 REST_STEPS, MOVING_STEPS = 3, 7  # of one primitive, each times steps_per_contact
 _SE3 = pin.liegroups.SE3()
 
 
 @dataclass(frozen=True, eq=False)
 class Motion:
-    """N samples of the object's motion, DT apart."""
+    """N samples of the object's motion."""
 
     positions: Floats  # (N, 3), world
     orientations: Floats  # (N, 4)

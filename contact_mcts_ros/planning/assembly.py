@@ -10,13 +10,13 @@ import numpy as np
 from contact_mcts_ros.geometry.resting import is_stable, stance_at
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.errors import Status
-from contact_mcts_ros.model.motion import DT, REST_STEPS, Motion
+from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, Scene
 from contact_mcts_ros.planning import step_kernels
-from contact_mcts_ros.planning.fingers.paths import timed, top_speed
 from contact_mcts_ros.planning.grasp import Grasp, Hold
+from contact_mcts_ros.planning.pace import Pace
 from contact_mcts_ros.planning.search.contact_problem import ContactState
 
 
@@ -31,8 +31,8 @@ class _Steps(NamedTuple):
     environment: list[Floats]
 
 
-def assemble(scene: Scene, solution: ContactState, block: int) -> Plan:
-    """The plan for a terminal state. Contacts change only at multiples of `block` steps."""
+def assemble(scene: Scene, solution: ContactState, pace: Pace) -> Plan:
+    """The plan for a terminal state."""
     runs: list[_Steps] = []
     for state in solution.history():
         assert state.grasp is not None
@@ -40,11 +40,11 @@ def assemble(scene: Scene, solution: ContactState, block: int) -> Plan:
         start = state.grasp.stage.start
         at_rest = is_stable(scene, start) and not state.parent.must_keep_hold
         support = _support(scene, start) if at_rest else None
-        if state.regrasp is not None and len(state.regrasp) > 1:
+        if state.regrasp is not None and len(state.regrasp):
             assert state.parent.hold is not None
             assert support is not None
-            runs.append(_regrasp(state.parent.hold, state.regrasp, state.grasp, support, block))
-        runs += _moves(state.grasp, support, block)
+            runs.append(_regrasp(state.parent.hold, state.regrasp, state.grasp, support))
+        runs += _moves(state.grasp, support, pace.rest)
     motion = Motion.joined([run.motion for run in runs])
     arrays = [run[1:5] for run in runs]
     joined = arrays[0] if len(runs) == 1 else map(np.concatenate, zip(*arrays, strict=True))
@@ -53,7 +53,7 @@ def assemble(scene: Scene, solution: ContactState, block: int) -> Plan:
         Status.SUCCESS,
         "",
         scene,
-        DT,
+        pace.period,
         motion.positions,
         motion.orientations,
         motion.twists,
@@ -79,19 +79,16 @@ def _support(scene: Scene, pose: Pose) -> Floats:
     )
 
 
-def _regrasp(before: Hold, path: Floats, after: Grasp, support: Floats, block: int) -> _Steps:
-    """The steps in which the fingers unload, let go one by one, travel and touch again."""
+def _regrasp(before: Hold, joints: Floats, after: Grasp, support: Floats) -> _Steps:
+    """The steps in which the fingers unload, let go, travel and touch again."""
     scene = after.stage.scene
-    joints = np.concatenate(
-        [np.tile(path[0], (block - 1, 1)), timed(path, DT, top_speed(scene.robot), block)]
-    )
     count = len(joints)
     surfaces = np.tile(before.surfaces, (count, 1))
     locations = np.tile(before.locations, (count, 1, 1))
     for finger, part in enumerate(scene.robot.slices):
-        left = np.flatnonzero((joints[:, part] != path[0, part]).any(axis=1))
+        left = np.flatnonzero((joints[:, part] != before.joints[part]).any(axis=1))
         if len(left):
-            arrived = np.flatnonzero((joints[:, part] != path[-1, part]).any(axis=1))[-1] + 2
+            arrived = np.flatnonzero((joints[:, part] != after.joints[0, part]).any(axis=1))[-1] + 2
             surfaces[left[0] :, finger], locations[left[0] :, finger] = 0, 0
             surfaces[arrived:, finger] = after.surfaces[finger]
             locations[arrived:, finger] = after.locations[finger]
@@ -99,9 +96,9 @@ def _regrasp(before: Hold, path: Floats, after: Grasp, support: Floats, block: i
     return _Steps(still, surfaces, locations, np.zeros(locations.shape), joints, [support] * count)
 
 
-def _moves(grasp: Grasp, support: Floats | None, block: int) -> list[_Steps]:
+def _moves(grasp: Grasp, support: Floats | None, rest: int) -> list[_Steps]:
     """Each segment after its steps at rest. From `support`, the forces build up over those."""
-    stage, rest = grasp.stage, REST_STEPS * block
+    stage = grasp.stage
     runs: list[_Steps] = []
     vertices = stage.scene.object.shape.vertices
     for segment, part, variables in zip(

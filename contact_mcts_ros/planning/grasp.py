@@ -43,6 +43,10 @@ class Grasp:
     table_variables: list[Floats]  # for each segment, (N, M) as in `Segment.table`
 
     @property
+    def first_hold(self) -> Hold:
+        return Hold(self.surfaces, self.locations, self.joints[0])
+
+    @property
     def final_hold(self) -> Hold:
         return Hold(self.surfaces, self.locations, self.joints[-1])
 
@@ -51,11 +55,18 @@ class GraspSolver:
     """Solves the grasps of one stage, and remembers every answer."""
 
     def __init__(
-        self, stage: Stage, seed: int, deadline: Deadline, torque_scale: float = 1.0
+        self,
+        stage: Stage,
+        seed: int,
+        deadline: Deadline,
+        torque_scale: float = 1.0,
+        period: float | None = None,
     ) -> None:
-        self.stage, self._seed, self._deadline = stage, seed, deadline
+        """With the `period` in s between the samples, the motors must also move the fingers."""
+        self.stage, self._seed, self._deadline, self._period = stage, seed, deadline, period
         self._scene, self._workspace = stage.scene, workspace_of(stage.scene)
-        self._limits = stage.scene.robot.max_torque * (stage.margins.torque * torque_scale)
+        share = stage.margins.torque_in_motion if period else stage.margins.torque
+        self._limits = stage.scene.robot.max_torque * (share * torque_scale)
         self._reaches: dict[tuple[int, int], Reach] = {}
         self._grasps: dict[tuple[Surfaces, Hold | None], Grasp | None] = {}
         self.candidates = 0  # how many went to ADMM
@@ -166,6 +177,10 @@ class GraspSolver:
             fill_motors(
                 jacobians, gravity, motion.rotations, self._limits[part], own_rows, bounds[:, own]
             )
+            if self._period:  # The forces must be possible at any slower speed too.
+                moving = chain.motion_torques(path, self._period)
+                bounds[:, own, 0] -= np.minimum(moving, 0)
+                bounds[:, own, 1] -= np.maximum(moving, 0)
         if robot.arena_radius and self._workspace.collides(
             CollisionPairs(wall=tuple(touching)), joints, motion
         ):

@@ -10,7 +10,8 @@ class Margins:
     """The shares of each limit that a plan may use."""
 
     friction: float  # of the friction of a contact that sticks
-    torque: float  # of each motor's limit
+    torque: float  # of each motor's limit, for gravity and the contact forces
+    torque_in_motion: float  # for those, the fingers' inertia and the driver's damping
     patch: float  # of a patch's width: a rolling fingertip needs room to stay on its face
     least_press: float  # of the object's weight that each touching finger presses with at least
     least_support: float  # of its weight, shared by the table contacts, to keep it from tipping
@@ -24,6 +25,7 @@ MARGINS = (
     Margins(
         friction=0.7,
         torque=0.85,
+        torque_in_motion=0.95,
         patch=0.6,
         least_press=0.15,
         least_support=0.08,
@@ -34,6 +36,7 @@ MARGINS = (
     Margins(
         friction=0.85,
         torque=0.95,
+        torque_in_motion=0.995,
         patch=0.85,
         least_press=0.05,
         least_support=0.03,
@@ -44,6 +47,7 @@ MARGINS = (
     Margins(
         friction=0.99,
         torque=0.995,
+        torque_in_motion=0.995,
         patch=1.0,
         least_press=0.0,
         least_support=0.0,

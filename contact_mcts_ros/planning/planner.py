@@ -35,6 +35,7 @@ from contact_mcts_ros.planning.grasp import Hold
 from contact_mcts_ros.planning.motion.motion_search import search_motion
 from contact_mcts_ros.planning.networks.inference import Networks
 from contact_mcts_ros.planning.networks.weights import default_weights, load_weights
+from contact_mcts_ros.planning.pace import pace_of
 from contact_mcts_ros.planning.search.contact_problem import (
     ContactProblem,
     ContactState,
@@ -103,13 +104,13 @@ class Planner:
             check_task(task)
             check_seed(seed)
             check_time_limit(time_limit)
-            problem = ContactProblem(self._new_guide(), seed, deadline)
+            problem = ContactProblem(self._new_guide(), pace_of(task), seed, deadline)
             solve = search_motion if task.choose_motion else _follow_waypoints
             scene = _first_equal(task.scene)
             known = task if scene is task.scene else replace(task, scene=scene)
             solution = solve(known, _final_hold(holding), problem, deadline)
             deadline.check()
-            plan = assemble(task.scene, solution, task.steps_per_contact)
+            plan = assemble(task.scene, solution, problem.pace)
         except ContactMctsError as error:
             plan = Plan.failed(task.scene, error.status, with_finger_hint(error, task))
         except Exception as error:  # One task must never take a server or a batch down with it.

@@ -8,15 +8,17 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
+from contact_mcts_ros.geometry.arcs import arc_motion
 from contact_mcts_ros.geometry.resting import TOUCH
-from contact_mcts_ros.geometry.screws import screw_motion
+from contact_mcts_ros.geometry.screws import timed_screw
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.model.motion import DT, screw_between, screw_timing
+from contact_mcts_ros.model.motion import screw_between, screw_timing
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, RigidObject, Scene
 from contact_mcts_ros.planning import segment_kernels
 
 STICKING_SPEED = 5e-5  # m/s: a table contact that is never faster sticks
+_TOP_RATE = 10.0  # 1/s: no move goes on quicker, so one that has no timing yet is taken for this
 _MOST_CONTACTS = 8
 _COMPASS = np.array([(np.cos(a), np.sin(a)) for a in np.arange(_MOST_CONTACTS) * np.pi / 4])
 
@@ -33,26 +35,40 @@ class TableVariables(NamedTuple):
 
 
 class Segment:
-    """A screw motion in N samples. All vectors are in the object's frame.
+    """A screw motion, or an arc through the air, in N samples. Vectors are in the object's frame.
 
     The samples at rest at either end have the table contacts of the move, so that their forces
     are those with which it begins and ends.
     """
 
-    def __init__(self, scene: Scene, start: Pose, goal: Pose, steps: int) -> None:
-        self.scene, self.start, self.goal, self.steps = scene, start, goal, steps
-        self.screw, self._timing = screw_between(start, goal), screw_timing(steps)
-        self.motion = screw_motion(start, goal, steps, self.screw)
+    def __init__(
+        self, scene: Scene, start: Pose, goal: Pose, timing: int | Floats, rise: float | None = None
+    ) -> None:
+        """`timing` is (3, N) as from `screw_timing`, or its steps. With a `rise` it is an arc."""
+        self.scene, self.start, self.goal, self._rise = scene, start, goal, rise
+        self.timing = timing if isinstance(timing, np.ndarray) else screw_timing(timing)
+        self.steps, self.screw = self.timing.shape[1] - 1, screw_between(start, goal)
+        if rise is None:
+            self.motion = timed_screw(start, self.screw, self.timing)
+        else:
+            centre = scene.object.center_of_mass
+            self.motion = arc_motion(start, goal, self.screw[3:], centre, rise, self.timing)
         corners, table = scene.object.shape.vertices, scene.table.height
         touching, lowest, farthest = segment_kernels.sweep_corners(
             corners, self.motion.positions, self.motion.rotations, table + TOUCH
         )
         self.depth = table - lowest  # m: how far the object dips into the table
         self.radius = farthest  # m: how far it gets from the arena's axis
+        if rise is not None:
+            touching = touching[:0]
         if len(touching) > _MOST_CONTACTS:
             outermost = (start.apply(corners[touching])[:, :2] @ _COMPASS.T).argmax(axis=0)
             touching = touching[np.unique(outermost)]
         self.contacts: Ints = touching  # (E,): the corners that stay on the table
+
+    def retimed(self, timing: Floats) -> Segment:
+        """The same path with another timing (3, N)."""
+        return Segment(self.scene, self.start, self.goal, timing, self._rise)
 
     @property
     def key_samples(self) -> list[int]:
@@ -65,12 +81,13 @@ class Segment:
 
         These are f_des and tau_des of the paper's equation (1), in N and N m.
         """
-        inertia, ups = _spatial_inertia(self.scene.object), self.motion.rotations[:, 2]
-        return segment_kernels.needed_wrenches(inertia, GRAVITY, self.screw, self._timing, ups)
+        inertia, motion = _spatial_inertia(self.scene.object), self.motion
+        states = motion.twists, motion.accelerations, motion.rotations[:, 2]
+        return segment_kernels.needed_wrenches(inertia, GRAVITY, *states)
 
     @functools.cached_property
     def table(self) -> TableVariables:
-        peak_rate = 1.875 / (self.steps * DT)
+        peak_rate = max(self.timing[1].tolist()) or _TOP_RATE
         return TableVariables(
             *segment_kernels.table_wrenches(
                 self.scene.object.shape.vertices,

@@ -1,4 +1,4 @@
-"""The compiled loops behind `segment`, for N samples. `timing` is what `screw_timing` gives."""
+"""The compiled loops behind `segment`, for N samples."""
 
 from __future__ import annotations
 
@@ -40,19 +40,22 @@ def sweep_corners(
 
 
 @kernel
-def needed_wrenches(inertia: In2, gravity: float, screw: In1, timing: In2, ups: In2) -> Floats:
+def needed_wrenches(
+    inertia: In2, gravity: float, twists: In2, accelerations: In2, ups: In2
+) -> Floats:
     """(N, 6): Newton's and Euler's equations, for a spatial inertia (6, 6) and the world's z."""
     momentum, wrenches = np.empty(6), np.empty((len(ups), 6))
-    linear, angular = halves(screw)
-    for i in range(6):
-        momentum[i] = dot(row(inertia, i), linear) + dot(halves(inertia[i])[1], angular)
-    push, twist = halves(momentum)
-    swing = cross(angular, push) + plus(cross(angular, twist), 1.0, cross(linear, push))
     for t in range(len(ups)):
+        (linear, angular), (pushed, spun) = halves(twists[t]), halves(accelerations[t])
+        pushed = plus(pushed, gravity, row(ups, t))  # Gravity acts as an upward acceleration.
         for i in range(6):
-            # The twist is a multiple of the screw, and gravity acts as an upward acceleration.
-            weight = gravity * dot(row(inertia, i), row(ups, t))
-            wrenches[t, i] = weight + timing[2, t] * momentum[i] + timing[1, t] ** 2 * swing[i]
+            along, about = halves(inertia[i])
+            momentum[i] = dot(along, linear) + dot(about, angular)
+            wrenches[t, i] = dot(along, pushed) + dot(about, spun)
+        push, twist = halves(momentum)
+        swing = cross(angular, push) + plus(cross(angular, twist), 1.0, cross(linear, push))
+        for i in range(6):
+            wrenches[t, i] += swing[i]
     return wrenches
 
 

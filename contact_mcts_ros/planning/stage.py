@@ -11,7 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from contact_mcts_ros.geometry.resting import is_stable
-from contact_mcts_ros.model.motion import MOVING_STEPS, Motion, along_screw
+from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.motion import Motion, along_screw
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.margins import MARGINS, Margins
@@ -97,11 +98,12 @@ class Stage:
         if (
             len(self.wholes) >= _MOST_HALVINGS
             or len(self.segments) > 1
+            or self.is_airborne
             or not is_stable(self.scene, middle)
         ):
             return ()
         return tuple(
-            Stage((Segment(self.scene, start, goal, first.steps),), wholes=(*self.wholes, self))
+            Stage((Segment(self.scene, start, goal, first.timing),), wholes=(*self.wholes, self))
             for start, goal in ((first.start, middle), (middle, first.goal))
         )
 
@@ -116,6 +118,6 @@ def stages_of(segments: Sequence[Segment]) -> tuple[Stage, ...]:
     return tuple(Stage(tuple(group)) for group in groups)
 
 
-def staying(scene: Scene, pose: Pose, steps_per_contact: int = 1) -> Stage:
-    """The stage in which the object stays at `pose` for as long as a primitive takes."""
-    return Stage((Segment(scene, pose, pose, MOVING_STEPS * steps_per_contact),))
+def staying(scene: Scene, pose: Pose, timing: Floats) -> Stage:
+    """The stage in which the object stays at `pose`, for the samples of a timing (3, N)."""
+    return Stage((Segment(scene, pose, pose, timing),))

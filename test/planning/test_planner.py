@@ -51,7 +51,7 @@ def sound_plan(task, planner=PLANNER, **options):
     assert plan_faults(plan) == []
     switches = (plan.surfaces[1:] != plan.surfaces[:-1]).sum(axis=1)
     steps = np.flatnonzero(switches) + 1
-    assert switches.max() <= 1
+    assert switches.max() <= 1 or (task.choose_motion and task.steps_per_contact == 1)
     assert not (steps % task.steps_per_contact).any()
     assert not plan.twists[steps].any() and not plan.accelerations[steps].any()
     assert not (plan.surfaces[1:] * plan.surfaces[:-1] * np.diff(plan.surfaces, axis=0)).any()

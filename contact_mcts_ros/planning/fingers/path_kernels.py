@@ -46,6 +46,18 @@ def straight_way(start: In1, goal: In1, count: int) -> Floats:
 
 
 @kernel
+def subdivided(samples: In2, pieces: int) -> Floats:
+    """The samples (N, M) after the first, with each step cut into `pieces` even ones."""
+    fine = np.empty(((len(samples) - 1) * pieces, samples.shape[1]))
+    for t in range(len(samples) - 1):
+        way = _straight_way(samples[t], samples[t + 1], pieces)
+        for piece in range(pieces):
+            for j in range(samples.shape[1]):
+                fine[t * pieces + piece, j] = way[piece, j]
+    return fine
+
+
+@kernel
 def escape_way(
     chain: Packed2,
     home: In1,

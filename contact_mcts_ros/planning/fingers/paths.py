@@ -22,7 +22,9 @@ from contact_mcts_ros.planning.fingers.path_kernels import (
     escape_way,
     farthest_move,
     straight_way,
+    subdivided,
 )
+from contact_mcts_ros.planning.timing.blending import Legs, Samples
 
 # Ways off the object, in metres along its normal, up, and towards the finger's home.
 _ESCAPES = tuple(np.array(
@@ -31,6 +33,8 @@ _ESCAPES = tuple(np.array(
         (0.04, 0.01, 0), (0.01, 0, 0.03), (0, 0.02, 0.06),
     ]
 ))  # fmt: skip
+_LEAVING_TESTS = 6
+_OVERLAPS = (1.0, 0.5)  # of two legs' ramps, the quickest first
 
 
 class FreeSpace:
@@ -51,6 +55,33 @@ class FreeSpace:
                 return None
             path.append(clear)
         return path
+
+    def escape_at_once(self, joints: Floats) -> list[Floats] | None:
+        """As `escape`, but on one leg if the fingers can all leave together."""
+        path = self.escape(joints)
+        if path and len(path) > 2:
+            way = straight_way(path[0], path[-1], _LEAVING_TESTS)
+            if self._are_clear_but_for_tips(way, joints):
+                return [path[0], path[-1]]
+        return path
+
+    def allows(self, samples: Samples, leaving: int, arriving: int) -> bool:
+        """Whether straight moves between the samples are clear.
+
+        On the first `leaving` and the last `arriving` legs, tips may be at the object.
+        """
+        joints, done = samples.joints, samples.progress.sum(axis=1)
+        reach = max(
+            farthest_move(self._chains[f].state(joints[:, self._parts[f]]).points)
+            for f in self._moving
+        )
+        fine = subdivided(np.column_stack([joints, done]), math.ceil(reach / RESOLUTION))
+        legs, done = samples.progress.shape[1], fine[:, -1]
+        away = (leaving <= done) & (done <= legs - arriving)
+        pairs = _pairs_to_keep_clear(tuple(self._moving), len(self._chains))
+        return not self._collides(pairs, fine[away, :-1]) and self._are_clear_but_for_tips(
+            fine[~away, :-1], joints[0]
+        )
 
     def can_let_go(self, joints: Floats) -> bool:
         """Whether the fingers, which all touch the object, have an `escape`."""
@@ -98,6 +129,9 @@ class FreeSpace:
             *(CollisionPairs(between=(pair,)) for pair in leaving.between),
         ]
         return all(not self._collides(pairs, way) or self._collides(pairs, start) for pairs in each)
+
+    def _are_clear_but_for_tips(self, way: Floats, start: Floats) -> bool:
+        return all(self._may_leave(finger, start, way) for finger in self._moving)
 
     def _simple_routes(self, start: Floats, goal: Floats) -> Iterator[list[Floats]]:
         yield [start, goal]
@@ -170,23 +204,52 @@ def find_path(
     Raises:
         ContactMctsError: with NO_PATH.
     """
-    moving = [i for i, part in enumerate(scene.robot.slices) if (start[part] != goal[part]).any()]
-    if not moving:
+    if not (moving := _moving_fingers(scene.robot, start, goal)):
         return start[None].copy()
     space = FreeSpace(scene, pose, moving)
-    leaving, arriving = space.escape(start), space.escape(goal)
-    between = leaving and arriving and space.travel(leaving[-1], arriving[-1], seed, tries)
-    if not (leaving and arriving and between):
+    return _joined(space, space.escape(start), space.escape(goal), seed, tries)
+
+
+def quick_path(
+    scene: Scene,
+    pose: Pose,
+    start: Floats,
+    goal: Floats,
+    dt: float,
+    speed: float,
+    seed: int = 0,
+    tries: int = 3000,
+) -> Floats:
+    """(T, J), `dt` seconds apart: a collision-free path from `start` to `goal`, both included.
+
+    The fingers leave, travel and arrive together, without a stop where that is safe, at this share
+    of their top `speed`. The other arguments and the error are those of `find_path`.
+    """
+    if not (moving := _moving_fingers(scene.robot, start, goal)):
+        return start[None].copy()
+    space = FreeSpace(scene, pose, moving)
+    leaving, arriving = space.escape_at_once(start), space.escape_at_once(goal)
+    legs = Legs(scene.robot, _joined(space, leaving, arriving, seed, tries))
+    assert leaving and arriving
+    for overlap in _OVERLAPS:
+        if space.allows(
+            samples := legs.blended(dt, speed, overlap), len(leaving) - 1, len(arriving) - 1
+        ):
+            return samples.joints
+    return legs.stopping(dt, speed).joints
+
+
+def parked(scene: Scene, pose: Pose) -> Floats:
+    """(J,): where all the fingers can wait while the object rests at `pose`."""
+    joints = scene.robot.home[None].copy()
+    if not park(workspace_of(scene), joints, range(len(scene.robot.fingers)), pose):
         raise _no_path()
-    return np.array(leaving[:-1] + between + arriving[-2::-1])
+    return np.asarray(joints[0])
 
 
 def retreat(scene: Scene, pose: Pose, start: Floats) -> Floats:
     """Joint waypoints (N, J) on which every finger lets go of the object and parks."""
-    parked = start[None].copy()
-    if not park(workspace_of(scene), parked, range(len(scene.robot.fingers)), pose):
-        raise _no_path()
-    return find_path(scene, pose, start, parked[0])
+    return find_path(scene, pose, start, parked(scene, pose))
 
 
 def top_speed(robot: Robot) -> float:
@@ -208,6 +271,24 @@ def timed(path: Floats, dt: float, speed: float, block: int = 1) -> Floats:
             shares = quintic(np.arange(1, count) / count)[0]
             samples += [start + shares[:, None] * (goal - start), goal[None]]
     return np.concatenate(samples)
+
+
+def _moving_fingers(robot: Robot, start: Floats, goal: Floats) -> list[int]:
+    return [i for i, part in enumerate(robot.slices) if (start[part] != goal[part]).any()]
+
+
+def _joined(
+    space: FreeSpace,
+    leaving: list[Floats] | None,
+    arriving: list[Floats] | None,
+    seed: int,
+    tries: int,
+) -> Floats:
+    """(N, J): out along one escape, across, and in along another."""
+    between = leaving and arriving and space.travel(leaving[-1], arriving[-1], seed, tries)
+    if not (leaving and arriving and between):
+        raise _no_path()
+    return np.array(leaving[:-1] + between + arriving[-2::-1])
 
 
 def _no_path() -> ContactMctsError:

@@ -160,7 +160,7 @@ class _RouteSearch:
             return True
         kind, effort, _ = self._attempts[edge.attempt]
         if kind not in edge.moves:
-            edge.moves[kind] = kind(self._task.scene, start, goal, self._task.steps_per_contact)
+            edge.moves[kind] = kind(self._task.scene, start, goal, self._problem.pace)
         if edge.moves[kind]:
             stages = (Stage(edge.moves[kind], effort),)
             hold = self._hold if ends[0] == 0 else None
@@ -182,7 +182,7 @@ class _RouteSearch:
         """Search the whole route again, now with the regrasps between its moves."""
         stages = tuple(stage for ends in route for stage in self._edges[ends].stages or ())
         stages = stages or (
-            staying(self._task.scene, self._roadmap.pose(0), self._task.steps_per_contact),
+            staying(self._task.scene, self._roadmap.pose(0), self._problem.pace.first_timing(0, 0)),
         )
         with contextlib.suppress(ImpossibleStageError):
             return TreeSearch(self._problem, ContactState(stages, self._hold)).solve()

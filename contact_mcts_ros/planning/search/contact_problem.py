@@ -13,8 +13,9 @@ from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError
-from contact_mcts_ros.planning.fingers.paths import FreeSpace, find_path
+from contact_mcts_ros.planning.fingers.paths import FreeSpace
 from contact_mcts_ros.planning.grasp import Grasp, GraspSolver, Hold, Surfaces
+from contact_mcts_ros.planning.pace import Pace
 from contact_mcts_ros.planning.search.contact_rules import legal_actions, reward
 from contact_mcts_ros.planning.stage import Stage
 
@@ -71,7 +72,8 @@ class ImpossibleStageError(Exception):
 class ContactProblem:
     """What the tree search asks of the contacts. It may serve several searches in one scene."""
 
-    def __init__(self, guide: Guide, seed: int, deadline: Deadline) -> None:
+    def __init__(self, guide: Guide, pace: Pace, seed: int, deadline: Deadline) -> None:
+        self.pace, self._timed = pace, dict[Grasp, Grasp | None]()
         self._guide, self.seed, self._deadline = guide, seed, deadline
         self._rng = random.Random(int(seed))  # NumPy's takes a tenth of a quick plan to set up.
         self._solvers: dict[Stage, GraspSolver] = {}
@@ -121,7 +123,9 @@ class ContactProblem:
         ):
             options.insert(0, hold)
         for keep in options:
-            if (grasp := solver.solve(surfaces, keep)) and (outcome := self._take(state, grasp)):
+            if (grasp := solver.solve(surfaces, keep)) and grasp not in self._timed:
+                self._timed[grasp] = self.pace.timed(grasp, self._deadline)
+            if grasp and (grasp := self._timed[grasp]) and (outcome := self._take(state, grasp)):
                 return outcome
         return None
 
@@ -182,7 +186,9 @@ class ContactProblem:
                     moved += finger in touching
             try:
                 tries = _PATH_TRIES * 4**stage.effort
-                path = find_path(scene, stage.start, start, goal, self.seed, min(tries, 1000))
+                path = self.pace.regrasp(
+                    scene, stage.start, start, goal, self.seed, min(tries, 1000)
+                )
             except ContactMctsError:
                 return None
         after = ContactState(state.stages[1:], grasp.final_hold, grasp, path, state)

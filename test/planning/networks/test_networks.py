@@ -23,6 +23,7 @@ from contact_mcts_ros.planning.networks.weights import (
     load_weights,
     save_weights,
 )
+from contact_mcts_ros.planning.pace import PaperPace
 from contact_mcts_ros.planning.planner import Planner
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem, ContactState
 from contact_mcts_ros.planning.search.learned_guide import LearnedGuide
@@ -65,7 +66,10 @@ def test_the_kernels_give_what_pytorch_gives():
 
 
 def test_the_compiled_features_are_the_plain_ones():
-    moves = [carry(task.scene, *task.waypoints[:2], 1) for task in default_tasks(0.02, 1).values()]
+    moves = [
+        carry(task.scene, *task.waypoints[:2], PaperPace(1))
+        for task in default_tasks(0.02, 1).values()
+    ]
     stages = [Stage(move) for move in moves if move]
     assert len(stages) > 15
     for stage in stages:
@@ -83,10 +87,11 @@ def test_the_file_format_lists_every_parameter():
 
 @pytest.mark.parametrize("weights", [default_weights(), SAMPLE], ids=["default", "format 1"])
 def test_stored_weights_put_a_working_grasp_first(weights):
+    pace = PaperPace(1)
     guide = LearnedGuide(inference.Networks(load_weights(weights)))
-    problem, first, by_chance = ContactProblem(guide, 0, Deadline()), [], []
+    problem, first, by_chance = ContactProblem(guide, pace, 0, Deadline()), [], []
     for task in random_tasks("level1", 20, 21):
-        state = ContactState((Stage(direct(task.scene, *task.waypoints, 1)),))
+        state = ContactState((Stage(direct(task.scene, *task.waypoints, pace)),))
         priors = problem.estimate(state)[0]
         works = [bool(problem.step(state, action)) for action in range(len(priors))]
         if any(works):

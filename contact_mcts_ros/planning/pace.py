@@ -1,0 +1,131 @@
+"""The two ways of timing a plan: the paper's fixed steps, and as quickly as the robot can."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.deadline import Deadline
+from contact_mcts_ros.model.motion import DT, REST_STEPS, screw_timing
+from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.planning.fingers import paths
+from contact_mcts_ros.planning.grasp import Grasp, GraspSolver
+from contact_mcts_ros.planning.timing.limits import finger_limits, object_limits
+from contact_mcts_ros.planning.timing.ramps import Ramps, quickest
+
+_MEAN_SPEED, _MEAN_TURN_RATE = 0.12, 1.0  # m/s and rad/s of a chosen move, at one step a contact
+_FEWEST_STEPS = 5
+_SPACING, _TURN_SPACING = 0.02, 0.17  # m and rad between the samples of a move that has no timing
+# The limits take the forces at rest for those in motion, so a timing may prove too quick. These
+# are the stretches to try, and whether the fingers' own dynamics count. A grasp that needs all of
+# a motor at rest leaves them no room at any speed, and execution slows it down.
+_STRETCHES = ((1, True), (1.15, True), (1.4, True), (2, True), (2, False), (5, False))
+
+
+class Pace(Protocol):
+    """How moves and regrasps become steps."""
+
+    period: float  # s between steps
+    rest: int  # steps at rest with which a move begins
+
+    def first_timing(self, distance: float, turn: float) -> Floats:
+        """(3, N): the timing on which to look for the grasp of a move of so many m and rad."""
+
+    def duration(self, grasp: Grasp) -> float:
+        """About how many seconds a grasp's stage will take once it is `timed`."""
+
+    def timed(self, grasp: Grasp, deadline: Deadline) -> Grasp | None:
+        """The grasp at the plan's steps, if it holds at them."""
+
+    def regrasp(
+        self, scene: Scene, pose: Pose, start: Floats, goal: Floats, seed: int, tries: int
+    ) -> Floats:
+        """(T, J): the steps between two grasps. The arguments are those of `paths.find_path`."""
+
+
+def pace_of(task: Task) -> Pace:
+    if task.choose_motion and task.steps_per_contact == 1:
+        return TopPace()
+    return PaperPace(task.steps_per_contact)
+
+
+class PaperPace:
+    """Contacts change one at a time, and only at multiples of `block` steps: the paper's d."""
+
+    def __init__(self, block: int) -> None:
+        self.period, self.rest, self._block = DT, REST_STEPS * block, block
+
+    def first_timing(self, distance: float, turn: float) -> Floats:
+        seconds = math.hypot(distance / _MEAN_SPEED, turn / _MEAN_TURN_RATE)
+        return screw_timing(max(math.ceil(seconds / DT), _FEWEST_STEPS) * self._block)
+
+    def duration(self, grasp: Grasp) -> float:
+        return DT * sum([self.rest + segment.steps for segment in grasp.stage.segments])
+
+    def timed(self, grasp: Grasp, deadline: Deadline) -> Grasp | None:
+        return grasp
+
+    def regrasp(
+        self, scene: Scene, pose: Pose, start: Floats, goal: Floats, seed: int, tries: int
+    ) -> Floats:
+        path = paths.find_path(scene, pose, start, goal, seed, tries)
+        if len(path) == 1:
+            return path[:0]
+        steps = paths.timed(path, DT, paths.top_speed(scene.robot), self._block)
+        return np.concatenate([np.tile(start, (self._block - 1, 1)), steps])
+
+
+class TopPace:
+    """A grasp is sought for a move at rest, and then timed by what its motors have left."""
+
+    period, rest = 0.05, 1
+
+    def __init__(self) -> None:
+        self._ramps: dict[Grasp, Ramps] = {}
+
+    def first_timing(self, distance: float, turn: float) -> Floats:
+        steps = max(math.ceil(math.hypot(distance / _SPACING, turn / _TURN_SPACING)), 4)
+        timing = np.zeros((3, steps + 1))
+        timing[0] = np.arange(steps + 1) / steps
+        return timing
+
+    def duration(self, grasp: Grasp) -> float:
+        return self._quickest(grasp).duration + (self.rest + 0.5) * self.period
+
+    def timed(self, grasp: Grasp, deadline: Deadline) -> Grasp | None:
+        (segment,), ramps = grasp.stage.segments, self._quickest(grasp)
+        for stretch, is_dynamic in _STRETCHES:
+            steps = math.ceil(stretch * ramps.duration / self.period - 1e-9)
+            timing = ramps._replace(duration=steps * self.period).at(
+                np.arange(steps + 1) * self.period
+            )
+            stage = replace(grasp.stage, segments=(segment.retimed(timing),))
+            solver = GraspSolver(stage, 0, deadline, period=self.period if is_dynamic else None)
+            if found := solver.solve(grasp.surfaces, grasp.first_hold):
+                return found
+        return None
+
+    def regrasp(
+        self, scene: Scene, pose: Pose, start: Floats, goal: Floats, seed: int, tries: int
+    ) -> Floats:
+        return paths.quick_path(scene, pose, start, goal, self.period, 1.0, seed, tries)[1:-1]
+
+    def _quickest(self, grasp: Grasp) -> Ramps:
+        if grasp not in self._ramps:
+            (segment,), scene = grasp.stage.segments, grasp.stage.scene
+            motion, body, touching = segment.motion, scene.object, np.array(grasp.surfaces) > 0
+            forces = grasp.forces @ motion.rotations.swapaxes(1, 2)
+            load = body.mass * touching / max(touching.sum(), 1)
+            centres = motion.positions + motion.rotations @ body.center_of_mass
+            limits = (
+                finger_limits(scene.robot, grasp.joints, forces, load),
+                object_limits(centres, math.hypot(*segment.screw[3:])),
+            )
+            self._ramps[grasp] = quickest(np.concatenate(limits, axis=1))
+        return self._ramps[grasp]

@@ -1,0 +1,1 @@
+"""How long things take: motions timed by the robot's limits."""

@@ -1,0 +1,125 @@
+"""What limits the speed along a path, in the form that `ramps` takes.
+
+A path is given at N even steps of its progress s.
+"""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from contact_mcts_ros.compiled.kernels import In2, In3, Out3, helper, kernel
+from contact_mcts_ros.compiled.vectors import dot, norm, plus, row
+from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.model import speed
+from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.scene import Robot
+from contact_mcts_ros.planning.timing.ramps import DRAG, LIMIT_SIZE, LOWER, PUSH, SWING, UPPER
+
+TORQUE_SHARE = 0.92  # of a motor's limit, for all that is planned: feedback needs the rest
+_LEAST_ROOM = 0.05  # of a motor's limit: what motion may add to a load that is over its share
+
+
+def finger_limits(
+    robot: Robot, joints: Floats, forces: Floats | None = None, load: Floats | None = None
+) -> Floats:
+    """(N, 3 J + F, LIMIT_SIZE): each joint's torque, speed and acceleration, and each tip's speed.
+
+    Args:
+        robot: its limits are kept.
+        joints: (N, J), rad.
+        forces: (N, F, 3), N in the world, that the tips exert at rest.
+        load: (F,), kg of the object that each tip accelerates.
+    """
+    hand, (count, size), fingers = hand_of(robot), joints.shape, len(robot.fingers)
+    slopes, bends = derivatives(joints)
+    limits = np.zeros((count, 3 * size + fingers, LIMIT_SIZE))
+    limits[:, :size, PUSH] = hand.inertial_torques(joints, 0 * slopes, slopes)
+    limits[:, :size, SWING] = hand.inertial_torques(joints, slopes, bends)
+    forces = np.zeros((count, fingers, 3)) if forces is None else forces
+    for finger, (chain, part) in enumerate(zip(hand.chains, robot.slices, strict=True)):
+        _, jacobians, gravity = chain.state(joints[:, part])
+        mass = 0.0 if load is None else float(load[finger])
+        path = jacobians, gravity, slopes, bends, forces[:, finger]
+        _fill_finger(_motors(robot), finger, part.start, *path, mass, limits)
+    return limits
+
+
+def object_limits(centres: Floats, turn: float) -> Floats:
+    """(N, 4, LIMIT_SIZE), for a centre of mass (N, 3) in m, and an even `turn` in rad."""
+    slopes, bends = (np.linalg.norm(each, axis=1) for each in derivatives(centres))
+    limits = np.zeros((len(centres), 4, LIMIT_SIZE))
+    limits[:, 0, DRAG] = limits[:, 1, PUSH] = slopes
+    limits[:, 1, SWING] = bends
+    limits[:, 2, DRAG] = limits[:, 3, PUSH] = turn
+    limits[:, :, UPPER], limits[:, :, LOWER] = _OBJECT_BOUNDS, -_OBJECT_BOUNDS
+    return limits
+
+
+_OBJECT_BOUNDS = np.array(
+    [
+        speed.OBJECT_SPEED,
+        speed.OBJECT_ACCELERATION,
+        speed.OBJECT_TURN_RATE,
+        speed.OBJECT_TURN_ACCELERATION,
+    ]
+)
+
+
+@functools.lru_cache(maxsize=8)
+def _motors(robot: Robot) -> Floats:
+    """(3, J): each joint's torque limit, damping and top speed."""
+    return np.array([robot.max_torque, robot.damping, speed.top_joint_speeds(robot)])
+
+
+@kernel
+def derivatives(path: In2) -> tuple[Floats, Floats]:
+    """The first and second derivatives (N, M) by s of a path (N, M), for N of at least 3."""
+    last = len(path) - 1
+    slopes, bends = np.empty(path.shape), np.empty(path.shape)
+    for t in range(len(path)):
+        middle = min(max(t, 1), last - 1)
+        for j in range(path.shape[1]):
+            before, here, after = path[middle - 1, j], path[middle, j], path[middle + 1, j]
+            bend = before - 2 * here + after
+            slopes[t, j] = ((after - before) / 2 + (t - middle) * bend) * last
+            bends[t, j] = bend * last**2
+    return slopes, bends
+
+
+@helper
+def _bound(limit: Floats, column: int, factor: float, top: float) -> None:
+    limit[column], limit[LOWER], limit[UPPER] = factor, -top, top
+
+
+@kernel
+def _fill_finger(
+    motors: In2,
+    finger: int,
+    first: int,
+    jacobians: In3,
+    gravity: In2,
+    slopes: In2,
+    bends: In2,
+    forces: In2,
+    mass: float,
+    limits: Out3,
+) -> None:
+    size = slopes.shape[1]
+    for t in range(len(limits)):
+        tip_slope = (0.0, 0.0, 0.0)
+        for k in range(gravity.shape[1]):
+            tip_slope = plus(tip_slope, slopes[t, first + k], row(jacobians[t].T, k))
+        _bound(limits[t, 3 * size + finger], DRAG, norm(tip_slope), speed.TIP_SPEED)
+        for k in range(gravity.shape[1]):
+            j, lever = first + k, row(jacobians[t].T, k)
+            torque, most = limits[t, j], motors[0, j]
+            at_rest = gravity[t, k] + dot(lever, row(forces, t))
+            torque[PUSH] += mass * dot(lever, tip_slope)
+            torque[DRAG] = motors[1, j] * slopes[t, j]
+            torque[UPPER] = max(TORQUE_SHARE * most - at_rest, _LEAST_ROOM * most)
+            torque[LOWER] = min(-TORQUE_SHARE * most - at_rest, -_LEAST_ROOM * most)
+            _bound(limits[t, size + j], DRAG, slopes[t, j], motors[2, j])
+            _bound(limits[t, 2 * size + j], PUSH, slopes[t, j], speed.JOINT_ACCELERATION)
+            limits[t, 2 * size + j, SWING] = bends[t, j]
