@@ -11,7 +11,13 @@ from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.text import brief
-from contact_mcts_ros.model.validation import check_seed, check_task, check_time_limit
+from contact_mcts_ros.model.validation import (
+    check_improve_time,
+    check_seed,
+    check_speed,
+    check_task,
+    check_time_limit,
+)
 from contact_mcts_ros.planning.planner import Planner
 
 if TYPE_CHECKING:
@@ -19,14 +25,20 @@ if TYPE_CHECKING:
 
 
 def plan(
-    task: Task, *, seed: int = 0, time_limit: float = 60.0, weights: str | Path | None = None
+    task: Task,
+    *,
+    seed: int = 0,
+    time_limit: float = 60.0,
+    improve_time: float = 0.0,
+    weights: str | Path | None = None,
 ) -> Plan:
     """Find the contacts, forces and joints that carry out a task.
 
     Args:
         task: from `load_task` or `parse_task`.
-        seed: the same task and seed give the same plan.
+        seed: the same task and seed give the same first plan.
         time_limit: seconds after which to give up.
+        improve_time: seconds to spend on better plans after the first, within `time_limit`.
         weights: a file from `contact-mcts train`; by default the one that ships with the package.
 
     Returns:
@@ -40,17 +52,21 @@ def plan(
     check_task(task)
     check_seed(seed)
     check_time_limit(time_limit)
+    check_improve_time(improve_time)
     # The user's own weights are read each time, since training may have rewritten them.
     planner = _default_planner() if weights is None else Planner.trained(Path(weights))
     _warm_up(task.scene.robot)
-    return planner.plan(task, seed=seed, time_limit=time_limit)
+    return planner.plan(task, seed=seed, time_limit=time_limit, improve_time=improve_time)
 
 
-def simulate(plan_or_task: Plan | Task, *, gui: bool = False) -> SimulationResult:
+def simulate(
+    plan_or_task: Plan | Task, *, speed: float = 1.0, gui: bool = False
+) -> SimulationResult:
     """Execute a plan in PyBullet, from the robot's home pose. A task is planned first.
 
     Args:
         plan_or_task: what to execute.
+        speed: the share of the robot's top speed that nothing exceeds, up to 1.
         gui: whether to show PyBullet's window, and run no faster than real time.
 
     Returns:
@@ -58,12 +74,13 @@ def simulate(plan_or_task: Plan | Task, *, gui: bool = False) -> SimulationResul
         `angle_error` (rad) and `duration` (simulated s).
 
     Raises:
-        ContactMctsError: if there is no plan, the plan is unsound, or PyBullet is not installed.
+        ContactMctsError: for a bad speed, a missing or unsound plan, or no PyBullet.
     """
     from contact_mcts_ros.backends import simulation  # Planning alone does without it.
 
+    check_speed(speed)
     planned = plan_or_task if isinstance(plan_or_task, Plan) else plan(plan_or_task)
-    return simulation.simulate(planned, gui=gui)
+    return simulation.simulate(planned, speed=speed, gui=gui)
 
 
 @functools.cache

@@ -14,11 +14,16 @@ from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import ExecutableInPackage
 
 from contact_mcts_ros.nodes.launching.graph import ARGUMENTS, PACKAGE, programs
-from contact_mcts_ros.nodes.launching.parameter_files import write_overrides
+from contact_mcts_ros.nodes.launching.parameter_files import write_defaults, write_overrides
 
 
 def node(program, folder):
-    parameters = [program.params_file] if program.params_file else []
+    parameters = []  # A later file wins.
+    if program.defaults:
+        path = folder / f"{program.executable}_defaults.yaml"
+        parameters.append(write_defaults(path, program.defaults))
+    if program.params_file:
+        parameters.append(program.params_file)
     if program.parameters:
         path = folder / f"{program.executable}.yaml"
         parameters.append(write_overrides(path, program.node_name, program.parameters))

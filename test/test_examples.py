@@ -11,6 +11,7 @@ import yaml
 
 import contact_mcts_ros as cm
 from contact_mcts_ros.files.plan_file import plan_document
+from contact_mcts_ros.planning.planner import Planner
 from oracles import check_plan
 from paths import EXAMPLES, ROOT
 
@@ -92,8 +93,29 @@ assert not {{"rclpy", "torch", "pybullet", "trimesh", "cvxpy"}} & set(sys.module
     assert result.returncode == 0, result.stderr
 
 
-@pytest.mark.parametrize("options", [{"seed": -1}, {"seed": 0.5}, {"time_limit": float("nan")}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"seed": -1},
+        {"seed": 0.5},
+        {"time_limit": float("nan")},
+        *({"improve_time": bad} for bad in (-1, float("nan"), 1e9, "1")),
+    ],
+)
 def test_a_bad_argument_raises(options):
     with pytest.raises(cm.ContactMctsError, match=next(iter(options))) as caught:
         cm.plan(cm.load_task(TASKS[0]), **options)
     assert caught.value.status is cm.Status.INVALID_INPUT
+
+
+def test_improve_time_reaches_the_planner(monkeypatch):
+    task = cm.load_task(EXAMPLES / "tasks" / "slide.yaml")
+    cm.plan(task)  # It warms up, with the real planner.
+    monkeypatch.setattr(Planner, "plan", lambda *_, improve_time=None, **__: improve_time)
+    assert (cm.plan(task), cm.plan(task, improve_time=0.25)) == (0, 0.25)
+
+
+@pytest.mark.parametrize("speed", [0, -1, 1.01, float("nan"), "1"])
+def test_a_bad_speed_raises(speed):
+    with pytest.raises(cm.ContactMctsError, match=r"^speed: "):
+        cm.simulate(cm.load_task(TASKS[0]), speed=speed)

@@ -174,6 +174,7 @@ def simulate(
     seed: int = 0,
     time_limit: float = 60.0,
     feedback: bool = True,
+    speed: float = 1.0,
     world: Scene | None = None,
     camera: Camera | None = None,
     gui: bool = False,
@@ -189,6 +190,7 @@ def simulate(
         seed: for the planner.
         time_limit: seconds for the planner.
         feedback: whether to correct the fingers from the object's pose.
+        speed: the share of the robot's top speed that nothing exceeds.
         world: the scene to simulate, if it should differ from the one that was planned for.
         camera: how the object is seen; by default exactly, ten times a second.
         gui: whether to show PyBullet's window, and run no faster than real time.
@@ -218,7 +220,7 @@ def simulate(
             link.before_step.append(
                 lambda state, _: sleep(max(began + state.time - monotonic(), 0))
             )
-        executor = Executor(robot, link, ExecutionSettings(feedback=feedback))
+        executor = Executor(robot, link, ExecutionSettings(feedback=feedback, speed=speed))
         if held:
             executor.assume_grip(plan)
         link.wait(PERIOD)  # The camera takes its first frame.

@@ -44,9 +44,15 @@ class Batch:
     """Plans one task file after another, and prints a line for each."""
 
     def __init__(
-        self, method: Method, seed: int, time_limit: float, inputs: Sequence[Path]
+        self,
+        method: Method,
+        seed: int,
+        time_limit: float,
+        inputs: Sequence[Path],
+        improve_time: float = 0.0,
     ) -> None:
         self._method, self._seed, self._time_limit = method, seed, time_limit
+        self._improve_time = improve_time
         self._inputs = {os.path.realpath(path) for path in inputs}
         self._warm: set[Robot] = set()
 
@@ -78,7 +84,12 @@ class Batch:
                 if (robot := task.scene.robot) not in self._warm:
                     self._method.warm_up(Scene.usual(robot))
                     self._warm.add(robot)
-                return self._method.plan(task, seed=self._seed, time_limit=self._time_limit)
+                return self._method.plan(
+                    task,
+                    seed=self._seed,
+                    time_limit=self._time_limit,
+                    improve_time=self._improve_time,
+                )
         except ContactMctsError:
             raise
         except Exception as error:  # Not even a fault of ours may stop the other tasks.

@@ -13,6 +13,9 @@ def simulate(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A plan, or a task to plan first.")],
     seed: Annotated[int, typer.Option(help="For planning a task.")] = 0,
     time_limit: Annotated[float, typer.Option(help="Seconds for planning a task.")] = 60.0,
+    speed: Annotated[
+        float, typer.Option(help="The share of the robot's top speed that nothing exceeds.")
+    ] = 1.0,
     open_loop: Annotated[
         bool, typer.Option("--open-loop", help="Do not correct from the object's pose.")
     ] = False,
@@ -25,10 +28,11 @@ def simulate(
     from contact_mcts_ros.display.capture import capture
     from contact_mcts_ros.files.plan_file import load_plan_or_task
     from contact_mcts_ros.model.errors import ContactMctsError
-    from contact_mcts_ros.model.validation import check_seed, check_time_limit
+    from contact_mcts_ros.model.validation import check_seed, check_speed, check_time_limit
 
     check_seed(seed, "--seed")
     check_time_limit(time_limit, "--time-limit")
+    check_speed(speed, "--speed")
     source = load_plan_or_task(file)
     with capture(source.scene, video=video, record=record) as observer:
         result = simulation.simulate(
@@ -36,6 +40,7 @@ def simulate(
             seed=seed,
             time_limit=time_limit,
             feedback=not open_loop,
+            speed=speed,
             gui=gui,
             observer=observer,
         )

@@ -22,7 +22,9 @@ class Method(Protocol):
     def warm_up(self, scene: Scene) -> None:
         """Load all that depends on the scene alone."""
 
-    def plan(self, task: Task, *, seed: int = 0, time_limit: float = 60.0) -> Plan:
+    def plan(
+        self, task: Task, *, seed: int = 0, time_limit: float = 60.0, improve_time: float = 0.0
+    ) -> Plan:
         """A plan, or a failed one that says why."""
 
 
@@ -38,6 +40,15 @@ def checked_method(method: str) -> str:
                 f"method: {name} needs the Python package {library}. {how_to_install(extra)}"
             )
     return name
+
+
+def check_improves(method: str, improve_time: float) -> None:
+    """Refuse time for better plans, if the method ends at its first."""
+    if improve_time and (name := method.lower()) in PAPER_METHODS:
+        raise InvalidInputError(
+            f"--improve-time: the method {name} ends at its first solution. "
+            "Leave it out, or use mcts or untrained."
+        )
 
 
 def planner_for(method: str, weights: Path | None = None) -> Method:

@@ -16,6 +16,7 @@ MAX_WAYPOINTS = 1_000
 MAX_STEPS_PER_CONTACT = 100
 MAX_STEPS = 100_000  # of a plan
 MAX_TIME_LIMIT = 86_400.0  # s
+MIN_SPEED = 1e-3  # of the robot's top speed. A slower motion's samples would fill the memory.
 MAX_SEED = 2**32 - 1
 
 MAX_FINGERS = 10

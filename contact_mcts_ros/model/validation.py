@@ -47,6 +47,16 @@ def check_time_limit(seconds: float, field: str = "time_limit") -> None:
         )
 
 
+def check_improve_time(seconds: float, field: str = "improve_time") -> None:
+    """0 asks for the first plan. More than the time limit is allowed, and ends at that limit."""
+    check_range(field, seconds, 0, limits.MAX_TIME_LIMIT, "seconds")
+
+
+def check_speed(speed: float, field: str = "speed") -> None:
+    """Refuse what is no share of the top speed. A goal's 0 must first become the default."""
+    check_range(field, speed, limits.MIN_SPEED, 1, "(a share of the robot's top speed)")
+
+
 def check_seed(seed: int, field: str = "seed") -> None:
     _check_count(field, seed, 0, limits.MAX_SEED)
 

@@ -12,16 +12,17 @@ from typing import Any
 from rclpy.node import Node
 
 from contact_mcts_ros.action import ExecutePlan, MoveObject
-from contact_mcts_ros.checking.warm_up import warm_up_checker
+from contact_mcts_ros.checking import soundness
 from contact_mcts_ros.control.estimation.fingers import Feel
 from contact_mcts_ros.control.execution.executor import Executor
 from contact_mcts_ros.control.execution.goal_check import check_executable, check_goal
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, Outcome
 from contact_mcts_ros.control.execution.varied_planner import VariedPlanner
 from contact_mcts_ros.model import limits
-from contact_mcts_ros.model.errors import Status
+from contact_mcts_ros.model.errors import InvalidInputError, Status
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.speed import CAUTIOUS_SPEED
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.validation import check_range
 from contact_mcts_ros.msg import ContactPlan
@@ -82,9 +83,16 @@ _SETTINGS: dict[str, tuple[str, tuple[float, float] | None, str]] = {
     "steps_per_contact": (
         "steps_per_contact",
         (1, limits.MAX_STEPS_PER_CONTACT),
-        "Each move of move_object lasts this many seconds, so more is slower.",
+        "With 1, move_object's motions are timed by the robot's limits. With d of 2 or more, the "
+        "object moves at about 0.12 / d m/s.",
+    ),
+    "speed": (
+        "speed",
+        (limits.MIN_SPEED, 1),
+        "The share of the robot's top speed that nothing exceeds, for a goal whose own is 0.",
     ),
 }
+_DEFAULTS = ExecutionSettings(speed=CAUTIOUS_SPEED)  # For all that it knows, the robot is real.
 
 
 class ManipulationServer(Node):
@@ -95,7 +103,7 @@ class ManipulationServer(Node):
         super().__init__("manipulation_server")
         self._scene = self._active_scene = declare_scene(self)
         for name, (field, bounds, text) in _SETTINGS.items():
-            default = getattr(ExecutionSettings, field)
+            default = getattr(_DEFAULTS, field)
             declare(self, name, default, text, bounds=bounds, changeable=True)
         self._robot_timeout = declare(
             self,
@@ -111,7 +119,8 @@ class ManipulationServer(Node):
         )
         self._planner = declare_planner(self)
         self._planner.warm_up(self._scene)
-        warm_up_checker(self._scene)
+        with contextlib.suppress(InvalidInputError):  # The goals' results will tell of it.
+            soundness.warm_up(self._scene)
 
         self._frames = Frames(self)
         self._link = ControllerLink(self, self._scene, self._frames, self._robot_timeout)
@@ -133,7 +142,7 @@ class ManipulationServer(Node):
     def _prepare_execution(self, request: ExecutePlan.Goal) -> Callable[[], Outcome]:
         plan = plan_from_message(request.plan, self._scene, self._frames.locate)
         check_executable(plan, self._scene.robot)
-        settings = self._settings()
+        settings = self._settings_for(request, "speed")
 
         def carry_out() -> Outcome:
             self._set_up(plan, settings)
@@ -145,13 +154,9 @@ class ManipulationServer(Node):
         scene = scene_from_messages(self._scene, request.object)
         goal = stamped_pose_from_message(request.goal, "goal", self._frames.locate)
         check_goal(scene, goal, request.ignore_orientation)
-        settings = self._settings()
-        for name in ("position_tolerance", "orientation_tolerance", "time_limit"):
-            field, bounds, _ = _SETTINGS[name]
-            if bounds and (value := getattr(request, name)) != 0:
-                check_range(name, value, *bounds)
-                settings = dataclasses.replace(settings, **{field: value})
-
+        settings = self._settings_for(
+            request, "position_tolerance", "orientation_tolerance", "time_limit", "speed"
+        )
         planner = VariedPlanner(self._planner.plan)
 
         def plan(task: Task, **options: Any) -> Plan:
@@ -167,6 +172,16 @@ class ManipulationServer(Node):
         return ExecutionSettings(
             **{field: self.get_parameter(name).value for name, (field, *_) in _SETTINGS.items()}
         )
+
+    def _settings_for(self, request: Any, *names: str) -> ExecutionSettings:
+        """The node's settings, but for those of these fields that the goal does not leave at 0."""
+        settings = self._settings()
+        for name in names:
+            field, bounds, _ = _SETTINGS[name]
+            if bounds and (value := getattr(request, name)) != 0:
+                check_range(name, value, *bounds)
+                settings = dataclasses.replace(settings, **{field: value})
+        return settings
 
     def _set_up(self, subject: Plan | Scene, settings: ExecutionSettings) -> None:
         """Wait for the tracker, and for a simulator to put in the goal's object if it is new."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 from rclpy.node import Node
 
 from contact_mcts_ros.model import limits
-from contact_mcts_ros.model.validation import check_time_limit
+from contact_mcts_ros.model.validation import check_improve_time, check_time_limit
 from contact_mcts_ros.msg import ContactPlan
 from contact_mcts_ros.nodes.conversions import plans as conversions
 from contact_mcts_ros.nodes.parts import services
@@ -41,8 +41,11 @@ class PlannerNode(Node):
     def _plan(self, request: PlanContacts.Request) -> PlanContacts.Response:
         time_limit = request.time_limit or self.get_parameter("time_limit").value
         check_time_limit(time_limit)
+        check_improve_time(request.improve_time)
         task = conversions.task_from_request(request, self._scene, self._frames.locate)
-        plan = self._planner.plan(task, seed=request.seed, time_limit=time_limit)
+        plan = self._planner.plan(
+            task, seed=request.seed, time_limit=time_limit, improve_time=request.improve_time
+        )
         message = conversions.plan_to_message(plan, self.get_clock().now().to_msg())
         if plan.succeeded:
             self._plans.publish(message)

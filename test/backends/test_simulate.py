@@ -85,3 +85,8 @@ def test_the_command_refuses_an_unsound_plan(tmp_path):
     assert run.returncode == 1
     assert "unsound" in run.stderr
     assert "Traceback" not in run.stderr
+
+
+def test_the_command_refuses_a_bad_speed_before_it_reads_the_file():
+    run = command("absent.json", "--speed", "nan")
+    assert (run.returncode, "--speed: nan" in run.stderr) == (2, True), run.stderr

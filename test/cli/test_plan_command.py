@@ -6,8 +6,12 @@ import sys
 
 import numpy as np
 import pytest
+import typer
 
 from contact_mcts_ros.cli.batch import Batch
+from contact_mcts_ros.cli.plan import plan as plan_command
+from contact_mcts_ros.model.errors import InvalidInputError
+from contact_mcts_ros.planning.planner import Planner
 from oracles import check_plan
 
 UPRIGHT = [0, 0, 0, 1]
@@ -123,6 +127,22 @@ def test_a_fault_in_the_planner_is_reported_as_that_task_s_alone(tmp_path, capsy
     assert "a fault" in capsys.readouterr().err
 
 
+def test_improve_time_reaches_the_planner_and_a_baseline_refuses_it(tmp_path, monkeypatch):
+    asked, plan = [], Planner.plan
+
+    def spy(self, task, **options):
+        asked.append(options.get("improve_time"))
+        return plan(self, task, **options)
+
+    monkeypatch.setattr(Planner, "plan", spy)
+    (path := tmp_path / "a.yaml").write_text(json.dumps(task(START, END)))
+    with pytest.raises(InvalidInputError, match="--improve-time: the method miqp"):
+        plan_command([path], tmp_path, method="MIQP", improve_time=0.01)
+    with pytest.raises(typer.Exit) as ended:
+        plan_command([path], tmp_path, improve_time=0.01)
+    assert (ended.value.exit_code, asked[-1]) == (0, 0.01)
+
+
 def test_an_impossible_task_exits_with_1(tmp_path):
     assert run(tmp_path, {"a.json": REFUSED["heavy"][0]}, "--out", "out").returncode == 1
 
@@ -132,6 +152,7 @@ def test_an_impossible_task_exits_with_1(tmp_path):
     [
         ("--time-limit", "-1", "--time-limit: -1.0"),
         ("--time-limit", "nan", "--time-limit: nan"),
+        ("--improve-time", "-1", "--improve-time: -1.0"),
         ("--seed", "-1", "--seed: -1"),
         ("--method", "mtcs", "Did you mean 'mcts'"),
         ("--weights", "gone.safetensors", "gone.safetensors"),

@@ -128,6 +128,7 @@ def test_a_failure_is_a_plan_with_a_status(method):
     planner, long = planner_for(method), random_tasks("30xSC", 1, 0)[0]
     assert planner.plan(long, time_limit=0.3).status is Status.TIMEOUT
     assert planner.plan(LIFT, time_limit=-1).status is Status.INVALID_INPUT
+    assert "first solution" in planner.plan(LIFT, improve_time=0.1).message
     assert "waypoints" in planner.plan(replace(LIFT, choose_motion=True)).message
     assert planner.plan(Task(SCENE, (Pose([0, 0, 0.05]),))).status is Status.INSIDE_TABLE
 

@@ -43,7 +43,7 @@ def start_nodes(ros, bridge="pybullet_bridge", pace=1, **parameters):
     # On a loaded machine any node may stand still for a while; only the tests here cause faults.
     started = [
         ros.start("impedance_controller"),
-        ros.start("manipulation_server", robot_timeout=30, steps_per_contact=pace),
+        ros.start("manipulation_server", robot_timeout=30, steps_per_contact=pace, speed=1.0),
     ]
     if bridge == "pybullet_bridge":
         parameters |= {"lockstep": True, "object_position": START.position.tolist()}
@@ -53,9 +53,11 @@ def start_nodes(ros, bridge="pybullet_bridge", pace=1, **parameters):
     return started
 
 
-def execute(ros, plan, on_feedback=None):
+def execute(ros, plan, on_feedback=None, **fields):
     message = plan if isinstance(plan, ContactPlan) else plan_to_message(plan)
-    return ros.send(ExecutePlan, "execute_plan", ExecutePlan.Goal(plan=message), on_feedback)
+    return ros.send(
+        ExecutePlan, "execute_plan", ExecutePlan.Goal(plan=message, **fields), on_feedback
+    )
 
 
 def seen(ros):
@@ -78,6 +80,9 @@ def test_plans_are_refused_or_executed_and_a_killed_server_soon_leaves_a_hold(ro
     ends(ros, move(ros, Pose((0, 0, 0))), Status.INSIDE_TABLE)
     ends(ros, move(ros, ASIDE, time_limit=-1.0), Status.INVALID_INPUT)
     ends(ros, move(ros, ASIDE, position_tolerance=math.nan), Status.INVALID_INPUT)
+    for speed in (-0.5, 1.5, math.nan):
+        for goal in (move(ros, ASIDE, speed=speed), execute(ros, plan, speed=speed)):
+            assert ends(ros, goal, Status.INVALID_INPUT).status.message.startswith("speed: ")
     assert np.abs(pass_time(ros, 0.1).position - PRO.robot.home).max() < 1e-3
 
     feedback, shown = [], ros.collect(ContactPlan, "contact_plan", LATCHED)

@@ -52,6 +52,13 @@ def test_it_chooses_the_motion_from_a_start_and_a_goal(planner):
     sound_plan(request, ask(planner, request))
 
 
+def test_improving_ends_at_the_time_limit_with_the_best_plan(planner):
+    request = PlanContacts.Request(waypoints=[pose(), pose(0.03, yaw=1.0)], choose_motion=True)
+    first = ask(planner, request)
+    request.time_limit, request.improve_time = 0.5 + 10 * first.planning_time, 3600.0
+    sound_plan(request, ask(planner, request))
+
+
 def test_a_request_brings_its_own_object_for_itself_alone(planner):
     request = slide(z=0.025, object=RigidObject(box=[0.05] * 3, mass=0.06))
     assert sound_plan(request, ask(planner, request)).scene.object.mass == 0.06
@@ -74,6 +81,8 @@ def endless():
         (PlanContacts.Request(), Status.INVALID_INPUT),
         (slide(time_limit=-1.0), Status.INVALID_INPUT),
         (slide(time_limit=math.nan), Status.INVALID_INPUT),
+        (slide(improve_time=-1.0), Status.INVALID_INPUT),
+        (slide(improve_time=math.nan), Status.INVALID_INPUT),
         (slide(z=RESTING - 0.02), Status.INSIDE_TABLE),
         (slide(2.0), Status.OUT_OF_REACH),
         (lift(object=RigidObject(mass=50.0)), Status.TOO_HEAVY),

@@ -52,7 +52,7 @@ class Statue:
 
 def start_nodes(ros, **parameters):
     controller = ros.start("impedance_controller", realtime_priority=0)
-    server = ros.start("manipulation_server", **parameters)
+    server = ros.start("manipulation_server", speed=1.0, **parameters)
     ros.wait_until_ready(controller, server)
     return server
 

@@ -39,13 +39,20 @@ class Baseline(abc.ABC):
         load_kernels()
         soundness.warm_up(scene)
 
-    def plan(self, task: Task, *, seed: int = 0, time_limit: float = 60.0) -> Plan:
+    def plan(
+        self, task: Task, *, seed: int = 0, time_limit: float = 60.0, improve_time: float = 0.0
+    ) -> Plan:
         """The first solution as a plan, or a failed plan that says why there is none."""
         budget = Budget(time_limit)
         try:
             check_task(task)
             check_seed(seed)
             check_time_limit(time_limit)
+            if improve_time != 0:
+                raise InvalidInputError(
+                    "improve_time: the paper's methods end at their first solution. "
+                    "Leave it at 0, or use the method mcts."
+                )
             if task.choose_motion:
                 raise InvalidInputError(
                     "start and goal: the paper's methods cannot choose the object's motion. "

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 
 from contact_mcts_ros.backends.simulation import LockstepLink
-from contact_mcts_ros.checking.warm_up import warm_up_checker
+from contact_mcts_ros.checking import soundness
 from contact_mcts_ros.control.execution.executor import Executor
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, is_within
 from contact_mcts_ros.control.execution.varied_planner import VariedPlanner
@@ -30,7 +30,7 @@ def warm_planner(scene: Scene) -> Planner:
     """The trained planner. It and the checker are warmed up, as manipulation_server's are."""
     planner = Planner.trained()
     planner.warm_up(scene)
-    warm_up_checker(scene)
+    soundness.warm_up(scene)
     return planner
 
 

@@ -5,6 +5,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
 from collections.abc import Mapping
@@ -14,6 +15,7 @@ from typing import Any
 
 from contact_mcts_ros.files.resources import PACKAGE, share_folder
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
+from contact_mcts_ros.model.limits import MIN_SPEED
 from contact_mcts_ros.model.text import brief, naming
 from contact_mcts_ros.nodes.launching.parameter_files import ALL_NODES, parameters_in
 
@@ -53,6 +55,11 @@ ARGUMENTS = {
     "use_sim_time": Argument("false", "Take the nodes' time from the clock topic.", _FLAG),
     "log_level": Argument("info", "How much to log.", ("debug", "info", "warn", "error", "fatal")),
     "weights": Argument("", "The networks' weights file; empty for those of the package."),
+    "speed": Argument(
+        "",
+        "The share of the robot's top speed, up to 1; empty for 1 with the backend pybullet, and "
+        "the server's cautious default with any other.",
+    ),
     "lockstep": Argument("false", "Make PyBullet wait for each torque, not for the clock.", _FLAG),
     "gui": Argument("false", "Open PyBullet's window.", _FLAG),
 }
@@ -62,7 +69,7 @@ _NODES = {
     "planner": ("robot", "object", "weights"),
     "kinematics_checker": ("robot", "object"),
     "impedance_controller": ("robot",),
-    "manipulation_server": ("robot", "object", "weights"),
+    "manipulation_server": ("robot", "object", "weights", "speed"),
     "plan_visualizer": ("robot", "object"),
 }
 _BRIDGES: dict[str, dict[str, tuple[str, ...]]] = {
@@ -70,6 +77,8 @@ _BRIDGES: dict[str, dict[str, tuple[str, ...]]] = {
     "trifinger": {"trifinger_bridge": ("robot",)},
     "none": {},
 }
+# Only a robot that is surely simulated goes at full speed unasked.
+_DEFAULTS = {("pybullet", "manipulation_server"): {"speed": 1.0}}
 
 
 @dataclass(frozen=True)
@@ -85,6 +94,7 @@ class Program:
     arguments: tuple[str, ...] = ()
     remappings: tuple[tuple[str, str], ...] = ()
     described_robot: str = ""  # the robot whose URDF it takes as `robot_description`
+    defaults: Mapping[str, Any] = field(default_factory=dict)  # `params_file` overrides these.
 
     @property
     def node_name(self) -> str:
@@ -103,9 +113,10 @@ def programs(given: Mapping[str, str]) -> list[Program]:
 
     def program(executable: str, takes: tuple[str, ...] = (), **more: Any) -> Program:
         parameters = {
-            name: values[name] == "true" if ARGUMENTS[name].choices == _FLAG else values[name]
+            name: value
             for name in (*takes, "use_sim_time")
-            if name in given  # A default must not override the parameter file.
+            # A default must not override the parameter file.
+            if name in given and (value := _parameter(name, values[name])) is not None
         }
         return Program(
             executable,
@@ -114,6 +125,7 @@ def programs(given: Mapping[str, str]) -> list[Program]:
             values["params_file"],
             values["log_level"],
             remappings=_OWN_TF,
+            defaults=_DEFAULTS.get((values["backend"], executable), {}),
             **more,
         )
 
@@ -152,6 +164,21 @@ def argument_values(given: Mapping[str, str]) -> dict[str, str]:
             "Use letters, digits and underscores, and start with a letter."
         )
     return values
+
+
+def _parameter(name: str, text: str) -> bool | float | str | None:
+    """An argument in its parameter's type, or None if it leaves the choice to others."""
+    if name != "speed":
+        return text == "true" if ARGUMENTS[name].choices == _FLAG else text
+    if not text:
+        return None
+    with contextlib.suppress(ValueError):
+        if MIN_SPEED <= (speed := float(text)) <= 1:
+            return speed
+    raise InvalidInputError(
+        f"speed: {brief(text)} is out of range. "
+        f"Give a number from {MIN_SPEED:g} to 1 (a share of the robot's top speed)."
+    )
 
 
 def find_executable(package: str, executable: str) -> Path | None:

@@ -37,8 +37,17 @@ def write_overrides(path: Path, node: str, parameters: Mapping[str, Any]) -> str
 
     It names the node, since ROS lets an earlier file's section for a node win over a later `/**`.
     """
+    return _write(path, f"/**/{node}", parameters)
+
+
+def write_defaults(path: Path, parameters: Mapping[str, Any]) -> str:
+    """Write a file that loses to any section of a later one, and return its path."""
+    return _write(path, "/**", parameters)
+
+
+def _write(path: Path, section: str, parameters: Mapping[str, Any]) -> str:
     # JSON is YAML in which all text is quoted, so ROS never takes text for a number.
-    document = {f"/**/{node}": {"ros__parameters": dict(parameters)}}
+    document = {section: {"ros__parameters": dict(parameters)}}
     path.write_text(json.dumps(document, ensure_ascii=False), encoding="utf-8")
     return str(path)
 

@@ -18,7 +18,7 @@ from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, S
 from contact_mcts_ros.model.exit_status import BAD_INPUT
 from contact_mcts_ros.nodes.launching.graph import PACKAGE, Program, find_executable
 from contact_mcts_ros.nodes.launching.lifetime import PARENT
-from contact_mcts_ros.nodes.launching.parameter_files import write_overrides
+from contact_mcts_ros.nodes.launching.parameter_files import write_defaults, write_overrides
 
 # s. A first start compiles the planner's kernels, which takes minutes on a small, busy machine.
 START_TIMEOUT = 300.0
@@ -94,9 +94,14 @@ class Processes:
         command += [*program.arguments, "--ros-args", "--log-level", program.log_level]
         for old, new in (("__ns", f"/{program.namespace}"), *program.remappings):
             command += ["--remap", f"{old}:={new}"]
-        for path in filter(None, (program.params_file, self._write_parameters(program))):
+        paths = self._write_defaults(program), program.params_file, self._write_parameters(program)
+        for path in filter(None, paths):
             command += ["--params-file", path]
         return command
+
+    def _write_defaults(self, program: Program) -> str:
+        path = Path(self._folder.name, f"{len(self._running)}_defaults.yaml")
+        return write_defaults(path, program.defaults) if program.defaults else ""
 
     def _write_parameters(self, program: Program) -> str:
         parameters = dict(program.parameters)

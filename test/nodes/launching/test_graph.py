@@ -4,11 +4,12 @@ import sys
 from xml.etree import ElementTree
 
 import pytest
+from rclpy.node import Node
 
 from contact_mcts_ros.files.robot_file import built_in_robots
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.nodes.launching.graph import programs
-from contact_mcts_ros.nodes.launching.processes import prepare_ros
+from contact_mcts_ros.nodes.launching.processes import Processes, prepare_ros
 from contact_mcts_ros.nodes.robot_description import robot_description
 
 ALWAYS = {
@@ -69,6 +70,34 @@ def test_a_parameter_file_beats_the_defaults_and_loses_to_arguments(tmp_path, vi
     assert nodes["robot_state_publisher"].described_robot == "trifinger_pro"
 
 
+@pytest.mark.parametrize(
+    ("given", "section", "speed"),
+    [
+        ({}, "/**/plan_visualizer", 1.0),
+        ({"speed": ""}, "/other/manipulation_server", 1.0),
+        ({}, "/**", 0.4),
+        ({}, "/**/manipulation_server", 0.4),
+        ({}, "/lab/manipulation_server", 0.4),
+        ({"speed": "0.7"}, "/**", 0.7),
+        ({"speed": "1", "backend": "none"}, "/**/manipulation_server", 1.0),
+        ({"backend": "trifinger"}, "/**/planner", None),
+        ({"backend": "none"}, "/**/planner", None),
+    ],
+)
+def test_speed_is_the_arguments_or_the_files_and_else_full_only_in_pybullet(
+    shared_ros, tmp_path, given, section, speed
+):
+    (path := tmp_path / "lab.yaml").write_text(f"{section}: {{ros__parameters: {{speed: 0.4}}}}")
+    nodes = graph(params_file=str(path), namespace="lab", **given)
+    with Processes() as processes:  # ROS itself reads the files, as the server would.
+        command = processes._command(nodes.pop("manipulation_server"))
+        node = Node("manipulation_server", context=shared_ros.context, cli_args=command)
+    found = node.declare_parameter("speed", -1.0).value
+    node.destroy_node()
+    assert found == (speed or -1.0)
+    assert not any("speed" in {**each.parameters, **each.defaults} for each in nodes.values())
+
+
 def test_rviz_opens_only_when_asked_and_may_be_closed(viewers):
     assert "rviz2" not in graph()
     rviz = graph(use_rviz="true")["rviz2"]
@@ -85,6 +114,7 @@ def test_rviz_opens_only_when_asked_and_may_be_closed(viewers):
         ({"use_rviz": "maybe"}, "use_rviz: 'maybe'"),
         ({"use_rviz": "true"}, "needs rviz2"),
         ({"namespace": "left arm"}, "namespace: 'left arm'"),
+        *(({"speed": bad}, f"speed: '{bad}'") for bad in ("0", "-1", "1.1", "nan", "fast")),
         ({"params_file": "missing.yaml"}, "params_file: missing.yaml"),
     ],
 )

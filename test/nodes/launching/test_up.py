@@ -114,6 +114,7 @@ def test_ctrl_c_while_the_nodes_start_is_quiet(ros):
     ("argument", "words"),
     [
         ("robot=trifinger_pro", "name:=value"),
+        ("speed:=2", "speed: '2'"),
         ("robot:=trifinger", "Known: nyu_double_finger"),
         ("object:={mass: -1}", "object.mass: -1"),
     ],
