@@ -21,6 +21,7 @@ from contact_mcts_ros.control.estimation.placements import gap, placement_of, po
 from contact_mcts_ros.control.estimation.pose_filter import AGREEING, Fix, PoseFilter
 from contact_mcts_ros.control.estimation.sides import Sides, SideVotes
 from contact_mcts_ros.control.estimation.stillness import Stillness
+from contact_mcts_ros.control.estimation.support import ALOFT, LEVEL
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.geometry.resting import (
@@ -36,10 +37,8 @@ from contact_mcts_ros.model.scene import Scene
 
 LARGEST_LEAD = 1.0  # s by which a pose may be newer than the newest joint state
 OFF_THE_TIPS = 0.01  # m, besides the noise: a held object cannot be this far from a tip
-ALOFT = 0.01  # m above its support: an object seen there does not lie on it
 SUNKEN = 0.015  # m inside its support, besides the noise: no object can be there
 UNWATCHED = 1.0  # s without a pose, in which someone may have turned a free object
-LEVEL = 0.12  # rad from a resting pose, within which the object may lie in it
 TUMBLED = np.array([0.02, 0.35])  # m and rad: after such a jump, any side may be up
 AT_REST = 0.2  # s for which the fingers must have been still, so that a pose's delay is no bias
 
@@ -69,6 +68,7 @@ class Estimate:
     time: float  # s
     pose: Pose | None  # in the world; None until the tracker has seen the object
     feel: Feel
+    is_doubted: bool  # the newest pose was an outlier, or the object is moving by itself
     is_steady: bool  # it does not move by itself, and the tracker's noise is averaged out
     symmetry: Symmetry  # of its shape
     sides: Sides
@@ -160,6 +160,7 @@ class PoseEstimator:
                 now.time,
                 pose,
                 now.feel,
+                self._filter.is_doubted,
                 self._filter.is_steady,
                 self._symmetry,
                 Sides.CLEAR if self._symmetry.is_trivial else sides.verdict,

@@ -23,12 +23,15 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
 MEMORY = 10.0  # s for which readings are kept, and so the most that a pose may be late
+TOUCHING = 0.012  # m between a tip and the object as it is seen, within which they may touch
 OPPOSED = -0.3  # the cosine between two contacts' normals, below which they make a pinch
 LEAST_CLOSURE = 0.005  # m by which a pinch must close to count as empty
 LEAST_SQUEEZE = 0.008  # m by which it would close if empty, for staying open to prove anything
 WIDE_OPEN = 0.03  # m more than the object's width
 WIDTH_ERROR = 0.015  # m that joint zeros and the object's size may be wrong by, across a pinch
 TAKING_HOLD = 0.3  # s at the start of a pinch, in which that error is measured
+WIDTH_DRIFT = 0.02  # m/s at which it may change later, as the fingers' posture does
+AT_ORIGIN = pin.SE3.Identity()  # the object, in its own frame
 _PLANNED_TURN = 1e-5  # m^2: the weight of the plan's orientation, for turns that tips cannot tell
 
 
@@ -53,6 +56,36 @@ class Reading:
     tips: Floats | None = None  # (F, 3), in the world
 
 
+@dataclass
+class _Pinch:
+    """Two tips that oppose each other."""
+
+    start: float  # s
+    error: float = 0.0  # m by which they are closer than planned while they hold the object
+    has_closed: bool = False  # Nothing gets between them again after that.
+
+    def feel(self, time: float, span: float, closure: float, squeeze: float) -> Feel:
+        """For tips that have closed by `closure`, and would by `squeeze` on nothing, in m.
+
+        `span` is the seconds since the last call.
+        """
+        limit, drift = max(LEAST_CLOSURE, 0.45 * squeeze), WIDTH_DRIFT * span
+        if time <= self.start + TAKING_HOLD:
+            self.error = closure
+        elif closure - self.error < limit:
+            self.error += min(max(closure - self.error, -drift), drift)
+        self.error = min(max(self.error, 0.0), WIDTH_ERROR)
+        if closure - self.error > limit or closure < -WIDE_OPEN:
+            self.has_closed |= closure > 0
+            return Feel.EMPTY
+        if squeeze <= LEAST_SQUEEZE:
+            return Feel.UNSURE
+        self.has_closed |= closure > 0.7 * squeeze
+        if self.has_closed:
+            return Feel.LOOSE
+        return Feel.HELD if -WIDTH_ERROR < closure < 0.4 * squeeze else Feel.UNSURE
+
+
 def tip_gaps(scene: Scene, pose: Pose | pin.SE3, tips: Floats) -> tuple[Floats, Floats]:
     """About how far tips centred at (F, 3) are from the object (F,), and its normals there (F, 3).
 
@@ -74,7 +107,7 @@ class FingerOdometry:
         self._track: Track | None = None
         self._start = 0.0
         self._readings = collections.deque([Reading(-math.inf, pin.SE3.Identity(), Feel.FREE)])
-        self._pinches: dict[tuple[int, int], tuple[float, float]] = {}  # start, error of the width
+        self._pinches: dict[tuple[int, int], _Pinch] = {}
 
     def expect(self, track: Track | None, start: float) -> None:
         """The fingers follow `track`, whose first sample is due at `start`. None: they let go."""
@@ -115,39 +148,29 @@ class FingerOdometry:
             self._pinches.clear()
             return Reading(state.time, last.carry, Feel.FREE)
         tips, carry = self._tips(state.positions), last.carry
-        feel = self._feel(state.time, due, tips)
+        feel = self._feel(state.time, min(state.time - last.time, SAMPLE), due, tips)
         if last.due is not None and last.tips is not None and feel is not Feel.EMPTY:
             fingers = np.flatnonzero(due.in_contact[0] & last.due.in_contact[0]).tolist()
-            if fingers:
+            # A lone tip that waits for the others to land slides, rather than drag the object.
+            if len(fingers) > 1 or (fingers and due.forces.any()):
                 step = _fit(due, tips, fingers) * _fit(last.due, last.tips, fingers).inverse()
                 carry = orthonormal(step * carry)
         return Reading(state.time, carry, feel, due, tips)
 
-    def _feel(self, time: float, due: Track, tips: Floats) -> Feel:
+    def _feel(self, time: float, span: float, due: Track, tips: Floats) -> Feel:
         planned = due.tips[0]
         pressed = planned + due.forces[0] / Gains.stiffness  # where the tips go if nothing is there
-        normals = tip_gaps(self.scene, _AT_ORIGIN, planned)[1]
+        normals = tip_gaps(self.scene, AT_ORIGIN, planned)[1]
         pinches, feels = {}, set()
         for i, j in itertools.combinations(np.flatnonzero(due.in_contact[0]).tolist(), 2):
             if normals[i] @ normals[j] > OPPOSED:
                 continue
             width = math.dist(planned[i], planned[j])
             closure, squeeze = (width - math.dist(at[i], at[j]) for at in (tips, pressed))
-            start, error = self._pinches.get((i, j), (time, 0.0))
-            if time <= start + TAKING_HOLD:
-                error = min(max(closure, 0.0), WIDTH_ERROR)
-            pinches[i, j] = start, error
-            if closure - error > max(LEAST_CLOSURE, 0.45 * squeeze) or closure < -WIDE_OPEN:
-                feels.add(Feel.EMPTY)
-            elif squeeze > LEAST_SQUEEZE and -WIDTH_ERROR < closure < 0.4 * squeeze:
-                feels.add(Feel.HELD)
-            elif squeeze > LEAST_SQUEEZE and closure > 0.7 * squeeze:
-                feels.add(Feel.LOOSE)
+            pinches[i, j] = pinch = self._pinches.get((i, j)) or _Pinch(time)
+            feels.add(pinch.feel(time, span, closure, squeeze))
         self._pinches = pinches
         return next((f for f in (Feel.HELD, Feel.EMPTY, Feel.LOOSE) if f in feels), Feel.UNSURE)
-
-
-_AT_ORIGIN = pin.SE3.Identity()
 
 
 def _fit(due: Track, tips: Floats, fingers: list[int]) -> pin.SE3:

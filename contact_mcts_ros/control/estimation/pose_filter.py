@@ -60,6 +60,11 @@ class PoseFilter:
         self._agrees = False
 
     @property
+    def is_doubted(self) -> bool:
+        """Whether the newest pose was at odds with the estimate."""
+        return bool(self._doubted)
+
+    @property
     def is_steady(self) -> bool:
         """Whether the object seems not to move by itself, and enough poses have been averaged."""
         return not self._doubted and self._calm >= (2 if self._agrees else AVERAGED)

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from contact_mcts_ros.control.estimation.estimator import LEVEL
 from contact_mcts_ros.control.estimation.sides import Sides
+from contact_mcts_ros.control.estimation.support import LEVEL
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
 from contact_mcts_ros.control.execution.settings import ExecutionSettings
 from contact_mcts_ros.geometry.resting import DOWN, nearest_resting_pose

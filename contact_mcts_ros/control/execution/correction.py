@@ -5,12 +5,13 @@ The offsets are kept in the object's frame, where a rigid shift of the grasp sta
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
 import pinocchio as pin
 
-from contact_mcts_ros.control.estimation.fingers import tip_gaps
+from contact_mcts_ros.control.estimation.fingers import AT_ORIGIN, TOUCHING, tip_gaps
 from contact_mcts_ros.control.execution.causes import Advice, Setback
 from contact_mcts_ros.control.track import Track
 from contact_mcts_ros.geometry.resting import corner_heights, is_stable
@@ -24,9 +25,10 @@ MAX_OFFSET = 0.02  # m
 MAX_RISE = 0.005  # m of it upwards while the object should rest, for it may then be let go
 ON_TABLE = 1e-3  # m: a corner this low rests on the table
 TRACKER_BIAS = 0.003  # m: such a corner may seem this far off the table without having left it
-LOST_GAP = 0.012  # m between a tip and the object that it should touch
 LOST_POSE = (0.035, math.radians(40))  # off the track while the fingers move it
 MOVED_POSE = (0.015, math.radians(20))  # off the track while it should lie still
+DEPTH_RATE, MAX_DEPTH = 12.0, 0.008  # 1/s and m: how a tip's reference goes to where it touches
+_DEPTH_COST = 0.05  # for depths that the distances between the tips hardly tell
 LONGEST_LEVER = 1.3  # object radii: a parked finger need not follow the object's turning
 
 
@@ -39,14 +41,17 @@ class Correction:
 
     def __init__(self, scene: Scene, offsets: Floats | None = None) -> None:
         self.scene = scene
-        self.offsets: Floats = (
-            np.zeros((len(scene.robot.fingers), 3)) if offsets is None else offsets
-        )
+        self._rigid = np.zeros((len(scene.robot.fingers), 3)) if offsets is None else offsets
+        self._depths = np.zeros(self._rigid.shape)
+
+    @property
+    def offsets(self) -> Floats:
+        return np.asarray(self._rigid + self._depths)
 
     def align(self, track: Track, seen: Pose) -> None:
         """Shift a track that begins with free fingers to where the object really is."""
         due = track.part(slice(-1, None))
-        self.offsets = -self._at_tips(due, self._error(due, seen))
+        self._rigid = -self._at_tips(due, self._error(due, seen))
 
     def update(self, due: Track, driven: bool, seen: Pose, tips: Floats, span: float) -> None:
         """Take in where the object is now.
@@ -66,15 +71,46 @@ class Correction:
         if driven:
             self._check_contacts(due, seen, tips)
         errors, gain = self._at_tips(due, error), min(RATE * span, MAX_GAIN)
-        # Fingers that drive the object pull it back to the track; others go where it is.
-        pulling = (due.touching[0] > 0) & driven
-        offsets = self.offsets + gain * np.where(pulling[:, None], errors, -errors - self.offsets)
+        # Fingers that drive the object pull it back to the track. Others go where it is: at once
+        # if they are free, and slowly if they would take it along.
+        touching = due.touching[0] > 0
+        pulling, gains = touching & driven, np.where(touching, gain, 1.0)[:, None]
+        offsets = self._rigid + gains * np.where(pulling[:, None], errors, -errors - self._rigid)
         if pulling.any() and is_stable(self.scene, due.pose(0)):
             up = due.rotations[0, 2]
             offsets[pulling] -= max((offsets[pulling] @ up).mean() - MAX_RISE, 0) * up
         lengths = np.linalg.norm(offsets, axis=1)
         lengths[pulling] = lengths[pulling].max(initial=0)  # Limited together, to stay rigid.
-        self.offsets = offsets * (MAX_OFFSET / np.maximum(lengths, MAX_OFFSET))[:, None]
+        offsets *= (MAX_OFFSET / np.maximum(lengths, MAX_OFFSET))[:, None]
+        depths = self._depths + min(DEPTH_RATE * span, 1) * (self._fit(due, tips) - self._depths)
+        self._rigid, self._depths = offsets, depths
+
+    def _fit(self, due: Track, tips: Floats) -> Floats:
+        """(F, 3): along the object's normals, the offsets that give the grasp its real shape.
+
+        Joint zeros and the object's size are never exact. A reference that is 3 mm short of the
+        object takes 0.6 N off its tip, which is all that a third finger presses with.
+        """
+        depths, grasp = np.zeros(tips.shape), np.flatnonzero(due.in_contact[0])
+        planned, found = due.tips[0] + self._rigid, tips
+        normals = tip_gaps(self.scene, AT_ORIGIN, due.tips[0])[1]
+        pairs = list(itertools.combinations(grasp.tolist(), 2))
+        slopes, excess = np.zeros((len(pairs), len(tips))), np.zeros(len(pairs))
+        for k, (i, j) in enumerate(pairs):
+            width = math.dist(planned[i], planned[j])
+            along = (planned[i] - planned[j]) / width
+            slopes[k, i], slopes[k, j] = along @ normals[i], -along @ normals[j]
+            excess[k] = math.dist(found[i], found[j]) - width
+        if pairs:
+            normal_matrix = slopes.T @ slopes + _DEPTH_COST * np.eye(len(tips))
+            heights = np.linalg.solve(normal_matrix, excess @ slopes)
+            depths = heights.clip(-MAX_DEPTH, MAX_DEPTH)[:, None] * normals
+        return depths
+
+    def remaining(self, due: Track, seen: Pose) -> Floats:
+        """(2,): the metres and radians of the object's error that offsets could take away."""
+        twist = self._feasible(due, self._error(due, seen)).reshape(2, 3)
+        return np.asarray(np.linalg.norm(twist, axis=1) / (1, self.scene.object.radius))
 
     def _error(self, due: Track, seen: Pose) -> Floats:
         """(6,): the shift and turn, in the object's frame, that would put it back on the track."""
@@ -87,8 +123,8 @@ class Correction:
         shift = (planned.apply(centre) - seen.apply(centre)) @ planned.rotation
         return np.append(shift, pin.log3(rotation.T @ planned.rotation))
 
-    def _at_tips(self, due: Track, error: Floats) -> Floats:
-        """(F, 3): an error as a move of each tip, less what would only fight the table."""
+    def _feasible(self, due: Track, error: Floats) -> Floats:
+        """(6,): an error, its turn times the radius, less what would only fight the table."""
         planned, body = due.pose(0), self.scene.object
         centre, radius = body.center_of_mass, body.radius
         twist = error * np.repeat([1, radius], 3)
@@ -99,7 +135,12 @@ class Correction:
             rises = lifting @ twist
             rises *= TRACKER_BIAS / max(abs(rises).max(), TRACKER_BIAS)
             twist -= np.linalg.lstsq(lifting, rises, rcond=0.1)[0]
-        levers = (due.tips[0] - centre) / radius
+        return twist
+
+    def _at_tips(self, due: Track, error: Floats) -> Floats:
+        """(F, 3): an error as a move of each tip."""
+        body, twist = self.scene.object, self._feasible(due, error)
+        levers = (due.tips[0] - body.center_of_mass) / body.radius
         levers /= np.maximum(np.linalg.norm(levers, axis=1, keepdims=True) / LONGEST_LEVER, 1)
         return np.asarray(twist[:3] + cross(twist[3:], levers))
 
@@ -117,7 +158,7 @@ class Correction:
 
     def _check_contacts(self, due: Track, seen: Pose, tips: Floats) -> None:
         gaps = tip_gaps(self.scene, seen, tips)[0]
-        for i in np.flatnonzero(due.in_contact[0] & (gaps > LOST_GAP)):
+        for i in np.flatnonzero(due.in_contact[0] & (gaps > TOUCHING)):
             tip = self.scene.robot.fingers[i].tip
             cause = f"the object slipped: {tip} is {1000 * gaps[i]:.0f} mm from it"
             raise Setback(cause, Advice.MODEL)

@@ -11,21 +11,18 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Callable
 
-from contact_mcts_ros.control.estimation.estimator import ALOFT
-from contact_mcts_ros.control.estimation.fingers import Feel, tip_gaps
+from contact_mcts_ros.control.estimation.fingers import TOUCHING, Feel, tip_gaps
 from contact_mcts_ros.control.estimation.sides import Sides
+from contact_mcts_ros.control.estimation.support import ALOFT, NEAR_REST, is_down, resting_pose
 from contact_mcts_ros.control.execution import causes
 from contact_mcts_ros.control.execution.causes import Advice, Setback
 from contact_mcts_ros.control.execution.goal_check import check_executable, check_goal, check_robot
 from contact_mcts_ros.control.execution.goal_monitor import Disputed, GoalMonitor
 from contact_mcts_ros.control.execution.handling import (
-    RESTING,
     Grip,
     Handling,
     inside_the_wall,
-    is_down,
     off_the_wall,
-    resting_pose,
 )
 from contact_mcts_ros.control.execution.link import Link, PlanSource
 from contact_mcts_ros.control.execution.recovery import Recovery
@@ -39,7 +36,7 @@ from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.task import Task
 
 _WORTH_ANOTHER_SEED = (Status.NO_PLAN, Status.TIMEOUT, Status.NO_PATH)
-_TOUCHING = 0.012  # m between a tip and the object
+_HALTS = (Status.CANCELED, Status.PREEMPTED, Status.STOPPED, Status.ROBOT_FAULT)
 _FAILED_PLANS = 3  # in a row, after which move_object gives up
 
 
@@ -88,6 +85,7 @@ class Executor:
         return run.outcome_of(lambda: run.move(planner, seed))
 
     def _begin(self, scene: Scene, goal: Pose, ignore_orientation: bool) -> _Run:
+        self._handling.speed = self.settings.speed
         monitor = GoalMonitor(self._link, goal, ignore_orientation, self.settings.pose_timeout)
         return _Run(monitor, self._handling, scene, self.settings)
 
@@ -109,7 +107,7 @@ class _Run:
         """Run a goal, leave the fingers in a safe state, and say how it ended."""
         monitor = self._monitor
         try:
-            status, message = Status.SUCCESS, goal()
+            status, message = Status.SUCCESS, self._and_park(goal)
         except ContactMctsError as error:
             status, message = error.status, str(error)
             interrupted = status in (Status.CANCELED, Status.PREEMPTED)
@@ -123,10 +121,20 @@ class _Run:
         holding = self._handling.grip is not None
         if holding:
             message += " The fingers keep holding the object."
-        elif not self._recovery.is_parked:
+        elif self._recovery.is_stuck:
             message += " The fingers found no clear way back, and rest beside the object."
         errors, setbacks = monitor.errors(), tuple(map(str, self._setbacks))
         return Outcome(status, message, *errors, self._attempts, holding, setbacks)
+
+    def _and_park(self, goal: Callable[[], str]) -> str:
+        try:
+            message = goal()
+        except ContactMctsError as error:
+            if error.status not in _HALTS:
+                self._recovery.park()
+            raise
+        self._recovery.park()
+        return message
 
     def execute(self, plan: Plan) -> str:
         monitor, settings, look = self._monitor, self._settings, self._recovery.look
@@ -190,11 +198,9 @@ class _Run:
         """A glance will do for an object that plainly lies on the table, away from the goal."""
         was_held = self._handling.grip is not None
         try:
-            if not self._attempts:
-                seen = self._recovery.look(glance=True)
-                is_away = self._monitor.errors()[0] > self._settings.position_tolerance
-                if is_away and resting_pose(self._scene, seen) is not None:
-                    return seen
+            seen = self._recovery.look(glance=True)
+            if self._is_away(seen) and resting_pose(self._scene, seen) is not None:
+                return seen
             return self._recovery.look()
         except Disputed as dispute:
             if self._was_disputed or not was_held or self._handling.grip is not None:
@@ -230,8 +236,18 @@ class _Run:
             return setback
         if self._handling.grip is None:
             seen = monitor.estimate().pose if self._settings.feedback else None
-            self._recovery.retreat(seen or plan.pose(-1))
+            if seen and self._is_away(seen):
+                self._recovery.let_go()
+            else:
+                self._recovery.retreat(seen or plan.pose(-1))
         return None
+
+    def _is_away(self, seen: Pose) -> bool:
+        """Whether the object misses the goal by more than one noisy pose could."""
+        monitor = self._monitor
+        far, turned = self._settings.tolerances + 2 * monitor.link.estimator.tracker().noise
+        distance, angle = monitor.as_planned(seen, monitor.goal).error_to(monitor.goal)
+        return bool(distance > far or (angle > turned and not monitor.ignore_orientation))
 
     def _is_as_held(self, seen: Pose, grip: Grip) -> bool:
         if self._monitor.estimate().feel is Feel.EMPTY:
@@ -245,7 +261,7 @@ class _Run:
         grip, pace = self._handling.grip, self._settings.steps_per_contact
         start = grip.pose if grip else resting_pose(scene, seen)
         # It may lean on a finger. Higher up, it is held by a grasp from before this executor.
-        if start is None and -RESTING[0] < corner_heights(scene, seen).min() < ALOFT:
+        if start is None and -NEAR_REST < corner_heights(scene, seen).min() < ALOFT:
             self._recovery.retreat(seen)
             start = resting_pose(scene, seen := monitor.look())
             if start is None and self._settings.feedback and (ends := off_the_wall(scene, seen)):
@@ -277,8 +293,11 @@ class _Run:
         return is_within(seen.error_to(pose), self._settings.start_tolerances)
 
     def _is_between_tips(self, seen: Pose) -> bool:
+        """Whether a grasp from before this executor may be holding the object."""
+        if self._handling.has_let_go:
+            return False
         tips = hand_of(self._scene.robot).tips(self._monitor.now().positions)
-        return bool((abs(tip_gaps(self._scene, seen, tips)[0]) < _TOUCHING).sum() >= 2)
+        return bool((abs(tip_gaps(self._scene, seen, tips)[0]) < TOUCHING).sum() >= 2)
 
     def _is_borne(self, seen: Pose) -> bool:
         """Whether the table or the fingers can be keeping the object there."""

@@ -7,32 +7,41 @@ import math
 
 import numpy as np
 
-from contact_mcts_ros.control.estimation.estimator import ALOFT, Estimate
+from contact_mcts_ros.control.estimation.estimator import Estimate
 from contact_mcts_ros.control.estimation.fingers import Feel, tip_gaps
+from contact_mcts_ros.control.estimation.support import is_down
 from contact_mcts_ros.control.execution.causes import Advice, Setback
 from contact_mcts_ros.control.execution.correction import Correction, Fall
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor, Interrupted
 from contact_mcts_ros.control.execution.link import Link
-from contact_mcts_ros.control.execution.settings import is_within
-from contact_mcts_ros.control.observations import JointState
+from contact_mcts_ros.control.safety.guard import RESUME_TIME
 from contact_mcts_ros.control.track import SAMPLE, Track
-from contact_mcts_ros.geometry.resting import corner_heights, is_stable
+from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
 WINDOW = 30  # samples in one reference: all that the fingers still do if its sender dies
+RAMP = 10  # samples in which a track's pace rises from rest, or falls to it as a reference ends
 BRAKING_SAMPLES = range(3, 9)  # how far along the track a stop may come
 SETTLE_TIME = 2.0  # s of correction at the most, after the motion
-SETTLED = (1e-3, math.radians(1.5))
-CORRECTION_PERIOD = 0.1  # s
+SETTLED = np.array([1e-3, math.radians(1.5)])  # m and rad, besides the tracker's noise
+STALLED = (0.8, 0.5)  # Settling ends if the error does not fall to this share in so many seconds.
+PROVING_TIME = 0.3  # s after the motion, in which a grasp that cannot hold its object shows that
+CORRECTION_PERIOD = 0.04  # s
 EMPTY_TIME = 0.05  # s for which a pinch must feel empty
+HELD_TIME = 0.1  # s for which it must not, to have held anything: closing on nothing takes a while
 BLIND_TRAVEL = 0.01  # m: an object that was moved this far unseen is not grasped anew
 # A tip that stays this many metres off its reference for this many seconds has been stopped. Both
 # are under the controller's own limits, so that the object's doing is a setback and not a fault.
 JAMMED = (0.035, 0.1)
+# Tips that are this many metres off their reference, and nearer by this factor to where it was,
+# have been held up, as by a gap in the joint states. The track goes back for them, but not again
+# within so many seconds: fingers that are blocked must come to light.
+LEFT_BEHIND = (0.012, 0.6, 1.5)
 KNOCK_TIME = 0.3  # s after a setback's stop in which the object may yet drag a finger along
+AT_REST = 0.5 * SAMPLE  # rad in a sample
 NEAR_OBJECT = 0.03  # m from a tip: the object's pose is late, and it may have been knocked
 
 
@@ -63,8 +72,10 @@ class Follower:
         poses = np.hstack([track.positions, track.orientations])
         self._moving = np.append(abs(np.diff(poses, axis=0)).max(axis=1) > 1e-7, False)
         self._start = self._time = self._corrected_at = self._free_at = self._felt_at = 0.0
-        self._reached = self._sent = 0
-        self._has_held = bool(track.in_contact[0].any())
+        self._reached, self._went_back_at = 0, -math.inf
+        # Where on the track each sample of the last reference is. The first was due at `_start`.
+        self._places = np.zeros(1)
+        self._held_for = math.inf if track.in_contact[0].any() else 0.0  # s
 
     @property
     def done(self) -> Track:
@@ -84,8 +95,10 @@ class Follower:
                 approaching = self._track.steps[self._reached] < 0 <= self._track.steps[-1]
                 self._tick("approaching" if approaching else phase, self._reached / self._last)
             if self._correction and self._track.touching[-1].any():
-                self._settle()
+                self._settle(self._correction)
         except _Jam:
+            tips = hand_of(self._scene.robot).tips(self._monitor.now().positions)
+            self._reached -= int(self._lags(tips, WINDOW).argmin())  # They got no farther.
             self._give_way()
             raise
         except Interrupted:
@@ -98,25 +111,43 @@ class Follower:
     def _tick(self, phase: str, fraction: float) -> None:
         self._monitor.check_interruption()
         state = self._monitor.tick(phase, fraction)
-        window_end = self._sent + WINDOW - 1
-        if (late := self._place(state.time) - window_end) > 0 and window_end < self._last:
-            self._start += late * SAMPLE  # The robot outran this thread, and has been waiting.
         self._time = state.time
-        self._reached = min(max(int(self._place(state.time)), 0), self._last)
-        corrected = self._correction is not None and self._correct(self._correction, state)
-        if corrected or (self._reached > self._sent + WINDOW // 4 and window_end < self._last):
+        before, tips = self._reached, hand_of(self._scene.robot).tips(state.positions)
+        self._reached = int(self._place(state.time))
+        self._wait_for(tips)
+        if self._moving[before : self._reached].any():
+            self._monitor.moved_at = state.time
+        corrected = self._correction is not None and self._correct(self._correction, tips)
+        is_due = state.time > self._start + WINDOW // 4 * SAMPLE and self._places[-1] < self._last
+        if corrected or is_due:
             self._send()
 
-    def _correct(self, correction: Correction, state: JointState) -> bool:
+    def _wait_for(self, tips: Floats) -> None:
+        """Begin anew from where the tips (F, 3) are, if they have been left behind on the track."""
+        if self._time < self._went_back_at + LEFT_BEHIND[2]:
+            return
+        lags = self._lags(tips, WINDOW // 2)
+        if lags[0] > LEFT_BEHIND[0] and lags.min() < LEFT_BEHIND[1] * lags[0]:
+            self._reached, self._went_back_at = self._reached - int(lags.argmin()), self._time
+            self._start = self._time + RESUME_TIME  # The robot's guard may be holding them.
+            self._places = np.full(1, float(self._reached))
+            self._send()
+
+    def _lags(self, tips: Floats, count: int) -> Floats:
+        """Metres from the tips to their reference, and to up to `count` samples back from it."""
+        passed = self._track.part(slice(max(self._reached - count, 0), self._reached + 1))
+        aims = dataclasses.replace(passed, offsets=passed.offsets[-1:]).reference(0.0).tips
+        return np.asarray(np.linalg.norm(aims[::-1] - tips, axis=2).max(axis=1))
+
+    def _correct(self, correction: Correction, tips: Floats) -> bool:
         """Check on the object, and now and then renew the offsets. Returns whether it did that."""
         estimate = self._monitor.estimate()
         if estimate.pose is None:
             return False
-        due = self._track.at(np.array([self._place(state.time)]))
-        tips = hand_of(self._scene.robot).tips(state.positions)
+        due = self._track.at(np.array([self._place(self._time)]))
         self._check_for_jam(due, estimate.pose, tips)
         self._check_the_pinch(due, estimate.feel)
-        span = state.time - self._corrected_at
+        span = self._time - self._corrected_at
         if span < CORRECTION_PERIOD - SAMPLE / 2:
             return False
         rests = not self._moving[self._reached] and is_stable(self._scene, due.pose(0))
@@ -127,12 +158,12 @@ class Follower:
         try:
             correction.update(due, driven, seen, tips, span)
         except Setback as setback:
-            if estimate.feel is Feel.LOOSE and not self._has_held:
+            if estimate.feel is Feel.LOOSE and self._held_for < HELD_TIME:
                 raise _found_nothing() from None
             if estimate.feel is Feel.UNSURE and isinstance(setback, Fall):  # They felt none.
                 setback.advice = Advice.TRACKER_OR_MODEL
             raise
-        self._corrected_at = state.time
+        self._corrected_at = self._time
         return True
 
     def _held_back(self, due: Track, tips: Floats) -> tuple[int, float] | None:
@@ -154,14 +185,14 @@ class Follower:
 
     def _check_the_pinch(self, due: Track, feel: Feel) -> None:
         if feel is not Feel.EMPTY:
-            self._felt_at, moving = self._time, bool(self._moving[self._reached])
-            self._has_held |= feel is Feel.HELD or (feel is Feel.UNSURE and moving)
+            if feel is Feel.HELD or (feel is Feel.UNSURE and self._moving[self._reached]):
+                self._held_for += self._time - self._felt_at
+            self._felt_at = self._time
         elif self._time >= self._felt_at + EMPTY_TIME:
-            if not self._has_held:
+            if self._held_for < HELD_TIME:
                 raise _found_nothing()
-            is_aloft = corner_heights(self._scene, due.pose(0)).min() > ALOFT
-            cause = f"the object {'dropped' if is_aloft else 'slipped'}: the fingers hold nothing"
-            raise Setback(cause, Advice.MODEL)
+            verb = "slipped" if is_down(self._scene, due.pose(0)) else "dropped"
+            raise Setback(f"the object {verb}: the fingers hold nothing", Advice.MODEL)
 
     def _check_the_sight(self, estimate: Estimate) -> None:
         if estimate.unseen_travel > BLIND_TRAVEL and self._monitor.is_lost(estimate):
@@ -176,26 +207,35 @@ class Follower:
         follow(self._monitor.link, stop, state.time)
         return stop
 
-    def _settle(self) -> None:
+    def _settle(self, correction: Correction) -> None:
+        """Go on correcting for as long as the tracker sees an error that this makes smaller."""
         monitor = self._monitor
-        arrived, target = self._start + self._last * SAMPLE, self._track.pose(-1)
-        tolerances = SETTLED[0], math.inf if monitor.ignore_orientation else SETTLED[1]
+        tolerances = SETTLED + monitor.link.estimator.tracker().noise
+        tolerances[1] = math.inf if monitor.ignore_orientation else tolerances[1]
+        arrived = gained_at = self._time
+        proven_at = arrived + PROVING_TIME * (not is_stable(self._scene, self._track.pose(-1)))
+        least = math.inf
         while self._time < arrived + SETTLE_TIME:
             self._tick("settling", (self._time - arrived) / SETTLE_TIME)
             estimate = monitor.estimate()
-            is_known = estimate.seen_at >= arrived + CORRECTION_PERIOD
-            if estimate.pose is None or (
-                is_known
-                and is_within(
-                    monitor.as_planned(estimate.pose, target).error_to(target), tolerances
-                )
-            ):
+            if estimate.pose is None:
+                return
+            if estimate.seen_at < proven_at or estimate.is_doubted:
+                continue
+            seen = monitor.as_planned(estimate.pose, self._track.pose(-1))
+            size = (
+                correction.remaining(self._track.part(slice(-1, None)), seen) / tolerances
+            ).max()
+            if size < STALLED[0] * least:
+                least, gained_at = size, self._time
+            if size <= 1 or self._time > gained_at + STALLED[1]:
                 return
 
     def _brake(self, phase: str, linger: float) -> None:
         """Come to rest, and stay for `linger` seconds. Fingers that are held back give way."""
         self._time = self._monitor.now().time
-        end = self._time + self._slow_down() + linger
+        self._monitor.moved_at = self._time + self._slow_down()
+        end = self._monitor.moved_at + linger
         stop = self._track.part(slice(self._reached, self._reached + 1))
         while self._time < end:
             state = self._monitor.tick(phase, self._reached / max(self._last, 1))
@@ -206,8 +246,9 @@ class Follower:
     def _slow_down(self) -> float:
         """Evenly, to stop on a step of the plan if one is near. Returns the seconds it takes."""
         place = self._place(self._time)
-        if place >= min(self._last, self._sent + WINDOW - 1):
-            self._reached = min(self._last, self._sent + WINDOW - 1)
+        if place >= self._places[-1] or self._time < self._start:
+            follow(self._monitor.link, self._track.at(np.array([place])), self._time)
+            self._reached = int(place)
             return 0.0
         stops = np.minimum(int(place) + np.array(BRAKING_SAMPLES), self._last)
         steps = self._track.steps[stops]
@@ -218,11 +259,23 @@ class Follower:
         return count * SAMPLE
 
     def _place(self, time: float) -> float:
-        return (time - self._start) / SAMPLE + 1e-9
+        samples = np.arange(len(self._places))
+        return float(np.interp((time - self._start) / SAMPLE, samples, self._places)) + 1e-9
 
     def _send(self) -> None:
-        self._sent = max(self._reached - 1, 0)
+        """Renew the reference. It ends at rest, so that a stall here cannot jerk the object."""
+        if len(self._places) == 1:  # From rest, which may be in the middle of a move.
+            ahead = np.diff(self._track.joints[self._reached : self._reached + 2], axis=0)
+            places, pace = [float(self._reached)], float(abs(ahead).max(initial=0) < AT_REST)
+        else:  # The samples around this moment stay, as the controller is between them.
+            first = max(int((self._time - self._start) / SAMPLE + 1e-9) - 1, 0)
+            places = self._places.take(first + np.arange(3), mode="clip").tolist()
+            self._start, pace = self._start + first * SAMPLE, places[2] - places[1]
+        is_cut = places[-1] + WINDOW - len(places) < self._last
+        for left in range(WINDOW - len(places), 0, -1):
+            pace = min(pace + 1 / RAMP, left / RAMP if is_cut else 1.0, 1.0)
+            places.append(min(places[-1] + pace, self._last))
+        self._places = np.array(places)
         if self._correction is not None:
-            self._track.offsets[self._sent :] = self._correction.offsets
-        window = self._track.part(slice(self._sent, self._sent + WINDOW))
-        follow(self._monitor.link, window, self._start + self._sent * SAMPLE)
+            self._track.offsets[int(places[0]) :] = self._correction.offsets
+        follow(self._monitor.link, self._track.at(self._places), self._start)

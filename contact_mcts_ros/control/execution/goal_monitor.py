@@ -14,7 +14,7 @@ from contact_mcts_ros.model.pose import Pose
 TICK = 0.02  # s between looks at the link
 REPORT_PERIOD = 0.1  # s
 PATIENCE = 3.0  # s to wait for the object to lie still, and for its sides to be told apart
-RECENT = 0.3  # s: a glance takes an estimate that a pose this old bears out
+RECENT = 0.3  # s: the oldest picture that may bear an estimate out
 
 
 class Interrupted(ContactMctsError):
@@ -46,6 +46,7 @@ class GoalMonitor:
         self.ignore_orientation = ignore_orientation
         self.attempt = 1
         self.pose: Pose | None = None  # as of the last look or report; None while it is unseen
+        self.moved_at = -math.inf  # s: when the fingers last moved the object, or let it go
         self._timeout = timeout
         self._began: float | None = None
         self._reported_at = -math.inf
@@ -62,9 +63,7 @@ class GoalMonitor:
 
     def is_lost(self, estimate: Estimate) -> bool:
         """Whether the tracker has given no usable pose for too long."""
-        if self._began is None:
-            self._began = estimate.time
-        return estimate.time > max(estimate.heard_at, self._began) + self._timeout
+        return estimate.time > max(estimate.heard_at, self._start(estimate.time)) + self._timeout
 
     def as_planned(self, seen: Pose, planned: Pose) -> Pose:
         """`seen`, less any turn from `planned` that does not matter or may be the tracker's."""
@@ -103,28 +102,41 @@ class GoalMonitor:
             raise Interrupted(status)
 
     def look(self, *, glance: bool = False) -> Pose:
-        """The pose of the object at rest, borne out by a picture that is taken from now on.
+        """The pose of the object at rest, borne out by a picture since the fingers last moved it.
 
-        A `glance` makes do with a recent picture, and so it seldom waits.
+        A `glance` is enough to plan from, since feedback follows. It waits for no more poses to
+        average or to tell the sides apart, and takes a picture from just before the goal.
 
         Raises:
             Unseen: with the cause.
         """
         start = self.now().time
+        oldest = max(start - RECENT, self.moved_at, self._start(start) - glance * RECENT)
         while True:
             self.check_interruption()
             estimate = self.estimate()
-            waited, is_fresh = estimate.time - start, estimate.seen_at >= start - glance * RECENT
+            waited, is_fresh = estimate.time - start, estimate.seen_at >= oldest
             is_late = not is_fresh and waited > self._timeout + RECENT
             if is_late or (waited > self._timeout and self.is_lost(estimate)):
                 self.pose = None
                 raise self._unseen(estimate)
-            is_told = self.ignore_orientation or estimate.sides in (Sides.CLEAR, Sides.OUTVOTED)
-            is_sure = (estimate.is_steady and is_told) or waited > PATIENCE
+            is_sure = self._is_sure(estimate, glance=glance) or waited > PATIENCE
             if estimate.pose is not None and is_fresh and is_sure:
                 self.pose = estimate.pose
                 return estimate.pose
             self.tick("looking", waited / PATIENCE)
+
+    def _start(self, now: float) -> float:
+        """When the goal began, on the robot's clock."""
+        if self._began is None:
+            self._began = now
+        return self._began
+
+    def _is_sure(self, estimate: Estimate, *, glance: bool) -> bool:
+        sides = Sides.CLEAR if self.ignore_orientation else estimate.sides
+        if glance:
+            return not estimate.is_doubted and sides is not Sides.CONFUSED
+        return estimate.is_steady and sides in (Sides.CLEAR, Sides.OUTVOTED)
 
     def _unseen(self, estimate: Estimate) -> Unseen:
         tracker, recently = self.link.estimator.tracker(), estimate.time - self._timeout

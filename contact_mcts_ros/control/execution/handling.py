@@ -7,12 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contact_mcts_ros.control.estimation.estimator import ALOFT
 from contact_mcts_ros.control.execution.correction import Correction
 from contact_mcts_ros.control.execution.follower import Follower, follow
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
 from contact_mcts_ros.control.execution.link import Link
-from contact_mcts_ros.control.execution.plan_tracks import approach_and, path_track, plan_track
+from contact_mcts_ros.control.execution.tracks.pacing import slowed
+from contact_mcts_ros.control.execution.tracks.plan_tracks import (
+    approach_and,
+    path_track,
+    plan_track,
+)
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.geometry.resting import corner_heights, is_stable, nearest_resting_pose
@@ -22,12 +26,14 @@ from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
+from contact_mcts_ros.model.speed import CAUTIOUS_SPEED
 from contact_mcts_ros.planning.fingers import paths
+from contact_mcts_ros.planning.timing.blending import Legs
 
-RELAX_TIME = 0.12  # s for the forces to fade before the fingers leave
+RELAX_TIME = 0.1  # s for the forces to fade before the fingers leave
+SETTING_DOWN = 0.4  # of the top speed, at most: the object may not be where the grasp had it
 SPREAD = 0.015  # m that tangled tips draw back before a path is sought again
 SAME_CONTACT = 0.005  # m: a plan's first contacts this close to the held ones continue the grasp
-RESTING = (0.006, 0.12)  # m and rad: an object seen this near to a resting pose lies in it
 
 AT_WALL = 0.01  # m: an object with a corner this near to the wall may touch it
 WALL_GAP = 0.0005  # m that a plan's start keeps from the wall
@@ -59,18 +65,6 @@ class Grip:
         )
 
 
-def resting_pose(scene: Scene, seen: Pose) -> Pose | None:
-    """The pose in which a noisily seen object lies on the table; None if it does not."""
-    nearest = nearest_resting_pose(scene, seen)
-    distance, angle = nearest.error_to(seen)
-    return nearest if distance < RESTING[0] and angle < RESTING[1] else None
-
-
-def is_down(scene: Scene, pose: Pose) -> bool:
-    """Whether the object is so near the table that letting go does no harm."""
-    return bool(corner_heights(scene, pose).min() < ALOFT)
-
-
 def inside_the_wall(scene: Scene, pose: Pose) -> Pose:
     """A pose that noise has put into the wall, moved just clear of it. Others stay as they are."""
     depth = _wall_depth(scene, pose) + WALL_GAP
@@ -88,8 +82,7 @@ def off_the_wall(scene: Scene, seen: Pose) -> tuple[Pose, Pose] | None:
 
 def gripping_joints(plan: Plan) -> Floats:
     """(J,): where the fingers must be for `Handling.assume_grip`."""
-    tips = plan_track(_up_to(plan, 0)).reference(0.0).tips[0]
-    return _reaching(plan.scene.robot, tips, plan.joints[0])
+    return np.asarray(plan_track(_up_to(plan, 0)).joints[0])
 
 
 class Handling:
@@ -97,6 +90,9 @@ class Handling:
 
     def __init__(self) -> None:
         self.grip: Grip | None = None
+        self.has_let_go = False  # Until then, the controller may hold a grasp that is not known.
+        self._is_relaxed = False  # whether the fingers stand still, without force
+        self.speed = 1.0  # the share of the robot's top speed, for the goal that runs
 
     @property
     def holding(self) -> Plan | None:
@@ -105,6 +101,7 @@ class Handling:
     def assume_grip(self, link: Link, plan: Plan) -> None:
         """Press on the object as in the plan's first step, with fingers at `gripping_joints`."""
         first = _up_to(plan, 0)
+        self._is_relaxed = False
         self.grip = Grip(first, track := plan_track(first))
         link.estimator.watch(plan.scene)
         follow(link, track, link.wait(0.0).time)
@@ -113,16 +110,21 @@ class Handling:
         """Approach unless the object is held already, and go through the plan."""
         scene, before = plan.scene, self.grip
         if before is not None:
-            track = plan_track(plan, before.trail.tips[-1])
+            track = plan_track(plan, self.speed, before.trail.tips[-1])
             correction = Correction(scene, before.trail.offsets[-1])
         else:
-            path = paths.find_path(scene, plan.pose(0), monitor.now().positions, plan.joints[0])
-            approach, correction = _timed_track(scene, plan.pose(0), path), Correction(scene)
-            track = approach_and(approach, plan_track(plan))
+            track = plan_track(plan, self.speed)
+            try:
+                approach = self._way(monitor, scene, plan.pose(0), track.joints[0])
+            except ContactMctsError:  # The tips then slide to their places on the object.
+                approach = self._way(monitor, scene, plan.pose(0), plan.joints[0])
+            correction = Correction(scene)
+            track = approach_and(approach, track, self.speed)
             if feedback and monitor.pose is not None:
                 correction.align(approach, monitor.as_planned(monitor.pose, plan.pose(0)))
         track = dataclasses.replace(track, offsets=track.offsets + correction.offsets)
         follower = Follower(monitor, scene, track, correction if feedback else None)
+        self._is_relaxed = False
         try:
             follower.run("moving")
         finally:
@@ -141,35 +143,49 @@ class Handling:
                 "The object has never rested on the table, so there is no known way to set it "
                 "down. Execute a plan that does so.",
             )
-        back = grip.trail.part(slice(None, None, -1))
+        trail = slowed(scene, grip.trail, min(self.speed, SETTING_DOWN))
+        back = trail.part(slice(None, None, -1))
         follower = Follower(monitor, scene, back)
         try:
             follower.run("setting_down")
         finally:
-            rest = grip.trail.part(slice(len(back) - len(follower.done) + 1))
+            rest = trail.part(slice(len(back) - len(follower.done) + 1))
             self._note_grip(grip.plan, rest)
 
     def relax(self, monitor: GoalMonitor, scene: Scene) -> None:
         """Let the forces fade, with the fingers where they are. This is too short to interrupt."""
-        self.grip = None
+        if self._is_relaxed:
+            return
+        self.grip, self.has_let_go = None, True
         state = monitor.now()
+        monitor.moved_at = state.time + RELAX_TIME / 2
         tips = hand_of(scene.robot).tips(state.positions)[None]
         monitor.link.follow(Reference(state.time, SAMPLE, tips, 0 * tips, state.positions[None]))
         monitor.link.estimator.expect(None)
         while monitor.tick("retreating", 0.0).time < state.time + RELAX_TIME:
             pass
+        self._is_relaxed = True
 
     def retreat(self, monitor: GoalMonitor, scene: Scene, pose: Pose) -> None:
         """Let go of an object that lies at `pose`, and park the fingers."""
         self.relax(monitor, scene)
+        self._is_relaxed = False
         if (lowest := float(corner_heights(scene, pose).min())) < 0:
             pose = Pose(pose.position - (0, 0, lowest), pose.orientation)
+        parked = paths.parked(scene, pose)
         try:
-            path = paths.retreat(scene, pose, monitor.now().positions)
+            way = self._way(monitor, scene, pose, parked)
         except ContactMctsError:  # Fingers that have slid into each other have no clear path.
-            _go(monitor, scene, pose, _spreading(scene, monitor.now().positions))
-            path = paths.retreat(scene, pose, monitor.now().positions)
-        _go(monitor, scene, pose, path)
+            legs = Legs(scene.robot, _spreading(scene, monitor.now().positions))
+            joints = legs.stopping(SAMPLE, min(self.speed, CAUTIOUS_SPEED)).joints
+            Follower(monitor, scene, path_track(scene.robot, pose, joints)).run("retreating")
+            way = self._way(monitor, scene, pose, parked)
+        Follower(monitor, scene, way).run("retreating")
+
+    def _way(self, monitor: GoalMonitor, scene: Scene, pose: Pose, goal: Floats) -> Track:
+        """From where the fingers are to the joints `goal`, around an object at `pose`."""
+        joints = paths.quick_path(scene, pose, monitor.now().positions, goal, SAMPLE, self.speed)
+        return path_track(scene.robot, pose, joints)
 
     def _note_grip(self, plan: Plan, done: Track) -> None:
         rested = len(done) - 1
@@ -191,11 +207,6 @@ def _inwards(pose: Pose, distance: float) -> Pose:
     return Pose(pose.position - shift, pose.orientation)
 
 
-def _go(monitor: GoalMonitor, scene: Scene, pose: Pose, path: Floats) -> None:
-    track = _timed_track(scene, pose, path)
-    Follower(monitor, scene, track).run("retreating")
-
-
 def _spreading(scene: Scene, joints: Floats) -> Floats:
     """A short path (2, J), not checked for collisions, on which each tip draws back homeward."""
     robot, hand = scene.robot, hand_of(scene.robot)
@@ -212,10 +223,6 @@ def _reaching(robot: Robot, tips: Floats, near: Floats) -> Floats:
     return np.hstack(
         [reach(i, tips[i, None], near[part])[0][0] for i, part in enumerate(robot.slices)]
     )
-
-
-def _timed_track(scene: Scene, pose: Pose, path: Floats) -> Track:
-    return path_track(scene.robot, pose, paths.timed(path, SAMPLE, paths.top_speed(scene.robot)))
 
 
 def _up_to(plan: Plan, step: int) -> Plan:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import contextlib
 
 from contact_mcts_ros.control.estimation.fingers import Feel
+from contact_mcts_ros.control.estimation.support import is_down, resting_pose
 from contact_mcts_ros.control.execution.correction import LOST_POSE
 from contact_mcts_ros.control.execution.goal_monitor import Disputed, GoalMonitor, Unseen
-from contact_mcts_ros.control.execution.handling import Grip, Handling, is_down, resting_pose
+from contact_mcts_ros.control.execution.handling import Grip, Handling
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, is_within
 from contact_mcts_ros.geometry.symmetry import symmetry_of
 from contact_mcts_ros.model.errors import ContactMctsError, Status
@@ -21,7 +22,8 @@ class Recovery:
     def __init__(
         self, monitor: GoalMonitor, handling: Handling, scene: Scene, settings: ExecutionSettings
     ) -> None:
-        self.is_parked = True  # False if the fingers found no way back
+        self.is_stuck = False  # whether the fingers found no way back
+        self._beside: Scene | None = None  # whose object they have let go of, and not yet left
         self._monitor, self._handling = monitor, handling
         self._scene, self._settings = scene, settings
 
@@ -41,40 +43,53 @@ class Recovery:
             raise Disputed(f"{dispute} The fingers took it back to where it last rested.") from None
 
     def let_go(self) -> None:
-        """Free the fingers. This needs no tracker, but one that sees a fall saves the way back."""
+        """Free the fingers, but leave them by the object, where another attempt would need them.
+
+        This needs no tracker, but one that sees a fall saves the way back.
+        """
         grip = self._handling.grip
         if grip is not None:
             with contextlib.suppress(Unseen):
-                self._look()
+                self._look(glance=True)
         self._put_back(grip.plan.scene if self._handling.grip and grip else self._scene)
 
-    def retreat(self, pose: Pose, scene: Scene | None = None) -> None:
+    def park(self) -> None:
+        """Retreat, if the fingers are still by an object that they have let go of."""
+        if self._beside is None or self._handling.grip is not None:
+            return
+        with contextlib.suppress(Unseen):
+            self._monitor.look(glance=True)
+        if pose := self._monitor.estimate().pose:
+            self.retreat(pose)
+
+    def retreat(self, pose: Pose) -> None:
         """Park the fingers. If they have no way out, they stay where they are, without force."""
-        scene = scene or self._scene
+        scene, self._beside = self._beside or self._scene, None
         try:
             self._handling.retreat(self._monitor, scene, resting_pose(scene, pose) or pose)
         except ContactMctsError as error:
             if error.status is not Status.NO_PATH:
                 raise
-            self.is_parked = False
+            self.is_stuck = True
         else:
-            self.is_parked = True
+            self.is_stuck = False
 
     def _put_back(self, scene: Scene) -> None:
-        monitor = self._monitor
-        self._handling.set_down(monitor)
-        self._handling.relax(monitor, scene)
-        with contextlib.suppress(Unseen):
-            monitor.look()
-        if pose := monitor.estimate().pose:
-            self.retreat(pose, scene)
+        self._handling.set_down(self._monitor)
+        self._relax(scene)
+
+    def _relax(self, scene: Scene) -> None:
+        self._handling.relax(self._monitor, scene)
+        self._beside = scene
+        if scene != self._scene:  # The next plan will know nothing of this object.
+            self.park()
 
     def _look(self, *, glance: bool = False) -> Pose:
         monitor, grip = self._monitor, self._handling.grip
         monitor.link.estimator.watch(grip.plan.scene if grip else self._scene)
         seen = monitor.look(glance=glance)
         if grip and self._has_fallen(grip, seen, monitor.estimate().feel):
-            self._handling.relax(monitor, grip.plan.scene)
+            self._relax(grip.plan.scene)
             return seen if grip.plan.scene == self._scene else self._look()
         return seen
 

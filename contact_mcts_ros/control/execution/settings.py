@@ -26,7 +26,7 @@ class ExecutionSettings:
     time_budget: float = 60.0  # s after which move_object begins no further attempt
     max_attempts: int = 8  # plans that move_object may ask for
     planning_time_limit: float = 10.0  # s for each of them
-    steps_per_contact: int = 2  # of those plans; more is slower
+    steps_per_contact: int = 1  # of those plans; more is slower
     speed: float = 1.0  # the share of the robot's top speed that nothing exceeds
 
     def __post_init__(self) -> None:
@@ -34,6 +34,10 @@ class ExecutionSettings:
             value = getattr(self, field.name)
             if field.name != "feedback" and not 0 < value < math.inf:
                 raise InvalidInputError(f"{field.name}: {value} must be finite and above zero.")
+        if self.speed > 1:
+            raise InvalidInputError(
+                f"speed: {self.speed} must be at most 1. It is a share of the robot's top speed."
+            )
 
     @property
     def tolerances(self) -> tuple[float, float]:

@@ -1,6 +1,7 @@
-"""The paper's impedance law, with gravity and the driver's damping compensated.
+"""The paper's impedance law, with the fingers' dynamics and the driver's damping compensated.
 
-    tau = J' (K (r* - r) + D (v* - v) + f*) + g(q) + B qd* + Kq (q* - q) + Dq (qd* - qd)
+    tau = J' (K (r* - r) + D (v* - v) + f*) + Kq (q* - q) + Dq (qd* - qd)
+          + g(q) + M(q*) qdd* + C(q*, qd*) qd* + B qd*
 
 r and v are the tips' positions and velocities in the world, stars mark the reference, and B is the
 damping that the driver subtracts. The weak joint terms settle what the tips leave open: the
@@ -19,6 +20,7 @@ from contact_mcts_ros.control.law import impedance_kernels as kernels
 from contact_mcts_ros.control.law.delay import DelayedGains
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
+from contact_mcts_ros.kinematics.dynamics import inertial_torques
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.kernels import forward
 from contact_mcts_ros.model.arrays import Floats
@@ -27,6 +29,7 @@ from contact_mcts_ros.model.scene import Robot
 
 BLEND_TIME = 0.1  # s: the least time over which a new reference takes over
 BLEND_SPEED = 0.15  # m/s: the mean speed at which a tip closes a larger gap
+BRAKING = (5.0, 0.1)  # m/s^2 with which tips that press come to a stop, and the most seconds
 _PROMPT = 0.002  # s of delay up to which the gains are used as they are
 _RETUNING = 0.0195  # s between fits of the gains to a longer delay, which depend on the posture
 
@@ -59,7 +62,7 @@ class ImpedanceController:
         self._hand = hand_of(robot)
         fingers, joints = len(robot.fingers), len(robot.joint_names)
         self._forces = slice(3 * fingers, 6 * fingers)
-        self._target = np.zeros((2, 6 * fingers + joints))  # as the kernels lay it out
+        self._target = np.zeros((3, 6 * fingers + joints))  # as the kernels lay it out
         self._timeline: _Timeline | None = None
         self._time = -math.inf  # of the target; there is none before the first state
 
@@ -81,6 +84,8 @@ class ImpedanceController:
             )
             for i, (chain, own) in enumerate(zip(self._hand.chains, robot.slices, strict=True))
         ]
+        motion = self._target[:, None, 6 * fingers :]
+        self._dynamics = (self._hand.joint_rows, *motion, table[kernels.INERTIAL][None])
         firsts = np.array([*(own.start for own in robot.slices), joints])
         factors = np.array(astuple(gains or Gains()), dtype=float)
         self._slow_spring = table[kernels.SLOW_SPRING]
@@ -101,9 +106,24 @@ class ImpedanceController:
             self._timeline.blend_from(self._target, self._time, self._points[self._tip_rows])
 
     def freeze(self) -> None:
-        """Stop at the present target and keep its forces, so that a held object stays held."""
-        if self._time > -math.inf:
-            self._timeline = _Timeline(0.0, 1.0, self._target[:1])
+        """Stop and keep the forces, so that a held object stays held.
+
+        Free fingers stop at the present target. If any presses, they all brake, or the object
+        would fly on.
+        """
+        if self._time == -math.inf:
+            return
+        now, rates = self._target[0], self._target[1].copy()
+        rates[self._forces] = 0
+        pressing = now[self._forces].reshape(-1, 3).any(axis=1)
+        speeds = np.linalg.norm(rates[: self._forces.start].reshape(-1, 3)[pressing], axis=1)
+        span = min(speeds.max(initial=0) / BRAKING[0], BRAKING[1])
+        if span < _PROMPT:
+            self._timeline = _Timeline(0.0, 1.0, now[None])
+        else:
+            shares = np.linspace(0, 1, 11)[:, None]
+            samples = now + span * (shares - shares**2 / 2) * rates
+            self._timeline = _Timeline(self._time, span / 10, samples)
 
     def hold(self, state: JointState) -> None:
         """Stop at once where the fingers are, and keep the forces."""
@@ -132,6 +152,7 @@ class ImpedanceController:
         self._positions[:], self._velocities[:] = state.positions, state.velocities
         for finger in self._fingers:
             forward(*finger)
+        inertial_torques(*self._dynamics)
         if delay > _PROMPT:
             self._apply_delayed(change, delay, step)
         else:
@@ -171,21 +192,22 @@ class ImpedanceController:
 
 
 class _Timeline:
-    """Samples (N, W) joined by straight lines, with rates that are zero outside them."""
+    """Samples (N, W) joined by straight lines, with derivatives that are zero outside them."""
 
     def __init__(self, start: float, dt: float, samples: Floats) -> None:
         self._start, self._dt = start - dt, dt
-        self._knots = knots = np.zeros((len(samples) + 2, 2, samples.shape[1]))
+        self._knots = knots = np.zeros((len(samples) + 2, 3, samples.shape[1]))
         knots[0, 0], knots[1:-1, 0], knots[-1, 0] = samples[0], samples, samples[-1]
         if len(samples) > 1:
             knots[1:-1, 1] = (knots[2:, 0] - knots[:-2, 0]) / (2 * dt)
             knots[1, 1] *= 2  # The differences at the ends span one interval, not two.
             knots[-2, 1] *= 2
+            knots[2:-2, 2] = np.diff(samples, 2, axis=0) / dt**2
         self._gap = np.zeros(knots.shape[1:])
         self._blend_end, self._blend_time = -math.inf, BLEND_TIME
 
     def fill(self, target: Floats, time: float) -> None:
-        """Write the target (2, W) of a moment."""
+        """Write the target (3, W) of a moment."""
         place, left = (time - self._start) / self._dt, self._blend_end - time
         kernels.interpolate(self._knots, place, self._gap, left, self._blend_time, target)
 

@@ -1,7 +1,7 @@
 """The arithmetic of the impedance law, compiled: it runs on cold caches after each wake-up.
 
-A target is (2, W): tips (3 F), forces (3 F) and joints (J) side by side, above their rates of
-change.
+A target is (3, W): tips (3 F), forces (3 F) and joints (J) side by side, above their first and
+second derivatives.
 """
 
 from __future__ import annotations
@@ -13,19 +13,20 @@ from contact_mcts_ros.model.arrays import Floats
 
 # The rows of a table (ROWS, J) with a column for each joint.
 POSITION, VELOCITY, GRAVITY, DRIVER_DAMPING, MAX_TORQUE, EFFORT, TORQUE = range(7)
-SPRING, DAMPER, SLOW_SPRING, ROWS = range(7, 11)  # parts of the effort, and the first one filtered
+INERTIAL, SPRING, DAMPER, SLOW_SPRING, ROWS = range(7, 12)  # parts of the effort; SPRING, filtered
 
 
 @kernel
 def interpolate(knots: In3, place: float, gap: In2, left: float, span: float, target: Out2) -> None:
-    """Fill `target` from straight lines between `knots` (N, 2, W), at a fractional `place`.
+    """Fill `target` from straight lines between `knots` (N, 3, W), at a fractional `place`.
 
     The target `gap` is added, closing along a cubic that has `left` of its `span` seconds to go.
+    That cubic's own acceleration is left out: it often only takes the stretch out of a spring.
     """
     place = min(max(place, 0.0), len(knots) - 1.0)
     before = int(place)
     after, share = min(before + 1, len(knots) - 1), place - before
-    for row in range(2):
+    for row in range(3):
         for k in range(target.shape[1]):
             value = knots[before, row, k]
             target[row, k] = value + share * (knots[after, row, k] - value)
@@ -35,6 +36,7 @@ def interpolate(knots: In3, place: float, gap: In2, left: float, span: float, ta
         for k in range(target.shape[1]):
             target[0, k] += rest * rest * ((1 + 2 * done) * gap[0, k] + span * done * gap[1, k])
             target[1, k] += rest * (-6 * done / span * gap[0, k] + (1 - 3 * done) * gap[1, k])
+            target[2, k] += rest * gap[2, k]
 
 
 @kernel
@@ -68,7 +70,7 @@ def apply_law(
         first, end = firsts[finger], firsts[finger + 1]
         for j in range(first, end):
             wanted, rate = target[0, 6 * count + j], target[1, 6 * count + j]
-            table[EFFORT, j] = table[DRIVER_DAMPING, j] * rate
+            table[EFFORT, j] = table[INERTIAL, j] + table[DRIVER_DAMPING, j] * rate
             table[SPRING, j] = gains[2] * (wanted - table[POSITION, j])
             table[DAMPER, j] = gains[3] * (rate - table[VELOCITY, j])
         square = 0.0

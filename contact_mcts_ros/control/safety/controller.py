@@ -25,7 +25,8 @@ FOLLOWING_ERROR = 0.05  # m between a tip and its reference, beyond which it cou
 _BLOCKED_TIME = 0.3  # s for which that must last: a finger that was only knocked is back sooner
 _SLACK = 0.02  # rad past a limit that are not worth giving up a grasp for
 _HICCUP = 0.029  # s: after a state that is so late, the fingers glide back to their reference
-_GRASP_LOST = 0.03  # m: a tip that went this far during a gap is no longer on the object
+_COASTING = 0.1  # s for which fingers may go on in a gap, with their last torques
+_GRASP_LOST = 0.03  # m: a tip that went this much farther is no longer on the object
 _SHORTEST_DT = 1e-6  # s between a reference's samples
 # Periods from a state to its torque: that is held for one, and many robots apply it one late.
 _DELAY = 1.5
@@ -140,8 +141,10 @@ class SafeController:
     def _bridge_gap(self, previous: JointState, state: JointState) -> None:
         """Nobody knows what the fingers did meanwhile, so go on from where they are."""
         gap, self._followed_at = state.time - previous.time, state.time
-        moves = self._tips(state.positions) - self._tips(previous.positions)
-        if np.linalg.norm(moves, axis=1).max() > _GRASP_LOST:
+        before = self._tips(previous.positions)
+        coasted = self._tips(previous.positions + _COASTING * previous.velocities) - before
+        moves = np.linalg.norm([self._tips(state.positions) - before, coasted], axis=2)
+        if (moves[0] - moves[1]).max() > _GRASP_LOST:
             self.law.reset()  # As after a simulator's restart: the forces would act on nothing.
         self.law.hold(state)
         if 0 < gap <= self._state_timeout:

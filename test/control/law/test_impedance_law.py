@@ -4,6 +4,7 @@ import dataclasses
 from pathlib import Path
 
 import numpy as np
+import pinocchio as pin
 import pytest
 
 from contact_mcts_ros.control.law.impedance import Gains, ImpedanceController
@@ -12,6 +13,7 @@ from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.errors import InvalidInputError
 from oracles import check_plan
 from paths import EXAMPLES
@@ -29,6 +31,13 @@ def ramp(start, velocity, force=(0, 0, 0), robot=PRO):
     tips = hand_of(robot).tips(robot.home) + np.linspace(0, 1, 51)[:, None, None] * velocity
     forces = np.broadcast_to(force, tips.shape).astype(float)
     return Reference(start, 0.02, tips, forces, np.tile(robot.home, (51, 1)))
+
+
+def inertial(robot, joints, rates, accelerations):
+    body = rigid_body_model(robot)
+    model, place, ranks = body.model, body.configuration(joints), np.argsort(body.order)
+    moving = pin.rnea(model, model.createData(), place, rates[ranks], accelerations[ranks])
+    return (moving - pin.computeGeneralizedGravity(model, model.createData(), place))[body.order]
 
 
 def torques_over(controller, times):
@@ -77,6 +86,7 @@ def test_the_compiled_law_matches_pinocchio_with_its_limits(name):
 
         pull = (150 * lag + 1.5 * velocity + force).ravel() - 1.5 * hand.jacobian @ speeds
         effort = pull @ hand.jacobian + robot.damping * turning
+        effort += inertial(robot, joints + turn, turning, 0 * turning)
         effort += 0.2 * turn + 0.01 * (turning - speeds)
         excess = abs(effort) / np.maximum(limit - np.sign(effort) * hand.gravity, 1e-9)
         for own in robot.slices:
@@ -106,15 +116,19 @@ def test_numbers_of_any_type_and_layout_give_the_same_torques():
     assert odd == pytest.approx(plain, abs=1e-5)
 
 
-def test_the_drivers_damping_is_fed_forward():
-    still = ramp(0.0, np.zeros(3))
-    turning = dataclasses.replace(still, joints=still.joints + np.linspace(0, 0.5, 51)[:, None])
+@pytest.mark.parametrize("halt", ["freeze", "hold"])
+def test_damping_and_inertia_are_fed_forward_until_the_reference_is_halted(halt):
+    still, times = ramp(0.0, np.zeros(3)), np.linspace(-0.5, 0.5, 51)[:, None]
+    turning = dataclasses.replace(still, joints=still.joints + 0.5 * times + 2 * times**2)
     results = []
     for reference in (still, turning):
         controller = ImpedanceController(PRO, Gains(joint_stiffness=0, joint_damping=0))
         controller.follow(reference)
-        results.append(torques_over(controller, [0.0, 0.5])[-1])
-    assert results[1] - results[0] == pytest.approx(0.5 * PRO.damping)
+        results.append(torques_over(controller, [-10.0, 0.5])[-1])
+    expected = 0.5 * PRO.damping + inertial(PRO, PRO.home, np.full(9, 0.5), np.full(9, 4.0))
+    assert results[1] - results[0] == pytest.approx(expected)
+    controller.freeze() if halt == "freeze" else controller.hold(at_home(0.5))
+    assert torques_over(controller, [0.501, 0.9])[-1] == pytest.approx(results[0])
 
 
 def test_torques_are_clamped_and_say_so():

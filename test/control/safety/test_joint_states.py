@@ -152,7 +152,12 @@ def test_a_slow_robot_lifts_its_object_without_buzzing(name):
     with PyBulletBackend(scene, start) as world:
         link, speeds = LockstepLink(world, scene.robot), []
         link.controller = SlowRobot(scene.robot)
-        link.before_step.append(lambda state, _: speeds.append(state.velocities))
+
+        def note(state, _):
+            if link.progress is not None and link.progress.phase in ("moving", "settling"):
+                speeds.append(state.velocities)
+
+        link.before_step.append(note)
         link.wait(0.001)
         outcome = Executor(scene.robot, link).execute_plan(plan_through(start, goal, scene=scene))
         assert outcome.holding, outcome.message

@@ -1,0 +1,22 @@
+"""Whether a pose that was measured has the object lying on its support."""
+
+from __future__ import annotations
+
+from contact_mcts_ros.geometry.resting import corner_heights, nearest_resting_pose
+from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.scene import Scene
+
+ALOFT = 0.01  # m above its support: an object seen there does not lie on it
+NEAR_REST, LEVEL = 0.006, 0.12  # m and rad from a resting pose, within which it may lie in it
+
+
+def resting_pose(scene: Scene, seen: Pose) -> Pose | None:
+    """The pose in which a noisily seen object lies on its support; None if it does not."""
+    nearest = nearest_resting_pose(scene, seen)
+    distance, angle = nearest.error_to(seen)
+    return nearest if distance < NEAR_REST and angle < LEVEL else None
+
+
+def is_down(scene: Scene, pose: Pose) -> bool:
+    """Whether the object is so near its support that letting go does no harm."""
+    return bool(corner_heights(scene, pose).min() < ALOFT)

@@ -1,0 +1,1 @@
+"""From plans and paths to the tracks that real fingers follow."""

@@ -1,0 +1,54 @@
+"""Checks tips that have been shifted off their plan for reach and for collisions."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from contact_mcts_ros.collision.collision_model import Where
+from contact_mcts_ros.collision.workspace import CollisionPairs, pairs_among, workspace_of
+from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.scene import Robot, Scene
+
+REACHED = 5e-4  # m
+_NEWTON_STEPS = 3
+_DAMPING = 1e-6 * np.eye(3)  # m^2, for a finger that is stretched out
+
+
+def is_clear(
+    scene: Scene, joints: Floats, shifts: Floats, where: Where, fingers: tuple[int, ...]
+) -> bool:
+    """Whether `fingers` reach their shifted tips, and keep the planner's clearances there.
+
+    Args:
+        scene: the robot, the object and what is around them.
+        joints: (N, J), rad, as planned.
+        shifts: (N, F, 3), m in the world.
+        where: the object's N poses, or its one. These fingers' tips may touch it.
+        fingers: those to check. The others are only in their way.
+    """
+    joints, misses = shifted_joints(scene.robot, joints, shifts)
+    between = pairs_among(fingers, range(shifts.shape[1]))
+    pairs = CollisionPairs(touching=fingers, wall=fingers, base=fingers, between=between)
+    is_reached = bool((misses[:, fingers] < REACHED).all())
+    return is_reached and not workspace_of(scene).collides(pairs, joints, where)
+
+
+def shifted_joints(robot: Robot, joints: Floats, shifts: Floats) -> tuple[Floats, Floats]:
+    """Joints (N, J) near the given ones, which move the tips by `shifts` (N, F, 3) in the world.
+
+    Also returns by how many metres each tip misses, (N, F).
+    """
+    joints, misses = joints.copy(), np.empty(shifts.shape[:2])
+    for i, (chain, own) in enumerate(zip(hand_of(robot).chains, robot.slices, strict=True)):
+        points, jacobians, _ = chain.state(joints[:, own])
+        targets = points[:, -1] + shifts[:, i]
+        for _step in range(_NEWTON_STEPS):
+            transposed, errors = jacobians.swapaxes(1, 2), (targets - points[:, -1])[..., None]
+            step = transposed @ np.linalg.solve(jacobians @ transposed + _DAMPING, errors)
+            joints[:, own] = (joints[:, own] + step[..., 0]).clip(
+                robot.lower[own], robot.upper[own]
+            )
+            points, jacobians, _ = chain.state(joints[:, own])
+        misses[:, i] = np.linalg.norm(targets - points[:, -1], axis=1)
+    return joints, misses
