@@ -29,12 +29,19 @@ def train(
         float, typer.Option(metavar="X", help="Multiplies the number of tasks.")
     ] = 1.0,
     epochs: Annotated[int, typer.Option(metavar="N", help="Passes over the games.")] = 40,
+    trials: Annotated[
+        int,
+        typer.Option(
+            metavar="N", help="Moves to execute on flawed robots. 0 keeps the shipped risk model."
+        ),
+    ] = 0,
     seed: Annotated[int, typer.Option(metavar="N", help="Seeds the tasks and the fitting.")] = 0,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Local processes.", show_default="one a core")
     ] = None,
     scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run self-play on this Dask cluster.")
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Run self-play and trials on this Dask cluster."),
     ] = None,
 ) -> None:
     """Run self-play, fit the networks, and report on held-out tasks. Run it again to resume."""
@@ -52,6 +59,11 @@ def train(
     check_seed(seed, "--seed")
     check_range("--scale", scale, 0.001, 1000)
     check_range("--epochs", epochs, 1, 100_000)
+    check_range("--trials", trials, 0, 1_000_000)
+    if trials:
+        from contact_mcts_ros.backends.mujoco.world import import_mujoco
+
+        import_mujoco()
     if not is_installed("torch"):
         raise InvalidInputError(f"Training needs PyTorch. {how_to_install('train')}")
     if robot is None and object_ is None:
@@ -61,16 +73,27 @@ def train(
         scene = Scene(hand, load_object(object_ or "", hand), hand.usual_table)
         tasks = scene_tasks(scene, scale, seed)
 
+    from contact_mcts_ros.evaluation.execution.single_moves import executed_moves
     from contact_mcts_ros.learning import training
+    from contact_mcts_ros.learning.cost_fitting import Executed
 
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     with Progress(*columns, console=Console(stderr=True)) as progress:
+        executed = None
+        if trials:
+            journal = out / "trials.jsonl"
+            executed = Executed(
+                *executed_moves(
+                    trials, seed, journal, progress, workers=workers, scheduler=scheduler
+                )
+            )
         report = training.train(
             tasks,
             out,
             seed=seed,
             epochs=epochs,
             progress=progress,
+            executed=executed,
             workers=workers,
             scheduler=scheduler,
         )

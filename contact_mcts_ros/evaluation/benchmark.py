@@ -89,6 +89,13 @@ class Benchmark(abc.ABC):
             for done, _ in enumerate(trials, start=1):
                 self._progress(name, done, len(keys))
 
+    def _draw(self, name: str, plot: Callable[[], bytes]) -> str:
+        """Write a PNG. Returns what to add to the report if that cannot be done."""
+        if not is_installed("matplotlib"):
+            return f"\nThe plot needs Matplotlib. {how_to_install('benchmark')}\n"
+        write_atomically(self._settings.folder / f"{name}.png", plot())
+        return ""
+
     def _write(self, name: str, tables: Sequence[ResultTable], conditions: str) -> str:
         text = "\n\n".join([*(table.markdown() for table in tables), conditions]) + "\n"
         write_atomically(self._settings.folder / f"{name}.md", text.encode())
@@ -145,14 +152,13 @@ class PlanningBenchmark(Benchmark):
         text = self._write("planning", planning_tables(results), conditions)
         if not any(map(horizon, results)):
             return text
-        if not is_installed("matplotlib"):
-            return f"{text}\nThe plot needs Matplotlib. {how_to_install('benchmark')}\n"
-        from contact_mcts_ros.evaluation.horizon_plot import horizon_plot
 
-        write_atomically(
-            settings.folder / "horizon.png", horizon_plot(results, settings.time_limit)
-        )
-        return text
+        def plot() -> bytes:
+            from contact_mcts_ros.evaluation.horizon_plot import horizon_plot
+
+            return horizon_plot(results, settings.time_limit)
+
+        return text + self._draw("horizon", plot)
 
     def _trials(self, method: str) -> dict[str, PlanningTrial]:
         settings, count, suites = self._settings, self._count, self._suites
@@ -213,10 +219,10 @@ class ExperimentBenchmark(Benchmark):
         settings = self._settings
         clustered = settings.scheduler and not self._experiment.alone
         where = "a Dask cluster" if clustered else machine.hardware()
-        table = self._experiment.table(results)
-        return self._write(
-            self._experiment.name, [table], f"Seed {settings.seed}. Hardware: {where}."
-        )
+        name, plot = self._experiment.name, self._experiment.plot
+        conditions = f"Seed {settings.seed}. Hardware: {where}."
+        text = self._write(name, [self._experiment.table(results)], conditions)
+        return text + self._draw(name, lambda: plot(results)) if plot else text
 
 
 def _unpacked(function: Callable[..., Result], arguments: Sequence[Any]) -> Result:

@@ -42,6 +42,7 @@ class Experiment:
     table: Callable[[Mapping[str, Sequence[Result]]], ResultTable]
     # It starts and times processes of its own: run it in the command's process, `count` times.
     alone: bool = False
+    plot: Callable[[Mapping[str, Sequence[Result]]], bytes] | None = None  # a PNG, by Matplotlib
 
 
 def share(flags: Sequence[bool]) -> str:

@@ -18,11 +18,12 @@ from contact_mcts_ros.model.task import Task
 
 _PAPER_MIX = {"SC+SC": 200, "SC+L": 50, "SC+P": 50}
 _EACH_LEVEL = {"trifinger_pro": 40, "trifinger_edu": 15}
+_LEVEL_4 = 5  # times as many, since only that level needs regrasps
 _RANDOM_OBJECTS = {"trifinger_pro": 240, "trifinger_edu": 60, "nyu_double_finger": 80}
 _OWN_SCENE = 400
 _FLAT = 0.02  # m: a thinner object has to be pressed from above
 # Training draws from seeds that no benchmark reaches with a seed of its own.
-_SEED_OFFSET = 2**40
+SEED_OFFSET = 2**40
 
 
 def default_tasks(share: float, seed: int) -> dict[str, Task]:
@@ -30,7 +31,7 @@ def default_tasks(share: float, seed: int) -> dict[str, Task]:
 
     `share` scales each count. A task's key is its group and its number there.
     """
-    seeds = itertools.count(_SEED_OFFSET + 1000 * seed)
+    seeds = itertools.count(SEED_OFFSET + 1000 * seed)
     groups = {
         suite: random_tasks(suite, _scaled(count, share), next(seeds))
         for suite, count in _PAPER_MIX.items()
@@ -38,7 +39,9 @@ def default_tasks(share: float, seed: int) -> dict[str, Task]:
     for (name, count), level in itertools.product(_EACH_LEVEL.items(), LEVELS):
         scene, tasks = (
             Scene.usual(load_robot(name)),
-            random_tasks(level, _scaled(count, share), next(seeds)),
+            random_tasks(
+                level, _scaled(count * _LEVEL_4 ** (level == "level4"), share), next(seeds)
+            ),
         )
         groups[f"{name} {level}"] = [replace(task, scene=scene) for task in tasks]
     for name, count in _RANDOM_OBJECTS.items():
@@ -50,7 +53,7 @@ def default_tasks(share: float, seed: int) -> dict[str, Task]:
 
 def scene_tasks(scene: Scene, share: float, seed: int) -> dict[str, Task]:
     """Random starts and goals for one robot and object."""
-    rng = np.random.default_rng(_SEED_OFFSET + seed)
+    rng = np.random.default_rng(SEED_OFFSET + seed)
     return {f"own/{i}": _random_goal(scene, rng) for i in range(_scaled(_OWN_SCENE, share))}
 
 

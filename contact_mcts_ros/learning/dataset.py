@@ -12,7 +12,7 @@ from torch import Tensor
 
 from contact_mcts_ros.learning.networks import Actions, Decisions
 from contact_mcts_ros.learning.self_play import Game
-from contact_mcts_ros.planning.networks.features import STAGE_SIZE, action_indices
+from contact_mcts_ros.planning.networks.features import CHANGE_SIZE, STAGE_SIZE, action_indices
 
 
 class Batch(NamedTuple):
@@ -22,8 +22,7 @@ class Batch(NamedTuple):
     decisions: Decisions
     feasible: Tensor  # (A,), 0 or 1
     weights: Tensor  # (A,): so that a stage counts about the same however many actions it has
-    policies: Tensor  # (D, W): shares of the search's visits
-    values: Tensor  # (D,)
+    policies: Tensor  # (D, W): the more, the less an action costs; 0 if it fails
 
 
 def batch_of(games: Sequence[Game]) -> Batch:
@@ -46,7 +45,7 @@ def batch_of(games: Sequence[Game]) -> Batch:
         _actions(stages),
         Decisions(
             _padded(rows, -1),
-            _padded([decision["changes"] for decision in decisions], 0, (2,)).float(),
+            _padded([decision["changes"] for decision in decisions], 0, (CHANGE_SIZE,)).float(),
             _padded(histories, -1),
             _floats(
                 np.reshape([decision["next_goal"] for decision in decisions], (-1, STAGE_SIZE))
@@ -55,7 +54,6 @@ def batch_of(games: Sequence[Game]) -> Batch:
         _floats(np.concatenate([stage["feasible"] for stage in stages])),
         _floats(np.repeat(np.maximum(counts, 30) ** -0.75, counts)),
         _padded([decision["policy"] for decision in decisions], 0).float(),
-        _floats([decision["value"] for decision in decisions]),
     )
 
 

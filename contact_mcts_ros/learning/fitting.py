@@ -1,4 +1,4 @@
-"""Fits both networks to self-play games, with a checkpoint after each epoch."""
+"""Fits the classifier and the policy to self-play games, with a checkpoint after each epoch."""
 
 from __future__ import annotations
 
@@ -25,9 +25,6 @@ _LEARNING_RATE, _WEIGHT_DECAY = 3e-3, 0.05
 _FEASIBLE_WEIGHT = (
     3.0  # Feasible actions are rare, and to miss one costs more than to try a bad one.
 )
-_VALUE_WEIGHT = (
-    20.0  # Values differ little, so their squared error is small beside a cross-entropy.
-)
 
 
 class Fitting:
@@ -42,7 +39,7 @@ class Fitting:
         order = np.random.default_rng(seed).permutation(len(games))
         groups = np.array_split(order, math.ceil(len(games) / _GAMES_A_BATCH))
         self._batches = [batch_of([games[index] for index in group]) for group in groups]
-        self._identity = f"format 1, {len(games)} games, {epochs} epochs, seed {seed}"
+        self._identity = f"format 2, {len(games)} games, {epochs} epochs, seed {seed}"
         if checkpoint.exists():
             self._resume()
 
@@ -77,10 +74,9 @@ class Fitting:
             batch.weights / batch.weights.mean(),
             pos_weight=torch.tensor(_FEASIBLE_WEIGHT),
         )
-        if len(batch.values):  # As in the paper, these are only states that led to a solution.
-            logits, values = self.networks.policy_value(batch.actions, batch.decisions)
-            loss = loss + 0.2 * functional.cross_entropy(logits, batch.policies)
-            loss = loss + 0.2 * _VALUE_WEIGHT * functional.mse_loss(values, batch.values)
+        if len(batch.policies):  # As in the paper, these are only states that led to a solution.
+            logits = self.networks.policy(batch.actions, batch.decisions)
+            loss = loss + 0.3 * functional.cross_entropy(logits, batch.policies)
         return loss
 
     def _save(self) -> None:

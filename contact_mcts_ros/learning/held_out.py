@@ -7,9 +7,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import torch
 
+from contact_mcts_ros.learning.cost_fitting import fit_risk, moves_of
 from contact_mcts_ros.learning.dataset import batch_of
 from contact_mcts_ros.learning.networks import Networks
 from contact_mcts_ros.learning.self_play import Game
+from contact_mcts_ros.model.arrays import Bools, Floats
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.networks import inference
 from contact_mcts_ros.planning.networks.weights import Weights
@@ -17,11 +19,12 @@ from contact_mcts_ros.planning.planner import Planner
 from contact_mcts_ros.planning.search.learned_guide import LearnedGuide
 
 _TIME_LIMIT = 10.0  # s for each task of the ablation
+_FOLDS = 5
 
 
 @torch.no_grad()
 def network_figures(networks: Networks, games: Sequence[Game]) -> dict[str, float]:
-    """Figures for the classifier, the policy and the value, beside what a guess would score."""
+    """Figures for the classifier and the policy, beside what a guess would score."""
     batch = batch_of(games)
     says, truth = networks.classifier(batch.actions) > 0, batch.feasible > 0
     figures = {
@@ -29,8 +32,8 @@ def network_figures(networks: Networks, games: Sequence[Game]) -> dict[str, floa
         "classifier: precision": (says & truth).sum() / says.sum().clamp(min=1),
         "classifier: recall": (says & truth).sum() / truth.sum().clamp(min=1),
     }
-    if len(batch.values):
-        logits, values = networks.policy_value(batch.actions, batch.decisions)
+    if len(batch.policies):
+        logits = networks.policy(batch.actions, batch.decisions)
         legal, first = batch.decisions.actions >= 0, logits.argmax(dim=1, keepdim=True)
         works = batch.policies > 0
         figures |= {
@@ -38,20 +41,47 @@ def network_figures(networks: Networks, games: Sequence[Game]) -> dict[str, floa
             "policy: cross-entropy of a uniform policy": legal.sum(dim=1).log().mean(),
             "policy: first choice works": works.gather(1, first).float().mean(),
             "policy: a random choice works": (works.sum(dim=1) / legal.sum(dim=1)).mean(),
-            "value: root mean square error": (values - batch.values).square().mean().sqrt(),
-            "value: that of the best constant": batch.values.std(correction=0),
         }
     return {name: round(float(figure), 4) for name, figure in figures.items()}
+
+
+def value_figures(weights: Weights, games: Sequence[Game]) -> dict[str, float]:
+    """The same for the value network, if there is one and the games have moves with a grasp."""
+    networks, (features, seconds) = inference.Networks(weights), moves_of(games)
+    if "value" in networks.missing or not (works := seconds > 0).any():
+        return {}
+    (expected, doubts), seconds = networks.value(features), seconds[works]
+    figures = {
+        "value: share of moves that have a grasp": works.mean(),
+        "value: right about that": ((doubts < np.log(2)) == works).mean(),
+        "value: mean error, s": abs(expected[works] - seconds).mean(),
+        "value: that of the best constant, s": abs(np.median(seconds) - seconds).mean(),
+    }
+    return {name: round(float(figure), 4) for name, figure in figures.items()}
+
+
+def risk_figures(features: Floats, failed: Bools) -> dict[str, float]:
+    """The same for the risk model. Failures are few, so a fit to the rest judges each fifth."""
+    chances, folds = np.zeros(len(failed)), np.arange(len(failed)) * _FOLDS // max(len(failed), 1)
+    for fold in range(_FOLDS):
+        weights = fit_risk(features[folds != fold], failed[folds != fold])
+        for index in np.flatnonzero(folds == fold):
+            chances[index] = inference.chance_of_failing(weights, features[index])
+    figures = {"risk: moves executed": len(failed), "risk: moves that failed": int(failed.sum())}
+    if failed.all() or not failed.any():
+        return {**figures}
+    riskier = chances[failed, None] > chances[~failed]
+    return {**figures, "risk: ranks a failure above a success": round(float(riskier.mean()), 4)}
 
 
 def ablation(
     weights: Weights, tasks: Sequence[Task], advance: Callable[[], None]
 ) -> dict[str, dict[str, float]]:
-    """Plan the same tasks with both networks, without the classifier, and with neither."""
+    """The same tasks' first plans with all networks, without the classifier, and with none."""
     networks = inference.Networks(weights)
     planners = {
         "both networks": Planner(lambda: LearnedGuide(networks)),
-        "no classifier": Planner(lambda: LearnedGuide(networks, use_classifier=False)),
+        "no classifier": Planner(lambda: LearnedGuide(networks, without=["classifier"])),
         "no networks": Planner.untrained(),
     }
     rows = []

@@ -1,4 +1,4 @@
-"""The policy-value network and the feasibility classifier, which `planning.networks` mirrors."""
+"""The networks in PyTorch, which `planning.networks` mirrors."""
 
 from __future__ import annotations
 
@@ -7,8 +7,14 @@ from typing import NamedTuple
 import torch
 from torch import Tensor, nn
 
-from contact_mcts_ros.planning.networks.features import CONTACT_SIZE, PAIR_SIZE, STAGE_SIZE
-from contact_mcts_ros.planning.networks.weights import MEMORY, WIDTH
+from contact_mcts_ros.planning.networks.features import (
+    CHANGE_SIZE,
+    CONTACT_SIZE,
+    PAIR_SIZE,
+    STAGE_SIZE,
+)
+from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE
+from contact_mcts_ros.planning.networks.weights import MEMORY, VALUE_WIDTH, WIDTH
 
 
 class Actions(NamedTuple):
@@ -24,7 +30,7 @@ class Decisions(NamedTuple):
     """D states with their actions, padded to the widest state and the longest history."""
 
     actions: Tensor  # (D, W): rows of Actions, -1 where there is none
-    changes: Tensor  # (D, W, 2)
+    changes: Tensor  # (D, W, CHANGE_SIZE)
     history: Tensor  # (D, H): the actions taken before, oldest first, -1 where there is none
     next_goal: Tensor  # (D, STAGE_SIZE)
 
@@ -59,17 +65,17 @@ class Classifier(nn.Module):
         return logits[:, 0]
 
 
-class PolicyValue(nn.Module):
-    """Logits (D, W) and values (D,), given the contact history and the motion to come."""
+class Policy(nn.Module):
+    """Logits (D, W), given the contact history and the motion to come."""
 
     def __init__(self) -> None:
         super().__init__()
         self.encoder, self.history = ActionEncoder(), nn.GRUCell(WIDTH, MEMORY)
         self.context = nn.Linear(MEMORY + STAGE_SIZE, WIDTH)
-        self.action = nn.Linear(WIDTH + 2, WIDTH)
-        self.policy, self.value = nn.Linear(WIDTH, 1), nn.Linear(WIDTH, 1)
+        self.action = nn.Linear(WIDTH + CHANGE_SIZE, WIDTH)
+        self.policy = nn.Linear(WIDTH, 1)
 
-    def forward(self, actions: Actions, decisions: Decisions) -> tuple[Tensor, Tensor]:
+    def forward(self, actions: Actions, decisions: Decisions) -> Tensor:
         codes = self.encoder(actions)
         memory = codes.new_zeros(len(decisions.history), MEMORY)
         for taken in decisions.history.T:
@@ -79,19 +85,29 @@ class PolicyValue(nn.Module):
         inputs = torch.cat([codes[decisions.actions[legal]], decisions.changes[legal]], dim=1)
         owners = legal.nonzero()[:, 0]
         hidden = torch.relu(self.action(inputs) + context[owners])
-        logits = hidden.new_full(legal.shape, -1e9).masked_scatter(legal, self.policy(hidden))
-        pooled = torch.zeros_like(context).scatter_reduce(
-            0, owners[:, None].expand_as(hidden), hidden, "amax"
-        )
-        return logits, torch.sigmoid(self.value(pooled))[:, 0]
+        return hidden.new_full(legal.shape, -1e9).masked_scatter(legal, self.policy(hidden))
 
 
-class Networks(nn.Module):
-    """Both networks, under the names that the weights file uses."""
+class Value(nn.Module):
+    """For M moves: the logs (M,) of their seconds, and the logits (M,) that they have a grasp."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.classifier, self.policy_value = Classifier(), PolicyValue()
+        self.first = nn.Linear(MOVE_SIZE, VALUE_WIDTH)
+        self.second = nn.Linear(VALUE_WIDTH, VALUE_WIDTH)
+        self.out = nn.Linear(VALUE_WIDTH, 2)
+
+    def forward(self, moves: Tensor) -> tuple[Tensor, Tensor]:
+        outputs = self.out(self.second(self.first(moves).relu()).relu())
+        return outputs[:, 0], outputs[:, 1]
+
+
+class Networks(nn.Module):
+    """The two that choose surfaces, under the names that the weights file uses."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.classifier, self.policy = Classifier(), Policy()
 
 
 def _sum_rows(rows: Tensor, index: Tensor) -> Tensor:

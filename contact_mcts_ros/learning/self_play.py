@@ -3,87 +3,150 @@
 from __future__ import annotations
 
 import contextlib
-from typing import Any
+import itertools
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from contact_mcts_ros.learning.move_samples import sample_moves
+from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.motion.motion_search import search_motion
-from contact_mcts_ros.planning.networks.features import stage_features
+from contact_mcts_ros.planning.grasp import Grasp
+from contact_mcts_ros.planning.motion.motion_search import roadmap_rounds
+from contact_mcts_ros.planning.networks.features import changes_of, stage_features
+from contact_mcts_ros.planning.networks.grasp_features import grasp_features
+from contact_mcts_ros.planning.networks.inference import chance_of_failing
+from contact_mcts_ros.planning.networks.weights import Weights
 from contact_mcts_ros.planning.pace import pace_of
 from contact_mcts_ros.planning.planner import waypoint_stages
-from contact_mcts_ros.planning.search.contact_problem import (
-    ContactProblem,
-    ContactState,
-    ImpossibleStageError,
-    Uniform,
-)
-from contact_mcts_ros.planning.search.learned_guide import changes_of, next_goal_of
-from contact_mcts_ros.planning.search.tree_search import Node, TreeSearch
+from contact_mcts_ros.planning.search.anytime import Effort, better_and_better
+from contact_mcts_ros.planning.search.contact_problem import ContactProblem
+from contact_mcts_ros.planning.search.decisions import Solution
+from contact_mcts_ros.planning.search.guide import Progress, Untrained
+from contact_mcts_ros.planning.search.learned_guide import TEMPERATURE, next_goal_of
+from contact_mcts_ros.planning.search.tree_search import TreeSearch
+from contact_mcts_ros.planning.search.waypoints import through
 from contact_mcts_ros.planning.stage import Stage
 
-GAME_FORMAT = 1
-SIMULATIONS = 200  # for each task, as in the paper
+GAME_FORMAT = 2
 _MOST_STAGES = 2  # The networks learn from short motions only.
 _REJECTED_STAGES = 2
-_MOTION_ATTEMPTS = 60  # A count and not a time, so that a game is the same on any machine.
+_FOLLOWED = 5  # of a first stage's grasps, the cheapest, from which the second stage is played
+# Counts and not times, so that a game is the same on any machine.
+_EFFORT, _ROADMAPS = Effort(steps=30), 2
 
-Game = dict[str, list[dict[str, Any]]]  # "stages" and "decisions", as arrays that a journal holds
+Game = dict[str, list[dict[str, Any]]]  # "stages", "decisions" and "moves", as a journal holds them
 
 
-def play(job: tuple[Task, int]) -> Game:
-    """Search one task with one seed. A task that cannot be planned still shows what fails."""
-    task, seed = job
-    problem = ContactProblem(Uniform(), pace_of(task), seed, Deadline())
-    record = _Record(problem)
+def play(job: tuple[Task, int, Weights]) -> Game:
+    """Search one task with one seed, and with the weights of the risk model.
+
+    A task that cannot be planned still shows what fails.
+    """
+    task, seed, risk = job
+    problem, rng = (
+        ContactProblem(_Wary(risk), pace_of(task), seed, Deadline()),
+        np.random.default_rng(seed),
+    )
+    record, moves = _Record(problem), []
     with contextlib.suppress(ContactMctsError):
-        stages, rejected = _stages(task, seed)
-        # Each later stage is also played alone, which costs little once its grasps are known.
-        alone = [(stage,) for stage in stages[1:] + rejected if problem.has_grasp(stage)]
-        for part in (stages, *alone):
-            search = TreeSearch(problem, ContactState(part), try_all=True)
-            with contextlib.suppress(ImpossibleStageError):
-                for _ in range(SIMULATIONS):
-                    search.simulate()
-                record.add_decisions(search.root, [])
-    for stage in problem.stages:
-        record.add_stage(stage)
-    return {"stages": record.stages, "decisions": record.decisions}
+        if task.choose_motion:
+            moves = [sample_moves(task, problem, rng)]
+        stages, start = _stages(task, problem, rng)
+        others = [stage for stage in problem.stages if stage not in stages]
+        if stages:
+            record.add_decision(stages, start, [])
+        for index in rng.permutation(len(others))[:_REJECTED_STAGES]:
+            record.add_decision((others[index],), Progress(task.scene.robot.home), [])
+    return {"stages": record.stages, "decisions": record.decisions, "moves": moves}
 
 
-def _stages(task: Task, seed: int) -> tuple[tuple[Stage, ...], tuple[Stage, ...]]:
-    """A short run of the task's stages, and a few that the motion search tried and left."""
+class _Wary(Untrained):
+    """Untrained, but for the chance of failing."""
+
+    def __init__(self, risk: Weights) -> None:
+        self._risk = risk
+
+    def chance_of_failing(self, grasp: Grasp) -> float:
+        if not self._risk or not any(grasp.surfaces):
+            return super().chance_of_failing(grasp)
+        return chance_of_failing(self._risk, grasp_features(grasp))
+
+
+def _stages(
+    task: Task, problem: ContactProblem, rng: np.random.Generator
+) -> tuple[tuple[Stage, ...], Progress]:
+    """A short run of the stages of the task's plan, and the fingers before it."""
+    start = Progress(task.scene.robot.home)
     if not task.choose_motion:
-        return waypoint_stages(task, Deadline()), ()
-    deadline, rng = Deadline(), np.random.default_rng(seed)
-    problem = ContactProblem(Uniform(), pace_of(task), seed, deadline)
-    chosen: list[Stage] = []
-    with contextlib.suppress(ContactMctsError):
-        solution = search_motion(task, None, problem, deadline, _MOTION_ATTEMPTS)
-        chosen = [state.grasp.stage for state in solution.history() if state.grasp]
-    others = [stage for stage in problem.stages if stage not in chosen]
-    rejected = tuple(others[index] for index in rng.permutation(len(others))[:_REJECTED_STAGES])
-    first = rng.integers(max(len(chosen) - _MOST_STAGES, 0) + 1)
-    return tuple(chosen[first : first + _MOST_STAGES]), rejected
+        return waypoint_stages(task, problem.deadline), start
+    rounds = itertools.islice(roadmap_rounds(task, start, problem), _ROADMAPS)
+    if not (found := better_and_better(problem, rounds, TreeSearch, _EFFORT)):
+        return (), start
+    links = found[-1].progress.history()
+    first = rng.integers(max(len(links) - _MOST_STAGES, 0) + 1)
+    stages = tuple(link.untimed.stage for link in links[first:][:_MOST_STAGES] if link.untimed)
+    return stages, links[first].parent or start
+
+
+class _Option(NamedTuple):
+    cost: float  # s
+    action: int
+    progress: Progress
 
 
 class _Record:
     def __init__(self, problem: ContactProblem) -> None:
         self._problem = problem
         self._numbers: dict[Stage, int] = {}
+        self._postures: dict[Stage, Floats] = {}
         self.stages: list[dict[str, Any]] = []
         self.decisions: list[dict[str, Any]] = []
 
-    def add_stage(self, stage: Stage) -> int:
+    def add_decision(
+        self, stages: tuple[Stage, ...], progress: Progress, history: list[list[int]]
+    ) -> float:
+        """Try every action of the first of `stages`. Returns the least cost of all of them."""
+        problem, stage = self._problem, stages[0]
+        actions, number = problem.actions(stage, progress), self._add_stage(stage, progress)
+        options, costs = sorted(self._options(stage, progress)), np.full(len(actions), math.inf)
+        for cost, action, after in options[: _FOLLOWED if stages[1:] else None]:
+            onward = [*history, [number, action]]
+            later = self.add_decision(stages[1:], after, onward) if stages[1:] else 0.0
+            costs[action] = cost + later
+        if (least := float(costs.min(initial=math.inf))) < math.inf:
+            policy = np.exp((least - costs) / (TEMPERATURE * problem.pace.slowness))
+            fingers = progress.joints, progress.hold
+            self.decisions.append(
+                {
+                    "stage": number,
+                    "history": history,
+                    "changes": changes_of(
+                        stage.scene.robot, self._postures[stage], actions, *fingers
+                    ),
+                    "next_goal": next_goal_of(stages[1] if stages[1:] else None),
+                    "policy": (policy / policy.sum()).astype(np.float32),
+                }
+            )
+        return least
+
+    def _options(self, stage: Stage, progress: Progress) -> list[_Option]:
+        choice, options = through(self._problem, [stage], progress), []
+        for action in range(len(self._problem.actions(stage, progress))):
+            if isinstance(chosen := choice.take(action), tuple):
+                arrival = chosen[0].take(0)
+                if isinstance(arrival, tuple) and isinstance(arrival[0], Solution):
+                    options.append(_Option(arrival[1], action, arrival[0].progress))
+        return options
+
+    def _add_stage(self, stage: Stage, progress: Progress) -> int:
         """Label each action of a stage with whether it has a grasp."""
         if stage not in self._numbers:
-            actions, solver = (
-                self._problem.actions(ContactState((stage,))),
-                self._problem.solver(stage),
-            )
-            features = stage_features(stage)
+            actions, solver = self._problem.actions(stage, progress), self._problem.solver(stage)
+            features, self._postures[stage] = stage_features(stage)
             self._numbers[stage] = len(self.stages)
             self.stages.append(
                 {name: array.astype(np.float16) for name, array in features._asdict().items()}
@@ -93,25 +156,3 @@ class _Record:
                 }
             )
         return self._numbers[stage]
-
-    def add_decisions(self, node: Node[ContactState], history: list[list[int]]) -> None:
-        """Keep the states in which the search had tried every action and made up its mind."""
-        settled = node.failed | (node.visits > 0)
-        if node.terminal or not settled.all() or node.visits.sum() < 2 * len(node.children):
-            return
-        if not (visits := np.where(node.failed, 0, node.visits)).any():
-            return
-        stage = self.add_stage(node.state.stages[0])
-        policy = visits / visits.sum()
-        self.decisions.append(
-            {
-                "stage": stage,
-                "history": history,
-                "changes": changes_of(node.state, self._problem.actions(node.state)),
-                "next_goal": next_goal_of(node.state),
-                "policy": policy.astype(np.float32),
-                "value": float(policy @ node.action_values),
-            }
-        )
-        for action, (child, _) in node.children.items():
-            self.add_decisions(child, [*history, [stage, action]])

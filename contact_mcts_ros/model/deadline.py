@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import time
+from collections.abc import Iterator
 
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 
@@ -18,6 +20,15 @@ class Deadline:
     def elapsed(self) -> float:
         """Seconds since the start."""
         return time.perf_counter() - self._start
+
+    @contextlib.contextmanager
+    def brought_forward(self, seconds: float) -> Iterator[None]:
+        """Meanwhile the limit is at most `seconds` from the start."""
+        before, self._seconds = self._seconds, min(self._seconds, seconds)
+        try:
+            yield
+        finally:
+            self._seconds = before
 
     def check(self) -> None:
         """Raise ContactMctsError with TIMEOUT once the time is up."""

@@ -157,7 +157,7 @@ class ManipulationServer(Node):
         settings = self._settings_for(
             request, "position_tolerance", "orientation_tolerance", "time_limit", "speed"
         )
-        planner = VariedPlanner(self._planner.plan)
+        planner = VariedPlanner(self._planner)
 
         def plan(task: Task, **options: Any) -> Plan:
             return self._goals.interruptibly(lambda: planner(task, **options))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from contact_mcts_ros.model.scene import GRAVITY, Scene
 from contact_mcts_ros.planning import step_kernels
 from contact_mcts_ros.planning.grasp import Grasp, Hold
 from contact_mcts_ros.planning.pace import Pace
-from contact_mcts_ros.planning.search.contact_problem import ContactState
+from contact_mcts_ros.planning.search.guide import Progress
 
 
 class _Steps(NamedTuple):
@@ -31,20 +32,21 @@ class _Steps(NamedTuple):
     environment: list[Floats]
 
 
-def assemble(scene: Scene, solution: ContactState, pace: Pace) -> Plan:
-    """The plan for a terminal state."""
+def assemble(scene: Scene, solution: Progress, pace: Pace) -> Plan:
+    """The plan for the grasps that have led to the goal."""
     runs: list[_Steps] = []
-    for state in solution.history():
-        assert state.grasp is not None
-        assert state.parent is not None
-        start = state.grasp.stage.start
-        at_rest = is_stable(scene, start) and not state.parent.must_keep_hold
-        support = _support(scene, start) if at_rest else None
-        if state.regrasp is not None and len(state.regrasp):
-            assert state.parent.hold is not None
-            assert support is not None
-            runs.append(_regrasp(state.parent.hold, state.regrasp, state.grasp, support))
-        runs += _moves(state.grasp, support, pace.rest)
+    links = solution.history()
+    for link, later in zip(links, [*links[1:], None], strict=True):
+        assert link.grasp is not None and link.parent is not None
+        grasp = link.grasp
+        at_rest = is_stable(scene, grasp.stage.start) and not link.parent.must_keep_hold
+        support = _support(scene, grasp.stage.start) if at_rest else None
+        if link.regrasp is not None and len(link.regrasp.joints):
+            assert link.parent.hold is not None and support is not None
+            runs.append(_regrasp(link.parent.hold, link.regrasp.joints, grasp, support))
+        if later is not None and later.regrasp is not None:
+            grasp = replace(grasp, joints=later.regrasp.before)
+        runs += _moves(grasp, support, pace.rest)
     motion = Motion.joined([run.motion for run in runs])
     arrays = [run[1:5] for run in runs]
     joined = arrays[0] if len(runs) == 1 else map(np.concatenate, zip(*arrays, strict=True))

@@ -137,16 +137,16 @@ def stage_fault(stage: Stage, deadline: Deadline) -> ContactMctsError:
 
 
 def check_can_handle(
-    scene: Scene, poses: list[Pose], problem: ContactProblem, deadline: Deadline, *, arriving: bool
+    scene: Scene, poses: list[Pose], problem: ContactProblem, *, arriving: bool
 ) -> None:
     """Raise unless the fingers can hold or nudge the object at one of `poses`.
 
     This finds the reason for a hopeless start or goal long before a search would run out.
     """
     trials = [stage for pose in poses for stage in _least_moves(scene, pose, arriving)]
-    if any(map(problem.has_grasp, trials)):
+    if any(map(problem.first_grasp, trials)):
         return
-    fault = stage_fault(trials[0], deadline)
+    fault = stage_fault(trials[0], problem.deadline)
     touches = corner_heights(scene, poses[0]).min() < TOUCH
     if fault.status is Status.NO_PLAN and touches and not is_stable(scene, poses[0]):
         raise ContactMctsError(

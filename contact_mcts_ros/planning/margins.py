@@ -18,6 +18,7 @@ class Margins:
     must_oppose: bool  # whether two fingers must face each other, so that they can squeeze
     fewest_fingers: int
     fewest_in_air: int  # Two fingers cannot stop the object spinning about the line between them.
+    chance_of_failing: float  # a guess, for a move that needs these margins on a robot with flaws
 
 
 # The planner goes down this list only where it must.
@@ -32,6 +33,7 @@ MARGINS = (
         must_oppose=True,
         fewest_fingers=2,
         fewest_in_air=3,
+        chance_of_failing=0.03,
     ),
     Margins(
         friction=0.85,
@@ -43,6 +45,7 @@ MARGINS = (
         must_oppose=False,
         fewest_fingers=2,
         fewest_in_air=3,
+        chance_of_failing=0.15,
     ),
     Margins(
         friction=0.99,
@@ -54,5 +57,6 @@ MARGINS = (
         must_oppose=False,
         fewest_fingers=1,
         fewest_in_air=1,
+        chance_of_failing=0.5,
     ),
 )

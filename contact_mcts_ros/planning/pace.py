@@ -4,23 +4,26 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.motion import DT, REST_STEPS, screw_timing
-from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.scene import Robot
+from contact_mcts_ros.model.speed import top_joint_speeds
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.fingers import paths
+from contact_mcts_ros.planning.fingers.head_start import head_start
 from contact_mcts_ros.planning.grasp import Grasp, GraspSolver
 from contact_mcts_ros.planning.timing.limits import finger_limits, object_limits
 from contact_mcts_ros.planning.timing.ramps import Ramps, quickest
 
 _MEAN_SPEED, _MEAN_TURN_RATE = 0.12, 1.0  # m/s and rad/s of a chosen move, at one step a contact
 _FEWEST_STEPS = 5
+_SAME_JOINTS = 1e-4  # rad
+_LEAVING_AND_LANDING, _DETOUR = 0.25, 2.2  # s, and how much longer the rest takes than at top speed
 _SPACING, _TURN_SPACING = 0.02, 0.17  # m and rad between the samples of a move that has no timing
 # The limits take the forces at rest for those in motion, so a timing may prove too quick. These
 # are the stretches to try, and whether the fingers' own dynamics count. A grasp that needs all of
@@ -28,11 +31,22 @@ _SPACING, _TURN_SPACING = 0.02, 0.17  # m and rad between the samples of a move 
 _STRETCHES = ((1, True), (1.15, True), (1.4, True), (2, True), (2, False), (5, False))
 
 
+class Regrasp(NamedTuple):
+    """The fingers between two grasps."""
+
+    before: Floats  # (N, J): during the first grasp, in which free ones may set off already
+    joints: Floats  # (T, J): in the steps between the two
+
+
 class Pace(Protocol):
     """How moves and regrasps become steps."""
 
     period: float  # s between steps
     rest: int  # steps at rest with which a move begins
+    slowness: float  # about how many times as long as at top speed its plans take
+
+    def travel_time(self, robot: Robot, start: Floats, goal: Floats) -> float:
+        """A guess at the seconds that the fingers take from one posture (J,) to a grasp's."""
 
     def first_timing(self, distance: float, turn: float) -> Floats:
         """(3, N): the timing on which to look for the grasp of a move of so many m and rad."""
@@ -43,10 +57,8 @@ class Pace(Protocol):
     def timed(self, grasp: Grasp, deadline: Deadline) -> Grasp | None:
         """The grasp at the plan's steps, if it holds at them."""
 
-    def regrasp(
-        self, scene: Scene, pose: Pose, start: Floats, goal: Floats, seed: int, tries: int
-    ) -> Floats:
-        """(T, J): the steps between two grasps. The arguments are those of `paths.find_path`."""
+    def regrasp(self, before: Grasp, after: Grasp, seed: int, tries: int) -> Regrasp:
+        """Between two timed grasps. `seed`, `tries` and the error are those of `find_path`."""
 
 
 def pace_of(task: Task) -> Pace:
@@ -60,6 +72,10 @@ class PaperPace:
 
     def __init__(self, block: int) -> None:
         self.period, self.rest, self._block = DT, REST_STEPS * block, block
+        self.slowness = 1.5 + block
+
+    def travel_time(self, robot: Robot, start: Floats, goal: Floats) -> float:
+        return self.slowness * _travel_time(robot, start, goal)
 
     def first_timing(self, distance: float, turn: float) -> Floats:
         seconds = math.hypot(distance / _MEAN_SPEED, turn / _MEAN_TURN_RATE)
@@ -71,23 +87,25 @@ class PaperPace:
     def timed(self, grasp: Grasp, deadline: Deadline) -> Grasp | None:
         return grasp
 
-    def regrasp(
-        self, scene: Scene, pose: Pose, start: Floats, goal: Floats, seed: int, tries: int
-    ) -> Floats:
-        path = paths.find_path(scene, pose, start, goal, seed, tries)
+    def regrasp(self, before: Grasp, after: Grasp, seed: int, tries: int) -> Regrasp:
+        scene, start = after.stage.scene, before.joints[-1]
+        path = paths.find_path(scene, after.stage.start, start, _landing(start, after), seed, tries)
         if len(path) == 1:
-            return path[:0]
+            return Regrasp(before.joints, path[:0])
         steps = paths.timed(path, DT, paths.top_speed(scene.robot), self._block)
-        return np.concatenate([np.tile(start, (self._block - 1, 1)), steps])
+        return Regrasp(before.joints, np.concatenate([np.tile(start, (self._block - 1, 1)), steps]))
 
 
 class TopPace:
     """A grasp is sought for a move at rest, and then timed by what its motors have left."""
 
-    period, rest = 0.05, 1
+    period, rest, slowness = 0.05, 1, 1.0
 
     def __init__(self) -> None:
         self._ramps: dict[Grasp, Ramps] = {}
+
+    def travel_time(self, robot: Robot, start: Floats, goal: Floats) -> float:
+        return _travel_time(robot, start, goal)
 
     def first_timing(self, distance: float, turn: float) -> Floats:
         steps = max(math.ceil(math.hypot(distance / _SPACING, turn / _TURN_SPACING)), 4)
@@ -111,10 +129,11 @@ class TopPace:
                 return found
         return None
 
-    def regrasp(
-        self, scene: Scene, pose: Pose, start: Floats, goal: Floats, seed: int, tries: int
-    ) -> Floats:
-        return paths.quick_path(scene, pose, start, goal, self.period, 1.0, seed, tries)[1:-1]
+    def regrasp(self, before: Grasp, after: Grasp, seed: int, tries: int) -> Regrasp:
+        stage, joints = after.stage, head_start(before, after, self.period)
+        ends = joints[-1], _landing(joints[-1], after)
+        path = paths.quick_path(stage.scene, stage.start, *ends, self.period, 1.0, seed, tries)
+        return Regrasp(joints, path[1:-1])
 
     def _quickest(self, grasp: Grasp) -> Ramps:
         if grasp not in self._ramps:
@@ -129,3 +148,19 @@ class TopPace:
             )
             self._ramps[grasp] = quickest(np.concatenate(limits, axis=1))
         return self._ramps[grasp]
+
+
+def _travel_time(robot: Robot, start: Floats, goal: Floats) -> float:
+    ways = abs(goal - start)
+    if ways.max() < _SAME_JOINTS:
+        return 0.0
+    return _LEAVING_AND_LANDING + _DETOUR * float((ways / top_joint_speeds(robot)).max())
+
+
+def _landing(start: Floats, grasp: Grasp) -> Floats:
+    """(J,): the grasp's first joints, but exactly `start` for fingers that are there already."""
+    goal: Floats = grasp.joints[0].copy()
+    for part in grasp.stage.scene.robot.slices:
+        if abs(goal[part] - start[part]).max() < _SAME_JOINTS:
+            goal[part] = start[part]
+    return goal

@@ -6,9 +6,10 @@ import contextlib
 import functools
 import itertools
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from contact_mcts_ros.collision.workspace import workspace_of
 from contact_mcts_ros.compiled.kernels import load_kernels
@@ -21,7 +22,12 @@ from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.model.validation import check_seed, check_task, check_time_limit
+from contact_mcts_ros.model.validation import (
+    check_improve_time,
+    check_seed,
+    check_task,
+    check_time_limit,
+)
 from contact_mcts_ros.planning.assembly import assemble
 from contact_mcts_ros.planning.diagnosis import (
     check_pose,
@@ -32,19 +38,22 @@ from contact_mcts_ros.planning.diagnosis import (
 )
 from contact_mcts_ros.planning.fingers.parking import parking_spots
 from contact_mcts_ros.planning.grasp import Hold
-from contact_mcts_ros.planning.motion.motion_search import search_motion
+from contact_mcts_ros.planning.motion.motion_search import roadmap_rounds
 from contact_mcts_ros.planning.networks.inference import Networks
 from contact_mcts_ros.planning.networks.weights import default_weights, load_weights
 from contact_mcts_ros.planning.pace import pace_of
-from contact_mcts_ros.planning.search.contact_problem import (
-    ContactProblem,
-    ContactState,
-    Guide,
-    ImpossibleStageError,
-    Uniform,
+from contact_mcts_ros.planning.search.anytime import (
+    Effort,
+    Found,
+    NewSearch,
+    Round,
+    better_and_better,
 )
+from contact_mcts_ros.planning.search.contact_problem import ContactProblem, Departure
+from contact_mcts_ros.planning.search.guide import Guide, Progress, Untrained
 from contact_mcts_ros.planning.search.learned_guide import LearnedGuide
 from contact_mcts_ros.planning.search.tree_search import TreeSearch
+from contact_mcts_ros.planning.search.waypoints import ImpossibleStageError, through
 from contact_mcts_ros.planning.segment import Segment
 from contact_mcts_ros.planning.stage import Stage, stages_of
 
@@ -52,22 +61,35 @@ _LOGGER = logging.getLogger(__name__)
 _TRIAL_SLIDE, _TRIAL_TIME = (0.01, 0.0, 0.0), 0.05  # m and s
 
 
+class Advice(NamedTuple):
+    """From a caller who will execute the plan at once."""
+
+    avoid: Sequence[Departure] = ()  # first moves that have been tried in vain
+    steps: float = 0.0  # of search that pay, for each second that the first plan costs
+
+
 class Planner:
     """Plans contacts. It keeps nothing from one task for the next, so threads can share it."""
 
-    def __init__(self, new_guide: Callable[[], Guide]) -> None:
-        self._new_guide = new_guide
+    def __init__(self, new_guide: Callable[[], Guide], new_search: NewSearch = TreeSearch) -> None:
+        self._new_guide, self._new_search = new_guide, new_search
 
     @classmethod
-    def trained(cls, weights: Path | None = None) -> Planner:
+    def trained(
+        cls,
+        weights: Path | None = None,
+        *,
+        without: Collection[str] = (),
+        new_search: NewSearch = TreeSearch,
+    ) -> Planner:
         """The planner with the networks in `weights`, or with those that ship with the package."""
         networks = Networks(load_weights(weights or default_weights()))
-        return cls(lambda: LearnedGuide(networks))
+        return cls(lambda: LearnedGuide(networks, without), new_search)
 
     @classmethod
     def untrained(cls) -> Planner:
-        """The same planner with zero value and a uniform policy."""
-        return cls(Uniform)
+        """The same planner with a uniform policy, and rules of thumb for its costs."""
+        return cls(Untrained)
 
     def warm_up(self, scene: Scene) -> None:
         """Load the compiled kernels and the robot's meshes, so that no request waits for them."""
@@ -89,28 +111,28 @@ class Planner:
         time_limit: float = 60.0,
         improve_time: float = 0.0,
         holding: Plan | None = None,
+        advice: Advice | None = None,
     ) -> Plan:
         """A sound plan, or a failed one whose status and message say what is wrong.
 
         Args:
             task: its poses are in the world, in m.
-            seed: the same task and seed give the same plan.
-            time_limit: s of wall time, after which the status is TIMEOUT.
+            seed: with no `improve_time`, the same task and seed give the same plan.
+            time_limit: s of wall time for all of it. With no plan by then, the status is TIMEOUT.
             improve_time: s of wall time to spend on quicker plans after the first.
             holding: a plan whose last contacts the fingers hold now. The first move keeps them.
+            advice: what to avoid, and how much search pays.
         """
-        deadline, problem = Deadline(time_limit), None
+        deadline, problem, advice = Deadline(time_limit), None, advice or Advice()
         try:
             check_task(task)
             check_seed(seed)
             check_time_limit(time_limit)
-            problem = ContactProblem(self._new_guide(), pace_of(task), seed, deadline)
-            solve = search_motion if task.choose_motion else _follow_waypoints
-            scene = _first_equal(task.scene)
-            known = task if scene is task.scene else replace(task, scene=scene)
-            solution = solve(known, _final_hold(holding), problem, deadline)
-            deadline.check()
-            plan = assemble(task.scene, solution, problem.pace)
+            check_improve_time(improve_time)
+            problem = ContactProblem(self._new_guide(), pace_of(task), seed, deadline, advice.avoid)
+            effort = Effort(improve_time, advice.steps)
+            found = search(task, _final_hold(holding), problem, effort, self._new_search)
+            plan = assemble(task.scene, found[-1].progress, problem.pace)
         except ContactMctsError as error:
             plan = Plan.failed(task.scene, error.status, with_finger_hint(error, task))
         except Exception as error:  # One task must never take a server or a batch down with it.
@@ -119,6 +141,46 @@ class Planner:
             plan = Plan.failed(task.scene, Status.INTERNAL_ERROR, message)
         candidates = problem.candidates if problem else 0
         return replace(plan, planning_time=deadline.elapsed, candidates=candidates)
+
+
+def search(
+    task: Task,
+    hold: Hold | None,
+    problem: ContactProblem,
+    effort: Effort,
+    new_search: NewSearch = TreeSearch,
+) -> list[Found]:
+    """The first solution of a well-formed task, and each better one.
+
+    Raises:
+        ContactMctsError: with the reason why there is none.
+    """
+    if (scene := _first_equal(task.scene)) is not task.scene:
+        task = replace(task, scene=scene)
+    start = Progress(hold.joints if hold else scene.robot.home, hold)
+    rounds: Iterable[Round]
+    if task.choose_motion:
+        rounds = roadmap_rounds(task, start, problem)
+    else:
+        rounds = [Round(through(problem, waypoint_stages(task, problem.deadline), start))]
+    try:
+        if found := better_and_better(problem, rounds, new_search, effort):
+            return found
+    except ImpossibleStageError as error:
+        raise stage_fault(error.stage, problem.deadline) from None
+    if task.choose_motion:
+        raise ContactMctsError(
+            Status.NO_PLAN,
+            "No sequence of slides, turns, tips and lifts was found that reaches the goal. It may "
+            "be too high or far for any grasp that picks the object up, or the object too flat, "
+            "slippery or heavy to turn over. Try a goal lower and nearer to the middle, or "
+            "ignore_orientation.",
+        )
+    raise ContactMctsError(
+        Status.NO_PATH,
+        "Every move has a grasp, but the fingers find no way onto, between or off them. "
+        "Keep the object farther from the wall and the edge of the workspace.",
+    )
 
 
 @functools.lru_cache(maxsize=8)
@@ -145,19 +207,3 @@ def waypoint_stages(task: Task, deadline: Deadline) -> tuple[Stage, ...]:
         if fault := segment_fault(segments[-1]):
             raise with_order_hint(fault, segments[-1])
     return stages_of(segments)
-
-
-def _follow_waypoints(
-    task: Task, hold: Hold | None, problem: ContactProblem, deadline: Deadline
-) -> ContactState:
-    try:
-        solution = TreeSearch(problem, ContactState(waypoint_stages(task, deadline), hold)).solve()
-    except ImpossibleStageError as error:
-        raise stage_fault(error.stage, deadline) from None
-    if solution is None:
-        raise ContactMctsError(
-            Status.NO_PATH,
-            "Every move has a grasp, but the fingers find no way onto, between or off them. "
-            "Keep the object farther from the wall and the edge of the workspace.",
-        )
-    return solution

@@ -118,6 +118,6 @@ def stages_of(segments: Sequence[Segment]) -> tuple[Stage, ...]:
     return tuple(Stage(tuple(group)) for group in groups)
 
 
-def staying(scene: Scene, pose: Pose, timing: Floats) -> Stage:
+def staying(scene: Scene, pose: Pose, timing: Floats, effort: int = 0) -> Stage:
     """The stage in which the object stays at `pose`, for the samples of a timing (3, N)."""
-    return Stage((Segment(scene, pose, pose, timing),))
+    return Stage((Segment(scene, pose, pose, timing),), effort)

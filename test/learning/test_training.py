@@ -8,17 +8,20 @@ import numpy as np
 import pytest
 
 from contact_mcts_ros.files.object_file import built_in_objects, load_object
+from contact_mcts_ros.learning.cost_fitting import fit_risk
 from contact_mcts_ros.learning.curriculum import default_tasks
 from contact_mcts_ros.learning.fitting import Fitting
 from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.learning.self_play import play
 from contact_mcts_ros.model.errors import InvalidInputError
+from contact_mcts_ros.planning.networks.grasp_features import GRASP_SIZE
+from contact_mcts_ros.planning.networks.inference import chance_of_failing
 from contact_mcts_ros.planning.planner import Planner
 
 
 @pytest.fixture(scope="module")
 def games():
-    return [play((task, 0)) for task in random_tasks("SC+P", 9, 0)]
+    return [play((task, 0, {})) for task in random_tasks("SC+P", 9, 0)]
 
 
 def test_fitting_learns_and_an_interrupted_run_ends_with_the_same_weights(games, tmp_path):
@@ -40,6 +43,16 @@ def test_a_damaged_checkpoint_is_reported_and_left_alone(games, tmp_path):
     assert path.read_bytes() == b"nonsense"
 
 
+def test_the_risk_model_finds_the_one_feature_that_makes_moves_fail():
+    rng = np.random.default_rng(0)
+    features = rng.uniform(size=(3000, GRASP_SIZE))
+    chances = 1 / (1 + np.exp(4 - 4 * features[:, 2]))
+    risk = fit_risk(features, rng.uniform(size=3000) < chances)
+    found = [chance_of_failing(risk, grasp) for grasp in features]
+    assert abs(found - chances).mean() < 0.03
+    assert risk["risk.out.weight"].min() >= 0
+
+
 def test_the_default_tasks_are_short_and_leave_out_the_benchmark_objects():
     tasks = default_tasks(0.1, 0)
     assert sum(key.startswith("SC+") for key in tasks) == 30
@@ -53,11 +66,13 @@ def test_the_default_tasks_are_short_and_leave_out_the_benchmark_objects():
 def test_the_command_trains_for_one_scene_and_its_weights_plan(tmp_path):
     command = [sys.executable, "-m", "contact_mcts_ros.cli.main", "train", "--out", str(tmp_path)]
     command += ["--robot", "trifinger_edu", "--scale", "0.015", "--epochs", "2", "--workers", "1"]
+    command += ["--trials", "2"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=400, check=False)
     assert done.returncode == 0, done.stderr
     assert "Self-play" in done.stderr
     report = json.loads((tmp_path / "report.json").read_text())
     assert report["tasks"]["drawn"] == 6
+    assert report["held out"]["risk: moves executed"] == 2
     assert set(report["ablation"]) == {"both networks", "no classifier", "no networks"}
     planner = Planner.trained(tmp_path / "weights.safetensors")
     assert planner.plan(random_tasks("S", 1, 0)[0]).succeeded

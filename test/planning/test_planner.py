@@ -27,7 +27,7 @@ from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.networks.inference import Networks
 from contact_mcts_ros.planning.networks.weights import default_weights, load_weights
-from contact_mcts_ros.planning.planner import Planner
+from contact_mcts_ros.planning.planner import Advice, Planner
 from contact_mcts_ros.planning.search.learned_guide import LearnedGuide
 from oracles import check_plan, make_tasks
 
@@ -214,10 +214,9 @@ def test_a_lying_cylinder_is_carried_because_it_would_roll():
 
 
 class BackwardsGuide(LearnedGuide):
-    def estimate(self, state, actions):
-        priors, value = super().estimate(state, actions)
-        inverted = 1 / np.maximum(priors.astype(float), 1e-30)
-        return inverted / inverted.sum(), value
+    def regrets(self, *arguments):
+        regrets = super().regrets(*arguments)
+        return regrets.max() - regrets
 
 
 def test_a_guide_that_has_it_all_backwards_does_not_take_a_puck_for_too_flat_to_lift():
@@ -225,3 +224,23 @@ def test_a_guide_that_has_it_all_backwards_does_not_take_a_puck_for_too_flat_to_
     task = random_table_tasks(replace(PRO, object=load_object("puck", PRO.robot)), 30, seed=0)[-1]
     plan = sound_plan(task, Planner(lambda: BackwardsGuide(networks)), time_limit=300)
     assert plan.candidates > 10 * PLANNER.plan(task).candidates
+
+
+def test_more_search_gives_shorter_plans_that_are_as_sound():
+    tasks = random_tasks("level4", 8, 3)
+    first = [PLANNER.plan(task).duration for task in tasks]
+    better = [sound_plan(task, advice=Advice(steps=60)).duration for task in tasks]
+    assert sum(better) < 0.92 * sum(first)
+
+
+@pytest.mark.parametrize("suite", ["3xSC", "level1", "level4"])
+def test_improving_never_outlasts_the_time_limit_nor_loses_the_plan(suite):
+    plan = sound_plan(random_tasks(suite, 1, 4)[0], improve_time=3600, time_limit=1.5)
+    assert plan.planning_time < 60
+
+
+def test_improving_keeps_the_papers_timing_between_waypoints():
+    task = random_tasks("3xSC", 1, 4)[0]
+    plan = sound_plan(task, advice=Advice(steps=20))
+    assert plan.dt == 0.1
+    assert plan.twists.any(axis=1).sum() == 3 * (7 * task.steps_per_contact - 1)

@@ -176,6 +176,7 @@ EXPERIMENTS = (
     ),
     Experiment("push_lift", tuple(episodes.EPISODES), 50, episodes.episode_trial, _episode_table),
     Experiment("rough", _LEVELS, 50, trials.rough_trial, _rough_table),
+    Experiment("improved", tuple(trials.IMPROVE_TIMES), 50, trials.improved_trial, _rough_table),
     Experiment(
         "disturbed",
         _with_open_loop("level1", "level2", "level3"),

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from contact_mcts_ros.backends.simulation import LockstepLink
 from contact_mcts_ros.checking import soundness
 from contact_mcts_ros.control.execution.executor import Executor
+from contact_mcts_ros.control.execution.link import PlanSource
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, is_within
 from contact_mcts_ros.control.execution.varied_planner import VariedPlanner
 from contact_mcts_ros.evaluation.experiment import Result
@@ -47,13 +48,14 @@ def move(
     *,
     limit: float | None = None,
     feedback: bool = True,
+    planner: PlanSource | None = None,
 ) -> Result:
     """Run move_object at speed 1, and judge it.
 
     The report must come within `limit` seconds: by default 30, or 60 if the orientation counts.
     """
     limit = limit or (30.0 if task.ignore_orientation else 60.0)
-    planner = VariedPlanner(warm_planner(task.scene).plan)
+    planner = planner or VariedPlanner(warm_planner(task.scene))
     settings = ExecutionSettings(
         feedback=feedback, angle_tolerance=COARSE[1] * 0.8, time_budget=limit, speed=1.0
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 
 import numpy as np
@@ -13,6 +14,7 @@ from contact_mcts_ros.backends.mujoco.flaws import Flaws
 from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
 from contact_mcts_ros.backends.simulation import LockstepLink, simulate
 from contact_mcts_ros.backends.trifinger.simulator import TriFingerSimulator
+from contact_mcts_ros.control.execution.link import PlanSource
 from contact_mcts_ros.control.execution.settings import is_within
 from contact_mcts_ros.evaluation.execution.cube_tasks import move_cube_task
 from contact_mcts_ros.evaluation.execution.falls import FallWatch
@@ -37,7 +39,8 @@ FINE = (0.01, math.radians(10))
 CAMERA_DELAY = 0.09  # s
 NOISE = (0.002, math.radians(2))  # standard deviations on each axis
 ROUGH_LIMIT = 30.0  # s on the rough rig, at every level
-FAULT_WINDOW = 7.0  # s in which a tracker's fault begins: about as long as a lift takes
+IMPROVE_TIMES = {"first plans": 0.0, "improved for 0.1 s": 0.1}
+FAULT_WINDOW = 2.0  # s in which a tracker's fault begins: about as long as a lift takes
 
 
 def primitive_trial(case: str, index: int, seed: int) -> Result:
@@ -67,13 +70,22 @@ def move_cube_trial(case: str, index: int, seed: int) -> Result:
         return move(task, LockstepLink(backend, task.scene.robot), backend.object_pose)
 
 
-def rough_trial(case: str, index: int, seed: int) -> Result:
+def rough_trial(case: str, index: int, seed: int, planner: PlanSource | None = None) -> Result:
     """The same on the rough rig, with another robot each time: `Flaws.drawn(result["robot"])`."""
     task = move_cube_task(_level(case), index, seed)
     robot = int(np.random.default_rng([seed, index, _level(case), 2]).integers(2**31))
     with RoughRig(task.waypoints[0], Flaws.drawn(robot), robot) as backend:
         link = LockstepLink(backend, task.scene.robot)
-        return {**move(task, link, backend.object_pose, limit=ROUGH_LIMIT), "robot": robot}
+        result = move(task, link, backend.object_pose, limit=ROUGH_LIMIT, planner=planner)
+    return {**result, "robot": robot}
+
+
+def improved_trial(case: str, index: int, seed: int) -> Result:
+    """Level 4 on the rough rig, with this case's `improve_time` for every plan."""
+    planner = warm_planner(move_cube_task(4, index, seed).scene)
+    return rough_trial(
+        "level4", index, seed, functools.partial(planner.plan, improve_time=IMPROVE_TIMES[case])
+    )
 
 
 def disturbed_trial(case: str, index: int, seed: int) -> Result:

@@ -33,7 +33,22 @@ _ESCAPES = tuple(np.array(
         (0.04, 0.01, 0), (0.01, 0, 0.03), (0, 0.02, 0.06),
     ]
 ))  # fmt: skip
-_LEAVING_TESTS = 6
+# Ways round it, from the middle of the straight way: in its radii, away from its centre and up.
+_DETOURS = np.array(
+    [
+        (0, 0),
+        (0.3, 0),
+        (0.2, 0.3),
+        (0.55, 0),
+        (0.45, 0.4),
+        (0.8, 0.1),
+        (0.2, 0.9),
+        (0.7, 0.7),
+        (0, 1.3),
+    ]
+)
+_UP = np.array([0.0, 0.0, 1.0])
+_LEAVING_TESTS, _VIA_TESTS = 6, 8
 _OVERLAPS = (1.0, 0.5)  # of two legs' ramps, the quickest first
 
 
@@ -78,7 +93,7 @@ class FreeSpace:
         fine = subdivided(np.column_stack([joints, done]), math.ceil(reach / RESOLUTION))
         legs, done = samples.progress.shape[1], fine[:, -1]
         away = (leaving <= done) & (done <= legs - arriving)
-        pairs = _pairs_to_keep_clear(tuple(self._moving), len(self._chains))
+        pairs = pairs_to_keep_clear(tuple(self._moving), len(self._chains))
         return not self._collides(pairs, fine[away, :-1]) and self._are_clear_but_for_tips(
             fine[~away, :-1], joints[0]
         )
@@ -111,7 +126,7 @@ class FreeSpace:
     def _standoff(self, finger: int, joints: Floats) -> Floats | None:
         chain, first = self._chains[finger], self._parts[finger].start
         body = self._scene.object.shape.planes, self._pose.position, self._pose.rotation
-        pairs = _pairs_to_keep_clear((finger,), len(self._chains))
+        pairs = pairs_to_keep_clear((finger,), len(self._chains))
         for escape in _ESCAPES:
             way = escape_way(chain.rows, chain.home_tip, joints, first, escape, *body)
             clear: Floats = way[-1]
@@ -135,6 +150,8 @@ class FreeSpace:
 
     def _simple_routes(self, start: Floats, goal: Floats) -> Iterator[list[Floats]]:
         yield [start, goal]
+        if (vias := self._own_vias(start, goal)) is not None:
+            yield [start, vias, goal]
         parked = start.copy()
         for finger in self._moving:
             parked[self._parts[finger]] = parking_spots(self._workspace, finger)[0]
@@ -142,6 +159,23 @@ class FreeSpace:
         yield [start, self._raised(start), self._raised(goal), goal]
         yield [start, parked, goal]
         yield [start, self._raised(start), parked, self._raised(goal), goal]
+
+    def _own_vias(self, start: Floats, goal: Floats) -> Floats | None:
+        """(J,): for each finger, the nearest point by which it alone gets round the object."""
+        body, vias = self._scene.object, (start + goal) / 2
+        for finger in self._moving:
+            chain, part = self._chains[finger], self._parts[finger]
+            tip = chain.state(vias[None, part]).points[0, -1]
+            outwards = tip - self._pose.apply(body.center_of_mass)
+            directions = outwards / (np.linalg.norm(outwards) + 1e-9), _UP
+            tried = chain.reach(tip + body.radius * _DETOURS @ directions, vias[part])[0]
+            pairs = CollisionPairs(free=(finger,), wall=(finger,), base=(finger,))
+            for vias[part] in tried:
+                if not self._collides(pairs, subdivided(np.array([start, vias, goal]), _VIA_TESTS)):
+                    break
+            else:
+                return None
+        return vias
 
     def _raised(self, joints: Floats) -> Floats:
         """`joints` with the moving tips lifted to above the object."""
@@ -155,7 +189,7 @@ class FreeSpace:
         return raised
 
     def _can_move(self, start: Floats, goal: Floats) -> bool:
-        pairs = _pairs_to_keep_clear(tuple(self._moving), len(self._chains))
+        pairs = pairs_to_keep_clear(tuple(self._moving), len(self._chains))
         coarse = straight_way(start, goal, 4)
         if self._collides(pairs, coarse):
             return False
@@ -172,7 +206,7 @@ class FreeSpace:
 
 
 @functools.lru_cache(maxsize=256)
-def _pairs_to_keep_clear(fingers: tuple[int, ...], count: int) -> CollisionPairs:
+def pairs_to_keep_clear(fingers: tuple[int, ...], count: int) -> CollisionPairs:
     """That some of `count` fingers touch nothing at all."""
     return CollisionPairs(
         free=fingers, wall=fingers, base=fingers, between=pairs_among(fingers, range(count))
@@ -245,11 +279,6 @@ def parked(scene: Scene, pose: Pose) -> Floats:
     if not park(workspace_of(scene), joints, range(len(scene.robot.fingers)), pose):
         raise _no_path()
     return np.asarray(joints[0])
-
-
-def retreat(scene: Scene, pose: Pose, start: Floats) -> Floats:
-    """Joint waypoints (N, J) on which every finger lets go of the object and parks."""
-    return find_path(scene, pose, start, parked(scene, pose))
 
 
 def top_speed(robot: Robot) -> float:

@@ -62,6 +62,6 @@ class DraggingTrials:
         """
         most = math.inf if thorough else _QUICK_CANDIDATES
         for stage, limit in self._trials:
-            if problem.has_grasp(stage, most_candidates=most):
+            if problem.first_grasp(stage, most_candidates=most):
                 return limit
         return None

@@ -1,4 +1,4 @@
-"""Poses at which the object could rest on its way to a goal, and guesses at the moves between."""
+"""Poses at which the object could rest on its way to a goal."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
-from scipy.sparse import csr_array
 
 from contact_mcts_ros.geometry.resting import TOUCH, is_stable, resting_planes, turn_down
 from contact_mcts_ros.geometry.settling import MEASUREMENT_ERROR, check_goal_height
@@ -17,7 +16,7 @@ from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, angle_between, cross
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.planning.motion.move_costs import IN_THE_AIR, LONGEST_TURN, move_costs
+from contact_mcts_ros.planning.networks.move_features import IN_THE_AIR, LONGEST_TURN, Stops
 
 _HEADINGS = 12
 _SHUNTS = 6
@@ -35,7 +34,8 @@ class Roadmap:
     """Node 0 is the start and `goals` are the nodes that would do as the goal.
 
     Round 0 has the obvious stops: the middle of the workspace at every heading, the poses under
-    the goal, and both ends of each flip from one face to another. Later rounds move them at random.
+    the goal, and with `flips` both ends of each tip from one face to another. Later rounds move
+    them at random.
     """
 
     def __init__(
@@ -46,8 +46,10 @@ class Roadmap:
         ignore_orientation: bool,
         round_: int,
         seed: int,
+        *,
+        flips: bool,
     ) -> None:
-        self._scene = scene
+        self.scene = scene
         rng = np.random.default_rng([seed, round_])
         chains = hand_of(scene.robot).chains
         self._middle = hand_of(scene.robot).middle
@@ -65,7 +67,7 @@ class Roadmap:
             self._add_any_orientation(start, goal.position, all_faces=round_ > 1)
         else:
             self._poses[self._add_pose(goal)] = goal
-        self.goals = list(range(1, len(self._stops)))
+        self.goals = range(1, len(self._stops))
         nearest = self._stops[self.goals[0]]
         tilt = angle_between(start.rotation[2], nearest.rotation[2])
         flips_help = round_ > 0 or tilt > (0.5 if nearest.face == IN_THE_AIR else 1e-3)
@@ -74,9 +76,8 @@ class Roadmap:
             self._add_resting(face, _yaw(heading) @ turn_down(self._faces[face, :3]), self._hub)
         for stop in (self._stops[0], nearest):
             self._add_beneath(stop, faces)
-        self._flips = [
-            pair for a, b in itertools.combinations(faces, 2) for pair in self._add_flips(a, b)
-        ]
+        pairs = itertools.combinations(faces, 2) if flips else ()
+        self._flips = [ends for a, b in pairs for ends in self._add_flips(a, b)]
 
     def allow_only_arcs(self, radius: float) -> None:
         """For an object that must be dragged: no tighter turns, but stops to shunt it between."""
@@ -93,28 +94,26 @@ class Roadmap:
             self._poses[node] = Pose.from_matrix(*self._stops[node][:2])
         return self._poses[node]
 
-    def costs(self) -> csr_array:
-        """(n, n): a guess at the time and risk of each move that there is."""
+    def stops(self) -> Stops:
         positions, rotations, faces = map(np.array, zip(*self._stops, strict=True))
-        places, flips = (positions - [*self._middle, 0]) / self._span, np.full(len(faces), -1)
+        flips = np.full(len(faces), -1)
         for a, b in self._flips:
             flips[a], flips[b] = b, a
-        radius = self._least_radius / self._span
-        entries = move_costs(places, rotations, faces, flips, len(self.goals), radius)
-        return csr_array(entries, shape=(len(faces), len(faces)))
+        goals = len(self.goals)
+        return Stops(self.scene, positions, rotations, faces, flips, goals, self._least_radius)
 
     def _nearest_face(self, rotation: Floats) -> int:
         return int(np.argmin(self._faces[:, :3] @ rotation[2]))
 
     def _add_pose(self, pose: Pose) -> int:
-        face = self._nearest_face(pose.rotation) if is_stable(self._scene, pose) else IN_THE_AIR
+        face = self._nearest_face(pose.rotation) if is_stable(self.scene, pose) else IN_THE_AIR
         self._stops.append(_Stop(pose.position, pose.rotation, face))
         return len(self._stops) - 1
 
     def _add_resting(self, face: int, rotation: Floats, centre: Floats) -> int:
         """Add a pose with its centre of mass above `centre` (2,)."""
-        x, y = centre - rotation[:2] @ self._scene.object.center_of_mass
-        height = self._scene.table.height + self._faces[face, 3]
+        x, y = centre - rotation[:2] @ self.scene.object.center_of_mass
+        height = self.scene.table.height + self._faces[face, 3]
         self._stops.append(_Stop(np.array([x, y, height]), rotation, face))
         return len(self._stops) - 1
 
@@ -123,17 +122,14 @@ class Roadmap:
 
     def _add_any_orientation(self, start: Pose, position: Floats, all_faces: bool) -> None:
         """Goals at `position`, on the face that is down now if that fits."""
-        check_goal_height(self._scene, position, self._faces)
-        gaps = position[2] - self._scene.table.height - self._faces[:, 3]
+        check_goal_height(self.scene, position, self._faces)
+        gaps = position[2] - self.scene.table.height - self._faces[:, 3]
         order = np.argsort(self._faces[:, :3] @ start.rotation[2], kind="stable").tolist()
         lowest = gaps.argmax()  # It has passed the check, however `gaps` were rounded.
         fitting = [face for face in order if gaps[face] > -MEASUREMENT_ERROR or face == lowest]
         if fitting[0] == order[0] and not all_faces:
             fitting = fitting[:1]
-        if (
-            not is_stable(self._scene, start)
-            and gaps[order[0]] > self._scene.object.shape.radius / 2
-        ):
+        if not is_stable(self.scene, start) and gaps[order[0]] > self.scene.object.shape.radius / 2:
             self._add_pose(Pose(position, start.orientation))
         for face, turn in itertools.product(fitting, np.arange(_HEADINGS) * 2 * np.pi / _HEADINGS):
             rests = gaps[face] < 1.9e-3
@@ -143,7 +139,7 @@ class Roadmap:
 
     def _add_beneath(self, stop: _Stop, faces: range | list[int]) -> None:
         """Resting poses like `stop`, between it and the hub."""
-        centre = (stop.position + stop.rotation @ self._scene.object.center_of_mass)[:2]
+        centre = (stop.position + stop.rotation @ self.scene.object.center_of_mass)[:2]
         for face in faces:
             if -self._faces[face, :3] @ stop.rotation[2] > (
                 0.3 if stop.face == IN_THE_AIR else 0.99
@@ -156,7 +152,7 @@ class Roadmap:
 
     def _add_flips(self, a: int, b: int) -> list[tuple[int, int]]:
         """Both ends of the flip between two faces, over their common edge if they have one."""
-        body, (first, second) = self._scene.object, self._faces[[a, b]]
+        body, (first, second) = self.scene.object, self._faces[[a, b]]
         angle = angle_between(first[:3], second[:3])
         if not 1e-6 < angle < LONGEST_TURN:
             return []

@@ -18,10 +18,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contact_mcts_ros.compiled.kernels import SingleField1, SingleField2
+from contact_mcts_ros.compiled.kernels import (
+    In1,
+    In2,
+    Index1,
+    Index2,
+    SingleField1,
+    SingleField2,
+    kernel,
+)
 from contact_mcts_ros.kinematics.hand import Chain, hand_of
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.scene import GRAVITY, Robot, Scene
+from contact_mcts_ros.model.speed import top_joint_speeds
+from contact_mcts_ros.planning.grasp import Hold
 from contact_mcts_ros.planning.networks.contact_features import (
     KEYS,
     FingerFeatures,
@@ -42,6 +52,7 @@ _SURFACE = slice(1, 1 + len(SurfaceFeatures._fields))
 _FINGER = slice(_SURFACE.stop, _SURFACE.stop + KEYS * len(FingerFeatures._fields))
 
 CONTACT_SIZE: int = _FINGER.stop
+CHANGE_SIZE = 4
 PAIR_SIZE, STAGE_SIZE = len(PairFeatures._fields), len(MotionFeatures._fields)
 
 
@@ -53,9 +64,12 @@ class StageFeatures(NamedTuple):
     stage: SingleField1  # (STAGE_SIZE,)
 
 
-def stage_features(stage: Stage) -> StageFeatures:
-    """Describe every contact, every pair of contacts, and the motion."""
-    patches, sides, fingers = _scene_terms(stage.scene)
+def stage_features(stage: Stage) -> tuple[StageFeatures, Floats]:
+    """Describe every contact, every pair of contacts, and the motion.
+
+    Also returns the postures (S, J) in which each finger would begin it on each surface.
+    """
+    patches, sides, fingers = scene_terms(stage.scene)
     main, keys, length = stage.segments[0], stage.outline, patches.length
     if len(stage.segments) > 1:
         main = max(stage.segments, key=lambda s: math.hypot(*s.screw[:3], *length * s.screw[3:]))
@@ -66,14 +80,44 @@ def stage_features(stage: Stage) -> StageFeatures:
     contacts[:, 0, _IS_FREE] = 1
     describe_surfaces(patches, main.screw, keys.rotations, contacts[:, 1:, _SURFACE])
     describe_pairs(patches, main.screw, keys.rotations, sides, pairs[:, 1:, 1:])
+    postures = []
     for finger, (chain, tips, limits) in enumerate(fingers):
         following = chain.follow(tips, keys, persist=True)
         state = chain.state(following.joints.reshape(-1, len(chain.home)))
         out = contacts[finger, 1:, _FINGER]
         describe_finger(patches, limits, keys.rotations, following, state, out)
-    return StageFeatures(
-        contacts.reshape(-1, CONTACT_SIZE), pairs.reshape(-1, PAIR_SIZE), motion_features(stage)
-    )
+        postures.append(following.joints[:, 0])
+    rows = contacts.reshape(-1, CONTACT_SIZE), pairs.reshape(-1, PAIR_SIZE)
+    return StageFeatures(*rows, motion_features(stage)), np.concatenate(postures, axis=1)
+
+
+def changes_of(
+    robot: Robot, postures: Floats, actions: Ints, joints: Floats, hold: Hold | None
+) -> Floats:
+    """(A, CHANGE_SIZE): what each action (A, F) asks of fingers that are at `joints` (J,).
+
+    That is the share of them that stay on their surfaces, the share that must leave theirs, and
+    the longest and the mean time that they take to their `postures` (S, J) at top speed.
+    """
+    held = np.array(hold.surfaces if hold else [-1] * len(robot.fingers))
+    ends = np.array([part.stop for part in robot.slices])
+    return _changes(postures, actions, joints, held, top_joint_speeds(robot), ends)
+
+
+@kernel
+def _changes(
+    postures: In2, actions: Index2, joints: In1, held: Index1, speeds: In1, ends: Index1
+) -> Floats:
+    out, share = np.zeros((len(actions), CHANGE_SIZE), np.float32), 1 / len(held)
+    for a in range(len(actions)):
+        for f in range(len(held)):
+            surface, time = actions[a, f], 0.0
+            for j in range(ends[f - 1] if f else 0, ends[f] * (surface > 0)):
+                time = max(time, 5 * abs(postures[surface - 1, j] - joints[j]) / speeds[j])
+            out[a, 0] += share * (surface == held[f] > 0)
+            out[a, 1] += share * (surface != held[f] >= 0)
+            out[a, 2], out[a, 3] = max(out[a, 2], time), out[a, 3] + share * time
+    return out
 
 
 def action_indices(actions: Ints, surface_count: int) -> tuple[Ints, Ints]:
@@ -89,7 +133,7 @@ def _finger_pairs(count: int) -> Ints:
     return np.array(list(itertools.combinations(range(count), 2)), dtype=int).reshape(-1, 2)
 
 
-class _SceneTerms(NamedTuple):
+class SceneTerms(NamedTuple):
     """What the features need of a scene."""
 
     patches: Patches
@@ -98,7 +142,7 @@ class _SceneTerms(NamedTuple):
 
 
 @functools.lru_cache(maxsize=16)
-def _scene_terms(scene: Scene) -> _SceneTerms:
+def scene_terms(scene: Scene) -> SceneTerms:
     body, robot, surfaces = scene.object, scene.robot, scene.object.shape.surfaces
     centres = np.array([surface.centre for surface in surfaces])
     radii = np.array([np.linalg.norm(s.vertices - s.centre, axis=1).max() for s in surfaces])
@@ -120,7 +164,7 @@ def _scene_terms(scene: Scene) -> _SceneTerms:
             wall=float((robot.arena_radius or np.inf) - finger.tip_radius),
         )
         fingers.append((chain, centres + finger.tip_radius * patches.normals, limits))
-    return _SceneTerms(patches, _finger_sides(robot), fingers)
+    return SceneTerms(patches, _finger_sides(robot), fingers)
 
 
 def _finger_sides(robot: Robot) -> Floats:

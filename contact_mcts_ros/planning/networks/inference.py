@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.planning.networks import network_kernels
 from contact_mcts_ros.planning.networks.features import StageFeatures
 from contact_mcts_ros.planning.networks.network_kernels import Encoder, Heads
-from contact_mcts_ros.planning.networks.weights import Weights
+from contact_mcts_ros.planning.networks.weights import OPTIONAL, Weights
 
 
 class Networks:
@@ -19,12 +21,15 @@ class Networks:
             stacked = np.vstack([weights[f"{name}.weight"].T, weights[f"{name}.bias"]])
             return np.ascontiguousarray(stacked, dtype=np.float32)
 
+        self.missing = [name for name in OPTIONAL if f"{name}.out.bias" not in weights]
         self._weights, self._classifier_head = weights, layer("classifier.head")
         self._encoders = {
             network: Encoder(*(layer(f"{network}.encoder.{part}") for part in Encoder._fields))
-            for network in ("classifier", "policy_value")
+            for network in ("classifier", "policy")
         }
-        self._heads = Heads(*(layer(f"policy_value.{part}") for part in Heads._fields))
+        parts = () if "value" in self.missing else ("first", "second", "out")
+        self._value = [layer(f"value.{part}") for part in parts]
+        self._heads = Heads(*(layer(f"policy.{part}") for part in Heads._fields))
 
     def feasibility(self, features: StageFeatures, actions: Ints) -> Floats:
         """(A,): the classifier's chance that ADMM finds a grasp for each action (A, F)."""
@@ -37,24 +42,37 @@ class Networks:
 
     def remember(self, memory: Floats, code: Floats) -> Floats:
         """(MEMORY,): one step of the GRU over the codes of the actions taken."""
-        name, weights = "policy_value.history", self._weights
+        name, weights = "policy.history", self._weights
         new = (weights[f"{name}.weight_ih"] @ code + weights[f"{name}.bias_ih"]).reshape(3, -1)
         old = (weights[f"{name}.weight_hh"] @ memory + weights[f"{name}.bias_hh"]).reshape(3, -1)
         reset, update = _sigmoid(new[:2] + old[:2])
         return np.asarray((1 - update) * np.tanh(new[2] + reset * old[2]) + update * memory)
 
-    def policy_value(
-        self, codes: Floats, changes: Floats, memory: Floats, next_goal: Floats
-    ) -> tuple[Floats, float]:
-        """The policy's logits (A,) and the value: the paper's p_theta and v_theta.
+    def policy(self, codes: Floats, changes: Floats, memory: Floats, next_goal: Floats) -> Floats:
+        """The logits (A,) of the paper's p_theta.
 
         Args:
             codes: (A, WIDTH), from `encode`.
-            changes: (A, 2), the shares of the fingers that each action keeps and moves.
+            changes: (A, CHANGE_SIZE), from `changes_of`.
             memory: (MEMORY,), from `remember`; zero at the first stage.
             next_goal: (STAGE_SIZE,), the motion features of the stage that follows.
         """
-        return network_kernels.policy_value(self._heads, codes, changes, memory, next_goal)
+        return network_kernels.policy(self._heads, codes, changes, memory, next_goal)
+
+    def value(self, moves: Floats) -> tuple[Floats, Floats]:
+        """The `seconds` and `doubts` (M,) of `MoveCosts`, for features (M, MOVE_SIZE)."""
+        first, second, head = self._value
+        return network_kernels.value(first, second, head, moves)
+
+    def risk(self, grasp: Floats) -> float:
+        """The chance of failing, for features (GRASP_SIZE,)."""
+        return chance_of_failing(self._weights, grasp)
+
+
+def chance_of_failing(weights: Weights, grasp: Floats) -> float:
+    """As `Networks.risk`, which needs no other weights than the risk model's."""
+    logit = weights["risk.out.weight"][0] @ grasp + weights["risk.out.bias"][0]
+    return 0.5 + 0.5 * math.tanh(logit / 2)
 
 
 def _sigmoid(values: Floats) -> Floats:

@@ -23,6 +23,7 @@ from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.planning.networks.features import StageFeatures
 
 _FLOOR = 1e-6  # of a prior, so that no action is ever ruled out
+_BATCH = 128
 
 
 class Encoder(NamedTuple):
@@ -36,12 +37,11 @@ class Encoder(NamedTuple):
 
 
 class Heads(NamedTuple):
-    """The layers that turn the codes of a state's actions into a policy and a value."""
+    """The layers that turn the codes of a state's actions into a policy."""
 
     context: SingleField2
     action: SingleField2
     policy: SingleField2
-    value: SingleField2
 
 
 @helper
@@ -131,13 +131,13 @@ def chances(head: Single2, codes: Single2) -> Floats:
 
 
 @kernel
-def policy_value(
+def policy(
     layers: Heads, codes: Single2, changes: Single2, memory: Single1, next_goal: Single1
-) -> tuple[Floats, float]:
-    """The policy's logits (A,) and the value."""
+) -> Floats:
+    """The policy's logits (A,)."""
     context, action, width = layers.context, layers.action, codes.shape[1]
     shared, hidden = np.empty(width, np.float32), np.empty(width, np.float32)
-    pooled, logits = np.zeros(width, np.float32), np.empty(len(codes))
+    logits = np.empty(len(codes))
     for j in range(width):
         shared[j] = context[-1, j] + action[-1, j]
     _add(context, 0, memory, shared, False)
@@ -147,20 +147,57 @@ def policy_value(
         _add(action, 0, codes[a], hidden, False)
         _add(action, width, changes[a], hidden, False)
         logits[a] = _head(layers.policy, hidden)
-        for j in range(width):
-            pooled[j] = max(pooled[j], hidden[j])
-    return logits, 1 / (1 + math.exp(-_head(layers.value, pooled)))
+    return logits
+
+
+@helper
+def _dense(layer: Floats, inputs: Floats, outputs: Floats, least: float) -> None:
+    """From `inputs` (:, B) to `outputs` (:, B) of no less than `least`, for B moves at once."""
+    for j in range(layer.shape[1]):
+        out = outputs[j]
+        for b in range(len(out)):
+            out[b] = layer[-1, j]
+        for i in range(len(layer) - 1):
+            weight, values = layer[i, j], inputs[i]
+            for b in range(len(out)):
+                out[b] += weight * values[b]
+        for b in range(len(out)):
+            out[b] = max(out[b], np.float32(least))
 
 
 @kernel
-def weighted_priors(logits: In1, weights: In1) -> tuple[Floats, float]:
-    """The softmax of `logits` (A,), each share times its weight; and the greatest weight."""
-    priors, top, greatest, total = np.empty(len(logits)), -math.inf, 0.0, 0.0
+def value(first: Single2, second: Single2, head: Single2, moves: Single2) -> tuple[Floats, Floats]:
+    """The seconds (M,) and the doubts (M,) of M moves. The head gives a log and a logit."""
+    seconds, doubts = np.empty(len(moves)), np.empty(len(moves))
+    inputs = np.zeros((moves.shape[1], _BATCH), np.float32)
+    hidden = np.empty((first.shape[1], _BATCH), np.float32)
+    deeper = np.empty((second.shape[1], _BATCH), np.float32)
+    for start in range(0, len(moves), _BATCH):
+        count = min(_BATCH, len(moves) - start)
+        for b in range(count):
+            for i in range(len(inputs)):
+                inputs[i, b] = moves[start + b, i]
+        _dense(first, inputs, hidden, 0.0)
+        _dense(second, hidden, deeper, 0.0)
+        _dense(head, deeper, hidden, -30.0)
+        for b in range(count):
+            seconds[start + b] = math.exp(min(hidden[0, b], 5))
+            doubts[start + b] = math.log(1 + math.exp(-hidden[1, b]))
+    return seconds, doubts
+
+
+@kernel
+def regrets(logits: In1, weights: In1, temperature: float) -> Floats:
+    """(A,): `temperature` times the log of the best prior over each.
+
+    A prior is the softmax of `logits` (A,), times its weight.
+    """
+    out, top, least = np.empty(len(logits)), -math.inf, math.inf
     for a in range(len(logits)):
-        top, greatest = max(top, logits[a]), max(greatest, weights[a])
+        top = max(top, logits[a])
     for a in range(len(logits)):
-        priors[a] = (math.exp(logits[a] - top) + _FLOOR) * weights[a] + _FLOOR**2
-        total += priors[a]
+        out[a] = -math.log((math.exp(logits[a] - top) + _FLOOR) * weights[a] + _FLOOR**2)
+        least = min(least, out[a])
     for a in range(len(logits)):
-        priors[a] /= total
-    return priors, greatest
+        out[a] = temperature * (out[a] - least)
+    return out

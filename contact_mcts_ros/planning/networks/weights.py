@@ -14,10 +14,18 @@ from contact_mcts_ros.files.atomic import write_atomically
 from contact_mcts_ros.files.resources import share_folder
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.planning.networks.features import CONTACT_SIZE, PAIR_SIZE, STAGE_SIZE
+from contact_mcts_ros.planning.networks.features import (
+    CHANGE_SIZE,
+    CONTACT_SIZE,
+    PAIR_SIZE,
+    STAGE_SIZE,
+)
+from contact_mcts_ros.planning.networks.grasp_features import GRASP_SIZE
+from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE
 
-FORMAT = 1  # Covers the features' meaning too: a change to either needs a new format.
-WIDTH, MEMORY = 64, 32
+FORMAT = 2  # Covers the features' meaning too: a change to either needs a new format.
+WIDTH, MEMORY, VALUE_WIDTH = 64, 32, 24
+OPTIONAL = ("value", "risk")  # A file may lack these networks, and rules of thumb stand in.
 _MOST_BYTES = 5_000_000
 _REMEDY = "Make new weights with `contact-mcts train`, or leave them out to use the default."
 
@@ -39,15 +47,18 @@ def _encoder(name: str) -> dict[str, tuple[int, ...]]:
 SHAPES = {
     **_encoder("classifier.encoder"),
     **_linear("classifier.head", WIDTH, 1),
-    **_encoder("policy_value.encoder"),
-    "policy_value.history.weight_ih": (3 * MEMORY, WIDTH),
-    "policy_value.history.weight_hh": (3 * MEMORY, MEMORY),
-    "policy_value.history.bias_ih": (3 * MEMORY,),
-    "policy_value.history.bias_hh": (3 * MEMORY,),
-    **_linear("policy_value.context", MEMORY + STAGE_SIZE, WIDTH),
-    **_linear("policy_value.action", WIDTH + 2, WIDTH),
-    **_linear("policy_value.policy", WIDTH, 1),
-    **_linear("policy_value.value", WIDTH, 1),
+    **_encoder("policy.encoder"),
+    "policy.history.weight_ih": (3 * MEMORY, WIDTH),
+    "policy.history.weight_hh": (3 * MEMORY, MEMORY),
+    "policy.history.bias_ih": (3 * MEMORY,),
+    "policy.history.bias_hh": (3 * MEMORY,),
+    **_linear("policy.context", MEMORY + STAGE_SIZE, WIDTH),
+    **_linear("policy.action", WIDTH + CHANGE_SIZE, WIDTH),
+    **_linear("policy.policy", WIDTH, 1),
+    **_linear("value.first", MOVE_SIZE, VALUE_WIDTH),
+    **_linear("value.second", VALUE_WIDTH, VALUE_WIDTH),
+    **_linear("value.out", VALUE_WIDTH, 2),
+    **_linear("risk.out", GRASP_SIZE, 1),
 }
 
 
@@ -57,7 +68,7 @@ def default_weights() -> Path:
 
 
 def save_weights(weights: Weights, path: Path) -> None:
-    arrays = {name: np.ascontiguousarray(weights[name], dtype=np.float32) for name in SHAPES}
+    arrays = {name: np.ascontiguousarray(array, np.float32) for name, array in weights.items()}
     metadata = {"format": str(FORMAT), "sha256": _checksum(arrays)}
     write_atomically(path, safetensors.numpy.save(arrays, metadata))
 
@@ -82,17 +93,33 @@ def load_weights(path: Path) -> Weights:
             arrays = {name: file.get_tensor(name) for name in list(file.keys())}
     except (safetensors.SafetensorError, OSError, TypeError) as error:
         raise refusal(f"is damaged, or is not a safetensors file ({error})") from None
-    if (found := metadata.get("format")) != str(FORMAT):
-        raise refusal(f"has format {found!r:.40}, but this version reads format {FORMAT}")
+    if (found := metadata.get("format")) not in ("1", str(FORMAT)):
+        raise refusal(f"has format {found!r:.40}, but this version reads formats 1 to {FORMAT}")
+    is_whole = metadata.get("sha256") == _checksum(arrays)
+    if found == "1":
+        arrays = _from_format_1(arrays)
+    absent = set(OPTIONAL) - {name.partition(".")[0] for name in arrays}
     for name in sorted({*SHAPES, *arrays}):
         shape = arrays[name].shape if name in arrays else None
-        if shape != SHAPES.get(name):
+        if shape != SHAPES.get(name) and name.partition(".")[0] not in absent:
             raise refusal(f"is for other networks: {name!r:.80} is {shape}, not {SHAPES.get(name)}")
-    if metadata.get("sha256") != _checksum(arrays):
+    if not is_whole:
         raise refusal("is damaged: its checksum is wrong")
     if not all(np.isfinite(array).all() for array in arrays.values()):
         raise refusal("holds numbers that are not finite")
     return arrays
+
+
+def _from_format_1(arrays: Weights) -> dict[str, Floats]:
+    """Its classifier and its policy give what they gave. Its value was of another quantity."""
+    kept = {
+        name.replace("policy_value.", "policy.", 1): array
+        for name, array in arrays.items()
+        if not name.startswith("policy_value.value.")
+    }
+    if (action := kept.get("policy.action.weight")) is not None and action.ndim == 2:
+        kept["policy.action.weight"] = np.pad(action, ((0, 0), (0, 2)))  # It saw no travel times.
+    return kept
 
 
 def _checksum(arrays: Weights) -> str:

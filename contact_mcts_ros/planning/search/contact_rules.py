@@ -1,4 +1,4 @@
-"""Which surfaces the fingers may choose, and how good a grasp on them is."""
+"""Which surfaces the fingers may choose."""
 
 from __future__ import annotations
 
@@ -12,9 +12,7 @@ from contact_mcts_ros.compiled.kernels import In2, In3, Index1, kernel
 from contact_mcts_ros.compiled.vectors import dot, row
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.model.scene import GRAVITY
 from contact_mcts_ros.model.shape import Shape
-from contact_mcts_ros.planning.grasp import Grasp
 from contact_mcts_ros.planning.stage import Stage
 
 _MOST_ACTIONS = 4000
@@ -84,35 +82,3 @@ def _assignments(
         return actions
     normals = np.array([np.zeros(3), *(patch.normal for patch in shape.surfaces)])[actions]
     return actions[(normals @ normals.transpose(0, 2, 1)).min(axis=(1, 2)) < _OPPOSED]
-
-
-def reward(grasp: Grasp, regrasped: int) -> float:
-    """In (0, 1]: higher for a grasp that will survive errors, and that few fingers had to move to.
-
-    A good grasp has three fingers, two of them opposed, near the middle of their patches, and
-    small forces. The paper rewards a small error in the final pose, its (11), but no grasp that
-    ADMM accepts here has such an error.
-    """
-    body = grasp.stage.scene.object
-    touching = [finger for finger, surface in enumerate(grasp.surfaces) if surface]
-    if not touching:
-        return 1.0
-    patches = [body.shape.surfaces[grasp.surfaces[finger] - 1] for finger in touching]
-    normals = [patch.normal.tolist() for patch in patches]
-    opposed = max([math.dist(a, b) for a in normals for b in normals]) ** 2 / 4
-    forces = grasp.forces.reshape(-1, 3).T.tolist()
-    hardest = max(map(math.hypot, *forces)) / (body.mass * GRAVITY)
-    locations = grasp.locations.tolist()
-    off_centre = max(
-        math.dist(locations[finger], patch.centre.tolist())
-        for finger, patch in zip(touching, patches, strict=True)
-    )
-    enough = min(len(touching) / 3, 1)  # With two, the object can roll about the line between them.
-    return float(
-        0.1
-        + 0.3 * opposed
-        + 0.2 * enough**3
-        + 0.2 / (1 + hardest**2 / 4)
-        + 0.1 * max(1 - 2 * off_centre / body.shape.radius, 0)
-        + 0.1 * (1 - regrasped / len(grasp.surfaces))
-    )

@@ -1,79 +1,94 @@
-"""The networks as the search's guide: the paper's p_theta, v_theta and C_phi."""
+"""The networks as the search's guide: the paper's p_theta, v_theta and C_phi, and the risk."""
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.planning.grasp import Grasp
 from contact_mcts_ros.planning.networks import network_kernels
-from contact_mcts_ros.planning.networks.features import STAGE_SIZE, stage_features
+from contact_mcts_ros.planning.networks.features import STAGE_SIZE, changes_of, stage_features
+from contact_mcts_ros.planning.networks.grasp_features import grasp_features
 from contact_mcts_ros.planning.networks.inference import Networks
 from contact_mcts_ros.planning.networks.motion_features import motion_features
+from contact_mcts_ros.planning.networks.move_features import MoveCosts, Stops, move_features
 from contact_mcts_ros.planning.networks.weights import MEMORY
-from contact_mcts_ros.planning.search.contact_problem import ContactState
+from contact_mcts_ros.planning.search.guide import Progress, Untrained
 from contact_mcts_ros.planning.stage import Stage
 
-
-def changes_of(state: ContactState, actions: Ints) -> Floats:
-    """(A, 2): the shares of the fingers that stay on their surfaces, and that must move."""
-    if state.hold is None:
-        return np.zeros((len(actions), 2), dtype=np.float32)
-    same = actions == state.hold.surfaces
-    counts = np.stack([(same & (actions > 0)).sum(axis=1), (~same).sum(axis=1)], axis=1)
-    return (counts / actions.shape[1]).astype(np.float32)
+NETWORKS = ("value", "policy", "classifier", "risk")
+TEMPERATURE = 0.1  # s: the policy makes an action e times less likely for costing this much more
 
 
-def next_goal_of(state: ContactState) -> Floats:
-    """(STAGE_SIZE,): the stage after the next one, zero if there is none."""
-    if len(state.stages) < 2:
-        return np.zeros(STAGE_SIZE, dtype=np.float32)
-    return motion_features(state.stages[1])
+def next_goal_of(following: Stage | None) -> Floats:
+    """(STAGE_SIZE,): the stage after the present one, zero if there is none."""
+    return np.zeros(STAGE_SIZE, np.float32) if following is None else motion_features(following)
 
 
 class _Scored(NamedTuple):
     actions: Ints
     codes: Floats
     chances: Floats
+    postures: Floats
 
 
-class LearnedGuide:
-    """Priors and values for one task. Each stage is described and encoded once."""
+class LearnedGuide(Untrained):
+    """For one task. Each stage is described and encoded once."""
 
-    def __init__(self, networks: Networks, *, use_classifier: bool = True) -> None:
-        self._networks, self._use_classifier = networks, use_classifier
+    def __init__(self, networks: Networks, without: Collection[str] = ()) -> None:
+        """`without` names some of `NETWORKS` to leave untrained, like any that the weights lack."""
+        self._networks, self._without = networks, {*without, *networks.missing}
         self._scored: dict[Stage, _Scored] = {}
-        self._memories: dict[ContactState, Floats] = {}
+        self._memories: dict[Progress, Floats] = {}
 
-    def estimate(self, state: ContactState, actions: Ints) -> tuple[Floats, float]:
-        """The policy weighted by the classifier, and the value by the best action's chance."""
-        _, codes, chances = self._score(state.stages[0], actions)
-        logits, value = self._networks.policy_value(
-            codes, changes_of(state, actions), self._memory(state), next_goal_of(state)
-        )
-        priors, best_chance = network_kernels.weighted_priors(logits, chances)
-        return priors, value * best_chance
+    def regrets(
+        self, stage: Stage, actions: Ints, progress: Progress, following: Stage | None
+    ) -> Floats:
+        """From the policy, weighted by the classifier."""
+        _, codes, chances, postures = self._score(stage, actions)
+        logits: Floats = np.zeros(len(actions))
+        if "policy" not in self._without:
+            changes = changes_of(
+                stage.scene.robot, postures, actions, progress.joints, progress.hold
+            )
+            memory = self._memory(progress)
+            logits = self._networks.policy(codes, changes, memory, next_goal_of(following))
+        return network_kernels.regrets(logits, chances, TEMPERATURE)
+
+    def move_costs(self, stops: Stops) -> MoveCosts:
+        guess = super().move_costs(stops)
+        if "value" in self._without or stops.least_radius:  # It knows nothing of dragging.
+            return guess
+        return MoveCosts(guess.ends, *self._networks.value(move_features(stops, guess.ends)))
+
+    def chance_of_failing(self, grasp: Grasp) -> float:
+        if "risk" in self._without or not any(grasp.surfaces):
+            return super().chance_of_failing(grasp)
+        return self._networks.risk(grasp_features(grasp))
 
     def _score(self, stage: Stage, actions: Ints) -> _Scored:
-        if stage not in self._scored or not np.array_equal(self._scored[stage].actions, actions):
-            features, networks = stage_features(stage), self._networks
-            if self._use_classifier:
-                chances = networks.feasibility(features, actions)
+        known = self._scored.get(stage)
+        if known is None or known.actions is not actions:
+            (features, postures), networks = stage_features(stage), self._networks
+            if "classifier" in self._without:
+                chances: Floats = np.ones(len(actions))
             else:
-                chances = np.ones(len(actions))
-            codes = networks.encode("policy_value", features, actions)
-            self._scored[stage] = _Scored(actions, codes, chances)
-        return self._scored[stage]
+                chances = networks.feasibility(features, actions)
+            codes = networks.encode("policy", features, actions)
+            self._scored[stage] = known = _Scored(actions, codes, chances, postures)
+        return known
 
-    def _memory(self, state: ContactState) -> Floats:
-        if state.parent is None or state.grasp is None:
+    def _memory(self, progress: Progress) -> Floats:
+        if progress.parent is None or progress.untimed is None:
             return np.zeros(MEMORY, dtype=np.float32)
-        if state not in self._memories:
-            stage, surfaces = state.grasp.stage, np.array([state.grasp.surfaces])
-            known = self._scored.get(stage)
+        if progress not in self._memories:
+            surfaces = np.array([progress.untimed.surfaces])
+            known = self._scored.get(progress.untimed.stage)
             if known is None or not (known.actions == surfaces).all(axis=1).any():
-                known = self._score(stage, surfaces)
+                known = self._score(progress.untimed.stage, surfaces)
             code = known.codes[(known.actions == surfaces).all(axis=1).argmax()]
-            self._memories[state] = self._networks.remember(self._memory(state.parent), code)
-        return self._memories[state]
+            self._memories[progress] = self._networks.remember(self._memory(progress.parent), code)
+        return self._memories[progress]

@@ -1,165 +1,170 @@
-"""Monte Carlo tree search guided by a policy and a value: the paper's Algorithm 1.
+"""An anytime tree search for the cheapest solution, after the paper's Algorithm 1.
 
-It knows nothing of contacts. `contact_problem` gives it states and actions, `contact_rules`
-rewards, and `learned_guide` priors and values.
+It knows nothing of contacts: `decisions` and `motion.junction` give it choices and their costs. As
+a step's outcome is certain, an action's value is that of the best way on, and not the mean of all.
 """
 
 from __future__ import annotations
 
+import enum
 import math
-from typing import Generic, Protocol, TypeVar
+from typing import Literal, NamedTuple, Protocol
 
-import numpy as np
-
-from contact_mcts_ros.compiled.kernels import Flags1, In1, helper, kernel
 from contact_mcts_ros.model.arrays import Floats
 
-State = TypeVar("State")
-
-EXPLORATION = 0.1  # the paper's gamma
-# A return is this share of an action's reward, and the rest of what follows: always in [0, 1].
-REWARD_SHARE = 0.5
-_UNTRIED_SHARE = 0.5  # of a state's value, which an action counts as until it is tried
+GREED = 1.1  # What remains counts this many times, so that the search goes deep before wide.
+EXPLORATION = 0.05  # s that an action's score gains with the log of the steps spent below it
+OPTIMISM = 0.8  # An action is left out if this share of its expected cost would gain nothing.
 
 
-def _returned(reward: float, value: float) -> float:
-    return value + REWARD_SHARE * (reward - value)
+class Revision(enum.Enum):
+    """An action was not taken, since a look ahead has changed the expected costs."""
+
+    REVISED = enum.auto()
 
 
-@helper
-def _score(action_value: float, prior: float, visits: float, state_visits: float) -> float:
-    """The paper's (10): U = Q + gamma p sqrt(1 + sum_b N(s, b)) / (1 + N(s, a)).
+class Decision(Protocol):
+    """A state with A actions, which may turn out to be illegal. Costs are in seconds."""
 
-    The 1 under the root is ours. It lets the prior decide at a state that is new.
-    """
-    return action_value + EXPLORATION * math.sqrt(1 + state_visits) * prior / (1 + visits)
+    @property
+    def is_solution(self) -> bool: ...
 
+    def costs(self) -> Floats:
+        """(A,): the expected cost from here to a solution by each action, as is known now."""
 
-@kernel
-def _best_action(
-    priors: In1, visits: In1, action_values: In1, failed: Flags1, untried: float
-) -> int:
-    """The action with the highest score, or -1 if all have failed."""
-    state_visits, best, highest = 0.0, -1, -math.inf
-    for action in range(len(priors)):
-        state_visits += visits[action]
-    for action in range(len(priors)):
-        action_value = action_values[action] if visits[action] else untried
-        score = _score(action_value, priors[action], visits[action], state_visits)
-        if not failed[action] and (best < 0 or score > highest):
-            best, highest = action, score
-    return best
+    def take(self, action: int) -> Outcome:
+        """The next state and the cost of getting there, or None if the action is illegal."""
+
+    def fallback(self) -> Decision | None:
+        """A state to go on from when every action has failed."""
 
 
-class Problem(Protocol[State]):
-    """A deterministic decision process whose actions may turn out to be illegal."""
-
-    def is_terminal(self, state: State) -> bool:
-        """Whether `state` is a solution."""
-
-    def estimate(self, state: State) -> tuple[Floats, float]:
-        """The prior (A,) of each action, and the state's value in [0, 1]."""
-
-    def step(self, state: State, action: int) -> tuple[State, float] | None:
-        """The next state and a reward in (0, 1], or None if the action is illegal."""
-
-    def fallback(self, state: State) -> State | None:
-        """A state to go on from when every action of `state` has failed."""
+Outcome = tuple[Decision, float] | Literal[Revision.REVISED] | None
 
 
-class Node(Generic[State]):
-    """A visited state, with arrays (A,) over its actions."""
+class Search(Protocol):
+    """A way to search the decisions from a root, for a solution that costs less than `cost`."""
 
-    def __init__(self, problem: Problem[State], state: State) -> None:
-        self.state, self.terminal = state, problem.is_terminal(state)
-        self.priors: Floats
-        self.priors, self.value = (np.zeros(0), 0.0) if self.terminal else problem.estimate(state)
-        self.visits = np.zeros(len(self.priors))  # the paper's N
-        self.action_values = np.zeros(len(self.priors))  # the paper's Q
-        self.failed = np.zeros(len(self.priors), dtype=bool)  # illegal, or leads only to dead ends
-        self.children: dict[int, tuple[Node[State], float]] = {}  # with the action's reward
+    cost: float  # of the best solution so far
+    steps: int  # actions that it has tried
 
+    def simulate(self) -> Decision | None:
+        """Do a little more. Returns a solution that is better than all before, if it finds one."""
 
-Trail = list[tuple[Node[State], int]]  # the nodes and actions of a descent from the root
+    @property
+    def is_exhausted(self) -> bool: ...
 
 
-class TreeSearch(Generic[State]):
-    """Grows a tree by simulations from the root, each of which selects, expands and backs up.
+class Node:
+    """A visited state."""
 
-    An action is tested when first chosen, and never chosen again if it fails. With `try_all`,
-    each action is tried once before any is tried twice, which gives training its variety.
-    """
+    def __init__(self, decision: Decision, spent: float) -> None:
+        self.decision, self.spent = decision, spent  # s from the root to here
+        self.children: dict[int, Node] = {}
+        self.values: dict[int, float] = {}  # the paper's Q, from the root, of the tried actions
+        self.failures = 0  # actions that are illegal, or lead only to dead ends
+        self.visits = 0  # the paper's N: the steps that were tried here and below
 
-    def __init__(self, problem: Problem[State], state: State, *, try_all: bool = False) -> None:
-        self._problem, self._try_all = problem, try_all
-        self.root = Node(problem, state)
-        self.exhausted = False  # True once it is certain that there is no solution
+    def rule_out(self, action: int) -> None:
+        self.values[action], self.failures = math.inf, self.failures + 1
+        self.children.pop(action, None)
 
-    def solve(self) -> State | None:
-        """Simulate until the first solution, or until there can be none."""
-        while not self.exhausted:
-            if (solution := self.simulate()) is not None:
-                return solution
-        return None
 
-    def simulate(self) -> State | None:
-        """Descend to a terminal or a disappointing new node, and back its value up.
+class _Step(NamedTuple):
+    """One of a descent."""
 
-        Returns the state that it ends in, if that is terminal.
+    node: Node
+    action: int
+    rival: float  # the best score that was passed over above the node
+    steps: int  # that the search had tried before
+
+
+class TreeSearch:
+    """Grows a tree by simulations from the root, each of which selects, expands and backs up."""
+
+    def __init__(self, root: Decision, cost: float = math.inf) -> None:
+        self.root, self.cost = Node(root, 0.0), cost
+        self.steps, self.is_exhausted = 0, False
+
+    def simulate(self) -> Decision | None:
+        """Descend for as long as no action that was passed over looks better, and back up.
+
+        Until there is a solution, any will do, and it goes on whatever the way turns out to cost.
         """
-        node = self.root
-        trail: Trail[State] = []
-        while not node.terminal:
-            if (action := self._select(node)) is None:
-                self._replace_or_prune(node, trail)
-                return None
-            is_new = action not in node.children
-            if is_new and not self._expand(node, action):
+        node, rival = self.root, math.inf
+        trail: list[_Step] = []
+        while not node.decision.is_solution:
+            scores = self._scores(node)
+            if node.failures == len(scores):
+                if decision := node.decision.fallback():
+                    node.decision, node.children, node.values, node.failures = decision, {}, {}, 0
+                    continue
+                if not trail:
+                    break
+                node, action, rival, _ = trail.pop()
+                node.rule_out(action)
                 continue
-            trail.append((node, action))
-            untried = self._untried_value(node)
-            node, reward = node.children[action]
-            # Going on at once spares a descent from the root that would only come back here.
-            if is_new and _returned(reward, node.value) < untried:
+            action, steps = int(scores.argmin()), self.steps
+            if scores[action] == math.inf or scores[action] > rival + 1e-9:
                 break
-        self._back_up(trail, node.value)
-        return node.state if node.terminal else None
+            if action not in node.children and not self._expand(node, action):
+                if action in node.values:
+                    continue
+                break  # The costs were revised.
+            trail.append(_Step(node, action, rival, steps))
+            scores[action], node = math.inf, node.children[action]
+            if self.cost < math.inf:
+                rival = min(rival, float(scores.min())) - self._weariness(node)
+        is_better = node.decision.is_solution and node.spent < self.cost
+        is_first = is_better and self.cost == math.inf
+        self.cost = node.spent if is_better else self.cost
+        self._back_up(trail)
+        if is_first:
+            self._score_anew()
+        self.is_exhausted = self._value(self.root) == math.inf
+        return node.decision if is_better else None
 
-    def _select(self, node: Node[State]) -> int | None:
-        """The action with the highest `_score`, of those that have not failed."""
-        untried = self._untried_value(node)
-        action = _best_action(node.priors, node.visits, node.action_values, node.failed, untried)
-        return None if action < 0 else action
+    def _scores(self, node: Node) -> Floats:
+        """(A,): in place of the paper's (10), the expected cost of a solution by each action."""
+        costs = node.decision.costs()
+        scores = node.spent + GREED * costs
+        if self.cost < math.inf:
+            scores[node.spent + OPTIMISM * costs >= self.cost] = math.inf
+        for action, value in node.values.items():
+            scores[action] = value
+        return scores
 
-    def _expand(self, node: Node[State], action: int) -> bool:
-        """Add the child that an action leads to, or else mark the action as failed."""
-        if (outcome := self._problem.step(node.state, action)) is None:
-            node.failed[action] = True
-            return False
-        state, reward = outcome
-        node.children[action] = Node(self._problem, state), reward
-        return True
+    def _value(self, node: Node) -> float:
+        if node.decision.is_solution:
+            return math.inf  # There is nothing more to find below it.
+        return float(self._scores(node).min(initial=math.inf))
 
-    def _back_up(self, trail: Trail[State], value: float) -> None:
-        """The paper's (9): each Q on the trail becomes the mean of the returns through it."""
-        for node, action in reversed(trail):
-            child, reward = node.children[action]
-            value = reward if child.terminal else _returned(reward, value)
-            node.visits[action] += 1
-            node.action_values[action] += (value - node.action_values[action]) / node.visits[action]
+    def _weariness(self, node: Node) -> float:
+        """Once there is a solution, a branch that has had much of the time gives way to others."""
+        return 0.0 if self.cost == math.inf else EXPLORATION * math.log1p(node.visits)
 
-    def _untried_value(self, node: Node[State]) -> float:
-        return 2.0 if self._try_all else _UNTRIED_SHARE * node.value
+    def _expand(self, node: Node, action: int) -> bool:
+        """Add the child that an action leads to, if it leads to one."""
+        self.steps += 1
+        outcome = node.decision.take(action)
+        if outcome is None:
+            node.rule_out(action)
+        elif outcome is not Revision.REVISED:
+            node.children[action] = Node(outcome[0], node.spent + outcome[1])
+        return action in node.children
 
-    def _replace_or_prune(self, node: Node[State], trail: Trail[State]) -> None:
-        """Go on from the fallback of a node whose actions have all failed, or else cut it off."""
-        state = self._problem.fallback(node.state)
-        if not trail:
-            self.exhausted = state is None
-            self.root = self.root if state is None else Node(self._problem, state)
-            return
-        parent, action = trail[-1]
-        if state is None:
-            parent.failed[action] = True
-        else:
-            parent.children[action] = Node(self._problem, state), parent.children[action][1]
+    def _back_up(self, trail: list[_Step]) -> None:
+        """In place of the paper's (9): each Q on the trail becomes the best score below it."""
+        for node, action, _, steps in reversed(trail):
+            child = node.children[action]
+            child.visits += self.steps - steps
+            node.values[action] = self._value(child) + self._weariness(child)
+
+    def _score_anew(self) -> None:
+        """The first solution changes the bound and the costs, so back all of them up again."""
+        order = [self.root]
+        for node in order:
+            order += node.children.values()
+        for node in reversed(order):
+            for action, child in node.children.items():
+                node.values[action] = self._value(child) + self._weariness(child)

@@ -11,9 +11,10 @@ from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.speed import top_joint_speeds
 from contact_mcts_ros.planning.fingers import rrt
 from contact_mcts_ros.planning.fingers.contact_check import check_contacts
-from contact_mcts_ros.planning.fingers.paths import find_path, retreat, timed
+from contact_mcts_ros.planning.fingers.paths import find_path, parked, quick_path, timed
 from oracles import check_plan
 
 
@@ -58,10 +59,29 @@ def test_paths_from_home_between_grasps_and_away_are_free_of_collisions(name):
 
     for path, ends in zip(paths, legs, strict=True):
         np.testing.assert_array_equal(path[[0, -1]], ends)
-    for path in [*paths, retreat(scene, pose, stops[-1])]:
+    for path in [*paths, find_path(scene, pose, stops[-1], parked(scene, pose))]:
         samples = timed(path, 0.02, speed=3.0)
         assert abs(np.diff(samples, axis=0)).max(initial=0) <= 3.0 * 0.02
         assert not any(collides(scene, pose, joints) for joints in samples)
+
+
+@pytest.mark.parametrize("name", built_in_robots())
+@pytest.mark.parametrize("speed", [1, 0.3])
+def test_quick_paths_are_clear_between_their_samples_and_keep_to_their_speed(name, speed):
+    scene, pose = at_rest(name)
+    found = grasps(scene, pose)
+    stops = [scene.robot.home, *(found[i] for i in np.random.default_rng(1).choice(len(found), 4))]
+    steps = slow_steps = 0
+    for ends in itertools.pairwise(stops):
+        samples = quick_path(scene, pose, *ends, 0.05, speed)
+        np.testing.assert_array_equal(samples[[0, -1]], ends)
+        rates = abs(np.diff(samples, axis=0)) / 0.05
+        assert (rates <= 1.02 * speed * top_joint_speeds(scene.robot)).all()
+        ways = [np.linspace(*pair, 3)[1:] for pair in itertools.pairwise(samples)]
+        assert not any(collides(scene, pose, joints) for way in ways for joints in way)
+        steps += len(samples)
+        slow_steps += len(timed(find_path(scene, pose, *ends), 0.05, 3.0))
+    assert steps * speed < 0.6 * slow_steps
 
 
 def test_a_start_that_seems_to_be_inside_the_object_has_a_way_out():
@@ -69,7 +89,9 @@ def test_a_start_that_seems_to_be_inside_the_object_has_a_way_out():
     grasp = grasps(scene, pose)[-1]
     for shift in np.vstack([np.eye(3)[:2], -np.eye(3)[:2]]) * 0.004:
         seen = Pose(pose.position + shift, pose.orientation)
-        assert not collides(scene, seen, retreat(scene, seen, grasp)[-1])
+        assert not collides(
+            scene, seen, quick_path(scene, seen, grasp, parked(scene, seen), 0.02, 1)[-1]
+        )
 
 
 def test_a_goal_under_the_table_has_no_path():

@@ -6,9 +6,10 @@ import safetensors.numpy
 import torch
 
 import plain_features
+from contact_mcts_ros.learning.cost_fitting import fit_risk, moves_of
 from contact_mcts_ros.learning.curriculum import default_tasks
 from contact_mcts_ros.learning.dataset import batch_of
-from contact_mcts_ros.learning.networks import Networks
+from contact_mcts_ros.learning.networks import Networks, Value
 from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.learning.self_play import play
 from contact_mcts_ros.model.deadline import Deadline
@@ -16,6 +17,8 @@ from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.planning.motion.moves import carry, direct
 from contact_mcts_ros.planning.networks import inference
 from contact_mcts_ros.planning.networks.features import StageFeatures, stage_features
+from contact_mcts_ros.planning.networks.grasp_features import GRASP_SIZE
+from contact_mcts_ros.planning.networks.move_features import MoveFeatures
 from contact_mcts_ros.planning.networks.weights import (
     MEMORY,
     SHAPES,
@@ -25,7 +28,8 @@ from contact_mcts_ros.planning.networks.weights import (
 )
 from contact_mcts_ros.planning.pace import PaperPace
 from contact_mcts_ros.planning.planner import Planner
-from contact_mcts_ros.planning.search.contact_problem import ContactProblem, ContactState
+from contact_mcts_ros.planning.search.contact_problem import ContactProblem
+from contact_mcts_ros.planning.search.guide import Progress
 from contact_mcts_ros.planning.search.learned_guide import LearnedGuide
 from contact_mcts_ros.planning.stage import Stage
 from paths import SAMPLES
@@ -38,11 +42,22 @@ def encoded(stage):
     return features, stage["actions"].astype(int)
 
 
+def twin_of(network, weights, prefixes):
+    network.load_state_dict(
+        {
+            name.removeprefix("value."): torch.tensor(array)
+            for name, array in weights.items()
+            if name.startswith(prefixes)
+        }
+    )
+    return network
+
+
 @torch.no_grad()
 def test_the_kernels_give_what_pytorch_gives():
-    games = [play((random_tasks(suite, 1, 0)[0], 0)) for suite in ("SC+SC", "level3")]
-    weights, twin = load_weights(default_weights()), Networks()
-    twin.load_state_dict({name: torch.tensor(array) for name, array in weights.items()})
+    games = [play((random_tasks(suite, 1, 0)[0], 0, {})) for suite in ("SC+SC", "level3")]
+    weights = load_weights(default_weights())
+    twin = twin_of(Networks(), weights, ("classifier", "policy"))
     networks, batch = inference.Networks(weights), batch_of(games)
 
     chances = [networks.feasibility(*encoded(stage)) for game in games for stage in game["stages"]]
@@ -52,17 +67,22 @@ def test_the_kernels_give_what_pytorch_gives():
 
     decisions = [(game, decision) for game in games for decision in game["decisions"]]
     assert any(decision["history"] for _, decision in decisions)
-    outputs = twin.policy_value(batch.actions, batch.decisions)
-    for (game, decision), their_logits, their_value in zip(decisions, *outputs, strict=True):
-        codes = [networks.encode("policy_value", *encoded(stage)) for stage in game["stages"]]
+    outputs = twin.policy(batch.actions, batch.decisions)
+    for (game, decision), their_logits in zip(decisions, outputs, strict=True):
+        codes = [networks.encode("policy", *encoded(stage)) for stage in game["stages"]]
         memory = np.zeros(MEMORY, dtype=np.float32)
         for stage, action in decision["history"]:
             memory = networks.remember(memory, codes[stage][action])
-        logits, value = networks.policy_value(
+        logits = networks.policy(
             codes[decision["stage"]], decision["changes"], memory, decision["next_goal"]
         )
         np.testing.assert_allclose(logits, their_logits[: len(logits)], atol=1e-3)
-        assert value == pytest.approx(float(their_value), abs=1e-4)
+
+    moves = np.tile(moves_of(games)[0], (5, 1))  # more than one batch of the kernel's
+    logs, logits = twin_of(Value(), weights, "value")(torch.tensor(moves))
+    seconds, doubts = networks.value(moves)
+    np.testing.assert_allclose(seconds, logs.exp(), rtol=1e-4)
+    np.testing.assert_allclose(np.exp(-doubts), logits.sigmoid(), atol=1e-4)
 
 
 def test_the_compiled_features_are_the_plain_ones():
@@ -74,30 +94,62 @@ def test_the_compiled_features_are_the_plain_ones():
     assert len(stages) > 15
     for stage in stages:
         for fast, plain in zip(
-            stage_features(stage)[:2], plain_features.stage_features(stage), strict=True
+            stage_features(stage)[0][:2], plain_features.stage_features(stage), strict=True
         ):
             np.testing.assert_allclose(fast, plain, atol=1e-6)
         motion = plain_features.motion_features(stage)
-        np.testing.assert_allclose(stage_features(stage).stage[: len(motion)], motion, atol=1e-6)
+        np.testing.assert_allclose(stage_features(stage)[0].stage[: len(motion)], motion, atol=1e-6)
 
 
 def test_the_file_format_lists_every_parameter():
-    assert {name: tuple(t.shape) for name, t in Networks().state_dict().items()} == SHAPES
+    value = {f"value.{name}": tensor for name, tensor in Value().state_dict().items()}
+    risk = fit_risk(np.zeros((0, GRASP_SIZE)), np.zeros(0, bool))
+    parameters = Networks().state_dict() | value | risk
+    assert {name: tuple(each.shape) for name, each in parameters.items()} == SHAPES
 
 
-@pytest.mark.parametrize("weights", [default_weights(), SAMPLE], ids=["default", "format 1"])
+@pytest.mark.parametrize(
+    "weights",
+    [default_weights(), SAMPLE, SAMPLES / "weights_format_2.safetensors"],
+    ids=["default", "format 1", "format 2"],
+)
 def test_stored_weights_put_a_working_grasp_first(weights):
     pace = PaperPace(1)
     guide = LearnedGuide(inference.Networks(load_weights(weights)))
     problem, first, by_chance = ContactProblem(guide, pace, 0, Deadline()), [], []
     for task in random_tasks("level1", 20, 21):
-        state = ContactState((Stage(direct(task.scene, *task.waypoints, pace)),))
-        priors = problem.estimate(state)[0]
-        works = [bool(problem.step(state, action)) for action in range(len(priors))]
+        stage, start = (
+            Stage(direct(task.scene, *task.waypoints, pace)),
+            Progress(task.scene.robot.home),
+        )
+        actions = problem.actions(stage, start).tolist()
+        works = [bool(problem.solver(stage).solve(tuple(action))) for action in actions]
         if any(works):
-            first.append(works[priors.argmax()])
+            first.append(works[problem.regrets(stage, start).argmin()])
             by_chance.append(np.mean(works))
     assert np.mean(first) > 0.7 > 0.3 > np.mean(by_chance)
+
+
+def test_format_1_keeps_its_classifier_and_policy_and_improves_plans_by_rules_of_thumb():
+    stored, weights = safetensors.numpy.load_file(SAMPLE), load_weights(SAMPLE)
+    for name, array in weights.items():
+        old = stored[name.replace("policy.", "policy_value.", 1)]
+        np.testing.assert_array_equal(array[..., : old.shape[-1]], old)
+        assert not array[..., old.shape[-1] :].any()
+    assert inference.Networks(weights).missing == ["value", "risk"]
+    plan = Planner.trained(SAMPLE).plan(random_tasks("level4", 1, 0)[0], improve_time=0.02)
+    assert plan.succeeded
+
+
+def test_the_value_network_tells_which_unseen_moves_have_a_grasp_and_how_long_they_take():
+    games = [play((task, 0, {})) for task in random_tasks("level4", 5, 21)]
+    features, seconds = moves_of(games)
+    expected, doubts = inference.Networks(load_weights(default_weights())).value(features)
+    works = seconds > 0
+    by_turn = features[:, MoveFeatures._fields.index("turn")]
+    ranked = [(each[works, None] < each[~works]).mean() for each in (doubts, by_turn)]
+    assert ranked[0] > max(0.85, ranked[1])
+    assert np.corrcoef(np.log(expected[works]), np.log(seconds[works]))[0, 1] > 0.5
 
 
 def rewritten(path, metadata, **changes):
@@ -108,9 +160,12 @@ DAMAGE = {
     "is not a file": lambda path: None,
     "is not a safetensors file": lambda path: path.write_bytes(SAMPLE.read_bytes()[:5000]),
     "checksum": lambda path: path.write_bytes(SAMPLE.read_bytes()[:-4] + b"\1\2\3\4"),
-    "has format '2'": lambda path: rewritten(path, {"format": "2"}),
+    "has format '3'": lambda path: rewritten(path, {"format": "3"}),
     "has format None": lambda path: rewritten(path, None),
     "other networks": lambda path: rewritten(path, {"format": "1"}, extra=np.zeros(1)),
+    "value.first.bias": lambda path: save_weights(
+        {k: np.ones(v) for k, v in SHAPES.items() if k != "value.first.bias"}, path
+    ),
     "not finite": lambda path: save_weights(
         {k: np.full(v, np.nan) for k, v in SHAPES.items()}, path
     ),

@@ -1,0 +1,82 @@
+"""Executes single moves on robots with flaws, so that the risk model can learn which fail."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+
+import numpy as np
+from rich.progress import Progress as Bars
+
+from contact_mcts_ros.backends.mujoco.backend import RoughRig
+from contact_mcts_ros.backends.mujoco.flaws import Flaws
+from contact_mcts_ros.backends.simulation import LockstepLink
+from contact_mcts_ros.control.execution.executor import Executor
+from contact_mcts_ros.control.execution.settings import ExecutionSettings, is_within
+from contact_mcts_ros.evaluation.experiment import Result
+from contact_mcts_ros.jobs.cluster import resumable_map
+from contact_mcts_ros.jobs.journal import Journal
+from contact_mcts_ros.learning.curriculum import SEED_OFFSET
+from contact_mcts_ros.learning.random_tasks import random_tasks
+from contact_mcts_ros.model.arrays import Bools, Floats
+from contact_mcts_ros.model.deadline import Deadline
+from contact_mcts_ros.model.errors import ContactMctsError
+from contact_mcts_ros.planning.assembly import assemble
+from contact_mcts_ros.planning.networks.grasp_features import GRASP_SIZE, grasp_features
+from contact_mcts_ros.planning.pace import pace_of
+from contact_mcts_ros.planning.planner import search
+from contact_mcts_ros.planning.search.anytime import Effort
+from contact_mcts_ros.planning.search.contact_problem import ContactProblem
+from contact_mcts_ros.planning.search.guide import Progress, Untrained
+
+_FORMAT = 1
+_SUITES = ("level4", "level4", "level4", "level4", "level3", "level1")  # in turn
+_ARRIVED = (0.015, math.radians(15))  # m and rad: the next grasp could begin from there
+_EFFORT = Effort(steps=15)
+_AFTERMATH = 0.3  # s
+
+
+def executed_moves(
+    count: int,
+    seed: int,
+    journal_path: Path,
+    bars: Bars,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> tuple[Floats, Bools]:
+    """The features (G, GRASP_SIZE) of up to `count` grasps, and whether each one's move failed."""
+    jobs = {str(index): (index, seed) for index in range(count)}
+    with Journal(journal_path, {"trial format": _FORMAT, "seed": seed}) as journal:
+        running = resumable_map(try_move, jobs, journal, workers=workers, scheduler=scheduler)
+        results = dict(bars.track(running, count, description="Trials on flawed robots"))
+    tried = [results[key] for key in jobs if results[key]]
+    features = np.reshape([result["features"] for result in tried], (-1, GRASP_SIZE))
+    return features, np.array([result["failed"] for result in tried], dtype=bool)
+
+
+def try_move(job: tuple[int, int]) -> Result:
+    """One move of an untrained plan, whose grasps vary most. Empty if the task has no plan."""
+    rng = np.random.default_rng([SEED_OFFSET, *job])
+    seed, robot = rng.integers(2**31, size=2).tolist()
+    task = random_tasks(_SUITES[job[0] % len(_SUITES)], 1, SEED_OFFSET + seed)[0]
+    problem = ContactProblem(Untrained(), pace_of(task), seed, Deadline())
+    try:
+        found = search(task, None, problem, _EFFORT)
+    except ContactMctsError:
+        return {}
+    links = found[rng.integers(len(found))].progress.history()
+    link, home = links[rng.integers(len(links))], Progress(task.scene.robot.home)
+    assert link.untimed is not None
+    plan = assemble(task.scene, Progress(link.joints, grasp=link.grasp, parent=home), problem.pace)
+    with RoughRig(plan.pose(0), Flaws.drawn(robot), robot) as rig:
+        lockstep = LockstepLink(rig, task.scene.robot)
+        settings = ExecutionSettings(start_position_tolerance=_ARRIVED[0], speed=1.0)
+        outcome = Executor(task.scene.robot, lockstep, settings).execute_plan(plan)
+        lockstep.run(_AFTERMATH)
+        errors = rig.object_pose().error_to(plan.pose(-1))
+    return {
+        "features": grasp_features(link.untimed).tolist(),
+        "failed": bool(outcome.setbacks) or not is_within(errors, _ARRIVED),
+        "message": outcome.message,
+    }

@@ -1,0 +1,1 @@
+"""What the tree search and each of its networks add."""

@@ -1,0 +1,203 @@
+"""The moves of a roadmap, what is known of each, and the cost that remains from each stop."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from contact_mcts_ros.compiled.kernels import In1, Index1, Index2, kernel
+from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.planning.motion.dragging import Dragging
+from contact_mcts_ros.planning.motion.moves import Move, carry, direct, steady
+from contact_mcts_ros.planning.motion.roadmap import Roadmap
+from contact_mcts_ros.planning.search.contact_problem import ContactProblem
+from contact_mcts_ros.planning.search.guide import Progress
+from contact_mcts_ros.planning.stage import Stage, staying
+
+REGRASP = 0.55  # s: about what the fingers take to get to a move's grasp at top speed
+# Seconds of a plan that one unit of doubt counts as: the first plan is wanted soon, the best short.
+FIRST_DOUBT_PRICE, DOUBT_PRICE = 1.0, 0.25
+_FIRST_CANDIDATES = 8  # that ADMM tries for one move; each round doubles it
+# Each attempt at a move: its kind, its index in MARGINS, and the seconds that it adds to its cost.
+_ATTEMPTS = (
+    (steady, 0, 0.0), (carry, 0, 0.1), (steady, 1, 0.5), (carry, 1, 0.0),
+    (direct, 2, 1.5), (carry, 2, 1.5),
+)  # fmt: skip
+_CONTAGION, _ALIKE_TURN = 0.5, 0.5  # doubt that a failure spreads, and over how many rad
+_SAME_POSE = 1e-5  # m and rad
+
+
+@dataclass
+class _Trials:
+    attempt: int = 0
+    moves: dict[object, Move] = field(default_factory=dict)  # by kind
+    stage: Stage | None = None  # set once a grasp is known to carry the move
+
+
+class Routes:
+    """Moves are numbered, and stops as in the roadmap. Costs are in seconds at the task's pace."""
+
+    def __init__(
+        self,
+        problem: ContactProblem,
+        roadmap: Roadmap,
+        start: Progress,
+        round_: int = 0,
+        dragging: Dragging | None = None,
+    ) -> None:
+        self.problem, self.goals, self.failures = problem, roadmap.goals, 0
+        self._roadmap, self._start = roadmap, start
+        self._most_candidates = _FIRST_CANDIDATES * 2**round_
+        # Later rounds mind small margins less, or many other moves to the goal would use them up.
+        self._attempts = [(kind, effort, cost / 5**round_) for kind, effort, cost in _ATTEMPTS]
+        if dragging:
+            roadmap.allow_only_arcs(dragging.radius)
+            self._attempts = [
+                a for a in self._attempts if a[0] is not carry and a[1] >= dragging.effort
+            ]
+        stops = roadmap.stops()
+        self.ends, seconds, self._doubts = problem.guide.move_costs(stops)
+        self._stops, self._seconds = stops, seconds + REGRASP
+        self._surprises = np.zeros(len(seconds))  # s that a proven move takes beyond those
+        self._is_untried = np.ones(len(seconds), dtype=bool)
+        self._firsts = self.ends[:, 0].searchsorted(np.arange(len(stops.faces) + 1))
+        self._arrivals = _by_second_stop(self.ends, len(stops.faces))
+        self._trials: dict[int, _Trials] = {}
+        self._known: tuple[bool, Floats, Floats, Ints] | None = None
+
+    def leaving(self, stop: int) -> range:
+        """The moves from a stop."""
+        return range(self._firsts[stop], self._firsts[stop + 1])
+
+    @property
+    def costs(self) -> Floats:
+        """(M,): of each move, with the fingers' way to it."""
+        return self._solved()[1]
+
+    @property
+    def remaining(self) -> Floats:
+        """(n,): the value of each stop, which is the cost of its cheapest route to a goal."""
+        return self._solved()[2]
+
+    def route(self, move: int) -> list[int]:
+        """A move, and the cheapest ones from its end to a goal."""
+        moves, onward = [move], self._solved()[3]
+        while (move := int(onward[self.ends[move, 1]])) >= 0:
+            moves.append(move)
+        return moves
+
+    def stage(self, move: int) -> Stage | None:
+        """The move's stage, if a grasp is known to carry it."""
+        return self._trials[move].stage if move in self._trials else None
+
+    def prove(self, moves: list[int]) -> bool:
+        """Look for a grasp for each, the most doubtful first. Stops at one that has none."""
+        return all(map(self._try, sorted(moves, key=lambda move: -self._doubts[move])))
+
+    def give_up(self, move: int) -> None:
+        """The move's next attempt is of another kind, or has smaller margins, and costs more."""
+        trials = self._trials[move]
+        trials.attempt, trials.stage, self._known = trials.attempt + 1, None, None
+        self._surprises[move] = 0.0
+        is_left = trials.attempt < len(self._attempts)
+        self._seconds[move] += self._attempts[trials.attempt][2] if is_left else math.inf
+
+    def _try(self, move: int) -> bool:
+        trials, problem = self._trials.setdefault(move, _Trials()), self.problem
+        if trials.stage is not None:
+            return True
+        while trials.attempt < len(self._attempts) and not (stage := self._attempted(move)):
+            self.give_up(move)
+            if trials.attempt > 1:
+                return False
+        if trials.attempt >= len(self._attempts):
+            return False
+        assert stage is not None
+        progress = self._start if self.ends[move, 0] == 0 else None
+        if (grasp := problem.first_grasp(stage, progress, self._most_candidates)) is None:
+            self.give_up(move)
+            self._doubt_the_like(move)
+            self.failures += 1
+            return False
+        trials.stage, self._doubts[move], self._known = stage, 0.0, None
+        seconds = REGRASP + problem.cost(grasp) / problem.pace.slowness
+        self._surprises[move], self._is_untried[move] = seconds - self._seconds[move], False
+        return True
+
+    def _doubt_the_like(self, move: int) -> None:
+        """Untried moves that share one end with a failed one, and nearly the other, may fail too."""
+        stops, (start, end), (order, firsts) = self._stops, self.ends[move], self._arrivals
+        leaving = np.arange(self._firsts[start], self._firsts[start + 1])
+        for moves, side in ((leaving, 1), (order[firsts[end] : firsts[end + 1]], 0)):
+            others, own = self.ends[moves, side], self.ends[move, side]
+            turns = 3 - stops.rotations[others].reshape(-1, 9) @ stops.rotations[own].ravel()
+            shifts = np.square(stops.positions[others] - stops.positions[own]).sum(axis=1)
+            apart = turns / _ALIKE_TURN**2 + shifts / (2 * stops.scene.object.radius) ** 2
+            self._doubts[moves] += _CONTAGION * np.exp(-apart) * self._is_untried[moves]
+        self._is_untried[move] = False
+
+    def _attempted(self, move: int) -> Stage | None:
+        """The stage of a move's present attempt, unless the object cannot go that way."""
+        trials, scene, pace = self._trials[move], self._roadmap.scene, self.problem.pace
+        kind, effort, _ = self._attempts[trials.attempt]
+        start, goal = map(self._roadmap.pose, self.ends[move].tolist())
+        if max(start.error_to(goal)) < _SAME_POSE:
+            return staying(scene, start, pace.first_timing(0, 0), effort)
+        if kind not in trials.moves:
+            trials.moves[kind] = kind(scene, start, goal, pace)
+        return Stage(trials.moves[kind], effort) if trials.moves[kind] else None
+
+    def _solved(self) -> tuple[bool, Floats, Floats, Ints]:
+        has_plan = self.problem.has_plan
+        if self._known is None or self._known[0] != has_plan:
+            if has_plan:
+                costs = self._seconds + DOUBT_PRICE * self._doubts + self._surprises
+            else:  # A route is not left for being slow while there is no other.
+                costs = self._seconds + FIRST_DOUBT_PRICE * self._doubts
+            costs *= self.problem.pace.slowness
+            values = _dijkstra(self.ends, costs, *self._arrivals, len(self.goals))
+            self._known = has_plan, costs, *values
+        return self._known
+
+
+@kernel
+def _by_second_stop(ends: Index2, stops: int) -> tuple[Ints, Ints]:
+    """The moves in the order of their second stops, and where each stop's begin (n + 1,)."""
+    order, firsts = np.empty(len(ends), np.int64), np.zeros(stops + 2, np.int64)
+    for move in range(len(ends)):
+        firsts[ends[move, 1] + 2] += 1
+    for stop in range(2, stops + 2):
+        firsts[stop] += firsts[stop - 1]
+    for move in range(len(ends)):
+        order[firsts[ends[move, 1] + 1]] = move
+        firsts[ends[move, 1] + 1] += 1
+    return order, firsts[:-1]
+
+
+@kernel
+def _dijkstra(
+    ends: Index2, costs: In1, order: Index1, firsts: Index1, goals: int
+) -> tuple[Floats, Ints]:
+    """Each stop's least cost to one of stops 1 to `goals`, and the first move of that, or -1.
+
+    It runs after every test of a move, and SciPy's would take longer than the test.
+    """
+    count = len(firsts) - 1
+    totals, onward = np.full(count, math.inf), np.full(count, -1)
+    is_done = np.zeros(count, np.bool_)
+    for goal in range(1, goals + 1):
+        totals[goal] = 0.0
+    for _ in range(count):
+        nearest, least = -1, math.inf
+        for stop in range(count):
+            if totals[stop] < least and not is_done[stop]:
+                nearest, least = stop, totals[stop]
+        if nearest < 0:
+            break
+        is_done[nearest] = True
+        for move in order[firsts[nearest] : firsts[nearest + 1]]:
+            if least + costs[move] < totals[ends[move, 0]]:
+                totals[ends[move, 0]], onward[ends[move, 0]] = least + costs[move], move
+    return totals, onward

@@ -1,0 +1,78 @@
+"""Runs searches to a first plan, and then on for better ones."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+from contact_mcts_ros.model.errors import ContactMctsError
+from contact_mcts_ros.planning.search.contact_problem import ContactProblem
+from contact_mcts_ros.planning.search.decisions import Solution
+from contact_mcts_ros.planning.search.guide import Progress
+from contact_mcts_ros.planning.search.tree_search import Decision, Search
+from contact_mcts_ros.planning.search.waypoints import ImpossibleStageError
+
+NewSearch = Callable[[Decision, float], Search]  # from a root, and the cost to beat
+_ROUND_STEPS = 20  # that take as long as laying out a roadmap
+
+
+class Round(NamedTuple):
+    """One tree to search."""
+
+    root: Decision
+    is_spent: Callable[[], bool] = lambda: False  # whether the next round is the better bet by now
+
+
+class Found(NamedTuple):
+    """A plan that was better than all before it."""
+
+    progress: Progress
+    cost: float  # s: the expected time to the goal
+    time: float  # s since planning began
+
+
+class Effort(NamedTuple):
+    """How long to go on after the first plan: until both of these are spent."""
+
+    seconds: float = 0.0
+    steps: float = 0.0  # of the search, for each second that the first plan costs
+
+
+def better_and_better(
+    problem: ContactProblem, rounds: Iterable[Round], new_search: NewSearch, effort: Effort
+) -> list[Found]:
+    """Every plan that was the best for a while, in order. Empty if the rounds hold none."""
+    found: list[Found] = []
+    deadline, simulations = problem.deadline, _simulations(rounds, new_search, found, problem)
+    for _ in simulations:
+        if found:
+            break
+    else:
+        return found
+    problem.has_plan, until = True, deadline.elapsed + effort.seconds
+    steps = effort.steps * found[0].cost / problem.pace.slowness
+    # Whatever stops the search from now on, there is a plan to return.
+    with contextlib.suppress(ContactMctsError, ImpossibleStageError):
+        while steps > 0:
+            steps -= next(simulations, math.inf)
+        with deadline.brought_forward(until):
+            while deadline.elapsed < until and next(simulations, None) is not None:
+                pass
+    return found
+
+
+def _simulations(
+    rounds: Iterable[Round], new_search: NewSearch, found: list[Found], problem: ContactProblem
+) -> Iterator[int]:
+    """Yields the steps that each took, and adds what it finds to `found`."""
+    for root, is_spent in rounds:
+        search = new_search(root, found[-1].cost if found else math.inf)
+        yield _ROUND_STEPS
+        while not search.is_exhausted and not is_spent():
+            problem.deadline.check()
+            before, solution = search.steps, search.simulate()
+            if isinstance(solution, Solution):
+                found.append(Found(solution.progress, search.cost, problem.deadline.elapsed))
+            yield search.steps - before

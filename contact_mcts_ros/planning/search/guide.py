@@ -1,0 +1,69 @@
+"""What the search asks of its guide, and the guide that has learned nothing."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.planning.grasp import Grasp, Hold
+from contact_mcts_ros.planning.networks.move_features import MoveCosts, Stops, guessed_costs
+from contact_mcts_ros.planning.pace import Regrasp
+from contact_mcts_ros.planning.stage import Stage
+
+
+@dataclass(frozen=True, eq=False)
+class Progress:
+    """The grasps chosen so far, as a chain."""
+
+    joints: Floats  # (J,), rad: where the fingers are now
+    hold: Hold | None = None  # their contacts, if they have any
+    grasp: Grasp | None = None  # the latest one, at the plan's steps
+    regrasp: Regrasp | None = None  # what led the fingers to it
+    parent: Progress | None = None
+    untimed: Grasp | None = None  # the same grasp as the search found it
+
+    @property
+    def must_keep_hold(self) -> bool:
+        """Whether the plan starts with the object in the hand, and this is its start."""
+        return self.parent is None and self.hold is not None
+
+    def history(self) -> list[Progress]:
+        """The links that have a grasp, from the first to this one."""
+        links, link = [], self
+        while link.parent is not None:
+            links.append(link)
+            link = link.parent
+        return links[::-1]
+
+
+class Guide(Protocol):
+    """Expectations for one task. They order the search, and decide nothing about soundness."""
+
+    def regrets(
+        self, stage: Stage, actions: Ints, progress: Progress, following: Stage | None
+    ) -> Floats:
+        """(A,): the seconds by which each action (A, F) should be worse than the best."""
+
+    def move_costs(self, stops: Stops) -> MoveCosts:
+        """What to expect of the moves between a roadmap's stops."""
+
+    def chance_of_failing(self, grasp: Grasp) -> float:
+        """That a robot with flaws does not get the object through the grasp's stage."""
+
+
+class Untrained:
+    """A uniform policy, and rules of thumb for the value and the chance of failing."""
+
+    def regrets(
+        self, stage: Stage, actions: Ints, progress: Progress, following: Stage | None
+    ) -> Floats:
+        return np.zeros(len(actions))
+
+    def move_costs(self, stops: Stops) -> MoveCosts:
+        return guessed_costs(stops)
+
+    def chance_of_failing(self, grasp: Grasp) -> float:
+        return grasp.stage.margins.chance_of_failing

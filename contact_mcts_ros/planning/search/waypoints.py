@@ -1,0 +1,69 @@
+"""The course of a task whose motion is given."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from contact_mcts_ros.planning.search.contact_problem import ContactProblem
+from contact_mcts_ros.planning.search.decisions import SurfaceChoice
+from contact_mcts_ros.planning.search.guide import Progress
+from contact_mcts_ros.planning.search.tree_search import Decision
+from contact_mcts_ros.planning.stage import Stage
+
+_REGRASP = 2.0  # s: about what one takes at the paper's pace
+
+
+class ImpossibleStageError(Exception):
+    """No grasp carries a stage, whatever came before it."""
+
+    def __init__(self, stage: Stage) -> None:
+        super().__init__()
+        self.stage = stage
+
+
+def through(problem: ContactProblem, stages: Sequence[Stage], progress: Progress) -> Decision:
+    """The first decision on the way through one or more stages."""
+    return SurfaceChoice(problem, _chained(problem, stages, None), progress)
+
+
+@dataclass(frozen=True, eq=False)
+class _Leg:
+    problem: ContactProblem
+    stage: Stage
+    after: _Leg | None
+    later: float  # s
+
+    @property
+    def is_last(self) -> bool:
+        return self.after is None
+
+    def following(self) -> Stage | None:
+        return self.after.stage if self.after else None
+
+    def stage_cost(self) -> float:
+        pace, risk = self.problem.pace, self.stage.margins.chance_of_failing
+        steps = sum([pace.rest + segment.steps for segment in self.stage.segments])
+        return pace.period * steps + _REGRASP + risk * self.problem.recovery
+
+    def later_cost(self) -> float:
+        return self.later
+
+    def onwards(self, progress: Progress) -> Decision:
+        assert self.after is not None
+        return SurfaceChoice(self.problem, self.after, progress)
+
+    def instead(self, progress: Progress) -> Decision | None:
+        problem = self.problem
+        if eased := problem.eased(self.stage):
+            return SurfaceChoice(problem, _chained(problem, eased, self.after), progress)
+        if not problem.solver(self.stage).found_any:
+            raise ImpossibleStageError(self.stage)
+        return None
+
+
+def _chained(problem: ContactProblem, stages: Sequence[Stage], leg: _Leg | None) -> _Leg:
+    for stage in reversed(stages):
+        leg = _Leg(problem, stage, leg, leg.stage_cost() + leg.later if leg else 0.0)
+    assert leg is not None
+    return leg
