@@ -24,6 +24,7 @@ from contact_mcts_ros.model.shape import Shape
 from contact_mcts_ros.model.text import brief
 
 GAP = 0.002  # m: tolerated penetration; a sticking fingertip is a sphere only roughly
+_PROOF = 1e-5  # m of clearance that no rounding explains
 
 
 class Body(NamedTuple):
@@ -53,7 +54,7 @@ class PlacedRobot:
             if solid.joint == 0
         }
         self._centroid = scene.object.shape.centroid
-        self._core = _core(scene.object.shape)
+        self._core, self._faces = _core(scene.object.shape), _core_faces(scene.object.shape)
         below = np.array([0, 0, scene.table.height - GAP - 0.5])
         self._table = Body(
             coal.Box(20, 20, 1), coal.Transform3s(np.eye(3), below), [0] * 3, math.inf
@@ -100,11 +101,14 @@ class PlacedRobot:
         The robot's fixed links are obstacles only with `base`.
         """
         pin.forwardKinematics(self._model, self._data, np.array(joints, dtype=float))
-        obstacles = [("the object", [_body(self._core, pose)]), ("the table", [self._table])]
+        core, obstacles = _body(self._core, pose), [("the table", [self._table])]
         obstacles += [(f"finger {o}", list(map(self._placed, self._links[o]))) for o in others]
         for finger in fingers:
             own = {i: self._placed(i) for i in self._links[finger]}
             bodies = list(own.values())
+            near = [own[i] for i in own if _are_near(own[i], core) and not self._is_apart(i, pose)]
+            if self._touch(near, [core]):
+                yield finger, "the object"
             yield from ((finger, name) for name, other in obstacles if self._touch(bodies, other))
             obstacles.append((f"finger {finger}", bodies))
             pairs = self._may_hit[finger] if base else ()
@@ -128,12 +132,30 @@ class PlacedRobot:
         solid = self._solids[index]
         return _body(solid.geometry, self._data.oMi[solid.joint] * solid.placement)
 
+    def _is_apart(self, index: int, pose: pin.SE3) -> bool:
+        """Whether a mesh lies wholly beyond one face of the object at `pose`.
+
+        That proves it clear. Coal takes fifty times as long for a tip that nearly touches.
+        """
+        solid = self._solids[index]
+        if not isinstance(solid.geometry, coal.BVHModelBase):
+            return False
+        placement = pose.actInv(self._data.oMi[solid.joint] * solid.placement)
+        normals, offsets = self._faces[:, :3], self._faces[:, 3]
+        face = (normals @ placement.act(solid.geometry.aabb_center) - offsets).argmax()
+        lowest = (_vertices(solid.geometry) @ (normals[face] @ placement.rotation)).min()
+        return bool(lowest + normals[face] @ placement.translation > offsets[face] + _PROOF)
+
     def _touch(self, some: list[Body], others: list[Body]) -> bool:
         return any(
             coal.collide(*a[:2], *b[:2], self._request, coal.CollisionResult())
             for a, b in itertools.product(some, others)
-            if math.dist(a.centre, b.centre) <= a.radius + b.radius
+            if _are_near(a, b)
         )
+
+
+def _are_near(a: Body, b: Body) -> bool:
+    return math.dist(a.centre, b.centre) <= a.radius + b.radius
 
 
 def _body(geometry: Any, placement: pin.SE3) -> Body:
@@ -153,19 +175,29 @@ def _encloses(geometry: Any, point: Floats) -> bool:
     return bool(abs(halves.sum()) > 0.99 * 2 * np.pi)
 
 
+@functools.lru_cache(maxsize=64)
+def _vertices(mesh: Any) -> Floats:
+    return np.array(mesh.vertices())
+
+
 @functools.lru_cache(maxsize=32)
 def _corners(mesh: Any) -> Floats:
     """(T, 3, 3): those of each triangle."""
     triangles = map(mesh.tri_indices, range(mesh.num_tris))
-    return np.array(mesh.vertices())[[(each[0], each[1], each[2]) for each in triangles]]
+    return _vertices(mesh)[[(each[0], each[1], each[2]) for each in triangles]]
+
+
+def _core_faces(shape: Shape) -> Floats:
+    """(P, 4): the shape's planes, moved inwards by GAP, or by less if it is too thin for that."""
+    normals, offsets = shape.planes[:, :3], shape.planes[:, 3]
+    inset = min(GAP, (offsets - normals @ shape.centroid).min() / 2)
+    return np.column_stack([normals, offsets - inset])
 
 
 @functools.lru_cache(maxsize=32)
 def _core(shape: Shape) -> Any:
-    """The shape with every face moved inwards by GAP, or by less if it is too thin for that."""
-    normals, offsets = shape.planes[:, :3], shape.planes[:, 3]
-    inset = min(GAP, (offsets - normals @ shape.centroid).min() / 2)
-    halfspaces = np.column_stack([normals, inset - offsets])
+    """The solid within `_core_faces`."""
+    halfspaces = _core_faces(shape) * (1, 1, 1, -1)
     corners = HalfspaceIntersection(halfspaces, np.array(shape.centroid)).intersections
     corners = corners[ConvexHull(corners).vertices]
     points, triangles = coal.StdVec_Vec3s(), coal.StdVec_Triangle()

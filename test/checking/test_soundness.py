@@ -285,3 +285,17 @@ def test_a_tip_in_the_very_middle_of_the_object_is_seen(offset):
     for way in np.eye(3):
         around_the_tip = pin.SE3(np.eye(3), placed.tips(home)[0][0] + offset * way)
         assert list(placed.collisions(home, around_the_tip, [0])) == [(0, "the object")]
+
+
+def test_the_quick_proof_that_a_link_is_clear_never_hides_a_collision(monkeypatch):
+    scene, random = Scene.usual(load_robot("trifinger_pro")), np.random.default_rng(0)
+    placed, joints = PlacedRobot(scene), scene.robot.home
+    tip = hand_of(scene.robot).tips(joints)[0]
+    poses = [
+        pin.SE3(pin.exp3(turn), tip + random.uniform(0.037, 0.047) * way / np.linalg.norm(way))
+        for turn, way in random.normal(size=(200, 2, 3))
+    ]
+    quick = [list(placed.collisions(joints, pose, [0])) for pose in poses]
+    monkeypatch.setattr(placed, "_is_apart", lambda *_: False)
+    assert quick == [list(placed.collisions(joints, pose, [0])) for pose in poses]
+    assert 5 < quick.count([]) < 195
