@@ -7,21 +7,24 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 import pinocchio as pin
 
 from contact_mcts_ros.control.estimation.fingers import AT_ORIGIN, TOUCHING, tip_gaps
 from contact_mcts_ros.control.execution.causes import Advice, Setback
+from contact_mcts_ros.control.execution.tracks.clearance import is_clear
 from contact_mcts_ros.control.track import Track
 from contact_mcts_ros.geometry.resting import corner_heights, is_stable
-from contact_mcts_ros.model.arrays import Floats, cross
+from contact_mcts_ros.model.arrays import Bools, Floats, cross
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
 RATE = 3.0  # 1/s: of the error, added to the offsets. Poses 0.2 s late make about 8 unstable.
 MAX_GAIN = 0.3  # of the error, for one update
 MAX_OFFSET = 0.02  # m
+UNCHECKED_OFFSET = 0.005  # m: joint zeros alone put a tip this far from where it is thought to be
 MAX_RISE = 0.005  # m of it upwards while the object should rest, for it may then be let go
 ON_TABLE = 1e-3  # m: a corner this low rests on the table
 TRACKER_BIAS = 0.003  # m: such a corner may seem this far off the table without having left it
@@ -30,6 +33,7 @@ MOVED_POSE = (0.015, math.radians(20))  # off the track while it should lie stil
 DEPTH_RATE, MAX_DEPTH = 12.0, 0.008  # 1/s and m: how a tip's reference goes to where it touches
 _DEPTH_COST = 0.05  # for depths that the distances between the tips hardly tell
 LONGEST_LEVER = 1.3  # object radii: a parked finger need not follow the object's turning
+_FAR_AWAY = Pose((0, 0, 100))  # The offsets follow the object, so it is not in their way.
 
 
 class Fall(Setback):
@@ -82,8 +86,24 @@ class Correction:
         lengths = np.linalg.norm(offsets, axis=1)
         lengths[pulling] = lengths[pulling].max(initial=0)  # Limited together, to stay rigid.
         offsets *= (MAX_OFFSET / np.maximum(lengths, MAX_OFFSET))[:, None]
+        offsets = self._with_room(due, offsets, pulling)
         depths = self._depths + min(DEPTH_RATE * span, 1) * (self._fit(due, tips) - self._depths)
         self._rigid, self._depths = offsets, depths
+
+    def _with_room(self, due: Track, offsets: Floats, pulling: Bools) -> Floats:
+        """`offsets`, but for those that would grow out of reach or into a collision."""
+        before, after = np.linalg.norm([self._rigid, offsets], axis=2)
+        growing = after > np.maximum(before, UNCHECKED_OFFSET)
+        shifts = offsets @ due.rotations.swapaxes(1, 2)
+
+        def fit(fingers: Sequence[int]) -> bool:
+            return is_clear(self.scene, due.joints, shifts, _FAR_AWAY, tuple(fingers))
+
+        if not growing.any() or fit(np.flatnonzero(growing).tolist()):
+            return offsets
+        cramped = np.array([grows and not fit([i]) for i, grows in enumerate(growing)])
+        cramped |= pulling & (cramped & pulling).any()  # A grasp stays rigid.
+        return np.where(cramped[:, None], self._rigid, offsets)
 
     def _fit(self, due: Track, tips: Floats) -> Floats:
         """(F, 3): along the object's normals, the offsets that give the grasp its real shape.
@@ -92,7 +112,7 @@ class Correction:
         object takes 0.6 N off its tip, which is all that a third finger presses with.
         """
         depths, grasp = np.zeros(tips.shape), np.flatnonzero(due.in_contact[0])
-        planned, found = due.tips[0] + self._rigid, tips
+        planned = due.tips[0] + self._rigid
         normals = tip_gaps(self.scene, AT_ORIGIN, due.tips[0])[1]
         pairs = list(itertools.combinations(grasp.tolist(), 2))
         slopes, excess = np.zeros((len(pairs), len(tips))), np.zeros(len(pairs))
@@ -100,7 +120,7 @@ class Correction:
             width = math.dist(planned[i], planned[j])
             along = (planned[i] - planned[j]) / width
             slopes[k, i], slopes[k, j] = along @ normals[i], -along @ normals[j]
-            excess[k] = math.dist(found[i], found[j]) - width
+            excess[k] = math.dist(tips[i], tips[j]) - width
         if pairs:
             normal_matrix = slopes.T @ slopes + _DEPTH_COST * np.eye(len(tips))
             heights = np.linalg.solve(normal_matrix, excess @ slopes)
