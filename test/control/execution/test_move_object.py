@@ -78,12 +78,14 @@ def test_a_finger_that_is_blocked_away_from_the_object_ends_the_goal():
     assert "is blocked" in outcome.message
 
 
-def test_an_object_that_holds_a_finger_back_is_a_setback_and_no_fault():
-    stuck = dataclasses.replace(PRO, object=dataclasses.replace(PRO.object, mass=20.0))
-    with Rig(world=stuck, camera=Camera(0.5, 0.09), max_attempts=1) as rig:  # It is told late.
-        outcome = rig.move(Pose((-0.09, 0.03, 0.0325)), ignore_orientation=True)
+@pytest.mark.parametrize(("speed", "cause"), [(0.2, "jammed"), (1.0, "from the plan")])
+def test_an_object_that_holds_a_finger_back_is_a_setback_and_no_fault(speed, cause):
+    stuck = dataclasses.replace(PRO, object=dataclasses.replace(PRO.object, mass=20.0, friction=3))
+    late = Camera(0.5, 0.09, 1e-4)
+    with Rig(world=stuck, camera=late, max_attempts=1, speed=speed) as rig:
+        outcome = rig.move(Pose((0.1, -0.01, 0.0325)), ignore_orientation=True)
         assert outcome.status is Status.GOAL_MISSED
-        assert "jammed" in outcome.setbacks[0]
+        assert cause in outcome.setbacks[0]
         assert rig.tip_gaps().min() > 0.003
 
 
