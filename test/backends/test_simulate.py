@@ -8,6 +8,7 @@ import sys
 
 import pytest
 
+import contact_mcts_ros as cm
 from contact_mcts_ros.backends.simulation import simulate
 from contact_mcts_ros.files.plan_file import save_plan
 from contact_mcts_ros.files.robot_file import load_robot
@@ -42,6 +43,14 @@ def test_a_plan_that_starts_in_the_air_starts_in_the_fingers():
     result = simulate(Task(RIG, (Pose((0, 0, 0.14)), Pose((0.01, 0, 0.16)))))
     assert result.succeeded, result.message
     assert result.position_error < 0.003
+
+
+def test_a_lower_speed_takes_longer_in_python_and_on_the_command_line(tmp_path):
+    plan = cm.plan(Task(RIG, (Pose((0, 0, 0.1)), Pose((0, 0, 0.13)))))
+    quick, slow = cm.simulate(plan), cm.simulate(plan, speed=0.15)
+    assert (quick.succeeded, slow.succeeded, slow.duration > quick.duration) == (True,) * 3
+    save_plan(plan, path := tmp_path / "plan.json")
+    assert f"Simulated {slow.duration:.1f} s" in command(path, "--speed", 0.15).stdout
 
 
 def test_an_observer_sees_the_plan_and_every_step():

@@ -17,8 +17,9 @@ from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.speed import CAUTIOUS_SPEED, JOINT_SPEED
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.msg import ContactPlan, ControllerState
+from contact_mcts_ros.msg import ContactPlan, ControllerState, FingertipReference
 from contact_mcts_ros.nodes.conversions.plans import LATCHED, plan_to_message
 from contact_mcts_ros.planning.planner import Planner
 from paths import SUPPORT
@@ -155,6 +156,26 @@ def test_cancel_stop_and_a_second_goal_never_drop_the_object(ros):
     server.signal(signal.SIGINT)
     assert server.wait() == 0
     assert assert_stays_up() == pytest.approx(ABOVE.position, abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_server_started_by_itself_is_cautious_unless_a_goal_asks_for_more(ros):
+    server = ros.start("manipulation_server", robot_timeout=30)
+    ros.wait_until_ready(ros.start("impedance_controller"), server)
+    ros.start("pybullet_bridge", lockstep=True, object_position=START.position.tolist())
+    references = ros.collect(FingertipReference, "fingertip_reference")
+
+    def quickest_joint(goal):
+        ends(ros, goal, Status.SUCCESS)
+        pass_time(ros, 0.1)  # The last references arrive.
+        paths = [np.reshape(each.joints, (-1, 9)) / each.dt for each in references if each.joints]
+        references.clear()
+        return max(abs(np.diff(path, axis=0)).max(initial=0) for path in paths)
+
+    cautious = 1.1 * CAUTIOUS_SPEED * JOINT_SPEED
+    assert quickest_joint(move(ros, ASIDE)) < cautious
+    assert quickest_joint(move(ros, START, speed=1.0)) > cautious
+    assert quickest_joint(execute(ros, slide(), speed=1.0)) > cautious
 
 
 def test_a_strangers_node_can_be_the_robot_and_restart(ros):
