@@ -65,8 +65,7 @@ class GraspSolver:
         """With the `period` in s between the samples, the motors must also move the fingers."""
         self.stage, self._seed, self._deadline, self._period = stage, seed, deadline, period
         self._scene, self._workspace = stage.scene, workspace_of(stage.scene)
-        share = stage.margins.torque_in_motion if period else stage.margins.torque
-        self._limits = stage.scene.robot.max_torque * (share * torque_scale)
+        self._limits = stage.scene.robot.max_torque * (stage.margins.torque * torque_scale)
         self._reaches: dict[tuple[int, int], Reach] = {}
         self._grasps: dict[tuple[Surfaces, Hold | None], Grasp | None] = {}
         self.candidates = 0  # how many went to ADMM

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -11,7 +11,6 @@ class Margins:
 
     friction: float  # of the friction of a contact that sticks
     torque: float  # of each motor's limit, for gravity and the contact forces
-    torque_in_motion: float  # for those, the fingers' inertia and the driver's damping
     patch: float  # of a patch's width: a rolling fingertip needs room to stay on its face
     least_press: float  # of the object's weight that each touching finger presses with at least
     least_support: float  # of its weight, shared by the table contacts, to keep it from tipping
@@ -20,13 +19,17 @@ class Margins:
     fewest_in_air: int  # Two fingers cannot stop the object spinning about the line between them.
     chance_of_failing: float  # a guess, for a move that needs these margins on a robot with flaws
 
+    def in_motion(self) -> Margins:
+        """For a grasp that was found at rest: accelerations and damping may use a part of these."""
+        friction = self.friction + (1 - self.friction) / 3
+        return replace(self, friction=min(friction, 0.99), torque=min(self.torque + 0.1, 0.995))
+
 
 # The planner goes down this list only where it must.
 MARGINS = (
     Margins(
         friction=0.7,
         torque=0.85,
-        torque_in_motion=0.95,
         patch=0.6,
         least_press=0.15,
         least_support=0.08,
@@ -38,7 +41,6 @@ MARGINS = (
     Margins(
         friction=0.85,
         torque=0.95,
-        torque_in_motion=0.995,
         patch=0.85,
         least_press=0.05,
         least_support=0.03,
@@ -50,7 +52,6 @@ MARGINS = (
     Margins(
         friction=0.99,
         torque=0.995,
-        torque_in_motion=0.995,
         patch=1.0,
         least_press=0.0,
         least_support=0.0,

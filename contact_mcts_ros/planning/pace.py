@@ -17,7 +17,7 @@ from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.fingers import paths
 from contact_mcts_ros.planning.fingers.head_start import head_start
 from contact_mcts_ros.planning.grasp import Grasp, GraspSolver
-from contact_mcts_ros.planning.timing.limits import finger_limits, object_limits
+from contact_mcts_ros.planning.timing.limits import Load, finger_limits, object_limits
 from contact_mcts_ros.planning.timing.ramps import Ramps, quickest
 
 _MEAN_SPEED, _MEAN_TURN_RATE = 0.12, 1.0  # m/s and rad/s of a chosen move, at one step a contact
@@ -28,7 +28,7 @@ _SPACING, _TURN_SPACING = 0.02, 0.17  # m and rad between the samples of a move 
 # The limits take the forces at rest for those in motion, so a timing may prove too quick. These
 # are the stretches to try, and whether the fingers' own dynamics count. A grasp that needs all of
 # a motor at rest leaves them no room at any speed, and execution slows it down.
-_STRETCHES = ((1, True), (1.15, True), (1.4, True), (2, True), (2, False), (5, False))
+_STRETCHES = ((1, True), (1.15, True), (1.4, True), (2, True), (3, False), (6, False))
 
 
 class Regrasp(NamedTuple):
@@ -123,7 +123,7 @@ class TopPace:
             timing = ramps._replace(duration=steps * self.period).at(
                 np.arange(steps + 1) * self.period
             )
-            stage = replace(grasp.stage, segments=(segment.retimed(timing),))
+            stage = replace(grasp.stage, segments=(segment.retimed(timing),), is_sped_up=True)
             solver = GraspSolver(stage, 0, deadline, period=self.period if is_dynamic else None)
             if found := solver.solve(grasp.surfaces, grasp.first_hold):
                 return found
@@ -140,10 +140,10 @@ class TopPace:
             (segment,), scene = grasp.stage.segments, grasp.stage.scene
             motion, body, touching = segment.motion, scene.object, np.array(grasp.surfaces) > 0
             forces = grasp.forces @ motion.rotations.swapaxes(1, 2)
-            load = body.mass * touching / max(touching.sum(), 1)
+            masses = body.mass * touching / max(touching.sum(), 1)
             centres = motion.positions + motion.rotations @ body.center_of_mass
             limits = (
-                finger_limits(scene.robot, grasp.joints, forces, load),
+                finger_limits(scene.robot, grasp.joints, Load(forces, masses, centres[:, 2])),
                 object_limits(centres, math.hypot(*segment.screw[3:])),
             )
             self._ramps[grasp] = quickest(np.concatenate(limits, axis=1))

@@ -22,6 +22,7 @@ _LEAST_TURN = math.radians(20)  # Halving a move that turns less rarely brings a
 _LEAST_SLIDE = 0.02  # m
 _MOST_HALVINGS = 3
 _RESTARTS = 3
+_IN_MOTION = [margins.in_motion() for margins in MARGINS]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,7 @@ class Stage:
     wholes: tuple[
         Stage, ...
     ] = ()  # the stages that were cut in two to make this one, longest first
+    is_sped_up: bool = False  # whether it has been timed by the robot's limits
 
     @property
     def scene(self) -> Scene:
@@ -48,7 +50,7 @@ class Stage:
 
     @property
     def margins(self) -> Margins:
-        return MARGINS[min(self.effort, len(MARGINS) - 1)]
+        return (_IN_MOTION if self.is_sped_up else MARGINS)[min(self.effort, len(MARGINS) - 1)]
 
     @property
     def is_restart(self) -> bool:

@@ -6,6 +6,7 @@ A path is given at N even steps of its progress s.
 from __future__ import annotations
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,35 +15,36 @@ from contact_mcts_ros.compiled.vectors import dot, norm, plus, row
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model import speed
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.scene import Robot
+from contact_mcts_ros.model.scene import GRAVITY, Robot
 from contact_mcts_ros.planning.timing.ramps import DRAG, LIMIT_SIZE, LOWER, PUSH, SWING, UPPER
 
 TORQUE_SHARE = 0.92  # of a motor's limit, for all that is planned: feedback needs the rest
 _LEAST_ROOM = 0.05  # of a motor's limit: what motion may add to a load that is over its share
 
 
-def finger_limits(
-    robot: Robot, joints: Floats, forces: Floats | None = None, load: Floats | None = None
-) -> Floats:
+class Load(NamedTuple):
+    """The object that the fingers move."""
+
+    forces: Floats  # (N, F, 3), N in the world, that the tips exert at rest
+    masses: Floats  # (F,), kg of it that each tip accelerates
+    heights: Floats  # (N,), m, of its centre of mass
+
+
+def finger_limits(robot: Robot, joints: Floats, load: Load | None = None) -> Floats:
     """(N, 3 J + F, LIMIT_SIZE): each joint's torque, speed and acceleration, and each tip's speed.
 
-    Args:
-        robot: its limits are kept.
-        joints: (N, J), rad.
-        forces: (N, F, 3), N in the world, that the tips exert at rest.
-        load: (F,), kg of the object that each tip accelerates.
+    `joints` are (N, J), in rad.
     """
     hand, (count, size), fingers = hand_of(robot), joints.shape, len(robot.fingers)
-    slopes, bends = derivatives(joints)
-    limits = np.zeros((count, 3 * size + fingers, LIMIT_SIZE))
-    limits[:, :size, PUSH] = hand.inertial_torques(joints, 0 * slopes, slopes)
-    limits[:, :size, SWING] = hand.inertial_torques(joints, slopes, bends)
-    forces = np.zeros((count, fingers, 3)) if forces is None else forces
+    load = load or Load(np.zeros((count, fingers, 3)), np.zeros(fingers), np.zeros(count))
+    slopes, bends = derivatives(np.column_stack([joints, load.heights]))
+    limits, own = np.zeros((count, 3 * size + fingers, LIMIT_SIZE)), slopes[:, :size]
+    limits[:, :size, PUSH] = hand.inertial_torques(joints, 0 * own, own)
+    limits[:, :size, SWING] = hand.inertial_torques(joints, own, bends[:, :size])
     for finger, (chain, part) in enumerate(zip(hand.chains, robot.slices, strict=True)):
         _, jacobians, gravity = chain.state(joints[:, part])
-        mass = 0.0 if load is None else float(load[finger])
-        path = jacobians, gravity, slopes, bends, forces[:, finger]
-        _fill_finger(_motors(robot), finger, part.start, *path, mass, limits)
+        path = jacobians, gravity, slopes, bends, load.forces[:, finger], load.masses[finger]
+        _fill_finger(_motors(robot), finger, part.start, *path, limits)
     return limits
 
 
@@ -106,17 +108,22 @@ def _fill_finger(
     mass: float,
     limits: Out3,
 ) -> None:
-    size = slopes.shape[1]
+    """The last column of `slopes` and `bends` is the object's height."""
+    size = slopes.shape[1] - 1
     for t in range(len(limits)):
         tip_slope = (0.0, 0.0, 0.0)
         for k in range(gravity.shape[1]):
             tip_slope = plus(tip_slope, slopes[t, first + k], row(jacobians[t].T, k))
         _bound(limits[t, 3 * size + finger], DRAG, norm(tip_slope), speed.TIP_SPEED)
+        sideways = tip_slope[0], tip_slope[1], 0.0
         for k in range(gravity.shape[1]):
             j, lever = first + k, row(jacobians[t].T, k)
             torque, most = limits[t, j], motors[0, j]
-            at_rest = gravity[t, k] + dot(lever, row(forces, t))
-            torque[PUSH] += mass * dot(lever, tip_slope)
+            grip = dot(lever, row(forces, t))
+            at_rest = gravity[t, k] + grip
+            # An object that speeds up upwards is as if heavier, and needs all the more grip.
+            torque[PUSH] += grip * slopes[t, size] / GRAVITY + mass * dot(lever, sideways)
+            torque[SWING] += grip * bends[t, size] / GRAVITY
             torque[DRAG] = motors[1, j] * slopes[t, j]
             torque[UPPER] = max(TORQUE_SHARE * most - at_rest, _LEAST_ROOM * most)
             torque[LOWER] = min(-TORQUE_SHARE * most - at_rest, -_LEAST_ROOM * most)
