@@ -84,7 +84,8 @@ def _stages(
     if not task.choose_motion:
         return waypoint_stages(task, problem.deadline), start
     rounds = itertools.islice(roadmap_rounds(task, start, problem), _ROADMAPS)
-    if not (found := better_and_better(problem, rounds, TreeSearch, _EFFORT)):
+    found = better_and_better(problem, rounds, TreeSearch, _EFFORT)
+    if not found:
         return (), start
     links = found[-1].progress.history()
     first = rng.integers(max(len(links) - _MOST_STAGES, 0) + 1)

@@ -23,12 +23,15 @@ from contact_mcts_ros.planning.timing.ramps import Ramps, quickest
 _MEAN_SPEED, _MEAN_TURN_RATE = 0.12, 1.0  # m/s and rad/s of a chosen move, at one step a contact
 _FEWEST_STEPS = 5
 _SAME_JOINTS = 1e-4  # rad
-_LEAVING_AND_LANDING, _DETOUR = 0.25, 2.2  # s, and how much longer the rest takes than at top speed
+# Regrasps take the lesser of these: seconds, and a multiple of the straight way's at top speed.
+# Short ways are round a corner of the object, and long ones are mostly from a parking spot.
+_TRAVEL_TIMES = ((0.2, 4.5), (0.42, 0.6))
 _SPACING, _TURN_SPACING = 0.02, 0.17  # m and rad between the samples of a move that has no timing
-# The limits take the forces at rest for those in motion, so a timing may prove too quick. These
-# are the stretches to try, and whether the fingers' own dynamics count. A grasp that needs all of
-# a motor at rest leaves them no room at any speed, and execution slows it down.
-_STRETCHES = ((1, True), (1.15, True), (1.4, True), (2, True), (3, False), (6, False))
+# The limits only guess at the forces in motion, so a timing may prove too quick. These are the
+# stretches to try, and whether the fingers' own dynamics count. With narrow margins, a grasp may
+# leave them no room at any speed; it is then kept as a last resort, and execution slows it down.
+_STRETCHES = ((1, True), (1.15, True), (1.4, True), (2, True))
+_LAST_RESORTS = ((3, False), (6, False))
 
 
 class Regrasp(NamedTuple):
@@ -118,7 +121,7 @@ class TopPace:
 
     def timed(self, grasp: Grasp, deadline: Deadline) -> Grasp | None:
         (segment,), ramps = grasp.stage.segments, self._quickest(grasp)
-        for stretch, is_dynamic in _STRETCHES:
+        for stretch, is_dynamic in _STRETCHES + _LAST_RESORTS * bool(grasp.stage.effort):
             steps = math.ceil(stretch * ramps.duration / self.period - 1e-9)
             timing = ramps._replace(duration=steps * self.period).at(
                 np.arange(steps + 1) * self.period
@@ -154,7 +157,8 @@ def _travel_time(robot: Robot, start: Floats, goal: Floats) -> float:
     ways = abs(goal - start)
     if ways.max() < _SAME_JOINTS:
         return 0.0
-    return _LEAVING_AND_LANDING + _DETOUR * float((ways / top_joint_speeds(robot)).max())
+    straight = float((ways / top_joint_speeds(robot)).max())
+    return min([seconds + factor * straight for seconds, factor in _TRAVEL_TIMES])
 
 
 def _landing(start: Floats, grasp: Grasp) -> Floats:

@@ -68,7 +68,7 @@ def try_move(job: tuple[int, int]) -> Result:
     links = found[rng.integers(len(found))].progress.history()
     link, home = links[rng.integers(len(links))], Progress(task.scene.robot.home)
     assert link.untimed is not None
-    plan = assemble(task.scene, Progress(link.joints, grasp=link.grasp, parent=home), problem.pace)
+    plan = assemble(task.scene, Progress(link.joints, parent=home, grasp=link.grasp), problem.pace)
     with RoughRig(plan.pose(0), Flaws.drawn(robot), robot) as rig:
         lockstep = LockstepLink(rig, task.scene.robot)
         settings = ExecutionSettings(start_position_tolerance=_ARRIVED[0], speed=1.0)

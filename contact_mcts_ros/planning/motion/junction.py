@@ -23,7 +23,8 @@ class Junction:
 
     def costs(self) -> Floats:
         routes, part = self.routes, slice(self.moves.start, self.moves.stop)
-        return routes.costs[part] + routes.remaining[routes.ends[part, 1]]
+        delay = routes.problem.completion.delay(self.progress)
+        return delay + routes.costs[part] + routes.remaining[routes.ends[part, 1]]
 
     def take(self, action: int) -> Outcome:
         """A look ahead comes first, so that no regrasp is worked out on the way to a dead end."""

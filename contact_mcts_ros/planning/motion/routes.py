@@ -16,7 +16,7 @@ from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.guide import Progress
 from contact_mcts_ros.planning.stage import Stage, staying
 
-REGRASP = 0.55  # s: about what the fingers take to get to a move's grasp at top speed
+REGRASP = 0.45  # s: about what the fingers take to get to a move's grasp at top speed
 # Seconds of a plan that one unit of doubt counts as: the first plan is wanted soon, the best short.
 FIRST_DOUBT_PRICE, DOUBT_PRICE = 1.0, 0.25
 _FIRST_CANDIDATES = 8  # that ADMM tries for one move; each round doubles it
@@ -127,7 +127,7 @@ class Routes:
         return True
 
     def _doubt_the_like(self, move: int) -> None:
-        """Untried moves that share one end with a failed one, and nearly the other, may fail too."""
+        """Untried moves with one end of a failed one, and nearly its other, may fail too."""
         stops, (start, end), (order, firsts) = self._stops, self.ends[move], self._arrivals
         leaving = np.arange(self._firsts[start], self._firsts[start + 1])
         for moves, side in ((leaving, 1), (order[firsts[end] : firsts[end + 1]], 0)):

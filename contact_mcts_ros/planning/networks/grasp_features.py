@@ -9,6 +9,7 @@ import numpy as np
 
 from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, helper, kernel
 from contact_mcts_ros.compiled.vectors import cross, dot, norm, plus, row, times, turned
+from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.planning.grasp import Grasp
 from contact_mcts_ros.planning.networks.features import scene_terms
@@ -31,6 +32,9 @@ class GraspFeatures(NamedTuple):
     near_table: float  # of the lowest tip
     near_wall: float  # of the outermost tip
     near_limit: float  # of a joint
+    presses_down: float  # in the air: how squarely a finger bears on it from above
+    motor_load: float  # at rest, of the motor that is nearest to its limit
+    brushes_wall: float  # how near to it the object comes, times its turn
 
 
 GRASP_SIZE = len(GraspFeatures._fields)
@@ -45,10 +49,33 @@ def grasp_features(grasp: Grasp) -> Floats:
     joints = grasp.joints, scene.robot.lower, scene.robot.upper
     limits = fingers[0][2]
     scales = patches.length, patches.weight, limits.floor, limits.wall
-    kind = stage.is_airborne, min(stage.effort, 2) / 2
+    room = (scene.robot.arena_radius or math.inf) - max([s.radius for s in stage.segments])
+    kind = stage.is_airborne, min(stage.effort, 2) / 2, _motor_load(grasp), room
     return _describe(
         *contacts, stage.motion.positions, stage.motion.rotations, *shape, *joints, *scales, *kind
     )
+
+
+def _motor_load(grasp: Grasp) -> float:
+    """The greatest share of a motor's limit that gravity and the forces take."""
+    robot, rotations, most = grasp.stage.scene.robot, grasp.stage.motion.rotations, 0.0
+    for finger, (chain, part) in enumerate(zip(hand_of(robot).chains, robot.slices, strict=True)):
+        _, jacobians, gravity = chain.state(grasp.joints[:, part])
+        forces, limits = grasp.forces[:, finger], robot.max_torque[part]
+        most = max(most, _greatest_share(jacobians, gravity, rotations, forces, limits))
+    return most
+
+
+@kernel
+def _greatest_share(
+    jacobians: In3, gravity: In2, rotations: In3, forces: In2, limits: In1
+) -> float:
+    most = 0.0
+    for t in range(len(forces)):
+        force = turned(rotations, t, row(forces, t))
+        for j in range(len(limits)):
+            most = max(most, abs(gravity[t, j] + dot(force, row(jacobians[t].T, j))) / limits[j])
+    return most
 
 
 @helper
@@ -88,6 +115,8 @@ def _describe(
     wall: float,
     is_airborne: bool,
     effort: float,
+    motor_load: float,
+    wall_room: float,
 ) -> Floats:
     middle, last = (centre[0], centre[1], centre[2]), len(positions) - 1
     first, second, cosine = _pinch(surfaces, normals)
@@ -97,7 +126,7 @@ def _describe(
         line = plus(row(locations, second), -1.0, pivot)
         line = times(1 / (norm(line) + 1e-9), line)
     touching, lever, off_centre, hardest = 0, 0.0, 0.0, 0.0
-    lowest, outermost = math.inf, 0.0
+    lowest, outermost, above = math.inf, 0.0, 0.0
     for f in range(len(surfaces)):
         if not surfaces[f]:
             continue
@@ -109,6 +138,7 @@ def _describe(
         for t in range(len(positions)):
             x, y, z = plus(row(positions, t), 1.0, turned(rotations, t, tip))
             lowest, outermost = min(lowest, z), max(outermost, norm((x, y, 0.0)))
+            above = max(above, dot(row(rotations[t], 2), row(normals, s)))
             hardest = max(hardest, norm(row(forces[t], f)) / weight)
     hangs, upright, room, trace = 0.0, 0.0, math.inf, 0.0
     for t in range(len(positions)):
@@ -135,6 +165,9 @@ def _describe(
         near_table=_nearness(6 * (lowest - floor) / length),
         near_wall=_nearness(6 * (wall - outermost) / length),
         near_limit=_nearness(10 * room),
+        presses_down=is_airborne * above,
+        motor_load=motor_load**3,
+        brushes_wall=_nearness(8 * wall_room / length) * math.sqrt(max(3 - trace, 0.0)),
     )
     out = np.empty(GRASP_SIZE)
     for i in range(GRASP_SIZE):

@@ -13,9 +13,9 @@ from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.planning.fingers.paths import FreeSpace
 from contact_mcts_ros.planning.grasp import Grasp, GraspSolver, Surfaces
 from contact_mcts_ros.planning.pace import Pace
+from contact_mcts_ros.planning.search.completion import Completion
 from contact_mcts_ros.planning.search.contact_rules import legal_actions
 from contact_mcts_ros.planning.search.guide import Guide, Progress
 from contact_mcts_ros.planning.stage import Stage
@@ -46,14 +46,12 @@ class ContactProblem:
         self.guide, self.pace, self.seed, self.deadline = guide, pace, seed, deadline
         self.recovery = RECOVERY * pace.slowness  # s
         self.has_plan = False  # From then on the search is for a better one.
-        self._avoid = avoid
+        self.completion, self._avoid = Completion(pace, seed, deadline), avoid
         self._rng = random.Random(int(seed))  # NumPy's takes a tenth of a quick plan to set up.
         self._solvers: dict[Stage, GraspSolver] = {}
         self._actions: dict[Stage, Ints] = {}
         self._eased: dict[Stage, tuple[Stage, ...]] = {}
-        self._costs: dict[Grasp, float] = {}
-        self._timed: dict[Grasp, Grasp | None] = {}
-        self._free_ends: dict[tuple[Grasp, int], bool] = {}
+        self._risks: dict[Grasp, float] = {}
 
     @property
     def candidates(self) -> int:
@@ -128,25 +126,12 @@ class ContactProblem:
             self._eased[stage] = stage.eased()
         return self._eased[stage]
 
+    def risk(self, grasp: Grasp) -> float:
+        """In seconds: its chance of failing, times the cost of a recovery."""
+        if grasp not in self._risks:
+            self._risks[grasp] = self.recovery * self.guide.chance_of_failing(grasp)
+        return self._risks[grasp]
+
     def cost(self, grasp: Grasp) -> float:
-        """In seconds: how long its stage takes, and its chance of failing times the recovery."""
-        if grasp not in self._costs:
-            risk = self.recovery * self.guide.chance_of_failing(grasp)
-            self._costs[grasp] = self.pace.duration(grasp) + risk
-        return self._costs[grasp]
-
-    def timed(self, grasp: Grasp) -> Grasp | None:
-        if grasp not in self._timed:
-            self._timed[grasp] = self.pace.timed(grasp, self.deadline)
-        return self._timed[grasp]
-
-    def can_let_go(self, grasp: Grasp, end: int) -> bool:
-        """Whether the fingers can let go at the start (0) or the end (-1), or need not."""
-        if (grasp, end) not in self._free_ends:
-            stage = grasp.stage
-            pose = stage.goal if end else stage.start
-            touching = [finger for finger, surface in enumerate(grasp.surfaces) if surface]
-            self._free_ends[grasp, end] = not is_stable(stage.scene, pose) or FreeSpace(
-                stage.scene, pose, touching
-            ).can_let_go(grasp.joints[end])
-        return self._free_ends[grasp, end]
+        """In seconds: about how long its stage takes, and its `risk`."""
+        return self.pace.duration(grasp) + self.risk(grasp)

@@ -1,7 +1,7 @@
 """The choice of a stage's grasp, as decisions for the tree search.
 
-A grasp takes two of them: its surfaces, and then its timing and the fingers' way to it. The second
-is the dearer to work out, so the search can leave it undone for a grasp that is slow anyway.
+A grasp's exact timing and the fingers' way to it are dear to work out. So once there is a plan, the
+search drafts whole plans on guesses, and completes only those that look better.
 """
 
 from __future__ import annotations
@@ -13,15 +13,14 @@ from typing import Protocol
 import numpy as np
 
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.planning.grasp import Grasp, Hold, Surfaces
+from contact_mcts_ros.planning.search.completion import drafts_of
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.guide import Progress
-from contact_mcts_ros.planning.search.tree_search import Decision, Outcome
+from contact_mcts_ros.planning.search.tree_search import Decision, Outcome, Revision
 from contact_mcts_ros.planning.stage import Stage
 
-_PATH_TRIES = 60  # Another grasp is cheaper than a long search for a way to this one.
-_MOST_PATH_TRIES = 1000
+_NOTABLE_DELAY = 0.1  # s, after which another draft may be the better one to complete
 
 
 class Course(Protocol):
@@ -76,7 +75,8 @@ class SurfaceChoice:
         self._actions = problem.actions(course.stage, progress)
 
     def costs(self) -> Floats:
-        return self._regrets + (self._course.stage_cost() + self._course.later_cost())
+        course, delay = self._course, self._problem.completion.delay(self._progress)
+        return self._regrets + (delay + course.stage_cost() + course.later_cost())
 
     def take(self, action: int) -> Outcome:
         problem, progress = self._problem, self._progress
@@ -112,7 +112,7 @@ class SurfaceChoice:
 
 
 class _Arrival:
-    """The one action times a grasp, and gets the fingers onto it and, at the end, off it."""
+    """The one action goes on from a grasp. The last of a plan completes it."""
 
     is_solution = False
 
@@ -127,34 +127,30 @@ class _Arrival:
         """`has_spare`: some fingers stay put for this grasp, but all may as well touch anew."""
         self._problem, self._course, self._progress = problem, course, progress
         self._grasp, self._has_spare = grasp, has_spare
-        self._travel = problem.pace.travel_time(
-            grasp.stage.scene.robot, progress.joints, grasp.joints[0]
-        )
+        self._draft = Progress(grasp.joints[-1], grasp.final_hold, progress, grasp)
+        self._guess = problem.completion.guess(self._draft) + problem.risk(grasp)
 
     def costs(self) -> Floats:
-        own = self._travel + self._problem.cost(self._grasp)
-        return np.array([own + self._course.later_cost()])
+        delay = self._problem.completion.delay(self._draft)
+        return np.array([self._guess + delay + self._course.later_cost()])
 
     def take(self, action: int) -> Outcome:
-        problem, progress, course = self._problem, self._progress, self._course
-        grasp, pace = problem.timed(self._grasp), problem.pace
-        ends = [0] * (progress.hold is None) + [-1] * course.is_last
-        if grasp is None or not all(problem.can_let_go(grasp, end) for end in ends):
-            return None
-        regrasp, travel = None, self._travel
-        if progress.grasp is not None:
-            effort = 0 if problem.has_plan else grasp.stage.effort
-            tries = min(_PATH_TRIES * 4**effort, _MOST_PATH_TRIES)
-            try:
-                regrasp = pace.regrasp(progress.grasp, grasp, problem.seed, tries)
-            except ContactMctsError:
+        problem, course, completion = self._problem, self._course, self._problem.completion
+        if problem.has_plan and not course.is_last:
+            return course.onwards(self._draft), self._guess
+        for draft in drafts_of(self._draft):
+            problem.deadline.check()
+            is_own, is_new = draft is self._draft, not completion.is_done(draft)
+            after, delay = completion.complete(
+                draft, is_last=is_own and course.is_last, persist=not problem.has_plan
+            )
+            if after is None:
                 return None
-            travel = pace.period * len(regrasp.joints)
-        steps = sum([pace.rest + segment.steps for segment in grasp.stage.segments])
-        risk = problem.cost(self._grasp) - pace.duration(self._grasp)
-        after = Progress(grasp.joints[-1], grasp.final_hold, grasp, regrasp, progress, self._grasp)
+            if is_new and not is_own and delay > _NOTABLE_DELAY * problem.pace.slowness:
+                return Revision.REVISED
+        assert after is not None
         decision = Solution(after) if course.is_last else course.onwards(after)
-        return decision, travel + pace.period * steps + risk
+        return decision, self._guess + completion.delay(self._draft)
 
     def fallback(self) -> Decision | None:
         solver = self._problem.solver(self._course.stage)

@@ -20,10 +20,10 @@ class Progress:
 
     joints: Floats  # (J,), rad: where the fingers are now
     hold: Hold | None = None  # their contacts, if they have any
-    grasp: Grasp | None = None  # the latest one, at the plan's steps
-    regrasp: Regrasp | None = None  # what led the fingers to it
     parent: Progress | None = None
-    untimed: Grasp | None = None  # the same grasp as the search found it
+    untimed: Grasp | None = None  # the latest grasp, as the search found it
+    grasp: Grasp | None = None  # the same at the plan's steps; None while this link is a draft
+    regrasp: Regrasp | None = None  # what led the fingers to it
 
     @property
     def must_keep_hold(self) -> bool:
