@@ -9,7 +9,7 @@ from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
 from contact_mcts_ros.control.execution.executor import Executor
 from contact_mcts_ros.control.execution.settings import ExecutionSettings
-from contact_mcts_ros.evaluation.tracker_faults import FaultyLink
+from contact_mcts_ros.evaluation.execution.tracker_faults import FaultyLink
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.pose import Pose

@@ -10,7 +10,7 @@ from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.control.estimation.estimator import PoseEstimator
 from contact_mcts_ros.control.estimation.sides import Sides
 from contact_mcts_ros.control.observations import JointState, Sighting
-from contact_mcts_ros.evaluation.tracker_faults import Confusion
+from contact_mcts_ros.evaluation.execution.tracker_faults import Confusion
 from contact_mcts_ros.geometry.symmetry import symmetry_of
 from contact_mcts_ros.model.pose import Pose
 from execution_rig import ASIDE, PRO, START

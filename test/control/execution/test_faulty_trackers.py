@@ -10,8 +10,8 @@ import pytest
 from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.control.law.impedance import Gains
 from contact_mcts_ros.control.safety.controller import SafeController
-from contact_mcts_ros.evaluation.execution_trials import FallWatch
-from contact_mcts_ros.evaluation.tracker_faults import Confusion, Freeze, Silence
+from contact_mcts_ros.evaluation.execution.falls import FallWatch
+from contact_mcts_ros.evaluation.execution.tracker_faults import Confusion, Freeze, Silence
 from contact_mcts_ros.geometry.symmetry import symmetry_of
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
