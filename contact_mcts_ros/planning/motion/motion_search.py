@@ -10,16 +10,16 @@ from contact_mcts_ros.geometry.settling import settle_waypoints
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.diagnosis import check_can_handle, check_pose, segment_fault
-from contact_mcts_ros.planning.motion.dragging import Dragging, DraggingTrials
+from contact_mcts_ros.planning.motion.dragging import DraggingTrials
 from contact_mcts_ros.planning.motion.junction import Junction
 from contact_mcts_ros.planning.motion.roadmap import Roadmap
-from contact_mcts_ros.planning.motion.routes import Routes
+from contact_mcts_ros.planning.motion.routes import Hardship, Routes
 from contact_mcts_ros.planning.search.anytime import Round
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.guide import Progress
 from contact_mcts_ros.planning.segment import Segment
 
-_QUICK_FAILURES, _FAILURES_A_ROUND = 25, 250  # of moves, after which a roadmap is left
+_QUICK_FAILURES, _FAILURES = 25, 250  # of moves, after which a roadmap is left
 _ROUNDS = 6
 
 
@@ -31,30 +31,30 @@ def roadmap_rounds(task: Task, start: Progress, problem: ContactProblem) -> Iter
     """
     scene, ends = task.scene, settled_ends(task)
 
-    def round_on(roadmap: Roadmap, number: int, dragging: Dragging | None, failures: int) -> Round:
-        routes = Routes(problem, roadmap, start, number, dragging)
-        return Round(
-            Junction(routes, routes.leaving(0), start),
-            lambda: routes.failures >= (_FAILURES_A_ROUND if problem.has_plan else failures),
-        )
-
     def roadmap_of(number: int, *, flips: bool) -> Roadmap:
         return Roadmap(scene, *ends, task.ignore_orientation, number, problem.seed, flips=flips)
 
-    yield round_on(small := roadmap_of(0, flips=False), 0, None, _QUICK_FAILURES)
-    is_easy, dragging = problem.has_plan, None
-    if not is_easy:  # It is worth finding out what can be done with the object at all.
-        check_can_handle(scene, list(map(small.pose, small.goals)), problem, arriving=True)
-        check_can_handle(scene, [ends[0]], problem, arriving=False)
-        trials = DraggingTrials(scene, ends[0])
-    for number in itertools.count(int(is_easy)):
+    def round_on(roadmap: Roadmap, hard: Hardship | None = None) -> Round:
+        routes = Routes(problem, roadmap, start, hard)
+
+        def is_spent() -> bool:
+            return routes.failures >= (_FAILURES if hard or problem.has_plan else _QUICK_FAILURES)
+
+        return Round(Junction(routes, routes.leaving(0), start), is_spent)
+
+    yield round_on(small := roadmap_of(0, flips=False))
+    if problem.has_plan:
+        yield from (round_on(roadmap_of(number, flips=False)) for number in itertools.count(1))
+    # The task is not an easy one, so it is worth finding out what can be done with the object.
+    check_can_handle(scene, list(map(small.pose, small.goals)), problem, arriving=True)
+    check_can_handle(scene, [ends[0]], problem, arriving=False)
+    trials, dragging = DraggingTrials(scene, ends[0]), None
+    for number in itertools.count():
         if not problem.has_plan and number >= _ROUNDS:
             return
         if not problem.has_plan and number < 2:
             dragging = trials.limit(problem, thorough=number > 0)
-        thoroughness = 0 if is_easy else min(number, _ROUNDS)
-        roadmap = roadmap_of(number, flips=not is_easy)
-        yield round_on(roadmap, thoroughness, dragging, _FAILURES_A_ROUND)
+        yield round_on(roadmap_of(number, flips=True), Hardship(min(number, _ROUNDS), dragging))
 
 
 def settled_ends(task: Task) -> tuple[Pose, Pose]:

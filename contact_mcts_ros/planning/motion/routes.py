@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,16 @@ _ATTEMPTS = (
     (direct, 2, 1.5), (carry, 2, 1.5),
 )  # fmt: skip
 _CONTAGION, _ALIKE_TURN = 0.5, 0.5  # doubt that a failure spreads, and over how many rad
+MOST_REGRET = 0.5  # s: on an easy task another move is a better bet than such a grasp
+_SURPRISE_SHARE = 0.5  # that counts, of a first grasp's cost beyond the expected: it is one of many
 _SAME_POSE = 1e-5  # m and rad
+
+
+class Hardship(NamedTuple):
+    """How to search on a task that the first roadmap has not solved."""
+
+    round: int  # from 0
+    dragging: Dragging | None
 
 
 @dataclass
@@ -44,12 +54,12 @@ class Routes:
         problem: ContactProblem,
         roadmap: Roadmap,
         start: Progress,
-        round_: int = 0,
-        dragging: Dragging | None = None,
+        hard: Hardship | None = None,
     ) -> None:
+        round_, dragging = hard or Hardship(0, None)
         self.problem, self.goals, self.failures = problem, roadmap.goals, 0
         self._roadmap, self._start = roadmap, start
-        self._most_candidates = _FIRST_CANDIDATES * 2**round_
+        self._limits = _FIRST_CANDIDATES * 2**round_, math.inf if hard else MOST_REGRET
         # Later rounds mind small margins less, or many other moves to the goal would use them up.
         self._attempts = [(kind, effort, cost / 5**round_) for kind, effort, cost in _ATTEMPTS]
         if dragging:
@@ -116,14 +126,17 @@ class Routes:
             return False
         assert stage is not None
         progress = self._start if self.ends[move, 0] == 0 else None
-        if (grasp := problem.first_grasp(stage, progress, self._most_candidates)) is None:
+        if (grasp := problem.first_grasp(stage, progress, *self._limits)) is None:
             self.give_up(move)
             self._doubt_the_like(move)
             self.failures += 1
             return False
         trials.stage, self._doubts[move], self._known = stage, 0.0, None
         seconds = REGRASP + problem.cost(grasp) / problem.pace.slowness
-        self._surprises[move], self._is_untried[move] = seconds - self._seconds[move], False
+        self._surprises[move], self._is_untried[move] = (
+            _SURPRISE_SHARE * (seconds - self._seconds[move]),
+            False,
+        )
         return True
 
     def _doubt_the_like(self, move: int) -> None:

@@ -29,7 +29,7 @@ from contact_mcts_ros.model.speed import top_joint_speeds
 from contact_mcts_ros.planning.networks.contact_features import FingerLimits, Patches
 from contact_mcts_ros.planning.networks.features import scene_terms
 
-LONGEST_TURN = math.radians(125)  # that one grasp is asked to make
+LONGEST_TURN = math.radians(150)  # that one grasp is asked to make
 IN_THE_AIR = -1  # in place of the face that is down
 _OPPOSED = -0.45  # the cosine between the normals of a pinch
 _EASE, _STRENGTH, _JOINTS = range(3)  # the columns of a touch; the joints are in s at top speed

@@ -187,17 +187,15 @@ def value(first: Single2, second: Single2, head: Single2, moves: Single2) -> tup
 
 
 @kernel
-def regrets(logits: In1, weights: In1, temperature: float) -> Floats:
-    """(A,): `temperature` times the log of the best prior over each.
+def regrets(logits: In1, chances: In1, temperature: float) -> Floats:
+    """(A,): `temperature` times minus the log of each prior.
 
-    A prior is the softmax of `logits` (A,), times its weight.
+    That is the softmax of `logits` (A,), scaled so that its best is 1, times the action's chance.
     """
-    out, top, least = np.empty(len(logits)), -math.inf, math.inf
+    out, top = np.empty(len(logits)), -math.inf
     for a in range(len(logits)):
         top = max(top, logits[a])
     for a in range(len(logits)):
-        out[a] = -math.log((math.exp(logits[a] - top) + _FLOOR) * weights[a] + _FLOOR**2)
-        least = min(least, out[a])
-    for a in range(len(logits)):
-        out[a] = temperature * (out[a] - least)
+        prior = (math.exp(logits[a] - top) + _FLOOR) * chances[a] + _FLOOR**2
+        out[a] = -temperature * math.log(prior)
     return out

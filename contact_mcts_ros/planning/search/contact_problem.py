@@ -77,7 +77,7 @@ class ContactProblem:
         return self._actions[stage]
 
     def regrets(self, stage: Stage, progress: Progress, following: Stage | None = None) -> Floats:
-        """(A,): the seconds by which the guide expects each action to be worse than the best."""
+        """(A,): the seconds that each action costs more, the less the guide thinks of it."""
         actions = self.actions(stage, progress)
         if len(actions) < 2:
             return np.zeros(len(actions))
@@ -94,19 +94,25 @@ class ContactProblem:
         ]
 
     def first_grasp(
-        self, stage: Stage, progress: Progress | None = None, most_candidates: float = math.inf
+        self,
+        stage: Stage,
+        progress: Progress | None = None,
+        most_candidates: float = math.inf,
+        most_regret: float = math.inf,
     ) -> Grasp | None:
         """Try the actions of one stage alone, the likeliest first, without easing it.
 
         Args:
             stage: the motion, with the margins to keep.
             progress: a plan's start, if the stage is its first.
-            most_candidates: how many may go to ADMM. With a limit, None may only mean that the
-                guide has put the right one too late.
+            most_candidates: how many may go to ADMM. With either limit, None may only mean that
+                the guide has put the right one too late.
+            most_regret: s at top speed. Actions that the guide thinks less of are not tried.
         """
         progress = progress or Progress(stage.scene.robot.home)
         solver, actions = self.solver(stage), self.actions(stage, progress)
-        for action in np.argsort(self.regrets(stage, progress), kind="stable").tolist():
+        regrets = self.regrets(stage, progress) / self.pace.slowness
+        for action in np.argsort(regrets, kind="stable")[: (regrets <= most_regret).sum()].tolist():
             self.deadline.check()
             if grasp := solver.solve(tuple(actions[action].tolist()), progress.hold):
                 return grasp

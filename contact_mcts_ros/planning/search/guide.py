@@ -45,7 +45,7 @@ class Guide(Protocol):
     def regrets(
         self, stage: Stage, actions: Ints, progress: Progress, following: Stage | None
     ) -> Floats:
-        """(A,): the seconds by which each action (A, F) should be worse than the best."""
+        """(A,): seconds to add to each action (A, F), the more the worse it looks."""
 
     def move_costs(self, stops: Stops) -> MoveCosts:
         """What to expect of the moves between a roadmap's stops."""
