@@ -62,16 +62,15 @@ def value_figures(weights: Weights, games: Sequence[Game]) -> dict[str, float]:
 
 def risk_figures(features: Floats, failed: Bools) -> dict[str, float]:
     """The same for the risk model. Failures are few, so a fit to the rest judges each fifth."""
-    chances, folds = np.zeros(len(failed)), np.arange(len(failed)) * _FOLDS // max(len(failed), 1)
+    folds, right, pairs = np.arange(len(failed)) * _FOLDS // max(len(failed), 1), 0, 0
     for fold in range(_FOLDS):
-        weights = fit_risk(features[folds != fold], failed[folds != fold])
-        for index in np.flatnonzero(folds == fold):
-            chances[index] = inference.chance_of_failing(weights, features[index])
-    figures = {"risk: moves executed": len(failed), "risk: moves that failed": int(failed.sum())}
-    if failed.all() or not failed.any():
-        return {**figures}
-    riskier = chances[failed, None] > chances[~failed]
-    return {**figures, "risk: ranks a failure above a success": round(float(riskier.mean()), 4)}
+        own, weights = folds == fold, fit_risk(features[folds != fold], failed[folds != fold])
+        logits = features[own] @ weights["risk.out.weight"][0]
+        riskier = logits[failed[own], None] > logits[~failed[own]]
+        right, pairs = right + int(riskier.sum()), pairs + riskier.size
+    ranking = {"risk: ranks a failure above a success": round(right / pairs, 4)} if pairs else {}
+    counts = {"risk: moves executed": len(failed), "risk: moves that failed": int(failed.sum())}
+    return {**counts, **ranking}
 
 
 def ablation(

@@ -28,6 +28,7 @@ from contact_mcts_ros.planning.planner import search
 from contact_mcts_ros.planning.search.anytime import Effort
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.guide import Progress, Untrained
+from contact_mcts_ros.planning.stage import Stage
 
 _FORMAT = 1
 _SUITES = ("level4", "level4", "level4", "level4", "level3", "level1")  # in turn
@@ -66,7 +67,10 @@ def try_move(job: tuple[int, int]) -> Result:
     except ContactMctsError:
         return {}
     links = found[rng.integers(len(found))].progress.history()
-    link, home = links[rng.integers(len(links))], Progress(task.scene.robot.home)
+    # Failures are few, and most are of moves that turn far or have narrow margins.
+    weights = np.array([_interest(link.untimed.stage) for link in links if link.untimed])
+    link = links[rng.choice(len(links), p=weights / weights.sum())]
+    home = Progress(task.scene.robot.home)
     assert link.untimed is not None
     plan = assemble(task.scene, Progress(link.joints, parent=home, grasp=link.grasp), problem.pace)
     with RoughRig(plan.pose(0), Flaws.drawn(robot), robot) as rig:
@@ -80,3 +84,7 @@ def try_move(job: tuple[int, int]) -> Result:
         "failed": bool(outcome.setbacks) or not is_within(errors, _ARRIVED),
         "message": outcome.message,
     }
+
+
+def _interest(stage: Stage) -> float:
+    return 0.2 + stage.start.error_to(stage.goal)[1] + 10 * stage.effort

@@ -132,11 +132,8 @@ class Routes:
             self.failures += 1
             return False
         trials.stage, self._doubts[move], self._known = stage, 0.0, None
-        seconds = REGRASP + problem.cost(grasp) / problem.pace.slowness
-        self._surprises[move], self._is_untried[move] = (
-            _SURPRISE_SHARE * (seconds - self._seconds[move]),
-            False,
-        )
+        surprise = REGRASP + problem.cost(grasp) / problem.pace.slowness - self._seconds[move]
+        self._surprises[move], self._is_untried[move] = _SURPRISE_SHARE * surprise, False
         return True
 
     def _doubt_the_like(self, move: int) -> None:
