@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from contact_mcts_ros.collision.workspace import CollisionPairs, workspace_of
 from contact_mcts_ros.geometry.resting import TOUCH, corner_heights, is_stable
 from contact_mcts_ros.geometry.settling import order_hint, with_w_first
 from contact_mcts_ros.kinematics.hand import hand_of
@@ -20,16 +19,14 @@ from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.text import printable
 from contact_mcts_ros.planning.grasp import GraspSolver
 from contact_mcts_ros.planning.margins import MARGINS
+from contact_mcts_ros.planning.obstacles import DEEPEST_DIP, NUDGE, spelled, spelled_move
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.contact_rules import legal_actions
 from contact_mcts_ros.planning.segment import Segment
 from contact_mcts_ros.planning.stage import Stage
 
-_DEEPEST_DIP = 1e-3  # m
 _NO_LEVER = 1e-4  # m by which a radian of a joint moves a tip
 _FOR_WANT_OF_FINGERS = (Status.OUT_OF_REACH, Status.NO_PLAN, Status.NO_PATH, Status.TIMEOUT)
-_NUDGE = 3e-3  # m
-_WALL_OVERLAP = 1.9e-3  # m that a measured pose may seem to be in the wall; 2 mm is unsound
 
 
 def check_pose(scene: Scene, pose: Pose, name: str) -> None:
@@ -42,30 +39,9 @@ def check_pose(scene: Scene, pose: Pose, name: str) -> None:
     if beyond > 0:
         raise ContactMctsError(
             Status.OUT_OF_REACH,
-            f"{name}: position {_spelled(pose)} is at least {beyond:.3f} m beyond the reach of "
+            f"{name}: position {spelled(pose)} is at least {beyond:.3f} m beyond the reach of "
             f"{scene.robot.name}. Give a position nearer to the fingers, in metres.",
         )
-
-
-def segment_fault(segment: Segment) -> ContactMctsError | None:
-    """What the object itself runs into on a segment, if anything."""
-    scene, wall = segment.scene, segment.scene.robot.arena_radius
-    if segment.depth > _DEEPEST_DIP:
-        status, what = Status.INSIDE_TABLE, f"goes {segment.depth * 1000:.1f} mm into the table"
-        remedy = (
-            "Add a waypoint that lifts it first, or give start and goal and let the planner choose."
-        )
-    elif wall is not None and segment.radius > wall + _WALL_OVERLAP:
-        status, what = Status.OUT_OF_REACH, "runs into the arena's wall"
-        remedy = f"Keep all of it within {wall} m of the centre."
-    elif workspace_of(scene).collides(
-        CollisionPairs(object_base=True), scene.robot.home, segment.motion
-    ):
-        status, what, remedy = Status.OUT_OF_REACH, "runs into the robot's base", "Keep it clear."
-    else:
-        return None
-    where = _between(segment.start, segment.goal)
-    return ContactMctsError(status, f"The object {what} {where}. {remedy}")
 
 
 def with_order_hint(fault: ContactMctsError, segment: Segment) -> ContactMctsError:
@@ -73,7 +49,7 @@ def with_order_hint(fault: ContactMctsError, segment: Segment) -> ContactMctsErr
     if fault.status is not Status.INSIDE_TABLE:
         return fault
     start, goal = with_w_first(segment.start), with_w_first(segment.goal)
-    if Segment(segment.scene, start, goal, segment.steps).depth > _DEEPEST_DIP:
+    if Segment(segment.scene, start, goal, segment.steps).depth > DEEPEST_DIP:
         return fault
     return ContactMctsError(fault.status, f"{fault}{order_hint(segment.goal)}")
 
@@ -105,7 +81,7 @@ def with_finger_hint(fault: ContactMctsError, task: Task) -> str:
 def stage_fault(stage: Stage, deadline: Deadline) -> ContactMctsError:
     """Why no grasp carries a stage."""
     asked = stage.wholes[0] if stage.wholes else stage
-    scene, where = stage.scene, _between(asked.start, asked.goal)
+    scene, where = stage.scene, spelled_move(asked.start, asked.goal)
     loosest = replace(stage, effort=len(MARGINS) - 1)
     solver = GraspSolver(loosest, 0, deadline, torque_scale=1e6)
     reachable = 0
@@ -151,7 +127,7 @@ def check_can_handle(
     if fault.status is Status.NO_PLAN and touches and not is_stable(scene, poses[0]):
         raise ContactMctsError(
             Status.NO_STABLE_POSE,
-            f"At {_spelled(poses[0])} the object would topple, and no grasp can hold it there. "
+            f"At {spelled(poses[0])} the object would topple, and no grasp can hold it there. "
             "Give a pose in which it lies on a face.",
         )
     raise fault
@@ -164,16 +140,6 @@ def _least_moves(scene: Scene, pose: Pose, arriving: bool) -> list[Stage]:
         inward = math.atan2(-pose.position[1], -pose.position[0])
         bearings = inward + np.radians([0, 45, -45, 90, -90, 180])
         ways = [*((math.cos(angle), math.sin(angle), 0) for angle in bearings), (0, 0, 1)]
-        ends = [Pose(pose.position + _NUDGE * np.array(way), pose.orientation) for way in ways]
+        ends = [Pose(pose.position + NUDGE * np.array(way), pose.orientation) for way in ways]
     pairs = [(end, pose) if arriving else (pose, end) for end in ends]
     return [Stage((Segment(scene, *pair, MOVING_STEPS),), len(MARGINS) - 1) for pair in pairs]
-
-
-def _spelled(pose: Pose) -> str:
-    return str((pose.position.round(4) + 0.0).tolist())
-
-
-def _between(start: Pose, goal: Pose) -> str:
-    if math.dist(start.position, goal.position) < 1.01 * _NUDGE:
-        return f"at {_spelled(start)}"
-    return f"from {_spelled(start)} to {_spelled(goal)}"

@@ -17,11 +17,13 @@ from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.fingers import paths
 from contact_mcts_ros.planning.fingers.head_start import head_start
 from contact_mcts_ros.planning.grasp import Grasp, GraspSolver
+from contact_mcts_ros.planning.obstacles import segment_fault
 from contact_mcts_ros.planning.timing.limits import Load, finger_limits, object_limits
 from contact_mcts_ros.planning.timing.ramps import Ramps, quickest
 
 _MEAN_SPEED, _MEAN_TURN_RATE = 0.12, 1.0  # m/s and rad/s of a chosen move, at one step a contact
 _FEWEST_STEPS = 5
+_LEAST_PUSH = 0.1  # 1/s^2: a pinch can hold an object in any pose, and yet not start it turning
 _SAME_JOINTS = 1e-4  # rad
 # Regrasps take the lesser of these: seconds, and a multiple of the straight way's at top speed.
 # Short ways are round a corner of the object, and long ones are mostly from a parking spot.
@@ -100,7 +102,7 @@ class PaperPace:
 
 
 class TopPace:
-    """A grasp is sought for a move at rest, and then timed by what its motors have left."""
+    """A grasp is sought for a very slow move, and then timed by what its motors have left."""
 
     period, rest, slowness = 0.05, 1, 1.0
 
@@ -114,6 +116,7 @@ class TopPace:
         steps = max(math.ceil(math.hypot(distance / _SPACING, turn / _TURN_SPACING)), 4)
         timing = np.zeros((3, steps + 1))
         timing[0] = np.arange(steps + 1) / steps
+        timing[2] = _LEAST_PUSH * (1 - 2 * timing[0])
         return timing
 
     def duration(self, grasp: Grasp) -> float:
@@ -127,6 +130,8 @@ class TopPace:
                 np.arange(steps + 1) * self.period
             )
             stage = replace(grasp.stage, segments=(segment.retimed(timing),), is_sped_up=True)
+            if segment_fault(stage.segments[0]):  # The first samples may have missed its worst.
+                return None
             solver = GraspSolver(stage, 0, deadline, period=self.period if is_dynamic else None)
             if found := solver.solve(grasp.surfaces, grasp.first_hold):
                 return found

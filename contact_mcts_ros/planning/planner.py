@@ -31,7 +31,6 @@ from contact_mcts_ros.model.validation import (
 from contact_mcts_ros.planning.assembly import assemble
 from contact_mcts_ros.planning.diagnosis import (
     check_pose,
-    segment_fault,
     stage_fault,
     with_finger_hint,
     with_order_hint,
@@ -41,6 +40,7 @@ from contact_mcts_ros.planning.grasp import Hold
 from contact_mcts_ros.planning.motion.motion_search import roadmap_rounds
 from contact_mcts_ros.planning.networks.inference import Networks
 from contact_mcts_ros.planning.networks.weights import default_weights, load_weights
+from contact_mcts_ros.planning.obstacles import segment_fault
 from contact_mcts_ros.planning.pace import pace_of
 from contact_mcts_ros.planning.search.anytime import (
     Effort,

@@ -21,14 +21,19 @@ from contact_mcts_ros.learning.random_tasks import (
     random_table_tasks,
     random_tasks,
 )
+from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.planning.grasp import GraspSolver
+from contact_mcts_ros.planning.motion.moves import carry
 from contact_mcts_ros.planning.networks.inference import Networks
 from contact_mcts_ros.planning.networks.weights import default_weights, load_weights
+from contact_mcts_ros.planning.pace import TopPace
 from contact_mcts_ros.planning.planner import Advice, Planner
 from contact_mcts_ros.planning.search.learned_guide import LearnedGuide
+from contact_mcts_ros.planning.stage import Stage
 from oracles import check_plan, make_tasks
 
 PLANNER = Planner.trained()
@@ -244,3 +249,16 @@ def test_improving_keeps_the_papers_timing_between_waypoints():
     plan = sound_plan(task, advice=Advice(steps=20))
     assert plan.dt == 0.1
     assert plan.twists.any(axis=1).sum() == 3 * (7 * task.steps_per_contact - 1)
+
+
+def test_a_pinch_is_not_taken_to_turn_the_object_about_its_own_line():
+    pace, ends = TopPace(), (pose(0, 0, 0.15), pose(0, 0, 0.15, (80, 0, 0)))
+    solver = GraspSolver(Stage(carry(PAPER, *ends, pace)), 0, Deadline())
+    assert solver.solve((2, 1)) is None
+    held = GraspSolver(Stage(carry(PAPER, ends[0], pose(0, 0, 0.16), pace)), 0, Deadline())
+    assert held.solve((2, 1))
+
+
+def test_a_corner_that_swings_past_the_wall_is_judged_at_the_plans_own_steps():
+    ends = tuple(pose(0.13082, 0.075529, 0.0325, (0, 0, yaw)) for yaw in (60.43, 99.276))
+    sound_plan(Task(PRO, ends, choose_motion=True), advice=Advice(steps=100))

@@ -17,7 +17,8 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.validation import check_task
-from contact_mcts_ros.planning.diagnosis import check_pose, segment_fault
+from contact_mcts_ros.planning.diagnosis import check_pose
+from contact_mcts_ros.planning.obstacles import segment_fault
 from contact_mcts_ros.planning.segment import Segment
 
 

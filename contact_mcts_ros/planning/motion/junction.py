@@ -70,5 +70,5 @@ class _Move:
 
     def instead(self, progress: Progress) -> Decision | None:
         if self.routes.stage(self.move) is self.stage:
-            self.routes.give_up(self.move)
+            self.routes.fail(self.move)
         return Junction(self.routes, range(self.move, self.move + 1), progress)

@@ -9,11 +9,12 @@ from contact_mcts_ros.geometry.resting import nearest_resting_pose
 from contact_mcts_ros.geometry.settling import settle_waypoints
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.diagnosis import check_can_handle, check_pose, segment_fault
+from contact_mcts_ros.planning.diagnosis import check_can_handle, check_pose
 from contact_mcts_ros.planning.motion.dragging import DraggingTrials
 from contact_mcts_ros.planning.motion.junction import Junction
 from contact_mcts_ros.planning.motion.roadmap import Roadmap
 from contact_mcts_ros.planning.motion.routes import Hardship, Routes
+from contact_mcts_ros.planning.obstacles import segment_fault
 from contact_mcts_ros.planning.search.anytime import Round
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.guide import Progress

@@ -12,7 +12,7 @@ from contact_mcts_ros.model.arrays import angle_between
 from contact_mcts_ros.model.motion import screw_between
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.planning.diagnosis import segment_fault
+from contact_mcts_ros.planning.obstacles import segment_fault
 from contact_mcts_ros.planning.pace import Pace
 from contact_mcts_ros.planning.segment import Segment
 

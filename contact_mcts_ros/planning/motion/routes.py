@@ -106,7 +106,13 @@ class Routes:
         """Look for a grasp for each, the most doubtful first. Stops at one that has none."""
         return all(map(self._try, sorted(moves, key=lambda move: -self._doubts[move])))
 
-    def give_up(self, move: int) -> None:
+    def fail(self, move: int) -> None:
+        """No grasp has served the move's present attempt."""
+        self._give_up(move)
+        self._doubt_the_like(move)
+        self.failures += 1
+
+    def _give_up(self, move: int) -> None:
         """The move's next attempt is of another kind, or has smaller margins, and costs more."""
         trials = self._trials[move]
         trials.attempt, trials.stage, self._known = trials.attempt + 1, None, None
@@ -119,7 +125,7 @@ class Routes:
         if trials.stage is not None:
             return True
         while trials.attempt < len(self._attempts) and not (stage := self._attempted(move)):
-            self.give_up(move)
+            self._give_up(move)
             if trials.attempt > 1:
                 return False
         if trials.attempt >= len(self._attempts):
@@ -127,9 +133,7 @@ class Routes:
         assert stage is not None
         progress = self._start if self.ends[move, 0] == 0 else None
         if (grasp := problem.first_grasp(stage, progress, *self._limits)) is None:
-            self.give_up(move)
-            self._doubt_the_like(move)
-            self.failures += 1
+            self.fail(move)
             return False
         trials.stage, self._doubts[move], self._known = stage, 0.0, None
         surprise = REGRASP + problem.cost(grasp) / problem.pace.slowness - self._seconds[move]

@@ -15,6 +15,7 @@ from contact_mcts_ros.planning.search.tree_search import Decision, Search
 from contact_mcts_ros.planning.search.waypoints import ImpossibleStageError
 
 NewSearch = Callable[[Decision, float], Search]  # from a root, and the cost to beat
+_MOST_STEPS = 30_000  # after the first plan: each keeps about 7 kB, and gains end long before
 _ROUND_STEPS = 20  # that take as long as laying out a roadmap
 
 
@@ -52,14 +53,14 @@ def better_and_better(
     else:
         return found
     problem.has_plan, until = True, deadline.elapsed + effort.seconds
-    steps = effort.steps * found[0].cost / problem.pace.slowness
+    steps, least_steps = 0.0, effort.steps * found[0].cost / problem.pace.slowness
     # Whatever stops the search from now on, there is a plan to return.
     with contextlib.suppress(ContactMctsError, ImpossibleStageError):
-        while steps > 0:
-            steps -= next(simulations, math.inf)
+        while steps < min(least_steps, _MOST_STEPS):
+            steps += next(simulations, math.inf)
         with deadline.brought_forward(until):
-            while deadline.elapsed < until and next(simulations, None) is not None:
-                pass
+            while deadline.elapsed < until and steps < _MOST_STEPS:
+                steps += next(simulations, math.inf)
     return found
 
 
