@@ -178,7 +178,10 @@ class Correction:
 
     def _check_contacts(self, due: Track, seen: Pose, tips: Floats) -> None:
         gaps = tip_gaps(self.scene, seen, tips)[0]
-        for i in np.flatnonzero(due.in_contact[0] & (gaps > TOUCHING)):
+        is_off = due.in_contact[0] & (gaps > TOUCHING)
+        if (due.in_contact[0] & ~is_off).sum() >= 2:  # They may do, and the pose will tell.
+            return
+        for i in np.flatnonzero(is_off):
             tip = self.scene.robot.fingers[i].tip
             cause = f"the object slipped: {tip} is {1000 * gaps[i]:.0f} mm from it"
             raise Setback(cause, Advice.MODEL)
