@@ -8,12 +8,13 @@ import pytest
 
 from contact_mcts_ros.backends.pybullet.hold import simulated_hold
 from contact_mcts_ros.control.execution.settings import ExecutionSettings
-from contact_mcts_ros.control.execution.tracks.pacing import slowdowns
+from contact_mcts_ros.control.execution.tracks.plan_tracks import plan_track
 from contact_mcts_ros.control.safety.guard import GuardSettings, TorqueGuard
+from contact_mcts_ros.control.track import SAMPLE
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.errors import InvalidInputError, Status
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.speed import CAUTIOUS_SPEED
+from contact_mcts_ros.model.speed import CAUTIOUS_SPEED, top_joint_speeds
 from contact_mcts_ros.model.task import Task
 from execution_rig import ABOVE, ASIDE, PRO, START, Rig, plan_through, planner
 
@@ -88,11 +89,20 @@ def test_what_was_lifted_at_top_speed_is_set_down_at_the_next_goals_speed():
         assert (peaks.take() < 1.05 * EARLIER_PEAKS).all()
 
 
-def test_only_what_is_too_quick_is_slowed():
-    quick = planner().plan(Task(PRO, (START, HIGH), 1, True))
-    assert slowdowns(quick, 1.0) == pytest.approx(1.0)
-    assert slowdowns(quick, 0.25).max() == pytest.approx(2 * slowdowns(quick, 0.5).max())
-    assert slowdowns(plan_through(START, ASIDE, pace=4), 0.5) == pytest.approx(1.0)
+@pytest.mark.parametrize("speed", [CAUTIOUS_SPEED, 1.0])
+def test_the_cap_holds_between_the_steps_of_a_plan_with_regrasps(speed):
+    upside_down = Pose(ASIDE.position, (1, 0, 0, 0))
+    plan = planner().plan(Task(PRO, (START, upside_down), 1, True))
+    track = plan_track(plan, speed)
+    shares = abs(np.diff(track.joints, axis=0)) / SAMPLE / top_joint_speeds(PRO.robot)
+    assert not plan.surfaces.all()
+    assert 0.5 * speed < shares.max() < 1.02 * speed
+    assert (len(track) - 1) * SAMPLE < 1.1 * plan.duration / speed
+
+
+def test_a_plan_that_is_slow_enough_keeps_its_timing():
+    plan = plan_through(START, ASIDE, pace=4)
+    assert (len(plan_track(plan, 0.5)) - 1) * SAMPLE == pytest.approx(plan.duration)
 
 
 @pytest.mark.parametrize("status", [Status.CANCELED, Status.PREEMPTED, Status.STOPPED])

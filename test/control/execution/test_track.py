@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from contact_mcts_ros.control.execution.tracks.grasp import adapted_contacts
+from contact_mcts_ros.control.execution.tracks.grasp import adapted_forces, contact_shifts
 from contact_mcts_ros.control.execution.tracks.plan_tracks import plan_track
 from contact_mcts_ros.control.track import SAMPLE
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
@@ -38,7 +38,8 @@ def test_the_sign_of_a_quaternion_makes_no_difference():
 
 def test_the_squeeze_adds_friction_in_reserve_but_no_wrench_and_no_overload():
     plan = plan_through(START, ABOVE)
-    shifts, forces = adapted_contacts(plan)
+    shifts = contact_shifts(plan)
+    forces = adapted_forces(plan, shifts, np.ones(plan.step_count - 1))
     normals = np.array([np.zeros(3), *(s.normal for s in PRO.object.shape.surfaces)])[plan.surfaces]
 
     def reserves(forces):
@@ -62,7 +63,7 @@ def test_the_squeeze_adds_friction_in_reserve_but_no_wrench_and_no_overload():
 
 def test_a_tip_rolls_without_slipping():
     plan = plan_through(START, TURNED)
-    shifts, _ = adapted_contacts(plan)
+    shifts = contact_shifts(plan)
     hand, rolled = ForwardKinematics(PRO.robot), 0.0
     turns = []
     for t in range(plan.step_count):

@@ -57,30 +57,29 @@ def planned_tips(plan: Plan) -> Floats:
     return np.asarray((tips - plan.positions[:, None]) @ rotation_matrices(plan.orientations))
 
 
-def adapted_contacts(
-    plan: Plan, slowdowns: Floats | None = None, first_shift: Floats | None = None
-) -> tuple[Floats, Floats]:
-    """How far each tip is from where the plan has it (T, F, 3), and its force (T, F, 3).
+def contact_shifts(plan: Plan, first_shift: Floats | None = None) -> Floats:
+    """(T, F, 3): how far each tip is from where the plan has it.
 
-    Args:
-        plan: of T steps.
-        slowdowns: (T - 1,), how many times longer than planned each step takes.
-        first_shift: (F, 3), for fingers that hold the object already.
+    `first_shift` (F, 3) is for fingers that hold the object already.
     """
-    scene, rotations = plan.scene, rotation_matrices(plan.orientations)
-    hand, jacobians, loads, turns = ForwardKinematics(scene.robot), [], [], []
+    hand, rotations = ForwardKinematics(plan.scene.robot), rotation_matrices(plan.orientations)
+    turns = []
     for joints, rotation in zip(plan.joints, rotations, strict=True):
+        hand.place(joints)
+        turns.append(rotation.T @ hand.rotations())
+    stints = _stints(plan, _normals(plan), np.array(turns), first_shift)
+    return _clear_shifts(plan, rotations, stints)
+
+
+def adapted_forces(plan: Plan, shifts: Floats, slowdowns: Floats) -> Floats:
+    """(T, F, 3), for tips that are shifted, and steps that take `slowdowns` (T - 1,) as long."""
+    scene, normals = plan.scene, _normals(plan)
+    hand, jacobians, loads = ForwardKinematics(scene.robot), [], []
+    for joints, rotation in zip(plan.joints, rotation_matrices(plan.orientations), strict=True):
         hand.place(joints)
         jacobians.append(rotation.T @ hand.jacobian.reshape(-1, 3, len(joints)))
         loads.append(hand.gravity)
-        turns.append(rotation.T @ hand.rotations())
-    patches = scene.object.shape.surfaces
-    normals = np.array([np.zeros(3), *(patch.normal for patch in patches)])[plan.surfaces]
-    stints = _stints(plan, normals, np.array(turns), first_shift)
-    shifts = _clear_shifts(plan, rotations, stints)
-    pace = np.ones(plan.step_count)  # of each step, as a share of the planned one
-    if slowdowns is not None and len(slowdowns):
-        pace = 1 / np.maximum(np.append(slowdowns, 1), np.append(1, slowdowns))
+    pace = 1 / np.maximum(np.append(slowdowns, 1), np.append(1, slowdowns))  # of the planned one
     torques = np.array(loads) + _motion_torques(plan, pace)
     spared = (1 - pace**2)[:, None] * _inertial_wrenches(plan)
     forces = np.array(plan.forces)
@@ -101,7 +100,13 @@ def adapted_contacts(
         torque = force @ jacobian + torques[t]
         force += _squeeze(scene, levers, normals[t, touching], force, internal, jacobian, torque)
         forces[t, touching] = force.reshape(-1, 3)
-    return shifts, forces
+    return forces
+
+
+def _normals(plan: Plan) -> Floats:
+    """(T, F, 3): the object's outward normal at each contact, and zero for a free finger."""
+    patches = plan.scene.object.shape.surfaces
+    return np.asarray(np.array([np.zeros(3), *(patch.normal for patch in patches)])[plan.surfaces])
 
 
 def _motion_torques(plan: Plan, pace: Floats) -> Floats:

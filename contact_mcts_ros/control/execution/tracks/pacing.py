@@ -6,7 +6,7 @@ import dataclasses
 import math
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
 
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.kinematics.hand import hand_of
@@ -14,9 +14,10 @@ from contact_mcts_ros.model import speed as top
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import rotation_matrices
-from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.scene import Robot, Scene
 
 MOST_FOR_TORQUE = 3.0  # times that a move is slowed down to spare the motors
+_PIECES = 8  # of a step, in which its peak speed is sought
 _ROUNDING = 1.001  # A motion that was timed by the same limits is not over them.
 
 
@@ -26,12 +27,25 @@ def runs(values: Bools | Ints) -> list[Ints]:
     return np.split(np.arange(len(values)), np.unique(changes) + 1)
 
 
-def slowdowns(plan: Plan, speed: float) -> Floats:
-    """(T - 1,): how many times longer each step must take, the same all through a move or rest."""
+def joint_curve(joints: Floats) -> CubicHermiteSpline:
+    """Smoothly through joints (T, J) at the steps 0 to T - 1. What stands still stays still."""
+    moves = np.diff(joints, axis=0, prepend=joints[:1], append=joints[-1:])
+    slopes = (moves[1:] + moves[:-1]) / 2 * (np.minimum(abs(moves[1:]), abs(moves[:-1])) > 1e-9)
+    return CubicHermiteSpline(np.arange(len(joints)), joints, slopes)
+
+
+def slowdowns(plan: Plan, joints: Floats, speed: float) -> Floats:
+    """(T - 1,): how many times longer each step must take, the same all through a move or rest.
+
+    `joints` (T, J) are those that the fingers will follow, along their `joint_curve`.
+    """
     if plan.step_count < 2:
         return np.ones(0)
     rotations, moving = rotation_matrices(plan.orientations), abs(plan.twists).max(axis=1) > 0
     shares = _shares(plan.scene, plan.positions, rotations, plan.joints, plan.dt)
+    fine = joint_curve(joints)(np.arange(len(shares) * _PIECES + 1) / _PIECES)
+    peaks = _finger_shares(plan.scene.robot, fine, plan.dt / _PIECES).reshape(-1, _PIECES)
+    shares = np.maximum(shares, peaks.max(axis=1))
     overloads = np.where(moving, _overloads(plan, rotations), 0.0)
     needs = np.maximum(shares / speed, np.maximum(overloads[1:], overloads[:-1]))
     for stretch in runs(moving[1:] | moving[:-1]):
@@ -66,14 +80,9 @@ def _shares(
     spins = (turns - turns.swapaxes(1, 2))[:, [2, 0, 1], [1, 2, 0]] / 2  # axes times sines
     spins /= np.sinc(np.arccos(np.clip((turns.trace(0, 1, 2) - 1) / 2, 0, 1)) / np.pi)[:, None]
     centres = positions + rotations @ scene.object.center_of_mass
-    shares = np.zeros(len(joints) - 1)
+    shares = _finger_shares(scene.robot, joints, dt)
     for moves, speed, acceleration in (
-        (
-            np.diff(joints, axis=0)[..., None],
-            top.top_joint_speeds(scene.robot),
-            top.JOINT_ACCELERATION,
-        ),
-        (np.diff(hand_of(scene.robot).tips(joints), axis=0), top.TIP_SPEED, math.inf),
+        (np.diff(joints, axis=0)[..., None], math.inf, top.JOINT_ACCELERATION),
         (np.diff(centres, axis=0)[:, None], top.OBJECT_SPEED, top.OBJECT_ACCELERATION),
         (spins[:, None], top.OBJECT_TURN_RATE, top.OBJECT_TURN_ACCELERATION),
     ):
@@ -84,6 +93,13 @@ def _shares(
         sizes = np.linalg.norm(moves, axis=2).max(axis=1)
         np.maximum.at(shares, np.arange(len(bends)) + (sizes[1:] > sizes[:-1]), bends)
     return shares
+
+
+def _finger_shares(robot: Robot, joints: Floats, dt: float) -> Floats:
+    """(N - 1,): the largest share of its top speed that a joint or a tip has between N samples."""
+    turns = abs(np.diff(joints, axis=0)) / top.top_joint_speeds(robot)
+    travels = np.linalg.norm(np.diff(hand_of(robot).tips(joints), axis=0), axis=2) / top.TIP_SPEED
+    return np.asarray(np.hstack([turns, travels]).max(axis=1) / dt)
 
 
 def _overloads(plan: Plan, rotations: Floats) -> Floats:

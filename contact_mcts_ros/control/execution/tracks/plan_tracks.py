@@ -6,11 +6,15 @@ import dataclasses
 import math
 
 import numpy as np
-from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
+from scipy.interpolate import CubicHermiteSpline
 
 from contact_mcts_ros.control.execution.tracks.clearance import shifted_joints
-from contact_mcts_ros.control.execution.tracks.grasp import adapted_contacts, planned_tips
-from contact_mcts_ros.control.execution.tracks.pacing import slowdowns
+from contact_mcts_ros.control.execution.tracks.grasp import (
+    adapted_forces,
+    contact_shifts,
+    planned_tips,
+)
+from contact_mcts_ros.control.execution.tracks.pacing import joint_curve, slowdowns
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, cross
@@ -45,12 +49,11 @@ def plan_track(plan: Plan, speed: float = 1.0, held_tips: Floats | None = None) 
     """
     hand = hand_of(plan.scene.robot)
     planned = planned_tips(plan)
-    slow = slowdowns(plan, speed)
-    shifts, forces = adapted_contacts(
-        plan, slow, None if held_tips is None else held_tips - planned[0]
-    )
+    shifts = contact_shifts(plan, None if held_tips is None else held_tips - planned[0])
     to_world = rotation_matrices(plan.orientations).swapaxes(1, 2)
     joints = shifted_joints(plan.scene.robot, plan.joints, shifts @ to_world)[0]
+    slow = slowdowns(plan, joints, speed)
+    forces = adapted_forces(plan, shifts, slow)
     orientations = np.array(plan.orientations)
     flips = np.einsum("ti,ti->t", orientations[1:], orientations[:-1]) < 0
     orientations[1:] *= np.cumprod(np.where(flips, -1, 1))[:, None]
@@ -69,7 +72,7 @@ def plan_track(plan: Plan, speed: float = 1.0, held_tips: Floats | None = None) 
         coarse.at(places),
         positions=poses[:, :3],
         orientations=poses[:, 3:],
-        joints=PchipInterpolator(steps, joints)(places),
+        joints=joint_curve(joints)(places),
     )
     # A tip in contact goes with the object; a free one goes where its joints take it.
     in_contact = fine.in_contact
