@@ -14,7 +14,7 @@ OBJECT_ACCELERATION, OBJECT_TURN_ACCELERATION = 4.0, 40.0  # m/s^2 and rad/s^2
 TIP_SPEED = 1.2  # m/s
 JOINT_SPEED = 5.0  # rad/s
 JOINT_ACCELERATION = 60.0  # rad/s^2
-CAUTIOUS_SPEED = 0.2  # the default share on a robot that may be real
+CAUTIOUS_SPEED = 0.15  # the default share on a robot that may be real
 _DAMPED_TORQUE = 0.9  # the share of a motor's limit that the driver's damping may take
 
 

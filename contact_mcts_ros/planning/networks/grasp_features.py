@@ -12,6 +12,7 @@ from contact_mcts_ros.compiled.vectors import cross, dot, norm, plus, row, times
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.planning.grasp import Grasp
+from contact_mcts_ros.planning.networks.contact_features import FingerLimits, Patches
 from contact_mcts_ros.planning.networks.features import scene_terms
 
 
@@ -40,20 +41,23 @@ class GraspFeatures(NamedTuple):
 GRASP_SIZE = len(GraspFeatures._fields)
 
 
+class _Known(NamedTuple):
+    is_airborne: bool
+    effort: float  # 0 for the widest margins, 1 for the narrowest
+    motor_load: float
+    wall_room: float  # m between the object and the wall, at the least
+
+
 def grasp_features(grasp: Grasp) -> Floats:
     """(GRASP_SIZE,), for a grasp in which some finger touches."""
     stage, scene = grasp.stage, grasp.stage.scene
     patches, _, fingers = scene_terms(scene)
+    room = (scene.robot.arena_radius or math.inf) - max([part.radius for part in stage.segments])
+    known = _Known(stage.is_airborne, min(stage.effort, 2) / 2, _motor_load(grasp), float(room))
     contacts = np.array(grasp.surfaces), grasp.locations, grasp.forces
-    shape = patches.arms, patches.normals, patches.sizes, patches.center_of_mass
+    poses = stage.motion.positions, stage.motion.rotations
     joints = grasp.joints, scene.robot.lower, scene.robot.upper
-    limits = fingers[0][2]
-    scales = patches.length, patches.weight, limits.floor, limits.wall
-    room = (scene.robot.arena_radius or math.inf) - max([s.radius for s in stage.segments])
-    kind = stage.is_airborne, min(stage.effort, 2) / 2, _motor_load(grasp), room
-    return _describe(
-        *contacts, stage.motion.positions, stage.motion.rotations, *shape, *joints, *scales, *kind
-    )
+    return _describe(patches, fingers[0][2], known, *contacts, *poses, *joints)
 
 
 def _motor_load(grasp: Grasp) -> float:
@@ -97,27 +101,20 @@ def _pinch(surfaces: Ints, normals: Floats) -> tuple[int, int, float]:
 
 @kernel
 def _describe(
+    patches: Patches,
+    limits: FingerLimits,
+    known: _Known,
     surfaces: Index1,
     locations: In2,
     forces: In3,
     positions: In2,
     rotations: In3,
-    arms: In2,
-    normals: In2,
-    sizes: In1,
-    centre: In1,
     joints: In2,
     lower: In1,
     upper: In1,
-    length: float,
-    weight: float,
-    floor: float,
-    wall: float,
-    is_airborne: bool,
-    effort: float,
-    motor_load: float,
-    wall_room: float,
 ) -> Floats:
+    arms, normals, sizes, centre, length, weight = patches
+    is_airborne, effort, motor_load, wall_room = known
     middle, last = (centre[0], centre[1], centre[2]), len(positions) - 1
     first, second, cosine = _pinch(surfaces, normals)
     pivot, line = middle, (0.0, 0.0, 0.0)
@@ -162,8 +159,8 @@ def _describe(
         upright_pinch=is_airborne * upright**2,
         off_centre=min(2 * off_centre, 1.5),
         hardest_push=math.tanh(hardest / 3),
-        near_table=_nearness(6 * (lowest - floor) / length),
-        near_wall=_nearness(6 * (wall - outermost) / length),
+        near_table=_nearness(6 * (lowest - limits.floor) / length),
+        near_wall=_nearness(6 * (limits.wall - outermost) / length),
         near_limit=_nearness(10 * room),
         presses_down=is_airborne * above,
         motor_load=motor_load**3,
