@@ -19,7 +19,7 @@ from contact_mcts_ros.planning.stage import Stage, staying
 
 REGRASP = 0.45  # s: about what the fingers take to get to a move's grasp at top speed
 # Seconds of a plan that one unit of doubt counts as: the first plan is wanted soon, the best short.
-FIRST_DOUBT_PRICE, DOUBT_PRICE = 1.0, 0.25
+FIRST_DOUBT_PRICE, DOUBT_PRICE = 1.0, 0.15
 _FIRST_CANDIDATES = 8  # that ADMM tries for one move; each round doubles it
 # Each attempt at a move: its kind, its index in MARGINS, and the seconds that it adds to its cost.
 _ATTEMPTS = (
@@ -136,8 +136,10 @@ class Routes:
             self.fail(move)
             return False
         trials.stage, self._doubts[move], self._known = stage, 0.0, None
-        surprise = REGRASP + problem.cost(grasp) / problem.pace.slowness - self._seconds[move]
-        self._surprises[move], self._is_untried[move] = _SURPRISE_SHARE * surprise, False
+        self._is_untried[move] = False
+        if problem.weighs:
+            surprise = REGRASP + problem.cost(grasp) / problem.pace.slowness - self._seconds[move]
+            self._surprises[move] = _SURPRISE_SHARE * surprise
         return True
 
     def _doubt_the_like(self, move: int) -> None:

@@ -30,7 +30,7 @@ class Found(NamedTuple):
     """A plan that was better than all before it."""
 
     progress: Progress
-    cost: float  # s: the expected time to the goal
+    cost: float  # s: the expected time to the goal, if there is an effort to improve on it
     time: float  # s since planning began
 
 
@@ -46,11 +46,14 @@ def better_and_better(
 ) -> list[Found]:
     """Every plan that was the best for a while, in order. Empty if the rounds hold none."""
     found: list[Found] = []
+    problem.weighs = any(effort)
     deadline, simulations = problem.deadline, _simulations(rounds, new_search, found, problem)
     for _ in simulations:
         if found:
             break
     else:
+        return found
+    if not problem.weighs:
         return found
     problem.has_plan, until = True, deadline.elapsed + effort.seconds
     steps, least_steps = 0.0, effort.steps * found[0].cost / problem.pace.slowness

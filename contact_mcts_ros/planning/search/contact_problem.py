@@ -45,6 +45,7 @@ class ContactProblem:
         """A plan that begins with one of the departures to `avoid` is taken to fail."""
         self.guide, self.pace, self.seed, self.deadline = guide, pace, seed, deadline
         self.recovery = RECOVERY * pace.slowness  # s
+        self.weighs = True  # False spares working out costs, if the first plan will do.
         self.has_plan = False  # From then on the search is for a better one.
         self.completion, self._avoid = Completion(pace, seed, deadline), avoid
         self._rng = random.Random(int(seed))  # NumPy's takes a tenth of a quick plan to set up.

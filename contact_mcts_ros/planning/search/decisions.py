@@ -129,7 +129,9 @@ class _Arrival:
         self._problem, self._course, self._progress = problem, course, progress
         self._grasp, self._has_spare = grasp, has_spare
         self._draft = Progress(grasp.joints[-1], grasp.final_hold, progress, grasp)
-        self._guess = problem.completion.guess(self._draft) + problem.risk(grasp)
+        self._guess = 0.0
+        if problem.weighs:
+            self._guess = problem.completion.guess(self._draft) + problem.risk(grasp)
 
     def costs(self) -> Floats:
         delay = self._problem.completion.delay(self._draft)

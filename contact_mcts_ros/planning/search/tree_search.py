@@ -84,14 +84,23 @@ class TreeSearch:
 
     def __init__(self, root: Decision, cost: float = math.inf) -> None:
         self.root, self.cost = Node(root, 0.0), cost
-        self.steps, self.is_exhausted = 0, False
+        self.steps, self._has_begun, self._is_stale = 0, False, False
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether no action is left that could lead to a better solution."""
+        if self._is_stale:
+            self._score_anew()
+        return self._has_begun and self._value(self.root) == math.inf
 
     def simulate(self) -> Decision | None:
         """Descend for as long as no action that was passed over looks better, and back up.
 
         Until there is a solution, any will do, and it goes on whatever the way turns out to cost.
         """
-        node, rival = self.root, math.inf
+        if self._is_stale:
+            self._score_anew()
+        node, rival, self._has_begun = self.root, math.inf, True
         trail: list[_Step] = []
         while not node.decision.is_solution:
             scores = self._scores(node)
@@ -116,12 +125,10 @@ class TreeSearch:
             if self.cost < math.inf:
                 rival = min(rival, float(scores.min())) - self._weariness(node)
         is_better = node.decision.is_solution and node.spent < self.cost
-        is_first = is_better and self.cost == math.inf
+        self._is_stale = is_better and self.cost == math.inf
         self.cost = node.spent if is_better else self.cost
-        self._back_up(trail)
-        if is_first:
-            self._score_anew()
-        self.is_exhausted = self._value(self.root) == math.inf
+        if not self._is_stale:
+            self._back_up(trail)
         return node.decision if is_better else None
 
     def _scores(self, node: Node) -> Floats:
@@ -162,7 +169,7 @@ class TreeSearch:
 
     def _score_anew(self) -> None:
         """The first solution changes the bound and the costs, so back all of them up again."""
-        order = [self.root]
+        order, self._is_stale = [self.root], False
         for node in order:
             order += node.children.values()
         for node in reversed(order):
