@@ -30,7 +30,7 @@ class DepthFirstSearch:
 
     def simulate(self) -> Decision | None:
         frame = self._stack[-1]
-        bounds = frame.spent + OPTIMISM * frame.decision.costs()
+        bounds = frame.spent + OPTIMISM * frame.decision.costs(self.cost - frame.spent)
         bounds[frame.tried] = math.inf
         if bounds.min(initial=math.inf) >= self.cost:
             self._stack.pop()

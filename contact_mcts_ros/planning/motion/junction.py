@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from contact_mcts_ros.model.arrays import Floats
@@ -21,10 +22,10 @@ class Junction:
     progress: Progress
     is_solution = False
 
-    def costs(self) -> Floats:
-        routes, part = self.routes, slice(self.moves.start, self.moves.stop)
-        delay = routes.problem.completion.delay(self.progress)
-        return delay + routes.costs[part] + routes.remaining[routes.ends[part, 1]]
+    def costs(self, budget: float) -> Floats:
+        delay = self.routes.problem.completion.delay(self.progress)
+        left = budget - delay if delay < math.inf else math.inf
+        return delay + self.routes.costs_by(self.moves, left)
 
     def take(self, action: int) -> Outcome:
         """A look ahead comes first, so that no regrasp is worked out on the way to a dead end."""
@@ -60,10 +61,10 @@ class _Move:
         return self.likely_next
 
     def stage_cost(self) -> float:
-        return float(self.routes.costs[self.move])
+        return self.routes.cost(self.move)
 
     def later_cost(self) -> float:
-        return float(self.routes.remaining[self._end])
+        return self.routes.value(self._end)
 
     def onwards(self, progress: Progress) -> Decision:
         return Junction(self.routes, self.routes.leaving(self._end), progress)

@@ -72,8 +72,9 @@ class Roadmap:
         tilt = angle_between(start.rotation[2], nearest.rotation[2])
         flips_help = round_ > 0 or tilt > (0.5 if nearest.face == IN_THE_AIR else 1e-3)
         faces = range(len(self._faces)) if flips_help else [self._nearest_face(start.rotation)]
-        for face, heading in itertools.product(faces, self._headings):
-            self._add_resting(face, _yaw(heading) @ turn_down(self._faces[face, :3]), self._hub)
+        yaws = np.array(list(map(_yaw, self._headings)))
+        for face in faces:
+            self._add_all_resting(face, yaws @ turn_down(self._faces[face, :3]), self._hub)
         for stop in (self._stops[0], nearest):
             self._add_beneath(stop, faces)
         pairs = itertools.combinations(faces, 2) if flips else ()
@@ -112,10 +113,14 @@ class Roadmap:
 
     def _add_resting(self, face: int, rotation: Floats, centre: Floats) -> int:
         """Add a pose with its centre of mass above `centre` (2,)."""
-        x, y = centre - rotation[:2] @ self.scene.object.center_of_mass
-        height = self.scene.table.height + self._faces[face, 3]
-        self._stops.append(_Stop(np.array([x, y, height]), rotation, face))
+        self._add_all_resting(face, rotation[None], centre)
         return len(self._stops) - 1
+
+    def _add_all_resting(self, face: int, rotations: Floats, centres: Floats) -> None:
+        """The same for rotations (K, 3, 3), and `centres` (K, 2) or (2,)."""
+        positions = np.full((len(rotations), 3), self.scene.table.height + self._faces[face, 3])
+        positions[:, :2] = centres - rotations[:, :2] @ self.scene.object.center_of_mass
+        self._stops += map(_Stop, positions, rotations, itertools.repeat(face))
 
     def _laid_on(self, face: int, rotation: Floats) -> Floats:
         return turn_down(rotation @ self._faces[face, :3]) @ rotation
@@ -131,11 +136,11 @@ class Roadmap:
             fitting = fitting[:1]
         if not is_stable(self.scene, start) and gaps[order[0]] > self.scene.object.shape.radius / 2:
             self._add_pose(Pose(position, start.orientation))
-        for face, turn in itertools.product(fitting, np.arange(_HEADINGS) * 2 * np.pi / _HEADINGS):
-            rests = gaps[face] < 1.9e-3
+        for face in fitting:
+            rests, laid = gaps[face] < 1.9e-3, self._laid_on(face, start.rotation)
             place = position - np.array([0, 0, gaps[face] * rests])
-            rotation = _yaw(turn) @ self._laid_on(face, start.rotation)
-            self._stops.append(_Stop(place, rotation, face if rests else IN_THE_AIR))
+            for turn in np.arange(_HEADINGS) * 2 * np.pi / _HEADINGS:
+                self._stops.append(_Stop(place, _yaw(turn) @ laid, face if rests else IN_THE_AIR))
 
     def _add_beneath(self, stop: _Stop, faces: range | list[int]) -> None:
         """Resting poses like `stop`, between it and the hub."""
@@ -145,10 +150,8 @@ class Roadmap:
                 0.3 if stop.face == IN_THE_AIR else 0.99
             ):
                 rotation = self._laid_on(face, stop.rotation)
-                for share, turn in itertools.product((0, 0.3, 0.6, 1), (0, -0.5, 0.5)):
-                    self._add_resting(
-                        face, _yaw(turn) @ rotation, centre + share * (self._hub - centre)
-                    )
+                centres = centre + _TOWARDS_HUB * (self._hub - centre)
+                self._add_all_resting(face, _SWERVES @ rotation, centres)
 
     def _add_flips(self, a: int, b: int) -> list[tuple[int, int]]:
         """Both ends of the flip between two faces, over their common edge if they have one."""
@@ -195,3 +198,8 @@ def _faces(scene: Scene, poses: list[Pose]) -> Floats:
 def _yaw(angle: float) -> Floats:
     cos, sin = math.cos(angle), math.sin(angle)
     return np.array([(cos, -sin, 0), (sin, cos, 0), (0, 0, 1)])
+
+
+# The stops beneath a pose: each of four shares of the way to the hub, at each of three headings.
+_TOWARDS_HUB = np.repeat([0, 0.3, 0.6, 1], 3)[:, None]
+_SWERVES = np.array([_yaw(turn) for turn in (0, -0.5, 0.5) * 4])

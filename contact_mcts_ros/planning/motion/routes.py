@@ -29,6 +29,7 @@ _ATTEMPTS = (
 _CONTAGION, _ALIKE_TURN = 0.5, 0.5  # doubt that a failure spreads, and over how many rad
 MOST_REGRET = 0.5  # s: on an easy task another move is a better bet than such a grasp
 _SURPRISE_SHARE = 0.5  # that counts, of a first grasp's cost beyond the expected: it is one of many
+_HOPE = 0.5  # of a doubt that counts against a gain: a move may yet work with narrower margins
 _SAME_POSE = 1e-5  # m and rad
 
 
@@ -37,6 +38,16 @@ class Hardship(NamedTuple):
 
     round: int  # from 0
     dragging: Dragging | None
+
+
+class _Values(NamedTuple):
+    """The cheapest routes to a goal."""
+
+    has_plan: bool  # when they were worked out
+    costs: Floats  # (M,)
+    totals: Floats  # (n,), from each stop
+    doubts: Floats  # (n,), summed along its route
+    onward: Ints  # (n,): that route's first move, or -1
 
 
 @dataclass
@@ -75,25 +86,38 @@ class Routes:
         self._firsts = self.ends[:, 0].searchsorted(np.arange(len(stops.faces) + 1))
         self._arrivals = _by_second_stop(self.ends, len(stops.faces))
         self._trials: dict[int, _Trials] = {}
-        self._known: tuple[bool, Floats, Floats, Ints] | None = None
+        self._known: _Values | None = None
 
     def leaving(self, stop: int) -> range:
         """The moves from a stop."""
         return range(self._firsts[stop], self._firsts[stop + 1])
 
-    @property
-    def costs(self) -> Floats:
-        """(M,): of each move, with the fingers' way to it."""
-        return self._solved()[1]
+    def cost(self, move: int) -> float:
+        """With the fingers' way to it."""
+        return float(self._solved().costs[move])
 
-    @property
-    def remaining(self) -> Floats:
-        """(n,): the value of each stop, which is the cost of its cheapest route to a goal."""
-        return self._solved()[2]
+    def value(self, stop: int) -> float:
+        """The cost of the cheapest route from a stop to a goal."""
+        return float(self._solved().totals[stop])
+
+    def costs_by(self, moves: range, budget: float) -> Floats:
+        """To a goal, by each of some moves from one stop and the cheapest route after it.
+
+        With a `budget` to beat, a route that fails leaves the best plan as it is. So the more a
+        route would gain, the more doubt it is worth.
+        """
+        part, known = slice(moves.start, moves.stop), self._solved()
+        ends = self.ends[part, 1]
+        costs: Floats = known.costs[part] + known.totals[ends]
+        if budget == math.inf:
+            return costs
+        doubts = self._doubts[part] + known.doubts[ends]
+        costs -= self.problem.pace.slowness * DOUBT_PRICE * doubts
+        return np.asarray(costs - np.expm1(-_HOPE * doubts) * np.maximum(budget - costs, 0))
 
     def route(self, move: int) -> list[int]:
         """A move, and the cheapest ones from its end to a goal."""
-        moves, onward = [move], self._solved()[3]
+        moves, onward = [move], self._solved().onward
         while (move := int(onward[self.ends[move, 1]])) >= 0:
             moves.append(move)
         return moves
@@ -165,16 +189,16 @@ class Routes:
             trials.moves[kind] = kind(scene, start, goal, pace)
         return Stage(trials.moves[kind], effort) if trials.moves[kind] else None
 
-    def _solved(self) -> tuple[bool, Floats, Floats, Ints]:
+    def _solved(self) -> _Values:
         has_plan = self.problem.has_plan
-        if self._known is None or self._known[0] != has_plan:
+        if self._known is None or self._known.has_plan != has_plan:
             if has_plan:
                 costs = self._seconds + DOUBT_PRICE * self._doubts + self._surprises
             else:  # A route is not left for being slow while there is no other.
                 costs = self._seconds + FIRST_DOUBT_PRICE * self._doubts
             costs *= self.problem.pace.slowness
-            values = _dijkstra(self.ends, costs, *self._arrivals, len(self.goals))
-            self._known = has_plan, costs, *values
+            values = _dijkstra(self.ends, costs, self._doubts, *self._arrivals, len(self.goals))
+            self._known = _Values(has_plan, costs, *values)
         return self._known
 
 
@@ -194,15 +218,15 @@ def _by_second_stop(ends: Index2, stops: int) -> tuple[Ints, Ints]:
 
 @kernel
 def _dijkstra(
-    ends: Index2, costs: In1, order: Index1, firsts: Index1, goals: int
-) -> tuple[Floats, Ints]:
-    """Each stop's least cost to one of stops 1 to `goals`, and the first move of that, or -1.
+    ends: Index2, costs: In1, doubts: In1, order: Index1, firsts: Index1, goals: int
+) -> tuple[Floats, Floats, Ints]:
+    """The last three fields of `_Values`, for the goals 1 to `goals`.
 
     It runs after every test of a move, and SciPy's would take longer than the test.
     """
     count = len(firsts) - 1
     totals, onward = np.full(count, math.inf), np.full(count, -1)
-    is_done = np.zeros(count, np.bool_)
+    is_done, sums = np.zeros(count, np.bool_), np.zeros(count)
     for goal in range(1, goals + 1):
         totals[goal] = 0.0
     for _ in range(count):
@@ -214,6 +238,8 @@ def _dijkstra(
             break
         is_done[nearest] = True
         for move in order[firsts[nearest] : firsts[nearest + 1]]:
-            if least + costs[move] < totals[ends[move, 0]]:
-                totals[ends[move, 0]], onward[ends[move, 0]] = least + costs[move], move
-    return totals, onward
+            start = ends[move, 0]
+            if least + costs[move] < totals[start]:
+                totals[start], onward[start] = least + costs[move], move
+                sums[start] = sums[nearest] + doubts[move]
+    return totals, sums, onward

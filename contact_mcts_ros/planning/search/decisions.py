@@ -55,7 +55,7 @@ class Solution:
     progress: Progress
     is_solution = True
 
-    def costs(self) -> Floats:
+    def costs(self, budget: float) -> Floats:
         return np.zeros(0)
 
     def take(self, action: int) -> Outcome:
@@ -74,7 +74,7 @@ class SurfaceChoice:
         self._problem, self._course, self._progress = problem, course, progress
         self._actions = problem.actions(course.stage, progress)
 
-    def costs(self) -> Floats:
+    def costs(self, budget: float) -> Floats:
         course, delay = self._course, self._problem.completion.delay(self._progress)
         return self._regrets + (delay + course.stage_cost() + course.later_cost())
 
@@ -133,7 +133,7 @@ class _Arrival:
         if problem.weighs:
             self._guess = problem.completion.guess(self._draft) + problem.risk(grasp)
 
-    def costs(self) -> Floats:
+    def costs(self, budget: float) -> Floats:
         delay = self._problem.completion.delay(self._draft)
         return np.array([self._guess + delay + self._course.later_cost()])
 

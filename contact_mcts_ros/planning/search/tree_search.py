@@ -29,8 +29,11 @@ class Decision(Protocol):
     @property
     def is_solution(self) -> bool: ...
 
-    def costs(self) -> Floats:
-        """(A,): the expected cost from here to a solution by each action, as is known now."""
+    def costs(self, budget: float) -> Floats:
+        """(A,): the expected cost from here to a solution by each action, as is known now.
+
+        `budget` is the cost that a solution must beat, and so what is left if an action fails.
+        """
 
     def take(self, action: int) -> Outcome:
         """The next state and the cost of getting there, or None if the action is illegal."""
@@ -133,7 +136,7 @@ class TreeSearch:
 
     def _scores(self, node: Node) -> Floats:
         """(A,): in place of the paper's (10), the expected cost of a solution by each action."""
-        costs = node.decision.costs()
+        costs = node.decision.costs(self.cost - node.spent)
         scores = node.spent + GREED * costs
         if self.cost < math.inf:
             scores[node.spent + OPTIMISM * costs >= self.cost] = math.inf

@@ -34,7 +34,7 @@ class State:
     def is_solution(self):
         return len(self.actions) == self.toy.depth
 
-    def costs(self):
+    def costs(self, budget):
         left = self.toy.depth - len(self.actions)
         return np.array([self.toy.expected.get((*self.actions, a), left) for a in range(3)], float)
 
