@@ -17,7 +17,7 @@ from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.guide import Progress
 from contact_mcts_ros.planning.stage import Stage, staying
 
-REGRASP = 0.45  # s: about what the fingers take to get to a move's grasp at top speed
+REGRASP = 0.5  # s: about what the fingers take to get to a move's grasp at top speed
 # Seconds of a plan that one unit of doubt counts as: the first plan is wanted soon, the best short.
 FIRST_DOUBT_PRICE, DOUBT_PRICE = 1.0, 0.15
 _FIRST_CANDIDATES = 8  # that ADMM tries for one move; each round doubles it
@@ -26,7 +26,7 @@ _ATTEMPTS = (
     (steady, 0, 0.0), (carry, 0, 0.1), (steady, 1, 0.5), (carry, 1, 0.0),
     (direct, 2, 1.5), (carry, 2, 1.5),
 )  # fmt: skip
-_CONTAGION, _ALIKE_TURN = 0.5, 0.5  # doubt that a failure spreads, and over how many rad
+_CONTAGION, _ALIKE_TURN = 0.3, 0.5  # doubt that a failure spreads, and over how many rad
 MOST_REGRET = 0.5  # s: on an easy task another move is a better bet than such a grasp
 _SURPRISE_SHARE = 0.5  # that counts, of a first grasp's cost beyond the expected: it is one of many
 _HOPE = 0.5  # of a doubt that counts against a gain: a move may yet work with narrower margins
