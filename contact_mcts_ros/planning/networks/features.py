@@ -99,9 +99,16 @@ def changes_of(
     That is the share of them that stay on their surfaces, the share that must leave theirs, and
     the longest and the mean time that they take to their `postures` (S, J) at top speed.
     """
-    held = np.array(hold.surfaces if hold else [-1] * len(robot.fingers))
+    speeds, ends, unheld = _joint_terms(robot)
+    held = np.array(hold.surfaces) if hold else unheld
+    return _changes(postures, actions, joints, held, speeds, ends)
+
+
+@functools.lru_cache(maxsize=8)
+def _joint_terms(robot: Robot) -> tuple[Floats, Ints, Ints]:
+    """The joints' top speeds (J,), where each finger's end among them (F,), and -1 for each."""
     ends = np.array([part.stop for part in robot.slices])
-    return _changes(postures, actions, joints, held, top_joint_speeds(robot), ends)
+    return top_joint_speeds(robot), ends, np.full(len(ends), -1)
 
 
 @kernel

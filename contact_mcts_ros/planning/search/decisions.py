@@ -106,7 +106,7 @@ class SurfaceChoice:
     def _regrets(self) -> Floats:
         course = self._course
         regrets = self._problem.regrets(course.stage, self._progress, course.following())
-        regrets = regrets - regrets.min(initial=np.inf)
+        regrets = regrets - min(regrets.tolist(), default=0.0)
         for surfaces in set(self._repeats):
             regrets = regrets + self._problem.recovery * (self._actions == surfaces).all(axis=1)
         return regrets
