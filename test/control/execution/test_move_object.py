@@ -59,7 +59,7 @@ def test_an_object_that_is_moved_during_the_approach_is_followed():
     with Rig() as rig:
         rig.once(
             lambda: rig.link.progress and rig.link.progress.phase == "approaching",
-            lambda: rig.backend.replace_object(PRO.object, Pose((-0.01, -0.02, 0.0325))),
+            lambda: rig.backend.replace_object(PRO.object, Pose((-0.02, -0.03, 0.0325))),
         )
         outcome = rig.move(ASIDE)
         assert outcome.succeeded, outcome.message

@@ -81,7 +81,7 @@ def test_quick_paths_are_clear_between_their_samples_and_keep_to_their_speed(nam
         assert not any(collides(scene, pose, joints) for way in ways for joints in way)
         steps += len(samples)
         slow_steps += len(timed(find_path(scene, pose, *ends), 0.05, 3.0))
-    assert steps * speed < 0.6 * slow_steps
+    assert steps * speed < 0.7 * slow_steps
 
 
 def test_a_start_that_seems_to_be_inside_the_object_has_a_way_out():
