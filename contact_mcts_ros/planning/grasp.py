@@ -89,10 +89,17 @@ class GraspSolver:
             keep: the fingers before the stage. Those that are on their surface already stay put.
         """
         if (surfaces, keep) not in self._grasps:
-            self._grasps[surfaces, keep] = self._solve(surfaces, keep)
+            # Unless the object tips, the first choice mostly works at its patches' centres. There
+            # is then no need to ask where else its fingers could reach.
+            is_hopeful = not (self._grasps or keep or self.stage.effort or self.stage.is_tipping)
+            grasp = self._solve(surfaces, None, at_centres=True) if is_hopeful else None
+            self.candidates -= is_hopeful and grasp is None
+            self._grasps[surfaces, keep] = grasp or self._solve(surfaces, keep)
         return self._grasps[surfaces, keep]
 
-    def _solve(self, surfaces: Surfaces, keep: Hold | None) -> Grasp | None:
+    def _solve(
+        self, surfaces: Surfaces, keep: Hold | None, *, at_centres: bool = False
+    ) -> Grasp | None:
         stage, robot = self.stage, self._scene.robot
         touching = [finger for finger, surface in enumerate(surfaces) if surface]
         kept = {f: keep for f in touching if keep and keep.surfaces[f] == surfaces[f]}
@@ -100,6 +107,8 @@ class GraspSolver:
         for finger in touching:
             if finger in kept:
                 starts.append(kept[finger].locations[finger])
+            elif at_centres:
+                starts.append(self._scene.object.shape.surfaces[surfaces[finger] - 1].centre)
             elif (best := self.reach(finger, surfaces[finger]).best) is None:
                 return None
             else:
@@ -134,7 +143,7 @@ class GraspSolver:
         admm = Admm(stage.segments, problems, actuation, self._deadline)
         # Contacts seldom move far, so what is reachable is mapped only if they leave it.
         whole = [
-            start[None] if finger in kept else usable_part(patch, stage.margins.patch)
+            start[None] if finger in kept or at_centres else usable_part(patch, stage.margins.patch)
             for finger, start, patch in zip(touching, starts, patches, strict=True)
         ]
         solution = admm.solve(first, centres, whole)

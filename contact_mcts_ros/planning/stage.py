@@ -61,6 +61,11 @@ class Stage:
         """Whether the object leaves the table at some point."""
         return any(not len(segment.contacts) for segment in self.segments)
 
+    @property
+    def is_tipping(self) -> bool:
+        """Whether it stands on an edge or a corner for a whole move."""
+        return any([0 < len(segment.contacts) < 3 for segment in self.segments])
+
     @functools.cached_property
     def motion(self) -> Motion:
         """The samples of all segments."""
