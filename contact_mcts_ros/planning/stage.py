@@ -64,7 +64,7 @@ class Stage:
     @property
     def is_tipping(self) -> bool:
         """Whether it stands on an edge or a corner for a whole move."""
-        return any([0 < len(segment.contacts) < 3 for segment in self.segments])
+        return any(0 < len(segment.contacts) < 3 for segment in self.segments)
 
     @functools.cached_property
     def motion(self) -> Motion:
