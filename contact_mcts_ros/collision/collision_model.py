@@ -8,7 +8,6 @@ from typing import TypeAlias
 import coal
 import numpy as np
 
-from contact_mcts_ros.collision.gjk import HIT, UNSURE
 from contact_mcts_ros.collision.kernels import TABLE, PairTable, ShapeTable, first_doubt
 from contact_mcts_ros.collision.shapes import CollisionShape
 from contact_mcts_ros.kinematics.hand import Hand
@@ -49,23 +48,27 @@ class CollisionModel:
 
     def collide(self, wanted: PairTable, joints: Floats, where: Where) -> bool:
         """Whether any pair is too close, for joints (N, J) or (J,) and N poses or one."""
-        if isinstance(where, Pose):
-            positions, rotations = where.position[None], where.rotation[None]
-        else:
-            positions, rotations = where.positions, where.rotations
         if not len(joints):
             return False
-        joints = np.asarray(joints, dtype=float)
-        states = joints[None] if joints.ndim == 1 else joints, positions, rotations
-        frames, start = np.empty(self._frames), 0
+        joints = np.asarray(joints, float)
+        path = joints[None, None] if joints.ndim == 1 else joints[None]
+        return self.first_clear(wanted, path, where, 0) > 0
+
+    def first_clear(self, wanted: PairTable, paths: Floats, where: Where, path: int) -> int:
+        """The first of K paths (K, N, J), from `path` on, that does not `collide`; else K."""
+        if isinstance(where, Pose):
+            poses = where.position[None], where.rotation[None]
+        else:
+            poses = where.positions, where.rotations
+        frames, test = np.empty(self._frames), -1
         while True:
-            verdict, test = first_doubt(self._arrays, *wanted, *states, start, frames)
-            if verdict != UNSURE:
-                return verdict == HIT
-            pair, start = test % len(wanted.pairs), test + 1
+            path, test = first_doubt(self._arrays, *wanted, paths, *poses, path, test + 1, frames)
+            if test < 0:
+                return path
+            pair = test % len(wanted.pairs)
             first, second = wanted.pairs[pair]
             if self._coal_collides(first, second, wanted.clearances[pair], frames):
-                return True
+                path, test = path + 1, -1
 
     def _coal_collides(self, first: int, second: int, clearance: float, frames: Floats) -> bool:
         # Without its contacts, Coal takes deep overlaps of nearly concentric shapes for clear.

@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from contact_mcts_ros.collision.gjk import CLEAR, HIT, UNSURE, lowest, separate
+from contact_mcts_ros.collision.gjk import CLEAR, HIT, UNSURE, Graph, lowest, separate
 from contact_mcts_ros.compiled.kernels import (
     Field1,
     Field2,
@@ -16,11 +16,13 @@ from contact_mcts_ros.compiled.kernels import (
     IndexField1,
     IndexField2,
     PackedOut3,
+    helper,
     kernel,
     plain_tuple,
 )
 from contact_mcts_ros.compiled.vectors import norm, placed, plus, row, set_frame
 from contact_mcts_ros.kinematics.kernels import place_frames
+from contact_mcts_ros.model.arrays import Floats
 
 # Columns of a shape: its frame, a vertex of its box and one of its hull, and whether that hull
 # is the shape itself and not merely around it.
@@ -55,25 +57,51 @@ def first_doubt(
     arrays: ShapeArrays,
     pairs: IndexField2,
     clearances: Field1,
-    joints: In2,
+    paths: In3,
     positions: In2,
     rotations: In3,
+    first_path: int,
     start: int,
     frames: PackedOut3,
 ) -> tuple[int, int]:
-    """Test the P pairs of a PairTable in N states, from test `start` on, until one is not clear.
+    """Test the P pairs of a PairTable along K paths (K, N, J), until one is not shown to hit.
 
-    Returns its verdict and its number, state P + pair, and leaves that state's `frames`
-    (J + 2, 3, 4): the joints', the world's and the object's. `joints`, and the object's `positions`
-    and `rotations`, have N rows or one.
+    It begins with test `start` of `first_path`. It returns that path, or K, and the number of the
+    test that it is unsure of, state P + pair, or -1. It leaves that state's `frames` (J + 2, 3, 4):
+    the joints', the world's and the object's. A path, and the object's `positions` and `rotations`,
+    have N rows or one.
     """
     model = ShapeTable(*arrays)
-    shapes, spheres = model.shapes, model.spheres
+    shapes = model.shapes
     latest = np.empty(2 * len(shapes), np.int64)
     for shape in range(len(shapes)):
         latest[2 * shape], latest[2 * shape + 1] = shapes[shape, BOX], shapes[shape, HULL]
     graph = model.vertices, model.starts, model.neighbours, latest
     ways = np.zeros((len(pairs), 3))  # What separated a pair in one state tends to in the next.
+    for path in range(first_path, len(paths)):
+        states = paths[path], positions, rotations
+        verdict, test = _along(
+            model, graph, PairTable(pairs, clearances), states, start, frames, ways
+        )
+        if verdict != HIT:
+            return path, test
+        start = 0
+    return len(paths), -1
+
+
+@helper
+def _along(
+    model: ShapeTable,
+    graph: Graph,
+    wanted: PairTable,
+    states: tuple[Floats, Floats, Floats],
+    start: int,
+    frames: Floats,
+    ways: Floats,
+) -> tuple[int, int]:
+    """The verdict and the number of a path's first test that is not clear, or CLEAR and -1."""
+    (pairs, clearances), (joints, positions, rotations) = wanted, states
+    shapes, spheres = model.shapes, model.spheres
     for state in range(start // max(len(pairs), 1), max(len(joints), len(positions))):
         place_frames(model.chains, joints[min(state, len(joints) - 1)], frames)
         pose = min(state, len(positions) - 1)
@@ -106,4 +134,4 @@ def first_doubt(
                 exact &= shapes[b, EXACT]
             if verdict != CLEAR:
                 return (verdict if exact else UNSURE), state * len(pairs) + pair
-    return CLEAR, 0
+    return CLEAR, -1

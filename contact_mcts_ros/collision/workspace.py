@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +35,7 @@ class CollisionPairs(NamedTuple):
     base: tuple[int, ...] = ()  # from themselves and the robot's base
     between: tuple[tuple[int, int], ...] = ()  # two fingers from each other
     object_base: bool = False  # the object from the robot's base
+    gap: float = FREE_CLEARANCE  # m between the `free` ones and the object
 
 
 def pairs_among(fingers: Iterable[int], others: Iterable[int] = ()) -> tuple[tuple[int, int], ...]:
@@ -70,9 +71,18 @@ class Workspace:
             joints: (N, J) or (J,), in rad.
             where: the object's N poses in the world, or its one pose.
         """
+        return self._model.collide(self._table(wanted), joints, where)
+
+    def clear_paths(self, wanted: CollisionPairs, paths: Floats, where: Where) -> Iterator[int]:
+        """The numbers of those of K paths (K, N, J) on which nothing `collides`, one by one."""
+        table, path = self._table(wanted), -1
+        while (path := self._model.first_clear(table, paths, where, path + 1)) < len(paths):
+            yield path
+
+    def _table(self, wanted: CollisionPairs) -> PairTable:
         if (table := self._tables.get(wanted)) is None:
             table = self._tables[wanted] = pair_table(self._listed(wanted))
-        return self._model.collide(table, joints, where)
+        return table
 
     def _listed(self, wanted: CollisionPairs) -> list[Pair]:
         """The likeliest to collide come first."""
@@ -82,7 +92,7 @@ class Workspace:
                 pairs += [(index, self._whole, 0.0)] * wanted.object_base
                 continue
             if link.finger in wanted.free:
-                pairs.append((index, self._whole, FREE_CLEARANCE))
+                pairs.append((index, self._whole, wanted.gap))
             elif link.finger not in wanted.touching:
                 continue
             elif link.depth == len(robot.fingers[link.finger].joints):

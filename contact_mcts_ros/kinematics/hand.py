@@ -83,17 +83,27 @@ class Chain:
             seed: (n,), the joints to start from; by default a stored posture near the first target.
             persist: whether to go on with a point after its first miss.
         """
-        task = points, motion.positions, motion.rotations, persist
-        return Following(*kernels.follow(self.rows, self._from(seed), self._least, *task))
+        return self._follow(points, motion.positions, motion.rotations, seed, persist)
 
     def reach(self, targets: Floats, seed: Floats | None = None) -> tuple[Floats, Floats]:
         """Joints (P, n) for tip centres (P, 3) in the world, and each miss (P,) in m."""
-        task = np.asarray(targets, dtype=float), *_WORLD, True
-        joints, misses, _ = kernels.follow(self.rows, self._from(seed), self._least, *task)
+        joints, misses, _ = self._follow(np.asarray(targets, dtype=float), *_WORLD, seed, True)
         return joints[:, 0], misses[:, 0]
 
-    def _from(self, seed: Floats | None) -> Floats:
-        return self._seeds if seed is None else np.array([[0.0, 0.0, 0.0, *seed.tolist()]])
+    def _follow(
+        self,
+        points: Floats,
+        positions: Floats,
+        rotations: Floats,
+        seed: Floats | None,
+        persist: bool,
+    ) -> Following:
+        seeds = self._seeds if seed is None else np.array([[0.0, 0.0, 0.0, *seed.tolist()]])
+        shape = len(points), len(positions)
+        # A kernel fills arrays sooner than it returns them.
+        out = np.zeros((*shape, len(self.home))), np.zeros(shape), np.zeros((*shape, 3))
+        kernels.follow(self.rows, seeds, self._least, points, positions, rotations, persist, *out)
+        return Following(*out)
 
     def _sample_seeds(self) -> Floats:
         """Configurations that a straight move from home reaches without crossing a singularity."""

@@ -9,7 +9,16 @@ import math
 
 import numpy as np
 
-from contact_mcts_ros.compiled.kernels import In2, In3, Out2, Out3, Packed2, helper, kernel
+from contact_mcts_ros.compiled.kernels import (
+    In2,
+    In3,
+    Out2,
+    Out3,
+    Packed2,
+    PackedOut3,
+    helper,
+    kernel,
+)
 from contact_mcts_ros.compiled.vectors import Vector, cross, dot, origin, placed, plus, row, turned
 from contact_mcts_ros.model.arrays import Floats
 
@@ -141,17 +150,19 @@ def follow(
     positions: In2,
     rotations: In3,
     persist: bool,
-) -> tuple[Floats, Floats, Floats]:
+    joints: PackedOut3,
+    misses: Out2,
+    targets: Out3,
+) -> None:
     """Keep the tip at each of P points of a body (P, 3) through its N poses.
 
     Each solution starts the next of its path, and a path starts from the nearest of `seeds`
-    (S, 3 + n): tip positions and their joints. Returns the joints (P, N, n), the misses (P, N) and
+    (S, 3 + n): tip positions and their joints. Fills the joints (P, N, n), the misses (P, N) and
     the targets in the world (P, N, 3). A solution whose manipulability is not beyond `least` is
     near a singularity or on the other branch, and misses by at least a millimetre. Unless told to
-    `persist`, a path ends at its first miss, and the rest of it is zero.
+    `persist`, a path ends at its first miss, and the rest of it is left as it is.
     """
-    n, shape = len(chain) - 1, (len(points), len(positions))
-    joints, misses, targets = np.zeros((*shape, n)), np.zeros(shape), np.zeros((*shape, 3))
+    n = len(chain) - 1
     frames, step = np.empty((n + 1, 3, 4)), np.empty((n, 4))
     for p in range(len(points)):
         for t in range(len(positions)):
@@ -168,4 +179,3 @@ def follow(
             misses[p, t] = miss if manipulability * least >= least * least else max(miss, 1e-3)
             if not (persist or misses[p, t] < REACHED):
                 break
-    return joints, misses, targets

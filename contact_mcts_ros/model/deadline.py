@@ -32,7 +32,7 @@ class Deadline:
 
     def check(self) -> None:
         """Raise ContactMctsError with TIMEOUT once the time is up."""
-        if self.elapsed > self._seconds:
+        if time.perf_counter() - self._start > self._seconds:
             raise ContactMctsError(
                 Status.TIMEOUT,
                 f"No plan was found within the time limit of {self._seconds:g} s. "

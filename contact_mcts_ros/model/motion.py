@@ -32,7 +32,13 @@ class Motion:
 
     def at(self, samples: Ints) -> Motion:
         """The motion at the chosen samples."""
-        return Motion(*[array.take(samples, 0) for array in vars(self).values()])
+        return Motion(
+            self.positions.take(samples, 0),
+            self.orientations.take(samples, 0),
+            self.twists.take(samples, 0),
+            self.accelerations.take(samples, 0),
+            self.rotations.take(samples, 0),
+        )
 
     @classmethod
     def joined(cls, parts: Sequence[Motion]) -> Motion:

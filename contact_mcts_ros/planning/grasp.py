@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -89,40 +90,50 @@ class GraspSolver:
             keep: the fingers before the stage. Those that are on their surface already stay put.
         """
         if (surfaces, keep) not in self._grasps:
-            # Unless the object tips, the first choice mostly works at its patches' centres. There
-            # is then no need to ask where else its fingers could reach.
-            is_hopeful = not (self._grasps or keep or self.stage.effort or self.stage.is_tipping)
-            grasp = self._solve(surfaces, None, at_centres=True) if is_hopeful else None
-            self.candidates -= is_hopeful and grasp is None
-            self._grasps[surfaces, keep] = grasp or self._solve(surfaces, keep)
+            touching = [finger for finger, surface in enumerate(surfaces) if surface]
+            kept = {f: keep for f in touching if keep and keep.surfaces[f] == surfaces[f]}
+            grasp = None
+            for attempt, starts in enumerate(self._starts(surfaces, touching, kept)):
+                self.candidates += not attempt
+                if grasp := self._solve(surfaces, touching, kept, starts):
+                    break
+            self._grasps[surfaces, keep] = grasp
         return self._grasps[surfaces, keep]
 
-    def _solve(
-        self, surfaces: Surfaces, keep: Hold | None, *, at_centres: bool = False
-    ) -> Grasp | None:
-        stage, robot = self.stage, self._scene.robot
-        touching = [finger for finger, surface in enumerate(surfaces) if surface]
-        kept = {f: keep for f in touching if keep and keep.surfaces[f] == surfaces[f]}
+    def _starts(
+        self, surfaces: Surfaces, touching: list[int], kept: dict[int, Hold]
+    ) -> Iterator[list[Floats]]:
+        """The touching fingers' locations (3,) from which ADMM may start, the likeliest first."""
+        stage, tried = self.stage, []
+        if not (self._grasps or kept or stage.effort):
+            # A stage's first choice mostly works, so it is tried before reach is asked about.
+            patches = self._scene.object.shape.surfaces
+            yield (tried := [patches[surfaces[finger] - 1].centre for finger in touching])
         starts = []
-        for finger in touching:
-            if finger in kept:
-                starts.append(kept[finger].locations[finger])
-            elif at_centres:
-                starts.append(self._scene.object.shape.surfaces[surfaces[finger] - 1].centre)
-            elif (best := self.reach(finger, surfaces[finger]).best) is None:
-                return None
-            else:
-                starts.append(best)
-
-        def reachable() -> list[Floats]:
-            return [
-                start[None] if finger in kept else self.reach(finger, surfaces[finger]).region
-                for finger, start in zip(touching, starts, strict=True)
-            ]
-
+        for f in touching:
+            start = kept[f].locations[f] if f in kept else self.reach(f, surfaces[f]).best
+            if start is None:
+                return
+            starts.append(start)
         if stage.is_restart:
             rng = np.random.default_rng([self._seed, stage.effort, *surfaces])
-            starts = [rng.choice(region) for region in reachable()]
+            starts = [rng.choice(region) for region in self._regions(surfaces, touching, kept)]
+        if not (tried and np.array_equal(starts, tried)):
+            yield starts
+
+    def _regions(
+        self, surfaces: Surfaces, touching: list[int], kept: dict[int, Hold]
+    ) -> list[Floats]:
+        """For each touching finger, the vertices (V, 3) of where it can be."""
+        return [
+            kept[f].locations[f, None] if f in kept else self.reach(f, surfaces[f]).region
+            for f in touching
+        ]
+
+    def _solve(
+        self, surfaces: Surfaces, touching: list[int], kept: dict[int, Hold], starts: list[Floats]
+    ) -> Grasp | None:
+        stage, robot = self.stage, self._scene.robot
         patches = [self._scene.object.shape.surfaces[surfaces[finger] - 1] for finger in touching]
         seeds = {finger: hold.joints[robot.slices[finger]] for finger, hold in kept.items()}
         to_tips = [
@@ -138,19 +149,21 @@ class GraspSolver:
             strayed = limits is None and locations is not first
             return limits
 
-        self.candidates += 1
         problems = [ForceProblem(segment, patches, stage.margins) for segment in stage.segments]
         admm = Admm(stage.segments, problems, actuation, self._deadline)
         # Contacts seldom move far, so what is reachable is mapped only if they leave it.
         whole = [
-            start[None] if finger in kept or at_centres else usable_part(patch, stage.margins.patch)
+            start[None] if finger in kept else usable_part(patch, stage.margins.patch)
             for finger, start, patch in zip(touching, starts, patches, strict=True)
         ]
         solution = admm.solve(first, centres, whole)
         if solution and self._clear(touching, joints):
             return self._grasp(surfaces, touching, solution, joints)
         if strayed or (solution and solution.locations is not first):
-            solution = admm.solve(first, centres, reachable())
+            regions = self._regions(surfaces, touching, kept)
+            if not all(s.tolist() in r.tolist() for s, r in zip(starts, regions, strict=True)):
+                return None
+            solution = admm.solve(first, centres, regions)
             if solution and self._clear(touching, joints):
                 return self._grasp(surfaces, touching, solution, joints)
         return None

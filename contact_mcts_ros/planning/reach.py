@@ -33,15 +33,17 @@ class Reach:
 
     def _reachable(self) -> Iterator[Floats]:
         robot, outline, finger = self._stage.scene.robot, self._stage.outline, self._finger
-        pairs = CollisionPairs(touching=(finger,), wall=(finger,))
-        joints = np.zeros((len(outline), len(robot.home)))
+        pairs, seed = CollisionPairs(touching=(finger,), wall=(finger,)), None
         for trials in (slice(1), slice(1, None)):
-            found = self._workspace.hand.chains[finger].follow(self._tips[trials], outline)
-            for index, misses in enumerate(found.misses.tolist()):
-                if max(misses) < REACHED:
-                    joints[:, robot.slices[finger]] = found.joints[index]
-                    if not self._workspace.collides(pairs, joints, outline):
-                        yield self._points[trials][index]
+            found = self._workspace.hand.chains[finger].follow(self._tips[trials], outline, seed)
+            kept = [i for i, misses in enumerate(found.misses.tolist()) if max(misses) < REACHED]
+            if not kept:
+                continue
+            paths = np.zeros((len(kept), len(outline), len(robot.home)))
+            paths[:, :, robot.slices[finger]] = found.joints.take(kept, 0)
+            seed = found.joints[kept[0], 0]
+            for index in self._workspace.clear_paths(pairs, paths, outline):
+                yield self._points[trials][kept[index]]
 
 
 @functools.lru_cache(maxsize=256)

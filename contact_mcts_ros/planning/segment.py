@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -71,9 +72,9 @@ class Segment:
         return Segment(self.scene, self.start, self.goal, timing, self._rise)
 
     @property
-    def key_samples(self) -> list[int]:
+    def key_samples(self) -> Sequence[int]:
         """The samples likeliest to fail: the ends, the hardest accelerations and the middle."""
-        return list(dict.fromkeys([round(share * self.steps) for share in (1, 0, 0.79, 0.21, 0.5)]))
+        return _key_samples(self.steps)
 
     @functools.cached_property
     def wrenches(self) -> Floats:
@@ -103,6 +104,11 @@ class Segment:
     def slides(self) -> bool:
         """Whether any table contact does."""
         return len(self.table.owners) < 3 * len(self.contacts)
+
+
+@functools.lru_cache(maxsize=256)
+def _key_samples(steps: int) -> tuple[int, ...]:
+    return tuple(dict.fromkeys(round(share * steps) for share in (1, 0, 0.79, 0.21, 0.5)))
 
 
 @functools.lru_cache(maxsize=32)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from contact_mcts_ros.geometry.resting import is_stable
-from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.motion import Motion, along_screw
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
@@ -61,11 +61,6 @@ class Stage:
         """Whether the object leaves the table at some point."""
         return any(not len(segment.contacts) for segment in self.segments)
 
-    @property
-    def is_tipping(self) -> bool:
-        """Whether it stands on an edge or a corner for a whole move."""
-        return any(0 < len(segment.contacts) < 3 for segment in self.segments)
-
     @functools.cached_property
     def motion(self) -> Motion:
         """The samples of all segments."""
@@ -80,8 +75,7 @@ class Stage:
     @functools.cached_property
     def outline(self) -> Motion:
         """The start, middle and end of each segment: enough for a first test of reach."""
-        ends = [(part.start, (part.start + part.stop) // 2, part.stop - 1) for part in self.slices]
-        return self.motion.at(np.array([*itertools.chain(*ends)]))
+        return self.motion.at(_key_samples(*[segment.steps for segment in self.segments]))
 
     def eased(self) -> tuple[Stage, ...]:
         """What to try when no grasp works: a regrasp halfway, smaller margins, or nothing."""
@@ -113,6 +107,14 @@ class Stage:
             Stage((Segment(self.scene, start, goal, first.timing),), wholes=(*self.wholes, self))
             for start, goal in ((first.start, middle), (middle, first.goal))
         )
+
+
+@functools.lru_cache(maxsize=64)
+def _key_samples(*steps: int) -> Ints:
+    """The first, middle and last sample of each of some segments in a row."""
+    counts = np.array(steps) + 1
+    ends = counts.cumsum()
+    return np.column_stack([ends - counts, ends - counts + counts // 2, ends - 1]).ravel()
 
 
 def stages_of(segments: Sequence[Segment]) -> tuple[Stage, ...]:

@@ -107,6 +107,21 @@ def test_a_motion_collides_exactly_if_one_of_its_states_does(robot, body):
     assert 0 < sum(outcomes) < len(outcomes)
 
 
+@SCENES
+def test_the_clear_paths_of_a_batch_are_those_that_do_not_collide_alone(robot, body):
+    scene, rng, shares = scene_of(robot, body), np.random.default_rng(3), []
+    workspace, home = collisions.workspace_of(scene), scene.robot.home
+    pairs = collisions.CollisionPairs(free=(0,), wall=(0,), base=(0,))
+    for _ in range(30):
+        pose = random_state(scene, rng)[1]
+        ends = [random_state(scene, rng)[0] for _ in range(12)]
+        paths = np.array([np.linspace((home + end) / 2, end, 3) for end in ends])
+        alone = [k for k, path in enumerate(paths) if not workspace.collides(pairs, path, pose)]
+        assert list(workspace.clear_paths(pairs, paths, pose)) == alone
+        shares.append(len(alone) / len(paths))
+    assert sum(0 < share < 1 for share in shares) > 5
+
+
 def test_a_tip_meets_the_wall_at_the_arena_radius():
     scene, rng = scene_of("trifinger_pro", "brick"), np.random.default_rng(2)
     robot, workspace = scene.robot, collisions.workspace_of(scene)

@@ -8,7 +8,7 @@ key samples, its start, middle and end, at which the object has `rotations` (3, 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 from contact_mcts_ros.compiled.kernels import (
     Field1,
@@ -21,6 +21,7 @@ from contact_mcts_ros.compiled.kernels import (
     SingleOut4,
     helper,
     kernel,
+    plain_tuple,
 )
 from contact_mcts_ros.compiled.vectors import (
     Vector,
@@ -184,15 +185,15 @@ def describe_finger(
     patches: Patches,
     limits: FingerLimits,
     rotations: In3,
-    following: Following,
-    state: FingerState,
+    followed: Annotated[tuple[Floats, ...], plain_tuple(Following)],
+    posed: Annotated[tuple[Floats, ...], plain_tuple(FingerState)],
     out: SingleOut2,
 ) -> None:
     """Fill `out` (S, KEYS FingerFeatures): the first feature at each key, then the next.
 
-    `following` has the finger on each patch at each key, and `state` is that of those joints.
+    `followed` has the finger on each patch at each key, and `posed` is the state of those joints.
     """
-    length = patches.length
+    length, following, state = patches.length, Following(*followed), FingerState(*posed)
     for s in range(len(patches.normals)):
         for key in range(KEYS):
             at, normal = KEYS * s + key, turned(rotations, key, row(patches.normals, s))

@@ -85,7 +85,7 @@ def stage_features(stage: Stage) -> tuple[StageFeatures, Floats]:
         following = chain.follow(tips, keys, persist=True)
         state = chain.state(following.joints.reshape(-1, len(chain.home)))
         out = contacts[finger, 1:, _FINGER]
-        describe_finger(patches, limits, keys.rotations, following, state, out)
+        describe_finger(patches, limits, keys.rotations, tuple(following), tuple(state), out)
         postures.append(following.joints[:, 0])
     rows = contacts.reshape(-1, CONTACT_SIZE), pairs.reshape(-1, PAIR_SIZE)
     return StageFeatures(*rows, motion_features(stage)), np.concatenate(postures, axis=1)
