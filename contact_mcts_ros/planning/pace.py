@@ -15,9 +15,11 @@ from contact_mcts_ros.model.scene import Robot
 from contact_mcts_ros.model.speed import top_joint_speeds
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.fingers import paths
+from contact_mcts_ros.planning.fingers.curves import curved_path
 from contact_mcts_ros.planning.fingers.head_start import head_start
 from contact_mcts_ros.planning.grasp import Grasp, GraspSolver
 from contact_mcts_ros.planning.obstacles import segment_fault
+from contact_mcts_ros.planning.stage import Stage
 from contact_mcts_ros.planning.timing.limits import Load, finger_limits, object_limits
 from contact_mcts_ros.planning.timing.ramps import Ramps, quickest
 
@@ -27,7 +29,7 @@ _LEAST_PUSH = 0.1  # 1/s^2: a pinch can hold an object in any pose, and yet not 
 _SAME_JOINTS = 1e-4  # rad
 # Regrasps take the lesser of these: seconds, and a multiple of the straight way's at top speed.
 # Short ways are round a corner of the object, and long ones are mostly from a parking spot.
-_TRAVEL_TIMES = ((0.2, 4.5), (0.42, 0.6))
+_TRAVEL_TIMES = ((0.13, 3.0), (0.27, 0.6))
 _SPACING, _TURN_SPACING = 0.02, 0.17  # m and rad between the samples of a move that has no timing
 # The limits only guess at the forces in motion, so a timing may prove too quick. These are the
 # stretches to try, and whether the fingers' own dynamics count. With narrow margins, a grasp may
@@ -62,14 +64,24 @@ class Pace(Protocol):
     def timed(self, grasp: Grasp, deadline: Deadline) -> Grasp | None:
         """The grasp at the plan's steps, if it holds at them."""
 
-    def regrasp(self, before: Grasp, after: Grasp, seed: int, tries: int) -> Regrasp:
-        """Between two timed grasps. `seed`, `tries` and the error are those of `find_path`."""
+    def regrasp(
+        self, before: Grasp, after: Grasp, seed: int, tries: int, *, refine: bool
+    ) -> Regrasp:
+        """Between two timed grasps. To `refine` is to look longer, for a quicker way.
+
+        `seed`, `tries` and the error are those of `find_path`.
+        """
 
 
 def pace_of(task: Task) -> Pace:
     if task.choose_motion and task.steps_per_contact == 1:
         return TopPace()
     return PaperPace(task.steps_per_contact)
+
+
+def steps_of(stage: Stage, pace: Pace) -> int:
+    """How many steps of a plan a timed stage takes."""
+    return sum([pace.rest + segment.steps for segment in stage.segments])
 
 
 class PaperPace:
@@ -87,12 +99,14 @@ class PaperPace:
         return screw_timing(max(math.ceil(seconds / DT), _FEWEST_STEPS) * self._block)
 
     def duration(self, grasp: Grasp) -> float:
-        return DT * sum([self.rest + segment.steps for segment in grasp.stage.segments])
+        return DT * steps_of(grasp.stage, self)
 
     def timed(self, grasp: Grasp, deadline: Deadline) -> Grasp | None:
         return grasp
 
-    def regrasp(self, before: Grasp, after: Grasp, seed: int, tries: int) -> Regrasp:
+    def regrasp(
+        self, before: Grasp, after: Grasp, seed: int, tries: int, *, refine: bool
+    ) -> Regrasp:
         scene, start = after.stage.scene, before.joints[-1]
         path = paths.find_path(scene, after.stage.start, start, _landing(start, after), seed, tries)
         if len(path) == 1:
@@ -137,10 +151,13 @@ class TopPace:
                 return found
         return None
 
-    def regrasp(self, before: Grasp, after: Grasp, seed: int, tries: int) -> Regrasp:
+    def regrasp(
+        self, before: Grasp, after: Grasp, seed: int, tries: int, *, refine: bool
+    ) -> Regrasp:
         stage, joints = after.stage, head_start(before, after, self.period)
-        ends = joints[-1], _landing(joints[-1], after)
-        path = paths.quick_path(stage.scene, stage.start, *ends, self.period, 1.0, seed, tries)
+        way = stage.scene, stage.start, joints[-1], _landing(joints[-1], after), self.period
+        if not refine or (path := curved_path(*way)) is None:
+            path = paths.quick_path(*way, 1.0, seed, tries)
         return Regrasp(joints, path[1:-1])
 
     def _quickest(self, grasp: Grasp) -> Ramps:

@@ -6,8 +6,8 @@ import numpy as np
 
 from contact_mcts_ros.collision.workspace import workspace_of
 from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.planning.fingers.free_space import FreeSpace, pairs_to_keep_clear
 from contact_mcts_ros.planning.fingers.path_kernels import subdivided
-from contact_mcts_ros.planning.fingers.paths import FreeSpace, pairs_to_keep_clear
 from contact_mcts_ros.planning.grasp import Grasp
 from contact_mcts_ros.planning.timing.blending import leg_timing
 

@@ -2,221 +2,22 @@
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from contact_mcts_ros.collision.workspace import CollisionPairs, pairs_among, workspace_of
+from contact_mcts_ros.collision.workspace import workspace_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.motion import quintic
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
-from contact_mcts_ros.planning.fingers import rrt
-from contact_mcts_ros.planning.fingers.parking import park, parking_spots
-from contact_mcts_ros.planning.fingers.path_kernels import (
-    RESOLUTION,
-    escape_way,
-    farthest_move,
-    straight_way,
-    subdivided,
-)
-from contact_mcts_ros.planning.timing.blending import Legs, Samples
+from contact_mcts_ros.planning.fingers.free_space import FreeSpace, moving_fingers
+from contact_mcts_ros.planning.fingers.parking import park
+from contact_mcts_ros.planning.timing.blending import Legs
 
-# Ways off the object, in metres along its normal, up, and towards the finger's home.
-_ESCAPES = tuple(np.array(
-    [
-        (0.012, 0, 0), (0.007, 0.005, 0), (0.02, 0.02, 0), (0.003, 0.04, 0), (0.002, 0.07, 0),
-        (0.04, 0.01, 0), (0.01, 0, 0.03), (0, 0.02, 0.06),
-    ]
-))  # fmt: skip
-# Ways round it, from the middle of the straight way: in its radii, away from its centre and up.
-_DETOURS = np.array(
-    [
-        (0, 0),
-        (0.3, 0),
-        (0.2, 0.3),
-        (0.55, 0),
-        (0.45, 0.4),
-        (0.8, 0.1),
-        (0.2, 0.9),
-        (0.7, 0.7),
-        (0, 1.3),
-    ]
-)
-_UP = np.array([0.0, 0.0, 1.0])
-_LEAVING_TESTS, _VIA_TESTS = 6, 8
 _OVERLAPS = (1.0, 0.5)  # of two legs' ramps, the quickest first
-
-
-class FreeSpace:
-    """The ways that the `moving` fingers can go while the others and the object stay still."""
-
-    def __init__(self, scene: Scene, pose: Pose, moving: Sequence[int]) -> None:
-        self._scene, self._pose, self._moving = scene, pose, list(moving)
-        self._workspace = workspace_of(scene)
-        self._chains, self._parts = self._workspace.hand.chains, scene.robot.slices
-
-    def escape(self, joints: Floats) -> list[Floats] | None:
-        """Waypoints from `joints` on which the fingers leave the object, one after another."""
-        path = [joints]
-        for finger in self._moving:
-            if not self._collides(CollisionPairs(free=(finger,), wall=(finger,)), path[-1]):
-                continue
-            if (clear := self._standoff(finger, path[-1])) is None:
-                return None
-            path.append(clear)
-        return path
-
-    def escape_at_once(self, joints: Floats) -> list[Floats] | None:
-        """As `escape`, but on one leg if the fingers can all leave together."""
-        path = self.escape(joints)
-        if path and len(path) > 2:
-            way = straight_way(path[0], path[-1], _LEAVING_TESTS)
-            if self._are_clear_but_for_tips(way, joints):
-                return [path[0], path[-1]]
-        return path
-
-    def allows(self, samples: Samples, leaving: int, arriving: int) -> bool:
-        """Whether straight moves between the samples are clear.
-
-        On the first `leaving` and the last `arriving` legs, tips may be at the object.
-        """
-        joints, done = samples.joints, samples.progress.sum(axis=1)
-        reach = max(
-            farthest_move(self._chains[f].state(joints[:, self._parts[f]]).points)
-            for f in self._moving
-        )
-        fine = subdivided(np.column_stack([joints, done]), math.ceil(reach / RESOLUTION))
-        legs, done = samples.progress.shape[1], fine[:, -1]
-        away = (leaving <= done) & (done <= legs - arriving)
-        pairs = pairs_to_keep_clear(tuple(self._moving), len(self._chains))
-        return not self._collides(pairs, fine[away, :-1]) and self._are_clear_but_for_tips(
-            fine[~away, :-1], joints[0]
-        )
-
-    def can_let_go(self, joints: Floats) -> bool:
-        """Whether the fingers, which all touch the object, have an `escape`."""
-        for finger in self._moving:
-            if (clear := self._standoff(finger, joints)) is None:
-                return False
-            joints = clear
-        return True
-
-    def travel(self, start: Floats, goal: Floats, seed: int, tries: int) -> list[Floats] | None:
-        """Waypoints between two clear configurations: a simple route if one works, else by RRT."""
-        for route in self._simple_routes(start, goal):
-            if all(itertools.starmap(self._can_move, itertools.pairwise(route))):
-                return route
-        rng = np.random.default_rng(seed)
-
-        def sample() -> Floats:
-            joints = start + rng.uniform() * (goal - start)
-            for finger in self._moving:
-                chain, part = self._chains[finger], self._parts[finger]
-                spread = rng.uniform(0.05, 0.3) * np.minimum(chain.upper - chain.lower, np.pi)
-                joints[part] = np.clip(rng.normal(joints[part], spread), chain.lower, chain.upper)
-            return joints
-
-        return rrt.connect(start, goal, sample, self._can_move, tries)
-
-    def _standoff(self, finger: int, joints: Floats) -> Floats | None:
-        chain, first = self._chains[finger], self._parts[finger].start
-        body = self._scene.object.shape.planes, self._pose.position, self._pose.rotation
-        pairs = pairs_to_keep_clear((finger,), len(self._chains))
-        for escape in _ESCAPES:
-            way = escape_way(chain.rows, chain.home_tip, joints, first, escape, *body)
-            clear: Floats = way[-1]
-            if not self._collides(pairs, clear) and self._may_leave(finger, joints, way[:-1]):
-                return clear
-        return None
-
-    def _may_leave(self, finger: int, start: Floats, way: Floats) -> bool:
-        """Whether a finger runs into nothing, unless a measured start seems to be in it already."""
-        leaving = _pairs_while_leaving(finger, len(self._chains))
-        if not self._collides(leaving, way):
-            return True
-        each = [
-            CollisionPairs(touching=(finger,)),
-            *(CollisionPairs(between=(pair,)) for pair in leaving.between),
-        ]
-        return all(not self._collides(pairs, way) or self._collides(pairs, start) for pairs in each)
-
-    def _are_clear_but_for_tips(self, way: Floats, start: Floats) -> bool:
-        return all(self._may_leave(finger, start, way) for finger in self._moving)
-
-    def _simple_routes(self, start: Floats, goal: Floats) -> Iterator[list[Floats]]:
-        yield [start, goal]
-        if (vias := self._own_vias(start, goal)) is not None:
-            yield [start, vias, goal]
-        parked = start.copy()
-        for finger in self._moving:
-            parked[self._parts[finger]] = parking_spots(self._workspace, finger)[0]
-        yield [start, self._raised((start + goal) / 2), goal]
-        yield [start, self._raised(start), self._raised(goal), goal]
-        yield [start, parked, goal]
-        yield [start, self._raised(start), parked, self._raised(goal), goal]
-
-    def _own_vias(self, start: Floats, goal: Floats) -> Floats | None:
-        """(J,): for each finger, the nearest point by which it alone gets round the object."""
-        body, vias = self._scene.object, (start + goal) / 2
-        for finger in self._moving:
-            chain, part = self._chains[finger], self._parts[finger]
-            tip = chain.state(vias[None, part]).points[0, -1]
-            outwards = tip - self._pose.apply(body.center_of_mass)
-            directions = outwards / (np.linalg.norm(outwards) + 1e-9), _UP
-            tried = chain.reach(tip + body.radius * _DETOURS @ directions, vias[part])[0]
-            pairs = CollisionPairs(free=(finger,), wall=(finger,), base=(finger,))
-            for vias[part] in tried:
-                if not self._collides(pairs, subdivided(np.array([start, vias, goal]), _VIA_TESTS)):
-                    break
-            else:
-                return None
-        return vias
-
-    def _raised(self, joints: Floats) -> Floats:
-        """`joints` with the moving tips lifted to above the object."""
-        top = self._pose.apply(self._scene.object.shape.vertices)[:, 2].max()
-        raised = joints.copy()
-        for finger in self._moving:
-            chain, part = self._chains[finger], self._parts[finger]
-            tip = chain.state(joints[None, part]).points[:, -1]
-            tip[0, 2] = max(tip[0, 2], top + self._scene.robot.fingers[finger].tip_radius + 0.02)
-            raised[part] = chain.reach(tip, joints[part])[0]
-        return raised
-
-    def _can_move(self, start: Floats, goal: Floats) -> bool:
-        pairs = pairs_to_keep_clear(tuple(self._moving), len(self._chains))
-        coarse = straight_way(start, goal, 4)
-        if self._collides(pairs, coarse):
-            return False
-        stops = np.concatenate([start[None], coarse])
-        farthest = max(
-            farthest_move(self._chains[finger].state(stops[:, self._parts[finger]]).points)
-            for finger in self._moving
-        )
-        count = 4 * math.ceil(farthest / RESOLUTION)
-        return count <= 4 or not self._collides(pairs, straight_way(start, goal, count))
-
-    def _collides(self, pairs: CollisionPairs, joints: Floats) -> bool:
-        return self._workspace.collides(pairs, joints, self._pose)
-
-
-@functools.lru_cache(maxsize=256)
-def pairs_to_keep_clear(fingers: tuple[int, ...], count: int) -> CollisionPairs:
-    """That some of `count` fingers touch nothing at all."""
-    return CollisionPairs(
-        free=fingers, wall=fingers, base=fingers, between=pairs_among(fingers, range(count))
-    )
-
-
-@functools.lru_cache(maxsize=64)
-def _pairs_while_leaving(finger: int, count: int) -> CollisionPairs:
-    """That one of `count` fingers touches nothing but the object, with its tip."""
-    return CollisionPairs(touching=(finger,), between=pairs_among((finger,), range(count)))
 
 
 def find_path(
@@ -238,7 +39,7 @@ def find_path(
     Raises:
         ContactMctsError: with NO_PATH.
     """
-    if not (moving := _moving_fingers(scene.robot, start, goal)):
+    if not (moving := moving_fingers(scene.robot, start, goal)):
         return start[None].copy()
     space = FreeSpace(scene, pose, moving)
     return _joined(space, space.escape(start), space.escape(goal), seed, tries)
@@ -259,7 +60,7 @@ def quick_path(
     The fingers leave, travel and arrive together, without a stop where that is safe, at this share
     of their top `speed`. The other arguments and the error are those of `find_path`.
     """
-    if not (moving := _moving_fingers(scene.robot, start, goal)):
+    if not (moving := moving_fingers(scene.robot, start, goal)):
         return start[None].copy()
     space = FreeSpace(scene, pose, moving)
     leaving, arriving = space.escape_at_once(start), space.escape_at_once(goal)
@@ -300,10 +101,6 @@ def timed(path: Floats, dt: float, speed: float, block: int = 1) -> Floats:
             shares = quintic(np.arange(1, count) / count)[0]
             samples += [start + shares[:, None] * (goal - start), goal[None]]
     return np.concatenate(samples)
-
-
-def _moving_fingers(robot: Robot, start: Floats, goal: Floats) -> list[int]:
-    return [i for i, part in enumerate(robot.slices) if (start[part] != goal[part]).any()]
 
 
 def _joined(

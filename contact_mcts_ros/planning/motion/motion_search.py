@@ -22,6 +22,7 @@ from contact_mcts_ros.planning.segment import Segment
 
 _QUICK_FAILURES, _FAILURES = 25, 250  # of moves, after which a roadmap is left
 _ROUNDS = 6
+_ROADMAP_STEPS = 20  # of the search, that take as long as laying out a roadmap
 
 
 def roadmap_rounds(task: Task, start: Progress, problem: ContactProblem) -> Iterator[Round]:
@@ -35,17 +36,20 @@ def roadmap_rounds(task: Task, start: Progress, problem: ContactProblem) -> Iter
     def roadmap_of(number: int, *, flips: bool) -> Roadmap:
         return Roadmap(scene, *ends, task.ignore_orientation, number, problem.seed, flips=flips)
 
-    def round_on(roadmap: Roadmap, hard: Hardship | None = None) -> Round:
+    def rounds_on(roadmap: Roadmap, hard: Hardship | None = None) -> Iterator[Round]:
         routes = Routes(problem, roadmap, start, hard)
+        root, steps = Junction(routes, routes.leaving(0), start), _ROADMAP_STEPS
+        if not problem.has_plan:
+            most = _FAILURES if hard else _QUICK_FAILURES
+            yield Round(root, lambda: problem.has_plan or routes.failures >= most, steps)
+            steps = 0
+        if problem.has_plan:  # The tree grows anew, since its regrasps can now be refined.
+            yield Round(root, lambda: routes.failures >= _FAILURES, steps)
 
-        def is_spent() -> bool:
-            return routes.failures >= (_FAILURES if hard or problem.has_plan else _QUICK_FAILURES)
-
-        return Round(Junction(routes, routes.leaving(0), start), is_spent)
-
-    yield round_on(small := roadmap_of(0, flips=False))
+    yield from rounds_on(small := roadmap_of(0, flips=False))
     if problem.has_plan:
-        yield from (round_on(roadmap_of(number, flips=False)) for number in itertools.count(1))
+        for number in itertools.count(1):
+            yield from rounds_on(roadmap_of(number, flips=False))
     # The task is not an easy one, so it is worth finding out what can be done with the object.
     check_can_handle(scene, list(map(small.pose, small.goals)), problem, arriving=True)
     check_can_handle(scene, [ends[0]], problem, arriving=False)
@@ -55,7 +59,8 @@ def roadmap_rounds(task: Task, start: Progress, problem: ContactProblem) -> Iter
             return
         if not problem.has_plan and number < 2:
             dragging = trials.limit(problem, thorough=number > 0)
-        yield round_on(roadmap_of(number, flips=True), Hardship(min(number, _ROUNDS), dragging))
+        hard = Hardship(min(number, _ROUNDS), dragging)
+        yield from rounds_on(roadmap_of(number, flips=True), hard)
 
 
 def settled_ends(task: Task) -> tuple[Pose, Pose]:

@@ -16,7 +16,6 @@ from contact_mcts_ros.planning.search.waypoints import ImpossibleStageError
 
 NewSearch = Callable[[Decision, float], Search]  # from a root, and the cost to beat
 _MOST_STEPS = 30_000  # after the first plan: each keeps about 7 kB, and gains end long before
-_ROUND_STEPS = 20  # that take as long as laying out a roadmap
 
 
 class Round(NamedTuple):
@@ -24,6 +23,7 @@ class Round(NamedTuple):
 
     root: Decision
     is_spent: Callable[[], bool] = lambda: False  # whether the next round is the better bet by now
+    steps: int = 0  # of the search, that take as long as setting it up did
 
 
 class Found(NamedTuple):
@@ -71,10 +71,10 @@ def _simulations(
     rounds: Iterable[Round], new_search: NewSearch, found: list[Found], problem: ContactProblem
 ) -> Iterator[int]:
     """Yields the steps that each took, and adds what it finds to `found`."""
-    for root, is_spent in rounds:
+    for root, is_spent, steps in rounds:
         search = new_search(root, found[-1].cost if found else math.inf)
-        yield _ROUND_STEPS
-        while not search.is_exhausted and not is_spent():
+        yield steps
+        while not is_spent() and not search.is_exhausted:
             problem.deadline.check()
             before, solution = search.steps, search.simulate()
             if isinstance(solution, Solution):

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError
-from contact_mcts_ros.planning.fingers.paths import FreeSpace
+from contact_mcts_ros.planning.fingers.free_space import FreeSpace
 from contact_mcts_ros.planning.grasp import Grasp
-from contact_mcts_ros.planning.pace import Pace
+from contact_mcts_ros.planning.pace import Pace, steps_of
 from contact_mcts_ros.planning.search.guide import Progress
 
 _PATH_TRIES = 60  # Another grasp is cheaper than a long search for a way to this one.
@@ -48,13 +48,16 @@ class Completion:
     def is_done(self, draft: Progress) -> bool:
         return draft in self._completed
 
-    def complete(self, draft: Progress, *, is_last: bool, persist: bool) -> Completed:
-        """Those before it must be done. To `persist` is to search longer for a hard regrasp."""
+    def complete(self, draft: Progress, *, is_last: bool, has_plan: bool) -> Completed:
+        """Those before it must be done.
+
+        With no plan yet it looks longer for a hard regrasp, and with one for a quick regrasp.
+        """
         if draft not in self._completed:
-            self._completed[draft] = self._complete(draft, is_last, persist)
+            self._completed[draft] = self._complete(draft, is_last, has_plan)
         return self._completed[draft]
 
-    def _complete(self, draft: Progress, is_last: bool, persist: bool) -> Completed:
+    def _complete(self, draft: Progress, is_last: bool, has_plan: bool) -> Completed:
         untimed, before, pace = draft.untimed, draft.parent, self._pace
         assert untimed is not None and before is not None
         if before in self._completed and (before := self._completed[before].progress) is None:
@@ -64,12 +67,12 @@ class Completion:
         grasp, ends = self._timed[untimed], [0] * (before.hold is None) + [-1] * is_last
         if grasp is None or not all(self._can_let_go(grasp, end) for end in ends):
             return _FAILED
-        regrasp, steps = None, sum([pace.rest + part.steps for part in grasp.stage.segments])
+        regrasp, steps = None, steps_of(grasp.stage, pace)
         delay = pace.period * steps - pace.duration(untimed)
         if before.grasp is not None:
-            tries = min(_PATH_TRIES * 4 ** (grasp.stage.effort * persist), _MOST_PATH_TRIES)
+            tries = min(_PATH_TRIES * 4 ** (grasp.stage.effort * (not has_plan)), _MOST_PATH_TRIES)
             try:
-                regrasp = pace.regrasp(before.grasp, grasp, self._seed, tries)
+                regrasp = pace.regrasp(before.grasp, grasp, self._seed, tries, refine=has_plan)
             except ContactMctsError:
                 return _FAILED
             delay = pace.period * (steps + len(regrasp.joints)) - self.guess(draft)

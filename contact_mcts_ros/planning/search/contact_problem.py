@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import math
-import random
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from contact_mcts_ros.compiled.kernels import Index2, kernel
 from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.deadline import Deadline
@@ -48,7 +48,6 @@ class ContactProblem:
         self.weighs = True  # False spares working out costs, if the first plan will do.
         self.has_plan = False  # From then on the search is for a better one.
         self.completion, self._avoid = Completion(pace, seed, deadline), avoid
-        self._rng = random.Random(int(seed))  # NumPy's takes a tenth of a quick plan to set up.
         self._solvers: dict[Stage, GraspSolver] = {}
         self._actions: dict[Stage, Ints] = {}
         self._eased: dict[Stage, tuple[Stage, ...]] = {}
@@ -72,17 +71,20 @@ class ContactProblem:
             return np.zeros((1, len(stage.scene.robot.fingers)), dtype=int)
         if stage not in self._actions:
             # Shuffled, so that the seed and not the numbering of surfaces breaks ties.
-            legal = legal_actions(stage)
-            lots = np.frombuffer(self._rng.randbytes(4 * len(legal)), np.uint32)
-            self._actions[stage] = legal.take(lots.argsort(kind="stable"), 0)
+            lot = hash((int(self.seed), len(self._actions)))
+            self._actions[stage] = _shuffled(legal_actions(stage), lot)
         return self._actions[stage]
 
     def regrets(self, stage: Stage, progress: Progress, following: Stage | None = None) -> Floats:
-        """(A,): the seconds that each action costs more, the less the guide thinks of it."""
+        """(A,): the seconds that each action costs more than the guide's favourite."""
+        regrets = self._guided(stage, progress, following)
+        return self.pace.slowness * (regrets - min(regrets.tolist(), default=0.0))
+
+    def _guided(self, stage: Stage, progress: Progress, following: Stage | None) -> Floats:
         actions = self.actions(stage, progress)
         if len(actions) < 2:
             return np.zeros(len(actions))
-        return self.pace.slowness * self.guide.regrets(stage, actions, progress, following)
+        return self.guide.regrets(stage, actions, progress, following)
 
     def repeats(self, stage: Stage, progress: Progress) -> list[Surfaces]:
         """The surfaces with which this stage would begin a plan that is to be avoided."""
@@ -112,7 +114,7 @@ class ContactProblem:
         """
         progress = progress or Progress(stage.scene.robot.home)
         solver, actions = self.solver(stage), self.actions(stage, progress)
-        regrets = self.regrets(stage, progress) / self.pace.slowness
+        regrets = self._guided(stage, progress, None)
         for action in np.argsort(regrets, kind="stable")[: (regrets <= most_regret).sum()].tolist():
             self.deadline.check()
             if grasp := solver.solve(tuple(actions[action].tolist()), progress.hold):
@@ -142,3 +144,16 @@ class ContactProblem:
     def cost(self, grasp: Grasp) -> float:
         """In seconds: about how long its stage takes, and its `risk`."""
         return self.pace.duration(grasp) + self.risk(grasp)
+
+
+@kernel
+def _shuffled(rows: Index2, seed: int) -> Ints:
+    """By Lehmer's generator. To set up a library's takes a fiftieth of a quick plan."""
+    shuffled, state = np.empty(rows.shape, np.int64), seed % 2147483646 + 1
+    for new in range(len(rows)):
+        state = state * 48271 % 2147483647
+        place = state % (new + 1)
+        for column in range(rows.shape[1]):
+            shuffled[new, column] = shuffled[place, column]
+            shuffled[place, column] = rows[new, column]
+    return shuffled

@@ -6,7 +6,6 @@ search drafts whole plans on guesses, and completes only those that look better.
 
 from __future__ import annotations
 
-import functools
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -73,6 +72,10 @@ class SurfaceChoice:
     def __init__(self, problem: ContactProblem, course: Course, progress: Progress) -> None:
         self._problem, self._course, self._progress = problem, course, progress
         self._actions = problem.actions(course.stage, progress)
+        self._repeats = problem.repeats(course.stage, progress)
+        self._regrets = problem.regrets(course.stage, progress, course.following())
+        for surfaces in set(self._repeats):
+            self._regrets += problem.recovery * (self._actions == surfaces).all(axis=1)
 
     def costs(self, budget: float) -> Floats:
         course, delay = self._course, self._problem.completion.delay(self._progress)
@@ -97,19 +100,6 @@ class SurfaceChoice:
 
     def fallback(self) -> Decision | None:
         return self._course.instead(self._progress)
-
-    @functools.cached_property
-    def _repeats(self) -> list[Surfaces]:
-        return self._problem.repeats(self._course.stage, self._progress)
-
-    @functools.cached_property
-    def _regrets(self) -> Floats:
-        course = self._course
-        regrets = self._problem.regrets(course.stage, self._progress, course.following())
-        regrets = regrets - min(regrets.tolist(), default=0.0)
-        for surfaces in set(self._repeats):
-            regrets = regrets + self._problem.recovery * (self._actions == surfaces).all(axis=1)
-        return regrets
 
 
 class _Arrival:
@@ -145,7 +135,7 @@ class _Arrival:
             problem.deadline.check()
             is_own, is_new = draft is self._draft, not completion.is_done(draft)
             after, delay = completion.complete(
-                draft, is_last=is_own and course.is_last, persist=not problem.has_plan
+                draft, is_last=is_own and course.is_last, has_plan=problem.has_plan
             )
             if after is None:
                 return None

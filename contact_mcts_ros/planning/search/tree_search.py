@@ -124,8 +124,9 @@ class TreeSearch:
                     continue
                 break  # The costs were revised.
             trail.append(_Step(node, action, rival, steps))
-            scores[action], node = math.inf, node.children[action]
+            node = node.children[action]
             if self.cost < math.inf:
+                scores[action] = math.inf
                 rival = min(rival, float(scores.min())) - self._weariness(node)
         is_better = node.decision.is_solution and node.spent < self.cost
         self._is_stale = is_better and self.cost == math.inf

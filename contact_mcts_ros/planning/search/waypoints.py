@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from contact_mcts_ros.planning.pace import steps_of
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.decisions import SurfaceChoice
 from contact_mcts_ros.planning.search.guide import Progress
@@ -43,8 +44,7 @@ class _Leg:
 
     def stage_cost(self) -> float:
         pace, risk = self.problem.pace, self.stage.margins.chance_of_failing
-        steps = sum([pace.rest + segment.steps for segment in self.stage.segments])
-        return pace.period * steps + _REGRASP + risk * self.problem.recovery
+        return pace.period * steps_of(self.stage, pace) + _REGRASP + risk * self.problem.recovery
 
     def later_cost(self) -> float:
         return self.later

@@ -8,11 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.model import speed
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.scene import Robot
-from contact_mcts_ros.planning.timing.limits import TORQUE_SHARE, finger_limits
+from contact_mcts_ros.planning.timing.limits import finger_limits, free_stretches
 from contact_mcts_ros.planning.timing.ramps import Ramps, quickest
 
 _ALONG = np.linspace(0, 1, 3)[:, None]  # where a leg's limits are worked out
@@ -75,17 +73,6 @@ class Legs:
 
     def _excess(self, timings: Floats) -> float:
         """How many times longer it must take. Where the path doubles back, two ramps add up."""
-        robot, hand = self._robot, hand_of(self._robot)
         joints, rates, accelerations = timings @ np.diff(self._waypoints, axis=0)
-        joints += self._waypoints[0]
-        gravity = np.hstack(
-            [c.state(joints[:, p]).gravity for c, p in zip(hand.chains, robot.slices, strict=True)]
-        )
-        inertial = hand.inertial_torques(joints, rates, accelerations)
-        way = np.sign(inertial + robot.damping * rates)
-        room = np.maximum(TORQUE_SHARE * robot.max_torque - way * gravity, 0.05 * robot.max_torque)
-        drag, push = way * robot.damping * rates / room, way * inertial / room
-        for_torque = (drag + np.sqrt(np.maximum(drag**2 + 4 * push, 0))).max() / 2
-        for_speed = (abs(rates) / speed.top_joint_speeds(robot)).max()
-        for_acceleration = math.sqrt(abs(accelerations).max() / speed.JOINT_ACCELERATION)
-        return max(1.0, float(for_torque), float(for_speed), for_acceleration)
+        needs = free_stretches(self._robot, joints + self._waypoints[0], rates, accelerations)
+        return max(1.0, float(needs.max()))

@@ -6,6 +6,7 @@ A path is given at N even steps of its progress s.
 from __future__ import annotations
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,16 @@ def finger_limits(robot: Robot, joints: Floats, load: Load | None = None) -> Flo
         path = jacobians, gravity, slopes, bends, load.forces[:, finger], load.masses[finger]
         _fill_finger(_motors(robot), finger, part.start, *path, limits)
     return limits
+
+
+def free_stretches(robot: Robot, joints: Floats, rates: Floats, accelerations: Floats) -> Floats:
+    """(N, F): how many times slower each free finger must go through N states (N, J) of motion."""
+    hand, stretches = hand_of(robot), np.empty((len(joints), len(robot.fingers)))
+    motion = rates, accelerations, hand.inertial_torques(joints, rates, accelerations)
+    for finger, (chain, part) in enumerate(zip(hand.chains, robot.slices, strict=True)):
+        _, jacobians, gravity = chain.state(joints[:, part])
+        stretches[:, finger] = _stretches(_motors(robot), part.start, jacobians, gravity, *motion)
+    return stretches
 
 
 def object_limits(centres: Floats, turn: float) -> Floats:
@@ -95,6 +106,38 @@ def _bound(limit: Floats, column: int, factor: float, top: float) -> None:
     limit[column], limit[LOWER], limit[UPPER] = factor, -top, top
 
 
+@helper
+def _room(most: float, load: float) -> float:
+    """In N m: what motion may add to a motor's `load`, in the direction that both are given in."""
+    return max(TORQUE_SHARE * most - load, _LEAST_ROOM * most)
+
+
+@kernel
+def _stretches(
+    motors: In2,
+    first: int,
+    jacobians: In3,
+    gravity: In2,
+    rates: In2,
+    accelerations: In2,
+    inertial: In2,
+) -> Floats:
+    stretches = np.empty(len(rates))
+    for t in range(len(rates)):
+        velocity, most = (0.0, 0.0, 0.0), 0.0
+        for k in range(gravity.shape[1]):
+            j = first + k
+            velocity = plus(velocity, rates[t, j], row(jacobians[t].T, k))
+            way = math.copysign(1.0, inertial[t, j] + motors[1, j] * rates[t, j])
+            room = way * _room(motors[0, j], way * gravity[t, k])
+            drag, push = motors[1, j] * rates[t, j] / room, inertial[t, j] / room
+            most = max(most, (drag + math.sqrt(max(drag * drag + 4 * push, 0.0))) / 2)
+            most = max(most, abs(rates[t, j]) / motors[2, j])
+            most = max(most, math.sqrt(abs(accelerations[t, j]) / speed.JOINT_ACCELERATION))
+        stretches[t] = max(most, norm(velocity) / speed.TIP_SPEED)
+    return stretches
+
+
 @kernel
 def _fill_finger(
     motors: In2,
@@ -125,8 +168,7 @@ def _fill_finger(
             torque[PUSH] += grip * slopes[t, size] / GRAVITY + mass * dot(lever, sideways)
             torque[SWING] += grip * bends[t, size] / GRAVITY
             torque[DRAG] = motors[1, j] * slopes[t, j]
-            torque[UPPER] = max(TORQUE_SHARE * most - at_rest, _LEAST_ROOM * most)
-            torque[LOWER] = min(-TORQUE_SHARE * most - at_rest, -_LEAST_ROOM * most)
+            torque[UPPER], torque[LOWER] = _room(most, at_rest), -_room(most, -at_rest)
             _bound(limits[t, size + j], DRAG, slopes[t, j], motors[2, j])
             _bound(limits[t, 2 * size + j], PUSH, slopes[t, j], speed.JOINT_ACCELERATION)
             limits[t, 2 * size + j, SWING] = bends[t, j]

@@ -11,9 +11,11 @@ from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.model.speed import top_joint_speeds
+from contact_mcts_ros.model.speed import JOINT_ACCELERATION, top_joint_speeds
 from contact_mcts_ros.planning.fingers import rrt
 from contact_mcts_ros.planning.fingers.contact_check import check_contacts
+from contact_mcts_ros.planning.fingers.curves import curved_path
+from contact_mcts_ros.planning.fingers.free_space import FreeSpace
 from contact_mcts_ros.planning.fingers.paths import find_path, parked, quick_path, timed
 from oracles import check_plan
 
@@ -84,6 +86,51 @@ def test_quick_paths_are_clear_between_their_samples_and_keep_to_their_speed(nam
     assert steps * speed < 0.7 * slow_steps
 
 
+@pytest.mark.parametrize("name", built_in_robots())
+@pytest.mark.parametrize("speed", [1, 0.3])
+def test_curves_are_clear_keep_to_their_speed_and_are_quicker_than_legs(name, speed):
+    scene, pose = at_rest(name)
+    found, steps = grasps(scene, pose), []
+    stops = [scene.robot.home, *(found[i] for i in np.random.default_rng(2).choice(len(found), 12))]
+    for ends in itertools.pairwise(stops):
+        if (samples := curved_path(scene, pose, *ends, 0.05, speed)) is None:
+            continue
+        np.testing.assert_array_equal(samples[[0, -1]], ends)
+        moves = np.diff(samples, axis=0, prepend=samples[:1], append=samples[-1:])
+        assert (abs(moves) / 0.05 <= 1.02 * speed * top_joint_speeds(scene.robot)).all()
+        assert abs(np.diff(moves, axis=0)).max() / 0.05**2 <= 1.05 * speed**2 * JOINT_ACCELERATION
+        ways = [np.linspace(*pair, 3)[1:] for pair in itertools.pairwise(samples)]
+        assert not any(collides(scene, pose, joints) for way in ways for joints in way)
+        steps.append((len(samples), len(quick_path(scene, pose, *ends, 0.05, speed))))
+    assert len(steps) >= 5
+    curved, by_legs = np.sum(steps, axis=0)
+    assert curved < 0.9 * by_legs
+
+
+def test_a_finger_that_is_at_its_goal_stays_still_while_the_others_curve_round_it():
+    scene, pose = at_rest("trifinger_pro")
+    found = 0
+    for goal in grasps(scene, pose)[::3]:
+        start = np.append(goal[:3], scene.robot.home[3:])
+        if (path := curved_path(scene, pose, start, goal, 0.05)) is not None:
+            assert (path[:, :3] == goal[:3]).all()
+            assert not any(collides(scene, pose, joints) for joints in path)
+            found += 1
+        np.testing.assert_array_equal(curved_path(scene, pose, goal, goal, 0.05), [goal])
+    assert found > 2
+
+
+def test_fingers_can_let_go_exactly_where_they_have_an_escape():
+    scene, pose = at_rest("trifinger_pro")
+    rng, outcomes = np.random.default_rng(0), []
+    for grasp in grasps(scene, pose) * 3:
+        seen = Pose(pose.position + rng.normal(0, 0.03, 3), pose.orientation)
+        space = FreeSpace(scene, seen, [0, 1, 2])
+        outcomes.append(space.can_let_go(grasp))
+        assert outcomes[-1] == (space.escape(grasp) is not None)
+    assert 0 < sum(outcomes) < len(outcomes)
+
+
 def test_a_start_that_seems_to_be_inside_the_object_has_a_way_out():
     scene, pose = at_rest("trifinger_pro")
     grasp = grasps(scene, pose)[-1]
@@ -100,6 +147,8 @@ def test_a_goal_under_the_table_has_no_path():
     with pytest.raises(ContactMctsError) as error:
         find_path(raised, Pose([1, 0, 0.23], pose.orientation), scene.robot.home, np.zeros(6))
     assert error.value.status is Status.NO_PATH
+    ends = scene.robot.home, np.zeros(6)
+    assert curved_path(raised, Pose([1, 0, 0.23], pose.orientation), *ends, 0.05) is None
 
 
 def test_rrt_finds_the_gap_in_a_wall():

@@ -17,7 +17,7 @@ from contact_mcts_ros.model.motion import screw_between
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.planner import Planner
+from contact_mcts_ros.planning.planner import Advice, Planner
 from contact_mcts_ros.planning.timing.ramps import Ramps, quickest
 
 PLANNER = Planner.trained()
@@ -72,9 +72,10 @@ def torque_shares(plan):
     return np.array(shares)
 
 
-def test_chosen_motions_use_the_motors_and_no_more_and_never_wait():
+@pytest.mark.parametrize("steps", [0, 20], ids=["first", "improved"])
+def test_chosen_motions_use_the_motors_and_no_more_and_never_wait(steps):
     for task in random_tasks("level4", 8, 6):
-        plan = PLANNER.plan(task)
+        plan = PLANNER.plan(task, advice=Advice(steps=steps))
         assert 0.7 < torque_shares(plan).max() < 1.03
         rates = abs(np.diff(plan.joints, axis=0)) / plan.dt
         assert (rates < 1.03 * speed.top_joint_speeds(PRO.robot)).all()
