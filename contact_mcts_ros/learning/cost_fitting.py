@@ -16,7 +16,7 @@ from contact_mcts_ros.learning.networks import Value
 from contact_mcts_ros.learning.self_play import Game
 from contact_mcts_ros.model.arrays import Bools, Floats
 from contact_mcts_ros.planning.networks.grasp_features import GRASP_SIZE
-from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE
+from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE, VALUED_MARGINS
 from contact_mcts_ros.planning.networks.weights import Weights
 
 _STEPS_AN_EPOCH, _BATCH = 150, 512
@@ -35,10 +35,10 @@ class Executed(NamedTuple):
 
 
 def moves_of(games: Sequence[Game]) -> tuple[Floats, Floats]:
-    """All their moves' features (M, MOVE_SIZE) and seconds (M,), which are -1 without a grasp."""
+    """The features and the seconds of all their moves, as `sample_moves` gives them."""
     samples = [sample for game in games for sample in game["moves"]]
     features = [np.zeros((0, MOVE_SIZE)), *(sample["features"] for sample in samples)]
-    seconds = [np.zeros(0), *(sample["seconds"] for sample in samples)]
+    seconds = [np.zeros((0, VALUED_MARGINS)), *(sample["seconds"] for sample in samples)]
     return np.concatenate(features, dtype=np.float32), np.concatenate(seconds, dtype=np.float32)
 
 
@@ -54,11 +54,11 @@ def fit_value(games: Sequence[Game], epochs: int, seed: int) -> Weights:
     for step in range(steps):
         optimiser.param_groups[0]["lr"] = _LEARNING_RATE * math.cos(step / steps * math.pi / 2) ** 2
         batch = torch.randint(len(seconds), (_BATCH,))
-        (logs, logits), works = network(features[batch]), (seconds[batch] > 0).float()
-        misses = functional.smooth_l1_loss(
-            logs, seconds[batch].abs().log(), reduction="none", beta=0.3
-        )
-        loss = functional.binary_cross_entropy_with_logits(logits, works)
+        (logs, logits), labels = network(features[batch]), seconds[batch]
+        tried, works = (labels != 0).float(), (labels > 0).float()
+        wanted = labels.where(labels > 0, 1).log()
+        misses = functional.smooth_l1_loss(logs, wanted, reduction="none", beta=0.3)
+        loss = functional.binary_cross_entropy_with_logits(logits, works, tried)
         optimiser.zero_grad()
         (loss + _SECONDS_WEIGHT * (works * misses).mean()).backward()
         optimiser.step()

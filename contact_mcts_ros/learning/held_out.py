@@ -50,10 +50,11 @@ def value_figures(weights: Weights, games: Sequence[Game]) -> dict[str, float]:
     networks, (features, seconds) = inference.Networks(weights), moves_of(games)
     if "value" in networks.missing or not (works := seconds > 0).any():
         return {}
-    (expected, doubts), seconds = networks.value(features), seconds[works]
+    (expected, doubts), tried = map(np.transpose, networks.value(features)), seconds != 0
+    seconds = seconds[works]
     figures = {
-        "value: share of moves that have a grasp": works.mean(),
-        "value: right about that": ((doubts < np.log(2)) == works).mean(),
+        "value: share of attempts that have a grasp": works[tried].mean(),
+        "value: right about that": ((doubts < np.log(2)) == works)[tried].mean(),
         "value: mean error, s": abs(expected[works] - seconds).mean(),
         "value: that of the best constant, s": abs(np.median(seconds) - seconds).mean(),
     }

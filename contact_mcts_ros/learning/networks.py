@@ -13,7 +13,7 @@ from contact_mcts_ros.planning.networks.features import (
     PAIR_SIZE,
     STAGE_SIZE,
 )
-from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE
+from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE, VALUED_MARGINS
 from contact_mcts_ros.planning.networks.weights import MEMORY, VALUE_WIDTH, WIDTH
 
 
@@ -89,17 +89,17 @@ class Policy(nn.Module):
 
 
 class Value(nn.Module):
-    """For M moves: the logs (M,) of their seconds, and the logits (M,) that they have a grasp."""
+    """For M moves: the logs of their seconds, and the logits of a grasp, (M, VALUED_MARGINS)."""
 
     def __init__(self) -> None:
         super().__init__()
         self.first = nn.Linear(MOVE_SIZE, VALUE_WIDTH)
         self.second = nn.Linear(VALUE_WIDTH, VALUE_WIDTH)
-        self.out = nn.Linear(VALUE_WIDTH, 2)
+        self.out = nn.Linear(VALUE_WIDTH, 2 * VALUED_MARGINS)
 
     def forward(self, moves: Tensor) -> tuple[Tensor, Tensor]:
         outputs = self.out(self.second(self.first(moves).relu()).relu())
-        return outputs[:, 0], outputs[:, 1]
+        return outputs[:, 0::2], outputs[:, 1::2]
 
 
 class Networks(nn.Module):

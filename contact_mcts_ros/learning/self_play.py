@@ -14,29 +14,26 @@ from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.grasp import Grasp
 from contact_mcts_ros.planning.motion.motion_search import roadmap_rounds
 from contact_mcts_ros.planning.networks.features import changes_of, stage_features
-from contact_mcts_ros.planning.networks.grasp_features import grasp_features
-from contact_mcts_ros.planning.networks.inference import chance_of_failing
 from contact_mcts_ros.planning.networks.weights import Weights
 from contact_mcts_ros.planning.pace import pace_of
 from contact_mcts_ros.planning.planner import waypoint_stages
 from contact_mcts_ros.planning.search.anytime import Effort, better_and_better
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.decisions import Solution
-from contact_mcts_ros.planning.search.guide import Progress, Untrained
-from contact_mcts_ros.planning.search.learned_guide import TEMPERATURE, next_goal_of
+from contact_mcts_ros.planning.search.guide import Progress
+from contact_mcts_ros.planning.search.learned_guide import TEMPERATURE, WaryGuide, next_goal_of
 from contact_mcts_ros.planning.search.tree_search import TreeSearch
 from contact_mcts_ros.planning.search.waypoints import through
 from contact_mcts_ros.planning.stage import Stage
 
-GAME_FORMAT = 2
+GAME_FORMAT = 3
 _MOST_STAGES = 2  # The networks learn from short motions only.
 _REJECTED_STAGES = 2
 _FOLLOWED = 5  # of a first stage's grasps, the cheapest, from which the second stage is played
 # Counts and not times, so that a game is the same on any machine.
-_EFFORT, _ROADMAPS = Effort(steps=30), 2
+_EFFORT, _ROUNDS = Effort(steps=30), 3
 
 Game = dict[str, list[dict[str, Any]]]  # "stages", "decisions" and "moves", as a journal holds them
 
@@ -48,7 +45,7 @@ def play(job: tuple[Task, int, Weights]) -> Game:
     """
     task, seed, risk = job
     problem, rng = (
-        ContactProblem(_Wary(risk), pace_of(task), seed, Deadline()),
+        ContactProblem(WaryGuide(risk), pace_of(task), seed, Deadline()),
         np.random.default_rng(seed),
     )
     record, moves = _Record(problem), []
@@ -64,18 +61,6 @@ def play(job: tuple[Task, int, Weights]) -> Game:
     return {"stages": record.stages, "decisions": record.decisions, "moves": moves}
 
 
-class _Wary(Untrained):
-    """Untrained, but for the chance of failing."""
-
-    def __init__(self, risk: Weights) -> None:
-        self._risk = risk
-
-    def chance_of_failing(self, grasp: Grasp) -> float:
-        if not self._risk or not any(grasp.surfaces):
-            return super().chance_of_failing(grasp)
-        return chance_of_failing(self._risk, grasp_features(grasp))
-
-
 def _stages(
     task: Task, problem: ContactProblem, rng: np.random.Generator
 ) -> tuple[tuple[Stage, ...], Progress]:
@@ -83,7 +68,7 @@ def _stages(
     start = Progress(task.scene.robot.home)
     if not task.choose_motion:
         return waypoint_stages(task, problem.deadline), start
-    rounds = itertools.islice(roadmap_rounds(task, start, problem), _ROADMAPS)
+    rounds = itertools.islice(roadmap_rounds(task, start, problem), _ROUNDS)
     found = better_and_better(problem, rounds, TreeSearch, _EFFORT)
     if not found:
         return (), start

@@ -235,7 +235,15 @@ def test_more_search_gives_shorter_plans_that_are_as_sound():
     tasks = random_tasks("level4", 8, 3)
     first = [PLANNER.plan(task).duration for task in tasks]
     better = [sound_plan(task, advice=Advice(steps=60)).duration for task in tasks]
-    assert sum(better) < 0.92 * sum(first)
+    assert sum(better) < 0.8 * sum(first)
+
+
+def test_the_seed_decides_between_grasps_that_look_equally_good():
+    task, planner = random_tasks("level1", 1, 2)[0], Planner.untrained()
+    firsts = {
+        tuple(planner.plan(task, seed=seed).surfaces[0]) for seed in (0, 1, 2, 3, 4, 2**32 - 1)
+    }
+    assert len(firsts) > 1
 
 
 @pytest.mark.parametrize("suite", ["3xSC", "level1", "level4"])

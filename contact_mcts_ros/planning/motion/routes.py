@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contact_mcts_ros.compiled.kernels import In1, Index1, Index2, kernel
+from contact_mcts_ros.compiled.kernels import In1, In2, Index1, Index2, kernel
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.planning.motion.dragging import Dragging
 from contact_mcts_ros.planning.motion.moves import Move, carry, direct, steady
 from contact_mcts_ros.planning.motion.roadmap import Roadmap
+from contact_mcts_ros.planning.networks.move_features import NARROW_COST, VALUED_MARGINS
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.guide import Progress
 from contact_mcts_ros.planning.stage import Stage, staying
@@ -22,14 +23,16 @@ REGRASP = 0.5  # s: about what the fingers take to get to a move's grasp at top 
 FIRST_DOUBT_PRICE, DOUBT_PRICE = 1.0, 0.15
 _FIRST_CANDIDATES = 8  # that ADMM tries for one move; each round doubles it
 # Each attempt at a move: its kind, its index in MARGINS, and the seconds that it adds to its cost.
+# Once there is a plan, the guide's values stand in for those of the margins that it knows.
 _ATTEMPTS = (
-    (steady, 0, 0.0), (carry, 0, 0.1), (steady, 1, 0.5), (carry, 1, 0.0),
+    (steady, 0, 0.0), (carry, 0, 0.1), (steady, 1, NARROW_COST), (carry, 1, 0.0),
     (direct, 2, 1.5), (carry, 2, 1.5),
 )  # fmt: skip
 _CONTAGION, _ALIKE_TURN = 0.3, 0.5  # doubt that a failure spreads, and over how many rad
 MOST_REGRET = 0.5  # s: on an easy task another move is a better bet than such a grasp
 _SURPRISE_SHARE = 0.5  # that counts, of a first grasp's cost beyond the expected: it is one of many
-_HOPE = 0.5  # of a doubt that counts against a gain: a move may yet work with narrower margins
+_CREDIT = 0.5  # of a doubt that counts against a gain: the guide may be too sure
+_FORLORN = 1.2  # of hope in narrow margins, above which a better plan does not try the wide ones
 _SAME_POSE = 1e-5  # m and rad
 
 
@@ -45,6 +48,7 @@ class _Values(NamedTuple):
 
     has_plan: bool  # when they were worked out
     costs: Floats  # (M,)
+    own_doubts: Floats  # (M,)
     totals: Floats  # (n,), from each stop
     doubts: Floats  # (n,), summed along its route
     onward: Ints  # (n,): that route's first move, or -1
@@ -79,10 +83,12 @@ class Routes:
                 a for a in self._attempts if a[0] is not carry and a[1] >= dragging.effort
             ]
         stops = roadmap.stops()
-        self.ends, seconds, self._doubts = problem.guide.move_costs(stops)
-        self._stops, self._seconds = stops, seconds + REGRASP
-        self._surprises = np.zeros(len(seconds))  # s that a proven move takes beyond those
-        self._is_untried = np.ones(len(seconds), dtype=bool)
+        self._stops, self._guide = stops, problem.guide.move_costs(stops)
+        self.ends, self._doubts = self._guide.ends, self._guide.doubts[0].copy()
+        self._first_seconds = self._guide.seconds[0] + REGRASP  # as the first plan counts them
+        # As later plans do, and by how much less they doubt a move, as its margins may be narrow.
+        self._seconds, self._hopes = _with_either_margins(*self._guide[1:])
+        self._is_untried = np.ones(len(self.ends), dtype=bool)
         self._firsts = self.ends[:, 0].searchsorted(np.arange(len(stops.faces) + 1))
         self._arrivals = _by_second_stop(self.ends, len(stops.faces))
         self._trials: dict[int, _Trials] = {}
@@ -111,9 +117,9 @@ class Routes:
         costs: Floats = known.costs[part] + known.totals[ends]
         if budget == math.inf:
             return costs
-        doubts = self._doubts[part] + known.doubts[ends]
+        doubts = known.own_doubts[part] + known.doubts[ends]
         costs -= self.problem.pace.slowness * DOUBT_PRICE * doubts
-        return np.asarray(costs - np.expm1(-_HOPE * doubts) * np.maximum(budget - costs, 0))
+        return np.asarray(costs - np.expm1(-_CREDIT * doubts) * np.maximum(budget - costs, 0))
 
     def route(self, move: int) -> list[int]:
         """A move, and the cheapest ones from its end to a goal."""
@@ -128,7 +134,8 @@ class Routes:
 
     def prove(self, moves: list[int]) -> bool:
         """Look for a grasp for each, the most doubtful first. Stops at one that has none."""
-        return all(map(self._try, sorted(moves, key=lambda move: -self._doubts[move])))
+        doubts = self._solved().own_doubts
+        return all(map(self._try, sorted(moves, key=lambda move: -doubts[move])))
 
     def fail(self, move: int) -> None:
         """No grasp has served the move's present attempt."""
@@ -136,34 +143,42 @@ class Routes:
         self._doubt_the_like(move)
         self.failures += 1
 
-    def _give_up(self, move: int) -> None:
-        """The move's next attempt is of another kind, or has smaller margins, and costs more."""
-        trials = self._trials[move]
+    def _give_up(self, move: int) -> bool:
+        """Go on to the move's next attempt. Returns whether that has the same margins."""
+        trials, guide = self._trials[move], self._guide
+        before = self._attempts[trials.attempt][1]
         trials.attempt, trials.stage, self._known = trials.attempt + 1, None, None
-        self._surprises[move] = 0.0
-        is_left = trials.attempt < len(self._attempts)
-        self._seconds[move] += self._attempts[trials.attempt][2] if is_left else math.inf
+        _, effort, more = (*self._attempts, (None, -1, math.inf))[trials.attempt]
+        self._first_seconds[move] += more
+        if not 0 <= effort < VALUED_MARGINS:
+            self._seconds[move] += more
+        elif effort != before:
+            self._seconds[move], self._hopes[move] = guide.seconds[effort, move], 0.0
+            self._doubts[move] = guide.doubts[effort, move]
+        return effort == before
 
     def _try(self, move: int) -> bool:
         trials, problem = self._trials.setdefault(move, _Trials()), self.problem
         if trials.stage is not None:
             return True
-        while trials.attempt < len(self._attempts) and not (stage := self._attempted(move)):
-            self._give_up(move)
-            if trials.attempt > 1:
-                return False
         if trials.attempt >= len(self._attempts):
             return False
-        assert stage is not None
+        while problem.has_plan and self._hopes[move] > _FORLORN:
+            self._give_up(move)
+        while not (stage := self._attempted(move)):
+            if not self._give_up(move):
+                return False
         progress = self._start if self.ends[move, 0] == 0 else None
         if (grasp := problem.first_grasp(stage, progress, *self._limits)) is None:
             self.fail(move)
             return False
-        trials.stage, self._doubts[move], self._known = stage, 0.0, None
-        self._is_untried[move] = False
+        trials.stage, self._is_untried[move], self._known = stage, False, None
+        self._doubts[move] = self._hopes[move] = 0.0
         if problem.weighs:
-            surprise = REGRASP + problem.cost(grasp) / problem.pace.slowness - self._seconds[move]
-            self._surprises[move] = _SURPRISE_SHARE * surprise
+            known = stage.effort < VALUED_MARGINS
+            expected = self._guide.seconds[stage.effort, move] if known else self._seconds[move]
+            surprise = problem.cost(grasp) / problem.pace.slowness - expected
+            self._seconds[move] = expected + _SURPRISE_SHARE * surprise
         return True
 
     def _doubt_the_like(self, move: int) -> None:
@@ -193,13 +208,27 @@ class Routes:
         has_plan = self.problem.has_plan
         if self._known is None or self._known.has_plan != has_plan:
             if has_plan:
-                costs = self._seconds + DOUBT_PRICE * self._doubts + self._surprises
+                doubts = self._doubts - self._hopes
+                costs = self._seconds + REGRASP + DOUBT_PRICE * doubts
             else:  # A route is not left for being slow while there is no other.
-                costs = self._seconds + FIRST_DOUBT_PRICE * self._doubts
+                doubts = self._doubts
+                costs = self._first_seconds + FIRST_DOUBT_PRICE * doubts
             costs *= self.problem.pace.slowness
-            values = _dijkstra(self.ends, costs, self._doubts, *self._arrivals, len(self.goals))
-            self._known = _Values(has_plan, costs, *values)
+            values = _dijkstra(self.ends, costs, doubts, *self._arrivals, len(self.goals))
+            self._known = _Values(has_plan, costs, doubts, *values)
         return self._known
+
+
+@kernel
+def _with_either_margins(seconds: In2, doubts: In2) -> tuple[Floats, Floats]:
+    """The seconds (M,) to expect of `MoveCosts`, and how far their doubts are below the wide."""
+    expected, hopes = np.empty(seconds.shape[1]), np.empty(seconds.shape[1])
+    for move in range(len(hopes)):
+        wide = math.exp(-min(doubts[0, move], 30.0))
+        narrow = (1 - wide) * math.exp(-doubts[1, move])
+        expected[move] = (wide * seconds[0, move] + narrow * seconds[1, move]) / (wide + narrow)
+        hopes[move] = math.log1p(narrow / wide)
+    return expected, hopes
 
 
 @kernel

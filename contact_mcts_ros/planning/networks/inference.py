@@ -17,18 +17,19 @@ class Networks:
     """The forward passes. A is the number of actions."""
 
     def __init__(self, weights: Weights) -> None:
-        def layer(name: str) -> Floats:
-            stacked = np.vstack([weights[f"{name}.weight"].T, weights[f"{name}.bias"]])
+        def layer(name: str, part: str = "") -> Floats:
+            stacked = np.vstack([weights[f"{name}.weight{part}"].T, weights[f"{name}.bias{part}"]])
             return np.ascontiguousarray(stacked, dtype=np.float32)
 
         self.missing = [name for name in OPTIONAL if f"{name}.out.bias" not in weights]
-        self._weights, self._classifier_head = weights, layer("classifier.head")
+        self.weights, self._classifier_head = weights, layer("classifier.head")
         self._encoders = {
-            network: Encoder(*(layer(f"{network}.encoder.{part}") for part in Encoder._fields))
+            network: tuple(layer(f"{network}.encoder.{part}") for part in Encoder._fields)
             for network in ("classifier", "policy")
         }
         parts = () if "value" in self.missing else ("first", "second", "out")
         self._value = [layer(f"value.{part}") for part in parts]
+        self._history = layer("policy.history", "_ih"), layer("policy.history", "_hh")
         self._heads = Heads(*(layer(f"policy.{part}") for part in Heads._fields))
 
     def feasibility(self, features: StageFeatures, actions: Ints) -> Floats:
@@ -38,15 +39,11 @@ class Networks:
 
     def encode(self, network: str, features: StageFeatures, actions: Ints) -> Floats:
         """(A, WIDTH): a network's code for each action (A, F)."""
-        return network_kernels.encode(self._encoders[network], features, actions)
+        return network_kernels.encode(self._encoders[network], *features, actions)
 
     def remember(self, memory: Floats, code: Floats) -> Floats:
         """(MEMORY,): one step of the GRU over the codes of the actions taken."""
-        name, weights = "policy.history", self._weights
-        new = (weights[f"{name}.weight_ih"] @ code + weights[f"{name}.bias_ih"]).reshape(3, -1)
-        old = (weights[f"{name}.weight_hh"] @ memory + weights[f"{name}.bias_hh"]).reshape(3, -1)
-        reset, update = _sigmoid(new[:2] + old[:2])
-        return np.asarray((1 - update) * np.tanh(new[2] + reset * old[2]) + update * memory)
+        return network_kernels.remember(*self._history, memory, code)
 
     def policy(self, codes: Floats, changes: Floats, memory: Floats, next_goal: Floats) -> Floats:
         """The logits (A,) of the paper's p_theta.
@@ -60,20 +57,12 @@ class Networks:
         return network_kernels.policy(self._heads, codes, changes, memory, next_goal)
 
     def value(self, moves: Floats) -> tuple[Floats, Floats]:
-        """The `seconds` and `doubts` (M,) of `MoveCosts`, for features (M, MOVE_SIZE)."""
+        """The `seconds` and `doubts` (2, M) of `MoveCosts`, for features (M, MOVE_SIZE)."""
         first, second, head = self._value
         return network_kernels.value(first, second, head, moves)
 
-    def risk(self, grasp: Floats) -> float:
-        """The chance of failing, for features (GRASP_SIZE,)."""
-        return chance_of_failing(self._weights, grasp)
-
 
 def chance_of_failing(weights: Weights, grasp: Floats) -> float:
-    """As `Networks.risk`, which needs no other weights than the risk model's."""
+    """The risk model's, for features (GRASP_SIZE,). It needs no other weights than its own."""
     logit = weights["risk.out.weight"][0] @ grasp + weights["risk.out.bias"][0]
     return 0.5 + 0.5 * math.tanh(logit / 2)
-
-
-def _sigmoid(values: Floats) -> Floats:
-    return 0.5 + 0.5 * np.tanh(values / 2)

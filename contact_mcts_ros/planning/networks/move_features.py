@@ -30,6 +30,8 @@ from contact_mcts_ros.planning.networks.contact_features import FingerLimits, Pa
 from contact_mcts_ros.planning.networks.features import scene_terms
 
 LONGEST_TURN = math.radians(150)  # that one grasp is asked to make
+VALUED_MARGINS = 2  # The value network knows the first of `MARGINS`, the wide and the narrow.
+NARROW_COST = 0.5  # s: a guess at what narrow margins add to a move
 IN_THE_AIR = -1  # in place of the face that is down
 _OPPOSED = -0.45  # the cosine between the normals of a pinch
 _EASE, _STRENGTH, _JOINTS = range(3)  # the columns of a touch; the joints are in s at top speed
@@ -48,11 +50,14 @@ class Stops(NamedTuple):
 
 
 class MoveCosts(NamedTuple):
-    """The M moves that there are, ordered by their first stops and then by their second."""
+    """The M moves that there are, ordered by their first stops and then by their second.
+
+    Row 0 is for wide margins, and row 1 for narrow ones where the wide have no grasp.
+    """
 
     ends: Ints  # (M, 2)
-    seconds: Floats  # (M,): what each takes if it works, with its chance of failing on a robot
-    doubts: Floats  # (M,): minus the log of the chance that it has a grasp with wide margins
+    seconds: Floats  # (2, M): what each takes if it works, with its chance of failing on a robot
+    doubts: Floats  # (2, M): minus the log of the chance that it has a grasp
 
 
 class MoveFeatures(NamedTuple):
@@ -87,7 +92,8 @@ def guessed_costs(stops: Stops) -> MoveCosts:
     hand = hand_of(stops.scene.robot)
     span = min(chain.length for chain in hand.chains)
     layout = stops.rotations, stops.faces, stops.flips, stops.goals, stops.least_radius / span
-    return MoveCosts(*_guess(_places(stops), *layout))
+    ends, seconds, doubts = _guess(_places(stops), *layout)
+    return MoveCosts(ends, np.array([seconds, seconds + NARROW_COST]), np.array([doubts, doubts]))
 
 
 def move_features(stops: Stops, ends: Ints) -> Floats:

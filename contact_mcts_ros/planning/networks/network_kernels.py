@@ -6,7 +6,7 @@ A layer is an array (inputs + 1, outputs): its weights, then its bias.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -18,9 +18,9 @@ from contact_mcts_ros.compiled.kernels import (
     SingleField2,
     helper,
     kernel,
+    plain_tuple,
 )
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.planning.networks.features import StageFeatures
 
 _FLOOR = 1e-6  # of a prior, so that no action is ever ruled out
 _BATCH = 128
@@ -94,9 +94,16 @@ def _sum_codes(
 
 
 @kernel
-def encode(layers: Encoder, features: StageFeatures, actions: Index2) -> Floats:
-    """(A, W): each action (A, F) as the sum of its contacts and of their pairs."""
-    contacts, pairs, stage, mix = features.contacts, features.pairs, features.stage, layers.mix
+def encode(
+    encoder: Annotated[tuple[Floats, ...], plain_tuple(Encoder)],
+    contacts: Single2,
+    pairs: Single2,
+    stage: Single1,
+    actions: Index2,
+) -> Floats:
+    """(A, W): each action (A, F) as the sum of its contacts and pairs of `StageFeatures`."""
+    layers = Encoder(*encoder)
+    mix = layers.mix
     count, fingers = actions.shape
     size, pair = len(contacts) // fingers, 0
     of_contacts = np.empty((count, fingers), np.int64)
@@ -128,6 +135,24 @@ def chances(head: Single2, codes: Single2) -> Floats:
     for a in range(len(codes)):
         out[a] = 1 / (1 + math.exp(-_head(head, codes[a])))
     return out
+
+
+@kernel
+def remember(of_code: Single2, of_memory: Single2, memory: Single1, code: Single1) -> Floats:
+    """The next memory of a GRU. Each layer gives the reset gate, the update gate and the news."""
+    size = len(memory)
+    new, old = np.empty(3 * size, np.float32), np.empty(3 * size, np.float32)
+    after = np.empty(size, np.float32)
+    _copy(of_code[-1], new)
+    _add(of_code, 0, code, new, False)
+    _copy(of_memory[-1], old)
+    _add(of_memory, 0, memory, old, False)
+    for j in range(size):
+        reset = 1 / (1 + math.exp(-new[j] - old[j]))
+        update = 1 / (1 + math.exp(-new[size + j] - old[size + j]))
+        news = math.tanh(new[2 * size + j] + reset * old[2 * size + j])
+        after[j] = (1 - update) * news + update * memory[j]
+    return after
 
 
 @kernel
@@ -167,8 +192,9 @@ def _dense(layer: Floats, inputs: Floats, outputs: Floats, least: float) -> None
 
 @kernel
 def value(first: Single2, second: Single2, head: Single2, moves: Single2) -> tuple[Floats, Floats]:
-    """The seconds (M,) and the doubts (M,) of M moves. The head gives a log and a logit."""
-    seconds, doubts = np.empty(len(moves)), np.empty(len(moves))
+    """The seconds and the doubts (K, M) of M moves. The head gives K pairs of log and logit."""
+    shape = head.shape[1] // 2, len(moves)
+    seconds, doubts = np.empty(shape), np.empty(shape)
     inputs = np.zeros((moves.shape[1], _BATCH), np.float32)
     hidden = np.empty((first.shape[1], _BATCH), np.float32)
     deeper = np.empty((second.shape[1], _BATCH), np.float32)
@@ -180,9 +206,10 @@ def value(first: Single2, second: Single2, head: Single2, moves: Single2) -> tup
         _dense(first, inputs, hidden, 0.0)
         _dense(second, hidden, deeper, 0.0)
         _dense(head, deeper, hidden, -30.0)
-        for b in range(count):
-            seconds[start + b] = math.exp(min(hidden[0, b], 5))
-            doubts[start + b] = math.log(1 + math.exp(-hidden[1, b]))
+        for k in range(len(seconds)):
+            for b in range(count):
+                seconds[k, start + b] = math.exp(min(hidden[2 * k, b], np.float32(5)))
+                doubts[k, start + b] = math.log(np.float32(1) + math.exp(-hidden[2 * k + 1, b]))
     return seconds, doubts
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -21,9 +21,9 @@ from contact_mcts_ros.planning.networks.features import (
     STAGE_SIZE,
 )
 from contact_mcts_ros.planning.networks.grasp_features import GRASP_SIZE
-from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE
+from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE, VALUED_MARGINS
 
-FORMAT = 2  # Covers the features' meaning too: a change to either needs a new format.
+FORMAT = 3  # Covers the features' meaning too: a change to either needs a new format.
 WIDTH, MEMORY, VALUE_WIDTH = 64, 32, 24
 OPTIONAL = ("value", "risk")  # A file may lack these networks, and rules of thumb stand in.
 _MOST_BYTES = 5_000_000
@@ -57,7 +57,7 @@ SHAPES = {
     **_linear("policy.policy", WIDTH, 1),
     **_linear("value.first", MOVE_SIZE, VALUE_WIDTH),
     **_linear("value.second", VALUE_WIDTH, VALUE_WIDTH),
-    **_linear("value.out", VALUE_WIDTH, 2),
+    **_linear("value.out", VALUE_WIDTH, 2 * VALUED_MARGINS),
     **_linear("risk.out", GRASP_SIZE, 1),
 }
 
@@ -93,11 +93,11 @@ def load_weights(path: Path) -> Weights:
             arrays = {name: file.get_tensor(name) for name in list(file.keys())}
     except (safetensors.SafetensorError, OSError, TypeError) as error:
         raise refusal(f"is damaged, or is not a safetensors file ({error})") from None
-    if (found := metadata.get("format")) not in ("1", str(FORMAT)):
+    if (found := metadata.get("format")) not in _MIGRATIONS:
         raise refusal(f"has format {found!r:.40}, but this version reads formats 1 to {FORMAT}")
     is_whole = metadata.get("sha256") == _checksum(arrays)
-    if found == "1":
-        arrays = _from_format_1(arrays)
+    for migration in _MIGRATIONS[found]:
+        arrays = migration(arrays)
     absent = set(OPTIONAL) - {name.partition(".")[0] for name in arrays}
     for name in sorted({*SHAPES, *arrays}):
         shape = arrays[name].shape if name in arrays else None
@@ -120,6 +120,26 @@ def _from_format_1(arrays: Weights) -> dict[str, Floats]:
     if (action := kept.get("policy.action.weight")) is not None and action.ndim == 2:
         kept["policy.action.weight"] = np.pad(action, ((0, 0), (0, 2)))  # It saw no travel times.
     return kept
+
+
+def _from_format_2(arrays: Weights) -> dict[str, Floats]:
+    """Its value knew only wide margins. Narrow ones are taken for as likely, and dearer."""
+    migrated = dict(arrays)
+    for name, more in (("value.out.weight", 0.0), ("value.out.bias", (0.5, 0.0))):
+        if (
+            name in arrays
+            and arrays[name].shape[:1] == (2,)
+            and arrays[name].ndim == len(SHAPES[name])
+        ):
+            migrated[name] = np.concatenate([arrays[name], arrays[name] + more], dtype=np.float32)
+    return migrated
+
+
+_MIGRATIONS: dict[str | None, tuple[Callable[[Weights], dict[str, Floats]], ...]] = {
+    "1": (_from_format_1,),
+    "2": (_from_format_2,),
+    "3": (),
+}
 
 
 def _checksum(arrays: Weights) -> str:

@@ -12,10 +12,10 @@ from contact_mcts_ros.planning.grasp import Grasp
 from contact_mcts_ros.planning.networks import network_kernels
 from contact_mcts_ros.planning.networks.features import STAGE_SIZE, changes_of, stage_features
 from contact_mcts_ros.planning.networks.grasp_features import grasp_features
-from contact_mcts_ros.planning.networks.inference import Networks
+from contact_mcts_ros.planning.networks.inference import Networks, chance_of_failing
 from contact_mcts_ros.planning.networks.motion_features import motion_features
 from contact_mcts_ros.planning.networks.move_features import MoveCosts, Stops, move_features
-from contact_mcts_ros.planning.networks.weights import MEMORY
+from contact_mcts_ros.planning.networks.weights import MEMORY, Weights
 from contact_mcts_ros.planning.search.guide import Progress, Untrained
 from contact_mcts_ros.planning.stage import Stage
 
@@ -35,11 +35,24 @@ class _Scored(NamedTuple):
     postures: Floats
 
 
-class LearnedGuide(Untrained):
+class WaryGuide(Untrained):
+    """Untrained, but for the chance of failing if the weights hold a risk model."""
+
+    def __init__(self, weights: Weights) -> None:
+        self._weights = weights
+
+    def chance_of_failing(self, grasp: Grasp) -> float:
+        if "risk.out.bias" not in self._weights or not any(grasp.surfaces):
+            return super().chance_of_failing(grasp)
+        return chance_of_failing(self._weights, grasp_features(grasp))
+
+
+class LearnedGuide(WaryGuide):
     """For one task. Each stage is described and encoded once."""
 
     def __init__(self, networks: Networks, without: Collection[str] = ()) -> None:
         """`without` names some of `NETWORKS` to leave untrained, like any that the weights lack."""
+        super().__init__({} if "risk" in without else networks.weights)
         self._networks, self._without = networks, {*without, *networks.missing}
         self._scored: dict[Stage, _Scored] = {}
         self._memories: dict[Progress, Floats] = {}
@@ -64,11 +77,6 @@ class LearnedGuide(Untrained):
             return guess
         return MoveCosts(guess.ends, *self._networks.value(move_features(stops, guess.ends)))
 
-    def chance_of_failing(self, grasp: Grasp) -> float:
-        if "risk" in self._without or not any(grasp.surfaces):
-            return super().chance_of_failing(grasp)
-        return self._networks.risk(grasp_features(grasp))
-
     def _score(self, stage: Stage, actions: Ints) -> _Scored:
         known = self._scored.get(stage)
         if known is None or known.actions is not actions:
@@ -85,10 +93,11 @@ class LearnedGuide(Untrained):
         if progress.parent is None or progress.untimed is None:
             return np.zeros(MEMORY, dtype=np.float32)
         if progress not in self._memories:
-            surfaces = np.array([progress.untimed.surfaces])
-            known = self._scored.get(progress.untimed.stage)
-            if known is None or not (known.actions == surfaces).all(axis=1).any():
-                known = self._score(progress.untimed.stage, surfaces)
-            code = known.codes[(known.actions == surfaces).all(axis=1).argmax()]
+            stage, surfaces = progress.untimed.stage, list(progress.untimed.surfaces)
+            known = self._scored.get(stage)
+            if known is not None and surfaces in (actions := known.actions.tolist()):
+                code = known.codes[actions.index(surfaces)]
+            else:
+                code = self._score(stage, np.array([surfaces])).codes[0]
             self._memories[progress] = self._networks.remember(self._memory(progress.parent), code)
         return self._memories[progress]

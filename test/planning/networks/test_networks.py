@@ -18,8 +18,9 @@ from contact_mcts_ros.planning.motion.moves import carry, direct
 from contact_mcts_ros.planning.networks import inference
 from contact_mcts_ros.planning.networks.features import StageFeatures, stage_features
 from contact_mcts_ros.planning.networks.grasp_features import GRASP_SIZE
-from contact_mcts_ros.planning.networks.move_features import MoveFeatures
+from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE, MoveFeatures
 from contact_mcts_ros.planning.networks.weights import (
+    FORMAT,
     MEMORY,
     SHAPES,
     default_weights,
@@ -81,8 +82,8 @@ def test_the_kernels_give_what_pytorch_gives():
     moves = np.tile(moves_of(games)[0], (5, 1))  # more than one batch of the kernel's
     logs, logits = twin_of(Value(), weights, "value")(torch.tensor(moves))
     seconds, doubts = networks.value(moves)
-    np.testing.assert_allclose(seconds, logs.exp(), rtol=1e-4)
-    np.testing.assert_allclose(np.exp(-doubts), logits.sigmoid(), atol=1e-4)
+    np.testing.assert_allclose(seconds, logs.exp().T, rtol=1e-4)
+    np.testing.assert_allclose(np.exp(-doubts), logits.sigmoid().T, atol=1e-4)
 
 
 def test_the_compiled_features_are_the_plain_ones():
@@ -110,8 +111,8 @@ def test_the_file_format_lists_every_parameter():
 
 @pytest.mark.parametrize(
     "weights",
-    [default_weights(), SAMPLE, SAMPLES / "weights_format_2.safetensors"],
-    ids=["default", "format 1", "format 2"],
+    [default_weights(), *(SAMPLES / f"weights_format_{n + 1}.safetensors" for n in range(FORMAT))],
+    ids=lambda path: path.stem,
 )
 def test_stored_weights_put_a_working_grasp_first(weights):
     pace = PaperPace(1)
@@ -141,15 +142,30 @@ def test_format_1_keeps_its_classifier_and_policy_and_improves_plans_by_rules_of
     assert plan.succeeded
 
 
+def test_format_2_keeps_all_its_networks_and_takes_narrow_margins_for_dearer():
+    path = SAMPLES / "weights_format_2.safetensors"
+    stored, weights = safetensors.numpy.load_file(path), load_weights(path)
+    for name, old in stored.items():
+        np.testing.assert_array_equal(weights[name][: len(old)], old)
+    moves = np.random.default_rng(0).uniform(0, 1, (9, MOVE_SIZE)).astype(np.float32)
+    seconds, doubts = inference.Networks(weights).value(moves)
+    assert (seconds[1] > 1.5 * seconds[0]).all()
+    np.testing.assert_allclose(doubts[1], doubts[0], rtol=1e-5)
+    assert Planner.trained(path).plan(random_tasks("level4", 1, 0)[0], improve_time=0.02).succeeded
+
+
 def test_the_value_network_tells_which_unseen_moves_have_a_grasp_and_how_long_they_take():
     games = [play((task, 0, {})) for task in random_tasks("level4", 5, 21)]
-    features, seconds = moves_of(games)
-    expected, doubts = inference.Networks(load_weights(default_weights())).value(features)
-    works = seconds > 0
+    features, labels = moves_of(games)
+    values = inference.Networks(load_weights(default_weights())).value(features)
     by_turn = features[:, MoveFeatures._fields.index("turn")]
-    ranked = [(each[works, None] < each[~works]).mean() for each in (doubts, by_turn)]
-    assert ranked[0] > max(0.85, ranked[1])
-    assert np.corrcoef(np.log(expected[works]), np.log(seconds[works]))[0, 1] > 0.5
+    np.testing.assert_array_equal(labels[:, 1] != 0, labels[:, 0] < 0)
+    for seconds, doubts, least in zip(labels.T, values[1], (0.85, 0.75), strict=True):
+        works, fails = seconds > 0, seconds < 0
+        ranked = [(each[works, None] < each[fails]).mean() for each in (doubts, by_turn)]
+        assert ranked[0] > max(least, ranked[1])
+    works = labels > 0
+    assert np.corrcoef(np.log(values[0].T[works]), np.log(labels[works]))[0, 1] > 0.5
 
 
 def rewritten(path, metadata, **changes):
@@ -160,7 +176,7 @@ DAMAGE = {
     "is not a file": lambda path: None,
     "is not a safetensors file": lambda path: path.write_bytes(SAMPLE.read_bytes()[:5000]),
     "checksum": lambda path: path.write_bytes(SAMPLE.read_bytes()[:-4] + b"\1\2\3\4"),
-    "has format '3'": lambda path: rewritten(path, {"format": "3"}),
+    "has format '4'": lambda path: rewritten(path, {"format": "4"}),
     "has format None": lambda path: rewritten(path, None),
     "other networks": lambda path: rewritten(path, {"format": "1"}, extra=np.zeros(1)),
     "value.first.bias": lambda path: save_weights(
