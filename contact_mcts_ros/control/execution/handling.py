@@ -28,6 +28,7 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.speed import CAUTIOUS_SPEED
 from contact_mcts_ros.planning.fingers import paths
+from contact_mcts_ros.planning.fingers.curves import curved_path
 from contact_mcts_ros.planning.timing.blending import Legs
 
 RELAX_TIME = 0.1  # s for the forces to fade before the fingers leave
@@ -115,9 +116,9 @@ class Handling:
         else:
             track = plan_track(plan, self.speed)
             try:
-                approach = self._way(monitor, scene, plan.pose(0), track.joints[0])
+                approach = self._approach(monitor, plan, track.joints[0])
             except ContactMctsError:  # The tips then slide to their places on the object.
-                approach = self._way(monitor, scene, plan.pose(0), plan.joints[0])
+                approach = self._approach(monitor, plan, plan.joints[0])
             correction = Correction(scene)
             track = approach_and(approach, track, self.speed)
             if feedback and monitor.pose is not None:
@@ -181,6 +182,14 @@ class Handling:
             Follower(monitor, scene, path_track(scene.robot, pose, joints)).run("retreating")
             way = self._way(monitor, scene, pose, parked)
         Follower(monitor, scene, way).run("retreating")
+
+    def _approach(self, monitor: GoalMonitor, plan: Plan, goal: Floats) -> Track:
+        """As `_way` to a plan's start, but on curves where they are clear, which is quicker."""
+        scene, pose = plan.scene, plan.pose(0)
+        joints = curved_path(scene, pose, monitor.now().positions, goal, SAMPLE, self.speed)
+        if joints is None:
+            return self._way(monitor, scene, pose, goal)
+        return path_track(scene.robot, pose, joints)
 
     def _way(self, monitor: GoalMonitor, scene: Scene, pose: Pose, goal: Floats) -> Track:
         """From where the fingers are to the joints `goal`, around an object at `pose`."""

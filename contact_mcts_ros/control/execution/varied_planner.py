@@ -9,7 +9,7 @@ from contact_mcts_ros.planning.search.contact_problem import Departure
 
 # Steps of search for each second that the first plan is expected to take. By then a millisecond
 # more saves less than one. They are counted and not timed, so that a run can be repeated.
-STEPS_THAT_PAY = 40.0
+STEPS_THAT_PAY = 15.0
 
 
 class VariedPlanner:

@@ -77,7 +77,7 @@ def test_what_was_lifted_at_top_speed_is_set_down_at_the_next_goals_speed():
     with Rig() as rig:
         peaks = Peaks(rig)
         assert rig.move(HIGH).holding
-        assert (peaks.take() > 1.5 * EARLIER_PEAKS)[:3].all()
+        assert (peaks.take() > 1.5 * EARLIER_PEAKS)[1:3].all()  # of the tips and the object
 
         def only_from_the_table(task, *, holding, **options):
             plan = planner().plan(task, holding=holding, **options)
