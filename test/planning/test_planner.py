@@ -238,6 +238,12 @@ def test_more_search_gives_shorter_plans_that_are_as_sound():
     assert sum(better) < 0.8 * sum(first)
 
 
+def test_a_plan_that_drags_a_heavy_object_with_narrow_margins_can_be_improved():
+    ends = pose(0.03, 0, 0.0325), Pose([-0.02, 0.03, 0.0325], [0, 0, 1, 0])
+    task = Task(changed(PRO, mass=0.65, friction=1.0), ends, choose_motion=True)
+    assert sound_plan(task, advice=Advice(steps=15)).duration <= PLANNER.plan(task).duration
+
+
 def test_the_seed_decides_between_grasps_that_look_equally_good():
     task, planner = random_tasks("level1", 1, 2)[0], Planner.untrained()
     firsts = {

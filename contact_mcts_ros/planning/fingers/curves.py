@@ -28,10 +28,10 @@ _DETOURS = np.array([(0, 0), (0.2, 0), (0.35, 0), (0.5, 0), (0.25, 0.4), (0.55, 
 _TERMS = np.array([(0, 1, 0, 0), (0, 3, -6, 3), (0, 0, 3, -3), (0, 4, -4, 0)]).T
 # The progress as one of time: 0.7 of a cubic, which is quick, and 0.3 of a quintic, to land softly.
 _PROGRESS = 0.7 * np.array([0, 0, 3, -2, 0, 0]) + 0.3 * np.array([0, 0, 0, 10, -15, 6])
-_SWIFT_GAP = (
-    0.009  # m from the object away from its ends, where a real finger lags and cuts corners
-)
+_SWIFT_GAP = 0.009  # m from the object, away from the ends: a real finger lags and cuts corners
 _TESTS = 12  # steps of time at which the limits are tested
+_FINEST_STEP = 0.01  # s at top speed. Samples so close stay within 0.3 mm of their curve.
+_SPARE_STEPS = 4  # beyond its slowest curve's, in which a finger may yet get past the others
 
 
 def curved_path(
@@ -50,12 +50,14 @@ def curved_path(
         fingers.append(_Curves(scene, pose, index, ends, space))
     if not fingers:
         return start[None].copy()
-    steps = np.ceil(_durations(robot, start, fingers) / (dt * speed)).astype(int).clip(2)
+    step = max(dt * speed, _FINEST_STEP)
+    steps = np.ceil(_durations(robot, start, fingers) / step).astype(int).clip(2)
     for finger in fingers:
         finger.rank(steps[:, finger.index].tolist())
     count = 0.0
     while (count := max(finger.next_count(count) for finger in fingers)) < math.inf:
-        if (path := _together(fingers, start, int(count), len(robot.fingers))) is not None:
+        if (sizes := _together(fingers, start, int(count), len(robot.fingers))) is not None:
+            path: Floats = start + _basis(math.ceil(count * step / (dt * speed) - 1e-9))[0] @ sizes
             path[-1] = goal
             return path
     return None
@@ -87,22 +89,33 @@ class _Curves:
 
     def next_count(self, tried: float) -> float:
         """The fewest steps worth trying after `tried`. Infinite if there is no hope."""
-        if not self._left or tried > self._left[-1][0] + _TESTS:
+        if not self._left or tried > self._left[-1][0] + _SPARE_STEPS:
             return math.inf
         return max(self._left[0][0], tried + 1)
 
-    def join(self, path: Floats, others: Sequence[int]) -> bool:
-        """Fill its part of `path` (T, J) with a curve that is clear, also of the `others`."""
+    def join(self, path: Floats, others: Sequence[int]) -> Floats | None:
+        """Fill its part of `path` (T, J) with a curve that is clear, also of the `others`.
+
+        Returns that curve's sizes (4, n).
+        """
         count, between = len(path) - 1, CollisionPairs(between=pairs_among([self.index], others))
+        of_others = max([self._pieces(path, other) for other in others], default=1)
         for steps, curve in [each for each in self._left if each[0] <= count]:
-            path[:, self.part] = own = self._start + _basis(count)[0] @ self.sizes[curve]
-            reach = farthest_move(self._chain.state(own).points)
-            fine = subdivided(path, math.ceil(reach / RESOLUTION))
-            if not self._is_clear_alone(fine):
+            path[:, self.part] = self._start + _basis(count)[0] @ self.sizes[curve]
+            pieces = self._pieces(path, self.index)
+            if not self._is_clear_alone(subdivided(path, pieces)):
                 self._left.remove((steps, curve))
-            elif not self._workspace.collides(between, fine, self._pose):
-                return True
-        return False
+                continue
+            fine = subdivided(path, pieces + of_others - 1)
+            if not self._workspace.collides(between, fine, self._pose):
+                return np.asarray(self.sizes[curve])
+        return None
+
+    def _pieces(self, path: Floats, finger: int) -> int:
+        """In how many a step must be tested, for how far a finger goes in it."""
+        hand = self._workspace.hand
+        points = hand.chains[finger].state(path[:, hand.robot.slices[finger]]).points
+        return max(math.ceil(farthest_move(points) / RESOLUTION), 1)
 
     def _is_clear_alone(self, joints: Floats) -> bool:
         """Its tip may be at the object only as near to either end as its escape there is long."""
@@ -114,20 +127,23 @@ class _Curves:
             (CollisionPairs(free=finger), joints[(beyond >= 0) & (beyond < _SWIFT_GAP)]),
             (CollisionPairs(touching=finger, wall=finger, base=finger), joints),
         )
-        return not any(self._workspace.collides(*test, self._pose) for test in tests) and bool(
-            (chain.lower <= own[:-1]).all() and (own[:-1] <= chain.upper).all()
-        )
+        if any(self._workspace.collides(pairs, part, self._pose) for pairs, part in tests):
+            return False
+        return bool((chain.lower <= own[:-1]).all() and (own[:-1] <= chain.upper).all())
 
 
 def _together(fingers: list[_Curves], start: Floats, count: int, total: int) -> Floats | None:
-    """(count + 1, J), if each of these fingers finds a curve among those of a `total`."""
+    """The sizes (4, J) of curves of `count` steps, for these fingers among a `total`."""
     path, waiting = np.tile(start, (count + 1, 1)), {finger.index for finger in fingers}
+    sizes = np.zeros((_TERMS.shape[1], len(start)))
     for finger in fingers:
-        if not finger.join(path, [other for other in range(total) if other not in waiting]):
+        own = finger.join(path, [other for other in range(total) if other not in waiting])
+        if own is None:
             fingers.sort(key=lambda other: other is not finger)  # It has first choice next time.
             return None
+        sizes[:, finger.part] = own
         waiting.remove(finger.index)
-    return path
+    return sizes
 
 
 def _durations(robot: Robot, start: Floats, fingers: Sequence[_Curves]) -> Floats:

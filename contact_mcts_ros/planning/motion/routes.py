@@ -32,7 +32,8 @@ _CONTAGION, _ALIKE_TURN = 0.3, 0.5  # doubt that a failure spreads, and over how
 MOST_REGRET = 0.5  # s: on an easy task another move is a better bet than such a grasp
 _SURPRISE_SHARE = 0.5  # that counts, of a first grasp's cost beyond the expected: it is one of many
 _CREDIT = 0.5  # of a doubt that counts against a gain: the guide may be too sure
-_FORLORN = 1.2  # of hope in narrow margins, above which a better plan does not try the wide ones
+# A move's hope is the log of its chance with either margins over its chance with wide ones.
+_FORLORN = 1.2  # Above this hope, a better plan does not try the wide ones.
 _SAME_POSE = 1e-5  # m and rad
 
 
@@ -84,10 +85,15 @@ class Routes:
             ]
         stops = roadmap.stops()
         self._stops, self._guide = stops, problem.guide.move_costs(stops)
-        self.ends, self._doubts = self._guide.ends, self._guide.doubts[0].copy()
-        self._first_seconds = self._guide.seconds[0] + REGRASP  # as the first plan counts them
-        # As later plans do, and by how much less they doubt a move, as its margins may be narrow.
-        self._seconds, self._hopes = _with_either_margins(*self._guide[1:])
+        self.ends, seconds, doubts = self._guide
+        self._first_seconds = seconds[0] + REGRASP  # as the first plan counts them
+        # Later plans count `_seconds`, and take each move's hope off its doubt.
+        if self._attempts[0][1]:  # Wide margins are never tried.
+            self._doubts, self._seconds = doubts[1].copy(), seconds[1].copy()
+            self._hopes: Floats = np.zeros(len(self.ends))
+        else:
+            self._doubts = doubts[0].copy()
+            self._seconds, self._hopes = _with_either_margins(seconds, doubts)
         self._is_untried = np.ones(len(self.ends), dtype=bool)
         self._firsts = self.ends[:, 0].searchsorted(np.arange(len(stops.faces) + 1))
         self._arrivals = _by_second_stop(self.ends, len(stops.faces))

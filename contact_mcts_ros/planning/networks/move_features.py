@@ -30,7 +30,7 @@ from contact_mcts_ros.planning.networks.contact_features import FingerLimits, Pa
 from contact_mcts_ros.planning.networks.features import scene_terms
 
 LONGEST_TURN = math.radians(150)  # that one grasp is asked to make
-VALUED_MARGINS = 2  # The value network knows the first of `MARGINS`, the wide and the narrow.
+VALUED_MARGINS = 2  # The value network knows two of `MARGINS`: the wide and the narrow.
 NARROW_COST = 0.5  # s: a guess at what narrow margins add to a move
 IN_THE_AIR = -1  # in place of the face that is down
 _OPPOSED = -0.45  # the cosine between the normals of a pinch

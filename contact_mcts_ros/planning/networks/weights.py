@@ -126,12 +126,9 @@ def _from_format_2(arrays: Weights) -> dict[str, Floats]:
     """Its value knew only wide margins. Narrow ones are taken for as likely, and dearer."""
     migrated = dict(arrays)
     for name, more in (("value.out.weight", 0.0), ("value.out.bias", (0.5, 0.0))):
-        if (
-            name in arrays
-            and arrays[name].shape[:1] == (2,)
-            and arrays[name].ndim == len(SHAPES[name])
-        ):
-            migrated[name] = np.concatenate([arrays[name], arrays[name] + more], dtype=np.float32)
+        wide = arrays.get(name)
+        if wide is not None and wide.shape == (2, *SHAPES[name][1:]):
+            migrated[name] = np.concatenate([wide, wide + np.array(more, wide.dtype)])
     return migrated
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pinocchio as pin
 import pytest
 
+from contact_mcts_ros.collision.workspace import workspace_of
 from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.pose import Pose
@@ -16,6 +17,7 @@ from contact_mcts_ros.planning.fingers import rrt
 from contact_mcts_ros.planning.fingers.contact_check import check_contacts
 from contact_mcts_ros.planning.fingers.curves import curved_path
 from contact_mcts_ros.planning.fingers.free_space import FreeSpace
+from contact_mcts_ros.planning.fingers.path_kernels import RESOLUTION
 from contact_mcts_ros.planning.fingers.paths import find_path, parked, quick_path, timed
 from oracles import check_plan
 
@@ -118,6 +120,29 @@ def test_a_finger_that_is_at_its_goal_stays_still_while_the_others_curve_round_i
             found += 1
         np.testing.assert_array_equal(curved_path(scene, pose, goal, goal, 0.05), [goal])
     assert found > 2
+
+
+def test_a_swift_finger_is_tested_finely_against_one_that_hardly_moves(monkeypatch):
+    scene, pose = at_rest("trifinger_pro")
+    workspace, start, strides = workspace_of(scene), scene.robot.home, []
+    tested = workspace.collides
+
+    def noting(pairs, joints, where):
+        if (1, 0) in pairs.between and not pairs.touching:
+            strides.append(np.linalg.norm(np.diff(workspace.hand.tips(joints), axis=0), axis=2))
+        return tested(pairs, joints, where)
+
+    monkeypatch.setattr(workspace, "collides", noting)
+    goal = start + np.array([0.6, 0.4, -0.4, 0.01, 0, 0, 0.01, 0, 0])
+    assert curved_path(scene, pose, start, goal, 0.05) is not None
+    assert np.concatenate(strides).max() < 1.1 * RESOLUTION
+
+
+def test_a_very_low_speed_only_stretches_the_same_curves():
+    scene, pose = at_rest("trifinger_pro")
+    ways = ((scene, pose, scene.robot.home, goal, 0.02) for goal in grasps(scene, pose))
+    way = next(way for way in ways if curved_path(*way, 0.5) is not None)
+    np.testing.assert_allclose(curved_path(*way, 0.005)[::100], curved_path(*way, 0.5))
 
 
 def test_fingers_can_let_go_exactly_where_they_have_an_escape():
