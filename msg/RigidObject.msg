@@ -5,8 +5,9 @@ float64[] box                   # m: the three edge lengths
 float64[] cylinder              # m: radius and length, with the axis along z
 geometry_msgs/Point[] vertices  # m: a mesh, or with no triangles the convex hull of these points
 uint32[] triangles              # three indices into vertices for each triangle
-Surface[] surfaces              # with vertices: the patches to touch; none to derive them
-string file                     # a built-in name, or a YAML, OBJ, STL or URDF file on the node's machine
+Surface[] surfaces              # with vertices: the patches to touch; none to derive them.
+                                # With these, each connected piece of the mesh is one convex part.
+string file                     # a built-in name, or a YAML, mesh or URDF file on the node's machine
 
 float64 mass                    # kg
 float64 friction                # fingertip on object

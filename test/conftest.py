@@ -51,6 +51,13 @@ def ros_domain(tmp_path_factory):
     pytest.fail("Every ROS domain for tests is in use.")
 
 
+@pytest.fixture
+def empty_cache(tmp_path, monkeypatch):
+    """The folder in which meshes' shapes are kept, with none in it yet."""
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    return tmp_path / "cache" / "contact_mcts_ros" / "shapes"
+
+
 @pytest.fixture(autouse=True)
 def fresh_default_context():
     """A ROS context starts only once, and stays the default if it is ended by its own method."""

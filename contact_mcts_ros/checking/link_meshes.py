@@ -20,7 +20,7 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection
 from contact_mcts_ros.checking.written_robot import written_robot
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.model.shape import Shape
+from contact_mcts_ros.model.shape import Part, Shape
 from contact_mcts_ros.model.text import brief
 
 GAP = 0.002  # m: tolerated penetration; a sticking fingertip is a sphere only roughly
@@ -34,6 +34,14 @@ class Body(NamedTuple):
     placement: Any
     centre: list[float]  # of a sphere around it
     radius: float  # m
+
+
+class Core(NamedTuple):
+    """What a link may not enter of one of the object's convex parts, in the object's frame."""
+
+    geometry: Any
+    faces: Floats  # (P, 4)
+    centre: Floats  # (3,)
 
 
 class PlacedRobot:
@@ -53,8 +61,7 @@ class PlacedRobot:
             for i, solid in enumerate(self._solids)
             if solid.joint == 0
         }
-        self._centroid = scene.object.shape.centroid
-        self._core, self._faces = _core(scene.object.shape), _core_faces(scene.object.shape)
+        self._cores, self._spheres = _cores(scene.object.shape)
         below = np.array([0, 0, scene.table.height - GAP - 0.5])
         self._table = Body(
             coal.Box(20, 20, 1), coal.Transform3s(np.eye(3), below), [0] * 3, math.inf
@@ -101,13 +108,12 @@ class PlacedRobot:
         The robot's fixed links are obstacles only with `base`.
         """
         pin.forwardKinematics(self._model, self._data, np.array(joints, dtype=float))
-        core, obstacles = _body(self._core, pose), [("the table", [self._table])]
+        obstacles = [("the table", [self._table])]
         obstacles += [(f"finger {o}", list(map(self._placed, self._links[o]))) for o in others]
         for finger in fingers:
             own = {i: self._placed(i) for i in self._links[finger]}
             bodies = list(own.values())
-            near = [own[i] for i in own if _are_near(own[i], core) and not self._is_apart(i, pose)]
-            if self._touch(near, [core]):
+            if any(self._touch([own[i]], self._cores_near(i, pose)) for i in own):
                 yield finger, "the object"
             yield from ((finger, name) for name, other in obstacles if self._touch(bodies, other))
             obstacles.append((f"finger {finger}", bodies))
@@ -117,11 +123,11 @@ class PlacedRobot:
 
     def links_in_object(self, pose: pin.SE3) -> list[str]:
         """The names of the robot's fixed links that the object at `pose` runs into."""
-        core, centre = _body(self._core, pose), pose.act(np.array(self._centroid))
+        centre = pose.act(np.array(self._cores[0].centre))
         return self._names(
             j
             for j, body in self._base.items()
-            if self._touch([core], [body])
+            if self._touch(self._cores_near(j, pose), [body])
             or _encloses(body.geometry, self._solids[j].placement.actInv(centre))
         )
 
@@ -132,19 +138,20 @@ class PlacedRobot:
         solid = self._solids[index]
         return _body(solid.geometry, self._data.oMi[solid.joint] * solid.placement)
 
-    def _is_apart(self, index: int, pose: pin.SE3) -> bool:
-        """Whether a mesh lies wholly beyond one face of the object at `pose`.
-
-        That proves it clear. Coal takes fifty times as long for a tip that nearly touches.
-        """
+    def _cores_near(self, index: int, pose: pin.SE3) -> list[Body]:
+        """The parts of the object at `pose` that a solid is not plainly clear of."""
         solid = self._solids[index]
-        if not isinstance(solid.geometry, coal.BVHModelBase):
-            return False
         placement = pose.actInv(self._data.oMi[solid.joint] * solid.placement)
-        normals, offsets = self._faces[:, :3], self._faces[:, 3]
-        face = (normals @ placement.act(solid.geometry.aabb_center) - offsets).argmax()
-        lowest = (_vertices(solid.geometry) @ (normals[face] @ placement.rotation)).min()
-        return bool(lowest + normals[face] @ placement.translation > offsets[face] + _PROOF)
+        box = solid.geometry.aabb_local
+        centres = (self._spheres[:, :3] - placement.translation) @ placement.rotation
+        beyond = np.maximum(np.maximum(box.min_ - centres, centres - box.max_), 0)
+        near = np.flatnonzero(np.square(beyond).sum(axis=1) <= np.square(self._spheres[:, 3]))
+        cores = [self._cores[i] for i in near.tolist()]
+        return [
+            _body(core.geometry, pose)
+            for core in cores
+            if not _is_apart(solid.geometry, placement, core.faces)
+        ]
 
     def _touch(self, some: list[Body], others: list[Body]) -> bool:
         return any(
@@ -152,6 +159,19 @@ class PlacedRobot:
             for a, b in itertools.product(some, others)
             if _are_near(a, b)
         )
+
+
+def _is_apart(mesh: Any, placement: pin.SE3, faces: Floats) -> bool:
+    """Whether a mesh lies wholly beyond one of a convex solid's faces (P, 4).
+
+    That proves it clear. Coal takes fifty times as long for a tip that nearly touches.
+    """
+    if not isinstance(mesh, coal.BVHModelBase):
+        return False
+    normals, offsets = faces[:, :3], faces[:, 3]
+    face = (normals @ placement.act(mesh.aabb_center) - offsets).argmax()
+    lowest = (_vertices(mesh) @ (normals[face] @ placement.rotation)).min()
+    return bool(lowest + normals[face] @ placement.translation > offsets[face] + _PROOF)
 
 
 def _are_near(a: Body, b: Body) -> bool:
@@ -187,23 +207,45 @@ def _corners(mesh: Any) -> Floats:
     return _vertices(mesh)[[(each[0], each[1], each[2]) for each in triangles]]
 
 
-def _core_faces(shape: Shape) -> Floats:
-    """(P, 4): the shape's planes, moved inwards by GAP, or by less if it is too thin for that."""
-    normals, offsets = shape.planes[:, :3], shape.planes[:, 3]
-    inset = min(GAP, (offsets - normals @ shape.centroid).min() / 2)
-    return np.column_stack([normals, offsets - inset])
+def gap_to(shape: Shape, point: Floats) -> float:
+    """The distance from a point (3,) to the nearest of a shape's parts; 0 or less inside one."""
+    cores, spheres = _cores(shape, 0.0)
+    bounds = np.linalg.norm(spheres[:, :3] - point, axis=1) - spheres[:, 3]
+    dot, least = (coal.Sphere(0.0), coal.Transform3s(np.array(point))), math.inf
+    for i in np.argsort(bounds).tolist():
+        if bounds[i] > max(least, 0):
+            break
+        gap = (cores[i].faces[:, :3] @ point - cores[i].faces[:, 3]).max()
+        if 0 < gap < least:
+            query = coal.DistanceRequest(), coal.DistanceResult()
+            gap = coal.distance(cores[i].geometry, coal.Transform3s(), *dot, *query)
+        least = min(least, float(gap))
+    return least
 
 
 @functools.lru_cache(maxsize=32)
-def _core(shape: Shape) -> Any:
-    """The solid within `_core_faces`."""
-    halfspaces = _core_faces(shape) * (1, 1, 1, -1)
-    corners = HalfspaceIntersection(halfspaces, np.array(shape.centroid)).intersections
-    corners = corners[ConvexHull(corners).vertices]
+def _cores(shape: Shape, gap: float = GAP) -> tuple[list[Core], Floats]:
+    """Each part less its outer `gap`, and the centre and radius (K, 4) of a sphere around it."""
+    cores = [_core(part, gap) for part in shape.parts]
+    spheres = [[*core.geometry.aabb_center, core.geometry.aabb_radius + _PROOF] for core in cores]
+    return cores, np.array(spheres)
+
+
+def _core(part: Part, gap: float) -> Core:
+    """The part with its planes moved inwards by `gap`, or by less if it is too thin for that."""
+    normals, offsets = part.planes[:, :3], part.planes[:, 3]
+    inset = min(gap, (offsets - normals @ part.centre).min() / 2)
+    faces, corners = np.column_stack([normals, offsets - inset]), np.array(part.vertices)
+    if inset:
+        halfspaces = faces * (1, 1, 1, -1), np.array(part.centre)
+        corners = HalfspaceIntersection(*halfspaces, qhull_options="QJ").intersections
+        corners = np.unique(corners.round(7), axis=0)
+    # Joggled, or a round face becomes one fan, with more neighbours than Coal allows.
+    hull = ConvexHull(corners, qhull_options="QJ")
     points, triangles = coal.StdVec_Vec3s(), coal.StdVec_Triangle()
-    points.extend(list(corners))
-    for triangle in ConvexHull(corners).simplices.tolist():
+    points.extend(list(corners[hull.vertices]))
+    for triangle in np.searchsorted(hull.vertices, hull.simplices).tolist():
         triangles.append(coal.Triangle(*triangle))
-    core = coal.Convex(points, triangles)
-    core.computeLocalAABB()
-    return core
+    geometry = coal.Convex(points, triangles)
+    geometry.computeLocalAABB()
+    return Core(geometry, faces, part.centre)

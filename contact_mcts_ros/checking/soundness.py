@@ -12,12 +12,13 @@ from collections.abc import Iterator
 import numpy as np
 import pinocchio as pin
 
-from contact_mcts_ros.checking.link_meshes import GAP, PlacedRobot
+from contact_mcts_ros.checking.link_meshes import GAP, PlacedRobot, gap_to
 from contact_mcts_ros.model.arrays import Bools, Floats, cross
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose, rotation_matrices
 from contact_mcts_ros.model.scene import GRAVITY, Scene
+from contact_mcts_ros.model.shape import FINGERTIP_RADIUS, PATCH_TOLERANCE
 from contact_mcts_ros.model.task import Task
 
 ANGLE = 0.02  # rad: tolerated orientation miss
@@ -154,7 +155,8 @@ def _figures(scene: Scene) -> Floats:
     body, table = scene.object, scene.table
     directions = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
     extents = (body.shape.vertices @ directions.T).max(axis=0)
-    scalars = [body.mass, body.friction, table.height, table.friction]
+    scalars = [body.mass, body.friction, table.height, table.friction, len(body.shape.parts)]
+    scalars += [body.shape.volume if body.shape.is_compound else 0.0]
     return np.concatenate([scalars, body.center_of_mass, body.inertia.ravel(), extents])
 
 
@@ -201,10 +203,7 @@ def _table_faults(plan: Plan, rotations: Floats) -> Iterator[tuple[int, str]]:
 
 def _contact_faults(plan: Plan) -> Iterator[tuple[int, str]]:
     body, touching, outward = plan.scene.object, plan.surfaces > 0, _normals(plan)
-    # The named surface's plane must hold the contact and have the whole object behind it.
-    support = np.array([0, *((body.shape.vertices @ s.normal).max() for s in body.shape.surfaces)])
-    off_plane = np.abs(support[plan.surfaces] - (plan.locations * outward).sum(axis=-1))
-    off_surface = np.maximum(off_plane, np.abs(_outside(plan, plan.locations))) > ON_SURFACE
+    off_surface = _off_parts(plan) if body.shape.is_compound else _off_hull(plan)
     pressing, rubbing = _split(plan.forces, -outward)
     slipping = _length(rubbing) > body.friction * pressing + FORCE_SLACK
     slipping |= pressing < -_pull(body.friction)
@@ -217,6 +216,31 @@ def _contact_faults(plan: Plan) -> Iterator[tuple[int, str]]:
             " leaves its friction cone": touching & slipping,
         }
     )
+
+
+def _off_hull(plan: Plan) -> Bools:
+    """(T, F): the named surface's plane must hold a contact, and have all the object behind it."""
+    shape = plan.scene.object.shape
+    support = np.array([0, *((shape.vertices @ s.normal).max() for s in shape.surfaces)])
+    off_plane = np.abs(support[plan.surfaces] - (plan.locations * _normals(plan)).sum(axis=-1))
+    return np.maximum(off_plane, np.abs(_outside(plan, plan.locations))) > ON_SURFACE
+
+
+def _off_parts(plan: Plan) -> Bools:
+    """(T, F): a contact must lie in the named surface's plane, and on the parts.
+
+    A ball on it must touch them and not sink in, which it would if the normal were not theirs.
+    """
+    shape, off = plan.scene.object.shape, np.zeros(plan.surfaces.shape, dtype=bool)
+    contacts = np.concatenate([plan.surfaces[..., None], plan.locations], axis=-1)
+    for contact in np.unique(contacts[plan.surfaces > 0], axis=0):
+        surface, location = shape.surfaces[int(contact[0]) - 1], contact[1:]
+        ball = gap_to(shape, location + FINGERTIP_RADIUS * surface.normal) - FINGERTIP_RADIUS
+        off[(contacts == contact).all(axis=-1)] = (
+            abs((location - surface.centre) @ surface.normal) > ON_SURFACE
+            or max(abs(ball), abs(gap_to(shape, location))) > PATCH_TOLERANCE
+        )
+    return off
 
 
 def _base_faults(placed: PlacedRobot, poses: list[pin.SE3]) -> Iterator[tuple[int, str]]:

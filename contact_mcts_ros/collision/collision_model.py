@@ -32,7 +32,8 @@ class CollisionModel:
         rows, vertices, around = [], list[Floats](), list[list[int]]()
         for shape in shapes:
             box = len(vertices)
-            rows.append((shape.frame, box, box + len(shape.box.vertices), shape.is_exact))
+            hull = box + len(shape.box.vertices)
+            rows.append((shape.frame, box, hull, shape.is_exact, shape.inner))
             for mesh in (shape.box, shape.hull):
                 around += [[len(vertices) + other for other in own] for own in mesh.neighbours]
                 vertices += list(mesh.vertices)

@@ -24,9 +24,9 @@ from contact_mcts_ros.compiled.vectors import norm, placed, plus, row, set_frame
 from contact_mcts_ros.kinematics.kernels import place_frames
 from contact_mcts_ros.model.arrays import Floats
 
-# Columns of a shape: its frame, a vertex of its box and one of its hull, and whether that hull
-# is the shape itself and not merely around it.
-FRAME, BOX, HULL, EXACT = range(4)
+# Columns of a shape: its frame, a vertex of its box and one of its hull, whether that hull is the
+# shape itself and not merely around it, and how many of the shapes after it it is only a bound of.
+FRAME, BOX, HULL, EXACT, INNER = range(5)
 # In place of a pair's second shape. The clearance is then a least height, or a greatest radius.
 TABLE, WALL = -1, -2
 
@@ -35,7 +35,7 @@ class ShapeTable(NamedTuple):
     """S convex shapes on a hand of J joints. Lengths are in m, each in its shape's frame."""
 
     chains: Field2  # (J, WIDTH): the joints, as `kinematics.kernels` reads them
-    shapes: IndexField2  # (S, 4), in the columns above
+    shapes: IndexField2  # (S, 5), in the columns above
     spheres: Field2  # (S, 4): the centre and radius of a bound
     vertices: Field2  # (V, 3), of all boxes and hulls
     starts: IndexField1  # (V + 1,): each vertex's part of `neighbours`
@@ -46,7 +46,7 @@ ShapeArrays: TypeAlias = Annotated[tuple[Any, ...], plain_tuple(ShapeTable)]
 
 
 class PairTable(NamedTuple):
-    """P pairs that must stay apart."""
+    """P pairs that must stay apart. One with a bound is followed by those with what it bounds."""
 
     pairs: IndexField2  # (P, 2): two shapes, or one and TABLE or WALL
     clearances: Field1  # (P,), m
@@ -106,7 +106,10 @@ def _along(
         place_frames(model.chains, joints[min(state, len(joints) - 1)], frames)
         pose = min(state, len(positions) - 1)
         set_frame(frames, len(frames) - 1, positions[pose], rotations[pose])
+        resume = 0  # the first pair that no bound has cleared
         for pair in range(max(start - state * len(pairs), 0), len(pairs)):
+            if pair < resume:
+                continue
             a, b, clearance, verdict = pairs[pair, 0], pairs[pair, 1], clearances[pair], CLEAR
             centre, exact = placed(frames, shapes[a, FRAME], row(spheres, a)), shapes[a, EXACT]
             if b == WALL:
@@ -119,6 +122,7 @@ def _along(
                     if verdict == CLEAR:
                         break
             else:
+                resume = pair + 1 + shapes[b, INNER]
                 way = plus(centre, -1.0, placed(frames, shapes[b, FRAME], row(spheres, b)))
                 if norm(way) > spheres[a, 3] + spheres[b, 3] + clearance:
                     continue
@@ -131,6 +135,8 @@ def _along(
                     if verdict == CLEAR:
                         ways[pair, 0], ways[pair, 1], ways[pair, 2] = found
                         break
+                if verdict != CLEAR and shapes[b, INNER]:
+                    verdict, resume = CLEAR, 0
                 exact &= shapes[b, EXACT]
             if verdict != CLEAR:
                 return (verdict if exact else UNSURE), state * len(pairs) + pair

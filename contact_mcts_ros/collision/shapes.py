@@ -11,19 +11,26 @@ from xml.etree.ElementTree import Element
 import coal
 import numpy as np
 import pinocchio as pin
-from scipy.spatial import ConvexHull
+from scipy.spatial import ConvexHull, HalfspaceIntersection
 
 from contact_mcts_ros.files.urdf.description import mesh_points, plain_urdf
 from contact_mcts_ros.files.urdf.elements import numbers, origin_of
-from contact_mcts_ros.geometry.hull import convex_hull, simplified_corners, thickened
+from contact_mcts_ros.geometry.hull import (
+    convex_hull,
+    corners_within,
+    simplified_corners,
+    thickened,
+)
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.scene import Robot, Scene
-from contact_mcts_ros.model.shape import Box
+from contact_mcts_ros.model.shape import HULL_TOLERANCE, Box, Part
 
 WORLD, OBJECT = -2, -1  # the frames that follow those of the joints
 _BOX_EDGES = [[corner ^ 1, corner ^ 2, corner ^ 4] for corner in range(8)]
+_LEAVES = 6  # parts that share their innermost bound
+_MOST_NEIGHBOURS = 255  # that Coal allows a corner
 _FEW = 8  # corners that all count as each other's neighbours
 
 
@@ -50,6 +57,7 @@ class CollisionShape:
 
     def __init__(self, geometry: coal.ShapeBase, frame: int, placement: pin.SE3) -> None:
         self.geometry, self.frame, self._placement = geometry, frame, placement.homogeneous
+        self.inner = 0  # how many of the shapes that are listed after it it is only a bound of
         if isinstance(geometry, coal.ConvexBase):
             corners = np.array(geometry.points())
         else:
@@ -115,16 +123,52 @@ def _convex(robot: Robot, shape: Element) -> coal.ShapeBase:
     return coal.Cylinder(*numbers(shape, "radius", 1), *numbers(shape, "length", 1))
 
 
-def object_shape(scene: Scene, shrunk_by: float) -> CollisionShape:
-    """The object, with no face moved inwards by more than `shrunk_by` metres."""
+def object_shapes(scene: Scene, shrunk_by: float) -> list[CollisionShape]:
+    """The object, with no face moved inwards by more than `shrunk_by` metres.
+
+    That is one shape, or for a compound a tree: each bound, followed by all that it holds.
+    """
     shape = scene.object.shape
+    if shape.is_compound:
+        return _tree([_inset(part, shrunk_by) for part in shape.parts])
     if isinstance(shape, Box):
         shrunk = coal.Box(*(max(edge - 2 * shrunk_by, edge / 2) for edge in shape.size))
     else:
         depth = (shape.planes[:, 3] - shape.planes[:, :3] @ shape.centroid).max()
         scale = max(1 - shrunk_by / depth, 0.5)
         shrunk = _hull(shape.centroid + scale * (shape.vertices - shape.centroid))
-    return CollisionShape(shrunk, OBJECT, pin.SE3.Identity())
+    return [CollisionShape(shrunk, OBJECT, pin.SE3.Identity())]
+
+
+def _inset(part: Part, depth: float) -> Floats:
+    """The corners of a part whose faces have all moved in, by no more than halfway to its centre.
+
+    Scaling it would leave the broad faces of a thin part almost where they are.
+    """
+    if not depth:
+        return part.vertices
+    normals, offsets = part.planes[:, :3], part.planes[:, 3]
+    depth = min(depth, (offsets - normals @ part.centre).min() / 2)
+    halfspaces = np.column_stack([normals, depth - offsets])
+    found = HalfspaceIntersection(halfspaces, np.array(part.centre), qhull_options="QJ")
+    return np.unique(found.intersections.round(7), axis=0)
+
+
+def _tree(parts: list[Floats]) -> list[CollisionShape]:
+    """Parts, given by their corners, halved again and again along the way that they spread."""
+    corners = thickened(np.vstack(parts))
+    try:
+        hull = _hull(corners)
+    except RuntimeError:  # As for a link.
+        hull = _hull(corners_within(corners, HULL_TOLERANCE, _MOST_NEIGHBOURS))
+    shapes = [CollisionShape(hull, OBJECT, pin.SE3.Identity())]
+    if len(parts) > 1:
+        centres = np.array([part.mean(axis=0) for part in parts])
+        order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")
+        for group in np.array_split(order, len(parts) if len(parts) <= _LEAVES else 2):
+            shapes += _tree([parts[i] for i in group])
+        shapes[0].inner = len(shapes) - 1
+    return shapes
 
 
 def tip_point(robot: Robot, finger: int) -> CollisionShape:

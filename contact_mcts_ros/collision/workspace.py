@@ -11,7 +11,7 @@ import numpy as np
 
 from contact_mcts_ros.collision.collision_model import CollisionModel, Pair, Where, pair_table
 from contact_mcts_ros.collision.kernels import TABLE, WALL, PairTable
-from contact_mcts_ros.collision.shapes import links_of, object_shape, tip_point
+from contact_mcts_ros.collision.shapes import links_of, object_shapes, tip_point
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
@@ -51,12 +51,16 @@ class Workspace:
     def __init__(self, scene: Scene) -> None:
         self.scene, self.hand = scene, hand_of(scene.robot)
         robot, self._links = scene.robot, links_of(scene.robot)
-        self._whole, self._core, self._first_tip = range(len(self._links), len(self._links) + 3)
+        whole, core = (object_shapes(scene, shrunk_by) for shrunk_by in (0.0, TIP_OVERLAP))
+        self._whole = range(len(self._links), len(self._links) + len(whole))
+        self._core = range(self._whole.stop, self._whole.stop + len(core))
+        self._first_tip = self._core.stop
         self._model = CollisionModel(
             self.hand,
             [
                 *(link.shape for link in self._links),
-                *(object_shape(scene, shrunk_by) for shrunk_by in (0.0, TIP_OVERLAP)),
+                *whole,
+                *core,
                 *(tip_point(robot, finger) for finger in range(len(robot.fingers))),
             ],
         )
@@ -89,16 +93,16 @@ class Workspace:
         robot, pairs = self.scene.robot, []
         for index, link in reversed(list(enumerate(self._links))):
             if link.finger is None:
-                pairs += [(index, self._whole, 0.0)] * wanted.object_base
+                pairs += [(index, part, 0.0) for part in self._whole] * wanted.object_base
                 continue
             if link.finger in wanted.free:
-                pairs.append((index, self._whole, wanted.gap))
+                pairs += [(index, part, wanted.gap) for part in self._whole]
             elif link.finger not in wanted.touching:
                 continue
             elif link.depth == len(robot.fingers[link.finger].joints):
-                pairs.append((index, self._core, 0.0))
+                pairs += [(index, part, 0.0) for part in self._core]
             else:
-                pairs.append((index, self._whole, LINK_CLEARANCE))
+                pairs += [(index, part, LINK_CLEARANCE) for part in self._whole]
             pairs.append((index, TABLE, self.scene.table.height + TABLE_CLEARANCE))
         if robot.arena_radius is not None:
             room = robot.arena_radius - TABLE_CLEARANCE

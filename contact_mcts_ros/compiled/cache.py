@@ -1,8 +1,9 @@
-"""Compiled kernels on disk. The cache is never wrong, and never required.
+"""Compiled kernels on disk, and in other `places` other slow results.
 
-A file begins with a checksum of both its contents and the fingerprint of the code that they were
-compiled from. So one that is stale, cut short or otherwise damaged counts as absent, and is
-replaced. Numba's own cache checks neither, and refuses to load from a folder that is read-only.
+The cache is never wrong, and never required. A file begins with a checksum of both its contents
+and the fingerprint of the code that made them. So one that is stale, cut short or otherwise damaged
+counts as absent, and is replaced. Numba's own cache checks neither, and refuses to load from a
+folder that is read-only.
 """
 
 from __future__ import annotations
@@ -21,11 +22,13 @@ def folders() -> list[Path]:
     """Where kernels are looked for. They are kept in the first folder that takes them."""
     if chosen := os.environ.get("NUMBA_CACHE_DIR"):
         return [Path(chosen, "contact_mcts_ros")]
-    found = [Path(__file__).parent / "__pycache__"]
+    return [Path(__file__).parent / "__pycache__", *user_folders("kernels")]
+
+
+def user_folders(kind: str) -> list[Path]:
+    """The user's folder for one kind of cached thing, or none for a user without a home."""
     users = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    if os.path.isabs(users):  # A user may have no home.
-        found.append(Path(users, "contact_mcts_ros", "kernels"))
-    return found
+    return [Path(users, "contact_mcts_ros", kind)] if os.path.isabs(users) else []
 
 
 def writable_folder() -> Path | None:
@@ -47,9 +50,9 @@ def cannot_keep() -> str:
     )
 
 
-def read(name: str, fingerprint: str) -> bytes | None:
+def read(name: str, fingerprint: str, places: list[Path] | None = None) -> bytes | None:
     """What `write` was given with this name and fingerprint, if it is still whole."""
-    for folder in folders():
+    for folder in folders() if places is None else places:
         with contextlib.suppress(OSError):
             stored = (folder / name).read_bytes()
             checksum, contents = stored[:_CHECKSUM_SIZE], stored[_CHECKSUM_SIZE:]
@@ -58,9 +61,9 @@ def read(name: str, fingerprint: str) -> bytes | None:
     return None
 
 
-def write(name: str, fingerprint: str, contents: bytes) -> bool:
+def write(name: str, fingerprint: str, contents: bytes, places: list[Path] | None = None) -> bool:
     """Keep `contents` in place of any others of this name. Returns whether that was possible."""
-    for folder in folders():
+    for folder in folders() if places is None else places:
         draft = folder / f".{secrets.token_hex(8)}.part"
         try:
             folder.mkdir(parents=True, exist_ok=True)

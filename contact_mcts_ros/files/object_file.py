@@ -8,9 +8,10 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator
 
-from contact_mcts_ros.files.bodies import Body, mesh_body, mesh_file_body, points_body, urdf_body
+from contact_mcts_ros.files.bodies import Body, mesh_body, mesh_file_body, parts_body, points_body
 from contact_mcts_ros.files.documents import Document, parse_document, read_document
 from contact_mcts_ros.files.mesh_file import MESH_SUFFIXES
+from contact_mcts_ros.files.object_urdf import urdf_body
 from contact_mcts_ros.files.resources import built_in, find_file, resolve_path
 from contact_mcts_ros.files.schema import (
     Entry,
@@ -25,15 +26,16 @@ from contact_mcts_ros.files.schema import (
 )
 from contact_mcts_ros.geometry.mesh import Mesh
 from contact_mcts_ros.geometry.polytope import Points, Polytope
+from contact_mcts_ros.geometry.solids.compound import Compound
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.scene import RigidObject, Robot
 from contact_mcts_ros.model.shape import Box, Cylinder, Shape, Surface
-from contact_mcts_ros.model.text import naming, printable
+from contact_mcts_ros.model.text import naming, printable, warn_once
 from contact_mcts_ros.model.validation import check_object, check_range, check_shape
 
-_SHAPE_KEYS = ("box", "cylinder", "mesh", "urdf", "vertices")
-_COMPANIONS = {"scale": "mesh", "triangles": "vertices", "surfaces": "vertices"}
+_SHAPE_KEYS = ("box", "cylinder", "mesh", "urdf", "vertices", "parts")
+_COMPANIONS = {"scale": ("mesh",), "triangles": ("vertices",), "surfaces": ("vertices", "parts")}
 _MAX_INLINE = 50_000  # vertices or triangles
 
 
@@ -49,6 +51,7 @@ def _rows(value: Any) -> Any:
 
 
 _Scale = Annotated[Vector, BeforeValidator(lambda s: s if isinstance(s, list | dict) else [s] * 3)]
+_Part = Annotated[list[Vector], at_most(limits.MAX_PART_VERTICES)]
 _Triangle = Annotated[tuple[Integer, ...], named_numbers("first", "second", "third")]
 
 
@@ -63,6 +66,7 @@ class _ObjectEntry(Entry):
     mesh: Text | None = None
     urdf: Text | None = None
     vertices: Annotated[list[Vector], at_most(_MAX_INLINE)] | None = None
+    parts: Annotated[list[_Part], at_most(limits.MAX_PARTS)] | None = None
     scale: _Scale | None = None
     triangles: Annotated[list[_Triangle], at_most(_MAX_INLINE)] | None = None
     surfaces: Annotated[list[_SurfaceEntry], at_most(limits.MAX_SURFACES)] | None = None
@@ -82,7 +86,7 @@ def load_object(text: str, robot: Robot) -> RigidObject:
     """The object that a parameter names.
 
     `text` is empty for the robot's usual object, or a built-in object's name, the path of a YAML,
-    OBJ, STL or URDF file, or the entries of an object file as YAML or JSON.
+    mesh or URDF file, or the entries of an object file as YAML or JSON.
     """
     text = text.strip()
     if text.startswith("{") or ": " in text or "\n" in text:
@@ -106,10 +110,10 @@ def parse_object(document: object, usual: RigidObject, folder: Path = Path()) ->
         document = without_format(document)
     entry = parse_entry(_ObjectEntry, document, "object")
     body = _body(entry, usual, folder)
-    if body.is_open and entry.center_of_mass is None:
-        raise InvalidInputError(
-            "object: the mesh has holes or is truncated, so its centre of mass cannot be derived. "
-            "Repair it, or give center_of_mass."
+    if body.doubt and entry.center_of_mass is None:
+        warn_once(
+            f"{body.doubt}, so the centre of mass and the inertia are estimated from the shape. "
+            "If you know better, give center_of_mass."
         )
     mass = body.mass if entry.mass is None else entry.mass
     if mass is None:
@@ -152,13 +156,14 @@ def _body(entry: _ObjectEntry, usual: RigidObject, folder: Path) -> Body:
     if len(given) > 1:
         raise InvalidInputError(f"object: it has the shapes {' and '.join(given)}. Keep one.")
     for key, needed in _COMPANIONS.items():
-        if getattr(entry, key) is not None and needed not in given:
-            raise InvalidInputError(f"object.{key} goes only with `{needed}`. Remove it.")
+        if getattr(entry, key) is not None and not set(needed) & set(given):
+            shapes = "` or `".join(needed)
+            raise InvalidInputError(f"object.{key} goes only with `{shapes}`. Remove it.")
     if entry.mesh is not None:
         return mesh_file_body(resolve_path(entry.mesh, folder), np.array(entry.scale or (1, 1, 1)))
     if entry.urdf is not None:
         return urdf_body(resolve_path(entry.urdf, folder))
-    if entry.vertices is not None:
+    if entry.vertices is not None or entry.parts is not None:
         return _inline_body(entry)
     if entry.box is not None:
         shape: Shape = Box(entry.box)
@@ -174,17 +179,19 @@ def _body(entry: _ObjectEntry, usual: RigidObject, folder: Path) -> Body:
 
 def _inline_body(entry: _ObjectEntry) -> Body:
     points, source = np.reshape(entry.vertices or [], (-1, 3)), printable(entry.source)
+    surfaces = None
     if entry.surfaces is not None:
         if not entry.surfaces or not all(each.vertices for each in entry.surfaces):
             raise InvalidInputError("object.surfaces: a list is empty. Leave `surfaces` out.")
         surfaces = [Surface(np.array(s.vertices), np.array(s.normal)) for s in entry.surfaces]
+    if entry.parts is not None:
+        return parts_body([np.reshape(part, (-1, 3)) for part in entry.parts], surfaces, source)
+    if surfaces or not entry.triangles:
         return points_body(points, surfaces, source)
-    if not entry.triangles:
-        return points_body(points, None, source)
     triangles = np.array(entry.triangles)
     for index in (triangles.min(), triangles.max()):
         check_range("object.triangles", index, 0, len(points) - 1)
-    return mesh_body(Mesh(points, triangles), "object.vertices", "Give them in metres.", source)
+    return mesh_body([Mesh(points, triangles)], "object.vertices", source=source)
 
 
 def _shape_document(shape: Shape) -> Document:
@@ -197,4 +204,7 @@ def _shape_document(shape: Shape) -> Document:
         {"normal": surface.normal.tolist(), "vertices": surface.vertices.tolist()}
         for surface in shape.surfaces
     ]
+    if isinstance(shape, Compound):
+        parts = [list(map(list, piece)) for piece in shape.pieces]
+        return {**source, "parts": parts, "surfaces": surfaces}
     return {**source, "vertices": shape.vertices.tolist(), "surfaces": surfaces}

@@ -16,7 +16,18 @@ from contact_mcts_ros.model.text import brief, printable
 
 PACKAGE = "contact_mcts_ros"
 _MAX_PATH = 4096
-_FILE_SUFFIXES = (".yaml", ".yml", ".json", ".urdf", ".xacro", ".obj", ".stl")
+_FILE_SUFFIXES = (
+    ".yaml",
+    ".yml",
+    ".json",
+    ".urdf",
+    ".xacro",
+    ".obj",
+    ".stl",
+    ".ply",
+    ".glb",
+    ".dae",
+)
 
 
 @functools.cache

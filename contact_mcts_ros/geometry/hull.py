@@ -12,7 +12,7 @@ from contact_mcts_ros.model.shape import HULL_TOLERANCE
 
 FLAT = 1e-5  # m: points this close to a plane lie in it; files round their numbers
 _EXACT_VERTICES = 256  # A hull with no more corners than this keeps them all.
-_CHUNK = 256  # points compared with all planes at once
+_CHUNK = 2**20  # pairs of a point and a plane that are compared at once
 
 
 def convex_hull(points: Floats) -> tuple[Mesh, Floats]:
@@ -50,6 +50,11 @@ def simplified_corners(hull: Mesh, needed: Ints) -> Ints:
     return _grow(hull, needed, HULL_TOLERANCE, MAX_HULL_VERTICES)
 
 
+def corners_within(points: Floats, tolerance: float, limit: int) -> Floats:
+    """At most `limit` of the points (P, 3), whose hull is within `tolerance` m of theirs."""
+    return points[_grow(convex_hull(points)[0], np.zeros(0, int), tolerance, limit)]
+
+
 def _grow(hull: Mesh, needed: Ints, tolerance: float, limit: int) -> Ints:
     """Start from a tetrahedron, and push each face out to its farthest point until none is far."""
     points, outside = hull.vertices, np.unique(hull.triangles)
@@ -58,7 +63,7 @@ def _grow(hull: Mesh, needed: Ints, tolerance: float, limit: int) -> Ints:
     chosen = np.union1d(outside[_tetrahedron(points[outside], bias[outside])], needed)
     while len(chosen) < limit:
         planes = convex_hull(points[chosen])[1]
-        faces, heights = _farthest_planes(points[outside], planes)
+        faces, heights = farthest_planes(points[outside], planes)
         far = heights > tolerance
         if not far.any():
             break
@@ -83,11 +88,11 @@ def _tetrahedron(points: Floats, bias: Floats) -> list[int]:
     return chosen
 
 
-def _farthest_planes(points: Floats, planes: Floats) -> tuple[Ints, Floats]:
+def farthest_planes(points: Floats, planes: Floats) -> tuple[Ints, Floats]:
     """For each point, the plane that it is highest above, and that height."""
     lifted = np.column_stack([points, -np.ones(len(points))])
     faces = np.empty(len(points), dtype=int)
-    for start in range(0, len(points), _CHUNK):
-        part = slice(start, start + _CHUNK)
+    for start in range(0, len(points), count := 1 + _CHUNK // len(planes)):
+        part = slice(start, start + count)
         faces[part] = (lifted[part] @ planes.T).argmax(axis=1)
     return faces, (lifted * planes[faces]).sum(axis=1)

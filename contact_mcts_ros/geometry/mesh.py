@@ -32,16 +32,48 @@ class Mesh:
     @classmethod
     def joined(cls, parts: Sequence[Mesh]) -> Mesh:
         """All the parts' triangles in one mesh."""
-        corners = np.vstack([part.corners for part in parts]).reshape(-1, 3)
-        return cls(corners, np.arange(len(corners)).reshape(-1, 3))
+        starts = np.cumsum([0, *(len(part.vertices) for part in parts[:-1])])
+        triangles = [part.triangles + start for part, start in zip(parts, starts, strict=True)]
+        return cls(np.vstack([part.vertices for part in parts]), np.vstack(triangles))
 
     def welded(self) -> Mesh:
         """The same surface with each vertex and each triangle once, in a fixed order."""
-        points = self.corners.reshape(-1, 3).round(_WELD_DIGITS) + 0.0
-        vertices, indices = np.unique(points, axis=0, return_inverse=True)
-        triangles = indices.reshape(-1, 3)
-        ordered, first = np.unique(np.sort(triangles, axis=1), axis=0, return_index=True)
-        return Mesh(vertices, triangles[first[(np.diff(ordered, axis=1) > 0).all(axis=1)]])
+        vertices, triangles, _ = self._welding
+        return Mesh(vertices, triangles)
+
+    def without_fins(self) -> Mesh:
+        """As `welded`, but triangles that lie back to back cancel each other."""
+        vertices, triangles, turns = self._welding
+        turned = np.where(turns[:, None] < 0, triangles[:, ::-1], triangles)
+        return Mesh(vertices, turned[turns != 0])
+
+    def compact(self) -> Mesh:
+        """Without the vertices that no triangle uses."""
+        used, indices = np.unique(self.triangles, return_inverse=True)
+        return Mesh(self.vertices[used], indices.reshape(-1, 3))
+
+    def samples(self, count: int) -> tuple[Floats, Ints]:
+        """Points (count, 3) spread evenly by area, the same each time, and their triangles."""
+        ends = np.cumsum(self.areas)
+        owners = np.searchsorted(ends, (np.arange(count) + 0.5) * ends[-1] / count)
+        weights = np.random.default_rng(0).dirichlet(np.ones(3), count)
+        return np.einsum("nk,nki->ni", weights, self.corners[owners]), owners
+
+    def encloses(self, points: Floats) -> bool:
+        """Whether a closed mesh winds around all of some points (P, 3)."""
+        for point in points:
+            rays = self.corners - point
+            rays /= np.linalg.norm(rays, axis=2, keepdims=True) + 1e-300
+            a, b, c = rays.swapaxes(0, 1)
+            above, below = (a * cross(b, c)).sum(axis=1), 1 + (a * b + b * c + c * a).sum(axis=1)
+            if abs(np.arctan2(above, below).sum()) < 1.5 * np.pi:  # half the solid angle
+                return False
+        return True
+
+    @functools.cached_property
+    def volume(self) -> float:
+        """What a closed mesh encloses, in m^3; negative if it is inside out."""
+        return float(((self.corners[:, 0] - self.corners[0, 0]) * self._area_vectors).sum()) / 3
 
     @functools.cached_property
     def corners(self) -> Floats:
@@ -84,6 +116,21 @@ class Mesh:
         spread -= np.outer(centroid, centroid)
         inertia = np.trace(spread) * np.eye(3) - (spread + spread.T) / 2
         return MassProperties(abs(volume), frozen(origin + centroid), frozen(inertia))
+
+    @functools.cached_property
+    def _welding(self) -> tuple[Floats, Ints, Floats]:
+        """The vertices, each triangle once, and its copies that turn its way less the others."""
+        used = self.compact()
+        points = used.vertices.round(_WELD_DIGITS) + 0.0
+        vertices, indices = np.unique(points, axis=0, return_inverse=True)
+        triangles = indices.ravel()[used.triangles]
+        ordered, first, copies = np.unique(
+            np.sort(triangles, axis=1), axis=0, return_index=True, return_inverse=True
+        )
+        signs = np.sign(triangles - np.roll(triangles, 1, axis=1)).sum(axis=1)
+        turns = np.bincount(copies.ravel(), signs) * signs[first]
+        is_proper = (np.diff(ordered, axis=1) > 0).all(axis=1)
+        return vertices, triangles[first[is_proper]], turns[is_proper]
 
     @functools.cached_property
     def _area_vectors(self) -> Floats:

@@ -1,4 +1,4 @@
-"""Where a fingertip may touch a mesh: on flat parts of it that lie on its convex hull."""
+"""Where a fingertip may touch a convex polytope: on its large faces. See also `solids.touch`."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from contact_mcts_ros.geometry.mesh import Mesh
-from contact_mcts_ros.geometry.polygons import convex_outline, convex_part, reduced
+from contact_mcts_ros.geometry.polygons import convex_outline, reduced
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints, frozen
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.limits import MAX_SURFACE_VERTICES
@@ -18,21 +18,19 @@ _MAX_FACES = 14  # Each one more widens the search.
 _PARALLEL = math.cos(math.radians(0.5))  # a triangle and the face that it is part of
 _ALIKE = math.cos(math.radians(15))  # Two patches never face as much the same way as this.
 _NEIGHBOUR = math.cos(math.radians(60))
-_LEAST_SHARE = 0.01  # of the area: less is a chamfer, or too little of a concave mesh to hold
+_LEAST_SHARE = 0.01  # of the area: less is a chamfer
 
 
 def find_patches(mesh: Mesh, hull: Mesh, planes: Floats) -> tuple[tuple[Surface, ...], Ints]:
-    """The patches of a welded mesh, large ones first, and the vertices that span their faces."""
+    """The patches of a convex mesh, large ones first, and the vertices that span their faces."""
     planes, areas = _touchable_faces(mesh, hull, planes)
     found = []
     for face in _choose(planes[:, :3], areas):
         if patch := _patch(mesh, planes[face]):
             found.append(patch)
-    share = areas.sum() / hull.areas.sum()
-    if len(found) < 2 or share < _LEAST_SHARE:
+    if len(found) < 2:
         raise InvalidInputError(
-            f"the mesh is too concave: it covers only {share:.1%} of its convex hull, and fingers "
-            "touch it only there. Give a convex mesh, or smooth this one."
+            "the shape has no faces to touch. Give a solid with some thickness."
         )
     # Rounded, so that noise in a file's last digits does not renumber equal patches.
     found.sort(key=lambda patch: (-float(f"{patch[0].area:.3g}"), *-patch[0].normal.round(3)))
@@ -93,11 +91,9 @@ def _patch(mesh: Mesh, plane: Floats) -> tuple[Surface, Ints] | None:
         return None
     ends = np.unique(border)
     outline = ends[convex_outline(points[ends])]
-    centres = points[face.triangles[np.argsort(-face.areas, kind="stable")[:32]]].mean(axis=1)
-    polygon = convex_part(points[outline], points[border], centres)
-    if len(polygon) < 3:
+    if len(outline) < 3:
         return None
-    polygon = reduced(polygon, MAX_SURFACE_VERTICES)
+    polygon = reduced(points[outline], MAX_SURFACE_VERTICES)
     middle = polygon.mean(axis=0)
     corners = (middle + PATCH_SHARE * (polygon - middle)) @ axes + plane[3] * normal
     surface = Surface(frozen(corners.round(12) + 0.0), frozen(normal.round(15) + 0.0))

@@ -1,14 +1,14 @@
-"""Plane geometry for contact patches. A polygon is (V, 2), anticlockwise, in metres."""
+"""Plane geometry for patches and faces. A polygon is (V, 2), anticlockwise, in metres."""
 
 from __future__ import annotations
 
+import itertools
+
 import numpy as np
 
-from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.model.arrays import Floats, Ints, cross
 
-_ON_LINE = 2e-6  # m
 _MAX_OUTLINE = 32  # corners
-_MAX_CUTS = 200
 
 
 def convex_outline(points: Floats) -> Ints:
@@ -38,62 +38,27 @@ def reduced(polygon: Floats, count: int) -> Floats:
     return polygon
 
 
-def convex_part(outline: Floats, border: Floats, seeds: Floats) -> Floats:
-    """A convex part of the region that the segments `border` (E, 2, 2) enclose; maybe empty.
+def ear_triangles(corners: Floats) -> list[list[int]]:
+    """Triangles that cover a flat polygon in space (V, 3), convex or not, as indices of corners.
 
-    It starts as the convex `outline`. The segments that cross it, the rims of holes and notches,
-    are cut away, nearest first, as seen from whichever of `seeds` (S, 2) has the most room.
+    Each is an ear: a corner that turns the polygon's way, with no other corner in its triangle.
     """
-    if len(outline) < 3:
-        return outline
-    inner = border
-    for start, end in zip(outline, np.roll(outline, -1, axis=0), strict=True):
-        outward = (end - start)[::-1] * [1, -1] / np.linalg.norm(end - start)
-        inner = _not_beyond(inner, outward, start)
-    seeds = np.array([seed for seed in seeds if _is_inside(seed, border)])
-    if len(seeds) == 0:
-        return outline[:0]
-    seed = max(seeds, key=lambda point: np.linalg.norm(_nearest(point, border) - point))
-    for _ in range(_MAX_CUTS):
-        if len(inner) == 0:
-            return outline
-        nearest = _nearest(seed, inner)
-        if (distance := np.linalg.norm(nearest - seed)) < 1e-9:
-            break
-        outward = (nearest - seed) / distance
-        outline, inner = _clip(outline, outward, nearest), _not_beyond(inner, outward, nearest)
-    return outline[:0]
+    offsets = corners - corners[0]
+    normal = cross(offsets, np.roll(offsets, -1, axis=0)).sum(axis=0)
+    axis = int(abs(normal).argmax())
+    points = offsets[:, [axis - 2, axis - 1]] * [1, np.sign(normal[axis])]
+    left, triangles, misses = list(range(len(corners))), [], 0
+    while len(left) > 3 and misses < len(left):
+        ear, others = points[left[:3]], points[left[3:]]
+        sides = np.roll(ear, -1, axis=0) - ear
+        is_held = (_cross(sides, others[:, None] - ear) >= 0).all(axis=1)
+        if _cross(sides[0], sides[1]) > 0 and not is_held.any():
+            triangles.append(left[:3])
+            left, misses = [*left[2:], left[0]], 0
+        else:
+            left, misses = [*left[1:], left[0]], misses + 1
+    return triangles + [[left[0], *edge] for edge in itertools.pairwise(left[1:])]
 
 
 def _cross(a: Floats, b: Floats) -> Floats:
     return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
-
-
-def _not_beyond(segments: Floats, outward: Floats, point: Floats) -> Floats:
-    return segments[((segments - point) @ outward).min(axis=1) < -_ON_LINE]
-
-
-def _is_inside(point: Floats, segments: Floats) -> bool:
-    """By the even-odd rule, on a ray along +x."""
-    start, end = (segments - point).transpose(1, 0, 2)
-    spans = (start[:, 1] > 0) != (end[:, 1] > 0)
-    return bool((spans & ((_cross(start, end) > 0) == (end[:, 1] > 0))).sum() % 2)
-
-
-def _nearest(point: Floats, segments: Floats) -> Floats:
-    start, along = segments[:, 0], segments[:, 1] - segments[:, 0]
-    shares = ((point - start) * along).sum(axis=1) / (np.square(along).sum(axis=1) + 1e-300)
-    candidates = start + shares.clip(0, 1)[:, None] * along
-    return np.asarray(candidates[np.square(candidates - point).sum(axis=1).argmin()])
-
-
-def _clip(polygon: Floats, outward: Floats, point: Floats) -> Floats:
-    """The part of a convex polygon behind a line."""
-    heights, kept = (polygon - point) @ outward, []
-    for i in range(len(polygon)):
-        if (heights[i - 1] > 0) != (heights[i] > 0):
-            share = heights[i - 1] / (heights[i - 1] - heights[i])
-            kept.append(polygon[i - 1] + share * (polygon[i] - polygon[i - 1]))
-        if heights[i] <= 0:
-            kept.append(polygon[i])
-    return np.reshape(kept, (-1, 2))

@@ -34,7 +34,7 @@ class Polytope(Shape):
 
     @classmethod
     def around(cls, mesh: Mesh, source: str = "") -> Polytope:
-        """The hull of a welded mesh, with patches only where the mesh lies on it."""
+        """A welded convex mesh, with patches on its faces."""
         hull, planes = convex_hull(mesh.vertices)
         surfaces, needed = find_patches(mesh, hull, planes)
         return cls.of(mesh.vertices[simplified_corners(hull, needed)], surfaces, source)
@@ -42,8 +42,7 @@ class Polytope(Shape):
     @classmethod
     def of(cls, vertices: Floats, surfaces: Sequence[Surface], source: str = "") -> Polytope:
         """The hull of `vertices` (V, 3) with these patches, which must lie on it."""
-        patches = tuple(_points(np.vstack([each.normal, each.vertices])) for each in surfaces)
-        shape = cls(_points(vertices), patches, source)
+        shape = cls(as_points(vertices), as_patches(surfaces), source)
         planes = shape.planes
         for i, surface in enumerate(shape.surfaces):
             depth = (vertices @ surface.normal).max() - surface.vertices @ surface.normal
@@ -124,5 +123,9 @@ class Polytope(Shape):
         return facets
 
 
-def _points(array: Floats) -> Points:
+def as_points(array: Floats) -> Points:
     return tuple(map(tuple, array.tolist()))
+
+
+def as_patches(surfaces: Sequence[Surface]) -> tuple[Points, ...]:
+    return tuple(as_points(np.vstack([each.normal, each.vertices])) for each in surfaces)

@@ -1,4 +1,4 @@
-"""Convex shapes, and the patches of them that a fingertip may touch."""
+"""Shapes, and the patches of them that a fingertip may touch."""
 
 from __future__ import annotations
 
@@ -18,6 +18,10 @@ PATCH_SHARE = 0.8
 _FLAT_SHARE = 0.25
 # A hull stays this close to a curved or finely meshed solid.
 HULL_TOLERANCE = 1.5e-4  # m
+# The ball by which a curved or rough surface is felt, and its normals are defined.
+FINGERTIP_RADIUS = 0.01  # m
+# A flat patch stays this close to such a surface.
+PATCH_TOLERANCE = 5e-4  # m
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +43,23 @@ class Surface:
         return abs(float(doubled @ self.normal)) / 2
 
 
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A convex piece of a shape, in the object's frame."""
+
+    vertices: Floats  # (V, 3), m
+    triangles: Ints  # (N, 3), anticlockwise from outside
+    planes: Floats  # (P, 4): rows (n, d); inside is n . x <= d
+    centre: Floats  # (3,), a point well inside
+
+
 class Shape(abc.ABC):
-    """A convex solid in the object's frame. Shapes compare and hash by value."""
+    """A solid in the object's frame. Shapes compare and hash by value.
+
+    Its hull is what meets a flat support. Its `parts` are what a finger meets.
+    """
+
+    is_compound = False  # whether it has parts of its own, and patches that only follow them
 
     @property
     @abc.abstractmethod
@@ -87,6 +106,16 @@ class Shape(abc.ABC):
         return np.array(
             [(face[0], *edge) for face in self.faces for edge in itertools.pairwise(face[1:])]
         )
+
+    @functools.cached_property
+    def parts(self) -> tuple[Part, ...]:
+        """The convex pieces whose union it is."""
+        return (Part(self.vertices, self.triangles, self.planes, self.centroid),)
+
+    def clearances(self, points: Floats) -> tuple[Floats, Floats]:
+        """About how far points (N, 3) lie outside (N,), and the outward normals there (N, 3)."""
+        heights = points @ self.planes[:, :3].T - self.planes[:, 3]
+        return heights.max(axis=1), self.planes[heights.argmax(axis=1), :3]
 
     @functools.cached_property
     def radius(self) -> float:

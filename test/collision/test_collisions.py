@@ -12,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from contact_mcts_ros.collision import workspace as collisions
 from contact_mcts_ros.collision.collision_model import CollisionModel, pair_table
-from contact_mcts_ros.collision.shapes import OBJECT, WORLD, CollisionShape, links_of, object_shape
+from contact_mcts_ros.collision.shapes import OBJECT, WORLD, CollisionShape, links_of, object_shapes
 from contact_mcts_ros.files.object_file import load_object
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.geometry.screws import screw_motion
@@ -50,7 +50,7 @@ def random_state(scene, rng):
 @SCENES
 def test_two_shapes_are_as_far_apart_as_coal_says(robot, body):
     scene, rng = scene_of(robot, body), np.random.default_rng(0)
-    own = [*(link.shape for link in links_of(scene.robot)), object_shape(scene, 0.0)]
+    own = [*(link.shape for link in links_of(scene.robot)), *object_shapes(scene, 0.0)]
     model, rigid = (
         CollisionModel(collisions.workspace_of(scene).hand, own),
         rigid_body_model(scene.robot),
@@ -141,7 +141,7 @@ def test_nearly_concentric_shapes_overlap(shape, offset):
     shapes = [
         CollisionShape(shape, WORLD, pin.SE3.Identity()),
         CollisionShape(coal.Cylinder(0.02, 0.05), OBJECT, pin.SE3.Identity()),
-        object_shape(scene, 0.0),
+        *object_shapes(scene, 0.0),
     ]
     model = CollisionModel(collisions.workspace_of(scene).hand, shapes)
     for pair, way in itertools.product([(0, 1, 0.0), (0, 2, 0.0)], np.eye(3)):

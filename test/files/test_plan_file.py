@@ -9,6 +9,7 @@ import shutil
 import numpy as np
 import pytest
 
+from contact_mcts_ros.checking.soundness import plan_faults
 from contact_mcts_ros.files.atomic import write_atomically
 from contact_mcts_ros.files.plan_file import (
     load_plan,
@@ -41,6 +42,21 @@ def test_the_stored_sample_is_read_whole_and_written_back_unchanged(tmp_path):
     assert oracle.faults(written) == []
 
 
+def test_the_stored_sample_with_parts_is_written_back_unchanged(tmp_path):
+    sample = SAMPLE.with_name("plan_format_2.json")
+    stored, plan = json.loads(sample.read_text()), load_plan(sample)
+    assert (stored["format"], len(plan.scene.object.shape.parts)) == (2, 2)
+    save_plan(plan, tmp_path / "plan.json")
+    assert json.loads((tmp_path / "plan.json").read_text()) == stored
+    assert oracle.faults(stored) == []
+
+
+def test_a_concave_mesh_s_plan_of_format_1_is_still_sound():
+    plan = load_plan(SAMPLE.with_name("plan_format_1_hull.json"))
+    assert len(plan.scene.object.shape.vertices) == 10
+    assert plan_faults(plan) == []
+
+
 def test_a_failed_plan_keeps_its_reason_as_plain_text(tmp_path):
     save_plan(Plan.failed(load_plan(SAMPLE).scene, Status.TOO_HEAVY, "a\x1b[2Jb"), tmp_path / "p")
     plan = load_plan(tmp_path / "p")
@@ -65,7 +81,7 @@ def test_plans_and_tasks_are_told_apart():
 @pytest.mark.parametrize(
     ("path", "value", "pattern"),
     [
-        (["format"], 2, "format: 2 is newer.*Upgrade"),
+        (["format"], 3, "format: 3 is newer.*Upgrade"),
         (["status"], "sucess", "Did you mean 'success'"),
         (["status"], "timeout", "steps exactly when it succeeded"),
         (["steps"], [], "steps exactly when it succeeded"),

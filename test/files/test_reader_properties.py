@@ -15,6 +15,7 @@ from contact_mcts_ros.files.object_file import load_object, object_document
 from contact_mcts_ros.files.plan_file import load_plan, plan_document
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.files.task_file import load_task, task_document
+from contact_mcts_ros.geometry.solids import decomposition, touch
 from contact_mcts_ros.model.errors import InvalidInputError
 from paths import SAMPLES
 
@@ -44,6 +45,10 @@ DOCUMENTS = {
     "robot.yaml": (sample("robot_format_1.yaml"), read_robot),
     "object.yaml": (sample("object_format_1.yaml"), read_object),
     "hull.json": (json.dumps(read_object("wedge")).encode(), read_object),
+    "parts.json": (
+        json.dumps(json.loads(sample("plan_format_2.json"))["object"]).encode(),
+        read_object,
+    ),
     "mesh.json": (
         json.dumps({"vertices": BOX.vertices.tolist(), "triangles": BOX.faces.tolist()}).encode(),
         read_object,
@@ -53,6 +58,9 @@ FILES = DOCUMENTS | {
     "box.obj": (BOX.export(file_type="obj").encode(), read_object),
     "box.stl": (BOX.export(file_type="stl"), read_object),
     "text.stl": (BOX.export(file_type="stl_ascii").encode(), read_object),
+    "box.ply": (BOX.export(file_type="ply"), read_object),
+    "text.ply": (BOX.export(file_type="ply", encoding="ascii"), read_object),
+    "box.glb": (BOX.export(file_type="glb"), read_object),
     "box.urdf": (
         b'<robot name="a"><link name="a"><inertial><mass value="0.2"/></inertial><collision>'
         b'<origin xyz="0 0 0.01" rpy="0 0 1"/><geometry><box size="0.05 0.06 0.07"/></geometry>'
@@ -73,7 +81,14 @@ SCRAPS = st.binary(max_size=3) | st.text("0123456789-.e[]{}:,&*!#\"' \n", max_si
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    return tmp_path_factory.mktemp("readers")
+    """Damage often makes a box concave. A coarse search for its patches keeps that quick."""
+    folder = tmp_path_factory.mktemp("readers")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(folder))
+        patch.setattr(decomposition, "LEAST_CONCAVITY", 1.0)
+        patch.setattr(touch, "MOST_PATCHES", 2)
+        patch.setattr(touch, "_SPOTS", 120)
+        yield folder
 
 
 def assert_read_or_refused(path, content):

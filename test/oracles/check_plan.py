@@ -4,12 +4,13 @@
     check_plan.py PLAN.json [TASK]
 
 Prints each broken rule and the paper's two error figures; exits 1 if a rule is broken.
-With a task, the plan is judged against the task's own mesh, not the hull that the plan stores.
+With a task, the plan is judged against the task's own mesh, not the shape that the plan stores.
 The file formats are in docs/file_formats.md.
 """
 
 from __future__ import annotations
 
+import functools
 import itertools
 import json
 import sys
@@ -26,7 +27,7 @@ if not __package__:  # Run as a script.
     sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from oracles.rigs import RIGS, fingers_of
-from oracles.solids import SHAPE_KEYS, Body, body_of, description_of
+from oracles.solids import SHAPE_KEYS, Body, Scan, body_of, description_of
 
 Json = dict[str, Any]
 
@@ -126,6 +127,12 @@ def table_faults(plan: Json, step: Json, body: Body) -> Iterator[str]:
             yield "a sliding table contact does not oppose its motion with full friction"
 
 
+@functools.lru_cache(maxsize=64)
+def _is_touched(solid: Scan, *numbers: float) -> bool:
+    """Kept, since a finger stays at one location for many steps."""
+    return solid.is_touched(np.array(numbers[:3]), np.array(numbers[3:6]), numbers[6])
+
+
 def finger_faults(plan: Json, step: Json, before: Json, body: Body, inner: Any) -> Iterator[str]:
     pose = pose_of(step["pose"])
     core = [(inner, pose)]
@@ -141,10 +148,14 @@ def finger_faults(plan: Json, step: Json, before: Json, body: Body, inner: Any) 
                 yield f"finger {i} pushes without contact"
             continue
         location, joints = np.array(contact["location"]), np.array(contact["joints"])
-        outward = body.solid.face(location)[1]
+        if isinstance(body.solid, Scan):
+            outward = np.array(plan["object"]["surfaces"][contact["surface"] - 1]["normal"])
+            is_on = _is_touched(body.solid, *location, *outward, finger.tip_radius)
+        else:
+            outward, is_on = body.solid.face(location)[1], body.solid.distance(location) <= 1e-4
         pressing, rubbing = split(force, -outward)
         tip, jacobian, gravity = finger.place(joints)
-        if body.solid.distance(location) > 1e-4:
+        if not is_on:
             yield f"finger {i} is not on the object's surface"
         if earlier["surface"] and np.linalg.norm(location - earlier["location"]) > 1e-4:
             yield f"finger {i} moves on the object without letting go"
@@ -191,6 +202,10 @@ def faults(plan: Json, task: Json | None = None, folder: Path = Path()) -> list[
     body = (
         body_of(description, base) if description.keys() & SHAPE_KEYS else body_of(plan["object"])
     )
+    if "parts" in plan["object"]:
+        body = Body(
+            Scan(body.solid.mesh.vertices, body.solid.mesh.faces), body.centre, body.unit_inertia
+        )
     found, core = list(motion_faults(plan, task)), body.solid.core(GAP)
     if task is not None:
         found += scene_faults(plan, task, folder, body)

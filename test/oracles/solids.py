@@ -15,7 +15,8 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection
 Json = dict[str, Any]
 
 BUILT_IN = Path(__file__).parents[2] / "config" / "objects"
-SHAPE_KEYS = {"box", "cylinder", "mesh", "urdf", "vertices"}
+SHAPE_KEYS = {"box", "cylinder", "mesh", "parts", "urdf", "vertices"}
+SCAN_ERROR = 1.5e-3  # m: between a fingertip's place on a curved or rough mesh, and that mesh
 
 
 class Box:
@@ -78,7 +79,11 @@ class Hull:
         solid = self.mesh
         if triangles is not None:
             self.mesh = trimesh.Trimesh(self.vertices, triangles)
-            solid = self.mesh if self.mesh.is_watertight else solid
+            starts, ends = self.mesh.edges.T  # Doubled triangles leave a mesh closed.
+            is_closed = sorted(zip(starts, ends, strict=True)) == sorted(
+                zip(ends, starts, strict=True)
+            )
+            solid = self.mesh if self.mesh.is_watertight or is_closed else solid
         self.centroid, self.unit_inertia = solid.center_mass, solid.moment_inertia / solid.mass
 
     def extent(self, direction: np.ndarray) -> float:
@@ -108,6 +113,40 @@ class Hull:
         for triangle in ConvexHull(corners, qhull_options="QJ").simplices.tolist():
             triangles.append(coal.Triangle(*triangle))
         return coal.Convex(points, triangles)
+
+
+class Scan(Hull):
+    """A mesh of any form, which a finger may touch wherever it fits. Its hull meets the table."""
+
+    def nearest(self, point: np.ndarray) -> tuple[np.ndarray, int]:
+        """The mesh's nearest point, and the triangle that holds it."""
+        from trimesh.triangles import closest_point
+
+        triangles = 1000 * self.mesh.triangles
+        found = closest_point(triangles, np.tile(1000 * point, (len(triangles), 1))) / 1000
+        index = int(np.nanargmin(np.linalg.norm(found - point, axis=1)))
+        return found[index], index
+
+    def is_touched(self, location: np.ndarray, normal: np.ndarray, radius: float) -> bool:
+        """Whether a ball touches the mesh at `location`: exactly, if the mesh is flat there."""
+        on_mesh, triangle = self.nearest(location)
+        is_flat = self.mesh.area_faces[triangle] > radius**2 and self.mesh.faces.size < 1000
+        centre = location + radius * normal
+        gap = np.linalg.norm(self.nearest(centre)[0] - centre) - radius
+        if is_flat:
+            return max(np.linalg.norm(on_mesh - location), abs(gap)) <= 1e-4
+        return abs(gap) <= SCAN_ERROR and np.linalg.norm(on_mesh - location) <= 2 * SCAN_ERROR
+
+    def core(self, gap: float) -> Any:
+        """The mesh with its vertices moved inwards by `gap`, or to the middle of a thin wall."""
+        inward = -np.sign(self.mesh.volume) * self.mesh.vertex_normals
+        moved = self.mesh.vertices + min(gap, abs(self.mesh.volume) / self.mesh.area) * inward
+        model = coal.BVHModelOBBRSS()
+        model.beginModel(0, 0)
+        model.addVertices(np.array(moved))
+        model.addTriangles(np.array(self.mesh.faces))
+        model.endModel()
+        return model
 
 
 @dataclass(frozen=True)
@@ -146,6 +185,12 @@ def solid_of(description: Json, folder: Path) -> Box | Cylinder | Hull:
         return Cylinder(**description["cylinder"])
     if "mesh" in description:
         return Hull(*read_mesh(folder / description["mesh"], description.get("scale", 1)))
+    if "parts" in description:
+        import trimesh
+
+        hulls = [trimesh.convex.convex_hull(np.array(part)) for part in description["parts"]]
+        joined = trimesh.util.concatenate(hulls)
+        return Scan(joined.vertices, joined.faces)
     return Hull(description["vertices"], description.get("triangles"))
 
 

@@ -14,6 +14,7 @@ from contact_mcts_ros.backends.mujoco.world import CUBE_WIDTH, JOINTS, build_mod
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.scene import RigidObject
 
 _HOME = np.tile([0.0, 0.9, -1.7], 3)  # rad, as the encoders report it
 _DRIVER_DAMPING = np.tile([0.09, 0.09, 0.05], 3)  # N m s/rad, on the reported velocity
@@ -25,17 +26,23 @@ _COGS = 648  # in one turn of a joint
 class RoughRig(Backend):
     """A TriFingerPro and its cube. It advances by one period at each `step`."""
 
-    def __init__(self, pose: Pose, flaws: Flaws | None = None, seed: int = 0) -> None:
-        """`pose` is that of a cube of the usual size, and `seed` draws the tracker's errors."""
+    def __init__(
+        self, pose: Pose, flaws: Flaws | None = None, seed: int = 0, item: RigidObject | None = None
+    ) -> None:
+        """`pose` is that of a cube of the usual size, or of an `item` to have in its place.
+
+        `seed` draws the tracker's errors. Friction is always that of the `flaws`.
+        """
         self.flaws = flaws = flaws or Flaws()
         self._mujoco = import_mujoco()
-        self.model = build_model(flaws)
+        self.model = build_model(flaws, item)
         self.data = self._mujoco.MjData(self.model)
         self._angles = np.array([self.model.joint(name).qposadr[0] for name in JOINTS])
         self._rates = np.array([self.model.joint(name).dofadr[0] for name in JOINTS])
         self._cube = self.data.joint("cube")
         self.data.qpos[self._angles] = _HOME - flaws.zero_offset
-        lift = (0, 0, CUBE_WIDTH / 2 * (flaws.size_scale - 1))
+        depth = CUBE_WIDTH / 2 if item is None else -(item.shape.vertices @ pose.rotation[2]).min()
+        lift = (0, 0, depth * (flaws.size_scale - 1))
         self._cube.qpos[:] = [*(pose.position + lift), *np.roll(pose.orientation, 1)]
         self._commands = collections.deque([np.zeros(JOINT_COUNT)] * flaws.action_delay)
         self._tracker = RoughTracker(flaws, seed)

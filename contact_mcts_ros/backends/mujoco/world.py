@@ -18,6 +18,7 @@ from contact_mcts_ros.backends.backend import PERIOD
 from contact_mcts_ros.backends.mujoco.flaws import JOINT_COUNT, Flaws
 from contact_mcts_ros.host.extras import how_to_install
 from contact_mcts_ros.model.errors import InvalidInputError
+from contact_mcts_ros.model.scene import RigidObject
 
 JOINTS = tuple(
     f"finger_{joint}_joint_{angle}"
@@ -29,6 +30,8 @@ _ARENA_RADIUS = 0.195  # m
 _ROTOR_INERTIA = 3.6e-4  # kg m^2, at the joint
 _WALL_PIECES = 36
 _FIRM = (0.005, 1)  # a contact's time constant in s, and its damping ratio
+# Next to no friction, since a pair has the larger of its two.
+_OBJECT_CONTACT = {"friction": (0.01, 0, 0), "solref": _FIRM}
 _COMPILER = '<compiler strippath="false" balanceinertia="true" fusestatic="false"/>'
 
 
@@ -42,8 +45,8 @@ def import_mujoco() -> ModuleType:
     return mujoco
 
 
-def build_model(flaws: Flaws) -> Any:
-    """An MjModel with the `JOINTS`, and a free joint named cube."""
+def build_model(flaws: Flaws, item: RigidObject | None = None) -> Any:
+    """An MjModel with the `JOINTS`, and a free joint named cube: the usual one, or `item`."""
     mujoco = import_mujoco()
     spec = mujoco.MjSpec.from_string(_urdf())
     spec.option.timestep, spec.option.impratio = PERIOD, 10
@@ -60,13 +63,20 @@ def build_model(flaws: Flaws) -> Any:
     _add_arena(spec.worldbody, mujoco.mjtGeom, flaws.table_friction)
     cube = spec.worldbody.add_body(name="cube")
     cube.add_freejoint(name="cube")
-    cube.add_geom(
-        type=mujoco.mjtGeom.mjGEOM_BOX,
-        size=[CUBE_WIDTH / 2 * flaws.size_scale] * 3,
-        mass=CUBE_MASS * flaws.mass_scale,
-        friction=(0.01, 0, 0),  # Next to none, since a pair has the larger of its two frictions.
-        solref=_FIRM,
-    )
+    if item is None:
+        size, mass = [CUBE_WIDTH / 2 * flaws.size_scale] * 3, CUBE_MASS * flaws.mass_scale
+        cube.add_geom(type=mujoco.mjtGeom.mjGEOM_BOX, size=size, mass=mass, **_OBJECT_CONTACT)
+        return spec.compile()
+    for index, part in enumerate(item.shape.parts):
+        mesh = spec.add_mesh(
+            name=f"part{index}", inertia=mujoco.mjtMeshInertia.mjMESH_INERTIA_SHELL
+        )
+        mesh.uservert = (flaws.size_scale * part.vertices).ravel().tolist()
+        cube.add_geom(type=mujoco.mjtGeom.mjGEOM_MESH, meshname=mesh.name, **_OBJECT_CONTACT)
+    inertia = item.inertia * flaws.mass_scale * flaws.size_scale**2
+    cube.explicitinertial, cube.mass = True, item.mass * flaws.mass_scale
+    cube.ipos = flaws.size_scale * item.center_of_mass
+    cube.fullinertia = inertia[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]
     return spec.compile()
 
 

@@ -19,7 +19,7 @@ from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject, Robot, Scene, Table
-from contact_mcts_ros.model.shape import Box, Cylinder
+from contact_mcts_ros.model.shape import Box, Cylinder, Shape
 
 OBJECT_MARGIN = 1e-4  # m, in place of the millimetre by which PyBullet inflates a hull
 ROLLING_RESISTANCE = 3e-4  # m: without any, a cylinder on its side never comes to rest
@@ -123,10 +123,10 @@ def add_object(bullet: Client, item: RigidObject) -> tuple[int, Pose]:
             bullet.GEOM_CYLINDER, radius=radius, length=length, rgbaColor=colour
         )
     else:
-        solid = bullet.createCollisionShape(bullet.GEOM_MESH, vertices=item.shape.vertices.tolist())
-        triangles = item.shape.vertices[item.shape.triangles]
+        solid = _convex_parts(bullet, item.shape)
+        triangles = np.vstack([part.vertices[part.triangles] for part in item.shape.parts])
         normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
         look = bullet.createVisualShape(
             bullet.GEOM_MESH,
             vertices=triangles.reshape(-1, 3).tolist(),
@@ -154,3 +154,18 @@ def add_object(bullet: Client, item: RigidObject) -> tuple[int, Pose]:
     elif not isinstance(item.shape, Box):
         bullet.changeDynamics(body, -1, collisionMargin=OBJECT_MARGIN)
     return body, frame
+
+
+def _convex_parts(bullet: Client, shape: Shape) -> int:
+    """A collision shape. PyBullet takes more than 16 hulls only as the objects of an OBJ file."""
+    if len(shape.parts) == 1:
+        return int(bullet.createCollisionShape(bullet.GEOM_MESH, vertices=shape.vertices.tolist()))
+    lines, count = [], 1
+    for index, part in enumerate(shape.parts):
+        lines += [f"o part{index}", *(f"v {x:.9f} {y:.9f} {z:.9f}" for x, y, z in part.vertices)]
+        lines += [f"f {a} {b} {c}" for a, b, c in part.triangles + count]
+        count += len(part.vertices)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "parts.obj")
+        path.write_text("\n".join([*lines, ""]))
+        return int(bullet.createCollisionShape(bullet.GEOM_MESH, fileName=str(path)))

@@ -91,11 +91,11 @@ def tip_gaps(scene: Scene, pose: Pose | pin.SE3, tips: Floats) -> tuple[Floats, 
 
     The tips and the normals are in the world.
     """
-    planes, rotation = scene.object.shape.planes, pose.rotation
     position = pose.position if isinstance(pose, Pose) else pose.translation
-    heights = (tips - position) @ rotation @ planes[:, :3].T - planes[:, 3]
-    radii = [finger.tip_radius for finger in scene.robot.fingers]
-    return heights.max(axis=1) - radii, planes[heights.argmax(axis=1), :3] @ rotation.T
+    heights, normals = scene.object.shape.clearances((tips - position) @ pose.rotation)
+    return heights - [
+        finger.tip_radius for finger in scene.robot.fingers
+    ], normals @ pose.rotation.T
 
 
 class FingerOdometry:

@@ -1,18 +1,20 @@
-"""Triangles and edges for convex shapes, friction cones and the table."""
+"""Triangles and edges for shapes, friction cones and the table."""
 
 from __future__ import annotations
 
 import functools
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from contact_mcts_ros.model.arrays import Floats, cross, frozen
-from contact_mcts_ros.model.shape import Shape, plane_axes
+from contact_mcts_ros.model.shape import Part, Shape, plane_axes
 
 CREASE = math.radians(20)  # Faces that meet at less than this read as one curved surface.
+_SEAM = 2e-5  # m that may lie between two parts that meet
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,18 @@ class DrawnShape:
 
 @functools.lru_cache(maxsize=8)
 def drawn_shape(shape: Shape) -> DrawnShape:
+    offsets = shape.vertices - shape.centroid
+    triangles, edges = _outside_of(shape.parts) if len(shape.parts) > 1 else _hull_of(shape)
+    return DrawnShape(
+        frozen(triangles.reshape(-1, 3)),
+        frozen(edges.reshape(-1, 3)),
+        frozen(shape.vertices[np.argmax(offsets @ [1.0, 1.1, 1.2])]),
+        float(np.linalg.norm(offsets, axis=1).max()),
+    )
+
+
+def _hull_of(shape: Shape) -> tuple[Floats, Floats]:
+    """Its triangles (N, 3, 3) and creases (E, 2, 3)."""
     normal_beside = {
         edge: plane[:3]
         for face, plane in zip(shape.faces, shape.planes, strict=True)
@@ -38,13 +52,24 @@ def drawn_shape(shape: Shape) -> DrawnShape:
         for (start, end), normal in normal_beside.items()
         if start < end and normal @ normal_beside.get((end, start), normal) < math.cos(CREASE)
     ]
-    offsets = shape.vertices - shape.centroid
-    return DrawnShape(
-        frozen(shape.vertices[shape.triangles.ravel()]),
-        frozen(shape.vertices[np.array(creases, dtype=int).ravel()]),
-        frozen(shape.vertices[np.argmax(offsets @ [1.0, 1.1, 1.2])]),
-        float(np.linalg.norm(offsets, axis=1).max()),
-    )
+    return shape.vertices[shape.triangles], shape.vertices[np.array(creases, dtype=int)]
+
+
+def _outside_of(parts: Sequence[Part]) -> tuple[Floats, Floats]:
+    """The parts' triangles (N, 3, 3) less those that another part covers, and no creases.
+
+    Most of the parts' edges are seams, which are none of the object's.
+    """
+    triangles = np.vstack([part.vertices[part.triangles] for part in parts])
+    points = 0.98 * triangles + 0.02 * triangles.mean(axis=1, keepdims=True)
+    points += _SEAM * triangle_normals(triangles)[:, None]
+    is_covered = np.zeros(len(triangles), dtype=bool)
+    for part in parts:
+        low, high = part.vertices.min(axis=0), part.vertices.max(axis=0)
+        near = np.flatnonzero(((low <= points) & (points <= high)).all(axis=(1, 2)))
+        heights = points[near] @ part.planes[:, :3].T - part.planes[:, 3]
+        is_covered[near] |= (heights < 0).all(axis=(1, 2))
+    return triangles[~is_covered], np.zeros((0, 2, 3))
 
 
 def triangle_normals(triangles: Floats) -> Floats:

@@ -15,7 +15,7 @@ from contact_mcts_ros.display.markers.marker import Kind, Marker
 from contact_mcts_ros.display.markers.scene_markers import OBSERVED_OBJECT, PLANNED_OBJECT, TABLE
 from contact_mcts_ros.display.markers.shapes import circle, fan, triangle_normals
 from contact_mcts_ros.display.pictures.camera import Camera
-from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.arrays import Bools, Floats, cross
 
 _FINE = 2  # Painted this much larger and then shrunk, which smooths the edges.
 _LIGHT = np.array([-0.45, -0.75, 0.48])  # on the camera's axes: from the upper left
@@ -47,14 +47,11 @@ def paint(markers: list[Marker], camera: Camera) -> Image.Image:
     strokes = [stroke for marker in others for stroke in canvas.strokes(marker)]
     strokes.sort(key=lambda stroke: float(stroke.place @ camera.toward_viewer))
 
-    # The object is convex, so it hides nothing that lies on or outside a face that we can see.
     in_front = np.ones(len(strokes), dtype=bool)
     if body and strokes:
         triangles = body.pose.apply(body.points).reshape(-1, 3, 3)
-        normals = triangle_normals(triangles)
         places = np.array([stroke.place for stroke in strokes])
-        heights = places @ normals.T - (normals * triangles[:, 0]).sum(axis=1)
-        in_front = (heights[:, normals @ camera.toward_viewer > 0] > -_ON_FACE).any(axis=1)
+        in_front = ~_are_hidden(places, triangles, camera.toward_viewer)
     for index in np.flatnonzero(~in_front):
         strokes[index].draw()
     for stroke in canvas.strokes(body) if body else ():
@@ -62,6 +59,19 @@ def paint(markers: list[Marker], camera: Camera) -> Image.Image:
     for index in np.flatnonzero(in_front):
         strokes[index].draw()
     return canvas.image.reduce(_FINE)
+
+
+def _are_hidden(places: Floats, triangles: Floats, toward_viewer: Floats) -> Bools:
+    """Which places (P, 3) lie behind one of a solid's triangles (N, 3, 3)."""
+    normals = triangle_normals(triangles)
+    is_seen = normals @ toward_viewer > 1e-9
+    triangles, normals = triangles[is_seen], normals[is_seen]
+    is_behind = places @ normals.T < (normals * triangles[:, 0]).sum(axis=1) - _ON_FACE
+    for corner in range(3):
+        start = triangles[:, corner - 1]
+        inward = cross(toward_viewer, triangles[:, corner] - start)
+        is_behind &= places @ inward.T >= (inward * start).sum(axis=1)
+    return np.asarray(is_behind.any(axis=1))
 
 
 class _Canvas:
@@ -137,7 +147,9 @@ class _Canvas:
         sheet = Image.new("RGBA", tuple((high - low).tolist()))
         pen = ImageDraw.Draw(sheet)
         normals = triangle_normals(triangles) @ self._camera.axes.T
-        for index in np.argsort(normals[:, 2]):  # Far faces first: a cone's mouth shows them.
+        depths = triangles.mean(axis=1) @ self._camera.toward_viewer
+        # Faces that look away come first, as a cone's mouth shows them, and then far ones.
+        for index in np.lexsort((depths, normals[:, 2] > 0)):
             shade = colour.lit(normals[index] @ _LIGHT)
             pen.polygon((pixels[index] - low).ravel().tolist(), _rgba(shade))
         self.image.paste(sheet, tuple(low.tolist()), sheet)

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from contact_mcts_ros.files.mesh_file import check_stl
+from contact_mcts_ros.files.mesh_file import Y_UP, check_stl
 from contact_mcts_ros.files.reading import read_bytes
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
@@ -20,7 +20,6 @@ from contact_mcts_ros.model.text import brief
 
 _WITHOUT_UNITS = (".stl", ".stlb", ".obj", ".ply", ".off")
 _DAMAGED = "the mesh is truncated or damaged. Export it again."
-_Y_UP = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])  # from glTF's axes to ROS's
 _GLB_HEADER = 20  # bytes, of which the last four give the length of the JSON
 
 
@@ -45,7 +44,7 @@ def read_link_mesh(path: Path) -> tuple[Floats, Any]:
         return vertices * _collada_unit(data), model
     if suffix in (".glb", ".gltf"):
         _check_gltf(data)
-        return vertices @ _Y_UP.T, model
+        return vertices @ Y_UP.T, model
     if suffix not in _WITHOUT_UNITS:
         raise InvalidInputError(
             f"the units and axes of a {brief(suffix)} mesh are not known. "

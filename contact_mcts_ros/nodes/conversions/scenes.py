@@ -12,7 +12,11 @@ from contact_mcts_ros import msg
 from contact_mcts_ros.files.documents import Document
 from contact_mcts_ros.files.object_file import object_document, parse_object
 from contact_mcts_ros.files.robot_file import parse_table
+from contact_mcts_ros.geometry.hull import convex_hull
+from contact_mcts_ros.geometry.mesh import Mesh
+from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
+from contact_mcts_ros.model.limits import MAX_PARTS
 from contact_mcts_ros.model.scene import RigidObject, Scene, Table
 
 
@@ -38,7 +42,7 @@ def scene_from_messages(own: Scene, body: msg.RigidObject, table: msg.Table | No
 def object_from_message(message: msg.RigidObject, own: RigidObject) -> RigidObject:
     """The object. What the message leaves at zero comes from the node's `own`."""
     corners = list(message.triangles)
-    shape = {
+    shape: Document = {
         "box": list(message.box),
         "cylinder": list(message.cylinder),
         "vertices": [xyz(vertex) for vertex in message.vertices],
@@ -48,6 +52,8 @@ def object_from_message(message: msg.RigidObject, own: RigidObject) -> RigidObje
             for surface in message.surfaces
         ],
     }
+    if shape["surfaces"] and (parts := _parts(shape["vertices"], corners)):
+        shape |= {"parts": parts, "vertices": [], "triangles": []}
     if message.file:
         if other := next((key for key, value in shape.items() if value), None):
             raise InvalidInputError(f"object: it has the shapes file and {other}. Keep one.")
@@ -64,11 +70,15 @@ def object_from_message(message: msg.RigidObject, own: RigidObject) -> RigidObje
 def object_to_message(body: RigidObject) -> msg.RigidObject:
     """The object, complete in itself: it refers to no file."""
     document = object_document(body)
-    cylinder = document.get("cylinder")
+    cylinder, vertices, triangles = document.get("cylinder"), document.get("vertices", []), []
+    if "parts" in document:
+        mesh = Mesh.joined([_faces(np.array(part)) for part in document["parts"]])
+        vertices, triangles = mesh.vertices.tolist(), mesh.triangles.ravel().tolist()
     return msg.RigidObject(
         box=document.get("box", []),
         cylinder=[cylinder["radius"], cylinder["length"]] if cylinder else [],
-        vertices=[point(vertex) for vertex in document.get("vertices", [])],
+        vertices=[point(vertex) for vertex in vertices],
+        triangles=triangles,
         surfaces=[
             msg.Surface(normal=vector(s["normal"]), vertices=[point(v) for v in s["vertices"]])
             for s in document.get("surfaces", [])
@@ -82,6 +92,31 @@ def object_to_message(body: RigidObject) -> msg.RigidObject:
 
 def table_to_message(table: Table) -> msg.Table:
     return msg.Table(height=float(table.height), friction=float(table.friction))
+
+
+def _faces(points: Floats) -> Mesh:
+    """The hull of points. Those that are no corners hang on by a triangle without area."""
+    triangles = convex_hull(points)[0].triangles
+    spare = np.setdiff1d(np.arange(len(points)), triangles)
+    ties = np.column_stack([spare, spare, np.full(len(spare), triangles[0, 0])])
+    return Mesh(points, np.vstack([triangles, ties]))
+
+
+def _parts(vertices: list[list[float]], corners: list[int]) -> list[list[list[float]]]:
+    """The vertices of each connected piece of a mesh, if every piece has a volume."""
+    if not corners or len(corners) % 3 or max(corners) >= len(vertices):
+        return []
+    from scipy.sparse import coo_array  # Slow to import, and boxes do without.
+    from scipy.sparse.csgraph import connected_components
+
+    mesh = Mesh(np.array(vertices), np.reshape(corners, (-1, 3)))
+    graph = coo_array((np.ones(len(corners)), tuple(mesh.edges.T)), shape=(len(vertices),) * 2)
+    count, labels = connected_components(graph, directed=False)
+    if count > MAX_PARTS or not np.isfinite(mesh.vertices).all():
+        return []
+    pieces = [mesh.vertices[labels == label] for label in range(count)]
+    are_solid = all(np.linalg.matrix_rank(piece - piece[0]) == 3 for piece in pieces)
+    return [piece.tolist() for piece in pieces] if are_solid else []
 
 
 def _given(fields: Document) -> Document | None:

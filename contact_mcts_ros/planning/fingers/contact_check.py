@@ -85,7 +85,7 @@ def _tip_targets(scene: Scene, surfaces: Ints, locations: Floats | None) -> dict
             )
         surface = shape.surfaces[surfaces[finger] - 1]
         location = surface.centre if locations is None else locations[finger]
-        outside = (shape.planes[:, :3] @ location - shape.planes[:, 3]).max()
+        outside = shape.clearances(location[None])[0][0] if np.isfinite(location).all() else np.inf
         if not np.max([abs((location - surface.centre) @ surface.normal), outside]) < _OFF_SURFACE:
             raise InvalidInputError(
                 f"locations[{finger}]: {location.tolist()} is not on surface {surfaces[finger]}. "

@@ -1,4 +1,5 @@
 import dataclasses
+import json
 import math
 
 import numpy as np
@@ -8,7 +9,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from std_msgs.msg import Header
 
 from contact_mcts_ros import msg
-from contact_mcts_ros.files.object_file import built_in_objects, load_object
+from contact_mcts_ros.files.object_file import built_in_objects, load_object, parse_object
 from contact_mcts_ros.files.plan_file import plan_document
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.files.task_file import task_document
@@ -20,6 +21,7 @@ from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.nodes.conversions import plans as conversions
 from contact_mcts_ros.nodes.conversions.scenes import object_from_message, object_to_message
 from contact_mcts_ros.srv import PlanContacts
+from paths import SAMPLES
 from ros_requests import pose, slide
 
 OWN = Scene.usual(load_robot("trifinger_pro"))
@@ -106,6 +108,14 @@ def test_a_mesh_in_a_request_gives_its_solid():
     corners = [Point(), Point(x=0.06), Point(y=0.06), Point(z=0.06)]
     message = msg.RigidObject(vertices=corners, triangles=[0, 2, 1, 0, 1, 3, 0, 3, 2, 1, 2, 3])
     assert object_from_message(message, OWN.object).center_of_mass == pytest.approx([0.015] * 3)
+
+
+def test_an_object_of_convex_parts_arrives_unchanged():
+    entry = json.loads((SAMPLES / "plan_format_2.json").read_text())["object"]
+    entry["parts"][1].insert(0, np.mean(entry["parts"][1], axis=0).tolist())  # no corner
+    body = parse_object(entry, OWN.object)
+    arrived = object_from_message(over_the_wire(object_to_message(body)), OWN.object)
+    assert arrived == body and len(arrived.shape.parts) == 2
 
 
 def test_a_task_arrives_unchanged():

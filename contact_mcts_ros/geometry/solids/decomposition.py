@@ -1,0 +1,136 @@
+"""Approximate convex decomposition, by CoACD (Wei, Liu, Ling and Su, SIGGRAPH 2022)."""
+
+from __future__ import annotations
+
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from contact_mcts_ros.geometry.hull import (
+    FLAT,
+    convex_hull,
+    corners_within,
+    farthest_planes,
+    simplified_corners,
+    thickened,
+)
+from contact_mcts_ros.geometry.mesh import Mesh
+from contact_mcts_ros.geometry.solids.proximity import Skin
+from contact_mcts_ros.geometry.solids.repair import simplified
+from contact_mcts_ros.host.extras import how_to_install, is_installed
+from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.limits import MAX_HULL_VERTICES, MAX_PART_VERTICES, MAX_PARTS
+from contact_mcts_ros.model.shape import HULL_TOLERANCE
+
+# A part may fill a hollow that is this deep: a share of the object's diagonal, or the least.
+CONCAVITY_SHARE, LEAST_CONCAVITY = 0.023, 0.003  # m
+TIME_LIMIT = 180  # s for one run, after which CoACD is taken to hang
+_COARSENING = 0.4  # of the concavity: how far CoACD's input may stray, as its time grows with it
+_SAMPLES = 4000
+_DIGITS = 6  # Corners are rounded to micrometres, which halves a plan file.
+# A third of the default search. Merging the parts afterwards would take longer than all the rest.
+_OPTIONS = {
+    "mcts_nodes": 8,
+    "mcts_iterations": 60,
+    "mcts_max_depth": 3,
+    "resolution": 500,
+    "merge": False,
+    "real_metric": True,
+    "seed": 0,
+}
+
+
+class DecompositionError(Exception):
+    """CoACD is missing or has failed. The message is a sentence for the user."""
+
+
+def concavity(shell: Mesh) -> float:
+    """In m: how far a surface and its hull lie apart at most, as far as samples show."""
+    hull, planes = convex_hull(thickened(shell.vertices))
+    depth = -farthest_planes(shell.samples(_SAMPLES)[0], planes)[1].min()
+    if depth <= 2 * FLAT:
+        return 0.0
+    # A thin shape is near its hull everywhere, even if the hull spans a wide gap in it.
+    return float(max(depth, Skin(shell).distances(hull.samples(_SAMPLES // 4)[0]).max()))
+
+
+def convex_pieces(shells: Sequence[Mesh]) -> list[Floats]:
+    """The corners (V, 3) of convex parts that cover the shells. A nearly convex shell is one."""
+    diagonal = np.linalg.norm(np.ptp(np.vstack([shell.vertices for shell in shells]), axis=0))
+    allowed = max(CONCAVITY_SHARE * float(diagonal), LEAST_CONCAVITY)
+    if len(shells) > MAX_PARTS:
+        shells = [Mesh.joined(shells)]
+    concavities = list(map(concavity, shells))
+    while True:
+        pieces = []
+        for shell, found in zip(shells, concavities, strict=True):
+            pieces += [shell.vertices] if found <= allowed else _decompose(shell, allowed)
+        if len(pieces) <= MAX_PARTS:
+            return pieces
+        allowed *= 2
+
+
+def fitted(pieces: Sequence[Floats], points: Floats) -> list[Floats]:
+    """Pieces with few corners, whose common hull is the simplified hull of `points` (P, 3).
+
+    A simulator then stands the parts on the very corners that the planner stands the hull on.
+    """
+    points = thickened(points)
+    corners = points[simplified_corners(convex_hull(points)[0], np.zeros(0, int))].round(_DIGITS)
+    if len(pieces) == 1:
+        return [corners]
+    planes, middle = convex_hull(corners)[1], corners.mean(axis=0)
+    room = planes[:, 3] - planes[:, :3] @ middle
+    most = min((MAX_PART_VERTICES - MAX_HULL_VERTICES) // len(pieces), MAX_HULL_VERTICES)
+    pieces = [corners_within(thickened(piece), HULL_TOLERANCE, most) for piece in pieces]
+    skins = [Skin(convex_hull(piece)[0]) for piece in pieces]
+    owners = np.argmin([skin.distances(corners) for skin in skins], axis=0)
+    result = []
+    for i, piece in enumerate(pieces):
+        piece = piece.round(_DIGITS)
+        for _ in range(3):  # Straight back under the plane that it is farthest out of.
+            faces, heights = farthest_planes(piece, planes)
+            piece = piece - np.where(heights > 1e-9, heights + FLAT, 0)[:, None] * planes[faces, :3]
+        excess = ((piece - middle) @ planes[:, :3].T / room).max(axis=1, keepdims=True)
+        piece = middle + (piece - middle) / np.where(excess > 1 + 1e-6, excess + 1e-4, 1)
+        piece = thickened(np.vstack([piece, corners[owners == i]])).round(_DIGITS) + 0.0
+        result.append(convex_hull(piece)[0].compact().vertices)
+    return result
+
+
+def _decompose(shell: Mesh, allowed: float) -> list[Floats]:
+    if not (is_installed("coacd") and is_installed("manifold3d")):
+        raise DecompositionError(f"Its true shape needs CoACD. {how_to_install('mesh')}")
+    coarse = simplified(shell, _COARSENING * allowed) if shell.volume > 1e-15 else None
+    # What is no manifold CoACD must first remesh, which thickens it.
+    options = _OPTIONS | {"threshold": allowed, "preprocess_mode": "off" if coarse else "on"}
+    mesh = coarse or shell
+    program = Path(__file__).with_name("coacd_process.py")
+    try:
+        with tempfile.TemporaryDirectory() as folder:
+            out = Path(folder, "parts.npz")
+            subprocess.run(
+                [sys.executable, str(program), str(out), str(TIME_LIMIT)],
+                input=pickle.dumps((mesh.vertices, mesh.triangles, options)),
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                # With one thread its result is the same each time, and a control loop has room.
+                env=os.environ | {"OMP_NUM_THREADS": "1"},
+                timeout=TIME_LIMIT + 5,
+                check=True,
+            )
+            with np.load(out) as stored:
+                pieces = [piece for piece in stored.values() if len(piece) > 3]
+    except (OSError, subprocess.SubprocessError) as error:
+        raise DecompositionError(
+            f"CoACD crashed, or did not finish in {TIME_LIMIT} s. Repair or simplify the mesh."
+        ) from error
+    if not pieces or not all(np.isfinite(piece).all() for piece in pieces):
+        raise DecompositionError("CoACD found no parts. Repair the mesh.")
+    return pieces
