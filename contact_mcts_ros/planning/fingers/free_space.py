@@ -147,7 +147,12 @@ class FreeSpace:
 
     def _escape_way(self, finger: int, joints: Floats, escape: Floats) -> Floats:
         chain, first = self._chains[finger], self._parts[finger].start
-        body = self._scene.object.shape.planes, self._pose.position, self._pose.rotation
+        shape, pose = self._scene.object.shape, self._pose
+        planes = shape.planes
+        if shape.is_compound:  # In a hollow, the hull's nearest face lies through the wall.
+            tip = chain.state(joints[None, self._parts[finger]]).points[:, -1]
+            planes = np.c_[shape.clearances((tip - pose.position) @ pose.rotation)[1], 0.0]
+        body = planes, pose.position, pose.rotation
         return escape_way(chain.rows, chain.home_tip, joints, first, escape, *body)
 
     def _may_leave(self, finger: int, start: Floats, way: Floats) -> bool:
