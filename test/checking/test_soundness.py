@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from contact_mcts_ros.checking import link_meshes
 from contact_mcts_ros.checking.link_meshes import PlacedRobot
 from contact_mcts_ros.checking.soundness import plan_faults, wrench_errors
 from contact_mcts_ros.evaluation.suites import suite_tasks
@@ -296,6 +297,7 @@ def test_the_quick_proof_that_a_link_is_clear_never_hides_a_collision(monkeypatc
         for turn, way in random.normal(size=(200, 2, 3))
     ]
     quick = [list(placed.collisions(joints, pose, [0])) for pose in poses]
-    monkeypatch.setattr(placed, "_is_apart", lambda *_: False)
+    core = placed._cores[0].geometry
+    monkeypatch.setattr(placed, "_cores_near", lambda _, pose: [link_meshes._body(core, pose)])
     assert quick == [list(placed.collisions(joints, pose, [0])) for pose in poses]
     assert 5 < quick.count([]) < 195

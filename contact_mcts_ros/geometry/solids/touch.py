@@ -147,13 +147,13 @@ def _spots(mesh: Mesh, probe: _Probe, radius: float) -> _Spots:
 
 def _patch(probe: _Probe, spots: _Spots, seed: int, level: Bools, radius: float) -> Surface | None:
     """The largest rectangle that grows from a few of the spots in the seed's plane."""
-    points = spots.points[level]
+    points: Floats = spots.points[level]
     normal: Floats = np.median(spots.normals[level], axis=0)  # exact, if most are on a flat face
     normal /= np.linalg.norm(normal)
     axes = _snug_axes(points, normal)
     points = points + (np.median(points @ normal) - points @ normal)[:, None] * normal
     central = np.argsort(np.linalg.norm(points - np.median(points, axis=0), axis=1), kind="stable")
-    starts = points[central[np.unique(np.arange(4) * len(points) // 5)]]
+    starts: Floats = points[central[np.unique(np.arange(4) * len(points) // 5)]]
     starts = starts[probe.fits(starts, np.tile(normal, (len(starts), 1)))]
     if not len(starts):
         starts, normal = spots.points[seed : seed + 1], spots.normals[seed]
