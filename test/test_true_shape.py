@@ -84,7 +84,7 @@ def test_a_finger_may_touch_the_floor_of_a_tray_but_not_go_through_it():
         assert list(PlacedRobot(scene).collisions(found.joints, pose, [0])) == hits
 
 
-@pytest.mark.parametrize(("shift", "tilt"), [(0.0007, 0), (-0.0007, 0), (0, 0.5)])
+@pytest.mark.parametrize(("shift", "tilt"), [(0.0007, 0), (-0.0007, 0), (0.0002, 0), (0, 0.5)])
 def test_the_judge_does_not_trust_a_plan_s_patches(shift, tilt):
     plan = cm.load_plan(SAMPLES / "plan_format_2.json")
     assert plan_faults(plan) == []

@@ -18,7 +18,7 @@ from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose, rotation_matrices
 from contact_mcts_ros.model.scene import GRAVITY, Scene
-from contact_mcts_ros.model.shape import FINGERTIP_RADIUS, PATCH_TOLERANCE
+from contact_mcts_ros.model.shape import FINGERTIP_RADIUS, PARALLEL, PATCH_TOLERANCE
 from contact_mcts_ros.model.task import Task
 
 ANGLE = 0.02  # rad: tolerated orientation miss
@@ -230,15 +230,20 @@ def _off_parts(plan: Plan) -> Bools:
     """(T, F): a contact must lie in the named surface's plane, and on the parts.
 
     A ball on it must touch them and not sink in, which it would if the normal were not theirs.
+    Only a patch that stands for a curved or rough surface may be off it: one on a face may not.
     """
     shape, off = plan.scene.object.shape, np.zeros(plan.surfaces.shape, dtype=bool)
+    planes = np.vstack([part.planes for part in shape.parts])
     contacts = np.concatenate([plan.surfaces[..., None], plan.locations], axis=-1)
     for contact in np.unique(contacts[plan.surfaces > 0], axis=0):
         surface, location = shape.surfaces[int(contact[0]) - 1], contact[1:]
         ball = gap_to(shape, location + FINGERTIP_RADIUS * surface.normal) - FINGERTIP_RADIUS
+        gap, parallel = gap_to(shape, location), planes[planes[:, :3] @ surface.normal > PARALLEL]
+        is_over_face = (abs(parallel[:, :3] @ location - parallel[:, 3] - gap) < 1e-6).any()
         off[(contacts == contact).all(axis=-1)] = (
             abs((location - surface.centre) @ surface.normal) > ON_SURFACE
-            or max(abs(ball), abs(gap_to(shape, location))) > PATCH_TOLERANCE
+            or abs(gap) > (ON_SURFACE if is_over_face else PATCH_TOLERANCE)
+            or abs(ball) > PATCH_TOLERANCE
         )
     return off
 

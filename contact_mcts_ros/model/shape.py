@@ -22,6 +22,8 @@ HULL_TOLERANCE = 1.5e-4  # m
 FINGERTIP_RADIUS = 0.01  # m
 # A flat patch stays this close to such a surface.
 PATCH_TOLERANCE = 5e-4  # m
+# The cosine between a patch's normal and a face's, above which the patch is of that very face.
+PARALLEL = 1 - 1e-8
 
 
 @dataclass(frozen=True, eq=False)

@@ -93,9 +93,8 @@ def tip_gaps(scene: Scene, pose: Pose | pin.SE3, tips: Floats) -> tuple[Floats, 
     """
     position = pose.position if isinstance(pose, Pose) else pose.translation
     heights, normals = scene.object.shape.clearances((tips - position) @ pose.rotation)
-    return heights - [
-        finger.tip_radius for finger in scene.robot.fingers
-    ], normals @ pose.rotation.T
+    radii = [finger.tip_radius for finger in scene.robot.fingers]
+    return heights - radii, normals @ pose.rotation.T
 
 
 class FingerOdometry:

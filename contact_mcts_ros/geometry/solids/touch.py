@@ -18,6 +18,7 @@ from contact_mcts_ros.geometry.solids.proximity import Skin, Union
 from contact_mcts_ros.model.arrays import Bools, Floats, frozen
 from contact_mcts_ros.model.shape import (
     FINGERTIP_RADIUS,
+    PARALLEL,
     PATCH_SHARE,
     PATCH_TOLERANCE,
     Part,
@@ -29,6 +30,7 @@ from contact_mcts_ros.model.shape import (
 OFF_MESH = 1.2e-3  # m that a fingertip on a patch may be from the mesh itself
 MOST_PATCHES = 30  # Each one more widens the search.
 _ON_PARTS = 0.7 * PATCH_TOLERANCE  # The rest is for what lies between the points that are tried.
+_ON_FACE = 7e-5  # m, where a patch is of a flat face
 _SAMPLES, _SPOTS = 24_000, 2_400
 _SMOOTHING = 0.4 * FINGERTIP_RADIUS  # m over which normals are averaged
 _CREASE = math.cos(math.radians(50))  # Triangles beyond a crease are left out of that average.
@@ -59,7 +61,9 @@ class _Probe:
         fits = abs(distances - FINGERTIP_RADIUS) < _ON_PARTS
         fits &= (pushes * normals).sum(axis=1) > _TILT
         # The contact itself must be on the parts too, and not beyond an edge of theirs.
-        fits[fits] = abs(self.union.clearances(points[fits])[0]) < _ON_PARTS
+        gaps, outward = self.union.clearances(points[fits])
+        is_flat = (outward * normals[fits]).sum(axis=1) > PARALLEL
+        fits[fits] = abs(gaps) < np.where(is_flat, _ON_FACE, _ON_PARTS)
         if self._skin:
             fits[fits] = abs(self._skin.distances(tips[fits]) - FINGERTIP_RADIUS) < OFF_MESH
         return fits

@@ -24,6 +24,7 @@ from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import rotation_matrices
 from contact_mcts_ros.model.scene import GRAVITY, Scene
+from contact_mcts_ros.model.shape import Shape
 from contact_mcts_ros.planning.forces.force_problem import cone_rows
 
 SPARE_FRICTION = 0.45  # of the object's weight: what each tip should have in reserve
@@ -37,6 +38,7 @@ SQUEEZE_PER_LEVER = 110.0  # N/m
 PINCH_OFFSET = 0.18  # of the object's radius: how far off the centre of mass a pinch should be
 CLEARANCE = 0.006  # m that a shifted pinch keeps from the edges of its face, and from the table
 FADING = (0.012, 0.04)  # m from its contact, between which a free tip returns to its planned path
+_LEVEL = (0.001, 0.96)  # m, and the cosine, by which a curved surface may leave a patch's plane
 _SKEW = np.stack([pin.skew(axis) for axis in np.eye(3)], axis=2)  # times v, it is v's cross matrix
 _SHARES = (1.0, 0.6, 0.3, 0.0)  # of the steadying, tried in turn
 
@@ -225,9 +227,17 @@ def _steadying(plan: Plan, finger: int, stint: Ints, normal: Floats, roll: Float
         above = (
             ((contacts + radius * normal) @ up).min() - radius - (body.shape.vertices @ up).min()
         )
+        if body.shape.is_compound and not _is_level(body.shape, contacts, normal, radius):
+            continue
         if inside > CLEARANCE and (side > 0 or above > CLEARANCE):
             return np.asarray(share * shift)
     return np.zeros(3)
+
+
+def _is_level(shape: Shape, contacts: Floats, normal: Floats, radius: float) -> bool:
+    """Whether tips that are shifted to `contacts` (n, 3) still meet the surface as was planned."""
+    gaps, normals = shape.clearances(contacts + radius * normal)
+    return bool(abs(gaps - radius).max() < _LEVEL[0] and (normals @ normal).min() > _LEVEL[1])
 
 
 def _grasp_matrix(scene: Scene, levers: Floats) -> Floats:
