@@ -18,8 +18,10 @@ from contact_mcts_ros.collision.shapes import links_of, object_shapes
 from contact_mcts_ros.collision.workspace import FREE_CLEARANCE, CollisionPairs, workspace_of
 from contact_mcts_ros.display.markers.shapes import drawn_shape
 from contact_mcts_ros.display.pictures.painter import _are_hidden
+from contact_mcts_ros.evaluation.execution import moving, scans
 from contact_mcts_ros.files.plan_file import plan_document
 from contact_mcts_ros.files.task_file import task_document
+from contact_mcts_ros.geometry.resting import firm_planes, resting_planes
 from contact_mcts_ros.geometry.solids.compound import Compound
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.learning.random_tasks import random_table_tasks
@@ -139,6 +141,25 @@ def test_a_scanned_box_is_turned_onto_another_face():
         assert plan_faults(plan := cm.plan(task, time_limit=500), task) == []
     written = task_document(task) | {"object": entry}
     assert check_plan.faults(plan_document(plan), written) == []
+
+
+def test_a_scan_that_is_left_on_a_firm_face_stays_there():
+    scene = scene_with(scan("014_lemon"))
+    assert 0 < len(firm_planes(scene.object)) < len(resting_planes(scene.object)) / 3
+    for task in random_table_tasks(scene, 4, 0):
+        with RoughRig(start := task.waypoints[0], item=scene.object) as rig:
+            LockstepLink(rig, ROBOT).run(1.0)
+            assert rig.object_pose().error_to(start)[1] < 0.05
+
+
+def test_the_experiment_on_scans_moves_one_and_reports_it(monkeypatch):
+    monkeypatch.setattr(moving, "CLOCK", lambda: 0.0)
+    (experiment,), files = scans.EXPERIMENTS, scans.scan_files()
+    index = [path.stem for path in files].index("009_gelatin_box")
+    result = experiment.trial(scans.ANOTHER_FACE, index, 0)
+    (row,) = experiment.table({scans.ANOTHER_FACE: [result]}).rows
+    assert experiment.count == 3 * len(files)
+    assert row[:4] == ["2 cm or more", "another face", "1/1", "0"]
 
 
 def test_a_plan_for_the_hull_is_not_one_for_the_tray():
