@@ -21,7 +21,7 @@ def convex_hull(points: Floats) -> tuple[Mesh, Floats]:
 
     try:
         hull = ConvexHull(points)
-    except (QhullError, ValueError) as error:
+    except (QhullError, ValueError, IndexError) as error:  # The last is for no points at all.
         raise InvalidInputError(
             "the shape is flat or has too few points. Give a solid with some thickness."
         ) from error

@@ -172,6 +172,7 @@ REFUSED = {
     "two.yaml": ("box: [.1, .1, .1]\nmesh: a.obj", "box and mesh"),
     "scale.yaml": ("box: [.1, .1, .1]\nscale: 2", "scale goes only with `mesh`"),
     "type.yaml": ("mesh: a.3ds", r"'\.3ds'.*OBJ, STL, PLY, GLB or DAE"),
+    "empty part.yaml": (f"parts: [{TETRAHEDRON}, []]", r"parts\[1\].*too few points"),
     "flat part.yaml": (f"parts: [{TETRAHEDRON}, [[0, 0, 0], [.1, 0, 0]]]", r"parts\[1\].*flat"),
     "hovering.yaml": (
         f"parts: [{TETRAHEDRON}]\nsurfaces: [{{normal: [0, 0, -1], vertices: [[0, 0, -.001]]}}]",
