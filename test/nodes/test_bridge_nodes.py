@@ -71,6 +71,7 @@ def driver(driver_address):
         yield driver
 
 
+@pytest.mark.slow
 def test_stalls_and_kills_on_the_driver_end_in_a_hold(driver, ros):
     # Without priority, so that these nodes cannot starve the driver in the test's process.
     controller = ros.start("impedance_controller", realtime_priority=0)

@@ -69,6 +69,7 @@ def await_height(ros, height):
     newest(ros, PoseStamped, "object_pose", lambda pose: pose.pose.position.z > height)
 
 
+@pytest.mark.slow
 def test_plans_are_refused_or_executed_and_a_killed_server_soon_leaves_a_hold(ros):
     _, server = start_nodes(ros)
     plan = slide()
@@ -178,6 +179,7 @@ def test_a_server_started_by_itself_is_cautious_unless_a_goal_asks_for_more(ros)
     assert quickest_joint(execute(ros, slide(), speed=1.0)) > cautious
 
 
+@pytest.mark.slow
 def test_a_strangers_node_can_be_the_robot_and_restart(ros):
     pytest.importorskip("trifinger_simulation")
     start_nodes(ros, bridge=None)
@@ -205,6 +207,7 @@ def test_the_trifinger_bridge_executes_a_plan_in_the_makers_simulator(ros):
     assert seen(ros) == pytest.approx(ASIDE.position, abs=0.01)
 
 
+@pytest.mark.slow
 def test_a_restarted_controller_ends_the_goal_and_a_drivers_words_reach_the_result(ros):
     controller, _ = start_nodes(ros)
     phases = []

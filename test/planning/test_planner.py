@@ -224,6 +224,7 @@ class BackwardsGuide(LearnedGuide):
         return regrets.max() - regrets
 
 
+@pytest.mark.slow
 def test_a_guide_that_has_it_all_backwards_does_not_take_a_puck_for_too_flat_to_lift():
     networks = Networks(load_weights(default_weights()))
     task = random_table_tasks(replace(PRO, object=load_object("puck", PRO.robot)), 30, seed=0)[-1]

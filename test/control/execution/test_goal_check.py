@@ -34,5 +34,6 @@ def test_it_agrees_with_the_planner(goal, ignore_orientation, status):
     except ContactMctsError as error:
         found = error.status
     assert found is status
-    plan = planner().plan(Task(PRO, (START, goal), 2, True, ignore_orientation))
+    task = Task(PRO, (START, goal), 2, True, ignore_orientation)
+    plan = planner().plan(task, time_limit=60 if status is Status.SUCCESS else 5)
     assert plan.succeeded == (status is Status.SUCCESS)

@@ -38,6 +38,7 @@ def up(ros, *arguments, below=""):
     return ros.run(*CONTACT_MCTS, "up", f"namespace:={ros.namespace}{below}", *arguments)
 
 
+@pytest.mark.slow
 def test_the_example_client_moves_the_object_and_ctrl_c_ends_everything(ros, tmp_path):
     (tmp_path / "patient.yaml").write_text(PATIENT)
     command = up(ros, "lockstep:=true", f"params_file:={tmp_path / 'patient.yaml'}")
