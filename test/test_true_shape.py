@@ -21,7 +21,8 @@ from contact_mcts_ros.display.pictures.painter import _are_hidden
 from contact_mcts_ros.evaluation.execution import moving, scans
 from contact_mcts_ros.files.plan_file import plan_document
 from contact_mcts_ros.files.task_file import task_document
-from contact_mcts_ros.geometry.resting import firm_planes, resting_planes
+from contact_mcts_ros.geometry.resting import resting_planes
+from contact_mcts_ros.geometry.rocking import firm_planes
 from contact_mcts_ros.geometry.solids.compound import Compound
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.learning.random_tasks import random_table_tasks

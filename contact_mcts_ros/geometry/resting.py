@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +13,9 @@ from contact_mcts_ros.model.arrays import Floats, Ints, cross
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject, Scene
-from contact_mcts_ros.model.shape import plane_axes
 
 TOUCH = 3e-4  # m: a corner this close to the table touches it
 DOWN = np.array([0.0, 0.0, -1.0])
-_TILTS = np.array([0.02, 0.05, 0.1, 0.2])[:, None, None]  # rad, by which firmness is tried
-_BEARINGS = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(16) * np.pi / 8])
-_LEVEL = 3e-5  # m: a smaller drop of the centre of mass comes from the hull's facets
 
 
 def corner_heights(scene: Scene, pose: Pose) -> Floats:
@@ -60,27 +55,6 @@ def resting_planes(body: RigidObject) -> Floats:
         return stance(shape.vertices, body.center_of_mass, *lying, TOUCH)[2]
 
     return shape.planes[list(map(can_lie_on, shape.planes))]
-
-
-@functools.lru_cache(maxsize=32)
-def firm_planes(body: RigidObject) -> Floats:
-    """(K, 4): those of `resting_planes` on which the object can be left.
-
-    A scan's hull has many small faces that look stable, though the object would rock or roll off
-    them. A firm one is where no small tilt lowers the centre of mass.
-    """
-    planes = resting_planes(body)
-    if not body.shape.is_compound:
-        return planes
-    corners = body.shape.vertices - body.center_of_mass
-
-    def drop(normal: Floats) -> float:
-        downs = np.cos(_TILTS) * normal + np.sin(_TILTS) * (_BEARINGS @ plane_axes(normal))
-        heights = (downs.reshape(-1, 3) @ corners.T).max(axis=1)
-        return float((corners @ normal).max() - heights.min())
-
-    drops = np.array([drop(plane[:3]) for plane in planes])
-    return np.asarray(planes[drops <= max(_LEVEL, drops.min(initial=math.inf))])
 
 
 def nearest_resting_pose(scene: Scene, pose: Pose) -> Pose:

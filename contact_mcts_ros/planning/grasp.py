@@ -16,6 +16,7 @@ from contact_mcts_ros.planning.fingers.path_kernels import largest_change
 from contact_mcts_ros.planning.forces.admm import Admm, Solution
 from contact_mcts_ros.planning.forces.force_kernels import fill_motors
 from contact_mcts_ros.planning.forces.force_problem import Actuation, ForceProblem
+from contact_mcts_ros.planning.forces.location_problem import pinch_through
 from contact_mcts_ros.planning.reach import Reach, usable_part
 from contact_mcts_ros.planning.stage import Stage
 
@@ -70,6 +71,7 @@ class GraspSolver:
         self._reaches: dict[tuple[int, int], Reach] = {}
         self._grasps: dict[tuple[Surfaces, Hold | None], Grasp | None] = {}
         self.candidates = 0  # how many went to ADMM
+        self.out_of_reach: set[tuple[int, int]] = set()  # the fingers and surfaces known to be
 
     @property
     def found_any(self) -> bool:
@@ -80,6 +82,8 @@ class GraspSolver:
         if (finger, surface) not in self._reaches:
             patch = self._scene.object.shape.surfaces[surface - 1]
             self._reaches[finger, surface] = Reach(self._workspace, self.stage, finger, patch)
+            if self._reaches[finger, surface].best is None:
+                self.out_of_reach.add((finger, surface))
         return self._reaches[finger, surface]
 
     def solve(self, surfaces: Surfaces, keep: Hold | None = None) -> Grasp | None:
@@ -120,6 +124,10 @@ class GraspSolver:
             starts = [rng.choice(region) for region in self._regions(surfaces, touching, kept)]
         if not (tried and np.array_equal(starts, tried)):
             yield starts
+        if len(touching) == 2 and stage.is_airborne and not kept:
+            regions = self._regions(surfaces, touching, kept)
+            if (pinch := pinch_through(self._scene.object.center_of_mass, regions)) is not None:
+                yield list(pinch)
 
     def _regions(
         self, surfaces: Surfaces, touching: list[int], kept: dict[int, Hold]

@@ -27,11 +27,17 @@ class RoughRig(Backend):
     """A TriFingerPro and its cube. It advances by one period at each `step`."""
 
     def __init__(
-        self, pose: Pose, flaws: Flaws | None = None, seed: int = 0, item: RigidObject | None = None
+        self,
+        pose: Pose,
+        flaws: Flaws | None = None,
+        seed: int = 0,
+        item: RigidObject | None = None,
+        joints: Floats = _HOME,
     ) -> None:
         """`pose` is that of a cube of the usual size, or of an `item` to have in its place.
 
-        `seed` draws the tracker's errors. Friction is always that of the `flaws`.
+        `seed` draws the tracker's errors. Friction is always that of the `flaws`. The fingers
+        begin at `joints` (9,), in rad.
         """
         self.flaws = flaws = flaws or Flaws()
         self._mujoco = import_mujoco()
@@ -40,7 +46,7 @@ class RoughRig(Backend):
         self._angles = np.array([self.model.joint(name).qposadr[0] for name in JOINTS])
         self._rates = np.array([self.model.joint(name).dofadr[0] for name in JOINTS])
         self._cube = self.data.joint("cube")
-        self.data.qpos[self._angles] = _HOME - flaws.zero_offset
+        self.data.qpos[self._angles] = joints - flaws.zero_offset
         depth = CUBE_WIDTH / 2 if item is None else -(item.shape.vertices @ pose.rotation[2]).min()
         lift = (0, 0, depth * (flaws.size_scale - 1))
         self._cube.qpos[:] = [*(pose.position + lift), *np.roll(pose.orientation, 1)]

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from contact_mcts_ros.geometry.resting import corner_heights, nearest_resting_pose
+from contact_mcts_ros.geometry.resting import corner_heights, is_stable, nearest_resting_pose
+from contact_mcts_ros.geometry.rocking import stays
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
 ALOFT = 0.01  # m above its support: an object seen there does not lie on it
 NEAR_REST, LEVEL = 0.006, 0.12  # m and rad from a resting pose, within which it may lie in it
+_KNOCK = 1e-3  # m: a careless finger gives the object as much energy as lifting it this far
 
 
 def resting_pose(scene: Scene, seen: Pose) -> Pose | None:
@@ -15,6 +17,17 @@ def resting_pose(scene: Scene, seen: Pose) -> Pose | None:
     nearest = nearest_resting_pose(scene, seen)
     distance, angle = nearest.error_to(seen)
     return nearest if distance < NEAR_REST and angle < LEVEL else None
+
+
+def can_be_left(scene: Scene, pose: Pose) -> bool:
+    """Whether an object that is let go at a planned pose neither falls nor rolls away."""
+    return is_stable(scene, pose) and stays(scene.object, -pose.rotation[2])
+
+
+def may_roll(scene: Scene, seen: Pose) -> bool:
+    """Whether it lies on a round side, on which a knock would keep it moving for a while."""
+    lying = resting_pose(scene, seen)
+    return lying is not None and not stays(scene.object, -lying.rotation[2], _KNOCK)
 
 
 def is_down(scene: Scene, pose: Pose) -> bool:

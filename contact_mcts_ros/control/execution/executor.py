@@ -13,7 +13,13 @@ from collections.abc import Callable
 
 from contact_mcts_ros.control.estimation.fingers import TOUCHING, Feel, tip_gaps
 from contact_mcts_ros.control.estimation.sides import Sides
-from contact_mcts_ros.control.estimation.support import ALOFT, NEAR_REST, is_down, resting_pose
+from contact_mcts_ros.control.estimation.support import (
+    ALOFT,
+    NEAR_REST,
+    is_down,
+    may_roll,
+    resting_pose,
+)
 from contact_mcts_ros.control.execution import causes
 from contact_mcts_ros.control.execution.causes import Advice, Setback
 from contact_mcts_ros.control.execution.goal_check import check_executable, check_goal, check_robot
@@ -199,7 +205,9 @@ class _Run:
         was_held = self._handling.grip is not None
         try:
             seen = self._recovery.look(glance=True)
-            if self._is_away(seen) and resting_pose(self._scene, seen) is not None:
+            is_lying = resting_pose(self._scene, seen) is not None
+            was_knocked = self._attempts and may_roll(self._scene, seen)
+            if self._is_away(seen) and is_lying and not was_knocked:
                 return seen
             return self._recovery.look()
         except Disputed as dispute:

@@ -9,7 +9,7 @@ import numpy as np
 
 from contact_mcts_ros.control.estimation.estimator import Estimate
 from contact_mcts_ros.control.estimation.fingers import Feel, tip_gaps
-from contact_mcts_ros.control.estimation.support import is_down
+from contact_mcts_ros.control.estimation.support import can_be_left, is_down
 from contact_mcts_ros.control.execution.causes import Advice, Setback
 from contact_mcts_ros.control.execution.correction import Correction, Fall
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor, Interrupted
@@ -213,7 +213,7 @@ class Follower:
         tolerances = SETTLED + monitor.link.estimator.tracker().noise
         tolerances[1] = math.inf if monitor.ignore_orientation else tolerances[1]
         arrived = gained_at = self._time
-        proven_at = arrived + PROVING_TIME * (not is_stable(self._scene, self._track.pose(-1)))
+        proven_at = arrived + PROVING_TIME * (not can_be_left(self._scene, self._track.pose(-1)))
         least = math.inf
         while self._time < arrived + SETTLE_TIME:
             self._tick("settling", (self._time - arrived) / SETTLE_TIME)

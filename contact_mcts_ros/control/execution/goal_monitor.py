@@ -15,6 +15,7 @@ TICK = 0.02  # s between looks at the link
 REPORT_PERIOD = 0.1  # s
 PATIENCE = 3.0  # s to wait for the object to lie still, and for its sides to be told apart
 RECENT = 0.3  # s: the oldest picture that may bear an estimate out
+_WATCH, _STILL = 0.3, (0.001, 0.02)  # In so many s, an object at rest moves by less m and rad.
 
 
 class Interrupted(ContactMctsError):
@@ -125,6 +126,19 @@ class GoalMonitor:
                 self.pose = estimate.pose
                 return estimate.pose
             self.tick("looking", waited / PATIENCE)
+
+    def look_until_still(self) -> Pose:
+        """`look`, again and again while the object rolls or rocks, but not for ever."""
+        start, earlier = self.now().time, self.look()
+        while True:
+            until = self.now().time + _WATCH
+            while (time := self.tick("looking", 0.0).time) < until:
+                self.check_interruption()
+            seen, noise = self.look(), self.link.estimator.tracker().noise
+            moved = self.as_planned(seen, earlier).error_to(earlier)
+            if (moved <= _STILL + 2 * noise).all() or time > start + PATIENCE:
+                return seen
+            earlier = seen
 
     def _start(self, now: float) -> float:
         """When the goal began, on the robot's clock."""

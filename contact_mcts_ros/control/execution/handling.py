@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from contact_mcts_ros.control.estimation.support import can_be_left
 from contact_mcts_ros.control.execution.correction import Correction
 from contact_mcts_ros.control.execution.follower import Follower, follow
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
@@ -200,7 +201,7 @@ class Handling:
         rested = len(done) - 1
         while rested > 0 and not is_stable(plan.scene, done.pose(rested)):
             rested -= 1
-        resting = is_stable(plan.scene, done.pose(-1))
+        resting = (can_be_left if done.touching[-1].any() else is_stable)(plan.scene, done.pose(-1))
         self.grip = None if resting else Grip(plan, done.part(slice(rested, None)))
 
 

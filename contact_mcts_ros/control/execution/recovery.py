@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 
 from contact_mcts_ros.control.estimation.fingers import Feel
-from contact_mcts_ros.control.estimation.support import is_down, resting_pose
+from contact_mcts_ros.control.estimation.support import is_down, may_roll, resting_pose
 from contact_mcts_ros.control.execution.correction import LOST_POSE
 from contact_mcts_ros.control.execution.goal_monitor import Disputed, GoalMonitor, Unseen
 from contact_mcts_ros.control.execution.handling import Grip, Handling
@@ -88,6 +88,8 @@ class Recovery:
         monitor, grip = self._monitor, self._handling.grip
         monitor.link.estimator.watch(grip.plan.scene if grip else self._scene)
         seen = monitor.look(glance=glance)
+        if not (grip or glance) and may_roll(self._scene, seen):
+            seen = monitor.look_until_still()
         if grip and self._has_fallen(grip, seen, monitor.estimate().feel):
             self._relax(grip.plan.scene)
             return seen if grip.plan.scene == self._scene else self._look()

@@ -23,6 +23,7 @@ from contact_mcts_ros.learning.random_tasks import random_table_tasks
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.scene import Scene, Table
 from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.planning.fingers.paths import parked
 
 SAME_FACE, ANOTHER_FACE = "same face", "another face"
 _SCANS, _GOALS = 78, 3  # in the wheel, and of each kind for each scan
@@ -64,7 +65,8 @@ def scan_trial(case: str, index: int, seed: int) -> Result:
     first = warm_planner(scene).plan(task, time_limit=_FIRST_PLAN_LIMIT)
     result["first_plan"] = first.planning_time if first.succeeded else _FIRST_PLAN_LIMIT
     flaws = Flaws(tip_friction=_TIP_FRICTION, table_friction=_TABLE_FRICTION)
-    with RoughRig(task.waypoints[0], flaws, draw, scene.object) as rig:
+    start = task.waypoints[0]  # A tall object leaves the fingers no room at home.
+    with RoughRig(start, flaws, draw, scene.object, parked(scene, start)) as rig:
         return result | move(task, LockstepLink(rig, scene.robot), rig.object_pose, limit=_LIMIT)
 
 

@@ -33,12 +33,14 @@ CONCAVITY_SHARE, LEAST_CONCAVITY = 0.023, 0.003  # m
 TIME_LIMIT = 180  # s for one run, after which CoACD is taken to hang
 _COARSENING = 0.4  # of the concavity: how far CoACD's input may stray, as its time grows with it
 _SAMPLES = 4000
+_NEIGHBOURS = 4  # of each part, with which it may be merged
 _DIGITS = 6  # Corners are rounded to micrometres, which halves a plan file.
-# A third of the default search. Merging the parts afterwards would take longer than all the rest.
+# A small share of the default search, which finds about as few parts. CoACD's own merging of the
+# parts would take longer than all the rest.
 _OPTIONS = {
     "mcts_nodes": 8,
-    "mcts_iterations": 60,
-    "mcts_max_depth": 3,
+    "mcts_iterations": 30,
+    "mcts_max_depth": 2,
     "resolution": 500,
     "merge": False,
     "real_metric": True,
@@ -66,14 +68,12 @@ def convex_pieces(shells: Sequence[Mesh]) -> list[Floats]:
     allowed = max(CONCAVITY_SHARE * float(diagonal), LEAST_CONCAVITY)
     if len(shells) > MAX_PARTS:
         shells = [Mesh.joined(shells)]
-    concavities = list(map(concavity, shells))
-    while True:
-        pieces = []
-        for shell, found in zip(shells, concavities, strict=True):
-            pieces += [shell.vertices] if found <= allowed else _decompose(shell, allowed)
-        if len(pieces) <= MAX_PARTS:
-            return pieces
-        allowed *= 2
+    pieces = []
+    for shell in shells:
+        pieces += [shell.vertices] if concavity(shell) <= allowed else _decompose(shell, allowed)
+    while len(pieces) > MAX_PARTS:
+        pieces = _merged(pieces, len(pieces) - MAX_PARTS)
+    return pieces
 
 
 def fitted(pieces: Sequence[Floats], points: Floats) -> list[Floats]:
@@ -102,6 +102,27 @@ def fitted(pieces: Sequence[Floats], points: Floats) -> list[Floats]:
         piece = thickened(np.vstack([piece, corners[owners == i]])).round(_DIGITS) + 0.0
         result.append(convex_hull(piece)[0].compact().vertices)
     return result
+
+
+def _merged(pieces: Sequence[Floats], count: int) -> list[Floats]:
+    """Join up to `count` pairs of neighbours: those whose common hull fills the least space."""
+    from scipy.spatial import KDTree  # Slow to import, and boxes do without.
+
+    def hull(points: Floats) -> Mesh:
+        return convex_hull(thickened(points))[0].compact()
+
+    hulls = list(map(hull, pieces))
+    middles = np.array([each.vertices.mean(axis=0) for each in hulls])
+    nearest = KDTree(middles).query(middles, 1 + _NEIGHBOURS)[1].tolist()
+    pairs = sorted({(min(a, b), max(a, b)) for a, row in enumerate(nearest) for b in row if a != b})
+    joined = {(a, b): hull(np.vstack([hulls[a].vertices, hulls[b].vertices])) for a, b in pairs}
+    pairs.sort(key=lambda pair: joined[pair].volume - hulls[pair[0]].volume - hulls[pair[1]].volume)
+    single, result = dict(enumerate(hulls)), list[Mesh]()
+    for a, b in pairs:
+        if len(result) < count and a in single and b in single:
+            result.append(joined[a, b])
+            del single[a], single[b]
+    return [each.vertices for each in (*single.values(), *result)]
 
 
 def _decompose(shell: Mesh, allowed: float) -> list[Floats]:

@@ -60,7 +60,9 @@ def solid_of(meshes: list[Mesh], begin: Callable[[str], None] = lambda step: Non
             pieces, shortfall = [surface.vertices], str(error)
         pieces = fitted(pieces, surface.vertices)
         begin(STEPS[2])
-        if len(patches := fingertip_patches(surface, list(map(convex_part, pieces)))) < 2:
+        parts, whole = list(map(convex_part, pieces)), mass or hull.mass_properties()
+        centre = whole.centroid if whole else surface.vertices.mean(axis=0)
+        if len(patches := fingertip_patches(surface, parts, centre)) < 2:
             raise InvalidInputError("a fingertip fits nowhere on it. Check its `scale`.")
         shape = Compound.of_parts(pieces, patches)
     if mass is None or mass.volume < _LEAST_FILL * shape.volume:

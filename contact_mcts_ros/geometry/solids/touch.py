@@ -39,6 +39,7 @@ _TILT = math.cos(math.radians(15))  # a patch's normal, and the way that the par
 _ALIKE = math.cos(math.radians(22))  # a patch, and the spots that it stands for
 _NEARBY = 0.3  # of the object's radius: how far from it those spots may be
 _LEAST_SHARE = 0.008  # of all spots, for which a patch must stand
+_NO_LEVER = 5e-4  # m
 _FEWEST = 6  # patches, up to which smaller ones are welcome
 
 
@@ -76,19 +77,22 @@ class _Probe:
         return points
 
 
-def fingertip_patches(mesh: Mesh, parts: Sequence[Part]) -> tuple[Surface, ...]:
-    """Patches all around a mesh, large ones first. It may be open, and turn either way."""
+def fingertip_patches(mesh: Mesh, parts: Sequence[Part], centre: Floats) -> tuple[Surface, ...]:
+    """Patches all around a mesh, large ones first. It may be open, and turn either way.
+
+    Many come in pairs that pinch it through its `centre` (3,) of mass.
+    """
     corners = np.vstack([part.vertices for part in parts])
     radius = float(np.linalg.norm(np.ptp(corners, axis=0))) / 2
-    patches = _cover(mesh, _Probe(parts, mesh), radius)
+    patches = _cover(mesh, _Probe(parts, mesh), centre, radius)
     if len(patches) < 2:  # It is all spikes or holes, which a tip would feel as the parts.
         outer = Mesh.joined([Mesh(part.vertices, part.triangles) for part in parts])
-        patches = _cover(outer, _Probe(parts, None), radius)
+        patches = _cover(outer, _Probe(parts, None), centre, radius)
     patches.sort(key=lambda patch: (-float(f"{patch.area:.2g}"), *-patch.normal.round(3)))
     return with_quarters(patches, corners)
 
 
-def _cover(mesh: Mesh, probe: _Probe, radius: float) -> list[Surface]:
+def _cover(mesh: Mesh, probe: _Probe, centre: Floats, radius: float) -> list[Surface]:
     """Greedily, the flattest place that no patch stands for yet, and then the one opposite it."""
     points, normals = spots = _spots(mesh, probe, radius)
     nearby = _NEARBY * radius
@@ -122,6 +126,9 @@ def _cover(mesh: Mesh, probe: _Probe, radius: float) -> list[Surface]:
         opposition = np.minimum(lines @ -patch.normal, (lines * normals).sum(axis=1))
         scores *= is_open & ~is_tried
         scores *= (opposition - _ALIKE).clip(0)
+        # They can carry the object alone only if that line passes through its centre of mass.
+        levers = np.linalg.norm(np.cross(centre - patch.centre, lines), axis=1)
+        scores /= levers + _NO_LEVER
         if scores.any():
             add(int(scores.argmax()))
     return patches

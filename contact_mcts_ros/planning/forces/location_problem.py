@@ -54,6 +54,28 @@ def location_step(
     return _combined(vertices, sums, alpha) if outcome > 0 else None
 
 
+def pinch_through(centre: Floats, regions: Sequence[Floats]) -> Floats | None:
+    """(2, 3): a point in each of two regions (V_k, 3), with `centre` (3,) on the line between.
+
+    Two tips cannot resist a turn about that line, so this is where they can carry the object.
+    ADMM would only creep towards it.
+    """
+    arms, first = np.concatenate(regions) - centre, len(regions[0])
+    size = len(arms)
+    weights, _, outcome, _ = daqp.solve(
+        np.eye(size),
+        np.zeros(size),
+        np.vstack([arms.T / abs(arms).max(), np.ones(size)]),
+        np.array([_UNBOUNDED] * size + [0.0, 0.0, 0.0, 1.0]),
+        np.array([0.0] * size + [0.0, 0.0, 0.0, 1.0]),
+        np.array([0] * size + [_EQUALITY] * 4, dtype=np.int32),
+    )
+    shares = np.split(weights.clip(0), [first])
+    if outcome <= 0 or min(share.sum() for share in shares) < 1e-3:
+        return None
+    return np.array([s @ region / s.sum() for s, region in zip(shares, regions, strict=True)])
+
+
 @kernel
 def _combined(vertices: In2, sums: In2, alpha: In1) -> Floats:
     """(K, 3): the locations, from weights that rounding may have left a little off."""

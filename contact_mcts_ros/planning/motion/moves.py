@@ -25,27 +25,14 @@ _NARROW = 0.25  # half of the base's width over the height of the centre of mass
 Move = tuple[Segment, ...]  # empty if it cannot be made
 
 
-def direct(scene: Scene, start: Pose, goal: Pose, pace: Pace) -> Move:
-    """A single screw on the table: a slide, a turn, or a tip over an edge."""
-    heights = np.maximum(corner_heights(scene, start), corner_heights(scene, goal))
-    if heights.min() >= TOUCH:
-        return ()
-    screw = screw_between(start, goal).tolist()
-    timing = pace.first_timing(math.hypot(*screw[:3]), math.hypot(*screw[3:]))
-    segment = Segment(scene, start, goal, timing)
-    return (segment,) if len(segment.contacts) and not segment_fault(segment) else ()
-
-
 def steady(scene: Scene, start: Pose, goal: Pose, pace: Pace) -> Move:
-    """As `direct`, but no slide on so narrow a base that the object would roll or topple."""
-    move = direct(scene, start, goal, pace)
-    if move and angle_between(start.rotation[2], goal.rotation[2]) <= _LEAST_TIP:
-        base = start.apply(scene.object.shape.vertices[move[0].contacts])[:, :2]
-        width = np.sqrt(abs(np.linalg.eigvalsh(np.cov(base.T, bias=True))[0]))
-        height = start.apply(scene.object.center_of_mass)[2] - scene.table.height
-        if width < _NARROW * height:
-            return ()
-    return move
+    """A single screw on the table: a tip over an edge, or a slide or turn on a broad base."""
+    return tuple(each for each in _on_table(scene, start, goal, pace) if not _may_roll(each))
+
+
+def unsteady(scene: Scene, start: Pose, goal: Pose, pace: Pace) -> Move:
+    """A slide or a turn on so narrow a base that the object may roll or topple."""
+    return tuple(filter(_may_roll, _on_table(scene, start, goal, pace)))
 
 
 def carry(scene: Scene, start: Pose, goal: Pose, pace: Pace) -> Move:
@@ -58,6 +45,27 @@ def carry(scene: Scene, start: Pose, goal: Pose, pace: Pace) -> Move:
     distance = math.hypot(math.dist(start.position, goal.position), 3 * rise)
     segment = Segment(scene, start, goal, pace.first_timing(distance, math.hypot(*spin)), rise)
     return () if segment_fault(segment) else (segment,)
+
+
+def _on_table(scene: Scene, start: Pose, goal: Pose, pace: Pace) -> Move:
+    heights = np.maximum(corner_heights(scene, start), corner_heights(scene, goal))
+    if heights.min() >= TOUCH:
+        return ()
+    screw = screw_between(start, goal).tolist()
+    timing = pace.first_timing(math.hypot(*screw[:3]), math.hypot(*screw[3:]))
+    segment = Segment(scene, start, goal, timing)
+    return (segment,) if len(segment.contacts) and not segment_fault(segment) else ()
+
+
+def _may_roll(segment: Segment) -> bool:
+    scene, start = segment.scene, segment.start
+    if angle_between(start.rotation[2], segment.goal.rotation[2]) > _LEAST_TIP:
+        return False
+    base = start.apply(scene.object.shape.vertices[segment.contacts])[:, :2]
+    width = np.sqrt(abs(np.linalg.eigvalsh(np.cov(base.T, bias=True))[0]))
+    return bool(
+        width < _NARROW * (start.apply(scene.object.center_of_mass)[2] - scene.table.height)
+    )
 
 
 def _lowest(scene: Scene, pose: Pose) -> float:

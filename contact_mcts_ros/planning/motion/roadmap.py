@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from contact_mcts_ros.geometry.resting import TOUCH, firm_planes, is_stable, turn_down
+from contact_mcts_ros.geometry.resting import TOUCH, is_stable, turn_down
+from contact_mcts_ros.geometry.rocking import firm_planes, stays
 from contact_mcts_ros.geometry.settling import MEASUREMENT_ERROR, check_goal_height
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, angle_between, cross
@@ -179,11 +180,15 @@ class Roadmap:
 def _faces(scene: Scene, poses: list[Pose]) -> Floats:
     """(K, 4): the planes on which `poses` rest, then a varied choice of the steadiest others."""
     chosen: list[Floats] = []
+    planes = firm_planes(scene.object)
     for pose in poses:
         plane = np.append(-pose.rotation[2], pose.position[2] - scene.table.height)
-        if is_stable(scene, pose) and all(plane[:3] @ old[:3] < 1 - 1e-7 for old in chosen):
+        if not is_stable(scene, pose):
+            continue
+        if not stays(scene.object, plane[:3]):
+            plane = planes[np.argmax(planes[:, :3] @ plane[:3])]
+        if all(plane[:3] @ old[:3] < 1 - 1e-7 for old in chosen):
             chosen.append(plane)
-    planes = firm_planes(scene.object)
     heights = planes[:, 3] - planes[:, :3] @ scene.object.center_of_mass
     while len(chosen) < _MOST_FACES and len(planes):
         likeness = (planes[:, :3] @ np.reshape(chosen, (-1, 4))[:, :3].T).max(axis=1, initial=-1)

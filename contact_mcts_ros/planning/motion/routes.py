@@ -8,12 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contact_mcts_ros.compiled.kernels import In1, In2, Index1, Index2, kernel
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.planning.motion.dragging import Dragging
-from contact_mcts_ros.planning.motion.moves import Move, carry, direct, steady
+from contact_mcts_ros.planning.motion.moves import Move, carry, steady, unsteady
 from contact_mcts_ros.planning.motion.roadmap import Roadmap
-from contact_mcts_ros.planning.networks.move_features import NARROW_COST, VALUED_MARGINS
+from contact_mcts_ros.planning.motion.route_kernels import (
+    by_second_stop,
+    dijkstra,
+    with_either_margins,
+)
+from contact_mcts_ros.planning.motion.stop_grasps import StopGrasps
+from contact_mcts_ros.planning.networks.move_features import IN_THE_AIR, NARROW_COST, VALUED_MARGINS
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.guide import Progress
 from contact_mcts_ros.planning.stage import Stage, staying
@@ -26,9 +31,10 @@ _FIRST_CANDIDATES = 8  # that ADMM tries for one move; each round doubles it
 # Once there is a plan, the guide's values stand in for those of the margins that it knows.
 _ATTEMPTS = (
     (steady, 0, 0.0), (carry, 0, 0.1), (steady, 1, NARROW_COST), (carry, 1, 0.0),
-    (direct, 2, 1.5), (carry, 2, 1.5),
+    (steady, 2, 1.5), (carry, 2, 0.0), (unsteady, 2, 1.5),
 )  # fmt: skip
 _CONTAGION, _ALIKE_TURN = 0.3, 0.5  # doubt that a failure spreads, and over how many rad
+_FACE_CONTAGION = 0.1
 MOST_REGRET = 0.5  # s: on an easy task another move is a better bet than such a grasp
 _SURPRISE_SHARE = 0.5  # that counts, of a first grasp's cost beyond the expected: it is one of many
 _CREDIT = 0.5  # of a doubt that counts against a gain: the guide may be too sure
@@ -93,12 +99,13 @@ class Routes:
             self._hopes: Floats = np.zeros(len(self.ends))
         else:
             self._doubts = doubts[0].copy()
-            self._seconds, self._hopes = _with_either_margins(seconds, doubts)
+            self._seconds, self._hopes = with_either_margins(seconds, doubts)
         self._is_untried = np.ones(len(self.ends), dtype=bool)
         self._firsts = self.ends[:, 0].searchsorted(np.arange(len(stops.faces) + 1))
-        self._arrivals = _by_second_stop(self.ends, len(stops.faces))
+        self._arrivals = by_second_stop(self.ends, len(stops.faces))
         self._trials: dict[int, _Trials] = {}
         self._known: _Values | None = None
+        self._at_stops = StopGrasps(problem, roadmap, self._limits[0])
 
     def leaving(self, stop: int) -> range:
         """The moves from a stop."""
@@ -177,6 +184,9 @@ class Routes:
         progress = self._start if self.ends[move, 0] == 0 else None
         if (grasp := problem.first_grasp(stage, progress, *self._limits)) is None:
             self.fail(move)
+            for stop in self.ends[move].tolist():
+                if stop or self._start.hold is None:
+                    self._at_stops.suspect(stop, stage.effort, in_air=stage.is_airborne)
             return False
         trials.stage, self._is_untried[move], self._known = stage, False, None
         self._doubts[move] = self._hopes[move] = 0.0
@@ -188,7 +198,10 @@ class Routes:
         return True
 
     def _doubt_the_like(self, move: int) -> None:
-        """Untried moves with one end of a failed one, and nearly its other, may fail too."""
+        """Untried moves with one end of a failed one, and nearly its other, may fail too.
+
+        So, less surely, may all that turn the object over from the same face to the same other.
+        """
         stops, (start, end), (order, firsts) = self._stops, self.ends[move], self._arrivals
         leaving = np.arange(self._firsts[start], self._firsts[start + 1])
         for moves, side in ((leaving, 1), (order[firsts[end] : firsts[end + 1]], 0)):
@@ -197,13 +210,22 @@ class Routes:
             shifts = np.square(stops.positions[others] - stops.positions[own]).sum(axis=1)
             apart = turns / _ALIKE_TURN**2 + shifts / (2 * stops.scene.object.radius) ** 2
             self._doubts[moves] += _CONTAGION * np.exp(-apart) * self._is_untried[moves]
+        before, after = stops.faces[[start, end]]
+        if IN_THE_AIR != before != after != IN_THE_AIR:
+            alike = (stops.faces == before)[self.ends[:, 0]] & (stops.faces == after)[
+                self.ends[:, 1]
+            ]
+            self._doubts[alike & self._is_untried] += _FACE_CONTAGION
         self._is_untried[move] = False
 
     def _attempted(self, move: int) -> Stage | None:
         """The stage of a move's present attempt, unless the object cannot go that way."""
         trials, scene, pace = self._trials[move], self._roadmap.scene, self.problem.pace
         kind, effort, _ = self._attempts[trials.attempt]
-        start, goal = map(self._roadmap.pose, self.ends[move].tolist())
+        ends = self.ends[move].tolist()
+        if any(self._at_stops.has_none(stop, effort, in_air=kind is carry) for stop in ends):
+            return None
+        start, goal = map(self._roadmap.pose, ends)
         if max(start.error_to(goal)) < _SAME_POSE:
             return staying(scene, start, pace.first_timing(0, 0), effort)
         if kind not in trials.moves:
@@ -220,61 +242,6 @@ class Routes:
                 doubts = self._doubts
                 costs = self._first_seconds + FIRST_DOUBT_PRICE * doubts
             costs *= self.problem.pace.slowness
-            values = _dijkstra(self.ends, costs, doubts, *self._arrivals, len(self.goals))
+            values = dijkstra(self.ends, costs, doubts, *self._arrivals, len(self.goals))
             self._known = _Values(has_plan, costs, doubts, *values)
         return self._known
-
-
-@kernel
-def _with_either_margins(seconds: In2, doubts: In2) -> tuple[Floats, Floats]:
-    """The seconds (M,) to expect of `MoveCosts`, and how far their doubts are below the wide."""
-    expected, hopes = np.empty(seconds.shape[1]), np.empty(seconds.shape[1])
-    for move in range(len(hopes)):
-        wide = math.exp(-min(doubts[0, move], 30.0))
-        narrow = (1 - wide) * math.exp(-doubts[1, move])
-        expected[move] = (wide * seconds[0, move] + narrow * seconds[1, move]) / (wide + narrow)
-        hopes[move] = math.log1p(narrow / wide)
-    return expected, hopes
-
-
-@kernel
-def _by_second_stop(ends: Index2, stops: int) -> tuple[Ints, Ints]:
-    """The moves in the order of their second stops, and where each stop's begin (n + 1,)."""
-    order, firsts = np.empty(len(ends), np.int64), np.zeros(stops + 2, np.int64)
-    for move in range(len(ends)):
-        firsts[ends[move, 1] + 2] += 1
-    for stop in range(2, stops + 2):
-        firsts[stop] += firsts[stop - 1]
-    for move in range(len(ends)):
-        order[firsts[ends[move, 1] + 1]] = move
-        firsts[ends[move, 1] + 1] += 1
-    return order, firsts[:-1]
-
-
-@kernel
-def _dijkstra(
-    ends: Index2, costs: In1, doubts: In1, order: Index1, firsts: Index1, goals: int
-) -> tuple[Floats, Floats, Ints]:
-    """The last three fields of `_Values`, for the goals 1 to `goals`.
-
-    It runs after every test of a move, and SciPy's would take longer than the test.
-    """
-    count = len(firsts) - 1
-    totals, onward = np.full(count, math.inf), np.full(count, -1)
-    is_done, sums = np.zeros(count, np.bool_), np.zeros(count)
-    for goal in range(1, goals + 1):
-        totals[goal] = 0.0
-    for _ in range(count):
-        nearest, least = -1, math.inf
-        for stop in range(count):
-            if totals[stop] < least and not is_done[stop]:
-                nearest, least = stop, totals[stop]
-        if nearest < 0:
-            break
-        is_done[nearest] = True
-        for move in order[firsts[nearest] : firsts[nearest + 1]]:
-            start = ends[move, 0]
-            if least + costs[move] < totals[start]:
-                totals[start], onward[start] = least + costs[move], move
-                sums[start] = sums[nearest] + doubts[move]
-    return totals, sums, onward

@@ -115,9 +115,12 @@ class ContactProblem:
         progress = progress or Progress(stage.scene.robot.home)
         solver, actions = self.solver(stage), self.actions(stage, progress)
         regrets = self._guided(stage, progress, None)
-        for action in np.argsort(regrets, kind="stable")[: (regrets <= most_regret).sum()].tolist():
+        order = np.argsort(regrets, kind="stable")[: (regrets <= most_regret).sum()]
+        for surfaces in actions[order].tolist():
+            if progress.hold is None and not solver.out_of_reach.isdisjoint(enumerate(surfaces)):
+                continue
             self.deadline.check()
-            if grasp := solver.solve(tuple(actions[action].tolist()), progress.hold):
+            if grasp := solver.solve(tuple(surfaces), progress.hold):
                 return grasp
             if solver.candidates >= most_candidates:
                 break

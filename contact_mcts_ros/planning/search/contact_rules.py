@@ -23,25 +23,49 @@ def legal_actions(stage: Stage) -> Ints:
     """(A, F): each way to give the fingers surfaces of their own, 0 for a free finger.
 
     This is the paper's A(s). Surfaces that lie on the table are left out. With very many fingers
-    and surfaces, each finger chooses among those that face it most.
+    and surfaces, each finger chooses among those that it can keep to best.
     """
     scene, outline = stage.scene, stage.outline
     count, radius = len(scene.robot.fingers), min([f.tip_radius for f in scene.robot.fingers])
-    normals, tips, ends = _tips_on_rims(scene.object.shape, radius)
+    tips, ends = _tips_on_rims(scene.object.shape, radius)
     level = scene.table.height + radius
     exposed = _exposed(tips, ends, outline.positions, outline.rotations, level)
     choices = [exposed] * count
     if len(exposed) > (most := math.floor(_MOST_ACTIONS ** (1 / count)) - 1):
-        facing = normals[exposed - 1] @ stage.start.rotation.T
         choices = [
-            np.sort(exposed[np.argsort(facing @ (stage.start.position - chain.home_tip))[:most]])
-            for chain in hand_of(scene.robot).chains
+            np.sort(exposed[np.argsort(_awkwardness(stage, finger, exposed), kind="stable")[:most]])
+            for finger in range(count)
         ]
     options = tuple([(0, *choice.tolist()) for choice in choices])
     fewest = stage.margins.fewest_in_air if stage.is_airborne else stage.margins.fewest_fingers
     return _assignments(
         scene.object.shape, options, min(fewest, count), stage.margins.must_oppose and count > 1
     )
+
+
+def _awkwardness(stage: Stage, finger: int, surfaces: Ints) -> Floats:
+    """(S,), in m: how far a finger is from lying easily on each surface, at the stage's worst."""
+    scene, outline = stage.scene, stage.outline
+    chain, radius = hand_of(scene.robot).chains[finger], scene.robot.fingers[finger].tip_radius
+    centres, normals, slack = (each[surfaces - 1] for each in _middles(scene.object.shape))
+    joints, misses, tips = chain.follow(centres + radius * normals, outline, persist=True)
+    points = chain.state(joints.reshape(-1, joints.shape[2])).points
+    links = (points[:, -2] - points[:, -1]).reshape(tips.shape)
+    lengths = np.linalg.norm(links, axis=2) + 1e-9
+    leans = np.einsum("sni,nij,sj->sn", links, outline.rotations, normals) / lengths
+    misses += np.maximum(scene.table.height + radius - tips[..., 2], 0)
+    wall = (scene.robot.arena_radius or math.inf) - radius
+    misses += np.maximum(np.hypot(tips[..., 0], tips[..., 1]) - wall, 0)
+    # A last link that leans over the surface runs into the object.
+    return np.asarray((np.maximum(misses - slack[:, None], 0) - radius * leans).max(axis=1))
+
+
+@functools.lru_cache(maxsize=32)
+def _middles(shape: Shape) -> tuple[Floats, Floats, Floats]:
+    """The patches' centres (S, 3), their normals (S, 3) and their radii (S,)."""
+    centres, normals = np.array([(p.centre, p.normal) for p in shape.surfaces]).swapaxes(0, 1)
+    radii = [np.linalg.norm(p.vertices - p.centre, axis=1).max() for p in shape.surfaces]
+    return centres, normals, np.array(radii)
 
 
 @kernel
@@ -61,24 +85,21 @@ def _exposed(tips: In2, ends: Index1, positions: In2, rotations: In3, level: flo
 
 
 @functools.lru_cache(maxsize=32)
-def _tips_on_rims(shape: Shape, radius: float) -> tuple[Floats, Floats, Ints]:
-    """The patches' normals, a tip's centre at each of their vertices, and 0 and their ends."""
+def _tips_on_rims(shape: Shape, radius: float) -> tuple[Floats, Ints]:
+    """A tip's centre at each vertex of the patches, and 0 and their ends."""
     tips = [patch.vertices + radius * patch.normal for patch in shape.surfaces]
     ends = np.cumsum([0, *map(len, tips)])
-    return np.array([patch.normal for patch in shape.surfaces]), np.concatenate(tips), ends
+    return np.concatenate(tips), ends
 
 
 @functools.lru_cache(maxsize=128)
 def _assignments(
     shape: Shape, options: tuple[tuple[int, ...], ...], fewest: int, must_oppose: bool
 ) -> Ints:
-    rows = [
-        action
-        for action in itertools.product(*options)
-        if len(set(action) - {0}) == len(action) - action.count(0) >= fewest
-    ]
-    actions = np.array(rows, dtype=int).reshape(-1, len(options))
-    if not must_oppose:
-        return actions
-    normals = np.array([np.zeros(3), *(patch.normal for patch in shape.surfaces)])[actions]
-    return actions[(normals @ normals.transpose(0, 2, 1)).min(axis=(1, 2)) < _OPPOSED]
+    normals = np.vstack([np.zeros(3), _middles(shape)[1]])
+    actions = np.stack(np.meshgrid(*options, indexing="ij"), axis=-1).reshape(-1, len(options))
+    is_legal, is_opposed = np.count_nonzero(actions, axis=1) >= fewest, not must_oppose
+    for first, second in itertools.combinations(actions.T, 2):
+        is_legal &= (first != second) | (first == 0)
+        is_opposed |= (normals @ normals.T < _OPPOSED)[first, second]
+    return np.asarray(actions[is_legal & is_opposed])
