@@ -167,9 +167,10 @@ class TopPace:
             forces = grasp.forces @ motion.rotations.swapaxes(1, 2)
             masses = body.mass * touching / max(touching.sum(), 1)
             centres = motion.positions + motion.rotations @ body.center_of_mass
+            hangs = grasp.stage.is_airborne and np.count_nonzero(touching) == 2
             limits = (
                 finger_limits(scene.robot, grasp.joints, Load(forces, masses, centres[:, 2])),
-                object_limits(centres, math.hypot(*segment.screw[3:])),
+                object_limits(centres, math.hypot(*segment.screw[3:]), hangs=hangs),
             )
             self._ramps[grasp] = quickest(np.concatenate(limits, axis=1))
         return self._ramps[grasp]

@@ -27,6 +27,7 @@ REGRASP = 0.5  # s: about what the fingers take to get to a move's grasp at top 
 # Seconds of a plan that one unit of doubt counts as: the first plan is wanted soon, the best short.
 FIRST_DOUBT_PRICE, DOUBT_PRICE = 1.0, 0.15
 _FIRST_CANDIDATES = 8  # that ADMM tries for one move; each round doubles it
+_LAST_RESORT = 4  # times as many with the loosest margins, which allow many more actions
 # Each attempt at a move: its kind, its index in MARGINS, and the seconds that it adds to its cost.
 # Once there is a plan, the guide's values stand in for those of the margins that it knows.
 _ATTEMPTS = (
@@ -81,7 +82,8 @@ class Routes:
         round_, dragging = hard or Hardship(0, None)
         self.problem, self.goals, self.failures = problem, roadmap.goals, 0
         self._roadmap, self._start = roadmap, start
-        self._limits = _FIRST_CANDIDATES * 2**round_, math.inf if hard else MOST_REGRET
+        self._candidates = _FIRST_CANDIDATES * 2**round_
+        self._regret = math.inf if hard else MOST_REGRET
         # Later rounds mind small margins less, or many other moves to the goal would use them up.
         self._attempts = [(kind, effort, cost / 5**round_) for kind, effort, cost in _ATTEMPTS]
         if dragging:
@@ -105,7 +107,7 @@ class Routes:
         self._arrivals = by_second_stop(self.ends, len(stops.faces))
         self._trials: dict[int, _Trials] = {}
         self._known: _Values | None = None
-        self._at_stops = StopGrasps(problem, roadmap, self._limits[0])
+        self._at_stops = StopGrasps(problem, roadmap, self._candidates)
 
     def leaving(self, stop: int) -> range:
         """The moves from a stop."""
@@ -182,7 +184,8 @@ class Routes:
             if not self._give_up(move):
                 return False
         progress = self._start if self.ends[move, 0] == 0 else None
-        if (grasp := problem.first_grasp(stage, progress, *self._limits)) is None:
+        most = self._candidates * (1 if stage.effort < VALUED_MARGINS else _LAST_RESORT)
+        if (grasp := problem.first_grasp(stage, progress, most, self._regret)) is None:
             self.fail(move)
             for stop in self.ends[move].tolist():
                 if stop or self._start.hold is None:

@@ -59,14 +59,19 @@ def free_stretches(robot: Robot, joints: Floats, rates: Floats, accelerations: F
     return stretches
 
 
-def object_limits(centres: Floats, turn: float) -> Floats:
-    """(N, 4, LIMIT_SIZE), for a centre of mass (N, 3) in m, and an even `turn` in rad."""
+def object_limits(centres: Floats, turn: float, *, hangs: bool = False) -> Floats:
+    """(N, 4 or 5, LIMIT_SIZE), for a centre of mass (N, 3) in m, and an even `turn` in rad.
+
+    An object that `hangs` from two tips would swing about them, so it is pushed sideways gently.
+    """
     slopes, bends = (np.linalg.norm(each, axis=1) for each in derivatives(centres))
-    limits = np.zeros((len(centres), 4, LIMIT_SIZE))
+    limits, bounds = np.zeros((len(centres), 4 + hangs, LIMIT_SIZE)), _OBJECT_BOUNDS[: 4 + hangs]
+    if hangs:
+        limits[:, 4, [PUSH, SWING]] = np.linalg.norm(derivatives(centres * (1, 1, 0)), axis=2).T
     limits[:, 0, DRAG] = limits[:, 1, PUSH] = slopes
     limits[:, 1, SWING] = bends
     limits[:, 2, DRAG] = limits[:, 3, PUSH] = turn
-    limits[:, :, UPPER], limits[:, :, LOWER] = _OBJECT_BOUNDS, -_OBJECT_BOUNDS
+    limits[:, :, UPPER], limits[:, :, LOWER] = bounds, -bounds
     return limits
 
 
@@ -76,6 +81,7 @@ _OBJECT_BOUNDS = np.array(
         speed.OBJECT_ACCELERATION,
         speed.OBJECT_TURN_RATE,
         speed.OBJECT_TURN_ACCELERATION,
+        0.4,  # m/s^2 sideways, while it hangs
     ]
 )
 

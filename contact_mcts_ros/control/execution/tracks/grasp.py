@@ -38,7 +38,7 @@ SQUEEZE_PER_LEVER = 110.0  # N/m
 PINCH_OFFSET = 0.18  # of the object's radius: how far off the centre of mass a pinch should be
 CLEARANCE = 0.006  # m that a shifted pinch keeps from the edges of its face, and from the table
 FADING = (0.012, 0.04)  # m from its contact, between which a free tip returns to its planned path
-_LEVEL = (0.001, 0.96)  # m, and the cosine, by which a curved surface may leave a patch's plane
+_LEVEL = (0.002, 0.95)  # m, and the cosine, by which a curved surface may leave a patch's plane
 _SKEW = np.stack([pin.skew(axis) for axis in np.eye(3)], axis=2)  # times v, it is v's cross matrix
 _SHARES = (1.0, 0.6, 0.3, 0.0)  # of the steadying, tried in turn
 
@@ -70,12 +70,16 @@ def contact_shifts(plan: Plan, first_shift: Floats | None = None) -> Floats:
         hand.place(joints)
         turns.append(rotation.T @ hand.rotations())
     stints = _stints(plan, _normals(plan), np.array(turns), first_shift)
-    return _clear_shifts(plan, rotations, stints)
+    shifts, touching = _clear_shifts(plan, rotations, stints), plan.surfaces > 0
+    gaps, normals = _footing(plan, shifts)
+    shifts[touching] -= (gaps[..., None] * normals)[touching]
+    return shifts
 
 
 def adapted_forces(plan: Plan, shifts: Floats, slowdowns: Floats) -> Floats:
     """(T, F, 3), for tips that are shifted, and steps that take `slowdowns` (T - 1,) as long."""
-    scene, normals = plan.scene, _normals(plan)
+    scene, normals = plan.scene, _footing(plan, shifts)[1]
+    shifts = shifts + _tip_radii(plan)[:, None] * (_normals(plan) - normals)  # now of the contacts
     hand, jacobians, loads = ForwardKinematics(scene.robot), [], []
     for joints, rotation in zip(plan.joints, rotation_matrices(plan.orientations), strict=True):
         hand.place(joints)
@@ -109,6 +113,21 @@ def _normals(plan: Plan) -> Floats:
     """(T, F, 3): the object's outward normal at each contact, and zero for a free finger."""
     patches = plan.scene.object.shape.surfaces
     return np.asarray(np.array([np.zeros(3), *(patch.normal for patch in patches)])[plan.surfaces])
+
+
+def _tip_radii(plan: Plan) -> Floats:
+    return np.array([finger.tip_radius for finger in plan.scene.robot.fingers])
+
+
+def _footing(plan: Plan, shifts: Floats) -> tuple[Floats, Floats]:
+    """How far shifted tips hover above a curved surface (T, F), and its normals there (T, F, 3)."""
+    shape, normals, touching = plan.scene.object.shape, _normals(plan), plan.surfaces > 0
+    gaps, radii = np.zeros(touching.shape), np.broadcast_to(_tip_radii(plan), touching.shape)
+    if shape.is_compound:
+        tips = plan.locations + shifts + radii[..., None] * normals
+        gaps[touching], normals[touching] = shape.clearances(tips[touching])
+        gaps[touching] -= radii[touching]
+    return gaps, normals
 
 
 def _motion_torques(plan: Plan, pace: Floats) -> Floats:
@@ -219,25 +238,24 @@ def _steadying(plan: Plan, finger: int, stint: Ints, normal: Floats, roll: Float
     pinch = plan.locations[pinched[0], touching[pinched[0]]].mean(axis=0)
     rise = max(PINCH_OFFSET * body.radius - side * (pinch - body.center_of_mass) @ up, 0.0)
     shift = side * rise * (up - (up @ normal) * normal)
-    others = body.shape.planes[body.shape.planes[:, :3] @ normal < 0.9]
     radius = plan.scene.robot.fingers[finger].tip_radius
     for share in _SHARES:
         contacts = plan.locations[stint[0], finger] + roll + share * shift
-        inside = -(contacts @ others[:, :3].T - others[:, 3]).max()
         above = (
             ((contacts + radius * normal) @ up).min() - radius - (body.shape.vertices @ up).min()
         )
-        if body.shape.is_compound and not _is_level(body.shape, contacts, normal, radius):
-            continue
-        if inside > CLEARANCE and (side > 0 or above > CLEARANCE):
+        if _has_room(body.shape, contacts, normal, radius) and (side > 0 or above > CLEARANCE):
             return np.asarray(share * shift)
     return np.zeros(3)
 
 
-def _is_level(shape: Shape, contacts: Floats, normal: Floats, radius: float) -> bool:
+def _has_room(shape: Shape, contacts: Floats, normal: Floats, radius: float) -> bool:
     """Whether tips that are shifted to `contacts` (n, 3) still meet the surface as was planned."""
-    gaps, normals = shape.clearances(contacts + radius * normal)
-    return bool(abs(gaps - radius).max() < _LEVEL[0] and (normals @ normal).min() > _LEVEL[1])
+    if shape.is_compound:
+        gaps, normals = shape.clearances(contacts + radius * normal)
+        return bool(abs(gaps - radius).max() < _LEVEL[0] and (normals @ normal).min() > _LEVEL[1])
+    others = shape.planes[shape.planes[:, :3] @ normal < 0.9]
+    return bool((contacts @ others[:, :3].T - others[:, 3]).max() < -CLEARANCE)
 
 
 def _grasp_matrix(scene: Scene, levers: Floats) -> Floats:

@@ -8,13 +8,14 @@ import math
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
+from contact_mcts_ros.control.estimation.support import may_roll
 from contact_mcts_ros.control.execution.tracks.clearance import shifted_joints
 from contact_mcts_ros.control.execution.tracks.grasp import (
     adapted_forces,
     contact_shifts,
     planned_tips,
 )
-from contact_mcts_ros.control.execution.tracks.pacing import joint_curve, slowdowns
+from contact_mcts_ros.control.execution.tracks.pacing import joint_curve, runs, slowdowns
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, cross
@@ -24,6 +25,7 @@ from contact_mcts_ros.model.scene import Robot
 
 GRASP_TIME = 0.06  # s over which the forces build up after an approach, at top speed
 LONGEST_GRASP_TIME = 0.3  # s
+EASING_TIME = 0.15  # s over which the forces on an object that may roll fade or build up
 
 
 def path_track(robot: Robot, pose: Pose, joints: Floats) -> Track:
@@ -64,9 +66,7 @@ def plan_track(plan: Plan, speed: float = 1.0, held_tips: Floats | None = None) 
     if plan.step_count == 1:
         return coarse
 
-    times = plan.dt * np.append(0, np.cumsum(slow))
-    samples = np.linspace(0, times[-1], math.ceil(times[-1] / SAMPLE - 1e-6) + 1)
-    places = np.interp(samples, times, steps)
+    places, pressing = _schedule(plan, slow)
     poses = CubicHermiteSpline(steps, *_poses_and_rates(plan, orientations))(places)
     fine = dataclasses.replace(
         coarse.at(places),
@@ -78,7 +78,8 @@ def plan_track(plan: Plan, speed: float = 1.0, held_tips: Floats | None = None) 
     in_contact = fine.in_contact
     free = (hand.tips(fine.joints) - fine.positions[:, None]) @ fine.rotations
     tips = np.where(in_contact[..., None], fine.tips, free)
-    return dataclasses.replace(fine, tips=tips, touching=in_contact.astype(float))
+    forces = pressing[:, None, None] * fine.forces
+    return dataclasses.replace(fine, tips=tips, forces=forces, touching=in_contact.astype(float))
 
 
 def approach_and(approach: Track, track: Track, speed: float) -> Track:
@@ -88,6 +89,25 @@ def approach_and(approach: Track, track: Track, speed: float) -> Track:
     grasp = ends.at(len(approach) - 1 + np.arange(count) / count)
     grasp = dataclasses.replace(grasp, steps=np.full(len(grasp), -1.0))
     return ends.part(slice(-2)).then(grasp).then(track)
+
+
+def _schedule(plan: Plan, slow: Floats) -> tuple[Floats, Floats]:
+    """Each sample's place in the plan (N,), and the share of the forces that it presses with (N,).
+
+    A tip that still presses as it sets off would roll a round object. So around a regrasp of one,
+    the tips wait for their forces to fade, and to build up.
+    """
+    knots = np.column_stack([np.arange(plan.step_count), np.ones(plan.step_count)])
+    seconds = plan.dt * np.append(0, slow)  # from the knot before
+    is_loose = ((plan.surfaces > 0).sum(axis=1) < 2) & ~plan.twists.any(axis=1)
+    for run in reversed(runs(is_loose)[1:-1]):
+        if is_loose[first := run[0]] and may_roll(plan.scene, plan.pose(first)):
+            knots[run, 1], after = 0, run[-1] + 1
+            knots = np.insert(knots, [first, after], [(first - 1, 0), (after, 0)], axis=0)
+            seconds = np.insert(seconds, [first, after + 1], EASING_TIME)
+    times = np.cumsum(seconds)
+    samples = np.linspace(0, times[-1], math.ceil(times[-1] / SAMPLE - 1e-6) + 1)
+    return np.interp(samples, times, knots[:, 0]), np.interp(samples, times, knots[:, 1])
 
 
 def _poses_and_rates(plan: Plan, orientations: Floats) -> tuple[Floats, Floats]:
