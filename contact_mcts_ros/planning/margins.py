@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 
@@ -15,6 +16,7 @@ class Margins:
     least_press: float  # of the object's weight that each touching finger presses with at least
     least_support: float  # of its weight, shared by the table contacts, to keep it from tipping
     must_oppose: bool  # whether two fingers must face each other, so that they can squeeze
+    sharpness: float  # rad: the most that the patches of those two, or of any two, may have
     fewest_fingers: int
     fewest_in_air: int  # Two fingers cannot stop the object spinning about the line between them.
     chance_of_failing: float  # a guess, for a move that needs these margins on a robot with flaws
@@ -34,6 +36,7 @@ MARGINS = (
         least_press=0.15,
         least_support=0.08,
         must_oppose=True,
+        sharpness=0.28,
         fewest_fingers=2,
         fewest_in_air=3,
         chance_of_failing=0.03,
@@ -45,6 +48,7 @@ MARGINS = (
         least_press=0.05,
         least_support=0.03,
         must_oppose=False,
+        sharpness=0.33,
         fewest_fingers=2,
         fewest_in_air=3,
         chance_of_failing=0.15,
@@ -56,6 +60,7 @@ MARGINS = (
         least_press=0.0,
         least_support=0.0,
         must_oppose=False,
+        sharpness=math.inf,
         fewest_fingers=1,
         fewest_in_air=1,
         chance_of_failing=0.5,

@@ -43,6 +43,7 @@ from contact_mcts_ros.model.task import Task
 
 _WORTH_ANOTHER_SEED = (Status.NO_PLAN, Status.TIMEOUT, Status.NO_PATH)
 _HALTS = (Status.CANCELED, Status.PREEMPTED, Status.STOPPED, Status.ROBOT_FAULT)
+_FURTHER = 2.0  # times as far as it was just seen to roll, which an object may yet go
 _FAILED_PLANS = 3  # in a row, after which move_object gives up
 
 
@@ -91,7 +92,7 @@ class Executor:
         return run.outcome_of(lambda: run.move(planner, seed))
 
     def _begin(self, scene: Scene, goal: Pose, ignore_orientation: bool) -> _Run:
-        self._handling.speed = self.settings.speed
+        self._handling.speed, self._handling.was_left = self.settings.speed, False
         monitor = GoalMonitor(self._link, goal, ignore_orientation, self.settings.pose_timeout)
         return _Run(monitor, self._handling, scene, self.settings)
 
@@ -124,13 +125,13 @@ class _Run:
                 message += f" Before that, {self._setbacks[-1]}."
         if status in (Status.SUCCESS, Status.GOAL_MISSED):
             message = " ".join([message, *causes.tracker_remarks(monitor)])
-        holding = self._handling.grip is not None
-        if holding:
+        if (grip := self._handling.grip) is not None:
             message += " The fingers keep holding the object."
+            message += " It would roll away." * is_stable(grip.plan.scene, grip.pose)
         elif self._recovery.is_stuck:
             message += " The fingers found no clear way back, and rest beside the object."
         errors, setbacks = monitor.errors(), tuple(map(str, self._setbacks))
-        return Outcome(status, message, *errors, self._attempts, holding, setbacks)
+        return Outcome(status, message, *errors, self._attempts, grip is not None, setbacks)
 
     def _and_park(self, goal: Callable[[], str]) -> str:
         try:
@@ -248,6 +249,7 @@ class _Run:
                 self._recovery.let_go()
             else:
                 self._recovery.retreat(seen or plan.pose(-1))
+                self._handling.was_left = True
         return None
 
     def _is_away(self, seen: Pose) -> bool:
@@ -319,7 +321,8 @@ class _Run:
         if monitor.pose is None or not self._is_borne(monitor.pose):
             return False
         if monitor.ignore_orientation or monitor.estimate().sides is not Sides.CONFUSED:
-            return is_within(monitor.errors(), tolerances)
+            distance, angle = monitor.errors() + _FURTHER * monitor.unrest
+            return is_within((distance, angle * (not monitor.ignore_orientation)), tolerances)
         alike = monitor.as_planned(monitor.pose, monitor.goal)
         if is_within(errors := alike.error_to(monitor.goal), tolerances):
             raise _missed(causes.sides_unknown(errors))

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from contact_mcts_ros.control.estimation.estimator import Estimate
 from contact_mcts_ros.control.estimation.sides import Sides
 from contact_mcts_ros.control.execution.link import Link, Progress
 from contact_mcts_ros.control.observations import JointState
+from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 
@@ -15,7 +18,8 @@ TICK = 0.02  # s between looks at the link
 REPORT_PERIOD = 0.1  # s
 PATIENCE = 3.0  # s to wait for the object to lie still, and for its sides to be told apart
 RECENT = 0.3  # s: the oldest picture that may bear an estimate out
-_WATCH, _STILL = 0.3, (0.001, 0.02)  # In so many s, an object at rest moves by less m and rad.
+_WATCH, _LONGEST_WATCH = 0.2, 1.5  # s between looks at an object that may roll, and for them all
+_STILL = (0.001, 0.02)  # m and rad by which one at rest may move in three looks
 
 
 class Interrupted(ContactMctsError):
@@ -48,6 +52,7 @@ class GoalMonitor:
         self.attempt = 1
         self.pose: Pose | None = None  # as of the last look or report; None while it is unseen
         self.moved_at = -math.inf  # s: when the fingers last moved the object, or let it go
+        self.unrest: Floats = np.zeros(2)  # by how much it still moved by itself, at the last look
         self._timeout = timeout
         self._began: float | None = None
         self._reported_at = -math.inf
@@ -123,22 +128,22 @@ class GoalMonitor:
                 raise self._unseen(estimate)
             is_sure = self._is_sure(estimate, glance=glance) or waited > PATIENCE
             if estimate.pose is not None and is_fresh and is_sure:
-                self.pose = estimate.pose
+                self.pose, self.unrest = estimate.pose, np.zeros(2)
                 return estimate.pose
             self.tick("looking", waited / PATIENCE)
 
     def look_until_still(self) -> Pose:
-        """`look`, again and again while the object rolls or rocks, but not for ever."""
-        start, earlier = self.now().time, self.look()
+        """`look`, again and again while the object rolls or rocks. Then `unrest` is what is left."""
+        start, poses = self.now().time, [self.look()]
         while True:
             until = self.now().time + _WATCH
             while (time := self.tick("looking", 0.0).time) < until:
                 self.check_interruption()
-            seen, noise = self.look(), self.link.estimator.tracker().noise
-            moved = self.as_planned(seen, earlier).error_to(earlier)
-            if (moved <= _STILL + 2 * noise).all() or time > start + PATIENCE:
+            poses = [*poses[-2:], seen := self.look()]
+            moves = np.array([self.as_planned(pose, seen).error_to(seen) for pose in poses])
+            self.unrest = (moves.max(axis=0) - 3 * self.link.estimator.tracker().noise).clip(0)
+            if len(poses) > 2 and ((self.unrest <= _STILL).all() or time > start + _LONGEST_WATCH):
                 return seen
-            earlier = seen
 
     def _start(self, now: float) -> float:
         """When the goal began, on the robot's clock."""

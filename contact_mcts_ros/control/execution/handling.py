@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from contact_mcts_ros.control.estimation.support import can_be_left
+from contact_mcts_ros.control.estimation.support import can_be_left, may_roll
 from contact_mcts_ros.control.execution.correction import Correction
 from contact_mcts_ros.control.execution.follower import Follower, follow
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
@@ -95,6 +95,7 @@ class Handling:
         self.has_let_go = False  # Until then, the controller may hold a grasp that is not known.
         self._is_relaxed = False  # whether the fingers stand still, without force
         self.speed = 1.0  # the share of the robot's top speed, for the goal that runs
+        self.was_left = False  # whether the object has been left at that goal once, so in vain
 
     @property
     def holding(self) -> Plan | None:
@@ -201,7 +202,10 @@ class Handling:
         rested = len(done) - 1
         while rested > 0 and not is_stable(plan.scene, done.pose(rested)):
             rested -= 1
-        resting = (can_be_left if done.touching[-1].any() else is_stable)(plan.scene, done.pose(-1))
+        scene, pose = plan.scene, done.pose(-1)
+        resting = is_stable(scene, pose)
+        if resting and done.touching[-1].any():
+            resting = can_be_left(scene, pose) and not (self.was_left and may_roll(scene, pose))
         self.grip = None if resting else Grip(plan, done.part(slice(rested, None)))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from contact_mcts_ros.compiled.kernels import In2, In3, Index1, kernel
 from contact_mcts_ros.compiled.vectors import dot, row
+from contact_mcts_ros.geometry.footing import sharpness_of
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.shape import Shape
@@ -38,9 +39,8 @@ def legal_actions(stage: Stage) -> Ints:
         ]
     options = tuple([(0, *choice.tolist()) for choice in choices])
     fewest = stage.margins.fewest_in_air if stage.is_airborne else stage.margins.fewest_fingers
-    return _assignments(
-        scene.object.shape, options, min(fewest, count), stage.margins.must_oppose and count > 1
-    )
+    pair = (stage.margins.must_oppose, stage.margins.sharpness) if count > 1 else (False, math.inf)
+    return _assignments(scene.object.shape, options, min(fewest, count), *pair)
 
 
 def _awkwardness(stage: Stage, finger: int, surfaces: Ints) -> Floats:
@@ -94,12 +94,19 @@ def _tips_on_rims(shape: Shape, radius: float) -> tuple[Floats, Ints]:
 
 @functools.lru_cache(maxsize=128)
 def _assignments(
-    shape: Shape, options: tuple[tuple[int, ...], ...], fewest: int, must_oppose: bool
+    shape: Shape,
+    options: tuple[tuple[int, ...], ...],
+    fewest: int,
+    must_oppose: bool,
+    sharpness: float,
 ) -> Ints:
+    """The last two arguments are `Margins` that some two of the contacts must keep."""
     normals = np.vstack([np.zeros(3), _middles(shape)[1]])
+    is_blunt = np.append(math.inf, sharpness_of(shape)) <= sharpness
+    suits = np.outer(is_blunt, is_blunt) & ((normals @ normals.T < _OPPOSED) | (not must_oppose))
     actions = np.stack(np.meshgrid(*options, indexing="ij"), axis=-1).reshape(-1, len(options))
-    is_legal, is_opposed = np.count_nonzero(actions, axis=1) >= fewest, not must_oppose
+    is_legal, has_pair = np.count_nonzero(actions, axis=1) >= fewest, len(options) == 1
     for first, second in itertools.combinations(actions.T, 2):
         is_legal &= (first != second) | (first == 0)
-        is_opposed |= (normals @ normals.T < _OPPOSED)[first, second]
-    return np.asarray(actions[is_legal & is_opposed])
+        has_pair |= suits[first, second]
+    return np.asarray(actions[is_legal & has_pair])

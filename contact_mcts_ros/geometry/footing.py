@@ -1,0 +1,30 @@
+"""How much a patch forgives a fingertip that is not quite on it."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.shape import FINGERTIP_RADIUS, Shape, plane_axes
+
+_STRAY = 0.005  # m by which a tip rolls, or lands off its place
+_AROUND = _STRAY * np.array([(np.cos(a), np.sin(a)) for a in np.arange(8) * np.pi / 4])
+
+
+@functools.lru_cache(maxsize=32)
+def sharpness_of(shape: Shape) -> Floats:
+    """(S,), in rad: how far the surface turns away under a tip that strays from a patch's middle.
+
+    It is about 0.15 on a tennis ball, and 0.4 on a rim or a stud. The faces of a convex shape
+    count as flat, since their patches keep off the edges.
+    """
+    if not shape.is_compound:
+        return np.zeros(len(shape.surfaces))
+    cosines = []
+    for patch in shape.surfaces:
+        tips = patch.centre + FINGERTIP_RADIUS * patch.normal + _AROUND @ plane_axes(patch.normal)
+        distances, normals = shape.clearances(tips)
+        cosines.append((normals @ patch.normal)[distances > FINGERTIP_RADIUS].min(initial=1))
+    return np.arccos(np.clip(cosines, -1, 1))
