@@ -119,15 +119,15 @@ class GraspSolver:
             if start is None:
                 return
             starts.append(start)
+        if len(touching) == 2 and stage.is_airborne and stage.effort and not kept:
+            regions = self._regions(surfaces, touching, kept)
+            if (pinch := pinch_through(self._scene.object.center_of_mass, regions)) is not None:
+                yield list(pinch)
         if stage.is_restart:
             rng = np.random.default_rng([self._seed, stage.effort, *surfaces])
             starts = [rng.choice(region) for region in self._regions(surfaces, touching, kept)]
         if not (tried and np.array_equal(starts, tried)):
             yield starts
-        if len(touching) == 2 and stage.is_airborne and not kept:
-            regions = self._regions(surfaces, touching, kept)
-            if (pinch := pinch_through(self._scene.object.center_of_mass, regions)) is not None:
-                yield list(pinch)
 
     def _regions(
         self, surfaces: Surfaces, touching: list[int], kept: dict[int, Hold]

@@ -25,7 +25,7 @@ from contact_mcts_ros.planning.timing.ramps import Ramps, quickest
 
 _MEAN_SPEED, _MEAN_TURN_RATE = 0.12, 1.0  # m/s and rad/s of a chosen move, at one step a contact
 _FEWEST_STEPS = 5
-_LEAST_PUSH = 0.1  # 1/s^2: a pinch can hold an object in any pose, and yet not start it turning
+_LEAST_PUSH = 0.6  # 1/s^2: a pinch can hold an object in any pose, and yet not start it turning
 _SAME_JOINTS = 1e-4  # rad
 # Regrasps take the lesser of these: seconds, and a multiple of the straight way's at top speed.
 # Short ways are round a corner of the object, and long ones are mostly from a parking spot.

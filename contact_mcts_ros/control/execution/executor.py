@@ -200,6 +200,8 @@ class _Run:
                 failed_plans, regrasp = failed_plans + 1, True
                 if failed_plans >= _FAILED_PLANS:
                     raise
+                if error.status is Status.NO_PATH:  # The fingers may be caught in the object.
+                    self._recovery.park()
 
     def _look_before_an_attempt(self) -> Pose:
         """A glance will do for an object that plainly lies on the table, away from the goal."""

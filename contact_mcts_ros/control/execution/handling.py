@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,18 +68,18 @@ class Grip:
         )
 
 
-def inside_the_wall(scene: Scene, pose: Pose) -> Pose:
-    """A pose that noise has put into the wall, moved just clear of it. Others stay as they are."""
+def inside_the_wall(scene: Scene, pose: Pose, deepest: float = AT_WALL) -> Pose:
+    """A pose that is up to `deepest` m in the wall, moved just clear. Others stay as they are."""
     depth = _wall_depth(scene, pose) + WALL_GAP
     # A corner does not move quite along its radius.
-    return _inwards(pose, 1.2 * depth) if 0 < depth < AT_WALL else pose
+    return _inwards(pose, 1.2 * depth) if 0 < depth < deepest else pose
 
 
 def off_the_wall(scene: Scene, seen: Pose) -> tuple[Pose, Pose] | None:
     """For an object that leans on the wall: a flat pose like its own, and one farther in."""
     if _wall_depth(scene, seen) < -AT_WALL:
         return None
-    start = inside_the_wall(scene, nearest_resting_pose(scene, seen))
+    start = inside_the_wall(scene, nearest_resting_pose(scene, seen), math.inf)
     return start, _inwards(start, OFF_WALL)
 
 

@@ -34,6 +34,7 @@ _ATTEMPTS = (
     (steady, 0, 0.0), (carry, 0, 0.1), (steady, 1, NARROW_COST), (carry, 1, 0.0),
     (steady, 2, 1.5), (carry, 2, 0.0), (unsteady, 2, 1.5),
 )  # fmt: skip
+_RISKY_TRAVEL = 20.0  # s more for each metre with the loosest margins, on which errors add up
 _CONTAGION, _ALIKE_TURN = 0.3, 0.5  # doubt that a failure spreads, and over how many rad
 _FACE_CONTAGION = 0.1
 MOST_REGRET = 0.5  # s: on an easy task another move is a better bet than such a grasp
@@ -94,6 +95,7 @@ class Routes:
         stops = roadmap.stops()
         self._stops, self._guide = stops, problem.guide.move_costs(stops)
         self.ends, seconds, doubts = self._guide
+        self._centres = stops.positions + stops.rotations @ stops.scene.object.center_of_mass
         self._first_seconds = seconds[0] + REGRASP  # as the first plan counts them
         # Later plans count `_seconds`, and take each move's hope off its doubt.
         if self._attempts[0][1]:  # Wide margins are never tried.
@@ -164,6 +166,8 @@ class Routes:
         before = self._attempts[trials.attempt][1]
         trials.attempt, trials.stage, self._known = trials.attempt + 1, None, None
         _, effort, more = (*self._attempts, (None, -1, math.inf))[trials.attempt]
+        if effort >= VALUED_MARGINS > before:
+            more += _RISKY_TRAVEL * math.dist(*self._centres[self.ends[move]])
         self._first_seconds[move] += more
         if not 0 <= effort < VALUED_MARGINS:
             self._seconds[move] += more

@@ -16,7 +16,7 @@ from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.shape import Shape
 from contact_mcts_ros.planning.stage import Stage
 
-_MOST_ACTIONS = 4000
+_MOST_ACTIONS = 3400
 _OPPOSED = -0.45  # cosine between two normals; three at 120 degrees pass
 
 
@@ -24,23 +24,23 @@ def legal_actions(stage: Stage) -> Ints:
     """(A, F): each way to give the fingers surfaces of their own, 0 for a free finger.
 
     This is the paper's A(s). Surfaces that lie on the table are left out. With very many fingers
-    and surfaces, each finger chooses among those that it can keep to best.
+    and surfaces, so are the most awkward contacts.
     """
     scene, outline = stage.scene, stage.outline
     count, radius = len(scene.robot.fingers), min([f.tip_radius for f in scene.robot.fingers])
     tips, ends = _tips_on_rims(scene.object.shape, radius)
     level = scene.table.height + radius
     exposed = _exposed(tips, ends, outline.positions, outline.rotations, level)
-    choices = [exposed] * count
-    if len(exposed) > (most := math.floor(_MOST_ACTIONS ** (1 / count)) - 1):
-        choices = [
-            np.sort(exposed[np.argsort(_awkwardness(stage, finger, exposed), kind="stable")[:most]])
-            for finger in range(count)
-        ]
-    options = tuple([(0, *choice.tolist()) for choice in choices])
+    options = [[0, *exposed.tolist()] for _ in range(count)]
+    if (len(exposed) + 1) ** count > _MOST_ACTIONS:
+        ranks = np.argsort([-_awkwardness(stage, f, exposed) for f in range(count)], None, "stable")
+        for finger, index in zip(*np.divmod(ranks, len(exposed)), strict=True):
+            options[finger].remove(exposed[index])
+            if math.prod(map(len, options)) <= _MOST_ACTIONS:
+                break
     fewest = stage.margins.fewest_in_air if stage.is_airborne else stage.margins.fewest_fingers
     pair = (stage.margins.must_oppose, stage.margins.sharpness) if count > 1 else (False, math.inf)
-    return _assignments(scene.object.shape, options, min(fewest, count), *pair)
+    return _assignments(scene.object.shape, tuple(map(tuple, options)), min(fewest, count), *pair)
 
 
 def _awkwardness(stage: Stage, finger: int, surfaces: Ints) -> Floats:

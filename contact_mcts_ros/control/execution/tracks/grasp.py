@@ -15,6 +15,7 @@ import numpy as np
 import pinocchio as pin
 
 from contact_mcts_ros.control.estimation.fingers import OPPOSED
+from contact_mcts_ros.control.estimation.support import may_roll
 from contact_mcts_ros.control.execution.tracks.clearance import is_clear
 from contact_mcts_ros.control.execution.tracks.pacing import runs
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
@@ -36,6 +37,9 @@ TORQUE_SHARE = 0.95  # of a motor's limit: the squeeze leaves the rest to the fe
 # Two tips that press with more than stiffness times lever arm twist the object out between them.
 SQUEEZE_PER_LEVER = 110.0  # N/m
 PINCH_OFFSET = 0.18  # of the object's radius: how far off the centre of mass a pinch should be
+ROUND_PINCH_OFFSET = (
+    0.3  # the same for a round one, which has little inertia and no face to land on
+)
 CLEARANCE = 0.006  # m that a shifted pinch keeps from the edges of its face, and from the table
 FADING = (0.012, 0.04)  # m from its contact, between which a free tip returns to its planned path
 _LEVEL = (0.002, 0.95)  # m, and the cosine, by which a curved surface may leave a patch's plane
@@ -162,11 +166,19 @@ def _stints(plan: Plan, normals: Floats, turns: Floats, first_shift: Floats | No
             roll = finger.tip_radius * cross(np.cumsum(spins, axis=0), normals[steps, i])
             if steps[0] == 0 and first_shift is not None:
                 stints.append(_Stint(i, steps, roll + first_shift[i], np.zeros(3)))
-            else:  # Touch down to one side, so as to roll across the planned location.
-                roll -= (roll.min(axis=0) + roll.max(axis=0)) / 2
+            else:  # Touch down to one side, so as to roll across the planned location, or onto it.
+                middle = (roll.min(axis=0) + roll.max(axis=0)) / 2
+                roll -= roll[-1] if _swings(plan, steps) else middle
                 steadying = _steadying(plan, i, steps, normals[steps[0], i], roll)
                 stints.append(_Stint(i, steps, roll, steadying))
     return stints
+
+
+def _swings(plan: Plan, stint: Ints) -> bool:
+    """Whether two tips carry a round object. It turns until it hangs below the line between them."""
+    last = stint[plan.twists[stint].any(axis=1)][-1:]
+    hangs = any((plan.surfaces[t] > 0).sum() == 2 and not len(plan.environment[t]) for t in last)
+    return hangs and may_roll(plan.scene, plan.pose(stint[-1]))
 
 
 def _clear_shifts(plan: Plan, rotations: Floats, stints: list[_Stint]) -> Floats:
@@ -236,7 +248,8 @@ def _steadying(plan: Plan, finger: int, stint: Ints, normal: Floats, roll: Float
         return np.zeros(3)
     up = rotation_matrices(plan.orientations[pinched])[:, 2].mean(axis=0)
     pinch = plan.locations[pinched[0], touching[pinched[0]]].mean(axis=0)
-    rise = max(PINCH_OFFSET * body.radius - side * (pinch - body.center_of_mass) @ up, 0.0)
+    offset = ROUND_PINCH_OFFSET if _swings(plan, stint) else PINCH_OFFSET
+    rise = max(offset * body.radius - side * (pinch - body.center_of_mass) @ up, 0.0)
     shift = side * rise * (up - (up @ normal) * normal)
     radius = plan.scene.robot.fingers[finger].tip_radius
     for share in _SHARES:
