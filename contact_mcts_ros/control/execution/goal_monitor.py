@@ -133,7 +133,7 @@ class GoalMonitor:
             self.tick("looking", waited / PATIENCE)
 
     def look_until_still(self) -> Pose:
-        """`look`, again and again while the object rolls or rocks. Then `unrest` is what is left."""
+        """`look`, again and again while the object rolls or rocks. `unrest` is what is left."""
         start, poses = self.now().time, [self.look()]
         while True:
             until = self.now().time + _WATCH

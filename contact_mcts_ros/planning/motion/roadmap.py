@@ -21,7 +21,7 @@ from contact_mcts_ros.planning.networks.move_features import IN_THE_AIR, LONGEST
 
 _HEADINGS = 12
 _SHUNTS = 6
-_MOST_FACES = 8
+_MOST_FACES, _OWN_FACES = 8, 4  # The first are for the start and the goal, and may not be firm.
 _FACES_APART = math.radians(25)
 
 
@@ -104,6 +104,13 @@ class Roadmap:
         goals = len(self.goals)
         return Stops(self.scene, positions, rotations, faces, flips, goals, self._least_radius)
 
+    def unsafe_stops(self) -> list[int]:
+        """Those on the way, on the start's or the goal's face, from which it would roll off."""
+        is_firm = [stays(self.scene.object, face[:3]) for face in self._faces[:_OWN_FACES]]
+        faces = {face for face, firm in enumerate(is_firm) if not firm}
+        onward = range(self.goals.stop, len(self._stops) * bool(faces))
+        return [stop for stop in onward if self._stops[stop].face in faces]
+
     def _nearest_face(self, rotation: Floats) -> int:
         return int(np.argmin(self._faces[:, :3] @ rotation[2]))
 
@@ -185,10 +192,10 @@ def _faces(scene: Scene, poses: list[Pose]) -> Floats:
         plane = np.append(-pose.rotation[2], pose.position[2] - scene.table.height)
         if not is_stable(scene, pose):
             continue
-        if not stays(scene.object, plane[:3]):
-            plane = planes[np.argmax(planes[:, :3] @ plane[:3])]
-        if all(plane[:3] @ old[:3] < 1 - 1e-7 for old in chosen):
-            chosen.append(plane)
+        firm = plane if stays(scene.object, plane[:3]) else _nearest(planes, plane)
+        for new in (plane, firm):
+            if all(new[:3] @ old[:3] < 1 - 1e-7 for old in chosen):
+                chosen.append(new)
     heights = planes[:, 3] - planes[:, :3] @ scene.object.center_of_mass
     while len(chosen) < _MOST_FACES and len(planes):
         likeness = (planes[:, :3] @ np.reshape(chosen, (-1, 4))[:, :3].T).max(axis=1, initial=-1)
@@ -197,6 +204,10 @@ def _faces(scene: Scene, poses: list[Pose]) -> Floats:
             break
         chosen.append(planes[scores.argmax()])
     return np.reshape(chosen, (-1, 4))
+
+
+def _nearest(planes: Floats, plane: Floats) -> Floats:
+    return np.asarray(planes[np.argmax(planes[:, :3] @ plane[:3])])
 
 
 @functools.lru_cache(maxsize=256)

@@ -35,6 +35,7 @@ _ATTEMPTS = (
     (steady, 2, 1.5), (carry, 2, 0.0), (unsteady, 2, 1.5),
 )  # fmt: skip
 _RISKY_TRAVEL = 20.0  # s more for each metre with the loosest margins, on which errors add up
+_ROLLING_OFF = 1.5  # s more for a move that leaves the object where it may not stay
 _CONTAGION, _ALIKE_TURN = 0.3, 0.5  # doubt that a failure spreads, and over how many rad
 _FACE_CONTAGION = 0.1
 MOST_REGRET = 0.5  # s: on an easy task another move is a better bet than such a grasp
@@ -104,6 +105,7 @@ class Routes:
         else:
             self._doubts = doubts[0].copy()
             self._seconds, self._hopes = with_either_margins(seconds, doubts)
+        self._unsafe = np.flatnonzero(np.isin(self.ends[:, 1], roadmap.unsafe_stops()))
         self._is_untried = np.ones(len(self.ends), dtype=bool)
         self._firsts = self.ends[:, 0].searchsorted(np.arange(len(stops.faces) + 1))
         self._arrivals = by_second_stop(self.ends, len(stops.faces))
@@ -248,6 +250,7 @@ class Routes:
             else:  # A route is not left for being slow while there is no other.
                 doubts = self._doubts
                 costs = self._first_seconds + FIRST_DOUBT_PRICE * doubts
+            costs[self._unsafe] += _ROLLING_OFF
             costs *= self.problem.pace.slowness
             values = dijkstra(self.ends, costs, doubts, *self._arrivals, len(self.goals))
             self._known = _Values(has_plan, costs, doubts, *values)

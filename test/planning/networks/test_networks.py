@@ -14,7 +14,7 @@ from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.learning.self_play import play
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.planning.motion.moves import carry, direct
+from contact_mcts_ros.planning.motion.moves import carry, steady
 from contact_mcts_ros.planning.networks import inference
 from contact_mcts_ros.planning.networks.features import StageFeatures, stage_features
 from contact_mcts_ros.planning.networks.grasp_features import GRASP_SIZE
@@ -120,7 +120,7 @@ def test_stored_weights_put_a_working_grasp_first(weights):
     problem, first, by_chance = ContactProblem(guide, pace, 0, Deadline()), [], []
     for task in random_tasks("level1", 20, 21):
         stage, start = (
-            Stage(direct(task.scene, *task.waypoints, pace)),
+            Stage(steady(task.scene, *task.waypoints, pace)),
             Progress(task.scene.robot.home),
         )
         actions = problem.actions(stage, start).tolist()

@@ -175,7 +175,7 @@ def _stints(plan: Plan, normals: Floats, turns: Floats, first_shift: Floats | No
 
 
 def _swings(plan: Plan, stint: Ints) -> bool:
-    """Whether two tips carry a round object. It turns until it hangs below the line between them."""
+    """Whether two tips carry a round object, which turns until it hangs below their line."""
     last = stint[plan.twists[stint].any(axis=1)][-1:]
     hangs = any((plan.surfaces[t] > 0).sum() == 2 and not len(plan.environment[t]) for t in last)
     return hangs and may_roll(plan.scene, plan.pose(stint[-1]))
