@@ -1,6 +1,7 @@
 """The planner, the judge, the simulators and the pictures all see a concave object's true shape."""
 
 import dataclasses
+import math
 
 import coal
 import numpy as np
@@ -21,14 +22,18 @@ from contact_mcts_ros.display.pictures.painter import _are_hidden
 from contact_mcts_ros.evaluation.execution import moving, scans
 from contact_mcts_ros.files.plan_file import plan_document
 from contact_mcts_ros.files.task_file import task_document
+from contact_mcts_ros.geometry.footing import sharpness_of
 from contact_mcts_ros.geometry.resting import resting_planes
-from contact_mcts_ros.geometry.rocking import firm_planes
+from contact_mcts_ros.geometry.rocking import MOST_SWAY, firm_planes
 from contact_mcts_ros.geometry.solids.compound import Compound
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.learning.random_tasks import random_table_tasks
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.shape import Surface
 from contact_mcts_ros.planning.fingers.contact_check import check_contacts
+from contact_mcts_ros.planning.search.contact_rules import legal_actions
+from contact_mcts_ros.planning.segment import Segment
+from contact_mcts_ros.planning.stage import Stage
 from meshes import ROBOT, box, scan, scene_with, tray
 from oracles import check_plan
 from paths import SAMPLES
@@ -133,6 +138,20 @@ def test_a_tray_is_drawn_open_and_hides_only_what_its_walls_do():
     assert _are_hidden(places, triangles, np.array([1.0, 0, 0])).tolist() == [True, False, False]
 
 
+def test_only_the_loosest_margins_let_a_grasp_rely_on_edges():
+    ends = [box([x, -0.02, 0], [x + 0.002, 0.02, 0.03]) for x in (-0.03, 0.028)]
+    parts = [box([-0.03, -0.02, 0], [0.03, 0.02, 0.02]), *ends]
+    scene = scene_with({"parts": [part.vertices.tolist() for part in parts], "mass": 0.06})
+    surfaces, sharpness = scene.object.shape.surfaces, sharpness_of(scene.object.shape)
+    rims = [i for i, s in enumerate(surfaces) if s.centre[2] > 0.0299 and s.normal[2] > 0.99]
+    assert sharpness[0] == pytest.approx(0, abs=1e-6)
+    assert sharpness[rims] == pytest.approx([math.atan(4 / 10)] * 2, abs=0.05)
+    slide = Segment(scene, AT_ORIGIN, Pose((0.02, 0, 0)), 6)
+    on_rims = [rims[0] + 1, rims[1] + 1, 0]
+    allowed = [on_rims in legal_actions(Stage((slide,), effort)).tolist() for effort in range(3)]
+    assert allowed == [False, False, True]
+
+
 def test_a_scanned_box_is_turned_onto_another_face():
     entry = scan("009_gelatin_box")
     tasks = random_table_tasks(scene_with(entry), 20, 0)
@@ -150,7 +169,7 @@ def test_a_scan_that_is_left_on_a_firm_face_stays_there():
     for task in random_table_tasks(scene, 4, 0):
         with RoughRig(start := task.waypoints[0], item=scene.object) as rig:
             LockstepLink(rig, ROBOT).run(1.0)
-            assert rig.object_pose().error_to(start)[1] < 0.05
+            assert rig.object_pose().error_to(start)[1] < MOST_SWAY
 
 
 def test_the_experiment_on_scans_moves_one_and_reports_it(monkeypatch):

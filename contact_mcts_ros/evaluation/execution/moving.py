@@ -77,5 +77,6 @@ def move(
         "angle_error": None if task.ignore_orientation else errors[1],
         "duration": duration,
         "attempts": outcome.attempts,
+        "holding": outcome.holding,
         "setbacks": list(outcome.setbacks),
     }

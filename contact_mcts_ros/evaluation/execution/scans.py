@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import functools
 import importlib.util
 import statistics
@@ -75,27 +76,35 @@ def _is_turned(task: Task) -> bool:
     return bool(start.rotation[2] @ goal.rotation[2] < _OTHER_SIDE)
 
 
+def _failure(result: Result) -> str:
+    """The scan, and its status unless that was a success."""
+    if result["status"] != "success":
+        return f"{result['scan']} {result['status']}"
+    return f"{result['scan']} {'false report' if result['false_success'] else 'late'}"
+
+
 def _table(results: Mapping[str, Sequence[Result]]) -> ResultTable:
     rows = []
     for is_thick, thickness in ((True, f"{100 * _THICK:g} cm or more"), (False, "less")):
         for case, found in results.items():
             if run := [r for r in found if r["is_thick"] == is_thick and "success" in r]:
-                failures = sorted(f"{r['scan']} {r['status']}" for r in run if not r["success"])
+                failures = collections.Counter(_failure(r) for r in run if not r["success"])
                 rows.append(
                     [
                         thickness,
                         case,
                         share([result["success"] for result in run]),
                         str(sum(result["false_success"] for result in run)),
+                        str(sum(result["success"] and result["holding"] for result in run)),
                         f"{statistics.median(result['first_plan'] for result in run):.2f}",
                         f"{statistics.median(result['duration'] for result in run):.1f}",
-                        ", ".join(failures),
+                        ", ".join(f"{what} ({n})" for what, n in sorted(failures.items())),
                     ]
                 )
     times = "Median first plan, s", "Median time, s"
     return ResultTable(
         "move_object with scanned objects, in MuJoCo",
-        ("Thickness", "Goal", "Success", "False reports", *times, "Failures"),
+        ("Thickness", "Goal", "Success", "False reports", "Still held", *times, "Failures"),
         rows,
         f"Each scan is at most {100 * _LONGEST:g} cm long and weighs {1000 * _MASS:g} g. Friction "
         f"is {_TIP_FRICTION:g} at the fingers and {_TABLE_FRICTION:g} on the table, and the robot "

@@ -105,7 +105,8 @@ def _assignments(
     is_blunt = np.append(math.inf, sharpness_of(shape)) <= sharpness
     suits = np.outer(is_blunt, is_blunt) & ((normals @ normals.T < _OPPOSED) | (not must_oppose))
     actions = np.stack(np.meshgrid(*options, indexing="ij"), axis=-1).reshape(-1, len(options))
-    is_legal, has_pair = np.count_nonzero(actions, axis=1) >= fewest, len(options) == 1
+    is_legal = np.count_nonzero(actions, axis=1) >= fewest
+    has_pair = np.full(len(actions), len(options) == 1)
     for first, second in itertools.combinations(actions.T, 2):
         is_legal &= (first != second) | (first == 0)
         has_pair |= suits[first, second]

@@ -120,3 +120,13 @@ def test_a_scan_loads_as_it_is(name, caplog):
     assert_follows(body.shape, mesh)
     assert np.allclose(body.center_of_mass, mesh.center_mass, atol=1e-4)
     assert not caplog.text
+
+
+def test_parts_beyond_the_limit_are_merged_where_that_fills_the_least_space(monkeypatch):
+    monkeypatch.setattr(decomposition, "MAX_PARTS", 7)
+    pieces = [part.vertices for part in tray().object.shape.parts]
+    monkeypatch.setattr(decomposition, "_decompose", lambda shell, allowed: pieces)
+    merged = decomposition.convex_pieces([as_mesh(*map(trimesh.convex.convex_hull, pieces))])
+    volumes = [sum(trimesh.convex.convex_hull(p).volume for p in each) for each in (merged, pieces)]
+    assert len(merged) == 7
+    assert volumes[0] == pytest.approx(volumes[1])

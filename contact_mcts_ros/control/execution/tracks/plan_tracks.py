@@ -107,7 +107,8 @@ def _schedule(plan: Plan, slow: Floats) -> tuple[Floats, Floats]:
             seconds = np.insert(seconds, [first, after + 1], EASING_TIME)
     times = np.cumsum(seconds)
     samples = np.linspace(0, times[-1], math.ceil(times[-1] / SAMPLE - 1e-6) + 1)
-    return np.interp(samples, times, knots[:, 0]), np.interp(samples, times, knots[:, 1])
+    places, shares = (np.asarray(np.interp(samples, times, column), float) for column in knots.T)
+    return places, shares
 
 
 def _poses_and_rates(plan: Plan, orientations: Floats) -> tuple[Floats, Floats]:
