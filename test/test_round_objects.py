@@ -13,6 +13,7 @@ from contact_mcts_ros.backends.mujoco.backend import RoughRig
 from contact_mcts_ros.backends.mujoco.flaws import Flaws
 from contact_mcts_ros.backends.simulation import LockstepLink
 from contact_mcts_ros.checking.soundness import plan_faults
+from contact_mcts_ros.control.execution.executor import Executor
 from contact_mcts_ros.control.execution.tracks.grasp import contact_shifts, planned_tips
 from contact_mcts_ros.control.execution.tracks.plan_tracks import plan_track
 from contact_mcts_ros.evaluation.execution import moving
@@ -116,7 +117,43 @@ def lying_can(centre_of_mass, *places):
 def test_an_object_is_kept_in_hand_only_where_it_would_roll_away(moved, roll, is_held):
     result = moved(lying_can([0.002, 0, 0], (0, 0), (0.03, roll)))
     assert (result["status"], result["success"], result["holding"]) == ("success", True, is_held)
-    assert ("would roll away" in result["message"]) == is_held
+    assert ("would not stay by itself" in result["message"]) == is_held
+
+
+def test_a_plan_with_other_contacts_follows_one_that_ends_in_keeping_it_from_rolling():
+    task = lying_can([0.002, 0, 0], (0, 0), (0.03, math.pi / 2))
+    (start, goal), scene = task.waypoints, task.scene
+    first = cm.plan(task, time_limit=500)
+    onward = cm.Task(scene, (goal, Pose((0, 0.03, 0.05), goal.orientation)))
+    seconds = (cm.plan(onward, seed=seed, time_limit=500) for seed in range(9))
+    second = next(p for p in seconds if not np.allclose(p.locations[0], first.locations[-1]))
+    with RoughRig(start, Flaws(tip_friction=0.8), 0, scene.object) as rig:
+        executor = Executor(ROBOT, LockstepLink(rig, ROBOT))
+        assert executor.execute_plan(first).holding
+        assert executor.execute_plan(second).attempts == 1
+
+
+@pytest.mark.parametrize(("noise", "speed"), [(0, 0.005), (0.002, 0.016)])
+def test_a_slow_roll_is_no_success(noise, speed):
+    task, rng = lying_can([0, 0, 0], (0, 0), (0, 0)), np.random.default_rng(0)
+
+    class Rolling(RoughRig):
+        """Its tracker sees the can roll through the goal."""
+
+        def object_pose(self):
+            y = speed * (self.data.time - 0.5)
+            turn = Rotation.from_rotvec([-y / 0.03, 0, 0]) * Rotation.from_quat(goal.orientation)
+            return Pose(rng.normal([0, y, 0.03], noise), turn.as_quat())
+
+    def refuse(task, **options):
+        return cm.Plan.failed(task.scene, cm.Status.TOO_HEAVY, "It was asked for a plan.")
+
+    goal = task.waypoints[1]
+    with Rolling(goal, item=task.scene.object) as rig:
+        outcome = Executor(ROBOT, LockstepLink(rig, ROBOT)).move_object(
+            task.scene, goal, refuse, True
+        )
+    assert outcome.message == "It was asked for a plan."
 
 
 def test_an_object_that_rolls_through_the_goal_has_not_arrived(moved):

@@ -15,6 +15,7 @@ from contact_mcts_ros.geometry.hull import convex_hull
 from contact_mcts_ros.geometry.mesh import Mesh
 from contact_mcts_ros.geometry.polytope import Polytope
 from contact_mcts_ros.geometry.solids.compound import Compound
+from contact_mcts_ros.geometry.solids.repair import shells_of
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
@@ -23,6 +24,7 @@ from contact_mcts_ros.model.text import naming, printable, warn_once
 from contact_mcts_ros.model.validation import check_extents, check_range
 
 _IN_METRES = "Give them in metres."
+_ABSURD = 1e12  # m
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +41,7 @@ class Body:
 
 def mesh_body(meshes: list[Mesh], field: str, remedy: str = _IN_METRES, source: str = "") -> Body:
     """The body inside some meshes. `remedy` says how to rescale them if they are not in metres."""
-    _check_points(np.vstack([mesh.corners.reshape(-1, 3) for mesh in meshes]), field, remedy)
+    _check_meshes(meshes, field, remedy)
     with naming(field):
         solid = cached_solid(meshes, Path(source).name or field)
     shape, name = dataclasses.replace(solid.shape, source=source), printable(source or field)
@@ -100,8 +102,21 @@ def scaled_mesh(path: Path, scale: Floats) -> Mesh:
         return Mesh(mesh.vertices * scale, mesh.triangles)
 
 
+def _check_meshes(meshes: list[Mesh], field: str, remedy: str) -> None:
+    """Their size is that of their solids. Those are slow to find, and mostly fill the meshes."""
+    points = np.vstack([mesh.corners.reshape(-1, 3) for mesh in meshes])
+    try:
+        _check_points(points, field, remedy)
+    except InvalidInputError:
+        is_finite = (abs(points) < _ABSURD).all()
+        solids = [solid for mesh in meshes if is_finite for solid in shells_of(mesh).solids]
+        if not solids:
+            raise
+        _check_points(np.vstack([solid.vertices for solid in solids]), field, remedy)
+
+
 def _check_points(points: Floats, field: str, remedy: str) -> None:
-    if len(points) < 4 or not (abs(points) < 1e12).all():
+    if len(points) < 4 or not (abs(points) < _ABSURD).all():
         raise InvalidInputError(f"{field}: it needs four or more vertices, all finite. Repair it.")
     check_extents(field, np.ptp(points, axis=0), remedy)
     if (distance := abs(points).max()) > 10 * limits.MAX_OBJECT_SIZE:

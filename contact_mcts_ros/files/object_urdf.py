@@ -70,7 +70,8 @@ def urdf_body(path: Path) -> Body:
         if not solids:
             raise InvalidInputError("it has no <collision> and no <visual>. Add a shape.")
         body = _joined(solids, path)
-        return _with_inertials(body, inertials, path) if inertials else body
+        has_mass = any(each.mass for each in inertials)  # A dummy link's is often zero.
+        return _with_inertials(body, inertials, path) if has_mass else body
 
 
 def _placed_links(root: Element) -> list[tuple[Element, pin.SE3]]:

@@ -16,6 +16,7 @@ from contact_mcts_ros.geometry.hull import farthest_planes
 from contact_mcts_ros.geometry.resting import resting_planes
 from contact_mcts_ros.model.arrays import Floats, cross
 from contact_mcts_ros.model.scene import RigidObject
+from contact_mcts_ros.model.shape import HULL_TOLERANCE
 
 JOLT = 3e-5  # m: letting go gives the object as much energy as lifting it this far
 MOST_SWAY = 0.2  # rad by which an object that stays may rock
@@ -30,9 +31,11 @@ class _Landscape(NamedTuple):
 
 def stays(body: RigidObject, down: Floats, jolt: float = JOLT) -> bool:
     """Whether the object keeps within MOST_SWAY of having `down` (3,), in its frame, downwards."""
-    cosines, passes = body.shape.planes[:, :3] @ down, _landscape(body).passes
-    level = float(((body.shape.vertices - body.center_of_mass) @ down).max()) + jolt
+    cosines, (heights, passes) = body.shape.planes[:, :3] @ down, _landscape(body)
     reached = [int(cosines.argmax())]
+    # A little above the nearest face, it is on an edge that only the hull has.
+    own = float(((body.shape.vertices - body.center_of_mass) @ down).max()) - HULL_TOLERANCE
+    level = max(own, heights[reached[0]]) + jolt
     for face in reached:
         if cosines[face] < math.cos(MOST_SWAY):
             return False

@@ -32,5 +32,5 @@ MAX_TRIANGLES = 500_000  # of a mesh
 MAX_HULL_VERTICES = 1_000  # a finer hull is simplified
 MAX_PARTS = 256  # convex pieces of one shape
 MAX_PART_VERTICES = 30_000  # of all of them together
-MAX_SURFACES = 40  # contact patches of one shape
+MAX_SURFACES = 48  # contact patches of one shape
 MAX_SURFACE_VERTICES = 8

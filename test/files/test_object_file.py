@@ -281,3 +281,10 @@ def test_a_placeholder_inertia_is_replaced_with_a_warning(write, caplog):
     body = load_object(write("a.urdf", urdf(CUBE).replace("e-5", "")), ROBOT)
     assert np.allclose(body.inertia, 0.2 * body.shape.unit_inertia)
     assert "derived from the shape" in caplog.text
+
+
+def test_a_urdf_whose_only_mass_is_zero_gets_the_usual_density(tmp_path):
+    shape = '<collision><geometry><box size="0.065 0.065 0.065"/></geometry></collision>'
+    link = f'<link name="a"><inertial><mass value="0"/></inertial>{shape}</link>'
+    (path := tmp_path / "dummy.urdf").write_text(f'<robot name="o">{link}</robot>')
+    assert load_object(f"urdf: {path}", ROBOT).mass == pytest.approx(ROBOT.usual_object.mass)

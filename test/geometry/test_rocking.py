@@ -35,3 +35,8 @@ def test_a_cylinder_with_a_heavy_side_rolls_onto_it_though_every_face_seems_to_b
     assert stays(body, sideways(0))
     assert not stays(body, sideways(math.pi / 2))
     assert (firm_planes(body)[:, :3] @ sideways(math.pi / 2)).max() < 0.9
+
+
+def test_an_even_cylinder_stays_between_the_faces_of_its_hull():
+    body = RigidObject(Cylinder(0.06, 0.1), 0.1, 0.8)
+    assert all(stays(body, sideways(angle)) for angle in np.linspace(0, 0.5, 30))

@@ -47,7 +47,7 @@ def apart(errors: tuple[float, float]) -> str:
 def off_goal(monitor: GoalMonitor) -> str:
     errors = monitor.errors()
     off = f"{1000 * errors[0]:.1f} mm" if monitor.ignore_orientation else apart(errors)
-    return f"The object is {off} from the goal."
+    return f"The object is {off} from the goal." + " It still rolls." * bool(monitor.unrest.any())
 
 
 def sides_unknown(errors: tuple[float, float]) -> str:

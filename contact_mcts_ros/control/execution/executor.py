@@ -43,7 +43,6 @@ from contact_mcts_ros.model.task import Task
 
 _WORTH_ANOTHER_SEED = (Status.NO_PLAN, Status.TIMEOUT, Status.NO_PATH)
 _HALTS = (Status.CANCELED, Status.PREEMPTED, Status.STOPPED, Status.ROBOT_FAULT)
-_FURTHER = 2.0  # times as far as it was just seen to roll, which an object may yet go
 _FAILED_PLANS = 3  # in a row, after which move_object gives up
 
 
@@ -127,7 +126,7 @@ class _Run:
             message = " ".join([message, *causes.tracker_remarks(monitor)])
         if (grip := self._handling.grip) is not None:
             message += " The fingers keep holding the object."
-            message += " It would roll away." * is_stable(grip.plan.scene, grip.pose)
+            message += " It would not stay by itself." * is_stable(grip.plan.scene, grip.pose)
         elif self._recovery.is_stuck:
             message += " The fingers found no clear way back, and rest beside the object."
         errors, setbacks = monitor.errors(), tuple(map(str, self._setbacks))
@@ -149,6 +148,9 @@ class _Run:
         seen = None if blind else look(glance=True)
         if seen and not self._is_near(seen, plan.pose(0)):
             seen = look()
+        grip = self._handling.grip
+        if grip and is_stable(grip.plan.scene, grip.pose) and not grip.continues_in(plan):
+            self._recovery.let_go()  # The table bears it, and it was only kept from rolling.
         self._check_start(plan, seen)
         self._attempts = 1
         if setback := self._attempt(plan, feedback=settings.feedback):
@@ -323,7 +325,7 @@ class _Run:
         if monitor.pose is None or not self._is_borne(monitor.pose):
             return False
         if monitor.ignore_orientation or monitor.estimate().sides is not Sides.CONFUSED:
-            distance, angle = monitor.errors() + _FURTHER * monitor.unrest
+            distance, angle = monitor.errors() + monitor.unrest  # It may roll as far again.
             return is_within((distance, angle * (not monitor.ignore_orientation)), tolerances)
         alike = monitor.as_planned(monitor.pose, monitor.goal)
         if is_within(errors := alike.error_to(monitor.goal), tolerances):

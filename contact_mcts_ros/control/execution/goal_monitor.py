@@ -19,6 +19,7 @@ REPORT_PERIOD = 0.1  # s
 PATIENCE = 3.0  # s to wait for the object to lie still, and for its sides to be told apart
 RECENT = 0.3  # s: the oldest picture that may bear an estimate out
 _WATCH, _LONGEST_WATCH = 0.2, 1.5  # s between looks at an object that may roll, and for them all
+_MOST_PAUSES = 3.0  # times as long between them, for a slow roll to stand out from noise
 _STILL = (0.001, 0.02)  # m and rad by which one at rest may move in three looks
 
 
@@ -52,7 +53,7 @@ class GoalMonitor:
         self.attempt = 1
         self.pose: Pose | None = None  # as of the last look or report; None while it is unseen
         self.moved_at = -math.inf  # s: when the fingers last moved the object, or let it go
-        self.unrest: Floats = np.zeros(2)  # by how much it still moved by itself, at the last look
+        self.unrest: Floats = np.zeros(2)  # how far it rolled in the last look, if it never stopped
         self._timeout = timeout
         self._began: float | None = None
         self._reported_at = -math.inf
@@ -136,13 +137,18 @@ class GoalMonitor:
         """`look`, again and again while the object rolls or rocks. `unrest` is what is left."""
         start, poses = self.now().time, [self.look()]
         while True:
-            until = self.now().time + _WATCH
+            noise = self.link.estimator.tracker().noise
+            pause = _WATCH * min(1 + noise[0] / _STILL[0], _MOST_PAUSES)
+            until = self.now().time + pause
             while (time := self.tick("looking", 0.0).time) < until:
                 self.check_interruption()
-            poses = [*poses[-2:], seen := self.look()]
+            poses.append(seen := self.look())
             moves = np.array([self.as_planned(pose, seen).error_to(seen) for pose in poses])
-            self.unrest = (moves.max(axis=0) - 3 * self.link.estimator.tracker().noise).clip(0)
-            if len(poses) > 2 and ((self.unrest <= _STILL).all() or time > start + _LONGEST_WATCH):
+            moves = (moves - 2 * noise).clip(0)
+            if len(poses) > 2 and (moves[-3:] <= _STILL).all():
+                return seen
+            if len(poses) > 2 and time > start + _LONGEST_WATCH:
+                self.unrest = moves.max(axis=0)
                 return seen
 
     def _start(self, now: float) -> float:

@@ -88,12 +88,16 @@ class Recovery:
         monitor, grip = self._monitor, self._handling.grip
         monitor.link.estimator.watch(grip.plan.scene if grip else self._scene)
         seen = monitor.look(glance=glance)
-        if not (grip or glance) and may_roll(self._scene, seen):
+        if not (grip or glance) and self._may_be_rolling(seen):
             seen = monitor.look_until_still()
         if grip and self._has_fallen(grip, seen, monitor.estimate().feel):
             self._relax(grip.plan.scene)
             return seen if grip.plan.scene == self._scene else self._look()
         return seen
+
+    def _may_be_rolling(self, seen: Pose) -> bool:
+        is_tilted = is_down(self._scene, seen) and resting_pose(self._scene, seen) is None
+        return is_tilted or may_roll(self._scene, seen)
 
     def _has_fallen(self, grip: Grip, seen: Pose, feel: Feel) -> bool:
         """In the air, the tracker's word is not enough: the fingers must feel it too."""

@@ -10,7 +10,8 @@ from contact_mcts_ros.geometry.mesh import MassProperties, Mesh
 from contact_mcts_ros.model.arrays import Bools, Ints
 
 _MOST_SHELLS = 256  # More are loose triangles, and not an object's components.
-_DEBRIS = 1e-3  # of the area: an open scrap that is smaller is a scanner's noise
+_DEBRIS = 1e-3  # of the area: a scrap or a speck that is smaller is a scanner's noise
+_FLATNESS = 1e-3  # volume over area to the power of 1.5; a cube has 0.07
 
 
 class Shells(NamedTuple):
@@ -35,8 +36,12 @@ def shells_of(mesh: Mesh) -> Shells:
     rest = [piece for piece in pieces if not piece.is_closed]
     if rest and (together := Mesh.joined(rest).welded()).is_closed:
         closed, rest = [*closed, together], []  # They meet along edges of four triangles.
-    rest = [piece for piece in rest if piece.areas.sum() > _DEBRIS * welded.areas.sum()]
-    shells = [shell.compact() for shell in (*closed, *map(_capped, rest))]
+    least = _DEBRIS * welded.areas.sum()
+    closed, rest = ([p for p in each if p.areas.sum() > least] for each in (closed, rest))
+    capped = [_capped(piece).compact() for piece in rest]
+    if len(rest) > 1 and not closed and all(map(_is_flat, capped)):  # Seams part its faces.
+        return Shells([Mesh.joined(rest).compact()], [], True)
+    shells = [*(shell.compact() for shell in closed), *capped]
     shells.sort(key=lambda shell: -abs(shell.volume))
     solids, cavities = list[Mesh](), list[Mesh]()
     for shell in shells:
@@ -118,6 +123,10 @@ def _capped(piece: Mesh) -> Mesh:
     sums = np.column_stack([np.bincount(holes, axis) for axis in piece.vertices[rim[:, 0]].T])
     vertices = np.vstack([piece.vertices, sums / np.bincount(holes)[:, None]])
     return Mesh(vertices, np.vstack([piece.triangles, np.c_[rim[:, ::-1], count + holes]]))
+
+
+def _is_flat(shell: Mesh) -> bool:
+    return bool(abs(shell.volume) < _FLATNESS * shell.areas.sum() ** 1.5)
 
 
 def _union(shells: list[Mesh]) -> Mesh | None:

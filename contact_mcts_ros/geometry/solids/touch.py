@@ -28,7 +28,7 @@ from contact_mcts_ros.model.shape import (
 )
 
 OFF_MESH = 1.2e-3  # m that a fingertip on a patch may be from the mesh itself
-MOST_PATCHES = 30  # Each one more widens the search.
+MOST_PATCHES = 40  # Each one more widens the search.
 _ON_PARTS = 0.7 * PATCH_TOLERANCE  # The rest is for what lies between the points that are tried.
 _ON_FACE = 7e-5  # m, where a patch is of a flat face
 _SAMPLES, _SPOTS = 24_000, 2_400

@@ -108,7 +108,7 @@ class Roadmap:
         """Those on the way, on the start's or the goal's face, from which it would roll off."""
         is_firm = [stays(self.scene.object, face[:3]) for face in self._faces[:_OWN_FACES]]
         faces = {face for face, firm in enumerate(is_firm) if not firm}
-        onward = range(self.goals.stop, len(self._stops) * bool(faces))
+        onward = range(self.goals.stop, len(self._stops))
         return [stop for stop in onward if self._stops[stop].face in faces]
 
     def _nearest_face(self, rotation: Floats) -> int:

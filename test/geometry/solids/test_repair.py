@@ -6,6 +6,7 @@ import trimesh
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from contact_mcts_ros.files.bodies import mesh_body
 from contact_mcts_ros.geometry.mesh import Mesh
 from contact_mcts_ros.geometry.solids.repair import enclosed_mass, shells_of
 from contact_mcts_ros.geometry.solids.solid import solid_of
@@ -64,3 +65,19 @@ def test_a_cavity_is_empty(inside_out):
 def test_a_scrap_beside_a_scan_is_left_out():
     scrap = trimesh.Trimesh(0.1 + 0.001 * np.eye(3), [[0, 1, 2]])
     assert solid_of([as_mesh(CUBE, scrap)]).shape.vertices.max() == pytest.approx(0.06)
+
+
+def test_faces_that_seams_part_enclose_the_solid():
+    brick = box([0, 0, 0], [0.06, 0.05, 0.04])
+    corners = brick.triangles + 1e-6 * brick.face_normals[:, None]
+    solid = solid_of([Mesh(corners.reshape(-1, 3), np.arange(36).reshape(-1, 3))])
+    assert solid.mass.volume == pytest.approx(brick.volume, rel=1e-3)
+    assert solid.mass.centroid == pytest.approx(brick.center_mass, abs=1e-5)
+    assert solid.is_estimate
+
+
+@pytest.mark.parametrize("distance", [0.08, 5.0])
+def test_a_speck_is_left_out_however_far_away(distance):
+    speck = box([distance] * 3, [distance + 5e-4] * 3)
+    body = mesh_body([as_mesh(box([0, 0, 0], [0.06, 0.05, 0.04]), speck)], "object")
+    assert np.ptp(body.shape.vertices, axis=0) == pytest.approx([0.06, 0.05, 0.04])
