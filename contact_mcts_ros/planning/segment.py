@@ -12,7 +12,7 @@ import pinocchio as pin
 from contact_mcts_ros.geometry.arcs import arc_motion
 from contact_mcts_ros.geometry.resting import TOUCH
 from contact_mcts_ros.geometry.screws import timed_screw
-from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.model.arrays import Floats, Ints, angle_between
 from contact_mcts_ros.model.motion import screw_between, screw_timing
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, RigidObject, Scene
@@ -20,6 +20,8 @@ from contact_mcts_ros.planning import segment_kernels
 
 STICKING_SPEED = 5e-5  # m/s: a table contact that is never faster sticks
 _TOP_RATE = 10.0  # 1/s: no move goes on quicker, so one that has no timing yet is taken for this
+_LEAST_TIP = 0.2  # rad
+_NARROW = 0.25  # half of the base's width over the height of the centre of mass
 _MOST_CONTACTS = 8
 _COMPASS = np.array([(np.cos(a), np.sin(a)) for a in np.arange(_MOST_CONTACTS) * np.pi / 4])
 
@@ -99,6 +101,20 @@ class Segment:
                 STICKING_SPEED / peak_rate,
             )
         )
+
+    @functools.cached_property
+    def is_unsteady(self) -> bool:
+        """Whether it keeps to so narrow a base that the object may roll or topple."""
+        body, start = self.scene.object, self.start
+        if (
+            not len(self.contacts)
+            or angle_between(start.rotation[2], self.goal.rotation[2]) > _LEAST_TIP
+        ):
+            return False
+        base = start.apply(body.shape.vertices[self.contacts])[:, :2]
+        width = np.sqrt(abs(np.linalg.eigvalsh(np.cov(base.T, bias=True))[0]))
+        height = start.apply(body.center_of_mass)[2] - self.scene.table.height
+        return bool(width < _NARROW * height)
 
     @property
     def slides(self) -> bool:

@@ -6,6 +6,7 @@ import math
 from dataclasses import dataclass
 
 from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.planning.margins import MARGINS
 from contact_mcts_ros.planning.motion.routes import Routes
 from contact_mcts_ros.planning.search.decisions import SurfaceChoice
 from contact_mcts_ros.planning.search.guide import Progress
@@ -72,4 +73,6 @@ class _Move:
     def instead(self, progress: Progress) -> Decision | None:
         if self.routes.stage(self.move) is self.stage:
             self.routes.fail(self.move)
+        if self.stage.effort == len(MARGINS) - 1:  # Any other move is a better bet than the next.
+            return None
         return Junction(self.routes, range(self.move, self.move + 1), progress)

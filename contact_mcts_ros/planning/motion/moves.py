@@ -8,7 +8,6 @@ import numpy as np
 
 from contact_mcts_ros.geometry.arcs import arc_motion, least_rise
 from contact_mcts_ros.geometry.resting import TOUCH, corner_heights, stance_at
-from contact_mcts_ros.model.arrays import angle_between
 from contact_mcts_ros.model.motion import screw_between
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
@@ -19,20 +18,18 @@ from contact_mcts_ros.planning.segment import Segment
 CLEARANCE = 0.012  # m between the table and a carried object, half way
 # The timing at which that is tested.
 _ALONG = np.array([[0.02, *np.arange(0.1, 1, 0.1), 0.98], [0] * 11, [0] * 11])
-_LEAST_TIP = 0.2  # rad
-_NARROW = 0.25  # half of the base's width over the height of the centre of mass
 
 Move = tuple[Segment, ...]  # empty if it cannot be made
 
 
 def steady(scene: Scene, start: Pose, goal: Pose, pace: Pace) -> Move:
     """A single screw on the table: a tip over an edge, or a slide or turn on a broad base."""
-    return tuple(each for each in _on_table(scene, start, goal, pace) if not _may_roll(each))
+    return tuple(each for each in _on_table(scene, start, goal, pace) if not each.is_unsteady)
 
 
 def unsteady(scene: Scene, start: Pose, goal: Pose, pace: Pace) -> Move:
     """A slide or a turn on so narrow a base that the object may roll or topple."""
-    return tuple(filter(_may_roll, _on_table(scene, start, goal, pace)))
+    return tuple(each for each in _on_table(scene, start, goal, pace) if each.is_unsteady)
 
 
 def carry(scene: Scene, start: Pose, goal: Pose, pace: Pace) -> Move:
@@ -55,17 +52,6 @@ def _on_table(scene: Scene, start: Pose, goal: Pose, pace: Pace) -> Move:
     timing = pace.first_timing(math.hypot(*screw[:3]), math.hypot(*screw[3:]))
     segment = Segment(scene, start, goal, timing)
     return (segment,) if len(segment.contacts) and not segment_fault(segment) else ()
-
-
-def _may_roll(segment: Segment) -> bool:
-    scene, start = segment.scene, segment.start
-    if angle_between(start.rotation[2], segment.goal.rotation[2]) > _LEAST_TIP:
-        return False
-    base = start.apply(scene.object.shape.vertices[segment.contacts])[:, :2]
-    width = np.sqrt(abs(np.linalg.eigvalsh(np.cov(base.T, bias=True))[0]))
-    return bool(
-        width < _NARROW * (start.apply(scene.object.center_of_mass)[2] - scene.table.height)
-    )
 
 
 def _lowest(scene: Scene, pose: Pose) -> float:

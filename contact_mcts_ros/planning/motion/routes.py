@@ -32,7 +32,7 @@ _LAST_RESORT = 4  # times as many with the loosest margins, which allow many mor
 # Once there is a plan, the guide's values stand in for those of the margins that it knows.
 _ATTEMPTS = (
     (steady, 0, 0.0), (carry, 0, 0.1), (steady, 1, NARROW_COST), (carry, 1, 0.0),
-    (steady, 2, 1.5), (carry, 2, 0.0), (unsteady, 2, 1.5),
+    (steady, 2, 1.5), (carry, 2, 0.0), (unsteady, 2, 5.0),
 )  # fmt: skip
 _RISKY_TRAVEL = 20.0  # s more for each metre with the loosest margins, on which errors add up
 _ROLLING_OFF = 1.5  # s more for a move that leaves the object where it may not stay

@@ -141,7 +141,9 @@ class ContactProblem:
     def risk(self, grasp: Grasp) -> float:
         """In seconds: its chance of failing, times the cost of a recovery."""
         if grasp not in self._risks:
-            self._risks[grasp] = self.recovery * self.guide.chance_of_failing(grasp)
+            # No guide knows that a round object nearly always rolls in a pinch that drags it.
+            rolls = 0 < np.count_nonzero(grasp.surfaces) < 3 and grasp.stage.segments[0].is_unsteady
+            self._risks[grasp] = self.recovery * max(self.guide.chance_of_failing(grasp), rolls)
         return self._risks[grasp]
 
     def cost(self, grasp: Grasp) -> float:
