@@ -19,6 +19,7 @@ from contact_mcts_ros.model.shape import Shape, Surface, order_around
 Points: TypeAlias = tuple[tuple[float, ...], ...]
 
 _ON_SURFACE = 1e-4  # m
+_PARALLEL = 2e-5**0.5  # rad between the triangles of one face
 
 
 @dataclass(frozen=True)
@@ -111,15 +112,21 @@ class Polytope(Shape):
     @functools.cached_property
     def _facets(self) -> list[tuple[Floats, Ints]]:
         """Each plane and the corners in it, large faces first. Coplanar triangles are one face."""
+        from scipy.spatial import KDTree  # Slow to import, and boxes do without.
+
         hull, planes = self._hull
         facets, covered = [], np.zeros(len(planes), dtype=bool)
-        for i in np.argsort(-hull.areas, kind="stable"):
-            if not covered[i]:
+        tree, corners = KDTree(planes[:, :3]), np.sort(hull.triangles, axis=1)
+        is_alone = tree.query(planes[:, :3], 2)[0][:, 1] > _PARALLEL  # as most are on a scan
+        for i in np.argsort(-hull.areas, kind="stable").tolist():
+            if is_alone[i]:
+                facets.append((planes[i] + 0.0, corners[i]))
+            elif not covered[i]:
                 within = self.vertices @ planes[i, :3] > planes[i, 3] - FLAT
-                parallel = planes[:, :3] @ planes[i, :3] > 1 - 1e-5
-                merged = within[hull.triangles].all(axis=1) & parallel & ~covered
-                covered |= merged
-                facets.append((planes[i] + 0.0, np.unique(hull.triangles[merged])))
+                near = np.array(tree.query_ball_point(planes[i, :3], _PARALLEL))
+                merged = near[within[corners[near]].all(axis=1) & ~covered[near]]
+                covered[merged] = True
+                facets.append((planes[i] + 0.0, np.unique(corners[merged])))
         return facets
 
 
