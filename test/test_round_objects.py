@@ -14,7 +14,7 @@ from contact_mcts_ros.backends.mujoco.flaws import Flaws
 from contact_mcts_ros.backends.simulation import LockstepLink
 from contact_mcts_ros.checking.soundness import plan_faults
 from contact_mcts_ros.control.execution.executor import Executor
-from contact_mcts_ros.control.execution.tracks.grasp import contact_shifts, planned_tips
+from contact_mcts_ros.control.execution.tracks.contacts import contact_shifts, planned_tips
 from contact_mcts_ros.control.execution.tracks.plan_tracks import plan_track
 from contact_mcts_ros.evaluation.execution import moving
 from contact_mcts_ros.geometry.resting import turn_down

@@ -148,9 +148,8 @@ class _Run:
         seen = None if blind else look(glance=True)
         if seen and not self._is_near(seen, plan.pose(0)):
             seen = look()
-        grip = self._handling.grip
-        if grip and is_stable(grip.plan.scene, grip.pose) and not grip.continues_in(plan):
-            self._recovery.let_go()  # The table bears it, and it was only kept from rolling.
+        if self._can_regrasp_for(plan):
+            self._recovery.let_go()
         self._check_start(plan, seen)
         self._attempts = 1
         if setback := self._attempt(plan, feedback=settings.feedback):
@@ -302,6 +301,12 @@ class _Run:
         else:
             return
         raise ContactMctsError(Status.WRONG_START, problem)
+
+    def _can_regrasp_for(self, plan: Plan) -> bool:
+        """Whether it starts with other contacts on an object that is only kept from rolling."""
+        if (grip := self._handling.grip) is None or grip.continues_in(plan):
+            return False
+        return is_stable(grip.plan.scene, grip.pose) and self._is_near(grip.pose, plan.pose(0))
 
     def _is_near(self, seen: Pose, pose: Pose) -> bool:
         return is_within(seen.error_to(pose), self._settings.start_tolerances)

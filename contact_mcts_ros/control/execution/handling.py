@@ -96,7 +96,7 @@ class Handling:
         self.has_let_go = False  # Until then, the controller may hold a grasp that is not known.
         self._is_relaxed = False  # whether the fingers stand still, without force
         self.speed = 1.0  # the share of the robot's top speed, for the goal that runs
-        self.was_left = False  # whether the object has been left at that goal once, so in vain
+        self.was_left = False  # at that goal: if it needs another attempt, it has rolled away
 
     @property
     def holding(self) -> Plan | None:

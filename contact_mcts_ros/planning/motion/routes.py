@@ -37,7 +37,7 @@ _ATTEMPTS = (
 _RISKY_TRAVEL = 20.0  # s more for each metre with the loosest margins, on which errors add up
 _ROLLING_OFF = 1.5  # s more for a move that leaves the object where it may not stay
 _CONTAGION, _ALIKE_TURN = 0.3, 0.5  # doubt that a failure spreads, and over how many rad
-_FACE_CONTAGION = 0.1
+_FACE_CONTAGION = 0.1  # doubt that a failed turn-over spreads to all between the same two faces
 MOST_REGRET = 0.5  # s: on an easy task another move is a better bet than such a grasp
 _SURPRISE_SHARE = 0.5  # that counts, of a first grasp's cost beyond the expected: it is one of many
 _CREDIT = 0.5  # of a doubt that counts against a gain: the guide may be too sure
@@ -220,10 +220,9 @@ class Routes:
             apart = turns / _ALIKE_TURN**2 + shifts / (2 * stops.scene.object.radius) ** 2
             self._doubts[moves] += _CONTAGION * np.exp(-apart) * self._is_untried[moves]
         before, after = stops.faces[[start, end]]
-        if IN_THE_AIR != before != after != IN_THE_AIR:
-            alike = (stops.faces == before)[self.ends[:, 0]] & (stops.faces == after)[
-                self.ends[:, 1]
-            ]
+        if before != after and IN_THE_AIR not in (before, after):
+            origins, targets = stops.faces[self.ends.T]
+            alike = (origins == before) & (targets == after)
             self._doubts[alike & self._is_untried] += _FACE_CONTAGION
         self._is_untried[move] = False
 

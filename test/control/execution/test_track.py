@@ -6,7 +6,8 @@ import math
 import numpy as np
 import pytest
 
-from contact_mcts_ros.control.execution.tracks.grasp import adapted_forces, contact_shifts
+from contact_mcts_ros.control.execution.tracks.contacts import contact_shifts
+from contact_mcts_ros.control.execution.tracks.forces import adapted_forces
 from contact_mcts_ros.control.execution.tracks.plan_tracks import plan_track
 from contact_mcts_ros.control.track import SAMPLE
 from contact_mcts_ros.kinematics.forward import ForwardKinematics

@@ -10,11 +10,8 @@ from scipy.interpolate import CubicHermiteSpline
 
 from contact_mcts_ros.control.estimation.support import may_roll
 from contact_mcts_ros.control.execution.tracks.clearance import shifted_joints
-from contact_mcts_ros.control.execution.tracks.grasp import (
-    adapted_forces,
-    contact_shifts,
-    planned_tips,
-)
+from contact_mcts_ros.control.execution.tracks.contacts import contact_shifts, planned_tips
+from contact_mcts_ros.control.execution.tracks.forces import adapted_forces
 from contact_mcts_ros.control.execution.tracks.pacing import joint_curve, runs, slowdowns
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.kinematics.hand import hand_of

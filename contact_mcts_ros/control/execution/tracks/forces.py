@@ -1,0 +1,138 @@
+"""The forces of real fingertips, step by step, in the object's frame.
+
+A plan's forces are just enough. Shifted `contacts` unbalance them, and real friction and mass are
+never quite the model's. So they are balanced anew, and given a squeeze that the object does not
+feel.
+"""
+
+from __future__ import annotations
+
+import daqp
+import numpy as np
+import pinocchio as pin
+
+from contact_mcts_ros.control.estimation.fingers import OPPOSED
+from contact_mcts_ros.control.execution.tracks.contacts import footing, planned_normals, tip_radii
+from contact_mcts_ros.kinematics.forward import ForwardKinematics
+from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.model.arrays import Floats, cross
+from contact_mcts_ros.model.plan import Plan
+from contact_mcts_ros.model.pose import rotation_matrices
+from contact_mcts_ros.model.scene import GRAVITY, Scene
+from contact_mcts_ros.planning.forces.force_problem import cone_rows
+
+SPARE_FRICTION = 0.45  # of the object's weight: what each tip should have in reserve
+LEAST_SPARE_FRICTION = 0.15  # N: a light object must also withstand the fingers' own errors
+# Only the friction of a tip that no other opposes keeps the object from turning in a pinch. It aims
+# for this many times the reserve, and its lack of it counts this many times as much.
+THIRD_FINGER = (1.3, 10.0)
+TORQUE_SHARE = 0.95  # of a motor's limit: the squeeze leaves the rest to the feedback
+# Two tips that press with more than stiffness times lever arm twist the object out between them.
+SQUEEZE_PER_LEVER = 110.0  # N/m
+_SKEW = np.stack([pin.skew(axis) for axis in np.eye(3)], axis=2)  # times v, it is v's cross matrix
+
+
+def adapted_forces(plan: Plan, shifts: Floats, slowdowns: Floats) -> Floats:
+    """(T, F, 3), for tips that are shifted, and steps that take `slowdowns` (T - 1,) as long."""
+    scene, normals = plan.scene, footing(plan, shifts)[1]
+    shifts = shifts + tip_radii(plan)[:, None] * (
+        planned_normals(plan) - normals
+    )  # now of the contacts
+    hand, jacobians, loads = ForwardKinematics(scene.robot), [], []
+    for joints, rotation in zip(plan.joints, rotation_matrices(plan.orientations), strict=True):
+        hand.place(joints)
+        jacobians.append(rotation.T @ hand.jacobian.reshape(-1, 3, len(joints)))
+        loads.append(hand.gravity)
+    pace = 1 / np.maximum(np.append(slowdowns, 1), np.append(1, slowdowns))  # of the planned one
+    torques = np.array(loads) + _motion_torques(plan, pace)
+    spared = (1 - pace**2)[:, None] * _inertial_wrenches(plan)
+    forces = np.array(plan.forces)
+    for t, touching in enumerate(plan.surfaces > 0):
+        if not touching.any():
+            continue
+        if touching.sum() == 1:  # One tip cannot balance a moment.
+            forces[t, touching] -= spared[t, :3]
+            continue
+        planned = plan.locations[t, touching] - scene.object.center_of_mass
+        levers = planned + shifts[t, touching]
+        grasp, force = _grasp_matrix(scene, levers), forces[t, touching].ravel()
+        lacking = (_grasp_matrix(scene, planned) - grasp) @ force - spared[t]
+        wrenches, gains, patterns = np.linalg.svd(grasp)
+        firm, rank = ((gains > least * gains[0]).sum() for least in (0.05, 1e-6))
+        force += (lacking @ wrenches[:, :firm] / gains[:firm]) @ patterns[:firm]
+        jacobian, internal = jacobians[t][touching].reshape(len(force), -1), patterns[rank:].T
+        torque = force @ jacobian + torques[t]
+        force += _squeeze(scene, levers, normals[t, touching], force, internal, jacobian, torque)
+        forces[t, touching] = force.reshape(-1, 3)
+    return forces
+
+
+def _motion_torques(plan: Plan, pace: Floats) -> Floats:
+    """(T, J), in N m: what the fingers' inertia and the driver's damping take of the motors."""
+    robot = plan.scene.robot
+    moves = np.diff(plan.joints, axis=0, prepend=plan.joints[:1], append=plan.joints[-1:])
+    steps = plan.dt / pace[:, None]
+    rates, accelerations = (moves[1:] + moves[:-1]) / 2 / steps, np.diff(moves, axis=0) / steps**2
+    inertial = hand_of(robot).inertial_torques(plan.joints, rates, accelerations)
+    return np.asarray(inertial + robot.damping * rates)
+
+
+def _inertial_wrenches(plan: Plan) -> Floats:
+    """(T, 6): the force, and the torque over its radius, that accelerate the object."""
+    body, spin, spin_rate = plan.scene.object, plan.twists[:, 3:], plan.accelerations[:, 3:]
+    velocity = plan.twists[:, :3] + cross(spin, body.center_of_mass)
+    linear = (
+        plan.accelerations[:, :3] + cross(spin_rate, body.center_of_mass) + cross(spin, velocity)
+    )
+    torque = spin_rate @ body.inertia.T + cross(spin, spin @ body.inertia.T)
+    return np.hstack([body.mass * linear, torque / body.radius])
+
+
+def _grasp_matrix(scene: Scene, levers: Floats) -> Floats:
+    """(6, 3 n): takes the forces at n lever arms to force, and torque over the object's radius."""
+    matrix = np.empty((6, len(levers), 3))
+    matrix[:3] = np.eye(3)[:, None]
+    matrix[3:] = (_SKEW @ levers.T).swapaxes(1, 2) / scene.object.radius
+    return matrix.reshape(6, -1)
+
+
+def _squeeze(
+    scene: Scene,
+    levers: Floats,
+    normals: Floats,
+    force: Floats,
+    internal: Floats,
+    jacobian: Floats,
+    torque: Floats,
+) -> Floats:
+    """Internal forces (3 n,) that bring each tip's friction in reserve near the wanted amount.
+
+    The columns of `internal` span such forces, and `torque` (J,) is what the motors bear so far.
+    """
+    count, size = len(levers), internal.shape[1]
+    pyramids = [cone_rows(tuple(-normal), scene.object.friction)[:-1] for normal in normals]
+    faces = len(pyramids[0])
+    cones = np.zeros((count, faces, count, 3))  # rows of mu f_n - f_t, all around a cone
+    inward = np.zeros((count, count, 3))
+    for i, normal in enumerate(normals):
+        cones[i, :, i] = -pyramids[i]
+        inward[i, i] = -normal
+    reserve, pressing = cones.reshape(-1, 3 * count), inward.reshape(count, -1)
+    torque_limit = np.maximum(TORQUE_SHARE * scene.robot.max_torque, abs(torque))
+    headroom = np.maximum(SQUEEZE_PER_LEVER * np.linalg.norm(levers, axis=1) - pressing @ force, 0)
+    wanted = max(SPARE_FRICTION * scene.object.mass * GRAVITY, LEAST_SPARE_FRICTION)
+    # The unknowns are the internal forces, then each tip's reserve. To raise only the least would
+    # let a tip that nothing opposes take the reserve of those that carry the object.
+    rows = np.zeros((len(reserve) + count + len(torque), size + count))
+    rows[:, :size] = np.vstack([-reserve, pressing, jacobian.T]) @ internal
+    rows[: len(reserve), size:] = np.repeat(np.eye(count), faces, axis=0)
+    upper = np.concatenate([reserve @ force, headroom, torque_limit - torque]) + 1e-9
+    lower = np.concatenate([np.full(len(reserve) + count, -1e30), -torque_limit - torque - 1e-9])
+    alone = (normals @ normals.T).min(axis=1) > OPPOSED
+    alone &= not alone.all()
+    aims = wanted * np.where(alone, THIRD_FINGER[0], 1)
+    costs = np.append(np.full(size, 0.004), np.where(alone, THIRD_FINGER[1], 1) / count)
+    solution, _, flag, _ = daqp.solve(
+        np.diag(costs), np.append(np.zeros(size), -aims * costs[size:]), rows, upper, lower
+    )
+    return internal @ solution[:size] if flag > 0 else np.zeros(3 * count)
