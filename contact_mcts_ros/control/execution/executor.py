@@ -41,7 +41,7 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.task import Task
 
-_WORTH_ANOTHER_SEED = (Status.NO_PLAN, Status.TIMEOUT, Status.NO_PATH)
+_WORTH_ANOTHER_SEED = (Status.NO_PLAN, Status.TIMEOUT, Status.NO_PATH, Status.UNSOUND_PLAN)
 _HALTS = (Status.CANCELED, Status.PREEMPTED, Status.STOPPED, Status.ROBOT_FAULT)
 _FAILED_PLANS = 3  # in a row, after which move_object gives up
 

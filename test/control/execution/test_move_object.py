@@ -178,6 +178,16 @@ def test_an_object_that_leans_on_the_wall_is_drawn_off_it():
         assert world.object_pose().error_to(goal)[0] < 0.01
 
 
+def test_an_unsound_plan_is_followed_by_one_with_another_seed():
+    def careless_once(task, seed, **options):
+        plan = planner().plan(task, seed=seed, **options)
+        return plan if seed else dataclasses.replace(plan, forces=np.zeros_like(plan.forces))
+
+    with Rig() as rig:
+        outcome = rig.executor.move_object(PRO, ASIDE, careless_once)
+    assert (outcome.status, outcome.attempts) == (Status.SUCCESS, 2)
+
+
 def test_an_unsound_plan_from_the_planner_is_not_executed():
     def careless(task, **options):
         plan = planner().plan(task, **options)
