@@ -1,7 +1,7 @@
 """What the networks see of a stage: geometry and physics, and never a surface's number.
 
 `contact_features` and `motion_features` name and compute each feature. None changes when the whole
-scene turns about the vertical, and all are free of units, so one set of weights serves any convex
+scene turns about the vertical, and all are free of units, so one set of weights serves any
 object and any robot. A changed or added feature needs training. To release it, raise
 `weights.FORMAT`, and make `weights.load_weights` convert the older format.
 
