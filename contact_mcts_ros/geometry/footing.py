@@ -14,10 +14,19 @@ _AROUND = _STRAY * np.array([(np.cos(a), np.sin(a)) for a in np.arange(8) * np.p
 
 
 @functools.lru_cache(maxsize=32)
+def patch_middles(shape: Shape) -> tuple[Floats, Floats, Floats]:
+    """The patches' centres (S, 3), their normals (S, 3) and their radii (S,)."""
+    patches = shape.surfaces
+    centres, normals = np.array([p.centre for p in patches]), np.array([p.normal for p in patches])
+    radii = [np.linalg.norm(p.vertices - p.centre, axis=1).max() for p in patches]
+    return centres, normals, np.array(radii)
+
+
+@functools.lru_cache(maxsize=32)
 def sharpness_of(shape: Shape) -> Floats:
     """(S,), in rad: how far the surface turns away under a tip that strays from a patch's middle.
 
-    It is about 0.15 on a tennis ball, and 0.4 on a rim or a stud. The faces of a convex shape
+    It is about 0.17 on a racquetball, and 0.35 on a rim or a stud. The faces of a convex shape
     count as flat, since their patches keep off the edges.
     """
     if not shape.is_compound:

@@ -60,6 +60,12 @@ def firm_planes(body: RigidObject) -> Floats:
     return np.array(firm) if firm else resting_planes(body)
 
 
+def nearest_firm_plane(body: RigidObject, down: Floats) -> Floats:
+    """(4,): the one of `firm_planes` that faces most like `down` (3,). There must be some."""
+    planes = firm_planes(body)
+    return np.asarray(planes[np.argmax(planes[:, :3] @ down)])
+
+
 @functools.lru_cache(maxsize=32)
 def _landscape(body: RigidObject) -> _Landscape:
     shape, normals = body.shape, body.shape.planes[:, :3]

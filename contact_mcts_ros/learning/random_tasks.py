@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.geometry.resting import is_stable
-from contact_mcts_ros.geometry.rocking import firm_planes
+from contact_mcts_ros.geometry.rocking import firm_planes, nearest_firm_plane
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.pose import Pose
@@ -125,8 +125,8 @@ def _dropped(scene: Scene, rng: np.random.Generator) -> _Placement:
     depths = planes[:, 3] - planes[:, :3] @ scene.object.center_of_mass
     for _ in range(_DROPS):
         face = planes[np.argmax(planes[:, :3] @ rng.normal(size=3) / depths)]
-        if len(firm := firm_planes(scene.object)):
-            face = firm[np.argmax(firm[:, :3] @ face[:3])]
+        if len(firm_planes(scene.object)):
+            face = nearest_firm_plane(scene.object, face[:3])
         rotation = Rotation.align_vectors([[0, 0, -1]], [np.array(face[:3])])[0]
         position = np.array([0, 0, scene.table.height + face[3]])
         if is_stable(scene, _pose(position, rotation)):

@@ -11,7 +11,7 @@ import numpy as np
 import pinocchio as pin
 
 from contact_mcts_ros.geometry.resting import TOUCH, is_stable, turn_down
-from contact_mcts_ros.geometry.rocking import firm_planes, stays
+from contact_mcts_ros.geometry.rocking import firm_planes, nearest_firm_plane, stays
 from contact_mcts_ros.geometry.settling import MEASUREMENT_ERROR, check_goal_height
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, angle_between, cross
@@ -187,12 +187,12 @@ class Roadmap:
 def _faces(scene: Scene, poses: list[Pose]) -> Floats:
     """(K, 4): the planes on which `poses` rest, then a varied choice of the steadiest others."""
     chosen: list[Floats] = []
-    planes = firm_planes(scene.object)
+    planes = firm_planes(body := scene.object)
     for pose in poses:
         plane = np.append(-pose.rotation[2], pose.position[2] - scene.table.height)
         if not is_stable(scene, pose):
             continue
-        firm = plane if stays(scene.object, plane[:3]) else _nearest(planes, plane)
+        firm = plane if stays(body, plane[:3]) else nearest_firm_plane(body, plane[:3])
         for new in (plane, firm):
             if all(new[:3] @ old[:3] < 1 - 1e-7 for old in chosen):
                 chosen.append(new)
@@ -204,10 +204,6 @@ def _faces(scene: Scene, poses: list[Pose]) -> Floats:
             break
         chosen.append(planes[scores.argmax()])
     return np.reshape(chosen, (-1, 4))
-
-
-def _nearest(planes: Floats, plane: Floats) -> Floats:
-    return np.asarray(planes[np.argmax(planes[:, :3] @ plane[:3])])
 
 
 @functools.lru_cache(maxsize=256)

@@ -27,6 +27,7 @@ from contact_mcts_ros.compiled.kernels import (
     SingleField2,
     kernel,
 )
+from contact_mcts_ros.geometry.footing import patch_middles
 from contact_mcts_ros.kinematics.hand import Chain, hand_of
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.scene import GRAVITY, Robot, Scene
@@ -150,12 +151,11 @@ class SceneTerms(NamedTuple):
 
 @functools.lru_cache(maxsize=16)
 def scene_terms(scene: Scene) -> SceneTerms:
-    body, robot, surfaces = scene.object, scene.robot, scene.object.shape.surfaces
-    centres = np.array([surface.centre for surface in surfaces])
-    radii = np.array([np.linalg.norm(s.vertices - s.centre, axis=1).max() for s in surfaces])
+    body, robot = scene.object, scene.robot
+    centres, normals, radii = patch_middles(body.shape)
     patches = Patches(
         arms=(centres - body.center_of_mass) / body.radius,
-        normals=np.array([surface.normal for surface in surfaces]),
+        normals=normals,
         sizes=radii / body.radius,
         center_of_mass=np.array(body.center_of_mass),
         length=float(body.radius),

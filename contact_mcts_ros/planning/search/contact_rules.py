@@ -10,7 +10,7 @@ import numpy as np
 
 from contact_mcts_ros.compiled.kernels import In2, In3, Index1, kernel
 from contact_mcts_ros.compiled.vectors import dot, row
-from contact_mcts_ros.geometry.footing import sharpness_of
+from contact_mcts_ros.geometry.footing import patch_middles, sharpness_of
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.shape import Shape
@@ -39,7 +39,7 @@ def legal_actions(stage: Stage) -> Ints:
             if math.prod(map(len, options)) <= _MOST_ACTIONS:
                 break
     fewest = stage.margins.fewest_in_air if stage.is_airborne else stage.margins.fewest_fingers
-    pair = (stage.margins.must_oppose, stage.margins.sharpness) if count > 1 else (False, math.inf)
+    pair = stage.margins.must_oppose, stage.margins.sharpness
     return _assignments(scene.object.shape, tuple(map(tuple, options)), min(fewest, count), *pair)
 
 
@@ -47,7 +47,7 @@ def _awkwardness(stage: Stage, finger: int, surfaces: Ints) -> Floats:
     """(S,), in m: how far a finger is from lying easily on each surface, at the stage's worst."""
     scene, outline = stage.scene, stage.outline
     chain, radius = hand_of(scene.robot).chains[finger], scene.robot.fingers[finger].tip_radius
-    centres, normals, slack = (each[surfaces - 1] for each in _middles(scene.object.shape))
+    centres, normals, slack = (each[surfaces - 1] for each in patch_middles(scene.object.shape))
     joints, misses, tips = chain.follow(centres + radius * normals, outline, persist=True)
     points = chain.state(joints.reshape(-1, joints.shape[2])).points
     links = (points[:, -2] - points[:, -1]).reshape(tips.shape)
@@ -58,14 +58,6 @@ def _awkwardness(stage: Stage, finger: int, surfaces: Ints) -> Floats:
     misses += np.maximum(np.hypot(tips[..., 0], tips[..., 1]) - wall, 0)
     # A last link that leans over the surface runs into the object.
     return np.asarray((np.maximum(misses - slack[:, None], 0) - radius * leans).max(axis=1))
-
-
-@functools.lru_cache(maxsize=32)
-def _middles(shape: Shape) -> tuple[Floats, Floats, Floats]:
-    """The patches' centres (S, 3), their normals (S, 3) and their radii (S,)."""
-    centres, normals = np.array([(p.centre, p.normal) for p in shape.surfaces]).swapaxes(0, 1)
-    radii = [np.linalg.norm(p.vertices - p.centre, axis=1).max() for p in shape.surfaces]
-    return centres, normals, np.array(radii)
 
 
 @kernel
@@ -101,7 +93,7 @@ def _assignments(
     sharpness: float,
 ) -> Ints:
     """The last two arguments are `Margins` that some two of the contacts must keep."""
-    normals = np.vstack([np.zeros(3), _middles(shape)[1]])
+    normals = np.vstack([np.zeros(3), patch_middles(shape)[1]])
     is_blunt = np.append(math.inf, sharpness_of(shape)) <= sharpness
     suits = np.outer(is_blunt, is_blunt) & ((normals @ normals.T < _OPPOSED) | (not must_oppose))
     actions = np.stack(np.meshgrid(*options, indexing="ij"), axis=-1).reshape(-1, len(options))

@@ -97,8 +97,10 @@ def _stints(plan: Plan, normals: Floats, turns: Floats, first_shift: Floats | No
                 stints.append(_Stint(i, steps, roll + first_shift[i], np.zeros(3)))
             else:  # Touch down to one side, so as to roll across the planned location, or onto it.
                 middle = (roll.min(axis=0) + roll.max(axis=0)) / 2
-                roll -= roll[-1] if _swings(plan, steps) else middle
-                steadying = _steadying(plan, i, steps, normals[steps[0], i], roll)
+                swings = _swings(plan, steps)
+                roll -= roll[-1] if swings else middle
+                offset = ROUND_PINCH_OFFSET if swings else PINCH_OFFSET
+                steadying = _steadying(plan, i, steps, normals[steps[0], i], roll, offset)
                 stints.append(_Stint(i, steps, roll, steadying))
     return stints
 
@@ -158,8 +160,10 @@ def _faded(plan: Plan, stints: list[_Stint]) -> Floats:
     return np.asarray(shifts / np.maximum(weights, 1)[..., None])
 
 
-def _steadying(plan: Plan, finger: int, stint: Ints, normal: Floats, roll: Floats) -> Floats:
-    """The shift (3,) that keeps a grasped object from turning over.
+def _steadying(
+    plan: Plan, finger: int, stint: Ints, normal: Floats, roll: Floats, offset: float
+) -> Floats:
+    """The shift (3,) that keeps a grasped object from turning over, to `offset` of its radius.
 
     In the air a pinch is raised, so that the object hangs from it. In a slide any grasp is lowered,
     so that the table's friction cannot topple the object.
@@ -177,7 +181,6 @@ def _steadying(plan: Plan, finger: int, stint: Ints, normal: Floats, roll: Float
         return np.zeros(3)
     up = rotation_matrices(plan.orientations[pinched])[:, 2].mean(axis=0)
     pinch = plan.locations[pinched[0], touching[pinched[0]]].mean(axis=0)
-    offset = ROUND_PINCH_OFFSET if _swings(plan, stint) else PINCH_OFFSET
     rise = max(offset * body.radius - side * (pinch - body.center_of_mass) @ up, 0.0)
     shift = side * rise * (up - (up @ normal) * normal)
     radius = plan.scene.robot.fingers[finger].tip_radius

@@ -35,9 +35,8 @@ _SKEW = np.stack([pin.skew(axis) for axis in np.eye(3)], axis=2)  # times v, it 
 def adapted_forces(plan: Plan, shifts: Floats, slowdowns: Floats) -> Floats:
     """(T, F, 3), for tips that are shifted, and steps that take `slowdowns` (T - 1,) as long."""
     scene, normals = plan.scene, footing(plan, shifts)[1]
-    shifts = shifts + tip_radii(plan)[:, None] * (
-        planned_normals(plan) - normals
-    )  # now of the contacts
+    # Where the surface slopes, a contact is not shifted as its tip's centre is.
+    shifts = shifts + tip_radii(plan)[:, None] * (planned_normals(plan) - normals)
     hand, jacobians, loads = ForwardKinematics(scene.robot), [], []
     for joints, rotation in zip(plan.joints, rotation_matrices(plan.orientations), strict=True):
         hand.place(joints)
