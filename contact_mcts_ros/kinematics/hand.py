@@ -98,7 +98,7 @@ class Chain:
         seed: Floats | None,
         persist: bool,
     ) -> Following:
-        seeds = self._seeds if seed is None else np.array([[0.0, 0.0, 0.0, *seed.tolist()]])
+        seeds = self._seeds if seed is None else np.array([0.0, 0.0, 0.0, *seed.tolist()])[:, None]
         shape = len(points), len(positions)
         # A kernel fills arrays sooner than it returns them.
         out = np.zeros((*shape, len(self.home))), np.zeros(shape), np.zeros((*shape, 3))
@@ -113,7 +113,7 @@ class Chain:
             jacobians = self.state(self.home + share * (samples - self.home)).jacobians
             samples = samples[_manipulability(jacobians) * self._least >= self._least**2]
         samples = np.vstack([self.home, samples[:_SEED_COUNT]])
-        return np.hstack([self.state(samples).points[:, -1], samples])
+        return np.hstack([self.state(samples).points[:, -1], samples]).T.copy()
 
 
 class Hand:

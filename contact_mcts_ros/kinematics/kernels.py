@@ -29,6 +29,7 @@ WEIGHT, SLIDES, LOWER, UPPER, IS_FIRST, WIDTH = range(27, 33)
 REACHED = 1e-7  # m
 _ITERATIONS = 30
 _LONGEST_STEP = 0.5  # rad
+_SEED_BITS, _FAR = 2**16 - 1, 2**63 - 1  # of a double: its last bits, and all but its sign
 
 
 @helper
@@ -141,6 +142,18 @@ def descend(
     return miss, manipulability
 
 
+@helper
+def _nearest(seeds: Floats, target: Vector) -> int:
+    """The column of `seeds` whose first three rows are nearest to the target."""
+    least = _FAR
+    for s in range(seeds.shape[1]):
+        away = plus(target, -1.0, (seeds[0, s], seeds[1, s], seeds[2, s]))
+        # Only a minimum of integers vectorises. Doubles that are not negative sort as their bits.
+        bits = int(np.float64(dot(away, away)).view(np.int64))
+        least = min(least, (bits & _FAR & ~_SEED_BITS) | s)
+    return least & _SEED_BITS
+
+
 @kernel
 def follow(
     chain: Packed2,
@@ -157,7 +170,7 @@ def follow(
     """Keep the tip at each of P points of a body (P, 3) through its N poses.
 
     Each solution starts the next of its path, and a path starts from the nearest of `seeds`
-    (S, 3 + n): tip positions and their joints. Fills the joints (P, N, n), the misses (P, N) and
+    (3 + n, S): tip positions and their joints. Fills the joints (P, N, n), the misses (P, N) and
     the targets in the world (P, N, 3). A solution whose manipulability is not beyond `least` is
     near a singularity or on the other branch, and misses by at least a millimetre. Unless told to
     `persist`, a path ends at its first miss, and the rest of it is left as it is.
@@ -168,13 +181,9 @@ def follow(
         for t in range(len(positions)):
             target = plus(row(positions, t), 1.0, turned(rotations, t, row(points, p)))
             targets[p, t, 0], targets[p, t, 1], targets[p, t, 2] = target
-            nearest, closest = 0, math.inf
-            for s in range(0 if t else len(seeds)):
-                away = plus(target, -1.0, row(seeds, s))
-                if dot(away, away) < closest:
-                    nearest, closest = s, dot(away, away)
+            nearest = 0 if t else _nearest(seeds, target)
             for k in range(n):
-                joints[p, t, k] = joints[p, t - 1, k] if t else seeds[nearest, 3 + k]
+                joints[p, t, k] = joints[p, t - 1, k] if t else seeds[3 + k, nearest]
             miss, manipulability = descend(chain, target, joints[p, t], frames, step)
             misses[p, t] = miss if manipulability * least >= least * least else max(miss, 1e-3)
             if not (persist or misses[p, t] < REACHED):
