@@ -90,7 +90,7 @@ def test_no_tip_presses_on_a_ball_as_it_leaves_or_lands():
 
 def test_a_stop_that_a_third_finger_cannot_reach_is_found_out():
     task = ball_to_the_wall()
-    roadmap = Roadmap(task.scene, *task.waypoints, False, 0, 0, flips=False)
+    roadmap = Roadmap(task.scene, *task.waypoints, False, 0)
     stops = StopGrasps(ContactProblem(Untrained(), TopPace(), 0, Deadline()), roadmap, 100)
     for stop in (0, 1) * 3:
         stops.suspect(stop, 0, in_air=True)

@@ -20,6 +20,8 @@ from contact_mcts_ros.collision.workspace import FREE_CLEARANCE, CollisionPairs,
 from contact_mcts_ros.display.markers.shapes import drawn_shape
 from contact_mcts_ros.display.pictures.painter import _are_hidden
 from contact_mcts_ros.evaluation.execution import moving, scans
+from contact_mcts_ros.evaluation.scan_goals import ANOTHER_FACE
+from contact_mcts_ros.evaluation.search import scan_plans
 from contact_mcts_ros.files.plan_file import plan_document
 from contact_mcts_ros.files.task_file import task_document
 from contact_mcts_ros.geometry.footing import sharpness_of
@@ -28,6 +30,7 @@ from contact_mcts_ros.geometry.rocking import MOST_SWAY, firm_planes
 from contact_mcts_ros.geometry.solids.compound import Compound
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.learning.random_tasks import random_table_tasks
+from contact_mcts_ros.learning.scans import scan_files
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.shape import Surface
 from contact_mcts_ros.planning.fingers.contact_check import check_contacts
@@ -172,14 +175,21 @@ def test_a_scan_that_is_left_on_a_firm_face_stays_there():
             assert rig.object_pose().error_to(start)[1] < MOST_SWAY
 
 
-def test_the_experiment_on_scans_moves_one_and_reports_it(monkeypatch):
+@pytest.mark.parametrize(
+    ("module", "last_cells"),
+    [(scans, [["1/1", "0"]]), (scan_plans, [["mcts", "1/1"], ["untrained", "1/1"]])],
+    ids=["moves", "plans"],
+)
+def test_the_experiments_on_scans_run_one_and_report_it(module, last_cells, monkeypatch):
     monkeypatch.setattr(moving, "CLOCK", lambda: 0.0)
-    (experiment,), files = scans.EXPERIMENTS, scans.scan_files()
+    monkeypatch.setattr(module, "PLAN_LIMIT", 60.0)
+    (experiment,), files = module.EXPERIMENTS, scan_files()
     index = [path.stem for path in files].index("009_gelatin_box")
-    result = experiment.trial(scans.ANOTHER_FACE, index, 0)
-    (row,) = experiment.table({scans.ANOTHER_FACE: [result]}).rows
+    result = experiment.trial(ANOTHER_FACE, index, 0)
+    rows = experiment.table({ANOTHER_FACE: [result]}).rows
     assert experiment.count == 3 * len(files)
-    assert row[:4] == ["2 cm or more", "another face", "1/1", "0"]
+    group = ["2 cm or more", "unseen" if index % 3 else "trained on", "another face"]
+    assert [row[:5] for row in rows] == [group + cells for cells in last_cells]
 
 
 def test_a_plan_for_the_hull_is_not_one_for_the_tray():

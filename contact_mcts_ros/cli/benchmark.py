@@ -36,7 +36,7 @@ def benchmark(
         typer.Option(
             metavar="E,...",
             help="Measure these in place of planning: execution, pivots, move_cube, push_lift, "
-            "rough, improved, disturbed, trackers, objects, scans, search, qp_solvers, "
+            "rough, improved, disturbed, trackers, objects, scans, scan_plans, search, qp_solvers, "
             "planner_node, control_loop.",
         ),
     ] = None,
@@ -154,11 +154,19 @@ def _check(settings: Settings) -> None:
 def _experiment(name: str) -> Experiment:
     from contact_mcts_ros.evaluation import qp_solvers
     from contact_mcts_ros.evaluation.execution import experiments, scans
-    from contact_mcts_ros.evaluation.search import anytime
+    from contact_mcts_ros.evaluation.search import anytime, scan_plans
     from contact_mcts_ros.model.errors import unknown_name
     from contact_mcts_ros.nodes.measuring import loop_measurements, planner_measurements
 
-    modules = experiments, scans, anytime, qp_solvers, planner_measurements, loop_measurements
+    modules = (
+        experiments,
+        scans,
+        scan_plans,
+        anytime,
+        qp_solvers,
+        planner_measurements,
+        loop_measurements,
+    )
     known = {experiment.name: experiment for module in modules for experiment in module.EXPERIMENTS}
     if name.lower() not in known:
         raise unknown_name("--experiment", name, known)

@@ -51,7 +51,7 @@ def train(
     from contact_mcts_ros.files.object_file import load_object
     from contact_mcts_ros.files.robot_file import load_robot
     from contact_mcts_ros.host.extras import how_to_install, is_installed
-    from contact_mcts_ros.learning.curriculum import default_tasks, scene_tasks
+    from contact_mcts_ros.learning.curriculum import default_tasks, scan_tasks, scene_tasks
     from contact_mcts_ros.model.errors import InvalidInputError
     from contact_mcts_ros.model.scene import Scene
     from contact_mcts_ros.model.validation import check_range, check_seed
@@ -67,7 +67,7 @@ def train(
     if not is_installed("torch"):
         raise InvalidInputError(f"Training needs PyTorch. {how_to_install('train')}")
     if robot is None and object_ is None:
-        tasks = default_tasks(scale, seed)
+        tasks = default_tasks(scale, seed) | scan_tasks(scale, seed)
     else:
         hand = load_robot(robot or "trifinger_pro")
         scene = Scene(hand, load_object(object_ or "", hand), hand.usual_table)

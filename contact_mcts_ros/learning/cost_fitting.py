@@ -16,7 +16,8 @@ from contact_mcts_ros.learning.networks import Value
 from contact_mcts_ros.learning.self_play import Game
 from contact_mcts_ros.model.arrays import Bools, Floats
 from contact_mcts_ros.planning.networks.grasp_features import GRASP_SIZE
-from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE, VALUED_MARGINS
+from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE
+from contact_mcts_ros.planning.networks.stops import VALUED_MARGINS
 from contact_mcts_ros.planning.networks.weights import Weights
 
 _STEPS_AN_EPOCH, _BATCH = 150, 512

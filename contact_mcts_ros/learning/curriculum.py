@@ -11,6 +11,7 @@ from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.geometry.hull import convex_hull
 from contact_mcts_ros.geometry.polytope import Polytope
 from contact_mcts_ros.learning.random_tasks import LEVELS, random_table_tasks, random_tasks
+from contact_mcts_ros.learning.scans import scan_scene, training_scans
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject, Scene
 from contact_mcts_ros.model.shape import Box, Cylinder, Shape
@@ -20,7 +21,7 @@ _PAPER_MIX = {"SC+SC": 200, "SC+L": 50, "SC+P": 50}
 _EACH_LEVEL = {"trifinger_pro": 40, "trifinger_edu": 15}
 _LEVEL_4 = 5  # times as many, since only that level needs regrasps
 _RANDOM_OBJECTS = {"trifinger_pro": 240, "trifinger_edu": 60, "nyu_double_finger": 80}
-_OWN_SCENE = 400
+_EACH_SCAN, _OWN_SCENE = 12, 400
 _FLAT = 0.02  # m: a thinner object has to be pressed from above
 # Training draws from seeds that no benchmark reaches with a seed of its own.
 SEED_OFFSET = 2**40
@@ -49,6 +50,24 @@ def default_tasks(share: float, seed: int) -> dict[str, Task]:
         scenes = [_random_scene(Scene.usual(robot), rng) for _ in range(_scaled(count, share))]
         groups[f"{name} objects"] = [_random_goal(scene, rng) for scene in scenes]
     return {f"{name}/{i}": task for name, tasks in groups.items() for i, task in enumerate(tasks)}
+
+
+def scan_tasks(share: float, seed: int) -> dict[str, Task]:
+    """Random starts and goals for the `training_scans`, of random weight and friction."""
+    files, rng = training_scans(), np.random.default_rng([SEED_OFFSET, seed])
+    count, tasks = _scaled(_EACH_SCAN * len(files), share), {}
+    for first, path in enumerate(files):
+        for index in range(first, count, len(files)):
+            usual, heavier = scan_scene(path), rng.uniform(0.3, 2)
+            body = replace(
+                usual.object,
+                mass=heavier * usual.object.mass,
+                friction=rng.uniform(0.5, 1.0),
+                given_inertia=tuple(map(tuple, heavier * usual.object.inertia)),
+            )
+            table = replace(usual.table, friction=rng.uniform(0.3, 0.8))
+            tasks[f"scans/{index}"] = _random_goal(Scene(usual.robot, body, table), rng)
+    return tasks
 
 
 def scene_tasks(scene: Scene, share: float, seed: int) -> dict[str, Task]:

@@ -9,20 +9,18 @@ import numpy as np
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.planning.grasp import Grasp
 from contact_mcts_ros.planning.motion.motion_search import settled_ends
 from contact_mcts_ros.planning.motion.moves import carry, steady
 from contact_mcts_ros.planning.motion.roadmap import Roadmap
-from contact_mcts_ros.planning.networks.move_features import (
-    VALUED_MARGINS,
-    MoveFeatures,
-    guessed_costs,
-    move_features,
-)
+from contact_mcts_ros.planning.networks.move_features import MoveFeatures, move_features
+from contact_mcts_ros.planning.networks.stops import VALUED_MARGINS, guessed_costs
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.guide import Progress
 from contact_mcts_ros.planning.stage import Stage
 
 _MOVES = 36
+_ENOUGH_GRASPS, _MOST_CANDIDATES = 16, 200  # for one move; a scan has thousands of actions
 _WITH_FLIPS = 0.15  # of the roadmaps
 _PINCH, _THIRD = map(MoveFeatures._fields.index, ("pinch", "third"))
 
@@ -34,7 +32,8 @@ def sample_moves(task: Task, problem: ContactProblem, rng: np.random.Generator) 
     """
     ends, flips = settled_ends(task), bool(rng.uniform() < _WITH_FLIPS)
     seed = int(rng.integers(2**31))
-    roadmap = Roadmap(task.scene, *ends, task.ignore_orientation, seed % 2, seed, flips=flips)
+    roadmap = Roadmap(task.scene, *ends, task.ignore_orientation, seed % 2)
+    roadmap.add_stops(seed, flips=flips)
     moves = guessed_costs(stops := roadmap.stops()).ends
     features = move_features(stops, moves)
     # Most of all those that a search would think of: from the start or to a goal, and in reach.
@@ -60,10 +59,18 @@ def _least_cost(
 ) -> float:
     """Of the first kind of move that has a grasp with these margins, or -1."""
     for kind in (steady, carry):
-        if segments := kind(scene, start, goal, problem.pace):
-            stage = Stage(segments, effort)
-            actions = problem.actions(stage, Progress(scene.robot.home)).tolist()
-            grasps = filter(None, map(problem.solver(stage).solve, map(tuple, actions)))
-            if costs := list(map(problem.cost, grasps)):
-                return min(costs) / problem.pace.slowness
+        segments = kind(scene, start, goal, problem.pace)
+        if segments and (grasps := _some_grasps(Stage(segments, effort), problem)):
+            return min(map(problem.cost, grasps)) / problem.pace.slowness
     return -1.0
+
+
+def _some_grasps(stage: Stage, problem: ContactProblem) -> list[Grasp]:
+    """Those among a random sample of its actions. They are shuffled already."""
+    solver, grasps = problem.solver(stage), []
+    for surfaces in problem.actions(stage, Progress(stage.scene.robot.home)).tolist():
+        if grasp := solver.solve(tuple(surfaces)):
+            grasps.append(grasp)
+        if len(grasps) >= _ENOUGH_GRASPS or solver.candidates >= _MOST_CANDIDATES:
+            break
+    return grasps

@@ -28,12 +28,12 @@ from contact_mcts_ros.planning.search.tree_search import TreeSearch
 from contact_mcts_ros.planning.search.waypoints import through
 from contact_mcts_ros.planning.stage import Stage
 
-GAME_FORMAT = 3
+GAME_FORMAT = 4
 _MOST_STAGES = 2  # The networks learn from short motions only.
 _REJECTED_STAGES = 2
 _FOLLOWED = 5  # of a first stage's grasps, the cheapest, from which the second stage is played
 # Counts and not times, so that a game is the same on any machine.
-_EFFORT, _ROUNDS = Effort(steps=30), 3
+_EFFORT, _ROUNDS = Effort(steps=30), 4
 
 Game = dict[str, list[dict[str, Any]]]  # "stages", "decisions" and "moves", as a journal holds them
 

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, kernel
+from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, helper, kernel
 from contact_mcts_ros.compiled.vectors import (
     cross,
     dot,
@@ -86,3 +86,25 @@ def table_wrenches(
                     wrenches[t, i, size], wrenches[t, 3 + i, size] = force[i], torque[i]
             owners[size], size = contact, size + 1
     return wrenches[:, :, :size], owners[:size]
+
+
+@helper
+def base_width(corners: Floats, touching: Ints, rotation: Floats) -> float:
+    """In m: the least standard deviation, along the table, of some of the `corners` (V, 3)."""
+    x = y = xx = xy = yy = 0.0
+    share = 1 / len(touching)
+    for corner in touching:
+        u, v = (
+            dot(row(rotation, 0), row(corners, corner)),
+            dot(row(rotation, 1), row(corners, corner)),
+        )
+        x, y = x + share * u, y + share * v
+        xx, xy, yy = xx + share * u * u, xy + share * u * v, yy + share * v * v
+    xx, xy, yy = xx - x * x, xy - x * y, yy - y * y
+    return math.sqrt(abs((xx + yy) / 2 - math.hypot((xx - yy) / 2, xy)))
+
+
+@kernel
+def width_of_base(corners: In2, touching: Index1, rotation: In2) -> float:
+    """`base_width`, for callers that are not compiled."""
+    return base_width(corners, touching, rotation)

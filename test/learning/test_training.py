@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 
 from contact_mcts_ros.files.object_file import built_in_objects, load_object
+from contact_mcts_ros.learning import curriculum
 from contact_mcts_ros.learning.cost_fitting import fit_risk
-from contact_mcts_ros.learning.curriculum import default_tasks
+from contact_mcts_ros.learning.curriculum import default_tasks, scan_tasks
 from contact_mcts_ros.learning.fitting import Fitting
 from contact_mcts_ros.learning.random_tasks import random_tasks
+from contact_mcts_ros.learning.scans import SCANS, scan_files, training_scans
 from contact_mcts_ros.learning.self_play import play
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.planning.networks.grasp_features import GRASP_SIZE
@@ -60,6 +62,19 @@ def test_the_default_tasks_are_short_and_leave_out_the_benchmark_objects():
     robot = next(iter(tasks.values())).scene.robot
     unseen = {load_object(name, robot).shape for name in built_in_objects()}
     assert not unseen & {task.scene.object.shape for task in tasks.values()}
+
+
+def test_training_sees_a_third_of_the_scans_each_with_many_weights(monkeypatch):
+    usual, loaded = random_tasks("level1", 1, 0)[0].scene, set()
+    monkeypatch.setattr(curriculum, "scan_scene", lambda path: loaded.add(path) or usual)
+    bodies = [task.scene.object for task in scan_tasks(0.2, 0).values()]
+    assert loaded == set(training_scans())
+    assert 3 * len(loaded) == len(scan_files()) == SCANS
+    assert len({body.mass for body in bodies}) == len(bodies) > 2 * len(loaded)
+    for body in bodies:
+        np.testing.assert_allclose(
+            body.inertia / body.mass, usual.object.inertia / usual.object.mass
+        )
 
 
 @pytest.mark.slow

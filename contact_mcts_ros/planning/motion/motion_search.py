@@ -26,30 +26,38 @@ _ROADMAP_STEPS = 20  # of the search, that take as long as laying out a roadmap
 
 
 def roadmap_rounds(task: Task, start: Progress, problem: ContactProblem) -> Iterator[Round]:
-    """A small roadmap, and then ever more thorough ones. Once there is a plan, they never end.
+    """The direct moves, a small roadmap, and then ever more thorough ones.
+
+    Once there is a plan, they never end.
 
     Raises:
         ContactMctsError: with the reason, as soon as the task proves hopeless.
     """
     scene, ends = task.scene, settled_ends(task)
 
-    def roadmap_of(number: int, *, flips: bool) -> Roadmap:
-        return Roadmap(scene, *ends, task.ignore_orientation, number, problem.seed, flips=flips)
-
-    def rounds_on(roadmap: Roadmap, hard: Hardship | None = None) -> Iterator[Round]:
-        routes = Routes(problem, roadmap, start, hard)
-        root, steps = Junction(routes, routes.leaving(0), start), _ROADMAP_STEPS
+    def rounds_on(routes: Routes, most_failures: int, steps: int) -> Iterator[Round]:
+        root = Junction(routes, routes.leaving(0), start)
         if not problem.has_plan:
-            most = _FAILURES if hard else _QUICK_FAILURES
-            yield Round(root, lambda: problem.has_plan or routes.failures >= most, steps)
+            yield Round(root, lambda: problem.has_plan or routes.failures >= most_failures, steps)
             steps = 0
         if problem.has_plan:  # The tree grows anew, since its regrasps can now be refined.
             yield Round(root, lambda: routes.failures >= _FAILURES, steps)
 
-    yield from rounds_on(small := roadmap_of(0, flips=False))
+    def later_rounds(number: int, hard: Hardship | None = None) -> Iterator[Round]:
+        roadmap = Roadmap(scene, *ends, task.ignore_orientation, number)
+        roadmap.add_stops(problem.seed, flips=hard is not None)
+        return rounds_on(Routes(problem, roadmap, start, hard), _FAILURES, _ROADMAP_STEPS)
+
+    small = Roadmap(scene, *ends, task.ignore_orientation, 0)
+    first = Routes(problem, small, start)
+    direct = Junction(first, first.leaving(0), start)
+    yield Round(direct, lambda: problem.has_plan or first.may_gain_by_a_stop)
+    small.add_stops(problem.seed, flips=False)
+    first.take_in_stops()
+    yield from rounds_on(first, _QUICK_FAILURES, 0)
     if problem.has_plan:
         for number in itertools.count(1):
-            yield from rounds_on(roadmap_of(number, flips=False))
+            yield from later_rounds(number)
     # The task is not an easy one, so it is worth finding out what can be done with the object.
     check_can_handle(scene, list(map(small.pose, small.goals)), problem, arriving=True)
     check_can_handle(scene, [ends[0]], problem, arriving=False)
@@ -59,8 +67,7 @@ def roadmap_rounds(task: Task, start: Progress, problem: ContactProblem) -> Iter
             return
         if not problem.has_plan and number < 2:
             dragging = trials.limit(problem, thorough=number > 0)
-        hard = Hardship(min(number, _ROUNDS), dragging)
-        yield from rounds_on(roadmap_of(number, flips=True), hard)
+        yield from later_rounds(number, Hardship(min(number, _ROUNDS), dragging))
 
 
 def settled_ends(task: Task) -> tuple[Pose, Pose]:

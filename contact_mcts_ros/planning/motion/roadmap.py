@@ -14,14 +14,15 @@ from contact_mcts_ros.geometry.resting import TOUCH, is_stable, turn_down
 from contact_mcts_ros.geometry.rocking import firm_planes, nearest_firm_plane, stays
 from contact_mcts_ros.geometry.settling import MEASUREMENT_ERROR, check_goal_height
 from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.model.arrays import Floats, angle_between, cross
+from contact_mcts_ros.model.arrays import Bools, Floats, angle_between, cross
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.planning.networks.move_features import IN_THE_AIR, LONGEST_TURN, Stops
+from contact_mcts_ros.model.scene import RigidObject, Scene
+from contact_mcts_ros.planning.networks.stops import IN_THE_AIR, LONGEST_TURN, Stops
 
 _HEADINGS = 12
+_EVEN_HEADINGS = np.arange(_HEADINGS) * 2 * np.pi / _HEADINGS
 _SHUNTS = 6
-_MOST_FACES, _OWN_FACES = 8, 4  # The first are for the start and the goal, and may not be firm.
+_MOST_FACES = 8
 _FACES_APART = math.radians(25)
 
 
@@ -34,49 +35,49 @@ class _Stop(NamedTuple):
 class Roadmap:
     """Node 0 is the start and `goals` are the nodes that would do as the goal.
 
-    Round 0 has the obvious stops: the middle of the workspace at every heading, the poses under
-    the goal, and with `flips` both ends of each tip from one face to another. Later rounds move
-    them at random.
+    It has no others until `add_stops`.
     """
 
     def __init__(
-        self,
-        scene: Scene,
-        start: Pose,
-        goal: Pose,
-        ignore_orientation: bool,
-        round_: int,
-        seed: int,
-        *,
-        flips: bool,
+        self, scene: Scene, start: Pose, goal: Pose, ignore_orientation: bool, round_: int
     ) -> None:
-        self.scene = scene
-        rng = np.random.default_rng([seed, round_])
-        chains = hand_of(scene.robot).chains
-        self._middle = hand_of(scene.robot).middle
-        self._span = min(chain.length for chain in chains)
-        self._hub = self._middle + bool(round_) * rng.normal(0, 0.07 * self._span, 2)
-        self._headings = (
-            (np.arange(_HEADINGS) + bool(round_) * rng.uniform()) * 2 * np.pi / _HEADINGS
+        self.scene, self._round = scene, round_
+        self._span = min(chain.length for chain in hand_of(scene.robot).chains)
+        self._hub, self._headings = hand_of(scene.robot).middle, _EVEN_HEADINGS
+        self._faces, self._loose = _own_faces(
+            scene, [start] if ignore_orientation else [start, goal]
         )
-        self._faces = _faces(scene, [start] if ignore_orientation else [start, goal])
         self._stops: list[_Stop] = []
+        self._flips: list[tuple[int, int]] = []
         self._least_radius = 0.0
         self._poses = {0: start}
         self._add_pose(start)
         if ignore_orientation:
+            self._faces = _with_other_faces(scene.object, self._faces)
             self._add_any_orientation(start, goal.position, all_faces=round_ > 1)
         else:
             self._poses[self._add_pose(goal)] = goal
         self.goals = range(1, len(self._stops))
-        nearest = self._stops[self.goals[0]]
+
+    def add_stops(self, seed: int, *, flips: bool) -> None:
+        """Round 0 gets the obvious ones, and later rounds move them at random.
+
+        They are the middle of the workspace at every heading, the poses under the start and the
+        goal, and with `flips` both ends of each tip from one face to another.
+        """
+        if self._round:
+            rng = np.random.default_rng([seed, self._round])
+            self._hub = self._hub + rng.normal(0, 0.07 * self._span, 2)
+            self._headings = self._headings + rng.uniform() * 2 * np.pi / _HEADINGS
+        self._faces = _with_other_faces(self.scene.object, self._faces)
+        start, nearest = self._stops[0], self._stops[self.goals[0]]
         tilt = angle_between(start.rotation[2], nearest.rotation[2])
-        flips_help = round_ > 0 or tilt > (0.5 if nearest.face == IN_THE_AIR else 1e-3)
+        flips_help = self._round > 0 or tilt > (0.5 if nearest.face == IN_THE_AIR else 1e-3)
         faces = range(len(self._faces)) if flips_help else [self._nearest_face(start.rotation)]
         yaws = np.array(list(map(_yaw, self._headings)))
         for face in faces:
             self._add_all_resting(face, yaws @ turn_down(self._faces[face, :3]), self._hub)
-        for stop in (self._stops[0], nearest):
+        for stop in (start, nearest):
             self._add_beneath(stop, faces)
         pairs = itertools.combinations(faces, 2) if flips else ()
         self._flips = [ends for a, b in pairs for ends in self._add_flips(a, b)]
@@ -104,12 +105,11 @@ class Roadmap:
         goals = len(self.goals)
         return Stops(self.scene, positions, rotations, faces, flips, goals, self._least_radius)
 
-    def unsafe_stops(self) -> list[int]:
-        """Those on the way, on the start's or the goal's face, from which it would roll off."""
-        is_firm = [stays(self.scene.object, face[:3]) for face in self._faces[:_OWN_FACES]]
-        faces = {face for face, firm in enumerate(is_firm) if not firm}
-        onward = range(self.goals.stop, len(self._stops))
-        return [stop for stop in onward if self._stops[stop].face in faces]
+    def unsafe_stops(self) -> Bools:
+        """(n,): those on the way that are on a face from which the object would roll off."""
+        is_unsafe = np.array([stop.face in self._loose for stop in self._stops])
+        is_unsafe[: self.goals.stop] = False
+        return is_unsafe
 
     def _nearest_face(self, rotation: Floats) -> int:
         return int(np.argmin(self._faces[:, :3] @ rotation[2]))
@@ -147,7 +147,7 @@ class Roadmap:
         for face in fitting:
             rests, laid = gaps[face] < 1.9e-3, self._laid_on(face, start.rotation)
             place = position - np.array([0, 0, gaps[face] * rests])
-            for turn in np.arange(_HEADINGS) * 2 * np.pi / _HEADINGS:
+            for turn in _EVEN_HEADINGS:
                 self._stops.append(_Stop(place, _yaw(turn) @ laid, face if rests else IN_THE_AIR))
 
     def _add_beneath(self, stop: _Stop, faces: range | list[int]) -> None:
@@ -184,25 +184,35 @@ class Roadmap:
         ]
 
 
-def _faces(scene: Scene, poses: list[Pose]) -> Floats:
-    """(K, 4): the planes on which `poses` rest, then a varied choice of the steadiest others."""
+def _own_faces(scene: Scene, poses: list[Pose]) -> tuple[Floats, list[int]]:
+    """(K, 4): the planes on which `poses` rest, and a firm one near each that is not firm itself.
+
+    Also returns the numbers of those that are not.
+    """
     chosen: list[Floats] = []
-    planes = firm_planes(body := scene.object)
+    loose: list[int] = []
+
+    def add(plane: Floats) -> None:
+        if all(plane[:3] @ old[:3] < 1 - 1e-7 for old in chosen):
+            chosen.append(plane)
+            if not stays(scene.object, plane[:3]):
+                loose.append(len(chosen) - 1)
+                add(nearest_firm_plane(scene.object, plane[:3]))
+
     for pose in poses:
-        plane = np.append(-pose.rotation[2], pose.position[2] - scene.table.height)
-        if not is_stable(scene, pose):
-            continue
-        firm = plane if stays(body, plane[:3]) else nearest_firm_plane(body, plane[:3])
-        for new in (plane, firm):
-            if all(new[:3] @ old[:3] < 1 - 1e-7 for old in chosen):
-                chosen.append(new)
-    heights = planes[:, 3] - planes[:, :3] @ scene.object.center_of_mass
-    while len(chosen) < _MOST_FACES and len(planes):
-        likeness = (planes[:, :3] @ np.reshape(chosen, (-1, 4))[:, :3].T).max(axis=1, initial=-1)
-        scores = np.where(likeness < math.cos(_FACES_APART), (1 - likeness) / heights, 0)
-        if not scores.any():
-            break
-        chosen.append(planes[scores.argmax()])
+        if is_stable(scene, pose):
+            add(np.append(-pose.rotation[2], pose.position[2] - scene.table.height))
+    return np.reshape(chosen, (-1, 4)), loose
+
+
+def _with_other_faces(body: RigidObject, faces: Floats) -> Floats:
+    """(K, 4): some planes, and then a varied choice of the steadiest others."""
+    planes, chosen = firm_planes(body), list(faces)
+    normals, heights = planes[:, :3], planes[:, 3] - planes[:, :3] @ body.center_of_mass
+    likeness = (normals @ faces[:, :3].T).max(axis=1, initial=-1)
+    while len(chosen) < _MOST_FACES and (is_new := likeness < math.cos(_FACES_APART)).any():
+        chosen.append(planes[(is_new * (1 - likeness) / heights).argmax()])
+        likeness = np.maximum(likeness, normals @ chosen[-1][:3])
     return np.reshape(chosen, (-1, 4))
 
 

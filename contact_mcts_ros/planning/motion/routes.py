@@ -18,7 +18,7 @@ from contact_mcts_ros.planning.motion.route_kernels import (
     with_either_margins,
 )
 from contact_mcts_ros.planning.motion.stop_grasps import StopGrasps
-from contact_mcts_ros.planning.networks.move_features import IN_THE_AIR, NARROW_COST, VALUED_MARGINS
+from contact_mcts_ros.planning.networks.stops import IN_THE_AIR, NARROW_COST, VALUED_MARGINS
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.guide import Progress
 from contact_mcts_ros.planning.stage import Stage, staying
@@ -82,7 +82,7 @@ class Routes:
         hard: Hardship | None = None,
     ) -> None:
         round_, dragging = hard or Hardship(0, None)
-        self.problem, self.goals, self.failures = problem, roadmap.goals, 0
+        self.problem, self.goals = problem, roadmap.goals
         self._roadmap, self._start = roadmap, start
         self._candidates = _FIRST_CANDIDATES * 2**round_
         self._regret = math.inf if hard else MOST_REGRET
@@ -93,8 +93,24 @@ class Routes:
             self._attempts = [
                 a for a in self._attempts if a[0] is not carry and a[1] >= dragging.effort
             ]
-        stops = roadmap.stops()
-        self._stops, self._guide = stops, problem.guide.move_costs(stops)
+        self._trials: dict[int, _Trials] = {}
+        self._failed: list[int] = []
+        self._at_stops = StopGrasps(problem, roadmap, self._candidates)
+        self._lay_out()
+
+    def take_in_stops(self) -> None:
+        """After a roadmap of only a start and goals has got more. The moves keep their numbers."""
+        earlier = self._first_seconds, self._seconds, self._doubts, self._hopes, self._is_untried
+        self._lay_out()
+        for move in self._failed:
+            self._doubt_the_like(move)
+        present = self._first_seconds, self._seconds, self._doubts, self._hopes, self._is_untried
+        for own, known in zip(present, earlier, strict=True):
+            own[: len(known)] = known
+
+    def _lay_out(self) -> None:
+        stops = self._roadmap.stops()
+        self._stops, self._guide = stops, self.problem.guide.move_costs(stops)
         self.ends, seconds, doubts = self._guide
         self._centres = stops.positions + stops.rotations @ stops.scene.object.center_of_mass
         self._first_seconds = seconds[0] + REGRASP  # as the first plan counts them
@@ -105,13 +121,22 @@ class Routes:
         else:
             self._doubts = doubts[0].copy()
             self._seconds, self._hopes = with_either_margins(seconds, doubts)
-        self._unsafe = np.flatnonzero(np.isin(self.ends[:, 1], roadmap.unsafe_stops()))
+        self._unsafe = np.flatnonzero(self._roadmap.unsafe_stops()[self.ends[:, 1]])
         self._is_untried = np.ones(len(self.ends), dtype=bool)
         self._firsts = self.ends[:, 0].searchsorted(np.arange(len(stops.faces) + 1))
         self._arrivals = by_second_stop(self.ends, len(stops.faces))
-        self._trials: dict[int, _Trials] = {}
         self._known: _Values | None = None
-        self._at_stops = StopGrasps(problem, roadmap, self._candidates)
+
+    @property
+    def failures(self) -> int:
+        """How many attempts at moves have had no grasp."""
+        return len(self._failed)
+
+    @property
+    def may_gain_by_a_stop(self) -> bool:
+        """Whether doubts and failures add as much to the best route as one more regrasp would."""
+        ideal = self._guide.seconds[0].min(initial=math.inf) + REGRASP
+        return bool(self.value(0) >= self.problem.pace.slowness * (ideal + REGRASP))
 
     def leaving(self, stop: int) -> range:
         """The moves from a stop."""
@@ -160,7 +185,7 @@ class Routes:
         """No grasp has served the move's present attempt."""
         self._give_up(move)
         self._doubt_the_like(move)
-        self.failures += 1
+        self._failed.append(move)
 
     def _give_up(self, move: int) -> bool:
         """Go on to the move's next attempt. Returns whether that has the same margins."""

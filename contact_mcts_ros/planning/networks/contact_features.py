@@ -50,6 +50,7 @@ class Patches(NamedTuple):
     center_of_mass: Field1  # (3,), m
     length: float  # m: one object size
     weight: float  # N
+    sharpness: Field1  # (S,), rad, from `sharpness_of`
 
 
 class FingerLimits(NamedTuple):
@@ -75,6 +76,13 @@ class SurfaceFeatures(NamedTuple):
     speed: float
     faces_spin_axis: float
     size: float
+
+
+class FootingFeatures(NamedTuple):
+    """What lies around each of S patches. Both are 0 on the faces of a convex shape."""
+
+    sharpness: Floats
+    recess: Floats  # how far the object sticks out beyond the patch's plane
 
 
 class PairFeatures(NamedTuple):

@@ -27,16 +27,17 @@ from contact_mcts_ros.compiled.kernels import (
     SingleField2,
     kernel,
 )
-from contact_mcts_ros.geometry.footing import patch_middles
+from contact_mcts_ros.geometry.footing import patch_middles, sharpness_of
 from contact_mcts_ros.kinematics.hand import Chain, hand_of
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.model.scene import GRAVITY, Robot, Scene
+from contact_mcts_ros.model.scene import GRAVITY, RigidObject, Robot, Scene
 from contact_mcts_ros.model.speed import top_joint_speeds
 from contact_mcts_ros.planning.grasp import Hold
 from contact_mcts_ros.planning.networks.contact_features import (
     KEYS,
     FingerFeatures,
     FingerLimits,
+    FootingFeatures,
     PairFeatures,
     Patches,
     SurfaceFeatures,
@@ -51,8 +52,9 @@ from contact_mcts_ros.planning.stage import Stage
 _IS_FREE = 0
 _SURFACE = slice(1, 1 + len(SurfaceFeatures._fields))
 _FINGER = slice(_SURFACE.stop, _SURFACE.stop + KEYS * len(FingerFeatures._fields))
+_FOOTING = slice(_FINGER.stop, _FINGER.stop + len(FootingFeatures._fields))
 
-CONTACT_SIZE: int = _FINGER.stop
+CONTACT_SIZE: int = _FOOTING.stop
 CHANGE_SIZE = 4
 PAIR_SIZE, STAGE_SIZE = len(PairFeatures._fields), len(MotionFeatures._fields)
 
@@ -78,7 +80,7 @@ def stage_features(stage: Stage) -> tuple[StageFeatures, Floats]:
     size = len(patches.arms) + 1
     contacts = np.zeros((len(fingers), size, CONTACT_SIZE), np.float32)
     pairs = np.zeros((len(sides), size, size, PAIR_SIZE), np.float32)
-    contacts[:, 0, _IS_FREE] = 1
+    contacts[:, 0, _IS_FREE], contacts[:, 1:, _FOOTING] = 1, _footings(stage.scene.object)
     describe_surfaces(patches, main.screw, keys.rotations, contacts[:, 1:, _SURFACE])
     describe_pairs(patches, main.screw, keys.rotations, sides, pairs[:, 1:, 1:])
     postures = []
@@ -90,6 +92,15 @@ def stage_features(stage: Stage) -> tuple[StageFeatures, Floats]:
         postures.append(following.joints[:, 0])
     rows = contacts.reshape(-1, CONTACT_SIZE), pairs.reshape(-1, PAIR_SIZE)
     return StageFeatures(*rows, motion_features(stage)), np.concatenate(postures, axis=1)
+
+
+@functools.lru_cache(maxsize=16)
+def _footings(body: RigidObject) -> Floats:
+    """(S, FootingFeatures)."""
+    centres, normals, _ = patch_middles(body.shape)
+    recesses = (body.shape.vertices @ normals.T).max(axis=0) - (centres * normals).sum(axis=1)
+    sharpness, recess = 3 * sharpness_of(body.shape), np.tanh(3 * recesses / body.radius)
+    return np.column_stack(FootingFeatures(sharpness, recess))
 
 
 def changes_of(
@@ -160,6 +171,7 @@ def scene_terms(scene: Scene) -> SceneTerms:
         center_of_mass=np.array(body.center_of_mass),
         length=float(body.radius),
         weight=body.mass * GRAVITY,
+        sharpness=sharpness_of(body.shape),
     )
     fingers = []
     for chain, finger in zip(hand_of(robot).chains, robot.fingers, strict=True):

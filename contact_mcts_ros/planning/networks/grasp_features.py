@@ -113,7 +113,7 @@ def _describe(
     lower: In1,
     upper: In1,
 ) -> Floats:
-    arms, normals, sizes, centre, length, weight = patches
+    arms, normals, sizes, centre, length, weight, _ = patches
     is_airborne, effort, motor_load, wall_room = known
     middle, last = (centre[0], centre[1], centre[2]), len(positions) - 1
     first, second, cosine = _pinch(surfaces, normals)

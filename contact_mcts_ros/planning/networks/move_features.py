@@ -1,4 +1,4 @@
-"""What the value network sees of the moves between a roadmap's n stops, and a guess without it.
+"""What the value network sees of the moves between a roadmap's n stops.
 
 It is asked about thousands of moves at once. So each finger is tried on each surface once a stop,
 and a move is described by the best grasp that both of its ends allow.
@@ -12,52 +12,42 @@ from typing import NamedTuple
 import numpy as np
 
 from contact_mcts_ros.compiled.kernels import (
-    In1,
+    Field1,
+    Field2,
+    Field3,
     In2,
     In3,
-    Index1,
     Index2,
-    Out3,
+    IndexField1,
     helper,
     kernel,
 )
 from contact_mcts_ros.compiled.vectors import dot, norm, plus, row, turned
-from contact_mcts_ros.kinematics.hand import FingerState, hand_of
+from contact_mcts_ros.geometry.resting import TOUCH
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.model.speed import top_joint_speeds
-from contact_mcts_ros.planning.networks.contact_features import FingerLimits, Patches
 from contact_mcts_ros.planning.networks.features import scene_terms
+from contact_mcts_ros.planning.networks.stops import (
+    IN_THE_AIR,
+    Stops,
+    cosines_between,
+    off_middle,
+    places_of,
+)
+from contact_mcts_ros.planning.networks.touches import (
+    LEVER,
+    MERIT,
+    SHARPNESS,
+    SLANT,
+    Pinches,
+    Touches,
+    pinches_of,
+    touches_at,
+)
+from contact_mcts_ros.planning.segment_kernels import base_width
 
-LONGEST_TURN = math.radians(150)  # that one grasp is asked to make
-VALUED_MARGINS = 2  # The value network knows two of `MARGINS`: the wide and the narrow.
-NARROW_COST = 0.5  # s: a guess at what narrow margins add to a move
-IN_THE_AIR = -1  # in place of the face that is down
-_OPPOSED = -0.45  # the cosine between the normals of a pinch
-_EASE, _STRENGTH, _JOINTS = range(3)  # the columns of a touch; the joints are in s at top speed
-
-
-class Stops(NamedTuple):
-    """Poses of the object in the world. Stop 0 is the start, and the next `goals` are goals."""
-
-    scene: Scene
-    positions: Floats  # (n, 3)
-    rotations: Floats  # (n, 3, 3)
-    faces: Ints  # (n,): which is down, or IN_THE_AIR
-    flips: Ints  # (n,): the other end of the flip that the stop is there for, or -1
-    goals: int
-    least_radius: float  # m; if not 0, the object stays on the start's face, and on no tighter arc
-
-
-class MoveCosts(NamedTuple):
-    """The M moves that there are, ordered by their first stops and then by their second.
-
-    Row 0 is for wide margins, and row 1 for narrow ones where the wide have no grasp.
-    """
-
-    ends: Ints  # (M, 2)
-    seconds: Floats  # (2, M): what each takes if it works, with its chance of failing on a robot
-    doubts: Floats  # (2, M): minus the log of the chance that it has a grasp
+_RANKS = 2  # of each two fingers' best pinches, for which a third finger is sought
+_INDEX_BITS, _LEVELS, _NO_LIMIT = 16, 2**14, 2**31 - 1  # of `_keys`
+_INDICES = 2**_INDEX_BITS
 
 
 class MoveFeatures(NamedTuple):
@@ -82,216 +72,226 @@ class MoveFeatures(NamedTuple):
     friction: float
     table_friction: float
     finger_count: float
+    pinch_slant: float  # as `Pinches` has them
+    pinch_lever: float
+    pinch_sharpness: float
+    other_pinches: float  # how many more there are, each weighted by its ease and merit
+    base: float  # the width of the narrower end's, beside the height of the centre of mass
+    height: float  # of the centre of mass at the lower end, beside a fingertip's size
+    wall_room: float  # for the object to turn in, at the end that has less
 
 
 MOVE_SIZE = len(MoveFeatures._fields)
 
 
-def guessed_costs(stops: Stops) -> MoveCosts:
-    """By a rule of thumb: turning gets harder with the angle, and away from the middle."""
-    hand = hand_of(stops.scene.robot)
-    span = min(chain.length for chain in hand.chains)
-    layout = stops.rotations, stops.faces, stops.flips, stops.goals, stops.least_radius / span
-    ends, seconds, doubts = _guess(_places(stops), *layout)
-    return MoveCosts(ends, np.array([seconds, seconds + NARROW_COST]), np.array([doubts, doubts]))
+class _Layout(NamedTuple):
+    """The stops, and what is the same for all."""
+
+    places: Field2  # (n, 3), from `places_of`
+    rotations: Field3
+    faces: IndexField1
+    flips: IndexField1
+    bases: Field1  # (n,), like the next two: the feature of that name, for one end
+    heights: Field1
+    wall_rooms: Field1
+    normals: Field2  # (S, 3)
+    friction: float
+    table_friction: float
+
+
+class _Grasp(NamedTuple):
+    """Three touches and a row of `Pinches`, each -1 if there is none."""
+
+    first: int
+    second: int
+    third: int
+    pinch: int
+    third_ease: float
+    others: float  # the summed scores of all other pinches
 
 
 def move_features(stops: Stops, ends: Ints) -> Floats:
     """(M, MOVE_SIZE), in single precision, for the moves between `ends` (M, 2)."""
-    scene = stops.scene
-    patches, _, fingers = scene_terms(scene)
-    count, surfaces = len(stops.faces), len(patches.normals)
-    most = max(len(chain.home) for chain, *_ in fingers)
-    touches = np.zeros((count, len(fingers) * surfaces, _JOINTS + most))
-    speeds = top_joint_speeds(scene.robot)
-    for finger, (chain, tips, limits) in enumerate(fingers):
-        targets = (tips @ stops.rotations.swapaxes(1, 2) + stops.positions[:, None]).reshape(-1, 3)
-        joints, misses = chain.reach(targets)
-        own = touches[:, finger * surfaces : (finger + 1) * surfaces]
-        reached = targets, joints, misses, chain.state(joints), speeds[scene.robot.slices[finger]]
-        _describe_touches(patches, limits, stops.rotations, *reached, own)
-    constants = np.array(
-        [min(scene.object.friction, 2), min(scene.table.friction, 2), min(len(fingers), 4) - 3]
+    scene, body, rotations = stops.scene, stops.scene.object, stops.rotations
+    centres = stops.positions + rotations @ body.center_of_mass
+    heights = np.maximum(centres[:, 2] - scene.table.height, TOUCH)
+    rooms = (scene.robot.arena_radius or math.inf) - np.hypot(centres[:, 0], centres[:, 1])
+    layout = _Layout(
+        places_of(stops),
+        rotations,
+        stops.faces,
+        stops.flips,
+        bases=np.tanh(2 * _base_widths(body.shape.vertices, rotations) / heights),
+        heights=np.tanh(heights / (3 * scene.robot.fingers[0].tip_radius)),
+        wall_rooms=np.tanh(rooms / body.radius - 1),
+        normals=scene_terms(scene).patches.normals,
+        friction=min(float(body.friction), 2.0),
+        table_friction=min(float(scene.table.friction), 2.0),
     )
-    pinches = np.argwhere(patches.normals @ patches.normals.T < _OPPOSED)
-    layout = _places(stops), stops.rotations, stops.faces, stops.flips
-    return _describe_moves(ends, *layout, touches, patches.normals, pinches, constants)
-
-
-def _places(stops: Stops) -> Floats:
-    """(n, 3): the positions from the middle of the workspace, in finger lengths."""
-    hand = hand_of(stops.scene.robot)
-    return (stops.positions - [*hand.middle, 0]) / min(chain.length for chain in hand.chains)
-
-
-@helper
-def _cosines(rotations: Floats, a: int, b: int) -> tuple[float, float]:
-    """Of the whole angle between two stops, and of that between their verticals."""
-    upright = trace = dot(row(rotations[a], 2), row(rotations[b], 2))
-    for i in range(2):
-        trace += dot(row(rotations[a], i), row(rotations[b], i))
-    return min((trace - 1) / 2, 1.0), min(upright, 1.0)
-
-
-@helper
-def _outlying(places: Floats, stop: int) -> float:
-    return norm((places[stop, 0], places[stop, 1], 0.0))
+    return _describe_moves(ends, layout, touches_at(stops), pinches_of(scene))
 
 
 @kernel
-def _guess(
-    places: In2, rotations: In3, faces: Index1, flips: Index1, goals: int, least_radius: float
-) -> tuple[Ints, Floats, Floats]:
-    most, count = len(faces) ** 2, 0
-    ends, seconds, doubts = np.empty((most, 2), np.int64), np.empty(most), np.empty(most)
-    for a in range(len(faces)):
-        for b in range(len(faces) if 0 < a <= goals else 1, len(faces)):
-            # The many stops of the flips are linked only to what lies on their own faces.
-            near = faces[a] == faces[b] or min(faces[a], faces[b]) == IN_THE_AIR or flips[a] == b
-            linked = near or max(flips[a], flips[b]) < 0
-            if a == b or not linked or (least_radius and faces[b] != faces[0]):
-                continue
-            cosine, upright = _cosines(rotations, a, b)
-            if cosine <= math.cos(LONGEST_TURN):
-                continue
-            turn, tilt = math.acos(cosine), math.acos(max(upright, -1.0))
-            distance = norm(plus(row(places, a), -1.0, row(places, b)))
-            tightness = 2 * least_radius * math.sin(turn / 2) / (distance + 1e-5)
-            if tightness > 1 or (turn + distance < 1e-5 and not (a == 0 and b <= goals)):
-                continue
-            outlying = max(_outlying(places, a), _outlying(places, b))
-            doubts[count] = (0.3 * turn**2 + 0.5 * tilt**2) * (1 + 3 * outlying)
-            doubts[count] += 3 * distance**2 + 2 * tightness**2
-            ends[count, 0], ends[count, 1] = a, b
-            seconds[count] = 0.4 + norm((distance, 0.25 * turn, 0.0))
-            count += 1
-    return ends[:count], seconds[:count], doubts[:count]
+def _base_widths(corners: In2, rotations: In3) -> Floats:
+    """(n,), in m: the `base_width` of the lowest of the corners (V, 3) at each stop."""
+    widths, heights = np.empty(len(rotations)), np.empty(len(corners))
+    lowest = np.empty(len(corners), np.int64)
+    for stop in range(len(rotations)):
+        least, count = math.inf, 0
+        for corner in range(len(corners)):
+            heights[corner] = dot(row(rotations[stop], 2), row(corners, corner))
+            least = min(least, heights[corner])
+        for corner in range(len(corners)):
+            lowest[count] = corner
+            count += heights[corner] < least + TOUCH
+        widths[stop] = base_width(corners, lowest[:count], rotations[stop])
+    return widths
 
 
 @helper
-def _step(value: float) -> float:
-    """A smooth step from 0 to 1, most of it between -1 and 1."""
-    return 0.5 + value / (2 * math.sqrt(0.5 + value * value))
+def _keys(touches: Touches, pinches: Pinches, fingers: int) -> tuple[Ints, Ints]:
+    """At each stop, the ease of each touch (n, F, S), and the score of each pinch (n, F, F, K).
 
-
-@kernel
-def _describe_touches(
-    patches: Patches,
-    limits: FingerLimits,
-    rotations: In3,
-    targets: In2,
-    joints: In2,
-    misses: In1,
-    state: FingerState,
-    speeds: In1,
-    out: Out3,
-) -> None:
-    """Fill `out` (n, S, :) for one finger, whose other arrays have a row for each of its n S."""
-    for at in range(len(misses)):
-        stop, s = at // len(patches.sizes), at % len(patches.sizes)
-        normal, tip = turned(rotations, stop, row(patches.normals, s)), row(targets, at)
-        link = plus(row(state.points[at], -2), -1.0, row(state.points[at], -1))
-        slack = (0.1 + 0.4 * patches.sizes[s]) * patches.length  # m that it may touch off centre
-        rooms = -misses[at], tip[2] - limits.floor, limits.wall - math.hypot(tip[0], tip[1])
-        ease = _step(1 + 5 * dot(normal, link) / (norm(link) + 1e-9))
-        for room in rooms:
-            ease *= _step(2 + 3 * min(room / slack, 10))
-        strength = math.inf
-        for j in range(len(speeds)):
-            load = -dot(normal, row(state.jacobians[at].T, j))
-            spare = limits.max_torque[j] - state.gravity[at, j] * ((load > 0) - (load < 0))
-            strength = min(strength, max(spare, 1e-6) / (abs(load) + 1e-6))
-            out[stop, s, _JOINTS + j] = joints[at, j] / speeds[j]
-        out[stop, s, _EASE] = ease
-        out[stop, s, _STRENGTH] = strength / (strength + 2 * patches.weight)
+    A key has the value in its high bits and its last index in the low ones. So plain minima and
+    maxima, which vectorise, find the best of what both ends of a move allow, and which it is.
+    """
+    (stops, count), (patches, qualities) = touches.ease.shape, pinches
+    surfaces = count // fingers
+    eases = np.empty((stops, fingers, surfaces), np.int32)
+    scores = np.empty((stops, fingers, fingers, len(patches)), np.int32)
+    for stop in range(stops):
+        ease = touches.ease[stop]
+        for f in range(fingers):
+            for s in range(surfaces):
+                eases[stop, f, s] = int(ease[f * surfaces + s] * _LEVELS) * _INDICES + s
+            for g in range(f + 1, fingers):
+                for k in range(len(patches)):
+                    both = min(
+                        ease[f * surfaces + patches[k, 0]], ease[g * surfaces + patches[k, 1]]
+                    )
+                    scores[stop, f, g, k] = int(both * qualities[k, MERIT] * _LEVELS) * _INDICES + k
+    return eases, scores
 
 
 @helper
-def _travel(touches: Floats, a: int, b: int, touch: int) -> float:
+def _best_of_both(first: Ints, second: Ints, below: int) -> tuple[int, int]:
+    """Of the lesser of each two keys: the greatest one `below` a key, or 0, and all levels' sum."""
+    best, total, limit = np.int32(0), np.int32(0), np.int32(below)
+    for i in range(len(first)):
+        key = min(first[i], second[i])
+        best = max(best, key if key < limit else np.int32(0))
+        total = np.int32(total + (key >> _INDEX_BITS))
+    return int(best), int(total)
+
+
+@helper
+def _level(key: int) -> float:
+    return (key >> _INDEX_BITS) / _LEVELS
+
+
+@helper
+def _third(start: Ints, end: Ints, f: int, g: int, s: int, t: int) -> tuple[int, float]:
+    """The easiest touch beside fingers f and g on patches s and t, and its ease. -1 if none.
+
+    `start` and `end` are two stops' keys (F, S).
+    """
+    touch, best = -1, 0
+    for finger in range(len(start)):
+        key = _NO_LIMIT
+        for _ in range(3 * (finger != f and finger != g)):
+            key = _best_of_both(start[finger], end[finger], key)[0]
+            patch = key % _INDICES
+            if patch != s and patch != t:
+                if key > best:
+                    touch, best = finger * start.shape[1] + patch, key
+                break
+    return touch, _level(best)
+
+
+@helper
+def _best_grasp(eases: Ints, scores: Ints, patches: Ints, a: int, b: int) -> _Grasp:
+    """For the move from stop a to stop b, from the arrays of `_keys`."""
+    fingers, surfaces = eases.shape[1:]
+    first = second = third = pinch = -1
+    highest = third_ease = own = total = 0.0
+    for f in range(fingers):
+        for g in range(f + 1, fingers):
+            key = _NO_LIMIT
+            for rank in range(_RANKS):
+                key, levels = _best_of_both(scores[a, f, g], scores[b, f, g], key)
+                total += levels / _LEVELS * (rank == 0)
+                score, k = _level(key), key % _INDICES
+                if score <= highest:
+                    break
+                s, t = patches[k, 0], patches[k, 1]
+                touch, ease = _third(eases[a], eases[b], f, g, s, t)
+                if score * (0.3 + 0.7 * ease) > highest:
+                    first, second, third, pinch = f * surfaces + s, g * surfaces + t, touch, k
+                    highest, third_ease, own = score * (0.3 + 0.7 * ease), ease, score
+    return _Grasp(first, second, third, pinch, third_ease, total - own)
+
+
+@helper
+def _travel(joints: Floats, a: int, b: int, touch: int) -> float:
     longest = 0.0
-    for j in range(_JOINTS, touches.shape[2]):
-        longest = max(longest, abs(touches[a, touch, j] - touches[b, touch, j]))
+    for j in range(joints.shape[2]):
+        longest = max(longest, abs(joints[a, touch, j] - joints[b, touch, j]))
     return longest
 
 
-@helper
-def _best_grasp(ease: Floats, pinches: Ints, fingers: int) -> tuple[int, int, int]:
-    """The touches of a pinch and of a third finger, or -1, for each touch's `ease` (F S,)."""
-    surfaces, best, highest = len(ease) // fingers, (-1, -1, -1), 0.0
-    for f in range(fingers):
-        for g in range(f + 1, fingers):
-            for pinch in range(len(pinches)):
-                s, t = pinches[pinch, 0], pinches[pinch, 1]
-                both = min(ease[f * surfaces + s], ease[g * surfaces + t])
-                if both <= highest:
-                    continue
-                third, most = -1, 0.0
-                for h in range(fingers):
-                    for u in range(surfaces * (h != f and h != g)):
-                        if u != s and u != t and ease[h * surfaces + u] > most:
-                            third, most = h * surfaces + u, ease[h * surfaces + u]
-                if both * (0.3 + 0.7 * most) > highest:
-                    best = f * surfaces + s, g * surfaces + t, third
-                    highest = both * (0.3 + 0.7 * most)
-    return best
-
-
 @kernel
-def _describe_moves(
-    ends: Index2,
-    places: In2,
-    rotations: In3,
-    faces: Index1,
-    flips: Index1,
-    touches: In3,
-    normals: In2,
-    pinches: Index2,
-    constants: In1,
-) -> Floats:
-    out, ease = np.empty((len(ends), MOVE_SIZE), np.float32), np.empty(touches.shape[1])
-    surfaces = len(normals)
+def _describe_moves(ends: Index2, stops: _Layout, touches: Touches, pinches: Pinches) -> Floats:
+    places, rotations, faces, flips, bases, heights, wall_rooms, normals = stops[:8]
+    (ease, strengths, joints), (patches, qualities) = touches, pinches
+    surfaces, out = len(normals), np.empty((len(ends), MOVE_SIZE), np.float32)
+    fingers = ease.shape[1] // surfaces
+    eases, scores = _keys(touches, pinches, fingers)
     for move in range(len(ends)):
-        a, b, weakest = ends[move, 0], ends[move, 1], 1.0
-        for finger in range(len(ease) // surfaces):
-            best = 0.0
-            for touch in range(finger * surfaces, (finger + 1) * surfaces):
-                ease[touch] = min(touches[a, touch, _EASE], touches[b, touch, _EASE])
-                best = max(best, ease[touch])
-            weakest = min(weakest, best)
-        first, second, third = _best_grasp(ease, pinches, len(ease) // surfaces)
-        pinch = strength = travel = along = upright = 0.0
-        if first >= 0:
-            pinch = min(ease[first], ease[second])
+        a, b, weakest = ends[move, 0], ends[move, 1], _NO_LIMIT
+        for f in range(fingers):
+            weakest = min(weakest, _best_of_both(eases[a, f], eases[b, f], _NO_LIMIT)[0])
+        first, second, third, own, third_ease, others = _best_grasp(eases, scores, patches, a, b)
+        pinch = strength = travel = along = upright = slant = lever = sharpness = 0.0
+        if own >= 0:
+            pinch = min(ease[a, first], ease[b, first], ease[a, second], ease[b, second])
             strength = min(
-                min(touches[a, first, _STRENGTH], touches[b, first, _STRENGTH]),
-                min(touches[a, second, _STRENGTH], touches[b, second, _STRENGTH]),
+                strengths[a, first], strengths[b, first], strengths[a, second], strengths[b, second]
             )
             for touch in (first, second, third if third >= 0 else first):
-                travel = max(travel, _travel(touches, a, b, touch))
+                travel = max(travel, _travel(joints, a, b, touch))
             normal = row(normals, first % surfaces)
             before, after = turned(rotations, a, normal), turned(rotations, b, normal)
             along, upright = dot(before, after), max(abs(before[2]), abs(after[2]))
-        cosine, level = _cosines(rotations, a, b)
+            slant, lever = qualities[own, SLANT], qualities[own, LEVER]
+            sharpness = qualities[own, SHARPNESS]
+        cosine, level = cosines_between(rotations, a, b)
         features = MoveFeatures(
             turn=math.sqrt(2 - 2 * cosine),
             tilt=math.sqrt(2 - 2 * level),
             distance=3 * norm(plus(row(places, a), -1.0, row(places, b))),
             rise=5 * (places[b, 2] - places[a, 2]),
-            outlying_at_start=3 * _outlying(places, a),
-            outlying_at_end=3 * _outlying(places, b),
+            outlying_at_start=3 * off_middle(places, a),
+            outlying_at_end=3 * off_middle(places, b),
             stays_on_face=1.0 * (faces[a] == faces[b]) * (faces[a] != IN_THE_AIR),
             ends_in_air=1.0 * (faces[b] == IN_THE_AIR),
             is_flip=1.0 * (flips[a] == b),
             pinch=pinch,
-            third=ease[third] * (third >= 0),
-            weakest=weakest,
+            third=third_ease,
+            weakest=_level(weakest),
             strength=2 * strength,
             travel=min(4 * travel, 3.0),
             turns_about_pinch=along,
             pinch_is_upright=upright,
-            friction=constants[0],
-            table_friction=constants[1],
-            finger_count=constants[2],
+            friction=stops.friction,
+            table_friction=stops.table_friction,
+            finger_count=min(fingers, 4) - 3.0,
+            pinch_slant=slant,
+            pinch_lever=2 * lever,
+            pinch_sharpness=3 * sharpness,
+            other_pinches=2 * others / (others + 2),
+            base=min(bases[a], bases[b]),
+            height=min(heights[a], heights[b]),
+            wall_room=min(wall_rooms[a], wall_rooms[b]),
         )
         for i in range(MOVE_SIZE):
             out[move, i] = features[i]

@@ -21,9 +21,10 @@ from contact_mcts_ros.planning.networks.features import (
     STAGE_SIZE,
 )
 from contact_mcts_ros.planning.networks.grasp_features import GRASP_SIZE
-from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE, VALUED_MARGINS
+from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE
+from contact_mcts_ros.planning.networks.stops import VALUED_MARGINS
 
-FORMAT = 3  # Covers the features' meaning too: a change to either needs a new format.
+FORMAT = 4  # Covers the features' meaning too: a change to either needs a new format.
 WIDTH, MEMORY, VALUE_WIDTH = 64, 32, 24
 OPTIONAL = ("value", "risk")  # A file may lack these networks, and rules of thumb stand in.
 _MOST_BYTES = 5_000_000
@@ -132,10 +133,24 @@ def _from_format_2(arrays: Weights) -> dict[str, Floats]:
     return migrated
 
 
+def _from_format_3(arrays: Weights) -> dict[str, Floats]:
+    """The inputs that it lacked, which tell of a scan's shape, count for nothing."""
+    migrated = dict(arrays)
+    for name, place, count in (
+        ("classifier.encoder.contact_in.weight", 32, 2),
+        ("policy.encoder.contact_in.weight", 32, 2),
+        ("value.first.weight", 19, 7),
+    ):
+        if (old := arrays.get(name)) is not None and old.ndim == 2 and old.shape[1] >= place:
+            migrated[name] = np.insert(old, [place] * count, 0, axis=1)
+    return migrated
+
+
 _MIGRATIONS: dict[str | None, tuple[Callable[[Weights], dict[str, Floats]], ...]] = {
-    "1": (_from_format_1,),
-    "2": (_from_format_2,),
-    "3": (),
+    "1": (_from_format_1, _from_format_3),
+    "2": (_from_format_2, _from_format_3),
+    "3": (_from_format_3,),
+    "4": (),
 }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.planning.grasp import Grasp, Hold
-from contact_mcts_ros.planning.networks.move_features import MoveCosts, Stops, guessed_costs
+from contact_mcts_ros.planning.networks.stops import MoveCosts, Stops, guessed_costs
 from contact_mcts_ros.planning.pace import Regrasp
 from contact_mcts_ros.planning.stage import Stage
 

@@ -14,7 +14,8 @@ from contact_mcts_ros.planning.networks.features import STAGE_SIZE, changes_of, 
 from contact_mcts_ros.planning.networks.grasp_features import grasp_features
 from contact_mcts_ros.planning.networks.inference import Networks, chance_of_failing
 from contact_mcts_ros.planning.networks.motion_features import motion_features
-from contact_mcts_ros.planning.networks.move_features import MoveCosts, Stops, move_features
+from contact_mcts_ros.planning.networks.move_features import move_features
+from contact_mcts_ros.planning.networks.stops import MoveCosts, Stops
 from contact_mcts_ros.planning.networks.weights import MEMORY, Weights
 from contact_mcts_ros.planning.search.guide import Progress, Untrained
 from contact_mcts_ros.planning.stage import Stage

@@ -36,6 +36,7 @@ from contact_mcts_ros.planning.stage import Stage
 from paths import SAMPLES
 
 SAMPLE = SAMPLES / "weights_format_1.safetensors"
+NEW_INPUTS = {"encoder.contact_in.weight": [32, 33], "first.weight": list(range(19, 26))}
 
 
 def encoded(stage):
@@ -97,7 +98,7 @@ def test_the_compiled_features_are_the_plain_ones():
         for fast, plain in zip(
             stage_features(stage)[0][:2], plain_features.stage_features(stage), strict=True
         ):
-            np.testing.assert_allclose(fast, plain, atol=1e-6)
+            np.testing.assert_allclose(fast[:, : plain.shape[1]], plain, atol=1e-6)
         motion = plain_features.motion_features(stage)
         np.testing.assert_allclose(stage_features(stage)[0].stage[: len(motion)], motion, atol=1e-6)
 
@@ -131,10 +132,18 @@ def test_stored_weights_put_a_working_grasp_first(weights):
     assert np.mean(first) > 0.7 > 0.3 > np.mean(by_chance)
 
 
+def without_new_inputs(name, array):
+    """A layer as format 3 had it. The columns that came with format 4 must be zero."""
+    new = NEW_INPUTS.get(name.split(".", 1)[1], [])
+    assert not array[..., new].any()
+    return np.delete(array, new, axis=-1)
+
+
 def test_format_1_keeps_its_classifier_and_policy_and_improves_plans_by_rules_of_thumb():
     stored, weights = safetensors.numpy.load_file(SAMPLE), load_weights(SAMPLE)
-    for name, array in weights.items():
+    for name, migrated in weights.items():
         old = stored[name.replace("policy.", "policy_value.", 1)]
+        array = without_new_inputs(name, migrated)
         np.testing.assert_array_equal(array[..., : old.shape[-1]], old)
         assert not array[..., old.shape[-1] :].any()
     assert inference.Networks(weights).missing == ["value", "risk"]
@@ -146,12 +155,20 @@ def test_format_2_keeps_all_its_networks_and_takes_narrow_margins_for_dearer():
     path = SAMPLES / "weights_format_2.safetensors"
     stored, weights = safetensors.numpy.load_file(path), load_weights(path)
     for name, old in stored.items():
-        np.testing.assert_array_equal(weights[name][: len(old)], old)
+        np.testing.assert_array_equal(without_new_inputs(name, weights[name])[: len(old)], old)
     moves = np.random.default_rng(0).uniform(0, 1, (9, MOVE_SIZE)).astype(np.float32)
     seconds, doubts = inference.Networks(weights).value(moves)
     assert (seconds[1] > 1.5 * seconds[0]).all()
     np.testing.assert_allclose(doubts[1], doubts[0], rtol=1e-5)
     assert Planner.trained(path).plan(random_tasks("level4", 1, 0)[0], improve_time=0.02).succeeded
+
+
+def test_format_3_keeps_all_its_networks():
+    path = SAMPLES / "weights_format_3.safetensors"
+    stored, weights = safetensors.numpy.load_file(path), load_weights(path)
+    assert stored.keys() == weights.keys()
+    for name, old in stored.items():
+        np.testing.assert_array_equal(without_new_inputs(name, weights[name]), old)
 
 
 def test_the_value_network_tells_which_unseen_moves_have_a_grasp_and_how_long_they_take():
@@ -176,7 +193,7 @@ DAMAGE = {
     "is not a file": lambda path: None,
     "is not a safetensors file": lambda path: path.write_bytes(SAMPLE.read_bytes()[:5000]),
     "checksum": lambda path: path.write_bytes(SAMPLE.read_bytes()[:-4] + b"\1\2\3\4"),
-    "has format '4'": lambda path: rewritten(path, {"format": "4"}),
+    "has format '5'": lambda path: rewritten(path, {"format": "5"}),
     "has format None": lambda path: rewritten(path, None),
     "other networks": lambda path: rewritten(path, {"format": "1"}, extra=np.zeros(1)),
     "value.first.bias": lambda path: save_weights(

@@ -1,0 +1,64 @@
+"""The search lays out a roadmap only if the direct move is in doubt."""
+
+import math
+
+from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.model.deadline import Deadline
+from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.planning.motion.roadmap import Roadmap
+from contact_mcts_ros.planning.motion.routes import Routes
+from contact_mcts_ros.planning.pace import TopPace
+from contact_mcts_ros.planning.planner import Planner
+from contact_mcts_ros.planning.search.contact_problem import ContactProblem
+from contact_mcts_ros.planning.search.guide import Progress, Untrained
+
+SCENE = Scene.usual(load_robot("trifinger_pro"))
+START = Pose((0, 0, 0.0325))
+
+
+def turned(degrees):
+    half = math.radians(degrees) / 2
+    return Pose((0.02, 0, 0.0325), (0, 0, math.sin(half), math.cos(half)))
+
+
+def stops_asked_about(goal, **options):
+    counts = []
+
+    class Counting(Untrained):
+        def move_costs(self, stops):
+            counts.append(len(stops.faces))
+            return super().move_costs(stops)
+
+    assert (
+        Planner(Counting).plan(Task(SCENE, (START, goal), choose_motion=True), **options).succeeded
+    )
+    return counts
+
+
+def test_a_short_slide_needs_no_other_stop_until_a_better_plan_is_wanted():
+    assert stops_asked_about(turned(10)) == [2]
+    assert stops_asked_about(turned(10), improve_time=0.2)[1] > 12
+
+
+def test_a_half_turn_has_no_direct_move_and_gets_the_roadmap():
+    direct, small = stops_asked_about(turned(180))
+    assert direct == 2 < 12 < small
+
+
+def test_what_is_known_of_the_direct_move_outlasts_new_stops():
+    roadmap = Roadmap(SCENE, START, turned(10), False, 0)
+    problem = ContactProblem(Untrained(), TopPace(), 0, Deadline())
+    routes = Routes(problem, roadmap, Progress(SCENE.robot.home))
+    assert routes.prove([0])
+    assert not routes.may_gain_by_a_stop
+    routes.fail(0)
+    routes.fail(0)
+    assert routes.may_gain_by_a_stop
+    assert routes.prove([0])
+    known = routes.ends[0].tolist(), routes.cost(0), routes.stage(0), routes.failures
+    roadmap.add_stops(0, flips=False)
+    routes.take_in_stops()
+    assert len(routes.leaving(0)) > 1
+    assert (routes.ends[0].tolist(), routes.cost(0), routes.stage(0), routes.failures) == known
