@@ -1,5 +1,6 @@
 """`contact-mcts train`: make weights for the planner's networks."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -67,6 +68,7 @@ def train(
     if not is_installed("torch"):
         raise InvalidInputError(f"Training needs PyTorch. {how_to_install('train')}")
     if robot is None and object_ is None:
+        print("Loading the scans. The first time, that takes a few minutes.", file=sys.stderr)
         tasks = default_tasks(scale, seed) | scan_tasks(scale, seed)
     else:
         hand = load_robot(robot or "trifinger_pro")

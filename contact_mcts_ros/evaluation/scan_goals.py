@@ -22,7 +22,7 @@ _DRAWS = 50  # in which a goal on another face must turn up
 
 
 class ScanGoal(NamedTuple):
-    """One trial's."""
+    """The task of one trial, and what its result is filed under."""
 
     task: Task | None  # A scan that rests on a single face gets no goal on another.
     seed: int
@@ -56,8 +56,7 @@ def groups(
             result
             for result in results[case]
             if key in result
-            and (result["is_thick"], result.get("is_trained_on", False))
-            == (is_thick, is_trained_on)
+            and (result["is_thick"], result["is_trained_on"]) == (is_thick, is_trained_on)
         ]:
             thickness = f"{100 * _THICK:g} cm or more" if is_thick else "less"
             yield [thickness, "trained on" if is_trained_on else "unseen", case], own

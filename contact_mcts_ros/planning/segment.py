@@ -111,7 +111,7 @@ class Segment:
             or angle_between(start.rotation[2], self.goal.rotation[2]) > _LEAST_TIP
         ):
             return False
-        width = segment_kernels.width_of_base(body.shape.vertices, self.contacts, start.rotation)
+        width = segment_kernels.measure_base(body.shape.vertices, self.contacts, start.rotation)
         height = start.apply(body.center_of_mass)[2] - self.scene.table.height
         return bool(width < _NARROW * height)
 

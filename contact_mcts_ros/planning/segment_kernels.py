@@ -105,6 +105,6 @@ def base_width(corners: Floats, touching: Ints, rotation: Floats) -> float:
 
 
 @kernel
-def width_of_base(corners: In2, touching: Index1, rotation: In2) -> float:
+def measure_base(corners: In2, touching: Index1, rotation: In2) -> float:
     """`base_width`, for callers that are not compiled."""
     return base_width(corners, touching, rotation)

@@ -29,7 +29,9 @@ def trial(case: str, index: int, seed: int) -> Result:
     planners = {method: _PLANNERS[method]() for method in methods}
     for planner in planners.values():
         planner.warm_up(task.scene)
-    for method in methods[::-1] if index % 2 else methods:  # The second finds some caches filled.
+    if (index + index // SCANS) % 2:  # They take turns, as the second finds some caches filled.
+        methods.reverse()
+    for method in methods:
         plan = planners[method].plan(task, time_limit=PLAN_LIMIT)
         plans[method] = [plan.planning_time, plan.duration] if plan.succeeded else None
     return labels | {"plans": plans}

@@ -44,6 +44,7 @@ def roadmap_rounds(task: Task, start: Progress, problem: ContactProblem) -> Iter
             yield Round(root, lambda: routes.failures >= _FAILURES, steps)
 
     def later_rounds(number: int, hard: Hardship | None = None) -> Iterator[Round]:
+        """On a new roadmap. Only a `hard` task's has flips."""
         roadmap = Roadmap(scene, *ends, task.ignore_orientation, number)
         roadmap.add_stops(problem.seed, flips=hard is not None)
         return rounds_on(Routes(problem, roadmap, start, hard), _FAILURES, _ROADMAP_STEPS)

@@ -78,7 +78,7 @@ class ContactProblem:
     def regrets(self, stage: Stage, progress: Progress, following: Stage | None = None) -> Floats:
         """(A,): the seconds that each action costs more than the guide's favourite."""
         regrets = self._guided(stage, progress, following)
-        return self.pace.slowness * (regrets - min(regrets.tolist(), default=0.0))
+        return self.pace.slowness * (regrets - regrets.min(initial=math.inf))
 
     def _guided(self, stage: Stage, progress: Progress, following: Stage | None) -> Floats:
         actions = self.actions(stage, progress)

@@ -10,7 +10,12 @@ import numpy as np
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.planning.grasp import Grasp
 from contact_mcts_ros.planning.networks import network_kernels
-from contact_mcts_ros.planning.networks.features import STAGE_SIZE, changes_of, stage_features
+from contact_mcts_ros.planning.networks.features import (
+    STAGE_SIZE,
+    StageFeatures,
+    changes_of,
+    stage_features,
+)
 from contact_mcts_ros.planning.networks.grasp_features import grasp_features
 from contact_mcts_ros.planning.networks.inference import Networks, chance_of_failing
 from contact_mcts_ros.planning.networks.motion_features import motion_features
@@ -22,6 +27,7 @@ from contact_mcts_ros.planning.stage import Stage
 
 NETWORKS = ("value", "policy", "classifier", "risk")
 TEMPERATURE = 0.1  # s: the policy makes an action e times less likely for costing this much more
+_LEAST_HOPE = 0.01  # of the best chance. Actions under it come last, in the classifier's order.
 
 
 def next_goal_of(following: Stage | None) -> Floats:
@@ -30,10 +36,14 @@ def next_goal_of(following: Stage | None) -> Floats:
 
 
 class _Scored(NamedTuple):
-    actions: Ints
-    codes: Floats
-    chances: Floats
+    """A stage's A actions, of which H are worth the policy's time."""
+
+    actions: Ints  # (A, F)
+    features: StageFeatures
     postures: Floats
+    chances: Floats  # (A,)
+    hopeful: Ints  # (H,): rows of `actions`
+    codes: Floats  # (H, WIDTH), the policy's
 
 
 class WaryGuide(Untrained):
@@ -62,15 +72,15 @@ class LearnedGuide(WaryGuide):
         self, stage: Stage, actions: Ints, progress: Progress, following: Stage | None
     ) -> Floats:
         """From the policy, weighted by the classifier."""
-        _, codes, chances, postures = self._score(stage, actions)
+        scored = self._score(stage, actions)
         logits: Floats = np.zeros(len(actions))
         if "policy" not in self._without:
-            changes = changes_of(
-                stage.scene.robot, postures, actions, progress.joints, progress.hold
-            )
-            memory = self._memory(progress)
-            logits = self._networks.policy(codes, changes, memory, next_goal_of(following))
-        return network_kernels.regrets(logits, chances, TEMPERATURE)
+            asked = actions.take(scored.hopeful, axis=0), progress.joints, progress.hold
+            changes = changes_of(stage.scene.robot, scored.postures, *asked)
+            context = self._memory(progress), next_goal_of(following)
+            logits -= np.inf
+            logits[scored.hopeful] = self._networks.policy(scored.codes, changes, *context)
+        return network_kernels.regrets(logits, scored.chances, TEMPERATURE)
 
     def move_costs(self, stops: Stops) -> MoveCosts:
         guess = super().move_costs(stops)
@@ -86,19 +96,18 @@ class LearnedGuide(WaryGuide):
                 chances: Floats = np.ones(len(actions))
             else:
                 chances = networks.feasibility(features, actions)
-            codes = networks.encode("policy", features, actions)
-            self._scored[stage] = known = _Scored(actions, codes, chances, postures)
+            hopeful = np.flatnonzero(chances >= _LEAST_HOPE * chances.max())
+            codes = networks.encode("policy", features, actions.take(hopeful, axis=0))
+            known = _Scored(actions, features, postures, chances, hopeful, codes)
+            self._scored[stage] = known
         return known
 
     def _memory(self, progress: Progress) -> Floats:
         if progress.parent is None or progress.untimed is None:
             return np.zeros(MEMORY, dtype=np.float32)
         if progress not in self._memories:
-            stage, surfaces = progress.untimed.stage, list(progress.untimed.surfaces)
-            known = self._scored.get(stage)
-            if known is not None and surfaces in (actions := known.actions.tolist()):
-                code = known.codes[actions.index(surfaces)]
-            else:
-                code = self._score(stage, np.array([surfaces])).codes[0]
+            stage, taken = progress.untimed.stage, np.array([progress.untimed.surfaces])
+            features = (self._scored.get(stage) or self._score(stage, taken)).features
+            code = self._networks.encode("policy", features, taken)[0]
             self._memories[progress] = self._networks.remember(self._memory(progress.parent), code)
         return self._memories[progress]
