@@ -25,12 +25,12 @@ from contact_mcts_ros.evaluation.search import scan_plans
 from contact_mcts_ros.files.plan_file import plan_document
 from contact_mcts_ros.files.task_file import task_document
 from contact_mcts_ros.geometry.footing import sharpness_of
-from contact_mcts_ros.geometry.resting import resting_planes
+from contact_mcts_ros.geometry.resting import is_stable, resting_planes, turn_down
 from contact_mcts_ros.geometry.rocking import MOST_SWAY, firm_planes
 from contact_mcts_ros.geometry.solids.compound import Compound
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.learning.random_tasks import random_table_tasks
-from contact_mcts_ros.learning.scans import scan_files
+from contact_mcts_ros.learning.scans import scan_files, scan_scene
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.shape import Surface
 from contact_mcts_ros.planning.fingers.contact_check import check_contacts
@@ -173,6 +173,12 @@ def test_a_scan_that_is_left_on_a_firm_face_stays_there():
         with RoughRig(start := task.waypoints[0], item=scene.object) as rig:
             LockstepLink(rig, ROBOT).run(1.0)
             assert rig.object_pose().error_to(start)[1] < MOST_SWAY
+
+
+def test_a_scan_is_never_set_down_on_a_face_that_only_just_bears_it():
+    scene = scan_scene(next(path for path in scan_files() if "gelatin" in path.stem))
+    for plane in firm_planes(scene.object):
+        assert is_stable(scene, Pose.from_matrix((0, 0, plane[3]), turn_down(plane[:3])))
 
 
 @pytest.mark.parametrize(

@@ -49,15 +49,19 @@ def stays(body: RigidObject, down: Floats, jolt: float = JOLT) -> bool:
 def firm_planes(body: RigidObject) -> Floats:
     """(K, 4): the planes of the hull on which the object comes to rest, and `stays`.
 
+    All are `resting_planes` too, since the fingers may let go of it only on those.
+
     A ball that is too smooth to have any gets all on which it can lie.
     """
-    heights, passes = _landscape(body)
+    (heights, passes), resting = _landscape(body), resting_planes(body)
     firm = [
         plane
         for plane, own, ways in zip(body.shape.planes, heights, passes, strict=True)
-        if all(own < height for _, height in ways) and stays(body, plane[:3])
+        if all(own < height for _, height in ways)
+        and (resting == plane).all(axis=1).any()
+        and stays(body, plane[:3])
     ]
-    return np.array(firm) if firm else resting_planes(body)
+    return np.array(firm) if firm else resting
 
 
 def nearest_firm_plane(body: RigidObject, down: Floats) -> Floats:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from contact_mcts_ros.evaluation.suites import suite_tasks
+from contact_mcts_ros.learning.random_tasks import random_table_tasks
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.planning.motion.roadmap import Roadmap
 from contact_mcts_ros.planning.networks.contact_features import FootingFeatures
@@ -71,3 +72,20 @@ def test_a_lying_cylinder_has_a_narrower_base_than_a_standing_one():
     stops, ends, features = described(suite_tasks("cylinder", 1, 3)[0])
     stands = (abs(stops.rotations[:, 2, 2]) > 0.99)[ends].all(axis=1)
     assert features.base[~stands].max() < 0.3 < features.base[stands].min()
+
+
+def test_an_object_with_no_opposed_faces_has_no_pinch():
+    corners = 0.03 * np.array([(1, 1, 1), (1, -1, -1), (-1, 1, -1), (-1, -1, 1)])
+    scene = scene_with({"vertices": corners.tolist(), "mass": 0.05})
+    features = described(random_table_tasks(scene, 1, 0)[0])[2]
+    assert np.isfinite(features).all()
+    assert not np.any([features.pinch, features.third, features.other_pinches])
+    assert features.weakest.max() > 0.5
+
+
+def test_height_and_room_are_those_of_the_worse_end():
+    tasks = suite_tasks("brick", 9, 3)
+    stops, ends, features = described(max(tasks, key=lambda t: t.waypoints[1].position[2]))
+    heights, offsets = stops.positions[:, 2], np.hypot(*stops.positions[:, :2].T)
+    assert np.corrcoef(features.height, heights[ends].min(axis=1))[0, 1] > 0.95
+    assert np.corrcoef(features.wall_room, offsets[ends].max(axis=1))[0, 1] < -0.8

@@ -47,18 +47,35 @@ def test_a_half_turn_has_no_direct_move_and_gets_the_roadmap():
     assert direct == 2 < 12 < small
 
 
-def test_what_is_known_of_the_direct_move_outlasts_new_stops():
-    roadmap = Roadmap(SCENE, START, turned(10), False, 0)
+def direct_routes(ignore_orientation=False):
+    roadmap = Roadmap(SCENE, START, turned(10), ignore_orientation, 0)
     problem = ContactProblem(Untrained(), TopPace(), 0, Deadline())
-    routes = Routes(problem, roadmap, Progress(SCENE.robot.home))
+    return roadmap, Routes(problem, roadmap, Progress(SCENE.robot.home))
+
+
+def widened(roadmap, routes):
+    roadmap.add_stops(0, flips=False)
+    routes.take_in_stops()
+    return routes
+
+
+def test_what_is_known_of_the_direct_move_outlasts_new_stops():
+    roadmap, routes = direct_routes()
     assert routes.prove([0])
     assert not routes.may_gain_by_a_stop
     routes.fail(0)
     routes.fail(0)
     assert routes.may_gain_by_a_stop
     assert routes.prove([0])
-    known = routes.ends[0].tolist(), routes.cost(0), routes.stage(0), routes.failures
-    roadmap.add_stops(0, flips=False)
-    routes.take_in_stops()
-    assert len(routes.leaving(0)) > 1
-    assert (routes.ends[0].tolist(), routes.cost(0), routes.stage(0), routes.failures) == known
+    known = routes.cost(0), routes.stage(0), routes.failures
+    widened(roadmap, routes)
+    assert (routes.cost(0), routes.stage(0), routes.failures) == known
+    fresh = widened(*direct_routes())
+    assert max(routes.cost(move) - fresh.cost(move) for move in routes.leaving(0)[1:]) > 0.1
+
+
+def test_the_moves_to_several_goals_keep_their_numbers():
+    roadmap, routes = direct_routes(ignore_orientation=True)
+    direct = routes.ends.tolist()
+    assert 1 < len(direct) < len(widened(roadmap, routes).leaving(0))
+    assert routes.ends[: len(direct)].tolist() == direct
