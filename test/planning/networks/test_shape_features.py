@@ -85,7 +85,8 @@ def test_an_object_with_no_opposed_faces_has_no_pinch():
 
 def test_height_and_room_are_those_of_the_worse_end():
     tasks = suite_tasks("brick", 9, 3)
-    stops, ends, features = described(max(tasks, key=lambda t: t.waypoints[1].position[2]))
+    turned = max(tasks, key=lambda task: np.ptp([pose.position[2] for pose in task.waypoints]))
+    stops, ends, features = described(turned)
     heights, offsets = stops.positions[:, 2], np.hypot(*stops.positions[:, :2].T)
     assert np.corrcoef(features.height, heights[ends].min(axis=1))[0, 1] > 0.95
     assert np.corrcoef(features.wall_room, offsets[ends].max(axis=1))[0, 1] < -0.8
