@@ -17,15 +17,18 @@ _Self = TypeVar("_Self", bound="Backend")
 
 
 class Backend(abc.ABC):
-    """A torque-controlled robot with a camera. Joints are in the order of `Robot.joint_names`."""
+    """A robot with a camera. Joints are in the order of `Robot.joint_names`."""
 
     @abc.abstractmethod
     def joint_state(self) -> JointState:
         """The newest joint state."""
 
     @abc.abstractmethod
-    def step(self, torques: Floats) -> JointState:
-        """Apply torques (J,) in N m for one period, and return the state that follows."""
+    def step(self, command: Floats, /) -> JointState:
+        """Apply torques or positions (J,), as the robot takes them, for one period.
+
+        Returns the state that follows.
+        """
 
     @abc.abstractmethod
     def sighting(self) -> Sighting | None:

@@ -10,6 +10,7 @@ from typing import Protocol
 
 from contact_mcts_ros.backends.backend import PERIOD, Backend
 from contact_mcts_ros.backends.camera import Camera
+from contact_mcts_ros.backends.motors import motor_torques
 from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
 from contact_mcts_ros.control.estimation.estimator import PoseEstimator
 from contact_mcts_ros.control.execution.executor import Executor
@@ -17,7 +18,7 @@ from contact_mcts_ros.control.execution.goal_check import check_executable
 from contact_mcts_ros.control.execution.handling import gripping_joints
 from contact_mcts_ros.control.execution.link import PlanSource, Progress
 from contact_mcts_ros.control.execution.settings import ExecutionSettings
-from contact_mcts_ros.control.law.impedance import Gains
+from contact_mcts_ros.control.law.gains import Gains
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.safety.controller import Mode, SafeController
@@ -94,10 +95,10 @@ class LockstepLink:
         state = self.backend.joint_state()
         with self._uncounted():
             for left in reversed(range(round(duration / PERIOD))):
-                torques = self.controller.torques(state)
+                command = self.command(state)
                 for hook in self.before_step:
-                    hook(state, torques)
-                state = self.backend.step(torques)
+                    hook(state, self._torques(command, state))
+                state = self.backend.step(command)
                 self.estimator.take_joints(state)
                 if left % _POLL_STEPS == 0:
                     self._poll_tracker()
@@ -110,6 +111,10 @@ class LockstepLink:
         if self._has_faulted or self.controller.epoch != epoch:
             raise self._fault()
         return state
+
+    def command(self, state: JointState) -> Floats:
+        """What the robot is sent for its next period. Override it to make the controller slow."""
+        return self.controller.command(state)
 
     def sighting(self) -> Sighting | None:
         """The tracker's newest pose. Override it to give the tracker faults."""
@@ -134,6 +139,10 @@ class LockstepLink:
         self._catch_up()
         for hook in self.before_plan:
             hook(plan, self.backend.joint_state().time)
+
+    def _torques(self, command: Floats, state: JointState) -> Floats:
+        robot = self.controller.robot
+        return command if robot.command == "torque" else motor_torques(robot, command, state)
 
     def _catch_up(self) -> None:
         """Run the world for the whole periods that are owed. The controller keeps its reference."""

@@ -49,12 +49,13 @@ class PlacedRobot:
 
     def __init__(self, scene: Scene) -> None:
         robot = scene.robot
-        self._model, self._tips, self._solids = written_robot(robot)
+        self._model, self._coupling, self._tips, self._solids = written_robot(robot)
         self._data = self._model.createData()
         # Indices into the solids. The model counts its joints from 1.
+        ends = [0, *itertools.accumulate(len(finger.drives) for finger in robot.fingers)]
         self._links = [
-            [i for i, solid in enumerate(self._solids) if own.start < solid.joint <= own.stop]
-            for own in robot.slices
+            [i for i, solid in enumerate(self._solids) if first < solid.joint <= last]
+            for first, last in itertools.pairwise(ends)
         ]
         self._base = {
             i: _body(solid.geometry, solid.placement)
@@ -70,28 +71,28 @@ class PlacedRobot:
         # Without its contacts, Coal takes deep overlaps of nearly concentric shapes for clear.
         self._request.enable_contact = True
         # The base holds a finger's first link, and whatever else touches it at home.
-        pin.forwardKinematics(self._model, self._data, np.array(robot.home))
+        pin.forwardKinematics(self._model, self._data, self._configuration(robot.home))
         self._may_hit = [
             [
                 (i, j)
                 for i, j in itertools.product(links, self._base)
-                if self._solids[i].joint > own.start + 1
+                if self._solids[i].joint > first + 1
                 and not self._touch([self._placed(i)], [self._base[j]])
             ]
-            for links, own in zip(self._links, robot.slices, strict=True)
+            for links, first in zip(self._links, ends, strict=False)
         ]
 
     def tips(self, joints: Floats) -> tuple[Floats, Floats, Floats]:
         """Fingertip centres (F, 3), their Jacobians (F, 3, J) and the gravity torques (J,)."""
-        model, data, joints = self._model, self._data, np.array(joints, dtype=float)
-        gravity = pin.computeGeneralizedGravity(model, data, joints).copy()
+        model, data, joints = self._model, self._data, self._configuration(joints)
+        gravity = pin.computeGeneralizedGravity(model, data, joints) @ self._coupling[:, :-1]
         pin.computeJointJacobians(model, data, joints)
         centres, jacobians = [], []
         for frame in self._tips:
             centres.append(pin.updateFramePlacement(model, data, frame).translation.copy())
             jacobian = pin.getFrameJacobian(model, data, frame, pin.LOCAL_WORLD_ALIGNED)
             jacobians.append(jacobian.reshape(6, -1)[:3])
-        return np.array(centres), np.array(jacobians), gravity
+        return np.array(centres), np.array(jacobians) @ self._coupling[:, :-1], gravity
 
     def collisions(
         self,
@@ -107,7 +108,7 @@ class PlacedRobot:
         The object is at `pose`. Fingers in `others` are obstacles only; the rest are ignored.
         The robot's fixed links are obstacles only with `base`.
         """
-        pin.forwardKinematics(self._model, self._data, np.array(joints, dtype=float))
+        pin.forwardKinematics(self._model, self._data, self._configuration(joints))
         obstacles = [("the table", [self._table])]
         obstacles += [(f"finger {o}", list(map(self._placed, self._links[o]))) for o in others]
         for finger in fingers:
@@ -130,6 +131,9 @@ class PlacedRobot:
             if self._touch(self._cores_near(j, pose), [body])
             or _encloses(body.geometry, self._solids[j].placement.actInv(centre))
         )
+
+    def _configuration(self, joints: Floats) -> Floats:
+        return np.asarray(self._coupling[:, :-1] @ joints + self._coupling[:, -1])
 
     def _names(self, solids: Iterable[int]) -> list[str]:
         return sorted({f"the link {brief(self._solids[j].link)}" for j in solids})

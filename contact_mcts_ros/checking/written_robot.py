@@ -36,9 +36,10 @@ class Solid(NamedTuple):
 
 
 class WrittenRobot(NamedTuple):
-    """A model whose joints are `Robot.joint_names`, in that order. The rest are fixed at zero."""
+    """A model whose D joints are `Robot.drives`, in that order. The rest are fixed at zero."""
 
     model: pin.Model
+    coupling: Floats  # (D, J + 1): takes a joint vector, and a 1, to the model's
     tips: list[int]  # frames
     solids: list[Solid]
 
@@ -48,7 +49,15 @@ def written_robot(robot: Robot) -> WrittenRobot:
     """Raises InvalidInputError for a link that it cannot read whole."""
     root = ElementTree.fromstring(robot.description.written)
     carriers = {joint.findall("child")[0].get("link"): joint for joint in root.findall("joint")}
-    model = pin.Model()
+    joints = {joint.get("name"): joint for joint in carriers.values()}
+    model, moving = pin.Model(), [drive.joint for drive in robot.drives]
+
+    def coupling(name: str) -> Floats:
+        rows = np.eye(len(robot.joint_names) + 1)
+        if (mimic := joints[name].find("mimic")) is None:
+            return np.asarray(rows[robot.joint_names.index(name)])
+        leader = coupling(mimic.attrib["joint"])
+        return _values(mimic, "multiplier", "1") * leader + _values(mimic, "offset", "0") * rows[-1]
 
     @functools.cache
     def mount(link: str) -> tuple[int, pin.SE3]:
@@ -57,7 +66,7 @@ def written_robot(robot: Robot) -> WrittenRobot:
             return 0, pin.SE3.Identity()
         parent, placement = mount(joint.findall("parent")[0].get("link"))
         placement = placement * _origin(joint)
-        if joint.get("name") not in robot.joint_names:
+        if joint.get("name") not in moving:
             return parent, placement
         axis = _values(joint.find("axis"), "xyz", "1 0 0")
         slides = joint.get("type") == "prismatic"
@@ -65,11 +74,11 @@ def written_robot(robot: Robot) -> WrittenRobot:
         motion = kind(axis / np.linalg.norm(axis))
         return model.addJoint(parent, motion, placement, joint.get("name")), pin.SE3.Identity()
 
-    tips = [
-        model.addFrame(pin.Frame(finger.tip, *mount(finger.tip), pin.OP_FRAME))
-        for finger in robot.fingers
-    ]
-    solids = []
+    tips, solids = [], []
+    for finger in robot.fingers:
+        carrier, placement = mount(finger.tip)
+        centre = placement * pin.SE3(np.eye(3), np.array(finger.pad.center))
+        tips.append(model.addFrame(pin.Frame(finger.tip, carrier, centre, pin.OP_FRAME)))
     for link in root.findall("link"):
         carrier, placement = mount(name := link.attrib["name"])
         try:
@@ -86,7 +95,7 @@ def written_robot(robot: Robot) -> WrittenRobot:
                 f"link {brief(name)} of {printable(robot.urdf)} cannot be read whole: "
                 f"{printable(error, 300)}"
             ) from error
-    return WrittenRobot(model, tips, solids)
+    return WrittenRobot(model, np.array(list(map(coupling, moving))), tips, solids)
 
 
 def _shapes(link: Element, robot: Robot) -> Iterator[tuple[pin.SE3, Any]]:

@@ -20,9 +20,9 @@ from contact_mcts_ros.compiled.kernels import (
     kernel,
     plain_tuple,
 )
-from contact_mcts_ros.compiled.vectors import norm, placed, plus, row, set_frame
+from contact_mcts_ros.compiled.vectors import norm, placed, plus, row, set_frame, turned, unturned
 from contact_mcts_ros.kinematics.kernels import place_frames
-from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.arrays import Floats, Ints
 
 # Columns of a shape: its frame, a vertex of its box and one of its hull, whether that hull is the
 # shape itself and not merely around it, and how many of the shapes after it it is only a bound of.
@@ -32,11 +32,11 @@ TABLE, WALL = -1, -2
 
 
 class ShapeTable(NamedTuple):
-    """S convex shapes on a hand of J joints. Lengths are in m, each in its shape's frame."""
+    """S convex shapes on a hand of D drives. Lengths are in m, each in its shape's frame."""
 
-    chains: Field2  # (J, WIDTH): the joints, as `kinematics.kernels` reads them
+    chains: Field2  # (D, WIDTH): the drives, as `kinematics.kernels` reads them
     shapes: IndexField2  # (S, 5), in the columns above
-    spheres: Field2  # (S, 4): the centre and radius of a bound
+    spheres: Field2  # (S, 5): the centre and radius of a bound, and by how much all is rounded
     vertices: Field2  # (V, 3), of all boxes and hulls
     starts: IndexField1  # (V + 1,): each vertex's part of `neighbours`
     neighbours: IndexField1
@@ -67,26 +67,60 @@ def first_doubt(
     """Test the P pairs of a PairTable along K paths (K, N, J), until one is not shown to hit.
 
     It begins with test `start` of `first_path`. It returns that path, or K, and the number of the
-    test that it is unsure of, state P + pair, or -1. It leaves that state's `frames` (J + 2, 3, 4):
-    the joints', the world's and the object's. A path, and the object's `positions` and `rotations`,
+    test that it is unsure of, state P + pair, or -1. It leaves that state's `frames` (D + 2, 3, 4):
+    the drives', the world's and the object's. A path, and the object's `positions` and `rotations`,
     have N rows or one.
     """
     model = ShapeTable(*arrays)
-    shapes = model.shapes
-    latest = np.empty(2 * len(shapes), np.int64)
-    for shape in range(len(shapes)):
-        latest[2 * shape], latest[2 * shape + 1] = shapes[shape, BOX], shapes[shape, HULL]
-    graph = model.vertices, model.starts, model.neighbours, latest
-    ways = np.zeros((len(pairs), 3))  # What separated a pair in one state tends to in the next.
+    graph = _graph(model)
+    memory = _blank_memory(len(pairs))
     for path in range(first_path, len(paths)):
         states = paths[path], positions, rotations
-        verdict, test = _along(
-            model, graph, PairTable(pairs, clearances), states, start, frames, ways
-        )
+        wanted = PairTable(pairs, clearances)
+        verdict, test = _along(model, graph, wanted, states, start, frames, memory)
         if verdict != HIT:
             return path, test
         start = 0
     return len(paths), -1
+
+
+@kernel
+def verdicts(
+    arrays: ShapeArrays,
+    pairs: IndexField2,
+    clearances: Field1,
+    joints: In2,
+    positions: In2,
+    rotations: In3,
+    frames: PackedOut3,
+) -> Ints:
+    """(N,): CLEAR, HIT or UNSURE for each of N states on its own. The rest is as `first_doubt`."""
+    model, found = ShapeTable(*arrays), np.empty(len(joints), np.int64)
+    graph, memory = _graph(model), _blank_memory(len(pairs))
+    for t in range(len(joints)):
+        at = min(t, len(positions) - 1)
+        state = joints[t : t + 1], positions[at : at + 1], rotations[at : at + 1]
+        found[t] = _along(model, graph, PairTable(pairs, clearances), state, 0, frames, memory)[0]
+    return found
+
+
+@helper
+def _graph(model: ShapeTable) -> Graph:
+    shapes = model.shapes
+    latest = np.empty(2 * len(shapes), np.int64)
+    for shape in range(len(shapes)):
+        latest[2 * shape], latest[2 * shape + 1] = shapes[shape, BOX], shapes[shape, HULL]
+    return model.vertices, model.starts, model.neighbours, latest
+
+
+@helper
+def _blank_memory(pairs: int) -> tuple[Floats, Ints]:
+    """What separated each pair in one state tends to do so in the next.
+
+    That is a way (P, 3) in the frame of its second shape, and the level and the two vertices
+    (P, 3) at which it was shown.
+    """
+    return np.zeros((pairs, 3)), np.zeros((pairs, 3), np.int64)
 
 
 @helper
@@ -97,13 +131,13 @@ def _along(
     states: tuple[Floats, Floats, Floats],
     start: int,
     frames: Floats,
-    ways: Floats,
+    memory: tuple[Floats, Ints],
 ) -> tuple[int, int]:
     """The verdict and the number of a path's first test that is not clear, or CLEAR and -1."""
     (pairs, clearances), (joints, positions, rotations) = wanted, states
-    shapes, spheres = model.shapes, model.spheres
+    shapes, spheres, (ways, proofs), latest = model.shapes, model.spheres, memory, graph[3]
     for state in range(start // max(len(pairs), 1), max(len(joints), len(positions))):
-        place_frames(model.chains, joints[min(state, len(joints) - 1)], frames)
+        place_frames(model.chains, len(model.chains), joints[min(state, len(joints) - 1)], frames)
         pose = min(state, len(positions) - 1)
         set_frame(frames, len(frames) - 1, positions[pose], rotations[pose])
         resume = 0  # the first pair that no bound has cleared
@@ -112,14 +146,18 @@ def _along(
                 continue
             a, b, clearance, verdict = pairs[pair, 0], pairs[pair, 1], clearances[pair], CLEAR
             centre, exact = placed(frames, shapes[a, FRAME], row(spheres, a)), shapes[a, EXACT]
+            clearance += spheres[a, 4] + (spheres[b, 4] if b >= 0 else 0.0)
             if b == WALL:
                 verdict = HIT if math.hypot(centre[0], centre[1]) > clearance else CLEAR
             elif b == TABLE:
                 for level in range(2 if centre[2] - spheres[a, 3] <= clearance else 0):
                     hull = shapes[a, FRAME], 2 * a + level
+                    if level and proofs[pair, 0]:
+                        latest[hull[1]] = proofs[pair, 1]
                     height = lowest(frames, graph, hull, (0.0, 0.0, 1.0))[2]
                     verdict = CLEAR if height > clearance else HIT
                     if verdict == CLEAR:
+                        proofs[pair, 0], proofs[pair, 1] = level, latest[hull[1]]
                         break
             else:
                 resume = pair + 1 + shapes[b, INNER]
@@ -127,13 +165,18 @@ def _along(
                 if norm(way) > spheres[a, 3] + spheres[b, 3] + clearance:
                     continue
                 if norm(row(ways, pair)) > 0:
-                    way = row(ways, pair)
-                for level in range(2):
+                    way = turned(frames, shapes[b, FRAME], row(ways, pair))
+                if proofs[pair, 0]:
+                    latest[2 * a + 1], latest[2 * b + 1] = proofs[pair, 1], proofs[pair, 2]
+                for level in range(proofs[pair, 0], 2):
                     first = shapes[a, FRAME], 2 * a + level
                     second = shapes[b, FRAME], 2 * b + level
                     verdict, found = separate(frames, graph, first, second, clearance, way)
                     if verdict == CLEAR:
+                        found = unturned(frames, shapes[b, FRAME], found)
                         ways[pair, 0], ways[pair, 1], ways[pair, 2] = found
+                        proofs[pair, 0] = level
+                        proofs[pair, 1], proofs[pair, 2] = latest[first[1]], latest[second[1]]
                         break
                 if verdict != CLEAR and shapes[b, INNER]:
                     verdict, resume = CLEAR, 0

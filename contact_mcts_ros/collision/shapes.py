@@ -27,7 +27,7 @@ from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.shape import HULL_TOLERANCE, Box, Part
 
-WORLD, OBJECT = -2, -1  # the frames that follow those of the joints
+WORLD, OBJECT = -2, -1  # the frames that follow those of the drives
 _BOX_EDGES = [[corner ^ 1, corner ^ 2, corner ^ 4] for corner in range(8)]
 _LEAVES = 6  # parts that share their innermost bound
 _MOST_NEIGHBOURS = 255  # that Coal allows a corner
@@ -60,18 +60,21 @@ class CollisionShape:
         self.inner = 0  # how many of the shapes that are listed after it it is only a bound of
         if isinstance(geometry, coal.ConvexBase):
             corners = np.array(geometry.points())
+        elif isinstance(geometry, coal.Sphere):
+            corners = np.zeros((1, 3))
         else:
             geometry.computeLocalAABB()
             corners = _box_around(np.array([geometry.aabb_local.min_, geometry.aabb_local.max_]))
-        # Whether `hull` is the shape itself, and not merely around it.
-        self.is_exact = isinstance(geometry, coal.ConvexBase | coal.Box)
+        rounding = geometry.radius if isinstance(geometry, coal.Sphere) else 0.0
+        # Whether `hull`, grown by that, is the shape itself, and not merely around it.
+        self.is_exact = isinstance(geometry, coal.ConvexBase | coal.Box | coal.Sphere)
         corners = corners @ placement.rotation.T + placement.translation
         self.hull, self.box = Wireframe.around(corners), Wireframe(_box_around(corners), _BOX_EDGES)
         centre = self.box.vertices.mean(axis=0)
-        self.sphere = np.append(centre, np.linalg.norm(corners - centre, axis=1).max())
+        self.sphere = np.array([*centre, np.linalg.norm(corners - centre, axis=1).max(), rounding])
 
     def placed(self, frames: Floats) -> tuple[coal.ShapeBase, coal.Transform3s]:
-        """The shape and where it is, given all frames (J + 2, 3, 4)."""
+        """The shape and where it is, given all frames (D + 2, 3, 4)."""
         matrix = frames[self.frame] @ self._placement
         return self.geometry, coal.Transform3s(matrix[:, :3].copy(), matrix[:, 3].copy())
 
@@ -83,7 +86,7 @@ class Link:
     name: str  # of the URDF link that it is part of
     shape: CollisionShape
     finger: int | None  # None for the fixed base
-    depth: int  # how many of its finger's joints move it
+    depth: int  # how many of its finger's drives move it
     is_hull: bool  # of a mesh, which may be smaller
 
 
@@ -92,10 +95,11 @@ def links_of(robot: Robot) -> tuple[Link, ...]:
     """The URDF's collision shapes. A mesh gives way to its hull: quicker, and on the safe side."""
     model = rigid_body_model(robot).model
     elements = {link.get("name"): link for link in plain_urdf(robot.description).findall("link")}
+    names = [drive.joint for drive in robot.drives]
     owners = {
-        model.getJointId(name): (robot.joint_names.index(name), index, depth)
+        model.getJointId(drive.joint): (names.index(drive.joint), index, depth)
         for index, finger in enumerate(robot.fingers)
-        for depth, name in enumerate(finger.joints, start=1)
+        for depth, drive in enumerate(finger.drives, start=1)
     }
     links = []
     for body in (frame for frame in model.frames if frame.type == pin.BODY):
@@ -174,7 +178,8 @@ def _tree(parts: list[Floats]) -> list[CollisionShape]:
 def tip_point(robot: Robot, finger: int) -> CollisionShape:
     """The centre of a fingertip."""
     offset = pin.SE3(np.eye(3), np.array(hand_of(robot).chains[finger].tip_offset))
-    return CollisionShape(coal.Box(0, 0, 0), robot.slices[finger].stop - 1, offset)
+    last = sum(len(each.drives) for each in robot.fingers[: finger + 1]) - 1
+    return CollisionShape(coal.Box(0, 0, 0), last, offset)
 
 
 def _box_around(points: Floats) -> Floats:

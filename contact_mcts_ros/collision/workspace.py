@@ -11,19 +11,21 @@ import numpy as np
 
 from contact_mcts_ros.collision.collision_model import CollisionModel, Pair, Where, pair_table
 from contact_mcts_ros.collision.kernels import TABLE, WALL, PairTable
-from contact_mcts_ros.collision.shapes import links_of, object_shapes, tip_point
+from contact_mcts_ros.collision.shapes import Link, links_of, object_shapes, tip_point
 from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.arrays import Bools, Floats
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.scene import Pad, Scene
 from contact_mcts_ros.model.text import brief, warn_once
 
 # Clearances in metres.
 FREE_CLEARANCE = 0.004  # a free finger from the object
 LINK_CLEARANCE = 0.002  # the other links of a touching finger from the object
 TABLE_CLEARANCE = 0.001
-ROBOT_CLEARANCE = 0.003  # between links
-TIP_OVERLAP = 0.001  # how far the hull of a touching finger's last link may enter the object
+ROBOT_CLEARANCE = 0.003  # between links; less for a small robot
+# How far the hull of a touching finger's last link may enter the object. A tip that has a pad is
+# only roughly a sphere, and needs nearly all that a sound plan is allowed.
+TIP_OVERLAP, PAD_OVERLAP = 0.001, 0.0018
 
 
 class CollisionPairs(NamedTuple):
@@ -51,7 +53,10 @@ class Workspace:
     def __init__(self, scene: Scene) -> None:
         self.scene, self.hand = scene, hand_of(scene.robot)
         robot, self._links = scene.robot, links_of(scene.robot)
-        whole, core = (object_shapes(scene, shrunk_by) for shrunk_by in (0.0, TIP_OVERLAP))
+        has_pads = any(finger.pad != Pad() for finger in robot.fingers)
+        whole, core = (
+            object_shapes(scene, by) for by in (0, PAD_OVERLAP if has_pads else TIP_OVERLAP)
+        )
         self._whole = range(len(self._links), len(self._links) + len(whole))
         self._core = range(self._whole.stop, self._whole.stop + len(core))
         self._first_tip = self._core.stop
@@ -77,6 +82,10 @@ class Workspace:
         """
         return self._model.collide(self._table(wanted), joints, where)
 
+    def are_clear(self, wanted: CollisionPairs, joints: Floats, where: Where) -> Bools:
+        """(N,): at which of the samples nothing `collides`."""
+        return self._model.are_clear(self._table(wanted), joints, where)
+
     def clear_paths(self, wanted: CollisionPairs, paths: Floats, where: Where) -> Iterator[int]:
         """The numbers of those of K paths (K, N, J) on which nothing `collides`, one by one."""
         table, path = self._table(wanted), -1
@@ -99,7 +108,7 @@ class Workspace:
                 pairs += [(index, part, wanted.gap) for part in self._whole]
             elif link.finger not in wanted.touching:
                 continue
-            elif link.depth == len(robot.fingers[link.finger].joints):
+            elif link.depth == len(robot.fingers[link.finger].drives):
                 pairs += [(index, part, 0.0) for part in self._core]
             else:
                 pairs += [(index, part, LINK_CLEARANCE) for part in self._whole]
@@ -116,14 +125,14 @@ class Workspace:
         """Pairs of links and their fingers, without neighbours and those that touch at home."""
         by_depth = sorted(enumerate(self._links), key=lambda entry: -entry[1].depth)
         pairs = [
-            ((i, j, ROBOT_CLEARANCE), {a.finger, b.finger} - {None})
+            ((i, j, self._clearance(a, b)), {a.finger, b.finger} - {None})
             for (i, a), (j, b) in itertools.combinations(by_depth, 2)
             if a.depth > b.depth + 1 or (a.finger != b.finger and b.finger is not None)
         ]
         apart = []
         for (i, j, clearance), fingers in pairs:
             own, other = self._links[i], self._links[j]
-            if self._is_clear_at_home((i, j, clearance)):
+            if self._is_clear_at_home((i, j, clearance or ROBOT_CLEARANCE)):
                 apart.append(((i, j, clearance), fingers))
             elif own.finger == other.finger:
                 continue
@@ -137,6 +146,12 @@ class Workspace:
                     "apart. Change `home`, or split a concave mesh into parts."
                 )
         return apart
+
+    def _clearance(self, link: Link, other: Link) -> float:
+        """In m. The second links of a small hand turn in its palm, with next to no gap."""
+        scale = self.scene.robot.scale
+        is_in_palm = scale < 1 and link.depth == 2 and other.finger is None
+        return 0.0 if is_in_palm else ROBOT_CLEARANCE * scale
 
     def _is_clear_at_home(self, pair: Pair) -> bool:
         return not self._model.collide(pair_table([pair]), self.scene.robot.home, Pose(np.zeros(3)))

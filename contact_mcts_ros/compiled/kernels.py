@@ -39,6 +39,7 @@ PackedOut3: TypeAlias = Annotated[Floats, numba.float64[:, :, ::1]]
 Flags1: TypeAlias = Annotated[NDArray[np.bool_], _read(numba.boolean, 1)]
 Index1: TypeAlias = Annotated[_Ints, _read(numba.int64, 1)]
 Index2: TypeAlias = Annotated[_Ints, _read(numba.int64, 2)]
+Span: TypeAlias = Annotated[tuple[int, int], numba.types.UniTuple(numba.int64, 2)]
 # The networks work in single precision, on rows that are contiguous so that loops vectorise.
 Single1: TypeAlias = Annotated[Floats, _read(numba.float32, 1, "C")]
 Single2: TypeAlias = Annotated[Floats, _read(numba.float32, 2, "C")]
@@ -107,11 +108,14 @@ def helper(function: _Function) -> _Function:
 def kernel(function: _Function) -> _Function:
     """Compile a function at its first call, or at `load_kernels`. Its arguments are positional."""
     KERNELS.append(Kernel(function))
-    load = KERNELS[-1].load
+    load, loaded = KERNELS[-1].load, None
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        return load()(*arguments)
+        nonlocal loaded
+        if loaded is None:
+            loaded = load()
+        return loaded(*arguments)
 
     return cast(_Function, call)
 

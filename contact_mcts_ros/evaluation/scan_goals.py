@@ -15,6 +15,7 @@ from contact_mcts_ros.model.task import Task
 
 CASES = SAME_FACE, ANOTHER_FACE = "same face", "another face"
 GROUP_COLUMNS = "Thickness", "Scans", "Goal"
+GOALS = 3  # of each kind for each scan
 PLAN_LIMIT = 2.0  # s for a first plan; one that is not found counts with this time
 _THICK = 0.02  # m
 _OTHER_SIDE = 0.9  # the cosine between two verticals, under which another face is down

@@ -6,6 +6,7 @@ import functools
 import importlib.util
 import os
 import re
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -65,7 +66,7 @@ def package_folder(name: str, near: Path) -> Path:
 
 
 def _package_folders(name: str, near: Path | None) -> Iterator[Path]:
-    """A ROS package's share, a Python package, and then a folder in or above `near`."""
+    """A ROS package's share, a Python package or wheel, and then a folder in or above `near`."""
     if name == PACKAGE:
         yield share_folder()
         return
@@ -80,6 +81,9 @@ def _package_folders(name: str, near: Path | None) -> Iterator[Path]:
         spec = None
     if spec and spec.submodule_search_locations:
         yield from map(Path, spec.submodule_search_locations)
+    # Wheels of ROS packages, such as example-robot-data, have a share of their own.
+    shares = (Path(folder, "cmeel.prefix", "share", name) for folder in sys.path if folder)
+    yield from filter(os.path.isdir, shares)
     # PyBullet's files mean a folder beside them, and a package may be downloaded but not built.
     for folder in () if near is None else (own := Path(os.path.abspath(near)), *own.parents):
         if os.path.isdir(folder / name):

@@ -2,50 +2,58 @@
 
 from __future__ import annotations
 
-import collections
 import contextlib
 import dataclasses
 import functools
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
-from xml.etree import ElementTree
+from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import BeforeValidator
 
-from contact_mcts_ros.files.documents import read_document
+from contact_mcts_ros.files.documents import Document, read_document
+from contact_mcts_ros.files.finger_entries import (
+    FingerEntry,
+    check_freedom,
+    finger_joints,
+    freedom_of,
+    parse_finger,
+    tip_misfit,
+)
 from contact_mcts_ros.files.object_file import parse_object
 from contact_mcts_ros.files.reading import file_digest
 from contact_mcts_ros.files.resources import built_in, find_file, resolve_path
-from contact_mcts_ros.files.schema import Entry, Number, Text, at_most, parse_entry, without_format
+from contact_mcts_ros.files.schema import (
+    Entry,
+    Number,
+    Quaternion,
+    Text,
+    Vector,
+    at_most,
+    parse_entry,
+    without_format,
+)
 from contact_mcts_ros.files.urdf.description import (
     check_meshes,
     describe,
     pinocchio_model,
     plain_urdf,
+    reposed,
 )
-from contact_mcts_ros.files.urdf.joints import Joint, chain_to
+from contact_mcts_ros.files.urdf.joints import Joint, movable_joints
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
-from contact_mcts_ros.model.scene import Finger, RigidObject, Robot, Table
+from contact_mcts_ros.model.scene import Description, Finger, RigidObject, Robot, Settings, Table
 from contact_mcts_ros.model.shape import Box
-from contact_mcts_ros.model.text import brief, naming, printable
-from contact_mcts_ros.model.validation import check_range, check_table
+from contact_mcts_ros.model.text import brief, naming, printable, warn_once
+from contact_mcts_ros.model.validation import check_range, check_table, checked_pose
 
 # The scene of a robot file that names none: the TriFinger's.
 _CUBE = RigidObject(Box((0.065, 0.065, 0.065)), mass=0.094, friction=0.5)
 _TABLE = Table(height=0.0, friction=1.0)
 
-_ON_AXIS = 1e-4  # m
-
 # Each built-in robot that has been read, with its files' digests at the time.
 _BUILT_IN: dict[str, tuple[Robot, list[str]]] = {}
-
-_PerJoint = Annotated[
-    list[Number],
-    at_most(limits.MAX_FINGER_JOINTS),
-    BeforeValidator(lambda value: value if isinstance(value, list) else [value]),
-]
 
 
 def _argument(value: Any) -> Any:
@@ -58,26 +66,45 @@ class _TableEntry(Entry):
     friction: Number | None = None
 
 
-class _FingerEntry(Entry):
-    tip: Text
-    tip_radius: Number
-    home: _PerJoint
-    joints: Annotated[list[Text], at_most(limits.MAX_FINGER_JOINTS)] | None = None
-    lower: _PerJoint | None = None
-    upper: _PerJoint | None = None
-    max_torque: _PerJoint | None = None
-    damping: _PerJoint | None = None
-    hold_stiffness: _PerJoint | None = None
-    hold_damping: _PerJoint | None = None
+class _MountEntry(Entry):
+    position: Vector | None = None
+    orientation: Quaternion | None = None
+
+
+class _GainsEntry(Entry):
+    stiffness: Number | None = None
+    damping: Number | None = None
+    joint_stiffness: Number | None = None
+    joint_damping: Number | None = None
+
+
+class _SpeedsEntry(Entry):
+    object: Number | None = None
+    turn: Number | None = None
+    tip: Number | None = None
+
+
+class _ThresholdsEntry(Entry):
+    blocked: Number | None = None
+    jammed: Number | None = None
+    strayed: Number | None = None
+    moved: Number | None = None
 
 
 class _RobotEntry(Entry):
     urdf: Text
     xacro_args: dict[str, Annotated[str, BeforeValidator(_argument)]] | None = None
-    fingers: Annotated[list[_FingerEntry], at_most(limits.MAX_FINGERS)]
+    mount: _MountEntry | None = None
+    held: dict[Text, Number] | None = None
+    command: Text = "torque"
+    fingers: Annotated[list[FingerEntry], at_most(limits.MAX_FINGERS)]
     object: Any = None
     table: Any = None
     arena_radius: Number | None = None
+    middle: Annotated[list[Number], at_most(2)] | None = None
+    gains: _GainsEntry | None = None
+    speeds: _SpeedsEntry | None = None
+    thresholds: _ThresholdsEntry | None = None
 
 
 def built_in_robots() -> list[str]:
@@ -96,10 +123,16 @@ def load_robot(source: str | Path, folder: Path = Path()) -> Robot:
     path = find_file("robot", text, folder, built_in("robots"))
     with naming(path):
         if path.suffix.lower() in (".urdf", ".xacro"):
-            raise InvalidInputError("a URDF alone names no fingertips. Give the robot's YAML file.")
-        robot = _read_robot(path, text if text.startswith("package://") else str(path))
+            raise InvalidInputError(
+                "a URDF alone names no fingertips. Give the robot's YAML file, "
+                "which `contact-mcts describe` writes."
+            )
+        source = text if text.startswith("package://") else str(path)
+        robot = parse_robot(read_document(path), path, source)
         with naming(robot.urdf):
-            _check_loadable(robot)
+            _check_meshes(robot.description)
+            if flaw := tip_flaw(robot):
+                warn_once(flaw)
     return robot
 
 
@@ -112,9 +145,16 @@ def parse_table(document: object, usual: Table) -> Table:
 
 
 @functools.lru_cache(maxsize=8)
-def _check_loadable(robot: Robot) -> None:
-    pinocchio_model(robot.description, robot.joint_names)
-    check_meshes(robot.description)
+def tip_flaw(robot: Robot) -> str:
+    """A sentence on the first tip that is not where the URDF has it. Empty if there is none."""
+    for index, finger in enumerate(robot.fingers):
+        if misfit := tip_misfit(robot.description, finger):
+            where = f"In the robot file {printable(robot.source)}, fingers[{index}].tip"
+            return f"{where} {brief(finger.tip)} {misfit}."
+    return ""
+
+
+_check_meshes = functools.lru_cache(maxsize=8)(check_meshes)
 
 
 def _built_in_robot(name: str) -> Robot:
@@ -129,132 +169,131 @@ def _built_in_robot(name: str) -> Robot:
         robot, then = _BUILT_IN[name]
         if digests(robot) == then:
             return robot
-    robot = _read_robot(path, name)
+    robot = parse_robot(read_document(path), path, name)
     _BUILT_IN[name] = robot, digests(robot)
     return robot
 
 
-def _read_robot(path: Path, source: str) -> Robot:
-    entry = parse_entry(_RobotEntry, without_format(read_document(path)))
+def parse_robot(document: Document, path: Path, source: str) -> Robot:
+    """The robot of a file's content. `source` is what `load_robot` would be given for it."""
+    entry = parse_entry(_RobotEntry, without_format(document))
     urdf = resolve_path(entry.urdf, path.parent)
     with naming(urdf):
-        description = describe(urdf, entry.xacro_args)
-    root, fingers = plain_urdf(description), []
-    for i, finger in enumerate(entry.fingers):
-        with naming(f"fingers[{i}]", "."):
-            fingers.append(_finger(finger, root))
-    if not fingers:
-        raise InvalidInputError("fingers: there are none. List at least one.")
-    _check_independent(fingers, root)
+        written = describe(urdf, entry.xacro_args)
+    keys = entry.model_dump_json(include=_HAND_KEYS, exclude_none=True)
+    description, fingers, size = _hand(written, urdf, keys)
     if entry.arena_radius is not None:
         check_range("arena_radius", entry.arena_radius, 0.001, limits.MAX_DISTANCE, "m")
+    if entry.middle is not None and len(entry.middle) != 2:
+        raise InvalidInputError(f"middle: {entry.middle} must be x and y, in metres.")
+    for value in entry.middle or ():
+        check_range("middle", value, -limits.MAX_DISTANCE, limits.MAX_DISTANCE, "m")
     return Robot(
         printable(path.stem),
         source,
         urdf,
         description,
-        tuple(fingers),
+        fingers,
         parse_object(entry.object, _CUBE, path.parent),
         parse_table(entry.table, _TABLE),
+        size,
         entry.arena_radius,
+        None if entry.middle is None else tuple(entry.middle),
+        _command(entry, fingers),
+        _settings("gains", entry.gains, 0, limits.MAX_GAIN),
+        _settings("speeds", entry.speeds, 1e-3, 10),
+        _settings("thresholds", entry.thresholds, 1e-3, 10),
     )
 
 
-def _finger(entry: _FingerEntry, root: ElementTree.Element) -> Finger:
-    joints = _driven_joints(entry, root)
-    _check_axes(entry.tip, joints)
-    check_range("tip_radius", entry.tip_radius, 1e-4, 0.1, "m")
-    lower = _per_joint("lower", entry.lower, joints, [joint.lower for joint in joints])
-    upper = _per_joint("upper", entry.upper, joints, [joint.upper for joint in joints])
-    torque = _per_joint("max_torque", entry.max_torque, joints, [joint.effort for joint in joints])
-    home = _per_joint("home", entry.home, joints, [])
-    damping = _per_joint("damping", entry.damping, joints, [0.0] * len(joints))
-    for i, joint in enumerate(joints):
-        unit = "rad" if joint.kind == "revolute" else "m"
-        check_range(f"lower of {joint.name}", lower[i], -4 * 3.1416, 4 * 3.1416, unit)
-        check_range(f"upper of {joint.name}", upper[i], lower[i] + 1e-4, 4 * 3.1416, unit)
-        check_range(f"home of {joint.name}", home[i], lower[i], upper[i], unit)
-        check_range(f"max_torque of {joint.name}", torque[i], 1e-4, 1e6)
-        check_range(f"damping of {joint.name}", damping[i], 0, 1e6)
-    names = tuple(joint.name for joint in joints)
-    hold = (  # Under 3 N m/rad, a TriFinger's joint could give way by over 0.13 rad.
-        _hold_gains("hold_stiffness", entry.hold_stiffness, joints, 3, 100),
-        _hold_gains("hold_damping", entry.hold_damping, joints, 0, 1),
+_HAND_KEYS = {"urdf", "mount", "held", "fingers"}
+
+
+@functools.lru_cache(maxsize=8)
+def _hand(
+    written: Description, urdf: Path, keys: str
+) -> tuple[Description, tuple[Finger, ...], float]:
+    """The posed URDF, the fingers and `Robot.size`. They are kept, since each task reads them."""
+    entry = _RobotEntry.model_validate_json(keys)
+    if not entry.fingers:
+        raise InvalidInputError("fingers: there are none. List at least one.")
+    with naming(urdf):
+        joints = movable_joints(plain_urdf(written))
+    chains = finger_joints(written, entry.fingers, entry.held or {})
+    mount = (
+        None
+        if entry.mount is None
+        else checked_pose(
+            "mount", entry.mount.position or (0, 0, 0), entry.mount.orientation or (0, 0, 0, 1)
+        )
     )
-    return Finger(entry.tip, entry.tip_radius, names, lower, upper, torque, home, damping, *hold)
+    held = _held(joints, entry.held or {}, entry.fingers, chains)
+    with naming(urdf):
+        description = reposed(written, urdf, mount, held)
+        model = pinocchio_model(description, [joint.name for chain in chains for joint in chain])
+    fingers, lengths = [], []
+    for i, (finger, chain) in enumerate(zip(entry.fingers, chains, strict=True)):
+        with naming(f"fingers[{i}]", "."):
+            fingers.append(parse_finger(finger, chain, description))
+            check_freedom(fingers[-1], freedom := freedom_of(model, fingers[-1]))
+        lengths.append(freedom.length)
+    return description, tuple(fingers), min(lengths)
 
 
-def _check_axes(tip: str, joints: list[Joint]) -> None:
-    for joint in joints:
-        if not any(joint.axis):
-            raise InvalidInputError(f"joints: the <axis> of {joint.name!r} is zero. Correct it.")
-    last = joints[-1]
-    on_axis = last.kind == "revolute" and np.linalg.norm(np.cross(last.axis, last.end)) < _ON_AXIS
-    if on_axis and len(joints) <= 3:  # With a joint to spare, the last may be meant to spin it.
-        raise InvalidInputError(
-            f"tip: {brief(tip)} lies on the axis of its last joint, so {last.name!r} cannot move "
-            "it. In the robot file, name the link at the centre of the fingertip; if the URDF has "
-            "none, add one with a fixed joint."
-        )
-
-
-def _hold_gains(
-    field: str, given: list[float] | None, joints: list[Joint], low: float, high: float
-) -> tuple[float, ...]:
-    gains = () if given is None else _per_joint(field, given, joints, [])
-    for joint, gain in zip(joints, gains, strict=False):
-        check_range(f"{field} of {joint.name}", gain, low, high)
-    return gains
-
-
-def _driven_joints(entry: _FingerEntry, root: ElementTree.Element) -> list[Joint]:
-    chain = {joint.name: joint for joint in chain_to(root, entry.tip, "tip")}
-    names = list(chain) if entry.joints is None else entry.joints
-    if not chain or not 0 < len(names) <= limits.MAX_FINGER_JOINTS:
-        raise InvalidInputError(
-            f"tip: {brief(entry.tip)} is moved by {min(len(chain), len(names))} joints. "
-            f"A finger needs 1 to {limits.MAX_FINGER_JOINTS}. Check the tip and the joints."
-        )
-    for name in names:
-        if name not in chain:
-            raise unknown_name(f"joints that move {entry.tip!r}", name, chain)
-        if chain[name].kind not in ("revolute", "prismatic"):
-            raise InvalidInputError(
-                f"joints: {name!r} is a {printable(chain[name].kind)} joint, which is not "
-                "supported. Make it revolute or prismatic, with limits and a motor of its own."
+def _held(
+    joints: dict[str, Joint],
+    given: Mapping[str, float],
+    entries: list[FingerEntry],
+    chains: list[list[Joint]],
+) -> dict[str, float]:
+    """The positions of the joints that no finger moves, where they are not zero."""
+    motors = {
+        n: j for n, j in joints.items() if j.has_motor and j.kind in ("revolute", "prismatic")
+    }
+    for name, position in given.items():
+        if name not in motors:
+            raise unknown_name("held", name, map(printable, motors))
+        lower, upper = motors[name].lower, motors[name].upper
+        check_range(f"held.{name}", position, min(lower or 0, 0), max(upper or 0, 0))
+    homes: dict[str, float] = {}
+    for entry, chain in zip(entries, chains, strict=True):
+        own = [joint.name for joint in chain if joint.has_motor]
+        homes |= zip(own, entry.home * len(own), strict=False)
+    moving, held = {joint.name for chain in chains for joint in chain}, {}
+    for name, joint in joints.items():
+        leader, multiplier, offset = joint.mimic
+        if name in moving:
+            continue
+        if leader in homes:
+            warn_once(
+                f"The joint {brief(name)} mimics {brief(leader)} but moves no fingertip, so plans "
+                "and simulations take it to stay where `home` puts it."
             )
-    in_order = [name for name in chain if name in names]
-    if names != in_order:
-        raise InvalidInputError(
-            f"joints: {names} must name each joint once, from base to tip: {in_order}."
-        )
-    return [chain[name] for name in names]
+        held[name] = multiplier * {**given, **homes}.get(leader, 0.0) + offset
+    return {name: position for name, position in held.items() if position}
 
 
-def _per_joint(
-    field: str, given: list[float] | None, joints: list[Joint], defaults: list[float | None]
-) -> tuple[float, ...]:
-    if given is None:
-        if None in defaults:
-            name = joints[defaults.index(None)].name
-            raise InvalidInputError(f"{field} is missing, and the URDF has none for {name!r}.")
-        given = [value for value in defaults if value is not None]
-    if len(given) not in (1, len(joints)):
-        raise InvalidInputError(
-            f"{field}: {given} must be one number, or one for each of "
-            f"{', '.join(joint.name for joint in joints)}."
-        )
-    return tuple(given * (len(joints) // len(given)))
-
-
-def _check_independent(fingers: list[Finger], root: ElementTree.Element) -> None:
-    moved = collections.Counter(
-        joint.name for finger in fingers for joint in chain_to(root, finger.tip, "tip")
-    )
+def _command(entry: _RobotEntry, fingers: tuple[Finger, ...]) -> Literal["torque", "position"]:
+    if entry.command.lower() == "torque":
+        return "torque"
+    if entry.command.lower() != "position":
+        raise unknown_name("command", entry.command, ("torque", "position"))
     for i, finger in enumerate(fingers):
-        for name in finger.joints:
-            if moved[name] > 1:
-                raise InvalidInputError(
-                    f"fingers[{i}].joints: {name!r} moves more than one fingertip, which is not "
-                    "supported. List each finger's own joints; the others are held at zero."
-                )
+        if not finger.servo_stiffness:
+            raise InvalidInputError(
+                f"fingers[{i}].servo_stiffness is missing, and `command: position` needs it. Give "
+                "the torque with which the hand's servos answer an error of one radian, in N m."
+            )
+    if entry.gains is not None:
+        raise InvalidInputError(
+            "gains: with `command: position` the servos' own gains act, and these would not. "
+            "Remove them, and give the fingers' servo_stiffness and damping."
+        )
+    return "position"
+
+
+def _settings(field: str, entry: Entry | None, low: float, high: float) -> Settings:
+    values = entry.model_dump(exclude_none=True) if entry else {}
+    for name, value in values.items():
+        check_range(f"{field}.{name}", value, low, high)
+    return tuple(values.items())

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
 
 from contact_mcts_ros.geometry.resting_kernels import stance
-from contact_mcts_ros.model.arrays import Floats, Ints, cross
+from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject, Scene
@@ -57,14 +58,18 @@ def resting_planes(body: RigidObject) -> Floats:
     return shape.planes[list(map(can_lie_on, shape.planes))]
 
 
-def nearest_resting_pose(scene: Scene, pose: Pose) -> Pose:
-    """`pose`, tilted as little as can be and raised or lowered to lie at rest on the table."""
-    planes = resting_planes(scene.object)
-    if not len(planes):
+def check_can_rest(body: RigidObject) -> None:
+    if not len(resting_planes(body)):
         raise ContactMctsError(
             Status.NO_STABLE_POSE,
             "The object cannot rest on any face. Check that its centre of mass lies inside it.",
         )
+
+
+def nearest_resting_pose(scene: Scene, pose: Pose) -> Pose:
+    """`pose`, tilted as little as can be and raised or lowered to lie at rest on the table."""
+    check_can_rest(scene.object)
+    planes = resting_planes(scene.object)
     plane = planes[np.argmin(planes[:, :3] @ pose.rotation[2])]
     rotation = turn_down(pose.rotation @ plane[:3]) @ pose.rotation
     return Pose.from_matrix([*pose.position[:2], scene.table.height + plane[3]], rotation)
@@ -72,7 +77,7 @@ def nearest_resting_pose(scene: Scene, pose: Pose) -> Pose:
 
 def turn_down(direction: Floats) -> Floats:
     """The least rotation (3, 3) that makes a unit vector point down."""
-    axis = cross(direction, DOWN)
-    sine = float(np.linalg.norm(axis))
-    axis = axis / sine if sine > 1e-12 else np.array([1.0, 0.0, 0.0])
-    return np.array(pin.exp3(axis * np.arctan2(sine, -direction[2])))
+    x, y, z = direction.tolist()
+    angle = math.atan2(sine := math.hypot(x, y), -z)
+    spin = (-y * angle / sine, x * angle / sine, 0.0) if sine > 1e-12 else (angle, 0.0, 0.0)
+    return np.asarray(pin.exp3(np.array(spin)))

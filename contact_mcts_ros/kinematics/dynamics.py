@@ -20,9 +20,12 @@ from contact_mcts_ros.kinematics.kernels import (
     CENTRE,
     INERTIA,
     IS_FIRST,
+    MULTIPLIER,
     SLIDES,
     WEIGHT,
+    driven,
     entry,
+    motor_of,
     place_frames,
 )
 from contact_mcts_ros.model.arrays import Floats
@@ -53,37 +56,44 @@ def inertial_torques(
 ) -> None:
     """Fill `torques` (N, J) with M(q) q'' + C(q, q') q', in N m, for N states of J joints.
 
-    `rows` are those of the joints, of one finger or of several, without their tips.
+    `rows` are those of the drives, of one finger or of several, without their tips.
     """
-    n, rest = joints.shape[1], (0.0, 0.0, 0.0)
-    frames = np.empty((n + 1, 3, 4))
+    fill_inertial(rows, joints, rates, accelerations, torques)
+
+
+@helper
+def fill_inertial(
+    rows: Floats, joints: Floats, rates: Floats, accelerations: Floats, torques: Floats
+) -> None:
+    """`inertial_torques`, for other kernels."""
+    m, rest = len(rows), (0.0, 0.0, 0.0)
+    frames = np.empty((m + 1, 3, 4))
     for t in range(len(joints)):
-        place_frames(rows, joints[t], frames)
-        first, spin, spin_rate, acceleration = (
-            0,
-            rest,
-            rest,
-            rest,
-        )  # of link k's frame, in the world
-        for k in range(n):
+        place_frames(rows, m, joints[t], frames)
+        for j in range(joints.shape[1]):
+            torques[t, j] = 0.0
+        first, spin, spin_rate, acceleration = 0, rest, rest, rest  # of link k, in the world
+        for k in range(m):
             if rows[k, IS_FIRST]:
                 first, spin, spin_rate, acceleration = k, rest, rest, rest
             else:
                 arm = plus(origin(frames, k), -1.0, origin(frames, k - 1))
                 acceleration = _carried(acceleration, spin, spin_rate, arm)
-            axis = turned(frames, k, entry(rows, k, AXIS))
-            own, swing = times(accelerations[t, k], axis), times(rates[t, k], cross(spin, axis))
+            axis, rate = turned(frames, k, entry(rows, k, AXIS)), driven(rows, k, rates[t])
+            own = times(driven(rows, k, accelerations[t]), axis)
+            swing = times(rate, cross(spin, axis))
             if rows[k, SLIDES]:
                 acceleration = plus(acceleration, 1.0, plus(own, 2.0, swing))
             else:
                 spin_rate = plus(spin_rate, 1.0, plus(own, 1.0, swing))
-                spin = plus(spin, rates[t, k], axis)
+                spin = plus(spin, rate, axis)
             lever = turned(frames, k, entry(rows, k, CENTRE))
             force = times(rows[k, WEIGHT] / GRAVITY, _carried(acceleration, spin, spin_rate, lever))
             gyration = cross(spin, _times_inertia(rows, frames, k, spin))
             moment = plus(_times_inertia(rows, frames, k, spin_rate), 1.0, gyration)
-            torques[t, k], centre = 0.0, plus(origin(frames, k), 1.0, lever)
+            centre = plus(origin(frames, k), 1.0, lever)
             for j in range(first, k + 1):
                 about = plus(moment, 1.0, cross(plus(centre, -1.0, origin(frames, j)), force))
                 load = force if rows[j, SLIDES] else about
-                torques[t, j] += dot(turned(frames, j, entry(rows, j, AXIS)), load)
+                torque = dot(turned(frames, j, entry(rows, j, AXIS)), load)
+                torques[t, motor_of(rows, j)] += rows[j, MULTIPLIER] * torque

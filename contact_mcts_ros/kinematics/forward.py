@@ -24,29 +24,28 @@ class ForwardKinematics:
         self.positions: Floats = np.zeros(tips)  # (3 F,), world
         self.jacobian: Floats = np.zeros((tips, joints))  # (3 F, J)
         self.gravity: Floats = np.zeros(joints)  # (J,), N m that hold the fingers up
-        self._jacobian = np.zeros((tips, joints))  # the columns in Pinocchio's order
+        self._jacobian = np.zeros((tips, len(robot.drives)))  # with the model's columns
         self._rows = [(slice(3 * i, 3 * i + 3), tip) for i, tip in enumerate(self._body.tip_frames)]
         model = self._body.model
-        self._joint_ids = [list(map(model.getJointId, finger.joints)) for finger in robot.fingers]
+        self._joint_ids = [[model.getJointId(d.joint) for d in f.drives] for f in robot.fingers]
 
     def place(self, joints: Floats) -> None:
         """Evaluate everything at the posture (J,)."""
-        model, data, order = self._body.model, self._data, self._body.order
-        configuration = self._body.configuration(joints)
-        self.gravity = pin.computeGeneralizedGravity(model, data, configuration)[order]
-        pin.computeJointJacobians(model, data, configuration)
+        model, data = self._body.model, self._data
+        self.gravity = self._body.gravity(data, joints)
+        pin.computeJointJacobians(model, data, self._body.configuration(joints))
         for rows, tip in self._rows:
             self.positions[rows] = pin.updateFramePlacement(model, data, tip).translation
             jacobian = pin.getFrameJacobian(model, data, tip, pin.LOCAL_WORLD_ALIGNED)
             self._jacobian[rows] = jacobian.reshape(6, -1)[:3]
-        self.jacobian = self._jacobian[:, order]
+        self.jacobian = self._jacobian @ self._body.coupling
 
     def rotations(self) -> Floats:
         """(F, 3, 3): how the tips are turned in the world, at the posture of the last call."""
         return np.array([self._data.oMf[tip].rotation for tip in self._body.tip_frames])
 
     def chains(self, joints: Floats) -> list[Floats]:
-        """For each finger of n joints, (n + 1, 3): its joints and then its tip, in the world."""
+        """For each finger of m drives, (m + 1, 3): its joints and then its tip, in the world."""
         body, data = self._body, self._data
         pin.framesForwardKinematics(body.model, data, body.configuration(joints))
         return [

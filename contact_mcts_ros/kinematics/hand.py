@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
 
 from contact_mcts_ros.compiled.kernels import Field2, Field3
-from contact_mcts_ros.kinematics import dynamics, kernels
+from contact_mcts_ros.kinematics import dynamics, inverse, kernels
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Bools, Floats
 from contact_mcts_ros.model.motion import Motion
@@ -22,9 +23,9 @@ _WORLD = np.zeros((1, 3)), np.eye(3)[None]
 
 
 class FingerState(NamedTuple):
-    """A finger of n joints in N configurations."""
+    """A finger of n joints and m drives, in N configurations."""
 
-    points: Field3  # (N, n + 1, 3): the joints' origins, then the centre of the tip
+    points: Field3  # (N, m + 1, 3): the drives' origins, then the centre of the tip
     jacobians: Field3  # (N, 3, n), of the tip
     gravity: Field2  # (N, n): the torques that hold the finger up
 
@@ -44,23 +45,23 @@ class Chain:
         self.rows = _chain_rows(robot, index)
         self.home = np.array(robot.fingers[index].home)
         self._damping = np.array(robot.fingers[index].damping)
-        self.lower, self.upper = self.rows[:-1, kernels.LOWER], self.rows[:-1, kernels.UPPER]
+        self.lower, self.upper = self.rows[: len(self.home), [kernels.LOWER, kernels.UPPER]].T
         self.tip_offset = self.rows[-1, kernels.ORIGIN : kernels.AXIS]  # in the last joint
         at_home = self.state(self.home[None])
         self.home_tip: Floats = at_home.points[0, -1]
         self.base: Floats = at_home.points[0, 0]
         links = np.linalg.norm(np.diff(at_home.points[0], axis=0), axis=1)
-        travel = self.rows[:-1, kernels.SLIDES] @ (self.upper - self.lower)
+        ranges = (self.upper - self.lower)[self.rows[:-1, kernels.MOTOR].astype(int)]
+        travel = self.rows[:-1, kernels.SLIDES] @ abs(self.rows[:-1, kernels.MULTIPLIER] * ranges)
         self.length = float(links.sum() + travel)  # m: the tip is never farther from the base
         self._least = LEAST_MANIPULABILITY * float(_manipulability(at_home.jacobians)[0])
-        self._seeds = self._sample_seeds()
+        self._seeds, self._relief = self._sample_seeds(), _relief(robot, index)
 
     def state(self, joints: Floats) -> FingerState:
         """Forward kinematics for joints (N, n), in rad, or in m where they slide."""
         count, size = joints.shape
-        state = FingerState(
-            np.empty((count, size + 1, 3)), np.empty((count, 3, size)), np.empty((count, size))
-        )
+        points = np.empty((count, len(self.rows), 3))
+        state = FingerState(points, np.empty((count, 3, size)), np.empty((count, size)))
         kernels.forward(self.rows, np.asarray(joints, dtype=float), *state)
         return state
 
@@ -69,7 +70,7 @@ class Chain:
         rates, accelerations, torques = np.zeros((3, *joints.shape))
         rates[1:-1] = (joints[2:] - joints[:-2]) / (2 * period)
         accelerations[1:-1] = (joints[2:] - 2 * joints[1:-1] + joints[:-2]) / period**2
-        dynamics.inertial_torques(self.rows, joints, rates, accelerations, torques)
+        dynamics.inertial_torques(self.rows[:-1], joints, rates, accelerations, torques)
         return np.asarray(torques + self._damping * rates)
 
     def follow(
@@ -78,7 +79,7 @@ class Chain:
         """Keep the tip's centre at a point of the object throughout a motion, for each of P points.
 
         Args:
-            points: (P, 3), m, in the object's frame.
+            points: (P, 6), in the object's frame: the tip's centre in m, and the outward normal.
             motion: the object's N poses in the world.
             seed: (n,), the joints to start from; by default a stored posture near the first target.
             persist: whether to go on with a point after its first miss.
@@ -89,6 +90,11 @@ class Chain:
         """Joints (P, n) for tip centres (P, 3) in the world, and each miss (P,) in m."""
         joints, misses, _ = self._follow(np.asarray(targets, dtype=float), *_WORLD, seed, True)
         return joints[:, 0], misses[:, 0]
+
+    def moved(self, joints: Floats, targets: Floats) -> Floats:
+        """Joints (N, n) near the given ones, with the tip at `targets` (N, 3) if it gets there."""
+        inverse.move_tip(self.rows, np.asarray(targets, float), joints := np.array(joints, float))
+        return joints
 
     def _follow(
         self,
@@ -102,7 +108,8 @@ class Chain:
         shape = len(points), len(positions)
         # A kernel fills arrays sooner than it returns them.
         out = np.zeros((*shape, len(self.home))), np.zeros(shape), np.zeros((*shape, 3))
-        kernels.follow(self.rows, seeds, self._least, points, positions, rotations, persist, *out)
+        poses = positions, rotations
+        inverse.follow(self.rows, seeds, self._relief, self._least, points, *poses, persist, *out)
         return Following(*out)
 
     def _sample_seeds(self) -> Floats:
@@ -122,9 +129,12 @@ class Hand:
     def __init__(self, robot: Robot) -> None:
         self.robot = robot
         self.chains = tuple(Chain(robot, index) for index in range(len(robot.fingers)))
+        self.tip_radii = np.array([finger.tip_radius for finger in robot.fingers])
+        self.widest_tip = 2 * float(self.tip_radii.max())  # m
         self.joint_rows = np.concatenate([chain.rows[:-1] for chain in self.chains])
+        self.joint_rows[:, kernels.MOTOR] = [drive.motor for drive in robot.drives]
         # (2,): the middle of the workspace, seen from above
-        self.middle: Floats = np.mean([chain.home_tip[:2] for chain in self.chains], axis=0)
+        self.middle = np.array(robot.middle or _amid([chain.home_tip[:2] for chain in self.chains]))
 
     def tips(self, joints: Floats) -> Floats:
         """The centres of the fingertips (..., F, 3) for joint vectors (..., J)."""
@@ -145,13 +155,20 @@ class Hand:
     ) -> tuple[Floats, Bools]:
         """One finger's joints (P, n) for tip positions (P, 3), and which of them it reaches."""
         joints, misses = self.chains[finger].reach(targets, seed)
-        return joints, misses < kernels.REACHED
+        return joints, misses < inverse.REACHED
 
 
 @functools.lru_cache(maxsize=8)
 def hand_of(robot: Robot) -> Hand:
     """The robot's kinematics, built once."""
     return Hand(robot)
+
+
+def _amid(tips: list[Floats]) -> Floats:
+    """(2,): their mean. Of over three, some stand side by side, so the outermost three count."""
+    triples = np.array(list(itertools.combinations(tips, min(len(tips), 3))))
+    perimeters = np.linalg.norm(triples - np.roll(triples, 1, axis=1), axis=2).sum(axis=1)
+    return np.asarray(triples[perimeters.argmax()].mean(axis=0))
 
 
 def _manipulability(jacobians: Floats) -> Floats:
@@ -161,22 +178,26 @@ def _manipulability(jacobians: Floats) -> Floats:
     return np.asarray(unsigned * (jacobians.shape[-1] > 3))
 
 
+def _relief(robot: Robot, index: int) -> Floats:
+    """(4, R): that of a finger's pad, with its directions in the frame of its last drive."""
+    bodies, relief = rigid_body_model(robot), np.reshape(robot.fingers[index].pad.relief, (-1, 4))
+    rotation = bodies.model.frames[bodies.tip_frames[index]].placement.rotation
+    return np.vstack([rotation @ relief[:, :3].T, relief[:, 3]])
+
+
 def _chain_rows(robot: Robot, index: int) -> Floats:
     """Copy one finger out of the Pinocchio model, in the layout that the kernels read."""
     bodies, finger = rigid_body_model(robot), robot.fingers[index]
     model = bodies.model
     data = model.createData()
-    rows = np.zeros((len(finger.joints) + 1, kernels.WIDTH))
-    for row, name, lower, upper in zip(
-        rows, finger.joints, finger.lower, finger.upper, strict=False
-    ):
-        joint = model.getJointId(name)
+    rows = np.zeros((len(finger.drives) + 1, kernels.WIDTH))
+    for row, drive in zip(rows, finger.drives, strict=False):
+        joint = model.getJointId(drive.joint)
         placement, link = model.jointPlacements[joint], model.inertias[joint]
         jacobian = pin.computeJointJacobian(model, data, pin.neutral(model), joint).reshape(6, -1)
         linear, angular = np.split(jacobian[:, model.idx_vs[joint]], 2)
         slides = np.linalg.norm(angular) < 0.5
-        margin = LIMIT_MARGIN * min(upper - lower, 2.0)
-        row[:] = [
+        row[: kernels.LOWER] = [
             *placement.rotation.ravel(),
             *placement.translation,
             *(linear if slides else angular),
@@ -184,11 +205,14 @@ def _chain_rows(robot: Robot, index: int) -> Floats:
             *link.inertia.ravel(),
             link.mass * GRAVITY,
             slides,
-            lower + margin,
-            upper - margin,
-            name == finger.joints[0],
+            drive is finger.drives[0],
+            *drive[1:],
         ]
-    rows[-1, kernels.ORIGIN : kernels.AXIS] = model.frames[
-        bodies.tip_frames[index]
-    ].placement.translation
+    lower, upper = np.array([finger.lower, finger.upper])
+    margins = LIMIT_MARGIN * np.minimum(upper - lower, 2.0)
+    motors = np.column_stack([lower + margins, upper - margins, finger.home])
+    rows[: len(motors), kernels.LOWER : kernels.SPREAD] = motors
+    tip = model.frames[bodies.tip_frames[index]].placement
+    rows[-1, kernels.ORIGIN : kernels.CENTRE] = *tip.translation, *tip.rotation @ finger.pad.axis
+    rows[-1, kernels.SPREAD] = finger.pad.spread
     return rows

@@ -41,6 +41,12 @@ class Motion:
         )
 
     @classmethod
+    def through(cls, positions: Floats, rotations: Floats) -> Motion:
+        """Poses alone, for kinematics and collision tests, which read no more than these."""
+        unused = np.zeros((len(positions), 0))
+        return cls(positions, unused, unused, unused, rotations)
+
+    @classmethod
     def joined(cls, parts: Sequence[Motion]) -> Motion:
         """The samples of `parts`, one after another."""
         if len(parts) == 1:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import functools
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -12,6 +14,9 @@ from contact_mcts_ros.model.arrays import Floats, frozen
 from contact_mcts_ros.model.shape import Shape
 
 GRAVITY = 9.81  # m/s^2, along -z of the world
+_FULL_SIZE, _LEAST_SCALE = 0.3, 0.4  # m of a finger's length, and a share of that
+
+Settings = tuple[tuple[str, float], ...]
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,25 @@ class Table:
     friction: float  # object on table
 
 
+class Drive(NamedTuple):
+    """A URDF joint. Its position is `multiplier` times that of a motor, plus `offset`."""
+
+    joint: str
+    motor: int  # counted among the finger's `joints`
+    multiplier: float = 1.0
+    offset: float = 0.0
+
+
+class Pad(NamedTuple):
+    """Where a fingertip's sphere is, and the cap of it that can touch. In the tip link's frame."""
+
+    center: tuple[float, ...] = (0.0, 0.0, 0.0)  # m
+    axis: tuple[float, ...] = (0.0, 0.0, 1.0)  # from the centre to the middle of the cap
+    spread: float = math.pi  # rad from there to its rim
+    # Directions (x, y, z), each with the metres by which the true shape sticks out of the sphere.
+    relief: tuple[tuple[float, ...], ...] = ()
+
+
 @dataclass(frozen=True)
 class Finger:
     """A serial chain of joints that ends in a sphere. Tuples hold one entry for each joint.
@@ -55,15 +79,19 @@ class Finger:
     For a prismatic joint, read m for rad and N for N m.
     """
 
-    tip: str  # the URDF link at the centre of the sphere
+    tip: str  # a URDF link of its last rigid body
     tip_radius: float  # m
-    joints: tuple[str, ...]  # from base to tip
+    pad: Pad
+    joints: tuple[str, ...]  # those with a motor, from base to tip
+    drives: tuple[Drive, ...]  # the same and the mimic joints between them, from base to tip
     lower: tuple[float, ...]  # rad
     upper: tuple[float, ...]  # rad
     max_torque: tuple[float, ...]  # N m
     home: tuple[float, ...]  # rad
     damping: tuple[float, ...]  # N m s/rad that the driver subtracts from each torque
-    # The gains of the TriFinger driver's position control, if given. No plan depends on them.
+    max_speed: tuple[float, ...] = field(compare=False)  # rad/s; infinite if it is not known
+    # No plan depends on these: the gains of a hand's own servos, and of the TriFinger's hold.
+    servo_stiffness: tuple[float, ...] = field(default=(), compare=False)  # N m/rad
     hold_stiffness: tuple[float, ...] = field(default=(), compare=False)  # N m/rad
     hold_damping: tuple[float, ...] = field(default=(), compare=False)  # N m s/rad
 
@@ -74,7 +102,7 @@ class Description:
 
     digest: str  # of the joints, inertias and collision shapes, wherever their files lie
     meshes: tuple[tuple[str, str], ...]  # each collision mesh's path, and its content's digest
-    written: str = field(repr=False)  # the XML as its author wrote it, with macros expanded
+    written: str = field(repr=False)  # the XML as its author wrote it, expanded and mounted
     plain: str = field(repr=False)  # the XML in the form that every parser reads alike
 
 
@@ -92,10 +120,31 @@ class Robot:
     fingers: tuple[Finger, ...]
     usual_object: RigidObject
     usual_table: Table
+    size: float  # m: the length of its shortest finger
     arena_radius: float | None = None  # m: a wall around the world's z axis
+    middle: tuple[float, ...] | None = None  # x and y of the middle of its workspace, if given
+    command: Literal["torque", "position"] = "torque"  # what its motors take
+    # What the file sets, as names and values. All else follows from the robot and the object.
+    gains: Settings = ()
+    speeds: Settings = ()
+    thresholds: Settings = ()
 
     def __hash__(self) -> int:
         return hash(self.source)  # Caches look robots up often, and all the fields take long.
+
+    @property
+    def scale(self) -> float:
+        """Up to 1: how far distances and speeds that suit a TriFinger shrink for this robot."""
+        return min(max(self.size / _FULL_SIZE, _LEAST_SCALE), 1.0)
+
+    @functools.cached_property
+    def drives(self) -> tuple[Drive, ...]:
+        """Every URDF joint that moves, finger by finger. Motors are counted in a joint vector."""
+        return tuple(
+            drive._replace(motor=part.start + drive.motor)
+            for finger, part in zip(self.fingers, self.slices, strict=True)
+            for drive in finger.drives
+        )
 
     @functools.cached_property
     def joint_names(self) -> tuple[str, ...]:
@@ -126,6 +175,15 @@ class Robot:
     @functools.cached_property
     def damping(self) -> Floats:
         return self._joint_vector("damping")
+
+    @functools.cached_property
+    def max_speed(self) -> Floats:
+        return self._joint_vector("max_speed")
+
+    @functools.cached_property
+    def servo_stiffness(self) -> Floats:
+        """(J,) if it takes positions."""
+        return self._joint_vector("servo_stiffness")
 
     def _joint_vector(self, name: str) -> Floats:
         return frozen([value for finger in self.fingers for value in getattr(finger, name)])

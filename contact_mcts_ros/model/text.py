@@ -33,6 +33,18 @@ def warn_once(message: str) -> None:
 
 
 @contextlib.contextmanager
+def without_warnings() -> Iterator[None]:
+    """Meanwhile `warn_once` says nothing. What it would have said, it can still say later."""
+    logger = logging.getLogger(__name__)
+    was_disabled, logger.disabled = logger.disabled, True
+    try:
+        yield
+    finally:
+        logger.disabled = was_disabled
+        warn_once.cache_clear()
+
+
+@contextlib.contextmanager
 def naming(where: object, separator: str = ": ") -> Iterator[None]:
     """Put a file's or a field's name before the message of any error raised inside."""
     try:

@@ -1,4 +1,4 @@
-"""The node impedance_controller: one joint_torques for each whole state on joint_states."""
+"""The node impedance_controller: one command for each whole state on joint_states."""
 
 from __future__ import annotations
 
@@ -6,14 +6,17 @@ import math
 import time
 
 from sensor_msgs import msg as sensor
+from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
-from contact_mcts_ros.control.law.impedance import Gains
+from contact_mcts_ros.control.law.gains import Gains, gains_of
 from contact_mcts_ros.control.observations import JointState
-from contact_mcts_ros.control.safety.controller import FOLLOWING_ERROR, Mode, SafeController
+from contact_mcts_ros.control.safety.controller import Mode, SafeController
 from contact_mcts_ros.control.safety.merger import JointMerger
 from contact_mcts_ros.control.safety.process import prepare_for_loop
+from contact_mcts_ros.control.thresholds import blocked_distance
 from contact_mcts_ros.model.errors import InvalidInputError
+from contact_mcts_ros.model.limits import MAX_GAIN
 from contact_mcts_ros.model.text import brief
 from contact_mcts_ros.msg import ControllerState, FingertipReference
 from contact_mcts_ros.nodes.conversions.joint_state_bytes import StateReader, TorqueWriter
@@ -30,7 +33,7 @@ _RECOVERY = 1.0  # s of usable states after which a broken one no longer counts 
 _REFUSAL_MEMORY = 30.0  # s: a goal learns only at its end that the fingers did not follow
 _LONGEST_PERIOD = 0.0125  # s between states: 100 Hz, and some room for jitter
 _TOO_SLOW = (
-    "The stamps of joint_states come at {:.0f} Hz, so the fingers are soft. Send 100 Hz or more."
+    "The stamps of joint_states come at {:.0f} Hz, so the fingers are {}. Send 100 Hz or more."
 )
 _GAINS = {
     "stiffness": ("The fingertips' stiffness K, in N/m.", 2000),
@@ -46,10 +49,7 @@ class ImpedanceControllerNode(WakefulNode):
     def __init__(self) -> None:
         super().__init__("impedance_controller")
         self._robot = robot = declare_robot(self)
-        gains = {
-            name: declare(self, name, getattr(Gains, name), text, bounds=(0, most))
-            for name, (text, most) in _GAINS.items()
-        }
+        gains = self._declare_gains() if robot.command == "torque" else None
         self._state_timeout = declare(
             self,
             "state_timeout",
@@ -61,13 +61,13 @@ class ImpedanceControllerNode(WakefulNode):
         following_error = declare(
             self,
             "max_following_error",
-            FOLLOWING_ERROR,
+            blocked_distance(robot),
             "A fingertip that stays this many metres from its reference ends the motion in a hold.",
             bounds=(0.001, 10),
         )
         priority = topics.declare_priority(self, topics.CONTROLLER_PRIORITY)
         self._controller = SafeController(
-            robot, Gains(**gains), self._state_timeout, rise_time, following_error
+            robot, gains, self._state_timeout, rise_time, following_error
         )
         self._reader, self._writer = StateReader(robot), TorqueWriter(robot)
         self._merger = JointMerger(robot, self._state_timeout / 2)
@@ -76,7 +76,8 @@ class ImpedanceControllerNode(WakefulNode):
         self._answers = self._missed = self._saturated = self._rejected = 0
         self._reported_at = self._reported_time = self._rejected_at = -math.inf
 
-        self._torques = self.create_publisher(sensor.JointState, topics.TORQUES, topics.TO_ANYONE)
+        kind = sensor.JointState if robot.command == "torque" else Float64MultiArray
+        self._commands = self.create_publisher(kind, topics.commands_of(robot), topics.TO_ANYONE)
         self._reports = self.create_publisher(ControllerState, topics.CONTROLLER_STATES, 1)
         self.create_subscription(
             sensor.JointState, topics.STATES, self._step, topics.FROM_ANYONE, raw=True
@@ -89,6 +90,15 @@ class ImpedanceControllerNode(WakefulNode):
         if self._priority_warning:
             self.get_logger().warning(self._priority_warning)
 
+    def _declare_gains(self) -> Gains:
+        """Each may be raised to its usual bound, or to ten times the robot's own."""
+        values = {}
+        for name, (text, most) in _GAINS.items():
+            own = getattr(gains_of(self._robot), name)
+            bound = min(max(most, 10 * own), MAX_GAIN)
+            values[name] = declare(self, name, own, text, bounds=(0, bound))
+        return Gains(**values)
+
     def _step(self, data: bytes) -> None:
         controller = self._controller
         try:
@@ -100,7 +110,11 @@ class ImpedanceControllerNode(WakefulNode):
         if merged is None:
             return
         (stamp, state, lag), previous = merged, controller.state
-        self._torques.publish(self._writer.write(stamp, controller.torques(state, lag)))
+        command = controller.command(state, lag)
+        if self._robot.command == "torque":
+            self._commands.publish(self._writer.write(stamp, command))
+        else:
+            self._commands.publish(Float64MultiArray(data=topics.float_array(command)))
 
         # The answer is out; the rest costs the robot no time.
         self.arrival = time.monotonic()
@@ -155,7 +169,10 @@ class ImpedanceControllerNode(WakefulNode):
         controller, age = self._controller, time.monotonic() - self.arrival
         if self.arrival > self._rejected_at + _RECOVERY:
             self._diagnostics.withdraw(topics.STATES)
-        period = controller.period.seconds
+        period, effect = (
+            controller.period.seconds,
+            "soft" if self._robot.command == "torque" else "jerky",
+        )
         values = self._diagnostics.loop_values(self._answers, self._missed, self._saturated)
         values |= {"joint_states_age": age, "rejected_states": self._rejected}
         return Report(
@@ -163,7 +180,7 @@ class ImpedanceControllerNode(WakefulNode):
             self._silence() if age > self._state_timeout else "",
             [
                 "Torques are at their limit." if values["saturation"] > 0.5 else "",
-                _TOO_SLOW.format(1 / period) if period > _LONGEST_PERIOD else "",
+                _TOO_SLOW.format(1 / period, effect) if period > _LONGEST_PERIOD else "",
             ],
             # A goal has the mode's reason from controller_state.
             ["" if controller.mode is Mode.READY else controller.reason, self._priority_warning],

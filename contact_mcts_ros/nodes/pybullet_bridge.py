@@ -12,9 +12,8 @@ from rosgraph_msgs.msg import Clock
 from contact_mcts_ros.backends.backend import PERIOD
 from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
-from contact_mcts_ros.backends.pybullet.hold import simulated_hold
+from contact_mcts_ros.backends.pybullet.hold import guard_for
 from contact_mcts_ros.control.observations import Sighting
-from contact_mcts_ros.control.safety.guard import TorqueGuard
 from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.arrays import Floats
@@ -55,7 +54,7 @@ class PyBulletBridge(Node):
         )
         self._world = PyBulletBackend(scene, self._declare_start(scene), camera=camera, gui=gui)
         self._clean_up.callback(self._world.close)
-        self._guard = TorqueGuard(scene.robot.max_torque, simulated_hold(scene.robot), settings)
+        self._guard = guard_for(scene.robot, settings)
         self._sighting: Sighting | None = None
         self._steps = self._missed = 0
         self._answered = 0.0  # the newest simulated time that has had its answer
@@ -65,7 +64,7 @@ class PyBulletBridge(Node):
         self._clock_start = 0.0 if simulated_time else round(time.time(), 3)
         self._clock_topic = self.create_publisher(Clock, "/clock", 1) if simulated_time else None
         self._diagnostics = Diagnostics(self, scene.robot.name, self._diagnose)
-        self._side = topics.RobotSide(self, scene.robot, self._take_torques, self._diagnostics)
+        self._side = topics.RobotSide(self, scene.robot, self._take_command, self._diagnostics)
         self.create_subscription(ContactPlan, topics.ACTIVE_PLANS, self._follow_scene, LATCHED)
         if self._lockstep:
             wall_timer(self, _REPEAT_PERIOD, self._repeat)
@@ -90,7 +89,7 @@ class PyBulletBridge(Node):
         position = declare(
             self,
             "object_position",
-            [0.0, 0.0, resting],
+            [*(scene.robot.middle or (0.0, 0.0)), resting],
             "The object's position at the start, in metres. The default is the table's middle.",
             bounds=(-limits.MAX_DISTANCE, limits.MAX_DISTANCE),
         )
@@ -101,12 +100,12 @@ class PyBulletBridge(Node):
             )
         return Pose(position, orientation)
 
-    def _take_torques(self, stamp: float, torques: Floats | None) -> None:
+    def _take_command(self, stamp: float, command: Floats | None) -> None:
         now, answered = self._world.joint_state().time, stamp - self._clock_start
         if self._lockstep and abs(answered - now) > PERIOD / 2:
             return  # It answers a repeat of an earlier state.
-        if torques is not None:
-            self._guard.offer(torques)
+        if command is not None:
+            self._guard.offer(command)
             # A stamp that is none of ours tells nothing of how far the sender lags.
             self._answered = answered if abs(now - answered) < 1 else now
         if self._lockstep:
@@ -128,7 +127,7 @@ class PyBulletBridge(Node):
 
     def _step(self) -> None:
         world = self._world
-        state = world.step(self._guard.torques(world.joint_state()))
+        state = world.step(self._guard.command(world.joint_state()))
         self._side.publish_state(state, self._clock_start)
         self._steps += 1
         self._stepped_at = time.monotonic()
@@ -159,7 +158,9 @@ class PyBulletBridge(Node):
     def _diagnose(self) -> Report:
         values = self._diagnostics.loop_values(self._steps, self._missed, self._guard.saturated)
         values["rejected_torques"] = self._side.rejected
-        return Report(values, warnings=[topics.HOLDING if self._guard.holding else ""])
+        return Report(
+            values, warnings=[topics.holding(self._own_scene.robot) * self._guard.holding]
+        )
 
 
 def main() -> None:

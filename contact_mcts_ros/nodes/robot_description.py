@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.files.urdf import urdf_text
 from contact_mcts_ros.files.urdf.description import plain_urdf
+from contact_mcts_ros.files.urdf.joints import root_link
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.validation import WORLD
 
@@ -17,10 +18,8 @@ def robot_description(source: str) -> str:
     root = plain_urdf(load_robot(source).description)
     for mesh in root.iter("mesh"):
         mesh.set("filename", f"file://{mesh.get('filename')}")
-    links = [link.get("name", "") for link in root.findall("link")]
-    if WORLD not in links:
-        children = {child.get("link") for child in root.findall("joint/child")}
-        base = next(link for link in links if link not in children)
+    if all(link.get("name") != WORLD for link in root.findall("link")):
+        base = root_link(root)
         ElementTree.SubElement(root, "link", name=WORLD)
         joint = ElementTree.SubElement(root, "joint", name=f"{WORLD}_to_{base}", type="fixed")
         ElementTree.SubElement(joint, "parent", link=WORLD)

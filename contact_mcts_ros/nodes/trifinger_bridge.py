@@ -32,6 +32,7 @@ class TriFingerBridge(Node):
         self._clean_up = contextlib.ExitStack()  # rclpy also destroys a node that is half built.
         super().__init__("trifinger_bridge")
         robot, settings = declare_robot(self), self._declare_settings()
+        self._robot = robot
         self._has_camera = settings.driver != "robot_without_camera"
         self._pose_arrival = -math.inf
         self._told = Health()
@@ -125,7 +126,7 @@ class TriFingerBridge(Node):
         if health.warning not in ("", told.warning, self._priority_warning):
             self.get_logger().warning(health.warning)
         if health.holding and not told.holding:
-            self.get_logger().warning(topics.HOLDING)
+            self.get_logger().warning(topics.holding(self._robot))
 
     def _diagnose(self) -> Report:
         health, age = self._link.health, time.monotonic() - self._pose_arrival
@@ -139,7 +140,7 @@ class TriFingerBridge(Node):
             values,
             health.fault,
             [
-                topics.HOLDING if health.holding and not health.fault else "",
+                topics.holding(self._robot) if health.holding and not health.fault else "",
                 health.tracker or (_NO_FRAMES if self._has_camera and age > _OLD_POSE else ""),
             ],
             [

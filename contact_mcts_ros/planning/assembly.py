@@ -17,7 +17,7 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, Scene
 from contact_mcts_ros.planning import step_kernels
 from contact_mcts_ros.planning.grasp import Grasp, Hold
-from contact_mcts_ros.planning.pace import Pace
+from contact_mcts_ros.planning.pace import Pace, Regrasp
 from contact_mcts_ros.planning.search.guide import Progress
 
 
@@ -42,8 +42,8 @@ def assemble(scene: Scene, solution: Progress, pace: Pace) -> Plan:
         at_rest = is_stable(scene, grasp.stage.start) and not link.parent.must_keep_hold
         support = _support(scene, grasp.stage.start) if at_rest else None
         if link.regrasp is not None and len(link.regrasp.joints):
-            assert link.parent.hold is not None and support is not None
-            runs.append(_regrasp(link.parent.hold, link.regrasp.joints, grasp, support))
+            assert link.parent.grasp is not None
+            runs.append(_regrasp(link.parent.grasp, link.regrasp, grasp, support))
         if later is not None and later.regrasp is not None:
             grasp = replace(grasp, joints=later.regrasp.before)
         runs += _moves(grasp, support, pace.rest)
@@ -81,21 +81,27 @@ def _support(scene: Scene, pose: Pose) -> Floats:
     )
 
 
-def _regrasp(before: Hold, joints: Floats, after: Grasp, support: Floats) -> _Steps:
-    """The steps in which the fingers unload, let go, travel and touch again."""
-    scene = after.stage.scene
+def _regrasp(grasp: Grasp, regrasp: Regrasp, after: Grasp, support: Floats | None) -> _Steps:
+    """The steps in which the fingers unload, let go, travel and touch again.
+
+    The table's `support` bears the object meanwhile, or else the fingers that stay on it.
+    """
+    scene, joints = after.stage.scene, regrasp.joints
+    before = Hold(grasp.surfaces, grasp.locations, regrasp.before[-1])
     count = len(joints)
-    surfaces = np.tile(before.surfaces, (count, 1))
-    locations = np.tile(before.locations, (count, 1, 1))
-    for finger, part in enumerate(scene.robot.slices):
-        left = np.flatnonzero((joints[:, part] != before.joints[part]).any(axis=1))
-        if len(left):
-            arrived = np.flatnonzero((joints[:, part] != after.joints[0, part]).any(axis=1))[-1] + 2
-            surfaces[left[0] :, finger], locations[left[0] :, finger] = 0, 0
-            surfaces[arrived:, finger] = after.surfaces[finger]
-            locations[arrived:, finger] = after.locations[finger]
+    steps, firsts = np.arange(count)[:, None], [part.start for part in scene.robot.slices]
+    has_left = np.logical_or.reduceat(joints != before.joints, firsts, axis=1).cumsum(axis=0) > 0
+    is_away = np.logical_or.reduceat(joints != after.joints[0], firsts, axis=1)
+    # A finger touches from its second step at its goal.
+    has_arrived = has_left & (steps > (is_away * (steps + 1)).max(axis=0))
+    surfaces = np.where(has_arrived, after.surfaces, np.where(has_left, 0, before.surfaces))
+    locations = has_arrived[..., None] * after.locations + ~has_left[..., None] * before.locations
     still = after.stage.motion.at(np.zeros(count, dtype=int))
-    return _Steps(still, surfaces, locations, np.zeros(locations.shape), joints, [support] * count)
+    forces, contacts = np.zeros(locations.shape), np.zeros((0, 6)) if support is None else support
+    if regrasp.shares is not None:
+        shares = regrasp.shares[:, None, None]
+        forces = (1 - shares) * grasp.forces[-1] + shares * after.forces[0]
+    return _Steps(still, surfaces, locations, forces, joints, [contacts] * count)
 
 
 def _moves(grasp: Grasp, support: Floats | None, rest: int) -> list[_Steps]:

@@ -7,9 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from contact_mcts_ros.files.finger_entries import freedom_of
+from contact_mcts_ros.files.robot_file import tip_flaw
 from contact_mcts_ros.geometry.resting import TOUCH, corner_heights, is_stable
 from contact_mcts_ros.geometry.settling import order_hint, with_w_first
 from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.motion import MOVING_STEPS
@@ -25,7 +28,6 @@ from contact_mcts_ros.planning.search.contact_rules import legal_actions
 from contact_mcts_ros.planning.segment import Segment
 from contact_mcts_ros.planning.stage import Stage
 
-_NO_LEVER = 1e-4  # m by which a radian of a joint moves a tip
 _FOR_WANT_OF_FINGERS = (Status.OUT_OF_REACH, Status.NO_PLAN, Status.NO_PATH, Status.TIMEOUT)
 
 
@@ -44,6 +46,13 @@ def check_pose(scene: Scene, pose: Pose, name: str) -> None:
         )
 
 
+def reaches_table(scene: Scene) -> bool:
+    """False if the object would be plainly beyond every finger, wherever it lay on the table."""
+    top = scene.table.height + 2 * scene.object.shape.radius
+    fingers = zip(hand_of(scene.robot).chains, scene.robot.fingers, strict=True)
+    return any(chain.base[2] - chain.length - finger.tip_radius < top for chain, finger in fingers)
+
+
 def with_order_hint(fault: ContactMctsError, segment: Segment) -> ContactMctsError:
     """A segment's fault, and a hint if its dip comes from quaternions written as w, x, y, z."""
     if fault.status is not Status.INSIDE_TABLE:
@@ -59,23 +68,15 @@ def with_finger_hint(fault: ContactMctsError, task: Task) -> str:
     if fault.status not in _FOR_WANT_OF_FINGERS:
         return str(fault)
     robot = task.scene.robot
-    for index, (finger, chain) in enumerate(zip(robot.fingers, hand_of(robot).chains, strict=True)):
-        postures = np.random.default_rng(0).uniform(chain.lower, chain.upper, (8, len(chain.home)))
-        jacobians = chain.state(postures).jacobians
-        if np.abs(jacobians[..., -1]).max() < _NO_LEVER:
-            flaw = (
-                f"lies on the axis of its last joint, {finger.joints[-1]!r}. "
-                "Check that it is the link at the centre of the fingertip"
-            )
-        elif np.linalg.matrix_rank(jacobians, _NO_LEVER).max() < 3:
-            flaw = "cannot move in all three directions. Check its joints and their axes"
-        else:
-            continue
-        return (
-            f"In the robot file {printable(robot.source)}, fingers[{index}].tip {finger.tip!r} "
-            f"{flaw}. As it is: {fault}"
-        )
-    return str(fault)
+    flaws = [tip_flaw(robot)] + [
+        f"In the robot file {printable(robot.source)}, fingers[{index}].tip {finger.tip!r} lies on "
+        f"the axis of its last joint, {finger.joints[-1]!r}. Check that it is the link at the "
+        "centre of the fingertip."
+        for index, finger in enumerate(robot.fingers)
+        if not freedom_of(rigid_body_model(robot).model, finger).last_moves_it
+        and not any(finger.pad.center)
+    ]
+    return f"{flaw} As it is: {fault}" if (flaw := max(flaws[::-1], key=bool)) else str(fault)
 
 
 def stage_fault(stage: Stage, deadline: Deadline) -> ContactMctsError:

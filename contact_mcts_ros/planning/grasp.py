@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import itertools
+import math
+from collections import ChainMap
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from contact_mcts_ros.collision.workspace import CollisionPairs, pairs_among, workspace_of
-from contact_mcts_ros.kinematics.kernels import REACHED
+from contact_mcts_ros.kinematics.inverse import REACHED
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.planning.fingers.parking import park
@@ -17,11 +21,13 @@ from contact_mcts_ros.planning.forces.admm import Admm, Solution
 from contact_mcts_ros.planning.forces.force_kernels import fill_motors
 from contact_mcts_ros.planning.forces.force_problem import Actuation, ForceProblem
 from contact_mcts_ros.planning.forces.location_problem import pinch_through
-from contact_mcts_ros.planning.reach import Reach, usable_part
+from contact_mcts_ros.planning.reach import Reach, side_by_side, usable_part
 from contact_mcts_ros.planning.stage import Stage
 
 Surfaces = tuple[int, ...]  # one for each finger, 0 where it is free
 _JOINT_JUMP = 0.8  # rad between samples: more means that the finger flipped to another posture
+_WALL_ROOM = 0.005  # m beside a tip, with which it is surely clear of the wall
+_SHARED_PATCH = 0.9  # of its width, for two fingers side by side
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +37,10 @@ class Hold:
     surfaces: Surfaces
     locations: Floats  # (F, 3), m, in the object's frame
     joints: Floats  # (J,), rad
+
+    def touches(self, finger: int, surface: int, location: Floats) -> bool:
+        """Whether a finger has this very contact."""
+        return self.surfaces[finger] == surface and bool((self.locations[finger] == location).all())
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +63,20 @@ class Grasp:
         return Hold(self.surfaces, self.locations, self.joints[-1])
 
 
+class _Pin(NamedTuple):
+    """A contact that ADMM may not move."""
+
+    location: Floats  # (3,)
+    joints: Floats | None = None  # (J,), if its finger is there already
+
+
+_Pins = dict[int, _Pin]  # by finger
+
+
+def _staying(hold: Hold | None, fingers: list[int]) -> _Pins:
+    return {f: _Pin(hold.locations[f], hold.joints) for f in fingers} if hold else {}
+
+
 class GraspSolver:
     """Solves the grasps of one stage, and remembers every answer."""
 
@@ -68,8 +92,14 @@ class GraspSolver:
         self.stage, self._seed, self._deadline, self._period = stage, seed, deadline, period
         self._scene, self._workspace = stage.scene, workspace_of(stage.scene)
         self._limits = stage.scene.robot.max_torque * (stage.margins.torque * torque_scale)
-        self._reaches: dict[tuple[int, int], Reach] = {}
+        self._radii = self._workspace.hand.tip_radii[:, None]
+        room = (stage.scene.robot.arena_radius or math.inf) - max(
+            [s.radius for s in stage.segments]
+        )
+        self._is_by_wall = room < self._workspace.hand.widest_tip + _WALL_ROOM
+        self._reaches: dict[tuple[int, int, float], Reach] = {}
         self._grasps: dict[tuple[Surfaces, Hold | None], Grasp | None] = {}
+        self._waiting: Floats | None = None
         self.candidates = 0  # how many went to ADMM
         self.out_of_reach: set[tuple[int, int]] = set()  # the fingers and surfaces known to be
 
@@ -79,12 +109,9 @@ class GraspSolver:
 
     def reach(self, finger: int, surface: int) -> Reach:
         """Where a finger can stay on a surface."""
-        if (finger, surface) not in self._reaches:
-            patch = self._scene.object.shape.surfaces[surface - 1]
-            self._reaches[finger, surface] = Reach(self._workspace, self.stage, finger, patch)
-            if self._reaches[finger, surface].best is None:
-                self.out_of_reach.add((finger, surface))
-        return self._reaches[finger, surface]
+        if (reach := self._reach(finger, surface, self.stage.margins.patch)).best is None:
+            self.out_of_reach.add((finger, surface))
+        return reach
 
     def solve(self, surfaces: Surfaces, keep: Hold | None = None) -> Grasp | None:
         """The grasp that carries the stage, or None if none is found on these surfaces.
@@ -95,65 +122,97 @@ class GraspSolver:
         """
         if (surfaces, keep) not in self._grasps:
             touching = [finger for finger, surface in enumerate(surfaces) if surface]
-            kept = {f: keep for f in touching if keep and keep.surfaces[f] == surfaces[f]}
-            grasp = None
-            for attempt, starts in enumerate(self._starts(surfaces, touching, kept)):
-                self.candidates += not attempt
-                if grasp := self._solve(surfaces, touching, kept, starts):
+            kept = _staying(keep, [f for f in touching if keep and keep.surfaces[f] == surfaces[f]])
+            grasp, is_counted = None, False
+            for pins in self._pins(surfaces, touching, kept):
+                for starts in self._starts(surfaces, touching, pins):
+                    self.candidates, is_counted = self.candidates + (not is_counted), True
+                    if grasp := self._solve(surfaces, touching, pins, starts):
+                        break
+                if grasp:
                     break
             self._grasps[surfaces, keep] = grasp
         return self._grasps[surfaces, keep]
 
+    def solve_at(
+        self, surfaces: Surfaces, locations: Floats, keep: Hold | None, waiting: Floats
+    ) -> Grasp | None:
+        """As `solve`, with each finger at its one of `locations` (F, 3). It is not remembered.
+
+        A free finger waits as in the first of some postures (K, J) that is clear, if one is.
+        """
+        touching = [finger for finger, surface in enumerate(surfaces) if surface]
+        staying = [f for f in touching if keep and keep.touches(f, surfaces[f], locations[f])]
+        pins = {f: _Pin(locations[f]) for f in touching} | _staying(keep, staying)
+        self._waiting = waiting
+        return self._solve(surfaces, touching, pins, list(locations[touching]))
+
+    def _reach(self, finger: int, surface: int, share: float) -> Reach:
+        if (key := (finger, surface, share)) not in self._reaches:
+            patch = self._scene.object.shape.surfaces[surface - 1]
+            self._reaches[key] = Reach(self._workspace, self.stage, finger, patch, share)
+        return self._reaches[key]
+
+    def _pins(self, surfaces: Surfaces, touching: list[int], kept: _Pins) -> Iterable[_Pins]:
+        """`kept`, with each of a few choices of locations for the fingers that share a patch."""
+        if len({*surfaces, 0}) > len(touching):
+            return (kept,)
+        share, choices = max(self.stage.margins.patch, _SHARED_PATCH), []
+        for f, g in itertools.combinations(touching, 2):
+            if surfaces[f] == surfaces[g] and not (f in kept and g in kept):
+                reaches = [self._reach(finger, surfaces[f], share) for finger in (f, g)]
+                centre = self._scene.object.shape.surfaces[surfaces[f] - 1].centre
+                found = side_by_side(self._workspace, self.stage, (f, g), reaches, centre)
+                choices.append([{f: _Pin(a), g: _Pin(b)} for a, b in itertools.islice(found, 2)])
+        return [dict(ChainMap(kept, *pairs)) for pairs in itertools.product(*choices)]
+
     def _starts(
-        self, surfaces: Surfaces, touching: list[int], kept: dict[int, Hold]
+        self, surfaces: Surfaces, touching: list[int], pins: _Pins
     ) -> Iterator[list[Floats]]:
         """The touching fingers' locations (3,) from which ADMM may start, the likeliest first."""
         stage, tried = self.stage, []
-        if not (self._grasps or kept or stage.effort):
+        if not (self._grasps or pins or stage.effort):
             # A stage's first choice mostly works, so it is tried before reach is asked about.
             patches = self._scene.object.shape.surfaces
             yield (tried := [patches[surfaces[finger] - 1].centre for finger in touching])
         starts = []
         for f in touching:
-            start = kept[f].locations[f] if f in kept else self.reach(f, surfaces[f]).best
+            start = pins[f].location if f in pins else self.reach(f, surfaces[f]).best
             if start is None:
                 return
             starts.append(start)
-        if len(touching) == 2 and stage.is_airborne and stage.effort and not kept:
-            regions = self._regions(surfaces, touching, kept)
+        if len(touching) == 2 and stage.is_airborne and stage.effort and not pins:
+            regions = self._regions(surfaces, touching, pins)
             if (pinch := pinch_through(self._scene.object.center_of_mass, regions)) is not None:
                 yield list(pinch)
         if stage.is_restart:
             rng = np.random.default_rng([self._seed, stage.effort, *surfaces])
-            starts = [rng.choice(region) for region in self._regions(surfaces, touching, kept)]
+            starts = [rng.choice(region) for region in self._regions(surfaces, touching, pins)]
         if not (tried and np.array_equal(starts, tried)):
             yield starts
 
-    def _regions(
-        self, surfaces: Surfaces, touching: list[int], kept: dict[int, Hold]
-    ) -> list[Floats]:
+    def _regions(self, surfaces: Surfaces, touching: list[int], pins: _Pins) -> list[Floats]:
         """For each touching finger, the vertices (V, 3) of where it can be."""
         return [
-            kept[f].locations[f, None] if f in kept else self.reach(f, surfaces[f]).region
+            pins[f].location[None] if f in pins else self.reach(f, surfaces[f]).region
             for f in touching
         ]
 
     def _solve(
-        self, surfaces: Surfaces, touching: list[int], kept: dict[int, Hold], starts: list[Floats]
+        self, surfaces: Surfaces, touching: list[int], pins: _Pins, starts: list[Floats]
     ) -> Grasp | None:
         stage, robot = self.stage, self._scene.robot
         patches = [self._scene.object.shape.surfaces[surfaces[finger] - 1] for finger in touching]
-        seeds = {finger: hold.joints[robot.slices[finger]] for finger, hold in kept.items()}
-        to_tips = [
-            robot.fingers[f].tip_radius * p.normal for f, p in zip(touching, patches, strict=True)
-        ]
-        table = np.array([*starts, *[patch.centre for patch in patches], *to_tips])
-        first, centres, offsets = table.reshape(3, -1, 3)
+        seeds = {
+            f: pin.joints[robot.slices[f]] for f, pin in pins.items() if pin.joints is not None
+        }
+        table = np.array([*starts, *[p.centre for p in patches], *[p.normal for p in patches]])
+        first, centres, normals = table.reshape(3, -1, 3)
         joints, strayed = robot.home[None].repeat(len(stage.motion), axis=0), False
 
         def actuation(locations: Floats) -> list[Actuation] | None:
             nonlocal strayed
-            limits = self._follow(touching, locations, offsets, seeds, joints)
+            limits = self._follow(touching, locations, normals, seeds, joints)
             strayed = limits is None and locations is not first
             return limits
 
@@ -161,14 +220,14 @@ class GraspSolver:
         admm = Admm(stage.segments, problems, actuation, self._deadline)
         # Contacts seldom move far, so what is reachable is mapped only if they leave it.
         whole = [
-            start[None] if finger in kept else usable_part(patch, stage.margins.patch)
+            start[None] if finger in pins else usable_part(patch, stage.margins.patch)
             for finger, start, patch in zip(touching, starts, patches, strict=True)
         ]
         solution = admm.solve(first, centres, whole)
         if solution and self._clear(touching, joints):
             return self._grasp(surfaces, touching, solution, joints)
         if strayed or (solution and solution.locations is not first):
-            regions = self._regions(surfaces, touching, kept)
+            regions = self._regions(surfaces, touching, pins)
             if not all(s.tolist() in r.tolist() for s, r in zip(starts, regions, strict=True)):
                 return None
             solution = admm.solve(first, centres, regions)
@@ -180,13 +239,13 @@ class GraspSolver:
         self,
         touching: list[int],
         locations: Floats,
-        offsets: Floats,
+        normals: Floats,
         seeds: dict[int, Floats],
         joints: Floats,
     ) -> list[Actuation] | None:
         """Fill `joints` (N, J) for the touching fingers, and return their motors' limits.
 
-        `offsets` (K, 3) lead from the locations to the centres of the tips.
+        `normals` (K, 3) are the object's at the `locations`.
         """
         robot, motion = self._scene.robot, self.stage.motion
         size = sum([len(robot.fingers[finger].joints) for finger in touching])
@@ -194,10 +253,11 @@ class GraspSolver:
             np.zeros((len(joints), size, locations.size)),
             np.empty((len(joints), size, 2)),
         )
-        centres, end = locations + offsets, 0
+        centres, end = locations + self._radii.take(touching, 0) * normals, 0
+        contacts = np.concatenate([centres, normals], axis=1)
         for k, finger in enumerate(touching):
             chain, part = self._workspace.hand.chains[finger], robot.slices[finger]
-            found = chain.follow(centres[k : k + 1], motion, seeds.get(finger))
+            found = chain.follow(contacts[k : k + 1], motion, seeds.get(finger))
             if not max(found.misses.tolist()[0]) < REACHED:
                 return None
             joints[:, part] = path = found.joints[0]
@@ -210,7 +270,7 @@ class GraspSolver:
                 moving = chain.motion_torques(path, self._period)
                 bounds[:, own, 0] -= np.minimum(moving, 0)
                 bounds[:, own, 1] -= np.maximum(moving, 0)
-        if robot.arena_radius and self._workspace.collides(
+        if self._is_by_wall and self._workspace.collides(
             CollisionPairs(wall=tuple(touching)), joints, motion
         ):
             return None
@@ -224,7 +284,7 @@ class GraspSolver:
         return (
             largest_change(joints) < _JOINT_JUMP
             and not workspace.collides(pairs, joints, motion)
-            and (not free or park(workspace, joints, free, motion))
+            and (not free or park(workspace, joints, free, motion, self._waiting))
         )
 
     def _grasp(

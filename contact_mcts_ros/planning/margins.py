@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
+OPPOSED = -0.45  # the cosine between two normals that face each other; three at 120° pass
+
 
 @dataclass(frozen=True)
 class Margins:

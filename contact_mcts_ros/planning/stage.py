@@ -127,6 +127,11 @@ def stages_of(segments: Sequence[Segment]) -> tuple[Stage, ...]:
     return tuple(Stage(tuple(group)) for group in groups)
 
 
+def pausing(scene: Scene, pose: Pose, effort: int = 0) -> Stage:
+    """The shortest stage, in which the fingers only hold the object at `pose`."""
+    return staying(scene, pose, np.zeros((3, 2)), effort)
+
+
 def staying(scene: Scene, pose: Pose, timing: Floats, effort: int = 0) -> Stage:
     """The stage in which the object stays at `pose`, for the samples of a timing (3, N)."""
     return Stage((Segment(scene, pose, pose, timing),), effort)

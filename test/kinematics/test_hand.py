@@ -32,9 +32,9 @@ def joints_at(robot, shares):
 def by_pinocchio(robot, joints, finger):
     bodies = rigid_body_model(robot)
     model, data, q = bodies.model, bodies.model.createData(), bodies.configuration(joints)
-    own, frame = bodies.order[robot.slices[finger]], bodies.tip_frames[finger]
-    gravity = pin.computeGeneralizedGravity(model, data, q)[own]
-    jacobian = pin.computeFrameJacobian(model, data, q, frame, pin.LOCAL_WORLD_ALIGNED)[:3, own]
+    own, frame = bodies.coupling[:, robot.slices[finger]], bodies.tip_frames[finger]
+    gravity = pin.computeGeneralizedGravity(model, data, q) @ own
+    jacobian = pin.computeFrameJacobian(model, data, q, frame, pin.LOCAL_WORLD_ALIGNED)[:3] @ own
     pin.framesForwardKinematics(model, data, q)
     return data.oMf[frame].translation.copy(), jacobian, gravity
 
@@ -97,7 +97,7 @@ def test_inertial_torques_match_pinocchio(name):
     joints = rng.uniform(robot.lower, robot.upper, (20, len(robot.home)))
     states = joints, rng.normal(0, 3, joints.shape), rng.normal(0, 30, joints.shape)
     for found, *state in zip(hand_of(robot).inertial_torques(*states), *states, strict=True):
-        q, rates, accelerations = map(bodies.configuration, state)
+        q, (rates, accelerations) = bodies.configuration(state[0]), state[1:] @ bodies.coupling.T
         gravity = pin.computeGeneralizedGravity(model, data, q).copy()
         expected = pin.rnea(model, data, q, rates, accelerations) - gravity
-        assert found == pytest.approx(expected[bodies.order], abs=1e-9)
+        assert found == pytest.approx(expected @ bodies.coupling, abs=1e-9)

@@ -17,7 +17,7 @@ from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.model.speed import CAUTIOUS_SPEED, JOINT_SPEED
+from contact_mcts_ros.model.speed import CAUTIOUS_SPEED
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.msg import ContactPlan, ControllerState, FingertipReference
 from contact_mcts_ros.nodes.conversions.plans import LATCHED, plan_to_message
@@ -173,7 +173,7 @@ def test_a_server_started_by_itself_is_cautious_unless_a_goal_asks_for_more(ros)
         references.clear()
         return max(abs(np.diff(path, axis=0)).max(initial=0) for path in paths)
 
-    cautious = 1.1 * CAUTIOUS_SPEED * JOINT_SPEED
+    cautious = 1.1 * CAUTIOUS_SPEED * 5.0  # rad/s
     assert quickest_joint(move(ros, ASIDE)) < cautious
     assert quickest_joint(move(ros, START, speed=1.0)) > cautious
     assert quickest_joint(execute(ros, slide(), speed=1.0)) > cautious

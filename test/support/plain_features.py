@@ -43,7 +43,7 @@ def stage_features(stage):
     for index, (chain, finger) in enumerate(zip(hand.chains, scene.robot.fingers, strict=True)):
         on_object = centres + finger.tip_radius * normals
         tips = (keys.rotations @ on_object.T).transpose(2, 0, 1) + keys.positions
-        joints, misses, _ = chain.follow(on_object, keys, persist=True)
+        joints, misses, _ = chain.follow(np.hstack([on_object, normals]), keys, persist=True)
         points, jacobians, gravity = chain.state(joints.reshape(-1, len(chain.home)))
         outward = world_normals.reshape(-1, 3)
         link = points[:, -2] - points[:, -1]
@@ -66,26 +66,32 @@ def stage_features(stage):
             ],
             axis=1,
         )
-    pairs = _pair_features(stage, arms, normals, np.array([ups[1], spin / pace, slide / pace]))
+    pairs = _pair_features(
+        stage, arms, normals, sizes / length, np.array([ups[1], spin / pace, slide / pace])
+    )
     return contacts.reshape(-1, CONTACT_SIZE), pairs.reshape(-1, PAIR_SIZE)
 
 
-def _pair_features(stage, arms, normals, axes):
+def _pair_features(stage, arms, normals, sizes, axes):
     """(pairs of fingers, S + 1, S + 1, PAIR_SIZE); the same for either order of the two."""
-    apart = arms - arms[:, None]  # (S, S, 3), from the first contact to the second
-    distances = np.linalg.norm(apart, axis=2)
-    lines = apart / (distances[..., None] + 1e-9)
-    squeezes = -np.einsum("ai,abi->ab", normals, lines), np.einsum("bi,abi->ab", normals, lines)
-    offsets = cross(arms[:, None], lines)  # the moment of the line about the centre of mass
     sides = _finger_sides(stage.scene.robot)
     table = np.zeros((len(sides), len(arms) + 1, len(arms) + 1, PAIR_SIZE))
-    both = table[:, 1:, 1:]
-    both[..., 0], both[..., 1], both[..., 2] = 1, normals @ normals.T, np.tanh(distances)
-    both[..., 3], both[..., 4] = np.minimum(*squeezes), np.maximum(*squeezes)
-    both[..., 5], both[..., 6] = np.linalg.norm(offsets, axis=2), abs(offsets @ axes[0])
-    both[..., 7:10] = abs(lines @ axes.T)
-    for column, pose in ((10, stage.start), (11, stage.goal)):  # Negative if the fingers cross.
-        both[..., column] = (lines @ (sides @ pose.rotation).T).transpose(2, 0, 1)
+    for side, both in zip(sides, table[:, 1:, 1:], strict=True):
+        apart = arms - arms[:, None]  # (S, S, 3), from the first contact to the second
+        way = side @ stage.outline.rotations[len(stage.outline) // 2]
+        apart[np.diag_indices(len(arms))] = sizes[:, None] * (
+            way - (normals @ way)[:, None] * normals
+        )
+        distances = np.linalg.norm(apart, axis=2)
+        lines = apart / (distances[..., None] + 1e-9)
+        squeezes = -np.einsum("ai,abi->ab", normals, lines), np.einsum("bi,abi->ab", normals, lines)
+        offsets = cross(arms[:, None], lines)  # the moment of the line about the centre of mass
+        both[..., 0], both[..., 1], both[..., 2] = 1, normals @ normals.T, np.tanh(distances)
+        both[..., 3], both[..., 4] = np.minimum(*squeezes), np.maximum(*squeezes)
+        both[..., 5], both[..., 6] = np.linalg.norm(offsets, axis=2), abs(offsets @ axes[0])
+        both[..., 7:10] = abs(lines @ axes.T)
+        for column, pose in ((10, stage.start), (11, stage.goal)):  # Negative if they cross.
+            both[..., column] = lines @ (side @ pose.rotation)
     return table
 
 

@@ -1,1 +1,1 @@
-"""The rough rig: a TriFingerPro in MuJoCo, with the flaws of real hardware."""
+"""MuJoCo, the second opinion: any hand, and the rough rig, a TriFingerPro with flaws."""

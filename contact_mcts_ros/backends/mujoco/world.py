@@ -18,7 +18,8 @@ from contact_mcts_ros.backends.backend import PERIOD
 from contact_mcts_ros.backends.mujoco.flaws import JOINT_COUNT, Flaws
 from contact_mcts_ros.host.extras import how_to_install
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.scene import RigidObject
+from contact_mcts_ros.model.scene import RigidObject, Table
+from contact_mcts_ros.model.shape import Box
 
 JOINTS = tuple(
     f"finger_{joint}_joint_{angle}"
@@ -40,58 +41,77 @@ def import_mujoco() -> ModuleType:
         import mujoco
     except ImportError as error:
         raise InvalidInputError(
-            f"The rough rig needs MuJoCo ({error}). {how_to_install('mujoco')}"
+            f"This needs MuJoCo ({error}). {how_to_install('mujoco')}"
         ) from error
     return mujoco
 
 
 def build_model(flaws: Flaws, item: RigidObject | None = None) -> Any:
     """An MjModel with the `JOINTS`, and a free joint named cube: the usual one, or `item`."""
+    mujoco, spec = import_mujoco(), robot_spec(_urdf(), flaws.tip_friction)
+    frictions = np.broadcast_to(flaws.joint_friction, JOINT_COUNT)
+    for name, friction in zip(JOINTS, frictions, strict=True):
+        add_motor(spec.joint(name), _ROTOR_INERTIA, friction)
+    add_table(spec, Table(0.0, flaws.table_friction))
+    _add_wall(spec.worldbody, mujoco.mjtGeom)
+    cube = RigidObject(Box((CUBE_WIDTH,) * 3), CUBE_MASS, flaws.tip_friction)
+    add_object(spec, item or cube, flaws.mass_scale, flaws.size_scale)
+    return spec.compile()
+
+
+def robot_spec(urdf: str, friction: float) -> Any:
+    """An MjSpec of a URDF's text, with this `friction` on all its links."""
     mujoco = import_mujoco()
-    spec = mujoco.MjSpec.from_string(_urdf())
+    urdf = re.sub(r"(<robot [^>]*>)", rf"\1<mujoco>{_COMPILER}</mujoco>", urdf, count=1)
+    spec = mujoco.MjSpec.from_string(urdf)
     spec.option.timestep, spec.option.impratio = PERIOD, 10
     spec.option.cone = mujoco.mjtCone.mjCONE_ELLIPTIC
     spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
     spec.option.noslip_iterations = 2  # Without it, soft contacts creep under a steady load.
     for geom in spec.geoms:
-        geom.friction[0], geom.solref = flaws.tip_friction, _FIRM
-    frictions = np.broadcast_to(flaws.joint_friction, JOINT_COUNT)
-    for name, friction in zip(JOINTS, frictions, strict=True):
-        joint = spec.joint(name)
-        joint.armature, joint.frictionloss = _ROTOR_INERTIA, friction
-        joint.solref_friction, joint.solimp_friction[:2] = (0.002, 1), (0.99, 0.999)
-    _add_arena(spec.worldbody, mujoco.mjtGeom, flaws.table_friction)
-    cube = spec.worldbody.add_body(name="cube")
+        geom.friction[0], geom.solref = friction, _FIRM
+    return spec
+
+
+def add_motor(joint: Any, inertia: float, friction: float) -> None:
+    """Give a spec's joint a rotor, in kg m^2, and dry friction, in N m."""
+    joint.armature, joint.frictionloss = inertia, friction
+    joint.solref_friction, joint.solimp_friction[:2] = (0.002, 1), (0.99, 0.999)
+
+
+def add_table(spec: Any, table: Table) -> None:
+    plane, place = import_mujoco().mjtGeom.mjGEOM_PLANE, (0, 0, table.height)
+    contact = {"friction": (table.friction, 0, 0), "solref": _FIRM}
+    spec.worldbody.add_geom(type=plane, size=(1, 1, 1), pos=place, **contact)
+
+
+def add_object(spec: Any, item: RigidObject, heavier: float = 1.0, larger: float = 1.0) -> None:
+    """A body with a free joint named cube. Its mass and size are so many times the `item`'s."""
+    mujoco, cube = import_mujoco(), spec.worldbody.add_body(name="cube")
     cube.add_freejoint(name="cube")
-    if item is None:
-        size, mass = [CUBE_WIDTH / 2 * flaws.size_scale] * 3, CUBE_MASS * flaws.mass_scale
-        cube.add_geom(type=mujoco.mjtGeom.mjGEOM_BOX, size=size, mass=mass, **_OBJECT_CONTACT)
-        return spec.compile()
-    for index, part in enumerate(item.shape.parts):
+    if isinstance(item.shape, Box):
+        size = larger * np.array(item.shape.size) / 2
+        cube.add_geom(type=mujoco.mjtGeom.mjGEOM_BOX, size=size, **_OBJECT_CONTACT)
+    for index, part in enumerate(() if isinstance(item.shape, Box) else item.shape.parts):
         mesh = spec.add_mesh(
             name=f"part{index}", inertia=mujoco.mjtMeshInertia.mjMESH_INERTIA_SHELL
         )
-        mesh.uservert = (flaws.size_scale * part.vertices).ravel().tolist()
+        mesh.uservert = (larger * part.vertices).ravel().tolist()
         cube.add_geom(type=mujoco.mjtGeom.mjGEOM_MESH, meshname=mesh.name, **_OBJECT_CONTACT)
-    inertia = item.inertia * flaws.mass_scale * flaws.size_scale**2
-    cube.explicitinertial, cube.mass = True, item.mass * flaws.mass_scale
-    cube.ipos = flaws.size_scale * item.center_of_mass
+    inertia = item.inertia * heavier * larger**2
+    cube.explicitinertial, cube.mass = True, item.mass * heavier
+    cube.ipos = larger * item.center_of_mass
     cube.fullinertia = inertia[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]
-    return spec.compile()
 
 
 def _urdf() -> str:
     folder = Path(robot_properties_fingers.__file__).parent
     urdf = (folder / "urdf/pro/trifingerpro.urdf").read_text()
-    urdf = urdf.replace("package://robot_properties_fingers", str(folder))
-    return re.sub(r"(<robot [^>]*>)", rf"\1<mujoco>{_COMPILER}</mujoco>", urdf, count=1)
+    return urdf.replace("package://robot_properties_fingers", str(folder))
 
 
-def _add_arena(world: Any, kinds: Any, table_friction: float) -> None:
-    """The table, and the lowest 3 cm of the wall."""
-    world.add_geom(
-        type=kinds.mjGEOM_PLANE, size=(1, 1, 1), friction=(table_friction, 0, 0), solref=_FIRM
-    )
+def _add_wall(world: Any, kinds: Any) -> None:
+    """Its lowest 3 cm."""
     radius = _ARENA_RADIUS + 0.005
     for angle in np.linspace(0, 2 * math.pi, _WALL_PIECES, endpoint=False):
         world.add_geom(

@@ -6,6 +6,7 @@ import numpy as np
 
 from contact_mcts_ros.backends.backend import PERIOD, Backend
 from contact_mcts_ros.backends.camera import Camera
+from contact_mcts_ros.backends.motors import motor_torques
 from contact_mcts_ros.backends.pybullet import bodies as pybullet_bodies
 from contact_mcts_ros.backends.pybullet.library import Client
 from contact_mcts_ros.backends.pybullet.window import Window
@@ -21,14 +22,13 @@ STEPS_PER_FRAME = 33  # of the window
 def centre_pose(scene: Scene) -> Pose:
     """The object at rest in the middle of the table, upright if it can stand so."""
     lowest = float(scene.object.shape.vertices[:, 2].min())
-    return Pose((0, 0, scene.table.height - lowest))
+    return Pose((*(scene.robot.middle or (0, 0)), scene.table.height - lowest))
 
 
 class PyBulletBackend(Backend):
     """A world that advances by one period at each `step`. Call it from one thread at a time.
 
-    Like the TriFinger's driver, it clamps the torques, subtracts `Robot.damping` times the joint
-    velocities, and adds no gravity compensation.
+    Its motors are those of `motor_torques`.
     """
 
     def __init__(
@@ -52,7 +52,6 @@ class PyBulletBackend(Backend):
         self.scene = scene
         self._camera = camera or Camera()
         self._steps = 0
-        self._least_torque = -scene.robot.max_torque
         self._scenery: list[int] = []
         self._window: Window | None = None
         self.bullet = bullet = Client(gui=False)
@@ -60,10 +59,11 @@ class PyBulletBackend(Backend):
             self._window = Window(scene) if gui else None
             bullet.setGravity(0, 0, -GRAVITY)
             bullet.setPhysicsEngineParameter(fixedTimeStep=PERIOD, deterministicOverlappingPairs=1)
-            self._robot, self._joints = pybullet_bodies.add_robot(bullet, scene.robot)
-            start = scene.robot.home if joints is None else joints
-            for joint, position in zip(self._joints, start, strict=True):
-                bullet.resetJointState(self._robot, joint, position)
+            robot, start = scene.robot, scene.robot.home if joints is None else joints
+            self._robot, drives = pybullet_bodies.add_robot(bullet, robot)
+            pybullet_bodies.place_robot(bullet, self._robot, drives, robot, start)
+            names = [drive.joint for drive in robot.drives]
+            self._joints = [drives[names.index(name)] for name in robot.joint_names]
             self.replace_object(scene.object, pose)
         except BaseException:
             self.close()
@@ -92,9 +92,8 @@ class PyBulletBackend(Backend):
     def joint_state(self) -> JointState:
         return self._state
 
-    def step(self, torques: Floats) -> JointState:
-        bullet, robot = self.bullet, self.scene.robot
-        applied = self._clamped(self._clamped(torques) - robot.damping * self._state.velocities)
+    def step(self, command: Floats) -> JointState:
+        bullet, applied = self.bullet, motor_torques(self.scene.robot, command, self._state)
         try:
             self._camera.expose(self._state.time, self.object_pose)
             bullet.setJointMotorControlArray(
@@ -130,11 +129,6 @@ class PyBulletBackend(Backend):
         self.bullet.close()
         if self._window is not None:
             self._window.close()
-
-    def _clamped(self, torques: Floats) -> Floats:
-        return np.asarray(
-            np.minimum(np.maximum(torques, self._least_torque), self.scene.robot.max_torque)
-        )
 
     def _read_joints(self) -> JointState:
         positions, velocities, *_ = zip(

@@ -14,13 +14,14 @@ from pathlib import Path
 import numpy as np
 
 from contact_mcts_ros.backends.pybullet.library import Client, silenced
-from contact_mcts_ros.backends.pybullet.robot_urdf import write_urdf
+from contact_mcts_ros.backends.robot_urdf import write_urdf
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject, Robot, Scene, Table
 from contact_mcts_ros.model.shape import Box, Cylinder, Shape
 
+LINK_MARGIN = 1e-3  # m by which PyBullet inflates the hull of a link; it cannot be changed
 OBJECT_MARGIN = 1e-4  # m, in place of the millimetre by which PyBullet inflates a hull
 ROLLING_RESISTANCE = 3e-4  # m: without any, a cylinder on its side never comes to rest
 WALL_HEIGHT = 0.03  # m: above this the TriFinger's wall leans outward
@@ -28,14 +29,14 @@ WALL_PANELS = 16  # the most that PyBullet puts in one shape
 
 
 def add_robot(bullet: Client, robot: Robot, *, drawn: bool = False) -> tuple[int, list[int]]:
-    """The robot's body, and its joints' indices in the order of `Robot.joint_names`.
+    """The robot's body, and its joints' indices in the order of `Robot.drives`.
 
     Only a robot that is `drawn` gets its visuals.
     """
     flags = bullet.URDF_USE_INERTIA_FROM_FILE | bullet.URDF_USE_SELF_COLLISION
     try:
         with tempfile.TemporaryDirectory() as folder:
-            path = write_urdf(robot, Path(folder), drawn=drawn)
+            path = write_urdf(robot, Path(folder), LINK_MARGIN, drawn=drawn)
             with silenced():
                 body = bullet.loadURDF(str(path), useFixedBase=True, flags=flags)
     except bullet.error as error:
@@ -46,23 +47,36 @@ def add_robot(bullet: Client, robot: Robot, *, drawn: bool = False) -> tuple[int
         ) from error
     joints = [bullet.getJointInfo(body, i) for i in range(bullet.getNumJoints(body))]
     index = {joint[1].decode(): joint[0] for joint in joints}
-    owner = {index[name]: i for i, finger in enumerate(robot.fingers) for name in finger.joints}
+    owner = {index[d.joint]: i for i, finger in enumerate(robot.fingers) for d in finger.drives}
     for link, *_, parent in joints:
         if parent in owner:
             owner.setdefault(link, owner[parent])
     for link in range(-1, len(joints)):
         bullet.changeDynamics(body, link, linearDamping=0, angularDamping=0, jointDamping=0)
     # Only links of different fingers collide: the hulls of neighbouring links overlap.
-    roots = {index[finger.joints[0]] for finger in robot.fingers}
+    roots = {index[finger.drives[0].joint] for finger in robot.fingers}
     for a, b in itertools.combinations(range(-1, len(joints)), 2):
         if a not in owner or b not in owner or owner[a] == owner[b] or {a, b} <= roots:
             bullet.setCollisionFilterPair(body, body, a, b, False)
-    driven = [index[name] for name in robot.joint_names]
+    driven = [index[drive.joint] for drive in robot.drives]
+    for name, motor, multiplier, offset in robot.drives:
+        if (leader := robot.joint_names[motor]) != name:
+            ends, unused = (body, index[name], body, index[leader]), [(1, 0, 0)] * 3
+            gear = bullet.createConstraint(*ends, bullet.JOINT_GEAR, *unused)
+            bullet.changeConstraint(
+                gear, gearRatio=-multiplier, relativePositionTarget=offset, erp=0.2, maxForce=1e6
+            )
     # Each joint starts with a motor that brakes it.
     bullet.setJointMotorControlArray(
         body, driven, bullet.VELOCITY_CONTROL, forces=[0] * len(driven)
     )
     return body, driven
+
+
+def place_robot(bullet: Client, body: int, drives: list[int], robot: Robot, joints: Floats) -> None:
+    """Put a body and its `drives` from `add_robot` at rest in a posture (J,)."""
+    for index, (_, motor, multiplier, offset) in zip(drives, robot.drives, strict=True):
+        bullet.resetJointState(body, index, multiplier * joints[motor] + offset)
 
 
 def replace_scenery(bullet: Client, scene: Scene, old: list[int]) -> tuple[list[int], Pose]:

@@ -8,7 +8,7 @@ from __future__ import annotations
 from contact_mcts_ros.backends.pybullet import bodies as pybullet_bodies
 from contact_mcts_ros.backends.pybullet.library import Client, silenced
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.scene import Robot, Scene
 
 
 class Window:
@@ -22,14 +22,15 @@ class Window:
             bullet.configureDebugVisualizer(bullet.COV_ENABLE_MOUSE_PICKING, False)
             bullet.resetDebugVisualizerCamera(0.6, 30, -25, (0, 0, scene.table.height + 0.08))
         self._scenery: list[int] = []
-        self._robot: tuple[int, list[int]] | None = None
+        self._robot: tuple[int, list[int], Robot] | None = None
 
     def set_scene(self, scene: Scene) -> None:
         """Build the object and the table anew, and the robot if it is not there yet."""
         bullet = self._bullet
         with silenced():
             bullet.configureDebugVisualizer(bullet.COV_ENABLE_RENDERING, False)
-        self._robot = self._robot or pybullet_bodies.add_robot(bullet, scene.robot, drawn=True)
+        if self._robot is None:
+            self._robot = *pybullet_bodies.add_robot(bullet, scene.robot, drawn=True), scene.robot
         with silenced():
             self._scenery, _ = pybullet_bodies.replace_scenery(bullet, scene, self._scenery)
             bullet.configureDebugVisualizer(bullet.COV_ENABLE_RENDERING, True)
@@ -37,7 +38,7 @@ class Window:
     def show(self, joints: Floats, position: Floats, orientation: Floats) -> None:
         """Draw the fingers at `joints`, and the object's inertial frame at this pose."""
         assert self._robot is not None
-        self._bullet.resetJointStatesMultiDof(*self._robot, joints[:, None].tolist())
+        pybullet_bodies.place_robot(self._bullet, *self._robot, joints)
         self._bullet.resetBasePositionAndOrientation(self._scenery[0], position, orientation)
 
     def close(self) -> None:

@@ -129,7 +129,7 @@ class DriverProcess:
                 self._take_torques(state)  # Late ones first, so that we wait for this state's own.
                 send(self._channel, protocol.STATE + numbers.tobytes())
                 self._await_torques(state)
-                torques = guard.torques(state)
+                torques = guard.command(state)
                 self._silent_after = time.monotonic() + SILENCE
                 state = backend.hold(guard.anchor) if guard.holding else backend.step(torques)
                 self._silent_after = float("inf")

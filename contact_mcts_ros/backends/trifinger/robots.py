@@ -15,11 +15,13 @@ from contact_mcts_ros.model.scene import GRAVITY, Robot
 
 def fingers_of(robot: Robot) -> Fingers:
     """Raises InvalidInputError unless the robot's joints are the driver's, in its order."""
-    if robot.joint_names != JOINT_NAMES:
+    if tuple(drive.joint for drive in robot.drives) != JOINT_NAMES:
         raise InvalidInputError(
             f"robot: {robot.name} is no TriFinger. Use trifinger_pro, trifinger_edu, or a robot "
             f"file with these joints in this order: {', '.join(JOINT_NAMES)}."
         )
+    if robot.command != "torque":
+        raise InvalidInputError("robot: the TriFinger's driver takes torques. Remove `command`.")
     body = rigid_body_model(robot)
     model, data = body.model, body.model.createData()
     twists = pin.computeJointJacobians(model, data, pin.neutral(model))
@@ -33,7 +35,7 @@ def fingers_of(robot: Robot) -> Fingers:
         robot.max_torque,
         np.ravel([own.hold_stiffness or like.hold_stiffness for own, like in pairs]),
         np.ravel([own.hold_damping or like.hold_damping for own, like in pairs]),
-        twists[3:, body.order].T,
+        (twists[3:] @ body.coupling).T,
         np.array([data.oMi[joint].translation for joint in joints]),
         np.array([data.oMi[joint].act(model.inertias[joint].lever) for joint in joints]),
         np.array([GRAVITY * model.inertias[joint].mass for joint in joints]),

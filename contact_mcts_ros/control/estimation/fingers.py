@@ -14,7 +14,7 @@ import numpy as np
 import pinocchio as pin
 
 from contact_mcts_ros.control.estimation.placements import orthonormal
-from contact_mcts_ros.control.law.impedance import Gains
+from contact_mcts_ros.control.law.gains import tip_stiffness
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.kinematics.hand import hand_of
@@ -158,7 +158,8 @@ class FingerOdometry:
 
     def _feel(self, time: float, span: float, due: Track, tips: Floats) -> Feel:
         planned = due.tips[0]
-        pressed = planned + due.forces[0] / Gains.stiffness  # where the tips go if nothing is there
+        # Where the tips go if nothing is there.
+        pressed = planned + due.forces[0] / tip_stiffness(self.scene.robot)
         normals = tip_gaps(self.scene, AT_ORIGIN, planned)[1]
         pinches, feels = {}, set()
         for i, j in itertools.combinations(np.flatnonzero(due.in_contact[0]).tolist(), 2):

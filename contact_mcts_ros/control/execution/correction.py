@@ -15,6 +15,7 @@ import pinocchio as pin
 from contact_mcts_ros.control.estimation.fingers import AT_ORIGIN, TOUCHING, tip_gaps
 from contact_mcts_ros.control.execution.causes import Advice, Setback
 from contact_mcts_ros.control.execution.tracks.clearance import is_clear
+from contact_mcts_ros.control.thresholds import thresholds_of
 from contact_mcts_ros.control.track import Track
 from contact_mcts_ros.geometry.resting import corner_heights, is_stable
 from contact_mcts_ros.model.arrays import Bools, Floats, cross
@@ -28,8 +29,8 @@ UNCHECKED_OFFSET = 0.005  # m: joint zeros alone put a tip this far from where i
 MAX_RISE = 0.005  # m of it upwards while the object should rest, for it may then be let go
 ON_TABLE = 1e-3  # m: a corner this low rests on the table
 TRACKER_BIAS = 0.003  # m: such a corner may seem this far off the table without having left it
-LOST_POSE = (0.035, math.radians(40))  # off the track while the fingers move it
-MOVED_POSE = (0.015, math.radians(20))  # off the track while it should lie still
+STRAYED_TURN = math.radians(40)  # off the track while the fingers move it
+MOVED_TURN = math.radians(20)  # off the track while it should lie still
 DEPTH_RATE, MAX_DEPTH = 12.0, 0.008  # 1/s and m: how a tip's reference goes to where it touches
 _DEPTH_COST = 0.05  # for depths that the distances between the tips hardly tell
 LONGEST_LEVER = 1.3  # object radii: a parked finger need not follow the object's turning
@@ -166,7 +167,8 @@ class Correction:
 
     def _check_pose(self, due: Track, driven: bool, error: Floats) -> None:
         distance, angle = np.linalg.norm(error.reshape(2, 3), axis=1)
-        limits = LOST_POSE if driven else MOVED_POSE
+        _, strayed, moved = thresholds_of(self.scene)
+        limits = (strayed, STRAYED_TURN) if driven else (moved, MOVED_TURN)
         if distance <= limits[0] and angle <= limits[1]:
             return
         off = f"{1000 * distance:.0f} mm and {math.degrees(angle):.0f}° from the plan"

@@ -33,6 +33,7 @@ from contact_mcts_ros.control.execution.handling import (
 from contact_mcts_ros.control.execution.link import Link, PlanSource
 from contact_mcts_ros.control.execution.recovery import Recovery
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, Outcome, is_within
+from contact_mcts_ros.files.robot_file import tip_flaw
 from contact_mcts_ros.geometry.resting import corner_heights, is_stable
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.errors import ContactMctsError, Status
@@ -40,6 +41,7 @@ from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.planning.diagnosis import reaches_table
 
 _WORTH_ANOTHER_SEED = (Status.NO_PLAN, Status.TIMEOUT, Status.NO_PATH, Status.UNSOUND_PLAN)
 _HALTS = (Status.CANCELED, Status.PREEMPTED, Status.STOPPED, Status.ROBOT_FAULT)
@@ -122,6 +124,8 @@ class _Run:
                     self._handling.relax(monitor, self._scene)
             if status in (Status.OBJECT_NOT_SEEN, Status.NO_STABLE_POSE) and self._setbacks:
                 message += f" Before that, {self._setbacks[-1]}."
+        if status is Status.GOAL_MISSED and (flaw := tip_flaw(self._scene.robot)):
+            message = f"{flaw} As it is: {message}"
         if status in (Status.SUCCESS, Status.GOAL_MISSED):
             message = " ".join([message, *causes.tracker_remarks(monitor)])
         if (grip := self._handling.grip) is not None:
@@ -183,9 +187,16 @@ class _Run:
             allowed = settings.max_attempts if settings.feedback else 1 + failed_plans
             if self._attempts >= allowed or monitor.now().time >= deadline:
                 raise _missed(causes.budget_spent(monitor, settings, self._attempts, setback))
-            if (grip := self._handling.grip) and (regrasp or not self._is_as_held(seen, grip)):
-                self._recovery.let_go()
-                continue
+            if grip := self._handling.grip:
+                is_as_held = self._is_as_held(seen, grip)
+                if grip.can_be_undone and (regrasp or not is_as_held):
+                    self._recovery.let_go()
+                    continue
+                if not is_as_held:
+                    raise _missed(
+                        "The object is not where the fingers should have it, and it has never "
+                        f"rested, so they cannot set it down and grasp anew. {Advice.MODEL.value}"
+                    )
             monitor.attempt = self._attempts = self._attempts + 1
             try:
                 task, leaning = self._next_task(seen)
@@ -272,7 +283,9 @@ class _Run:
         """What to plan, and whether that only draws a leaning object off the wall."""
         monitor, scene = self._monitor, self._scene
         grip, pace = self._handling.grip, self._settings.steps_per_contact
-        start = grip.pose if grip else resting_pose(scene, seen)
+        start = (
+            grip.pose if grip else seen if self._is_held_out(seen) else resting_pose(scene, seen)
+        )
         # It may lean on a finger. Higher up, it is held by a grasp from before this executor.
         if start is None and -NEAR_REST < corner_heights(scene, seen).min() < ALOFT:
             self._recovery.retreat(seen)
@@ -296,7 +309,7 @@ class _Run:
             )
         elif grip and not grip.continues_in(plan):
             problem = "The plan starts with other contacts than the fingers hold. Use move_object."
-        elif not grip and not is_stable(plan.scene, start):
+        elif not (grip or is_stable(plan.scene, start) or self._is_held_out(start)):
             problem = "The plan starts with the object held, but it is not. Start from the table."
         else:
             return
@@ -317,6 +330,11 @@ class _Run:
             return False
         tips = hand_of(self._scene.robot).tips(self._monitor.now().positions)
         return bool((abs(tip_gaps(self._scene, seen, tips)[0]) < TOUCHING).sum() >= 2)
+
+    def _is_held_out(self, pose: Pose) -> bool:
+        """Whether it is offered to a hand that has no table, and whose fingers are off it."""
+        is_aloft = not (reaches_table(self._scene) or is_down(self._scene, pose))
+        return is_aloft and not self._is_between_tips(pose)
 
     def _is_borne(self, seen: Pose) -> bool:
         """Whether the table or the fingers can be keeping the object there."""

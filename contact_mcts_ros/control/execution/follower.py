@@ -15,6 +15,7 @@ from contact_mcts_ros.control.execution.correction import Correction, Fall
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor, Interrupted
 from contact_mcts_ros.control.execution.link import Link
 from contact_mcts_ros.control.safety.guard import RESUME_TIME
+from contact_mcts_ros.control.thresholds import thresholds_of
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.kinematics.hand import hand_of
@@ -33,9 +34,9 @@ CORRECTION_PERIOD = 0.04  # s
 EMPTY_TIME = 0.05  # s for which a pinch must feel empty
 HELD_TIME = 0.1  # s for which it must not, to have held anything: closing on nothing takes a while
 BLIND_TRAVEL = 0.01  # m: an object that was moved this far unseen is not grasped anew
-# A tip that stays this many metres off its reference for this many seconds has been stopped. Both
-# are under the controller's own limits, so that the object's doing is a setback and not a fault.
-JAMMED = (0.035, 0.1)
+# s for which a tip must be jammed. That is under the controller's own limit, so that the object's
+# doing is a setback and not a fault.
+JAMMED_TIME = 0.1
 # Tips that are this many metres off their reference, and nearer by this factor to where it was,
 # have been held up, as by a gap in the joint states. The track goes back for them, but not again
 # within so many seconds: fingers that are blocked must come to light.
@@ -170,9 +171,9 @@ class Follower:
         """A finger that has been stopped, and its metres from the reference."""
         lags = np.linalg.norm(due.reference(0).tips[0] - tips, axis=1)
         i = int(lags.argmax())
-        if lags[i] <= JAMMED[0]:
+        if lags[i] <= thresholds_of(self._scene).jammed:
             self._free_at = self._time
-        return (i, float(lags[i])) if self._time >= self._free_at + JAMMED[1] else None
+        return (i, float(lags[i])) if self._time >= self._free_at + JAMMED_TIME else None
 
     def _check_for_jam(self, due: Track, seen: Pose, tips: Floats) -> None:
         if (held_back := self._held_back(due, tips)) is None:

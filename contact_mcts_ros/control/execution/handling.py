@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 from dataclasses import dataclass
 
@@ -24,7 +25,7 @@ from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.geometry.resting import corner_heights, is_stable, nearest_resting_pose
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.errors import ContactMctsError, Status
+from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
@@ -85,7 +86,7 @@ def off_the_wall(scene: Scene, seen: Pose) -> tuple[Pose, Pose] | None:
 
 def gripping_joints(plan: Plan) -> Floats:
     """(J,): where the fingers must be for `Handling.assume_grip`."""
-    return np.asarray(plan_track(_up_to(plan, 0)).joints[0])
+    return np.asarray(_first_sample(plan).joints[0])
 
 
 class Handling:
@@ -104,9 +105,8 @@ class Handling:
 
     def assume_grip(self, link: Link, plan: Plan) -> None:
         """Press on the object as in the plan's first step, with fingers at `gripping_joints`."""
-        first = _up_to(plan, 0)
         self._is_relaxed = False
-        self.grip = Grip(first, track := plan_track(first))
+        self.grip = Grip(_up_to(plan, 0), track := _first_sample(plan))
         link.estimator.watch(plan.scene)
         follow(link, track, link.wait(0.0).time)
 
@@ -136,17 +136,14 @@ class Handling:
             self._note_grip(_up_to(plan, max(round(done.steps[-1]), 0)), done)
 
     def set_down(self, monitor: GoalMonitor) -> None:
-        """Take a held object back to where it last rested, the very way that the tips came."""
+        """Take a held object back to where it last rested, the very way that the tips came.
+
+        It must have rested: see `Grip.can_be_undone`.
+        """
         grip = self.grip
         if grip is None:
             return
         scene = grip.plan.scene
-        if not grip.can_be_undone:
-            raise ContactMctsError(
-                Status.NO_PATH,
-                "The object has never rested on the table, so there is no known way to set it "
-                "down. Execute a plan that does so.",
-            )
         trail = slowed(scene, grip.trail, min(self.speed, SETTING_DOWN))
         back = trail.part(slice(None, None, -1))
         follower = Follower(monitor, scene, back)
@@ -207,6 +204,7 @@ class Handling:
         resting = is_stable(scene, pose)
         if resting and done.touching[-1].any():
             resting = can_be_left(scene, pose) and not (self.was_left and may_roll(scene, pose))
+        resting |= not done.touching.any()  # Someone holds it out, and the fingers never got there.
         self.grip = None if resting else Grip(plan, done.part(slice(rested, None)))
 
 
@@ -238,6 +236,12 @@ def _reaching(robot: Robot, tips: Floats, near: Floats) -> Floats:
     return np.hstack(
         [reach(i, tips[i, None], near[part])[0][0] for i, part in enumerate(robot.slices)]
     )
+
+
+@functools.lru_cache(maxsize=1)
+def _first_sample(plan: Plan) -> Track:
+    """Of the whole plan's track, since where the tips begin depends on how they will roll."""
+    return plan_track(plan).part(slice(1))
 
 
 def _up_to(plan: Plan, step: int) -> Plan:

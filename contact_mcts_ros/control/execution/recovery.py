@@ -6,10 +6,11 @@ import contextlib
 
 from contact_mcts_ros.control.estimation.fingers import Feel
 from contact_mcts_ros.control.estimation.support import is_down, may_roll, resting_pose
-from contact_mcts_ros.control.execution.correction import LOST_POSE
+from contact_mcts_ros.control.execution.correction import STRAYED_TURN
 from contact_mcts_ros.control.execution.goal_monitor import Disputed, GoalMonitor, Unseen
 from contact_mcts_ros.control.execution.handling import Grip, Handling
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, is_within
+from contact_mcts_ros.control.thresholds import thresholds_of
 from contact_mcts_ros.geometry.symmetry import symmetry_of
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
@@ -45,12 +46,15 @@ class Recovery:
     def let_go(self) -> None:
         """Free the fingers, but leave them by the object, where another attempt would need them.
 
-        This needs no tracker, but one that sees a fall saves the way back.
+        This needs no tracker, but one that sees a fall saves the way back. An object that has never
+        rested has no way back, and stays held.
         """
         grip = self._handling.grip
         if grip is not None:
             with contextlib.suppress(Unseen):
                 self._look(glance=True)
+        if grip and self._handling.grip and not grip.can_be_undone:
+            return
         self._put_back(grip.plan.scene if self._handling.grip and grip else self._scene)
 
     def park(self) -> None:
@@ -107,5 +111,5 @@ class Recovery:
         errors = symmetry_of(scene.object.shape).nearest(seen, grip.pose).error_to(grip.pose)
         if is_within(errors, self._settings.start_tolerances):
             return False
-        is_far = not is_within(errors, LOST_POSE)
+        is_far = not is_within(errors, (thresholds_of(scene).strayed, STRAYED_TURN))
         return resting_pose(scene, seen) is not None or (is_far and is_down(scene, seen))

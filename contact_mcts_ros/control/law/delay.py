@@ -11,13 +11,16 @@ stiffness at any rate, and only the response to a sudden one is softer.
 
 from __future__ import annotations
 
-import numpy as np
-import pinocchio as pin
+from dataclasses import astuple
 
+import numpy as np
+
+from contact_mcts_ros.control.law.gains import Gains
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.scene import Robot
 
+PROMPT = 0.002  # s of delay up to which only the gains of very light fingers need reshaping
 _DAMPING_SHARE = 0.6  # a; the loop is unstable from pi / 2
 _STIFFNESS_SHARE = 0.5  # b; it is unstable from about 1
 _FILTER = 4  # times h K / K': the filter's time constant
@@ -33,9 +36,8 @@ _LEAST = 1e-9  # on a diagonal, for massless links and gains of zero
 class DelayedGains:
     """Use each instance from one thread."""
 
-    def __init__(self, robot: Robot, gains: Floats) -> None:
-        """`gains` are the law's K, D, Kq and Dq."""
-        self._slices, self._gains = robot.slices, gains
+    def __init__(self, robot: Robot, gains: Gains) -> None:
+        self._slices, self._gains = robot.slices, astuple(gains)
         self._body = rigid_body_model(robot)
         self._data = self._body.model.createData()
         self._unit = np.eye(len(robot.joint_names))
@@ -74,15 +76,16 @@ class DelayedGains:
         """
         body, unit = self._body, self._unit
         tip_stiffness, tip_damping, joint_stiffness, joint_damping = self._gains
-        upper = np.triu(pin.crba(body.model, self._data, body.configuration(positions)))
-        inertia = (upper + np.triu(upper, 1).T)[np.ix_(body.order, body.order)]
+        inertia = body.inertia(self._data, positions)
         stiffness, damping = joint_stiffness * unit, joint_damping * unit
         fingers = zip(self._slices, jacobians, errors, forces, self._force_shares, strict=True)
         for own, jacobian, error, force, share in fingers:
             square, size = jacobian.T @ jacobian, float(np.linalg.norm(force))
             stiffness[own, own] += tip_stiffness * square
             damping[own, own] += tip_damping * square
-            if size and share == 1:  # As a tip gives way, its spring cancels the force.
+            if (
+                size and share == 1 and delay > PROMPT
+            ):  # As a tip gives way, its spring cancels the force.
                 pressing = min(max(size + tip_stiffness * (error @ force) / size, 0.0), size)
                 inertia[own, own] += _MASS_PER_FORCE * pressing * square
         most = self._driver + _DAMPING_SHARE * inertia / delay

@@ -7,46 +7,32 @@ r and v are the tips' positions and velocities in the world, stars mark the refe
 damping that the driver subtracts. The weak joint terms settle what the tips leave open: the
 posture of a finger with more than three joints, or of one that is stretched out. For a robot whose
 states are slow, `delay` reshapes the gains.
+
+A hand that takes positions has springs of its own. They are its Kq, and its other gains are zero.
+`servo_targets` are then the positions at which those springs give tau.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import astuple, dataclass, fields
 
 import numpy as np
 
 from contact_mcts_ros.control.law import impedance_kernels as kernels
-from contact_mcts_ros.control.law.delay import DelayedGains
+from contact_mcts_ros.control.law.delay import PROMPT, DelayedGains
+from contact_mcts_ros.control.law.gains import Gains, gains_of, is_light
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.kinematics.dynamics import inertial_torques
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.kernels import forward
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.scene import Robot
 
 BLEND_TIME = 0.1  # s: the least time over which a new reference takes over
 BLEND_SPEED = 0.15  # m/s: the mean speed at which a tip closes a larger gap
 BRAKING = (5.0, 0.1)  # m/s^2 with which tips that press come to a stop, and the most seconds
-_PROMPT = 0.002  # s of delay up to which the gains are used as they are
 _RETUNING = 0.0195  # s between fits of the gains to a longer delay, which depend on the posture
-
-
-@dataclass(frozen=True)
-class Gains:
-    """The same for every finger and direction."""
-
-    stiffness: float = 200.0  # K, N/m
-    damping: float = 2.0  # D, N s/m
-    joint_stiffness: float = 0.1  # Kq, N m/rad
-    joint_damping: float = 0.003  # Dq, N m s/rad
-
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            if not 0 <= (value := getattr(self, field.name)) < math.inf:
-                raise InvalidInputError(f"{field.name}: {value} must be finite and not negative.")
 
 
 class ImpedanceController:
@@ -68,38 +54,54 @@ class ImpedanceController:
 
         # The kernels work in place on these, so a step allocates next to nothing.
         table = np.zeros((kernels.ROWS, joints))
-        table[kernels.DRIVER_DAMPING], table[kernels.MAX_TORQUE] = robot.damping, robot.max_torque
-        points, jacobians = np.zeros((joints + fingers, 3)), np.zeros(3 * joints)
+        table[kernels.MAX_TORQUE] = robot.max_torque
+        if robot.command == "position":
+            gains, table[kernels.JOINT_STIFFNESS] = Gains(0, 0, 0, 0), robot.servo_stiffness
+        else:
+            gains, table[kernels.DRIVER_DAMPING] = gains or gains_of(robot), robot.damping
+            table[kernels.JOINT_STIFFNESS] = gains.joint_stiffness
+        ends = np.cumsum([len(chain.rows) for chain in self._hand.chains])
+        points, jacobians = np.zeros((ends[-1], 3)), np.zeros(3 * joints)
         self._positions, self._velocities = table[kernels.POSITION], table[kernels.VELOCITY]
-        self._points = points
-        self._tip_rows = np.array([own.stop + i for i, own in enumerate(robot.slices)])
+        self._points, self._tip_rows = points, ends - 1
         self._torques = table[kernels.TORQUE]
         self._fingers = [
             (
                 chain.rows,
                 table[kernels.POSITION, own][None],
-                points[own.start + i : own.stop + i + 1][None],
+                points[end - len(chain.rows) : end][None],
                 jacobians[3 * own.start : 3 * own.stop].reshape(1, 3, -1),
                 table[kernels.GRAVITY, own][None],
             )
-            for i, (chain, own) in enumerate(zip(self._hand.chains, robot.slices, strict=True))
+            for chain, own, end in zip(self._hand.chains, robot.slices, ends, strict=True)
         ]
         motion = self._target[:, None, 6 * fingers :]
         self._dynamics = (self._hand.joint_rows, *motion, table[kernels.INERTIAL][None])
         firsts = np.array([*(own.start for own in robot.slices), joints])
-        factors = np.array(astuple(gains or Gains()), dtype=float)
+        factors = np.array([gains.stiffness, gains.damping, gains.joint_damping], dtype=float)
         self._slow_spring = table[kernels.SLOW_SPRING]
         self._shares = np.array([np.eye(joints)] * 2)
-        self._delayed = DelayedGains(robot, factors)
+        self._delayed, self._is_light = DelayedGains(robot, gains), is_light(robot)
         self._filter_time, self._tuned_at = 0.0, -math.inf  # s; 0 while the gains are as given
-        self._law = (firsts, factors, points, jacobians, self._target, table, self._shares)
+        tips = points, self._tip_rows
+        self._law = (firsts, factors, *tips, jacobians, self._target, table, self._shares)
+        # Joint springs that are not weak must pull towards the same place as the tip's spring.
+        self._fitted = [
+            (i, chain, own)
+            for i, (chain, own) in enumerate(zip(self._hand.chains, robot.slices, strict=True))
+            if robot.command == "position" or len(chain.home) > 3
+        ]
+        for _, chain, _ in self._fitted:
+            chain.moved(chain.home[None], chain.home_tip[None])
         self.torques(JointState(0.0, robot.home, np.zeros(joints)))  # No real step must compile.
         self.reset()
 
     def follow(self, reference: Reference) -> None:
         """Replace the reference, at any moment: the target glides from the old one to the new."""
         reference.check(self.robot)
-        parts = (reference.tips, reference.forces, reference.joints)
+        parts = (reference.tips, reference.forces, joints := np.array(reference.joints, float))
+        for i, chain, own in self._fitted:
+            joints[:, own] = chain.moved(joints[:, own], reference.tips[:, i])
         samples = np.concatenate([part.reshape(len(part), -1) for part in parts], axis=1)
         self._timeline = _Timeline(reference.start_time, reference.dt, samples)
         if self._time > -math.inf:
@@ -118,7 +120,7 @@ class ImpedanceController:
         pressing = now[self._forces].reshape(-1, 3).any(axis=1)
         speeds = np.linalg.norm(rates[: self._forces.start].reshape(-1, 3)[pressing], axis=1)
         span = min(speeds.max(initial=0) / BRAKING[0], BRAKING[1])
-        if span < _PROMPT:
+        if span < PROMPT:
             self._timeline = _Timeline(0.0, 1.0, now[None])
         else:
             shares = np.linspace(0, 1, 11)[:, None]
@@ -153,14 +155,28 @@ class ImpedanceController:
         for finger in self._fingers:
             forward(*finger)
         inertial_torques(*self._dynamics)
-        if delay > _PROMPT:
-            self._apply_delayed(change, delay, step)
+        if (delay > PROMPT or self._is_light) and self.robot.command == "torque":
+            self._apply_delayed(change, max(delay, PROMPT), step)
         else:
             if self._filter_time:
                 self._shares[:] = np.eye(len(self._positions))
                 self._filter_time, self._tuned_at = 0.0, -math.inf
             self.saturated, self.farthest, self.lag = kernels.apply_law(*self._law, change, 1.0)
         return self._torques.copy()
+
+    def servo_targets(self, delay: float = 0.0) -> Floats:
+        """(J,) in rad: the positions with which the hand's servos give the last `torques`.
+
+        They lead the motion by the `delay` in seconds, and by as much as the servos' damping lags.
+        """
+        robot, positions = self.robot, self._positions
+        lead, most = delay + robot.damping / robot.servo_stiffness, robot.max_torque
+        pull = self._torques / robot.servo_stiffness + lead * self._target[1, self._forces.stop :]
+        # A finger that is held back must not push any harder for that lead.
+        idle, reach = lead * self._velocities, most / robot.servo_stiffness
+        targets = positions + pull.clip(idle - reach, idle + reach)
+        # One that is outside its limits comes back with its reference, and not at once.
+        return targets.clip(np.minimum(robot.lower, positions), np.maximum(robot.upper, positions))
 
     def _apply_delayed(self, change: float, delay: float, step: float) -> None:
         tips = self._points[self._tip_rows]

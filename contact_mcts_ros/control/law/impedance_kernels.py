@@ -12,8 +12,8 @@ from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, Out2, helpe
 from contact_mcts_ros.model.arrays import Floats
 
 # The rows of a table (ROWS, J) with a column for each joint.
-POSITION, VELOCITY, GRAVITY, DRIVER_DAMPING, MAX_TORQUE, EFFORT, TORQUE = range(7)
-INERTIAL, SPRING, DAMPER, SLOW_SPRING, ROWS = range(7, 12)  # parts of the effort; SPRING, filtered
+POSITION, VELOCITY, GRAVITY, DRIVER_DAMPING, JOINT_STIFFNESS, MAX_TORQUE, EFFORT, TORQUE = range(8)
+INERTIAL, SPRING, DAMPER, SLOW_SPRING, ROWS = range(8, 13)  # parts of the effort; SPRING, filtered
 
 
 @kernel
@@ -44,6 +44,7 @@ def apply_law(
     firsts: Index1,
     gains: In1,
     points: In2,
+    tip_rows: Index1,
     jacobians: In1,
     target: In2,
     table: Out2,
@@ -55,8 +56,9 @@ def apply_law(
 
     Args:
         firsts: (F + 1,), each finger's first joint, and then J.
-        gains: K, D, Kq and Dq.
-        points: (J + F, 3), each finger's joint origins and then its tip, in the world.
+        gains: K, D and Dq.
+        points: (P, 3), in the world.
+        tip_rows: (F,), those of the `points` that are tips.
         jacobians: (3 J,), each finger's (3, n) in turn.
         shares: (2, J, J), of the spring and of the damper that act at once. See `delay`.
         catch_up: the share of its way to the spring that the slow spring goes in this step.
@@ -71,12 +73,12 @@ def apply_law(
         for j in range(first, end):
             wanted, rate = target[0, 6 * count + j], target[1, 6 * count + j]
             table[EFFORT, j] = table[INERTIAL, j] + table[DRIVER_DAMPING, j] * rate
-            table[SPRING, j] = gains[2] * (wanted - table[POSITION, j])
-            table[DAMPER, j] = gains[3] * (rate - table[VELOCITY, j])
+            table[SPRING, j] = table[JOINT_STIFFNESS, j] * (wanted - table[POSITION, j])
+            table[DAMPER, j] = gains[2] * (rate - table[VELOCITY, j])
         square = 0.0
         for axis in range(3):
             k, row = 3 * finger + axis, 2 * first + axis * (end - first)
-            error, rate = target[0, k] - points[end + finger, axis], target[1, k]
+            error, rate = target[0, k] - points[tip_rows[finger], axis], target[1, k]
             for j in range(first, end):
                 rate -= jacobians[row + j] * table[VELOCITY, j]
             for j in range(first, end):

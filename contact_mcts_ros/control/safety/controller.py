@@ -8,12 +8,14 @@ import secrets
 
 import numpy as np
 
-from contact_mcts_ros.control.law.impedance import Gains, ImpedanceController
+from contact_mcts_ros.control.law.gains import Gains
+from contact_mcts_ros.control.law.impedance import ImpedanceController
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.safety.guard import GuardSettings
 from contact_mcts_ros.control.safety.joints import are_usable
 from contact_mcts_ros.control.safety.merger import Period
+from contact_mcts_ros.control.thresholds import blocked_distance
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
@@ -21,8 +23,7 @@ from contact_mcts_ros.model.scene import Robot
 
 RETURN_SPEED = 0.25  # rad/s at most, back into the limits
 LIMIT_MARGIN = 0.05  # rad inside a limit at which that return ends
-FOLLOWING_ERROR = 0.05  # m between a tip and its reference, beyond which it counts as blocked
-_BLOCKED_TIME = 0.3  # s for which that must last: a finger that was only knocked is back sooner
+_BLOCKED_TIME = 0.3  # s for which a tip must lag: a finger that was only knocked is back sooner
 _SLACK = 0.02  # rad past a limit that are not worth giving up a grasp for
 _HICCUP = 0.029  # s: after a state that is so late, the fingers glide back to their reference
 _COASTING = 0.1  # s for which fingers may go on in a gap, with their last torques
@@ -42,7 +43,7 @@ class Mode(enum.IntEnum):
 
 
 class SafeController:
-    """One torque for each finite joint state. Call it from one thread.
+    """One command for each finite joint state. Call it from one thread.
 
     `epoch` changes whenever the controller gives up its reference, and `reason` says why. A
     reference must name the present epoch, so one that was sent before a fault never runs after it.
@@ -54,13 +55,13 @@ class SafeController:
         gains: Gains | None = None,
         state_timeout: float = 0.1,
         torque_rise_time: float = GuardSettings.torque_rise_time,
-        following_error: float = FOLLOWING_ERROR,
+        following_error: float | None = None,
     ) -> None:
         """Begin with no reference, so that the fingers hold the first posture that is seen.
 
         Args:
             robot: its torque and joint limits are kept.
-            gains: of the impedance law.
+            gains: of the impedance law. By default they are the robot's, as is the last argument.
             state_timeout: s; a longer gap between states ends the motion.
             torque_rise_time: s, the least that a torque takes from zero to its limit.
             following_error: m from its reference, beyond which a tip counts as blocked.
@@ -74,7 +75,7 @@ class SafeController:
         self.period = Period()  # of the states
         self._state_timeout = state_timeout
         self._rise_time = torque_rise_time
-        self._following_error = following_error
+        self._following_error = following_error or blocked_distance(robot)
         self._followed_at = -math.inf  # when every tip was last near its reference
         self._tips = hand_of(robot).tips
         self._reference: Reference | None = None
@@ -126,6 +127,13 @@ class SafeController:
         periods = min(max(round(gap * 1000), 1), _MOST_PERIODS)
         change = math.inf if previous is None else periods / 1000 / self._rise_time
         return self.law.torques(state, change, _DELAY * self.period.seconds + lag)
+
+    def command(self, state: JointState, lag: float = 0.0) -> Floats:
+        """(J,): `torques`, or the targets in rad that give them if the hand takes positions."""
+        torques = self.torques(state, lag)
+        if self.robot.command == "torque":
+            return torques
+        return self.law.servo_targets(_DELAY * self.period.seconds + lag)
 
     def _give_way(self, state: JointState) -> None:
         """Hold where the fingers are, so that none pushes on, or springs once it is free."""

@@ -99,8 +99,8 @@ class TorqueGuard:
         self.holding, self._share, self._offered = True, 0.0, None
         return self.anchor
 
-    def torques(self, state: JointState) -> Floats:
-        """(J,): what to apply for the next millisecond. While `holding`, the springs' torques."""
+    def command(self, state: JointState) -> Floats:
+        """(J,): the torques for the next millisecond. While `holding`, the springs'."""
         if self._limiter.last is None:
             self.hold(state)
         if self._arrived:

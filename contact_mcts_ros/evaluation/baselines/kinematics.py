@@ -86,9 +86,16 @@ class Kinematics:
         target = motion.rotations[t] @ centre + motion.positions[t]
         joints = np.array(robot.home)
         for _ in range(ITERATIONS):
-            jacobian = pin.computeFrameJacobian(
-                rigid.model, self._data, rigid.configuration(joints), frame, pin.LOCAL_WORLD_ALIGNED
-            )[:3, rigid.order[own]]
+            jacobian = (
+                pin.computeFrameJacobian(
+                    rigid.model,
+                    self._data,
+                    rigid.configuration(joints),
+                    frame,
+                    pin.LOCAL_WORLD_ALIGNED,
+                )[:3]
+                @ rigid.coupling[:, own]
+            )
             error = target - pin.updateFramePlacement(rigid.model, self._data, frame).translation
             if np.linalg.norm(error) < CONVERGED:
                 break

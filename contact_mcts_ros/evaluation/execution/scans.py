@@ -13,6 +13,7 @@ from contact_mcts_ros.evaluation.execution.moving import move, warm_planner
 from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTable, share
 from contact_mcts_ros.evaluation.scan_goals import (
     CASES,
+    GOALS,
     GROUP_COLUMNS,
     PLAN_LIMIT,
     groups,
@@ -27,7 +28,6 @@ from contact_mcts_ros.learning.scans import (
 )
 from contact_mcts_ros.planning.fingers.paths import parked
 
-_GOALS = 3  # of each kind for each scan
 _LIMIT = 30.0  # s
 
 
@@ -77,4 +77,4 @@ def _table(results: Mapping[str, Sequence[Result]]) -> ResultTable:
     )
 
 
-EXPERIMENTS = (Experiment("scans", CASES, _GOALS * SCANS, scan_trial, _table),)
+EXPERIMENTS = (Experiment("scans", CASES, GOALS * SCANS, scan_trial, _table),)

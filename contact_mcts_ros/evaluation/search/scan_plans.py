@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTable, share
 from contact_mcts_ros.evaluation.scan_goals import (
     CASES,
+    GOALS,
     GROUP_COLUMNS,
     PLAN_LIMIT,
     groups,
@@ -16,7 +17,6 @@ from contact_mcts_ros.evaluation.scan_goals import (
 from contact_mcts_ros.learning.scans import SCANS
 from contact_mcts_ros.planning.planner import Planner
 
-_GOALS = 3  # of each kind for each scan
 _PLANNERS = {"mcts": Planner.trained, "untrained": Planner.untrained}
 
 
@@ -63,4 +63,4 @@ def table(results: Mapping[str, Sequence[Result]]) -> ResultTable:
     )
 
 
-EXPERIMENTS = (Experiment("scan_plans", CASES, _GOALS * SCANS, trial, table),)
+EXPERIMENTS = (Experiment("scan_plans", CASES, GOALS * SCANS, trial, table),)

@@ -18,17 +18,19 @@ from contact_mcts_ros.files.reading import file_digest
 from contact_mcts_ros.files.resources import resolve_path
 from contact_mcts_ros.files.urdf.document import read_urdf, urdf_text
 from contact_mcts_ros.files.urdf.elements import content, numbers
-from contact_mcts_ros.files.urdf.joints import tidy_joints
+from contact_mcts_ros.files.urdf.joints import free_only, tidy_joints
 from contact_mcts_ros.files.urdf.links import (
     refuse_misplaced_solids,
     tidy_collisions,
     tidy_inertial,
 )
 from contact_mcts_ros.files.urdf.meshes import read_link_mesh
+from contact_mcts_ros.files.urdf.posing import posed
 from contact_mcts_ros.files.urdf.visuals import tidy_visuals
 from contact_mcts_ros.model.arrays import Floats, frozen
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.limits import MAX_MESH_BYTES
+from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Description
 from contact_mcts_ros.model.text import brief, naming, printable, warn_once
 
@@ -37,7 +39,19 @@ _LARGEST_MESH = 10.0  # m across: a larger one is more likely in millimetres
 
 def describe(path: Path, arguments: Mapping[str, str] | None = None) -> Description:
     """What a URDF or xacro file says now. Its meshes are found, but not yet parsed."""
-    root = read_urdf(path, arguments)
+    return _description_of(read_urdf(path, arguments), path)
+
+
+def reposed(
+    description: Description, path: Path, mount: Pose | None, held: Mapping[str, float]
+) -> Description:
+    """That of the file at `path`, with its root at `mount` and the `held` joints fixed there."""
+    if mount is None and not held:
+        return description
+    return _description_of(ElementTree.fromstring(posed(description, mount, held)), path)
+
+
+def _description_of(root: Element, path: Path) -> Description:
     references = dict.fromkeys(mesh.get("filename", "") for mesh in root.iterfind(".//{*}mesh"))
     solid = {mesh.get("filename") for mesh in root.iterfind("link/collision/geometry/{*}mesh")}
     states = tuple(_state(each, path.parent, each in solid) for each in references)
@@ -93,13 +107,7 @@ def pinocchio_model(description: Description, moving: Collection[str]) -> pin.Mo
     for link in root.findall("link"):
         link[:] = link.findall("inertial")
         mass += sum(numbers(each, "value", 1)[0] for each in link.findall("inertial/mass"))
-    for joint in root.findall("joint"):
-        kept = {"parent", "child", "origin"}
-        if joint.get("name") in moving:
-            kept |= {"axis", "limit"}
-        else:
-            joint.set("type", "fixed")
-        joint[:] = [part for part in joint if part.tag in kept]
+    free_only(root, moving)
     try:
         model = pin.buildModelFromXML(urdf_text(root))
     except (ValueError, RuntimeError) as error:

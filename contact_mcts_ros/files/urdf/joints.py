@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import collections
+import math
+from collections.abc import Collection
 from dataclasses import dataclass
-from xml.etree.ElementTree import Element
+from typing import NamedTuple
+from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
-import pinocchio as pin
 
 from contact_mcts_ros.files.urdf.elements import (
     numbers,
     only_child,
-    origin_of,
     refuse_strays,
     spelled,
     tidy_numbers,
@@ -27,17 +28,31 @@ _PARTS = ("parent", "child", "origin", "axis", "limit", "mimic")
 _LIMITS = ("lower", "upper", "effort", "velocity")
 
 
+class Mimic(NamedTuple):
+    """A joint's position is `multiplier` times that of its `leader`, plus `offset`."""
+
+    leader: str
+    multiplier: float
+    offset: float
+
+
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """A URDF joint. Limits that the file leaves out are None."""
+    """A URDF joint that is not fixed. Limits that the file leaves out are None."""
 
     name: str
-    kind: str  # the URDF's type, or "mimic"
+    kind: str  # the URDF's type; a continuous joint is a revolute one with one turn's range
     lower: float | None
     upper: float | None
     effort: float | None
+    velocity: float | None
     axis: list[float]  # in its own frame
-    end: list[float]  # m: the chain's last link in that frame, with all joints at zero
+    child: str  # the link that it moves
+    mimic: Mimic  # a joint with a motor of its own leads itself
+
+    @property
+    def has_motor(self) -> bool:
+        return self.mimic.leader == self.name
 
 
 def tidy_joints(root: Element) -> None:
@@ -110,18 +125,48 @@ def _tidy_joint(joint: Element) -> None:
             limit.attrib.setdefault(name, "0")
 
 
-def chain_to(root: Element, link: str, field: str) -> list[Joint]:
+def movable_joints(root: Element) -> dict[str, Joint]:
+    """The joints of a plain URDF that are not fixed, by name."""
+    elements = {joint.attrib["name"]: joint for joint in root.findall("joint")}
+    return {
+        name: _joint(element, _mimic(name, elements))
+        for name, element in elements.items()
+        if element.get("type") != "fixed"
+    }
+
+
+def chain_to(root: Element, link: str, field: str) -> list[str]:
     """The joints that move `link` in a plain URDF, from the base on. `field` names it in errors."""
     links = [printable(element.get("name", "")) for element in root.findall("link")]
     if link not in links:
         raise unknown_name(field, link, links)
-    by_child = {_link(joint, "child"): joint for joint in root.findall("joint")}
-    chain, end = [], pin.SE3.Identity()
+    by_child, chain = {_link(joint, "child"): joint for joint in root.findall("joint")}, []
     while (element := by_child.get(link)) is not None:
         if element.get("type") != "fixed":
-            chain.append(_joint(element, end.translation.tolist()))
-        link, end = _link(element, "parent"), origin_of(element) * end
+            chain.append(element.attrib["name"])
+        link = _link(element, "parent")
     return chain[::-1]
+
+
+def free_only(root: Element, moving: Collection[str]) -> None:
+    """Leave a plain URDF's `moving` joints bare and independent, and fix the others at zero."""
+    for joint in root.findall("joint"):
+        kept = {"parent", "child", "origin"}
+        if joint.get("name") not in moving:
+            joint.set("type", "fixed")
+        elif joint.get("type") == "continuous":  # Pinocchio would give it two coordinates.
+            joint.set("type", "revolute")
+            joint[:] = [part for part in joint if part.tag != "limit"]
+            SubElement(joint, "limit", lower="-100", upper="100", effort="0", velocity="0")
+        if joint.get("type") != "fixed":
+            kept |= {"axis", "limit"}
+        joint[:] = [part for part in joint if part.tag in kept]
+
+
+def root_link(root: Element) -> str:
+    """The link that is no joint's child."""
+    children = {_link(joint, "child") for joint in root.findall("joint")}
+    return next(n for link in root.findall("link") if (n := link.attrib["name"]) not in children)
 
 
 def _link(joint: Element, role: str) -> str:
@@ -129,13 +174,32 @@ def _link(joint: Element, role: str) -> str:
     return "" if element is None else element.get("link", "")
 
 
-def _joint(element: Element, end: list[float]) -> Joint:
-    limit, axis = element.find("limit"), element.find("axis")
-    lower, upper, effort = (
+def _mimic(name: str, elements: dict[str, Element]) -> Mimic:
+    """How a joint follows the motor at the end of its line of leaders."""
+    mimic = Mimic(name, 1.0, 0.0)
+    for _ in elements:
+        element = elements[mimic.leader]
+        if element.get("type") == "fixed" or (tag := element.find("mimic")) is None:
+            return mimic
+        with naming(f"joint {brief(mimic.leader)}"):
+            if (leader := tag.get("joint", "")) not in elements:
+                raise unknown_name("<mimic joint>", leader, map(printable, elements))
+            (factor,), (offset,) = (
+                numbers(tag, "multiplier", 1, "1"),
+                numbers(tag, "offset", 1, "0"),
+            )
+        mimic = Mimic(leader, mimic.multiplier * factor, mimic.multiplier * offset + mimic.offset)
+    raise InvalidInputError(f"joint {brief(name)}: its <mimic> leads round in a loop. Break it.")
+
+
+def _joint(element: Element, mimic: Mimic) -> Joint:
+    limit, axis, kind = element.find("limit"), element.find("axis"), element.attrib["type"]
+    lower, upper, effort, velocity = (
         numbers(limit, key, 1)[0] if limit is not None and key in limit.attrib else None
-        for key in ("lower", "upper", "effort")
+        for key in _LIMITS
     )
-    kind = "mimic" if element.find("mimic") is not None else element.get("type", "")
+    if kind == "continuous":
+        kind, lower, upper = "revolute", -math.pi, math.pi
     direction = [1.0, 0.0, 0.0] if axis is None else numbers(axis, "xyz", 3)
-    name = printable(element.get("name", ""))
-    return Joint(name, kind, lower, upper, effort or None, direction, end)
+    limits = lower, upper, effort or None, velocity or None
+    return Joint(element.attrib["name"], kind, *limits, direction, _link(element, "child"), mimic)

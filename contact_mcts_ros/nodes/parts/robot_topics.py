@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import array
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs import msg as sensor
+from std_msgs.msg import Float64MultiArray
 
 from contact_mcts_ros.backends.backend import PATIENCE
 from contact_mcts_ros.control.observations import JointState, Sighting
@@ -24,6 +25,7 @@ from contact_mcts_ros.nodes.parts.diagnostics import Diagnostics
 from contact_mcts_ros.nodes.parts.parameters import declare
 
 STATES, TORQUES, POSES = "joint_states", "joint_torques", "object_pose"
+COMMANDS = "joint_commands"  # in place of TORQUES, for a hand that takes positions
 REFERENCES, CONTROLLER_STATES = "fingertip_reference", "controller_state"
 FAULTS, ACTIVE_PLANS = "robot_fault", "active_plan"
 
@@ -34,9 +36,17 @@ TO_ANYONE = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 CONTROLLER_PRIORITY = 40
-HOLDING = f"No usable {TORQUES} is coming, so the fingers are held."
 
 _BILLION = 1_000_000_000
+
+
+def commands_of(robot: Robot) -> str:
+    """The topic that drives its motors."""
+    return TORQUES if robot.command == "torque" else COMMANDS
+
+
+def holding(robot: Robot) -> str:
+    return f"No usable {commands_of(robot)} is coming, so the fingers are held."
 
 
 def seconds_of(stamp: Time) -> float:
@@ -98,23 +108,29 @@ def declare_priority(node: Node, default: int) -> int:
 
 
 class RobotSide:
-    """Joint states and object poses out, torques in."""
+    """Joint states and object poses out, commands in."""
 
     def __init__(
         self,
         node: Node,
         robot: Robot,
-        on_torques: Callable[[float, Floats | None], None],
+        on_command: Callable[[float, Floats | None], None],
         diagnostics: Diagnostics,
     ) -> None:
-        """`on_torques` gets each message's stamp, and its torques (J,) or None if unusable."""
+        """`on_command` gets each message's stamp, and its numbers (J,) or None if unusable.
+
+        Positions have no stamp, and get that of the newest state.
+        """
         self.states = self.rejected = 0
-        self._diagnostics, self._on_torques = diagnostics, on_torques
+        self._diagnostics, self._on_command = diagnostics, on_command
         self._matcher = JointMatcher(robot)
         self._state = sensor.JointState(name=list(robot.joint_names))
         self._state_publisher = node.create_publisher(sensor.JointState, STATES, TO_ANYONE)
         self._pose_publisher = node.create_publisher(PoseStamped, POSES, TO_ANYONE)
-        node.create_subscription(sensor.JointState, TORQUES, self._receive, FROM_ANYONE)
+        if robot.command == "torque":
+            node.create_subscription(sensor.JointState, TORQUES, self._take_torques, FROM_ANYONE)
+        else:
+            node.create_subscription(Float64MultiArray, COMMANDS, self._take_targets, FROM_ANYONE)
 
     def publish_state(self, state: JointState, clock_start: float = 0.0) -> None:
         message = self._state
@@ -129,11 +145,20 @@ class RobotSide:
         message.header.stamp, message.header.frame_id = stamp_of(clock_start + sighting.time), WORLD
         self._pose_publisher.publish(message)
 
-    def _receive(self, message: sensor.JointState) -> None:
+    def _take_torques(self, message: sensor.JointState) -> None:
+        torques = self._picked(TORQUES, message.name, message.effort, "effort")
+        self._on_command(seconds_of(message.header.stamp), torques)
+
+    def _take_targets(self, message: Float64MultiArray) -> None:
+        targets = self._picked(COMMANDS, self._state.name, message.data, "data")
+        self._on_command(seconds_of(self._state.header.stamp), targets)
+
+    def _picked(
+        self, topic: str, names: list[str], values: Sequence[float], field: str
+    ) -> Floats | None:
         try:
-            torques = self._matcher.pick(message.name, message.effort, "effort")
+            return self._matcher.pick(names, values, field)
         except InvalidInputError as error:
-            torques = None
             self.rejected += 1
-            self._diagnostics.complain(TORQUES, error)
-        self._on_torques(seconds_of(message.header.stamp), torques)
+            self._diagnostics.complain(topic, error)
+            return None

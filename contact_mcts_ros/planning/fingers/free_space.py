@@ -146,14 +146,16 @@ class FreeSpace:
         return None
 
     def _escape_way(self, finger: int, joints: Floats, escape: Floats) -> Floats:
-        chain, first = self._chains[finger], self._parts[finger].start
+        chain, part = self._chains[finger], self._parts[finger]
         shape, pose = self._scene.object.shape, self._pose
         planes = shape.planes
         if shape.is_compound:  # In a hollow, the hull's nearest face lies through the wall.
-            tip = chain.state(joints[None, self._parts[finger]]).points[:, -1]
+            tip = chain.state(joints[None, part]).points[:, -1]
             planes = np.c_[shape.clearances((tip - pose.position) @ pose.rotation)[1], 0.0]
         body = planes, pose.position, pose.rotation
-        return escape_way(chain.rows, chain.home_tip, joints, first, escape, *body)
+        return escape_way(
+            chain.rows, chain.home_tip, joints, (part.start, part.stop), escape, *body
+        )
 
     def _may_leave(self, finger: int, start: Floats, way: Floats) -> bool:
         """Whether a finger runs into nothing, unless a measured start seems to be in it already."""
@@ -167,7 +169,11 @@ class FreeSpace:
         return all(not self._collides(pairs, way) or self._collides(pairs, start) for pairs in each)
 
     def _are_clear_but_for_tips(self, way: Floats, start: Floats) -> bool:
-        return all(self._may_leave(finger, start, way) for finger in self._moving)
+        moving = tuple(self._moving)
+        between = pairs_to_keep_clear(moving, len(self._chains)).between
+        if not self._collides(CollisionPairs(touching=moving, between=between), way):
+            return True
+        return all(self._may_leave(finger, start, way) for finger in moving)
 
     def _simple_routes(self, start: Floats, goal: Floats) -> Iterator[list[Floats]]:
         yield [start, goal]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 from collections.abc import Iterable
 
 import numpy as np
@@ -44,18 +45,27 @@ def parking_spots(workspace: Workspace, finger: int) -> Floats:
     return np.array(usable or [chain.home])
 
 
-def park(workspace: Workspace, joints: Floats, free: Iterable[int], where: Where) -> bool:
+def park(
+    workspace: Workspace,
+    joints: Floats,
+    free: Iterable[int],
+    where: Where,
+    wishes: Floats | None = None,
+) -> bool:
     """Fill in `joints` (N, J) for the `free` fingers, each still and clear of all else.
 
+    A finger's part of the postures `wishes` (K, J) is tried first.
     Returns False if one of them has nowhere to go.
     """
     robot, waiting = workspace.scene.robot, list(free)
     placed = [finger for finger in range(len(robot.fingers)) if finger not in waiting]
     for finger in waiting:
         pairs = CollisionPairs(free=(finger,), between=pairs_among([finger], placed))
-        for spot in parking_spots(workspace, finger):
+        wished = () if wishes is None else wishes[:, robot.slices[finger]]
+        for number, spot in enumerate(itertools.chain(wished, parking_spots(workspace, finger))):
             joints[:, robot.slices[finger]] = spot
-            if not workspace.collides(pairs, joints, where):
+            own = pairs._replace(wall=(finger,), base=(finger,)) if number < len(wished) else pairs
+            if not workspace.collides(own, joints, where):
                 break
         else:
             return False

@@ -7,9 +7,10 @@ import math
 import numpy as np
 
 from contact_mcts_ros.collision.workspace import FREE_CLEARANCE
-from contact_mcts_ros.compiled.kernels import In1, In2, In3, Packed2, helper, kernel
+from contact_mcts_ros.compiled.kernels import In1, In2, In3, Packed2, Span, helper, kernel
 from contact_mcts_ros.compiled.vectors import Vector, dot, norm, plus, row, times
-from contact_mcts_ros.kinematics.kernels import descend, place_frames, placed_tip
+from contact_mcts_ros.kinematics.inverse import WORK, descend
+from contact_mcts_ros.kinematics.kernels import place_frames, placed_tip
 from contact_mcts_ros.model.arrays import Floats
 
 RESOLUTION = 1.5 * FREE_CLEARANCE  # m that any joint or tip moves between two tests
@@ -62,7 +63,7 @@ def escape_way(
     chain: Packed2,
     home: In1,
     joints: In1,
-    first: int,
+    part: Span,
     escape: In1,
     planes: In2,
     position: In1,
@@ -74,23 +75,23 @@ def escape_way(
         chain: the finger, as `kinematics.kernels` reads it.
         home: (3,), its tip at the home pose, in the world.
         joints: (J,), of the whole hand.
-        first: where the finger's own begin among them.
+        part: where the finger's own begin and end among them.
         escape: (3,), m along the nearest face's normal, up, and towards `home`.
         planes: (K, 4), the object's faces in its frame.
         position: (3,), the object's in the world.
         rotation: (3, 3), likewise.
     """
-    n, clear = len(chain) - 1, np.empty(len(joints))
+    clear = np.empty(len(joints))
     for j in range(len(joints)):
         clear[j] = joints[j]
-    own, frames = clear[first : first + n], np.empty((n + 1, 3, 4))
-    place_frames(chain, own, frames)
+    own, frames = clear[part[0] : part[1]], np.empty((len(chain), 3, 4))
+    place_frames(chain, len(chain) - 1, own, frames)
     tip = placed_tip(chain, frames)
     homeward = plus((home[0], home[1], home[2]), -1.0, tip)
     homeward = times(1 / max(norm(homeward), _NEAR_HOME), homeward)
     normal = _nearest_normal(tip, planes, position, rotation)
     offset = plus(plus((0.0, 0.0, escape[1]), escape[0], normal), escape[2], homeward)
-    descend(chain, plus(tip, 1.0, offset), own, frames, np.empty((n, 4)))
+    descend(chain, plus(tip, 1.0, offset), own, frames, np.empty((len(own), WORK)))
     return _straight_way(joints, clear, max(math.ceil(norm(offset) / RESOLUTION), 1))
 
 

@@ -84,7 +84,8 @@ def parked(scene: Scene, pose: Pose) -> Floats:
 
 def top_speed(robot: Robot) -> float:
     """In rad/s: how fast a free finger's joints may turn. A driver's damping costs torque."""
-    return float(min(3.0, (0.4 * robot.max_torque / np.maximum(robot.damping, 1e-9)).min()))
+    damped = 0.4 * robot.max_torque / np.maximum(robot.damping, 1e-9)
+    return float(min(3.0, damped.min(), robot.max_speed.min()))
 
 
 def timed(path: Floats, dt: float, speed: float, block: int = 1) -> Floats:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import itertools
 from collections.abc import Iterator
 
-from contact_mcts_ros.geometry.resting import nearest_resting_pose
+from contact_mcts_ros.geometry.resting import check_can_rest, is_stable
 from contact_mcts_ros.geometry.settling import settle_waypoints
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.diagnosis import check_can_handle, check_pose
+from contact_mcts_ros.planning.diagnosis import check_can_handle, check_pose, reaches_table
+from contact_mcts_ros.planning.gaiting.gait import Gait, can_gait
 from contact_mcts_ros.planning.motion.dragging import DraggingTrials
 from contact_mcts_ros.planning.motion.junction import Junction
 from contact_mcts_ros.planning.motion.roadmap import Roadmap
@@ -17,7 +18,9 @@ from contact_mcts_ros.planning.motion.routes import Hardship, Routes
 from contact_mcts_ros.planning.obstacles import segment_fault
 from contact_mcts_ros.planning.search.anytime import Round
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
+from contact_mcts_ros.planning.search.decisions import Fork, Solution
 from contact_mcts_ros.planning.search.guide import Progress
+from contact_mcts_ros.planning.search.tree_search import Decision
 from contact_mcts_ros.planning.segment import Segment
 
 _QUICK_FAILURES, _FAILURES = 25, 250  # of moves, after which a roadmap is left
@@ -26,7 +29,7 @@ _ROADMAP_STEPS = 20  # of the search, that take as long as laying out a roadmap
 
 
 def roadmap_rounds(task: Task, start: Progress, problem: ContactProblem) -> Iterator[Round]:
-    """The direct moves, a small roadmap, and then ever more thorough ones.
+    """The direct moves and those in two halves, a small roadmap, and then ever more thorough ones.
 
     Once there is a plan, they never end.
 
@@ -35,8 +38,19 @@ def roadmap_rounds(task: Task, start: Progress, problem: ContactProblem) -> Iter
     """
     scene, ends = task.scene, settled_ends(task)
 
+    gait = None
+    if (
+        can_gait(scene.robot)
+        and not task.ignore_orientation
+        and not all(is_stable(scene, end) for end in ends)
+    ):
+        gait = Gait(problem, scene, ends, start, Solution)
+
+    def with_gait(junction: Junction) -> Decision:
+        return Fork((junction, gait)) if gait else junction
+
     def rounds_on(routes: Routes, most_failures: int, steps: int) -> Iterator[Round]:
-        root = Junction(routes, routes.leaving(0), start)
+        root = with_gait(Junction(routes, routes.leaving(0), start))
         if not problem.has_plan:
             yield Round(root, lambda: problem.has_plan or routes.failures >= most_failures, steps)
             steps = 0
@@ -53,6 +67,11 @@ def roadmap_rounds(task: Task, start: Progress, problem: ContactProblem) -> Iter
     first = Routes(problem, small, start)
     direct = Junction(first, first.leaving(0), start)
     yield Round(direct, lambda: problem.has_plan or first.may_gain_by_a_stop)
+    if gait and not reaches_table(scene):
+        yield Round(gait, lambda: problem.has_plan)
+        if problem.has_plan:
+            return
+        gait = None
     small.add_stops(problem.seed, flips=False)
     first.take_in_stops()
     yield from rounds_on(first, _QUICK_FAILURES, 0)
@@ -80,7 +99,7 @@ def settled_ends(task: Task) -> tuple[Pose, Pose]:
     scene, names = task.scene, ("start", "goal")
     for name, pose in zip(names, task.waypoints, strict=True):
         check_pose(scene, pose, name)
-    nearest_resting_pose(scene, task.waypoints[0])  # It raises if the object cannot rest at all.
+    check_can_rest(scene.object)
     fixed = settle_waypoints(scene, task.waypoints[: 1 if task.ignore_orientation else 2], names)
     for pose in fixed:
         if fault := segment_fault(Segment(scene, pose, pose, 1)):

@@ -24,6 +24,8 @@ _EVEN_HEADINGS = np.arange(_HEADINGS) * 2 * np.pi / _HEADINGS
 _SHUNTS = 6
 _MOST_FACES = 8
 _FACES_APART = math.radians(25)
+_LONG_TURN = math.radians(60)
+_HALFWAY = np.array([(0.4, 0.3), (0.6, 0.3), (0.5, 0.8)])  # shares of it, and of the way to the hub
 
 
 class _Stop(NamedTuple):
@@ -35,7 +37,7 @@ class _Stop(NamedTuple):
 class Roadmap:
     """Node 0 is the start and `goals` are the nodes that would do as the goal.
 
-    It has no others until `add_stops`.
+    Until `add_stops` it has no others, but for a few halfway through a long turn on the table.
     """
 
     def __init__(
@@ -58,6 +60,8 @@ class Roadmap:
         else:
             self._poses[self._add_pose(goal)] = goal
         self.goals = range(1, len(self._stops))
+        if not (ignore_orientation or round_):
+            self._add_halfway(*self._stops)
 
     def add_stops(self, seed: int, *, flips: bool) -> None:
         """Round 0 gets the obvious ones, and later rounds move them at random.
@@ -149,6 +153,18 @@ class Roadmap:
             place = position - np.array([0, 0, gaps[face] * rests])
             for turn in _EVEN_HEADINGS:
                 self._stops.append(_Stop(place, _yaw(turn) @ laid, face if rests else IN_THE_AIR))
+
+    def _add_halfway(self, start: _Stop, goal: _Stop) -> None:
+        """Most turns that are too long for one grasp take two, and need no other stops."""
+        turn = goal.rotation[:2] @ start.rotation[0]
+        angle = math.atan2(turn[1], turn[0])
+        if start.face == goal.face != IN_THE_AIR and abs(angle) > _LONG_TURN:
+            middle = (start.rotation + goal.rotation)[:2] @ self.scene.object.center_of_mass
+            middle = (middle + start.position[:2] + goal.position[:2]) / 2
+            rotations = np.array([_yaw(angle * share) for share in _HALFWAY[:, 0]]) @ start.rotation
+            self._add_all_resting(
+                start.face, rotations, middle + _HALFWAY[:, 1:] * (self._hub - middle)
+            )
 
     def _add_beneath(self, stop: _Stop, faces: range | list[int]) -> None:
         """Resting poses like `stop`, between it and the hub."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.model.arrays import Bools, Floats, Ints
 from contact_mcts_ros.planning.motion.dragging import Dragging
 from contact_mcts_ros.planning.motion.moves import Move, carry, steady, unsteady
 from contact_mcts_ros.planning.motion.roadmap import Roadmap
@@ -99,14 +99,20 @@ class Routes:
         self._lay_out()
 
     def take_in_stops(self) -> None:
-        """After a roadmap of only a start and goals has got more. The moves keep their numbers."""
-        earlier = self._first_seconds, self._seconds, self._doubts, self._hopes, self._is_untried
+        """After the roadmap has got more. The moves are numbered anew, with all that is known."""
+        ends, earlier = self.ends, self._per_move()
         self._lay_out()
+        keys = (len(self._stops.faces), 1)
+        moves = (self.ends @ keys).searchsorted(ends @ keys)
+        self._trials = {int(moves[move]): trials for move, trials in self._trials.items()}
+        self._failed = moves[self._failed].tolist()
         for move in self._failed:
             self._doubt_the_like(move)
-        present = self._first_seconds, self._seconds, self._doubts, self._hopes, self._is_untried
-        for own, known in zip(present, earlier, strict=True):
-            own[: len(known)] = known
+        for own, known in zip(self._per_move(), earlier, strict=True):
+            own[moves] = known
+
+    def _per_move(self) -> tuple[Floats | Bools, ...]:
+        return self._first_seconds, self._seconds, self._doubts, self._hopes, self._is_untried
 
     def _lay_out(self) -> None:
         stops = self._roadmap.stops()
@@ -135,8 +141,18 @@ class Routes:
     @property
     def may_gain_by_a_stop(self) -> bool:
         """Whether doubts and failures add as much to the best route as one more regrasp would."""
-        ideal = self._guide.seconds[0].min(initial=math.inf) + REGRASP
-        return bool(self.value(0) >= self.problem.pace.slowness * (ideal + REGRASP))
+        seconds, first = self._guide.seconds[0], int(self._solved().onward[0])
+        if first < 0:
+            return True
+        route = self.route(first)
+        ideal = (
+            seconds[route].sum()
+            if len(route) > 1
+            else seconds[self.leaving(0)][: len(self.goals)].min()
+        )
+        return bool(
+            self.value(0) >= self.problem.pace.slowness * (ideal + REGRASP * (len(route) + 1))
+        )
 
     def leaving(self, stop: int) -> range:
         """The moves from a stop."""

@@ -168,9 +168,16 @@ def describe_pairs(
         arm, normal = row(patches.arms, a), row(patches.normals, a)
         for b in range(len(patches.arms)):
             apart, other_normal = plus(row(patches.arms, b), -1.0, arm), row(patches.normals, b)
-            line, distance = times(1 / (norm(apart) + 1e-9), apart), math.tanh(norm(apart))
-            squeezes, moment = (-dot(normal, line), dot(other_normal, line)), cross(arm, line)
             for pair in range(len(out)):
+                if a == b:  # Two fingers on one patch stand side by side.
+                    side = unturned(rotations, 1, row(sides, pair))
+                    apart = times(patches.sizes[a], plus(side, -dot(side, normal), normal))
+                if a == b or not pair:
+                    line, distance = times(1 / (norm(apart) + 1e-9), apart), math.tanh(norm(apart))
+                    squeezes, moment = (
+                        (-dot(normal, line), dot(other_normal, line)),
+                        cross(arm, line),
+                    )
                 features = PairFeatures(
                     both_touch=1.0,
                     normals_agree=dot(normal, other_normal),

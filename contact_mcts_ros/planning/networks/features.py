@@ -31,7 +31,7 @@ from contact_mcts_ros.geometry.footing import patch_middles, sharpness_of
 from contact_mcts_ros.kinematics.hand import Chain, hand_of
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.scene import GRAVITY, RigidObject, Robot, Scene
-from contact_mcts_ros.model.speed import top_joint_speeds
+from contact_mcts_ros.model.speed import top_speeds
 from contact_mcts_ros.planning.grasp import Hold
 from contact_mcts_ros.planning.networks.contact_features import (
     KEYS,
@@ -120,7 +120,7 @@ def changes_of(
 def _joint_terms(robot: Robot) -> tuple[Floats, Ints, Ints]:
     """The joints' top speeds (J,), where each finger's end among them (F,), and -1 for each."""
     ends = np.array([part.stop for part in robot.slices])
-    return top_joint_speeds(robot), ends, np.full(len(ends), -1)
+    return top_speeds(robot).joints, ends, np.full(len(ends), -1)
 
 
 @kernel
@@ -157,7 +157,7 @@ class SceneTerms(NamedTuple):
 
     patches: Patches
     sides: Floats
-    fingers: list[tuple[Chain, Floats, FingerLimits]]  # with its tip's centre (S, 3) on each patch
+    fingers: list[tuple[Chain, Floats, FingerLimits]]  # with what `Chain.follow` takes (S, 6)
 
 
 @functools.lru_cache(maxsize=16)
@@ -182,7 +182,7 @@ def scene_terms(scene: Scene) -> SceneTerms:
             floor=float(scene.table.height + finger.tip_radius),
             wall=float((robot.arena_radius or np.inf) - finger.tip_radius),
         )
-        fingers.append((chain, centres + finger.tip_radius * patches.normals, limits))
+        fingers.append((chain, np.hstack([centres + finger.tip_radius * normals, normals]), limits))
     return SceneTerms(patches, _finger_sides(robot), fingers)
 
 

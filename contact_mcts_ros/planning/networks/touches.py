@@ -26,14 +26,13 @@ from contact_mcts_ros.compiled.vectors import dot, norm, plus, row, turned
 from contact_mcts_ros.kinematics.hand import FingerState
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.model.speed import top_joint_speeds
-from contact_mcts_ros.planning.margins import MARGINS
+from contact_mcts_ros.model.speed import top_speeds
+from contact_mcts_ros.planning.margins import MARGINS, OPPOSED
 from contact_mcts_ros.planning.networks.contact_features import FingerLimits, Patches
 from contact_mcts_ros.planning.networks.features import scene_terms
 from contact_mcts_ros.planning.networks.stops import Stops
 
 MERIT, SLANT, LEVER, SHARPNESS = range(4)  # the columns of `Pinches.qualities`
-_OPPOSED = -0.45  # the cosine between the normals of a pinch
 _MOST_PINCHES = 48
 _HOPELESS = -1.5  # slacks of room, under which a tip is too deep in the table or the wall to try
 
@@ -60,7 +59,7 @@ def touches_at(stops: Stops) -> Touches:
     robot, count = stops.scene.robot, len(patches.normals)
     shape, most = (len(stops.faces), len(fingers) * count), max(len(f[0].home) for f in fingers)
     touches = Touches(np.zeros(shape), np.zeros(shape), np.zeros((*shape, most)))
-    speeds = top_joint_speeds(robot)
+    speeds = top_speeds(robot).joints
     for finger, (chain, tips, limits) in enumerate(fingers):
         targets, tried = _hopeful(patches, limits, tips, stops.positions, stops.rotations)
         joints, misses = chain.reach(targets)
@@ -72,7 +71,7 @@ def touches_at(stops: Stops) -> Touches:
 @functools.lru_cache(maxsize=16)
 def pinches_of(scene: Scene) -> Pinches:
     patches = scene_terms(scene).patches
-    pairs = np.argwhere(np.triu(patches.normals @ patches.normals.T < _OPPOSED))
+    pairs = np.argwhere(np.triu(patches.normals @ patches.normals.T < OPPOSED))
     arms, normals, sizes = (each[pairs.T] for each in patches[:3])
     axes = (normals[1] - normals[0]) / 2
     splay = np.arccos(np.minimum(lengths := np.linalg.norm(axes, axis=1), 1))

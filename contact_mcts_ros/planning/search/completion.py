@@ -10,6 +10,7 @@ from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.planning.fingers.free_space import FreeSpace
 from contact_mcts_ros.planning.grasp import Grasp
+from contact_mcts_ros.planning.handover import handover
 from contact_mcts_ros.planning.pace import Pace, steps_of
 from contact_mcts_ros.planning.search.guide import Progress
 
@@ -39,6 +40,12 @@ class Completion:
         assert grasp is not None and draft.parent is not None
         robot = grasp.stage.scene.robot
         return pace.travel_time(robot, draft.parent.joints, grasp.joints[0]) + pace.duration(grasp)
+
+    def seconds(self, link: Progress) -> float:
+        """How long a completed link takes, with its regrasp."""
+        assert link.grasp is not None
+        steps = steps_of(link.grasp.stage, self._pace)
+        return self._pace.period * (steps + (len(link.regrasp.joints) if link.regrasp else 0))
 
     def delay(self, progress: Progress) -> float:
         """The known delays of the drafts at the end of a chain. Infinite if one has failed."""
@@ -72,7 +79,10 @@ class Completion:
         if before.grasp is not None:
             tries = min(_PATH_TRIES * 4 ** (grasp.stage.effort * (not has_plan)), _MOST_PATH_TRIES)
             try:
-                regrasp = pace.regrasp(before.grasp, grasp, self._seed, tries, refine=has_plan)
+                if is_stable(grasp.stage.scene, grasp.stage.start):
+                    regrasp = pace.regrasp(before.grasp, grasp, self._seed, tries, refine=has_plan)
+                else:
+                    regrasp = handover(pace, before.grasp, grasp, self._seed, tries)
             except ContactMctsError:
                 return _FAILED
             delay = pace.period * (steps + len(regrasp.joints)) - self.guess(draft)

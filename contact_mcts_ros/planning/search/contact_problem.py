@@ -72,7 +72,10 @@ class ContactProblem:
         if stage not in self._actions:
             # Shuffled, so that the seed and not the numbering of surfaces breaks ties.
             lot = hash((int(self.seed), len(self._actions)))
-            self._actions[stage] = _shuffled(legal_actions(stage), lot)
+            actions = legal_actions(
+                stage, lambda f, s: self.solver(stage).reach(f, s).best is not None
+            )
+            self._actions[stage] = _shuffled(actions, lot)
         return self._actions[stage]
 
     def regrets(self, stage: Stage, progress: Progress, following: Stage | None = None) -> Floats:

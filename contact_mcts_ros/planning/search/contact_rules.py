@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,17 +15,20 @@ from contact_mcts_ros.geometry.footing import patch_middles, sharpness_of
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.shape import Shape
+from contact_mcts_ros.planning.margins import OPPOSED
 from contact_mcts_ros.planning.stage import Stage
 
 _MOST_ACTIONS = 3400
-_OPPOSED = -0.45  # cosine between two normals; three at 120 degrees pass
 
 
-def legal_actions(stage: Stage) -> Ints:
-    """(A, F): each way to give the fingers surfaces of their own, 0 for a free finger.
+def legal_actions(stage: Stage, reaches: Callable[[int, int], bool] | None = None) -> Ints:
+    """(A, F): each way to give the fingers surfaces, 0 for a free finger.
 
     This is the paper's A(s). Surfaces that lie on the table are left out. With very many fingers
     and surfaces, so are the most awkward contacts.
+
+    Of over three fingers some stand side by side, so two may share a patch that has room. There
+    are then so many actions that it pays to ask first whether a finger `reaches` a surface.
     """
     scene, outline = stage.scene, stage.outline
     count, radius = len(scene.robot.fingers), min([f.tip_radius for f in scene.robot.fingers])
@@ -38,9 +42,11 @@ def legal_actions(stage: Stage) -> Ints:
             options[finger].remove(exposed[index])
             if math.prod(map(len, options)) <= _MOST_ACTIONS:
                 break
+    if count > 3 and reaches:
+        options = [[s for s in own if not s or reaches(f, s)] for f, own in enumerate(options)]
     fewest = stage.margins.fewest_in_air if stage.is_airborne else stage.margins.fewest_fingers
-    pair = stage.margins.must_oppose, stage.margins.sharpness
-    return _assignments(scene.object.shape, tuple(map(tuple, options)), min(fewest, count), *pair)
+    rules = stage.margins.must_oppose, stage.margins.sharpness, radius if count > 3 else math.inf
+    return _assignments(scene.object.shape, tuple(map(tuple, options)), min(fewest, count), *rules)
 
 
 def _awkwardness(stage: Stage, finger: int, surfaces: Ints) -> Floats:
@@ -48,7 +54,8 @@ def _awkwardness(stage: Stage, finger: int, surfaces: Ints) -> Floats:
     scene, outline = stage.scene, stage.outline
     chain, radius = hand_of(scene.robot).chains[finger], scene.robot.fingers[finger].tip_radius
     centres, normals, slack = (each[surfaces - 1] for each in patch_middles(scene.object.shape))
-    joints, misses, tips = chain.follow(centres + radius * normals, outline, persist=True)
+    contacts = np.hstack([centres + radius * normals, normals])
+    joints, misses, tips = chain.follow(contacts, outline, persist=True)
     points = chain.state(joints.reshape(-1, joints.shape[2])).points
     links = (points[:, -2] - points[:, -1]).reshape(tips.shape)
     lengths = np.linalg.norm(links, axis=2) + 1e-9
@@ -91,15 +98,21 @@ def _assignments(
     fewest: int,
     must_oppose: bool,
     sharpness: float,
+    room: float,
 ) -> Ints:
-    """The last two arguments are `Margins` that some two of the contacts must keep."""
+    """Some two of the contacts must keep `must_oppose` and `sharpness`, which are `Margins`.
+
+    Two fingers may share a patch whose radius is over `room`, in m.
+    """
     normals = np.vstack([np.zeros(3), patch_middles(shape)[1]])
     is_blunt = np.append(math.inf, sharpness_of(shape)) <= sharpness
-    suits = np.outer(is_blunt, is_blunt) & ((normals @ normals.T < _OPPOSED) | (not must_oppose))
+    suits = np.outer(is_blunt, is_blunt) & ((normals @ normals.T < OPPOSED) | (not must_oppose))
     actions = np.stack(np.meshgrid(*options, indexing="ij"), axis=-1).reshape(-1, len(options))
     is_legal = np.count_nonzero(actions, axis=1) >= fewest
     has_pair = np.full(len(actions), len(options) == 1)
+    places = np.append(len(options), 1 + (patch_middles(shape)[2] > room))  # for fingers, on each
     for first, second in itertools.combinations(actions.T, 2):
-        is_legal &= (first != second) | (first == 0)
         has_pair |= suits[first, second]
+    for own in actions.T:
+        is_legal &= (actions == own[:, None]).sum(axis=1) <= places[own]
     return np.asarray(actions[is_legal & has_pair])

@@ -64,6 +64,23 @@ class Solution:
         return None
 
 
+@dataclass(frozen=True, eq=False)
+class Fork:
+    """Each action goes on with one of some decisions, at no cost."""
+
+    ways: tuple[Decision, ...]
+    is_solution = False
+
+    def costs(self, budget: float) -> Floats:
+        return np.array([way.costs(budget).min(initial=np.inf) for way in self.ways])
+
+    def take(self, action: int) -> Outcome:
+        return self.ways[action], 0.0
+
+    def fallback(self) -> Decision | None:
+        return None
+
+
 class SurfaceChoice:
     """Each action gives every finger a surface, or none, for the course's stage."""
 

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from contact_mcts_ros.planning.gaiting.footholds import EFFORT
+from contact_mcts_ros.planning.gaiting.gait import Gait, can_gait
 from contact_mcts_ros.planning.pace import steps_of
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
-from contact_mcts_ros.planning.search.decisions import SurfaceChoice
+from contact_mcts_ros.planning.search.decisions import Solution, SurfaceChoice
 from contact_mcts_ros.planning.search.guide import Progress
 from contact_mcts_ros.planning.search.tree_search import Decision
 from contact_mcts_ros.planning.stage import Stage
@@ -54,6 +57,17 @@ class _Leg:
         return SurfaceChoice(self.problem, self.after, progress)
 
     def instead(self, progress: Progress) -> Decision | None:
+        """A gait is safer than the loosest margins, so it comes before them."""
+        stage, problem = self.stage, self.problem
+        is_aloft = not any(len(segment.contacts) for segment in stage.segments)
+        if not (stage.effort == EFFORT and is_aloft and can_gait(stage.scene.robot)):
+            return self._eased(progress)
+        waypoints = [stage.start, *(segment.goal for segment in stage.segments)]
+        onwards = Solution if self.is_last else self.onwards
+        instead = functools.partial(self._eased, progress)
+        return Gait(problem, stage.scene, waypoints, progress, onwards, instead, self.later)
+
+    def _eased(self, progress: Progress) -> Decision | None:
         problem = self.problem
         if eased := problem.eased(self.stage):
             return SurfaceChoice(problem, _chained(problem, eased, self.after), progress)

@@ -11,16 +11,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contact_mcts_ros.compiled.kernels import In2, In3, Out3, helper, kernel
+from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index2, Packed2, helper, kernel
 from contact_mcts_ros.compiled.vectors import dot, norm, plus, row
+from contact_mcts_ros.kinematics.dynamics import fill_inertial
 from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.model import speed
-from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.kinematics.kernels import fill_states
+from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.scene import GRAVITY, Robot
+from contact_mcts_ros.model.speed import top_speeds
 from contact_mcts_ros.planning.timing.ramps import DRAG, LIMIT_SIZE, LOWER, PUSH, SWING, UPPER
 
 TORQUE_SHARE = 0.92  # of a motor's limit, for all that is planned: feedback needs the rest
 _LEAST_ROOM = 0.05  # of a motor's limit: what motion may add to a load that is over its share
+_HANGING = 0.4  # m/s^2 sideways, while the object hangs
+_TORQUE, _DAMPING, _SPEED, _ACCELERATION, _TIP_SPEED = range(5)  # the rows of a robot's `motors`
 
 
 class Load(NamedTuple):
@@ -36,64 +40,113 @@ def finger_limits(robot: Robot, joints: Floats, load: Load | None = None) -> Flo
 
     `joints` are (N, J), in rad.
     """
-    hand, (count, size), fingers = hand_of(robot), joints.shape, len(robot.fingers)
-    load = load or Load(np.zeros((count, fingers, 3)), np.zeros(fingers), np.zeros(count))
-    slopes, bends = derivatives(np.column_stack([joints, load.heights]))
-    limits, own = np.zeros((count, 3 * size + fingers, LIMIT_SIZE)), slopes[:, :size]
-    limits[:, :size, PUSH] = hand.inertial_torques(joints, 0 * own, own)
-    limits[:, :size, SWING] = hand.inertial_torques(joints, own, bends[:, :size])
-    for finger, (chain, part) in enumerate(zip(hand.chains, robot.slices, strict=True)):
-        _, jacobians, gravity = chain.state(joints[:, part])
-        path = jacobians, gravity, slopes, bends, load.forces[:, finger], load.masses[finger]
-        _fill_finger(_motors(robot), finger, part.start, *path, limits)
-    return limits
+    if load is None:
+        count, fingers = len(joints), len(robot.fingers)
+        load = Load(np.zeros((count, fingers, 3)), np.zeros(fingers), np.zeros(count))
+    return _finger_limits(*_terms(robot), joints, *load)
 
 
 def free_stretches(robot: Robot, joints: Floats, rates: Floats, accelerations: Floats) -> Floats:
     """(N, F): how many times slower each free finger must go through N states (N, J) of motion."""
-    hand, stretches = hand_of(robot), np.empty((len(joints), len(robot.fingers)))
-    motion = rates, accelerations, hand.inertial_torques(joints, rates, accelerations)
-    for finger, (chain, part) in enumerate(zip(hand.chains, robot.slices, strict=True)):
-        _, jacobians, gravity = chain.state(joints[:, part])
-        stretches[:, finger] = _stretches(_motors(robot), part.start, jacobians, gravity, *motion)
-    return stretches
+    return _free_stretches(*_terms(robot), joints, rates, accelerations)
 
 
-def object_limits(centres: Floats, turn: float, *, hangs: bool = False) -> Floats:
+def object_limits(robot: Robot, centres: Floats, turn: float, *, hangs: bool = False) -> Floats:
     """(N, 4 or 5, LIMIT_SIZE), for a centre of mass (N, 3) in m, and an even `turn` in rad.
 
     An object that `hangs` from two tips would swing about them, so it is pushed sideways gently.
     """
-    slopes, bends = (np.linalg.norm(each, axis=1) for each in derivatives(centres))
-    limits, bounds = np.zeros((len(centres), 4 + hangs, LIMIT_SIZE)), _OBJECT_BOUNDS[: 4 + hangs]
-    if hangs:
-        limits[:, 4, [PUSH, SWING]] = np.linalg.norm(derivatives(centres * (1, 1, 0)), axis=2).T
-    limits[:, 0, DRAG] = limits[:, 1, PUSH] = slopes
-    limits[:, 1, SWING] = bends
-    limits[:, 2, DRAG] = limits[:, 3, PUSH] = turn
-    limits[:, :, UPPER], limits[:, :, LOWER] = bounds, -bounds
-    return limits
-
-
-_OBJECT_BOUNDS = np.array(
-    [
-        speed.OBJECT_SPEED,
-        speed.OBJECT_ACCELERATION,
-        speed.OBJECT_TURN_RATE,
-        speed.OBJECT_TURN_ACCELERATION,
-        0.4,  # m/s^2 sideways, while it hangs
-    ]
-)
+    return _object_limits(centres, turn, np.array([*top_speeds(robot)[:4], _HANGING][: 4 + hangs]))
 
 
 @functools.lru_cache(maxsize=8)
-def _motors(robot: Robot) -> Floats:
-    """(3, J): each joint's torque limit, damping and top speed."""
-    return np.array([robot.max_torque, robot.damping, speed.top_joint_speeds(robot)])
+def _terms(robot: Robot) -> tuple[Floats, Ints, Floats]:
+    """The robot, for the kernels here.
+
+    That is all its chains' rows; where each finger begins among those and among the joints, and
+    where the last ends (F + 1, 2); and the limits (5, J) of each joint and of its tip.
+    """
+    chains, top = hand_of(robot).chains, top_speeds(robot)
+    firsts = np.cumsum([(0, 0), *((len(chain.rows), len(chain.home)) for chain in chains)], axis=0)
+    tips = np.full(len(top.joints), top.tip)
+    motors = np.array([robot.max_torque, robot.damping, top.joints, top.joint_accelerations, tips])
+    return np.concatenate([chain.rows for chain in chains]), firsts, motors
+
+
+@helper
+def _loads(chain: Floats, joints: Floats) -> tuple[Floats, Floats]:
+    """One finger's Jacobians (N, 3, n) and gravity torques (N, n)."""
+    jacobians, gravity = np.empty((len(joints), 3, joints.shape[1])), np.empty(joints.shape)
+    fill_states(chain, joints, np.empty((len(joints), len(chain), 3)), jacobians, gravity)
+    return jacobians, gravity
 
 
 @kernel
-def derivatives(path: In2) -> tuple[Floats, Floats]:
+def _finger_limits(
+    rows: Packed2, firsts: Index2, motors: In2, joints: In2, forces: In3, masses: In1, heights: In1
+) -> Floats:
+    count, size = joints.shape
+    path, limits = (
+        np.empty((count, size + 1)),
+        np.zeros((count, 3 * size + len(masses), LIMIT_SIZE)),
+    )
+    for t in range(count):
+        for j in range(size + 1):
+            path[t, j] = joints[t, j] if j < size else heights[t]
+    (slopes, bends), rest = _derivatives(path), np.zeros((count, size))
+    for finger in range(len(masses)):
+        chain = rows[firsts[finger, 0] : firsts[finger + 1, 0]]
+        own = slice(firsts[finger, 1], firsts[finger + 1, 1])
+        fill_inertial(
+            chain[:-1], joints[:, own], rest[:, own], slopes[:, own], limits[:, own, PUSH]
+        )
+        fill_inertial(
+            chain[:-1], joints[:, own], slopes[:, own], bends[:, own], limits[:, own, SWING]
+        )
+        jacobians, gravity = _loads(chain, joints[:, own])
+        load = forces[:, finger], masses[finger]
+        _fill_finger(motors, finger, own.start, jacobians, gravity, slopes, bends, load, limits)
+    return limits
+
+
+@kernel
+def _free_stretches(
+    rows: Packed2, firsts: Index2, motors: In2, joints: In2, rates: In2, accelerations: In2
+) -> Floats:
+    stretches, inertial = np.empty((len(joints), len(firsts) - 1)), np.empty(joints.shape)
+    for finger in range(len(firsts) - 1):
+        chain = rows[firsts[finger, 0] : firsts[finger + 1, 0]]
+        own = slice(firsts[finger, 1], firsts[finger + 1, 1])
+        fill_inertial(
+            chain[:-1], joints[:, own], rates[:, own], accelerations[:, own], inertial[:, own]
+        )
+        jacobians, gravity = _loads(chain, joints[:, own])
+        motion = rates, accelerations, inertial
+        _fill_stretches(motors, own.start, jacobians, gravity, motion, stretches[:, finger])
+    return stretches
+
+
+@kernel
+def _object_limits(centres: In2, turn: float, bounds: In1) -> Floats:
+    (slopes, bends), limits = (
+        _derivatives(centres),
+        np.zeros((len(centres), len(bounds), LIMIT_SIZE)),
+    )
+    for t in range(len(centres)):
+        speed = norm(row(slopes, t))
+        _bound(limits[t, 0], DRAG, speed, bounds[0])
+        _bound(limits[t, 1], PUSH, speed, bounds[1])
+        _bound(limits[t, 2], DRAG, turn, bounds[2])
+        _bound(limits[t, 3], PUSH, turn, bounds[3])
+        limits[t, 1, SWING] = norm(row(bends, t))
+        if len(bounds) > 4:
+            _bound(limits[t, 4], PUSH, math.hypot(slopes[t, 0], slopes[t, 1]), bounds[4])
+            limits[t, 4, SWING] = math.hypot(bends[t, 0], bends[t, 1])
+    return limits
+
+
+@helper
+def _derivatives(path: Floats) -> tuple[Floats, Floats]:
     """The first and second derivatives (N, M) by s of a path (N, M), for N of at least 3."""
     last = len(path) - 1
     slopes, bends = np.empty(path.shape), np.empty(path.shape)
@@ -118,63 +171,60 @@ def _room(most: float, load: float) -> float:
     return max(TORQUE_SHARE * most - load, _LEAST_ROOM * most)
 
 
-@kernel
-def _stretches(
-    motors: In2,
+@helper
+def _fill_stretches(
+    motors: Floats,
     first: int,
-    jacobians: In3,
-    gravity: In2,
-    rates: In2,
-    accelerations: In2,
-    inertial: In2,
-) -> Floats:
-    stretches = np.empty(len(rates))
+    jacobians: Floats,
+    gravity: Floats,
+    motion: tuple[Floats, Floats, Floats],
+    stretches: Floats,
+) -> None:
+    rates, accelerations, inertial = motion
     for t in range(len(rates)):
         velocity, most = (0.0, 0.0, 0.0), 0.0
         for k in range(gravity.shape[1]):
             j = first + k
             velocity = plus(velocity, rates[t, j], row(jacobians[t].T, k))
-            way = math.copysign(1.0, inertial[t, j] + motors[1, j] * rates[t, j])
-            room = way * _room(motors[0, j], way * gravity[t, k])
-            drag, push = motors[1, j] * rates[t, j] / room, inertial[t, j] / room
+            way = math.copysign(1.0, inertial[t, j] + motors[_DAMPING, j] * rates[t, j])
+            room = way * _room(motors[_TORQUE, j], way * gravity[t, k])
+            drag, push = motors[_DAMPING, j] * rates[t, j] / room, inertial[t, j] / room
             most = max(most, (drag + math.sqrt(max(drag * drag + 4 * push, 0.0))) / 2)
-            most = max(most, abs(rates[t, j]) / motors[2, j])
-            most = max(most, math.sqrt(abs(accelerations[t, j]) / speed.JOINT_ACCELERATION))
-        stretches[t] = max(most, norm(velocity) / speed.TIP_SPEED)
-    return stretches
+            most = max(most, abs(rates[t, j]) / motors[_SPEED, j])
+            most = max(most, math.sqrt(abs(accelerations[t, j]) / motors[_ACCELERATION, j]))
+        stretches[t] = max(most, norm(velocity) / motors[_TIP_SPEED, first])
 
 
-@kernel
+@helper
 def _fill_finger(
-    motors: In2,
+    motors: Floats,
     finger: int,
     first: int,
-    jacobians: In3,
-    gravity: In2,
-    slopes: In2,
-    bends: In2,
-    forces: In2,
-    mass: float,
-    limits: Out3,
+    jacobians: Floats,
+    gravity: Floats,
+    slopes: Floats,
+    bends: Floats,
+    load: tuple[Floats, float],
+    limits: Floats,
 ) -> None:
     """The last column of `slopes` and `bends` is the object's height."""
-    size = slopes.shape[1] - 1
+    (forces, mass), size = load, slopes.shape[1] - 1
     for t in range(len(limits)):
         tip_slope = (0.0, 0.0, 0.0)
         for k in range(gravity.shape[1]):
             tip_slope = plus(tip_slope, slopes[t, first + k], row(jacobians[t].T, k))
-        _bound(limits[t, 3 * size + finger], DRAG, norm(tip_slope), speed.TIP_SPEED)
+        _bound(limits[t, 3 * size + finger], DRAG, norm(tip_slope), motors[_TIP_SPEED, first])
         sideways = tip_slope[0], tip_slope[1], 0.0
         for k in range(gravity.shape[1]):
             j, lever = first + k, row(jacobians[t].T, k)
-            torque, most = limits[t, j], motors[0, j]
+            torque, most = limits[t, j], motors[_TORQUE, j]
             grip = dot(lever, row(forces, t))
             at_rest = gravity[t, k] + grip
             # An object that speeds up upwards is as if heavier, and needs all the more grip.
             torque[PUSH] += grip * slopes[t, size] / GRAVITY + mass * dot(lever, sideways)
             torque[SWING] += grip * bends[t, size] / GRAVITY
-            torque[DRAG] = motors[1, j] * slopes[t, j]
+            torque[DRAG] = motors[_DAMPING, j] * slopes[t, j]
             torque[UPPER], torque[LOWER] = _room(most, at_rest), -_room(most, -at_rest)
-            _bound(limits[t, size + j], DRAG, slopes[t, j], motors[2, j])
-            _bound(limits[t, 2 * size + j], PUSH, slopes[t, j], speed.JOINT_ACCELERATION)
+            _bound(limits[t, size + j], DRAG, slopes[t, j], motors[_SPEED, j])
+            _bound(limits[t, 2 * size + j], PUSH, slopes[t, j], motors[_ACCELERATION, j])
             limits[t, 2 * size + j, SWING] = bends[t, j]

@@ -8,7 +8,7 @@ import pinocchio as pin
 import pytest
 
 from contact_mcts_ros.backends.camera import Camera
-from contact_mcts_ros.control.law.impedance import Gains
+from contact_mcts_ros.control.law.gains import Gains
 from contact_mcts_ros.control.safety.controller import SafeController
 from contact_mcts_ros.evaluation.execution.falls import FallWatch
 from contact_mcts_ros.evaluation.execution.tracker_faults import Confusion, Freeze, Silence

@@ -14,7 +14,7 @@ from contact_mcts_ros.control.track import SAMPLE
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.errors import InvalidInputError, Status
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.speed import CAUTIOUS_SPEED, top_joint_speeds
+from contact_mcts_ros.model.speed import CAUTIOUS_SPEED, top_speeds
 from contact_mcts_ros.model.task import Task
 from execution_rig import ABOVE, ASIDE, PRO, START, Rig, plan_through, planner
 
@@ -94,7 +94,7 @@ def test_the_cap_holds_between_the_steps_of_a_plan_with_regrasps(speed):
     upside_down = Pose(ASIDE.position, (1, 0, 0, 0))
     plan = planner().plan(Task(PRO, (START, upside_down), 1, True))
     track = plan_track(plan, speed)
-    shares = abs(np.diff(track.joints, axis=0)) / SAMPLE / top_joint_speeds(PRO.robot)
+    shares = abs(np.diff(track.joints, axis=0)) / SAMPLE / top_speeds(PRO.robot).joints
     assert not plan.surfaces.all()
     assert 0.5 * speed < shares.max() < 1.02 * speed
     assert (len(track) - 1) * SAMPLE < 1.1 * plan.duration / speed
@@ -154,8 +154,8 @@ def test_a_controller_that_stalls_at_top_speed_drops_nothing(silence):
         def guarded(torques):
             guard.offer(torques)
             for _ in range(round(1000 * silence) if due and not stalls else 0):
-                stalls.append(step(guard.torques(rig.backend.joint_state())))
-            return step(guard.torques(rig.backend.joint_state()))
+                stalls.append(step(guard.command(rig.backend.joint_state())))
+            return step(guard.command(rig.backend.joint_state()))
 
         rig.backend.step = guarded
         rig.link.wait(0.3)

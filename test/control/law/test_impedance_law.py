@@ -7,7 +7,8 @@ import numpy as np
 import pinocchio as pin
 import pytest
 
-from contact_mcts_ros.control.law.impedance import Gains, ImpedanceController
+from contact_mcts_ros.control.law.gains import Gains
+from contact_mcts_ros.control.law.impedance import ImpedanceController
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
@@ -35,9 +36,9 @@ def ramp(start, velocity, force=(0, 0, 0), robot=PRO):
 
 def inertial(robot, joints, rates, accelerations):
     body = rigid_body_model(robot)
-    model, place, ranks = body.model, body.configuration(joints), np.argsort(body.order)
-    moving = pin.rnea(model, model.createData(), place, rates[ranks], accelerations[ranks])
-    return (moving - pin.computeGeneralizedGravity(model, model.createData(), place))[body.order]
+    model, place, coupling = body.model, body.configuration(joints), body.coupling
+    moving = pin.rnea(model, model.createData(), place, coupling @ rates, coupling @ accelerations)
+    return (moving - pin.computeGeneralizedGravity(model, model.createData(), place)) @ coupling
 
 
 def torques_over(controller, times):
@@ -78,15 +79,18 @@ def test_the_compiled_law_matches_pinocchio_with_its_limits(name):
         hand.place(joints)
         times = np.array([-1.0, 0.0, 1.0])[:, None]
         tips = hand.positions.reshape(-1, 3) + lag + times[..., None] * velocity
+        postures = joints + turn + times * turning
         controller.reset()
-        controller.follow(
-            Reference(99.0, 1.0, tips, np.array([force] * 3), joints + turn + times * turning)
-        )
+        controller.follow(Reference(99.0, 1.0, tips, np.array([force] * 3), postures))
+        for i, (chain, own) in enumerate(zip(hand_of(robot).chains, robot.slices, strict=True)):
+            if len(chain.home) > 3:  # Its posture is first brought to its tip.
+                postures[:, own] = chain.moved(postures[:, own], tips[:, i])
+        turn, turning = postures[1] - joints, (postures[2] - postures[0]) / 2
         last = controller.torques(JointState(0.0, joints, speeds))
 
         pull = (150 * lag + 1.5 * velocity + force).ravel() - 1.5 * hand.jacobian @ speeds
         effort = pull @ hand.jacobian + robot.damping * turning
-        effort += inertial(robot, joints + turn, turning, 0 * turning)
+        effort += inertial(robot, joints + turn, turning, np.diff(postures, 2, axis=0)[0])
         effort += 0.2 * turn + 0.01 * (turning - speeds)
         excess = abs(effort) / np.maximum(limit - np.sign(effort) * hand.gravity, 1e-9)
         for own in robot.slices:

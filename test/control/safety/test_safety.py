@@ -44,7 +44,7 @@ class Loop:
             state = self.world.joint_state()
             if connected:
                 self.guard.offer(self.controller.torques(state))
-            torques = self.guard.torques(state)
+            torques = self.guard.command(state)
             self.world.step(torques)
             log.append((state.positions, state.velocities, torques))
         return np.array(log).transpose(1, 0, 2)
@@ -240,7 +240,7 @@ def test_an_object_in_the_air_stays_there_through_a_stall(loop_of):
     link = LockstepLink(world, PRO)
     link.controller = loop.controller
     link.before_step.append(
-        lambda state, torques: (loop.guard.offer(torques), loop.guard.torques(state))
+        lambda state, torques: (loop.guard.offer(torques), loop.guard.command(state))
     )
     plan = Planner.trained().plan(Task(world.scene, (world.object_pose(), Pose((0, 0, 0.08)))))
     assert Executor(PRO, link).execute_plan(plan).holding
@@ -258,7 +258,7 @@ def test_a_hold_keeps_the_torque_of_a_grasp():
     for step in range(400):
         if step < 250:
             guard.offer(squeeze)
-        torques = guard.torques(JointState(step / 1000, PRO.home, np.zeros(9)))
+        torques = guard.command(JointState(step / 1000, PRO.home, np.zeros(9)))
     assert guard.holding
     assert torques == pytest.approx(squeeze)
 
@@ -270,7 +270,7 @@ def test_whatever_is_offered_the_torques_are_bounded_and_smooth(offers):
     log = []
     for step in range(210 + 15 * len(offers)):
         guard.offer(np.zeros(9) if step < 210 else np.array(offers[(step - 210) // 15]))
-        log.append(guard.torques(JointState(step / 1000, PRO.home, np.zeros(9))))
+        log.append(guard.command(JointState(step / 1000, PRO.home, np.zeros(9))))
     assert (np.abs(log) <= PRO.max_torque).all()
     assert (np.abs(np.diff(log, axis=0)) <= PRO.max_torque / 10 + 1e-12).all()
 

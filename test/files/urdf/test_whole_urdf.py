@@ -13,7 +13,7 @@ import trimesh
 import contact_mcts_ros as cm
 from contact_mcts_ros.backends.pybullet.bodies import add_robot
 from contact_mcts_ros.backends.pybullet.library import Client
-from contact_mcts_ros.backends.pybullet.robot_urdf import write_urdf
+from contact_mcts_ros.backends.robot_urdf import write_urdf
 from contact_mcts_ros.checking.soundness import plan_faults
 from contact_mcts_ros.checking.written_robot import written_robot
 from contact_mcts_ros.collision.shapes import links_of
@@ -74,8 +74,8 @@ def bounds(points):
 
 
 def planners_bounds(robot):
-    own = [link.shape.hull.vertices for link in links_of(robot) if link.name == "block"]
-    return bounds(np.vstack(own))
+    own = [link.shape for link in links_of(robot) if link.name == "block"]
+    return bounds(np.vstack([s.hull.vertices + way * s.sphere[4] for s in own for way in (1, -1)]))
 
 
 def judges_bounds(robot):

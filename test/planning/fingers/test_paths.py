@@ -12,7 +12,7 @@ from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.model.speed import JOINT_ACCELERATION, top_joint_speeds
+from contact_mcts_ros.model.speed import top_speeds
 from contact_mcts_ros.planning.fingers import rrt
 from contact_mcts_ros.planning.fingers.contact_check import check_contacts
 from contact_mcts_ros.planning.fingers.curves import curved_path
@@ -80,7 +80,7 @@ def test_quick_paths_are_clear_between_their_samples_and_keep_to_their_speed(nam
         samples = quick_path(scene, pose, *ends, 0.05, speed)
         np.testing.assert_array_equal(samples[[0, -1]], ends)
         rates = abs(np.diff(samples, axis=0)) / 0.05
-        assert (rates <= 1.02 * speed * top_joint_speeds(scene.robot)).all()
+        assert (rates <= 1.02 * speed * top_speeds(scene.robot).joints).all()
         ways = [np.linspace(*pair, 3)[1:] for pair in itertools.pairwise(samples)]
         assert not any(collides(scene, pose, joints) for way in ways for joints in way)
         steps += len(samples)
@@ -99,8 +99,11 @@ def test_curves_are_clear_keep_to_their_speed_and_are_quicker_than_legs(name, sp
             continue
         np.testing.assert_array_equal(samples[[0, -1]], ends)
         moves = np.diff(samples, axis=0, prepend=samples[:1], append=samples[-1:])
-        assert (abs(moves) / 0.05 <= 1.02 * speed * top_joint_speeds(scene.robot)).all()
-        assert abs(np.diff(moves, axis=0)).max() / 0.05**2 <= 1.05 * speed**2 * JOINT_ACCELERATION
+        assert (abs(moves) / 0.05 <= 1.02 * speed * top_speeds(scene.robot).joints).all()
+        assert (
+            abs(np.diff(moves, axis=0)).max() / 0.05**2
+            <= 1.05 * speed**2 * top_speeds(scene.robot).joint_accelerations.max()
+        )
         ways = [np.linspace(*pair, 3)[1:] for pair in itertools.pairwise(samples)]
         assert not any(collides(scene, pose, joints) for way in ways for joints in way)
         steps.append((len(samples), len(quick_path(scene, pose, *ends, 0.05, speed))))

@@ -65,7 +65,7 @@ def torque_shares(plan):
         rates = (joints[t + 1] - joints[t - 1]) / (2 * plan.dt)
         pushes = (joints[t + 1] - 2 * joints[t] + joints[t - 1]) / plan.dt**2
         states = map(bodies.configuration, (joints[t], rates, pushes))
-        torques = pin.rnea(bodies.model, data, *states)[bodies.order] + robot.damping * rates
+        torques = pin.rnea(bodies.model, data, *states) @ bodies.coupling + robot.damping * rates
         hand.place(joints[t])
         torques += (plan.forces[t] @ plan.pose(t).rotation.T).ravel() @ hand.jacobian
         shares.append((abs(torques) / robot.max_torque).max())
@@ -78,9 +78,9 @@ def test_chosen_motions_use_the_motors_and_no_more_and_never_wait(steps):
         plan = PLANNER.plan(task, advice=Advice(steps=steps))
         assert 0.7 < torque_shares(plan).max() < 1.03
         rates = abs(np.diff(plan.joints, axis=0)) / plan.dt
-        assert (rates < 1.03 * speed.top_joint_speeds(PRO.robot)).all()
-        assert np.linalg.norm(plan.twists[:, :3], axis=1).max() < 1.03 * speed.OBJECT_SPEED
-        assert np.linalg.norm(plan.twists[:, 3:], axis=1).max() < 1.03 * speed.OBJECT_TURN_RATE
+        assert (rates < 1.03 * speed.top_speeds(PRO.robot).joints).all()
+        assert np.linalg.norm(plan.twists[:, :3], axis=1).max() < 1.03 * 0.56
+        assert np.linalg.norm(plan.twists[:, 3:], axis=1).max() < 1.03 * 4.7
         is_idle = rates.max(axis=1) < 1e-4
         assert not (is_idle[1:] & is_idle[:-1]).any()
 

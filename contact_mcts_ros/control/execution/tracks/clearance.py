@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
+import contextlib
+
 import numpy as np
 
 from contact_mcts_ros.collision.collision_model import Where
 from contact_mcts_ros.collision.workspace import CollisionPairs, pairs_among, workspace_of
+from contact_mcts_ros.control.execution.tracks.pacing import runs
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.errors import ContactMctsError
+from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.scene import Robot, Scene
+from contact_mcts_ros.planning.fingers.path_kernels import subdivided
+from contact_mcts_ros.planning.fingers.paths import quick_path
 
 REACHED = 5e-4  # m
+_PIECES, _FINE_STEP, _PATH_TRIES = 3, 0.002, 200  # of a step; s; samples of the search for a way
 _NEWTON_STEPS = 3
 _DAMPING = 1e-6 * np.eye(3)  # m^2, for a finger that is stretched out
 
@@ -32,6 +40,31 @@ def is_clear(
     pairs = CollisionPairs(touching=fingers, wall=fingers, base=fingers, between=between)
     is_reached = bool((misses[:, fingers] < REACHED).all())
     return is_reached and not workspace_of(scene).collides(pairs, joints, where)
+
+
+def rerouted(plan: Plan, joints: Floats) -> Floats:
+    """Shifted `joints` (T, J), with new ways for fingers that would meet others in a gait's steps.
+
+    A finger for which there is none keeps its way.
+    """
+    scene, joints, is_aloft = plan.scene, joints.copy(), [not len(on) for on in plan.environment]
+    is_still = np.array(is_aloft) & ~plan.twists.any(axis=1)
+    for finger, part in enumerate(scene.robot.slices):
+        pairs = CollisionPairs(between=pairs_among([finger], range(plan.surfaces.shape[1])))
+        travels = is_still[1:] & is_still[:-1] & (plan.surfaces[:, finger] == 0)[1:]
+        travels &= np.diff(plan.joints[:, part], axis=0).any(axis=1)
+        for run in (run for run in runs(travels) if travels[run[0]]):
+            way, pose = joints[run[0] : run[-1] + 2], plan.pose(run[0])
+            if not workspace_of(scene).collides(pairs, subdivided(way, _PIECES), pose):
+                continue
+            goal = way[0].copy()
+            goal[part] = way[-1, part]
+            with contextlib.suppress(ContactMctsError):
+                path = quick_path(scene, pose, way[0], goal, _FINE_STEP, 1.0, tries=_PATH_TRIES)
+                way[:, part] = path[
+                    np.linspace(0, len(path) - 1, len(way)).round().astype(int), part
+                ]
+    return joints
 
 
 def shifted_joints(robot: Robot, joints: Floats, shifts: Floats) -> tuple[Floats, Floats]:

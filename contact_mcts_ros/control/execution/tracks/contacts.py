@@ -6,7 +6,7 @@ the object from turning. So the tips are led along their rolling, and placed whe
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import functools
 
 import numpy as np
 import pinocchio as pin
@@ -14,6 +14,8 @@ import pinocchio as pin
 from contact_mcts_ros.control.estimation.support import may_roll
 from contact_mcts_ros.control.execution.tracks.clearance import is_clear
 from contact_mcts_ros.control.execution.tracks.pacing import runs
+from contact_mcts_ros.control.execution.tracks.placing import Stint, place
+from contact_mcts_ros.control.execution.tracks.tip_shapes import touching_points
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, Ints, cross
@@ -30,16 +32,6 @@ _LEVEL = (0.002, 0.95)  # m, and the cosine, by which a curved surface may leave
 _SHARES = (1.0, 0.6, 0.3, 0.0)  # of the steadying, tried in turn
 
 
-@dataclass(eq=False)
-class _Stint:
-    """The n steps for which a finger stays on one contact, and its shifts (n, 3) or (3,)."""
-
-    finger: int
-    steps: Ints
-    roll: Floats
-    steadying: Floats
-
-
 def planned_tips(plan: Plan) -> Floats:
     """(T, F, 3): where the plan's joints have the centres of the tips."""
     tips = hand_of(plan.scene.robot).tips(plan.joints)
@@ -51,16 +43,30 @@ def contact_shifts(plan: Plan, first_shift: Floats | None = None) -> Floats:
 
     `first_shift` (F, 3) is for fingers that hold the object already.
     """
-    hand, rotations = ForwardKinematics(plan.scene.robot), rotation_matrices(plan.orientations)
-    turns = []
-    for joints, rotation in zip(plan.joints, rotations, strict=True):
-        hand.place(joints)
-        turns.append(rotation.T @ hand.rotations())
-    stints = _stints(plan, planned_normals(plan), np.array(turns), first_shift)
-    shifts, touching = _clear_shifts(plan, rotations, stints), plan.surfaces > 0
-    gaps, normals = footing(plan, shifts)
+    stints = _stints(plan, normals := planned_normals(plan), first_shift)
+    if len(plan.scene.robot.fingers) > 3:
+        place(plan, stints, planned_tips(plan), tip_contacts(plan)[1], normals)
+    shifts = _clear_shifts(plan, rotation_matrices(plan.orientations), stints)
+    has_relief = np.array([bool(finger.pad.relief) for finger in plan.scene.robot.fingers])
+    if has_relief.any():  # A plan follows only the first 2 mm of it.
+        heights = planned_tips(plan) + shifts + tip_contacts(plan)[1] - plan.locations
+        shifts -= has_relief[:, None] * (heights * normals).sum(axis=2, keepdims=True) * normals
+    (gaps, normals), touching = footing(plan, shifts), plan.surfaces > 0
     shifts[touching] -= (gaps[..., None] * normals)[touching]
     return shifts
+
+
+@functools.lru_cache(maxsize=2)
+def tip_contacts(plan: Plan) -> tuple[Floats, Floats]:
+    """How the tips are turned (T, F, 3, 3), and the ways (T, F, 3) from centres to contacts."""
+    robot, rotations = plan.scene.robot, rotation_matrices(plan.orientations)
+    hand, turns = ForwardKinematics(robot), np.empty((*plan.surfaces.shape, 3, 3))
+    for t, (joints, rotation) in enumerate(zip(plan.joints, rotations, strict=True)):
+        hand.place(joints)
+        turns[t] = rotation.T @ hand.rotations()
+    ways = np.einsum("tfij,tfi->ftj", turns, -planned_normals(plan))
+    points = [touching_points(robot, finger, own) for finger, own in enumerate(ways)]
+    return turns, np.einsum("tfij,ftj->tfi", turns, points)
 
 
 def planned_normals(plan: Plan) -> Floats:
@@ -84,24 +90,26 @@ def footing(plan: Plan, shifts: Floats) -> tuple[Floats, Floats]:
     return gaps, normals
 
 
-def _stints(plan: Plan, normals: Floats, turns: Floats, first_shift: Floats | None) -> list[_Stint]:
-    """Of tips that roll without slipping, given their rotations (T, F, 3, 3)."""
-    stints = []
-    for i, finger in enumerate(plan.scene.robot.fingers):
+def _stints(plan: Plan, normals: Floats, first_shift: Floats | None) -> list[Stint]:
+    """Of tips that roll without slipping."""
+    stints, (turns, arms) = [], tip_contacts(plan)
+    for i in range(len(plan.scene.robot.fingers)):
         for steps in runs(plan.surfaces[:, i]):
             if not plan.surfaces[steps[0], i]:
                 continue
             spins = [pin.log3(turns[t, i] @ turns[max(t - 1, steps[0]), i].T) for t in steps]
-            roll = finger.tip_radius * cross(np.cumsum(spins, axis=0), normals[steps, i])
+            arm = (arms[steps, i] + arms[np.maximum(steps - 1, steps[0]), i]) / 2
+            roll = np.cumsum(cross(arm, np.array(spins)), axis=0)
+            roll -= np.outer(roll @ normals[steps[0], i], normals[steps[0], i])
             if steps[0] == 0 and first_shift is not None:
-                stints.append(_Stint(i, steps, roll + first_shift[i], np.zeros(3)))
+                stints.append(Stint(i, steps, roll + first_shift[i], np.zeros(3), is_held=True))
             else:  # Touch down to one side, so as to roll across the planned location, or onto it.
                 middle = (roll.min(axis=0) + roll.max(axis=0)) / 2
                 swings = _swings(plan, steps)
                 roll -= roll[-1] if swings else middle
                 offset = ROUND_PINCH_OFFSET if swings else PINCH_OFFSET
                 steadying = _steadying(plan, i, steps, normals[steps[0], i], roll, offset)
-                stints.append(_Stint(i, steps, roll, steadying))
+                stints.append(Stint(i, steps, roll, steadying))
     return stints
 
 
@@ -112,7 +120,7 @@ def _swings(plan: Plan, stint: Ints) -> bool:
     return hangs and may_roll(plan.scene, plan.pose(stint[-1]))
 
 
-def _clear_shifts(plan: Plan, rotations: Floats, stints: list[_Stint]) -> Floats:
+def _clear_shifts(plan: Plan, rotations: Floats, stints: list[Stint]) -> Floats:
     """(T, F, 3), with as much of each grasp's steadying as the fingers have room for."""
     motion = Motion(plan.positions, plan.orientations, plan.twists, plan.accelerations, rotations)
     for steps in runs(plan.surfaces):
@@ -142,7 +150,7 @@ def _clear_shifts(plan: Plan, rotations: Floats, stints: list[_Stint]) -> Floats
     return _faded(plan, stints)
 
 
-def _faded(plan: Plan, stints: list[_Stint]) -> Floats:
+def _faded(plan: Plan, stints: list[Stint]) -> Floats:
     """(T, F, 3): the stints' shifts, which fade out along the paths of free fingers."""
     shifts, weights = np.zeros(plan.locations.shape), np.zeros(plan.surfaces.shape)
     steps, tips = np.arange(plan.step_count), planned_tips(plan)

@@ -12,7 +12,14 @@ import numpy as np
 import pinocchio as pin
 
 from contact_mcts_ros.control.estimation.fingers import OPPOSED
-from contact_mcts_ros.control.execution.tracks.contacts import footing, planned_normals, tip_radii
+from contact_mcts_ros.control.execution.tracks.contacts import (
+    footing,
+    planned_normals,
+    tip_contacts,
+    tip_radii,
+)
+from contact_mcts_ros.control.execution.tracks.pacing import runs
+from contact_mcts_ros.control.law.gains import tip_stiffness
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, cross
@@ -28,7 +35,10 @@ LEAST_SPARE_FRICTION = 0.15  # N: a light object must also withstand the fingers
 THIRD_FINGER = (1.3, 10.0)
 TORQUE_SHARE = 0.95  # of a motor's limit: the squeeze leaves the rest to the feedback
 # Two tips that press with more than stiffness times lever arm twist the object out between them.
-SQUEEZE_PER_LEVER = 110.0  # N/m
+SQUEEZE_PER_LEVER = 0.55  # of the stiffness
+# Of over three tips, some are wedged against each other. They would press ever harder for a little
+# more reserve, so they get at most this many weights, or newtons if that is more.
+MOST_SQUEEZE = (3.0, 1.2)
 _SKEW = np.stack([pin.skew(axis) for axis in np.eye(3)], axis=2)  # times v, it is v's cross matrix
 
 
@@ -36,7 +46,10 @@ def adapted_forces(plan: Plan, shifts: Floats, slowdowns: Floats) -> Floats:
     """(T, F, 3), for tips that are shifted, and steps that take `slowdowns` (T - 1,) as long."""
     scene, normals = plan.scene, footing(plan, shifts)[1]
     # Where the surface slopes, a contact is not shifted as its tip's centre is.
-    shifts = shifts + tip_radii(plan)[:, None] * (planned_normals(plan) - normals)
+    # Nor does a tip that is no sphere touch right beneath its centre.
+    planned, arms = planned_normals(plan), tip_contacts(plan)[1]
+    aside = arms - (arms * planned).sum(axis=2, keepdims=True) * planned
+    shifts = shifts + tip_radii(plan)[:, None] * (planned - normals) + aside
     hand, jacobians, loads = ForwardKinematics(scene.robot), [], []
     for joints, rotation in zip(plan.joints, rotation_matrices(plan.orientations), strict=True):
         hand.place(joints)
@@ -46,7 +59,10 @@ def adapted_forces(plan: Plan, shifts: Floats, slowdowns: Floats) -> Floats:
     torques = np.array(loads) + _motion_torques(plan, pace)
     spared = (1 - pace**2)[:, None] * _inertial_wrenches(plan)
     forces = np.array(plan.forces)
-    for t, touching in enumerate(plan.surfaces > 0):
+    # In the air, a finger that touches without force has just landed, or is about to let go.
+    is_aloft = np.array([not len(contacts) for contacts in plan.environment])
+    is_idle = (plan.surfaces > 0) & is_aloft[:, None] & ~plan.forces.any(axis=2)
+    for t, touching in enumerate((plan.surfaces > 0) & ~is_idle):
         if not touching.any():
             continue
         if touching.sum() == 1:  # One tip cannot balance a moment.
@@ -63,7 +79,17 @@ def adapted_forces(plan: Plan, shifts: Floats, slowdowns: Floats) -> Floats:
         torque = force @ jacobian + torques[t]
         force += _squeeze(scene, levers, normals[t, touching], force, internal, jacobian, torque)
         forces[t, touching] = force.reshape(-1, 3)
+    for steps in runs(np.column_stack([plan.surfaces, plan.twists.any(axis=1)]).astype(int)):
+        if len(steps) > 2 and is_idle[steps[[0, -1]]].any() and not plan.twists[steps].any():
+            forces[steps] = _handed_over(plan.forces[steps], forces[steps[0]], forces[steps[-1]])
     return forces
+
+
+def _handed_over(planned: Floats, first: Floats, last: Floats) -> Floats:
+    """(n, F, 3): from `first` to `last` (F, 3), in step with the `planned` forces (n, F, 3)."""
+    changes = (planned - planned[0]).reshape(len(planned), -1)
+    shares = (changes @ changes[-1] / (changes[-1] @ changes[-1] + 1e-30)).clip(0, 1)
+    return np.asarray(first + shares[:, None, None] * (last - first))
 
 
 def _motion_torques(plan: Plan, pace: Floats) -> Floats:
@@ -118,7 +144,12 @@ def _squeeze(
         inward[i, i] = -normal
     reserve, pressing = cones.reshape(-1, 3 * count), inward.reshape(count, -1)
     torque_limit = np.maximum(TORQUE_SHARE * scene.robot.max_torque, abs(torque))
-    headroom = np.maximum(SQUEEZE_PER_LEVER * np.linalg.norm(levers, axis=1) - pressing @ force, 0)
+    hardest = SQUEEZE_PER_LEVER * tip_stiffness(scene.robot) * np.linalg.norm(levers, axis=1)
+    if len(scene.robot.fingers) > 3:
+        hardest = np.minimum(
+            hardest, max(MOST_SQUEEZE[0] * scene.object.mass * GRAVITY, MOST_SQUEEZE[1])
+        )
+    headroom = np.maximum(hardest - pressing @ force, 0)
     wanted = max(SPARE_FRICTION * scene.object.mass * GRAVITY, LEAST_SPARE_FRICTION)
     # The unknowns are the internal forces, then each tip's reserve. To raise only the least would
     # let a tip that nothing opposes take the reserve of those that carry the object.

@@ -10,11 +10,11 @@ from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
 
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.model import speed as top
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import rotation_matrices
 from contact_mcts_ros.model.scene import Robot, Scene
+from contact_mcts_ros.model.speed import top_speeds
 
 MOST_FOR_TORQUE = 3.0  # times that a move is slowed down to spare the motors
 _PIECES = 8  # of a step, in which its peak speed is sought
@@ -80,15 +80,15 @@ def _shares(
     spins = (turns - turns.swapaxes(1, 2))[:, [2, 0, 1], [1, 2, 0]] / 2  # axes times sines
     spins /= np.sinc(np.arccos(np.clip((turns.trace(0, 1, 2) - 1) / 2, 0, 1)) / np.pi)[:, None]
     centres = positions + rotations @ scene.object.center_of_mass
-    shares = _finger_shares(scene.robot, joints, dt)
+    shares, top = _finger_shares(scene.robot, joints, dt), top_speeds(scene.robot)
     for moves, speed, acceleration in (
-        (np.diff(joints, axis=0)[..., None], math.inf, top.JOINT_ACCELERATION),
-        (np.diff(centres, axis=0)[:, None], top.OBJECT_SPEED, top.OBJECT_ACCELERATION),
-        (spins[:, None], top.OBJECT_TURN_RATE, top.OBJECT_TURN_ACCELERATION),
+        (np.diff(joints, axis=0)[..., None], math.inf, top.joint_accelerations),
+        (np.diff(centres, axis=0)[:, None], top.object, top.object_acceleration),
+        (spins[:, None], top.turn, top.turn_acceleration),
     ):
         shares = np.maximum(shares, (np.linalg.norm(moves, axis=2) / speed).max(axis=1) / dt)
-        bends = np.linalg.norm(np.diff(moves, axis=0), axis=2).max(axis=1, initial=0)
-        bends = np.sqrt(bends / acceleration) / dt
+        bends = np.linalg.norm(np.diff(moves, axis=0), axis=2) / acceleration
+        bends = np.sqrt(bends.max(axis=1, initial=0)) / dt
         # A step between a move and a rest belongs to the quicker of the two.
         sizes = np.linalg.norm(moves, axis=2).max(axis=1)
         np.maximum.at(shares, np.arange(len(bends)) + (sizes[1:] > sizes[:-1]), bends)
@@ -97,8 +97,9 @@ def _shares(
 
 def _finger_shares(robot: Robot, joints: Floats, dt: float) -> Floats:
     """(N - 1,): the largest share of its top speed that a joint or a tip has between N samples."""
-    turns = abs(np.diff(joints, axis=0)) / top.top_joint_speeds(robot)
-    travels = np.linalg.norm(np.diff(hand_of(robot).tips(joints), axis=0), axis=2) / top.TIP_SPEED
+    top = top_speeds(robot)
+    turns = abs(np.diff(joints, axis=0)) / top.joints
+    travels = np.linalg.norm(np.diff(hand_of(robot).tips(joints), axis=0), axis=2) / top.tip
     return np.asarray(np.hstack([turns, travels]).max(axis=1) / dt)
 
 

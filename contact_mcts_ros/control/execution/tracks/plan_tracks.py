@@ -9,7 +9,7 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
 from contact_mcts_ros.control.estimation.support import may_roll
-from contact_mcts_ros.control.execution.tracks.clearance import shifted_joints
+from contact_mcts_ros.control.execution.tracks.clearance import rerouted, shifted_joints
 from contact_mcts_ros.control.execution.tracks.contacts import contact_shifts, planned_tips
 from contact_mcts_ros.control.execution.tracks.forces import adapted_forces
 from contact_mcts_ros.control.execution.tracks.pacing import joint_curve, runs, slowdowns
@@ -50,7 +50,7 @@ def plan_track(plan: Plan, speed: float = 1.0, held_tips: Floats | None = None) 
     planned = planned_tips(plan)
     shifts = contact_shifts(plan, None if held_tips is None else held_tips - planned[0])
     to_world = rotation_matrices(plan.orientations).swapaxes(1, 2)
-    joints = shifted_joints(plan.scene.robot, plan.joints, shifts @ to_world)[0]
+    joints = rerouted(plan, shifted_joints(plan.scene.robot, plan.joints, shifts @ to_world)[0])
     slow = slowdowns(plan, joints, speed)
     forces = adapted_forces(plan, shifts, slow)
     orientations = np.array(plan.orientations)

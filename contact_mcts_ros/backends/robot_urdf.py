@@ -1,7 +1,7 @@
-"""The robot as a URDF that PyBullet reads as the planner does.
+"""The robot as a URDF that simulators read as the planner does.
 
-PyBullet turns COLLADA meshes by their `up_axis`, unlike RViz, and knows no glTF. So it is given
-meshes that are written here.
+PyBullet turns COLLADA meshes by their `up_axis`, unlike RViz, and neither it nor MuJoCo knows
+glTF. So they are given meshes that are written here.
 """
 
 from __future__ import annotations
@@ -14,37 +14,42 @@ from xml.etree import ElementTree
 import numpy as np
 from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 
+from contact_mcts_ros.backends.backend import PERIOD
 from contact_mcts_ros.files.urdf import urdf_text
 from contact_mcts_ros.files.urdf.description import mesh_points, plain_urdf
+from contact_mcts_ros.files.urdf.joints import free_only, movable_joints
 from contact_mcts_ros.files.urdf.meshes import read_link_mesh
 from contact_mcts_ros.geometry.hull import thickened
+from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.scene import Description, Robot
 from contact_mcts_ros.model.text import printable
-
-LINK_MARGIN = 1e-3  # m by which PyBullet inflates the hull of a link; it cannot be changed
 
 _LOG = logging.getLogger(__name__)
 _NO_INERTIA = (
     '<inertial><mass value="0"/>'
     '<inertia ixx="0" ixy="0" ixz="0" iyy="0" iyz="0" izz="0"/></inertial>'
 )
+_ROTOR = 3  # A link is damped against both of its neighbours, which may swing the other way.
 _SPHERE = '<collision><geometry><sphere radius="{}"/></geometry></collision>'
 
 
-def write_urdf(robot: Robot, folder: Path, *, drawn: bool) -> Path:
-    """The URDF with spherical tips and only the fingers' joints free; with visuals if `drawn`."""
+def write_urdf(robot: Robot, folder: Path, margin: float = 0.0, *, drawn: bool = False) -> Path:
+    """The URDF with only the fingers' drives free, and a sphere on a tip that has no shape.
+
+    Its hulls lack the `margin` in m that the simulator adds. It has visuals if it is `drawn`.
+    """
     tree = plain_urdf(robot.description)
     tree[:] = [element for element in tree if element.tag in ("link", "joint")]
     for number, mesh in enumerate(tree.findall("link/collision/geometry/mesh")):
-        hull = _shrunken_hull(robot.description, mesh.attrib["filename"], mesh.attrib["scale"])
+        hull = _hull(robot.description, mesh.attrib["filename"], mesh.attrib["scale"], margin)
         (path := folder / f"hull_{number}.obj").write_text(hull)
         mesh.attrib = {"filename": str(path)}
-    for joint in tree.findall("joint"):
-        if joint.get("name") not in robot.joint_names:
-            joint.set("type", "fixed")
-    radii = {finger.tip: finger.tip_radius for finger in robot.fingers}
+    free_only(tree, [drive.joint for drive in robot.drives])
+    radii = {
+        finger.tip: finger.tip_radius for finger in robot.fingers if not any(finger.pad.center)
+    }
     for number, link in enumerate(tree.findall("link")):
         for index, visual in enumerate(link.findall("visual")):
             if not (drawn and _make_drawable(visual, folder / f"visual_{number}_{index}.obj")):
@@ -53,8 +58,27 @@ def write_urdf(robot: Robot, folder: Path, *, drawn: bool) -> Path:
             link.append(ElementTree.fromstring(_NO_INERTIA))
         if (radius := radii.get(link.get("name", ""))) and link.find("collision") is None:
             link.append(ElementTree.fromstring(_SPHERE.format(radius)))
+    _add_rotors(tree, robot)
     (path := folder / "robot.urdf").write_text(urdf_text(tree), encoding="utf-8")
     return path
+
+
+def _add_rotors(tree: ElementTree.Element, robot: Robot) -> None:
+    """Where links are so light that their motors' gains would be unstable at the simulator's step.
+
+    A real motor with such gains is geared, and has far more inertia than this.
+    """
+    body, joints = rigid_body_model(robot), movable_joints(tree)
+    springs = robot.servo_stiffness if robot.command == "position" else 0 * robot.damping
+    needed = PERIOD * (robot.damping + PERIOD * springs)  # kg m^2, or kg
+    inertia = body.inertia(body.model.createData(), robot.home)
+    if np.linalg.eigvalsh(inertia - np.diag(needed))[0] >= 0:
+        return
+    inertias = {link.get("name"): link.find("inertial/inertia") for link in tree.findall("link")}
+    for name, lacking in zip(robot.joint_names, needed, strict=True):
+        if (tag := inertias[joints[name].child]) is not None:
+            for key in ("ixx", "iyy", "izz"):
+                tag.set(key, repr(float(tag.attrib[key]) + _ROTOR * float(lacking)))
 
 
 def _make_drawable(visual: ElementTree.Element, copy: Path) -> bool:
@@ -74,13 +98,13 @@ def _make_drawable(visual: ElementTree.Element, copy: Path) -> bool:
 
 
 @functools.lru_cache(maxsize=64)
-def _shrunken_hull(description: Description, filename: str, scale: str) -> str:
+def _hull(description: Description, filename: str, scale: str, margin: float) -> str:
     """OBJ text of a mesh's hull less the margin, or of the hull itself if it is too thin."""
     mesh = ElementTree.Element("mesh", filename=filename, scale=scale)
     hull = ConvexHull(points := thickened(mesh_points(description, mesh)))
     try:
         inner = HalfspaceIntersection(
-            hull.equations + np.array([0, 0, 0, LINK_MARGIN]), points[hull.vertices].mean(axis=0)
+            hull.equations + np.array([0, 0, 0, margin]), points[hull.vertices].mean(axis=0)
         ).intersections
         hull = ConvexHull(np.unique(inner.round(5), axis=0))
     except (QhullError, ValueError):

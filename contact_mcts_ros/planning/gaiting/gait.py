@@ -1,0 +1,186 @@
+"""A gait as a decision for the tree search. It turns a route of the lattice into exact grasps."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from contact_mcts_ros.geometry.resting import is_stable
+from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.scene import Robot, Scene
+from contact_mcts_ros.planning.gaiting.footholds import EFFORT, Footholds
+from contact_mcts_ros.planning.gaiting.lattice import MOVE_TIME, STEP_TIME, Lattice, Node
+from contact_mcts_ros.planning.grasp import Grasp, GraspSolver
+from contact_mcts_ros.planning.margins import MARGINS
+from contact_mcts_ros.planning.obstacles import segment_fault
+from contact_mcts_ros.planning.search.contact_problem import ContactProblem
+from contact_mcts_ros.planning.search.guide import Progress
+from contact_mcts_ros.planning.search.tree_search import Decision, Outcome, Revision
+from contact_mcts_ros.planning.segment import Segment
+from contact_mcts_ros.planning.stage import Stage, pausing
+
+_GROWTH = 1.5  # times as many columns, after each search for a route that finds none
+# A route's greatest strain, and how many columns are searched for a better one.
+_WORTHWHILE = (2.0, 3.0, 4.0), (1, 12, 30)
+_HASTE = 0.5  # of the time limit, after which any route will do
+_PATIENCE = 6  # routes that may fail before the lattice grows, which lets them keep off its edges
+_HOVERING = (0.012, 0.022)  # m off the object, at which a finger that has let go waits
+_STEPS_PER_RADIAN = 2.5  # a guess, until there is a route
+
+
+def can_gait(robot: Robot) -> bool:
+    """Two tips alone cannot keep the object from swinging, so it takes a fourth finger."""
+    return len(robot.fingers) > 3
+
+
+class Gait:
+    """The one action takes the object through waypoints, with as many steps as that needs."""
+
+    is_solution = False
+
+    def __init__(
+        self,
+        problem: ContactProblem,
+        scene: Scene,
+        waypoints: Sequence[Pose],
+        progress: Progress,
+        onwards: Callable[[Progress], Decision],
+        instead: Callable[[], Decision | None] = lambda: None,
+        later: float = 0.0,
+    ) -> None:
+        """`onwards` is what follows it, at a `later` cost in s. `instead` is for when it fails."""
+        self._problem, self._scene, self._waypoints = problem, scene, waypoints
+        self._start, self._onwards, self._instead, self._later = progress, onwards, instead, later
+        self._footholds = Footholds(
+            scene.object, progress.hold if progress.must_keep_hold else None
+        )
+        self._lattice = Lattice(scene, waypoints, self._footholds)
+        turn = sum(a.error_to(b)[1] for a, b in itertools.pairwise(waypoints))
+        self._seconds = turn * (_STEPS_PER_RADIAN * STEP_TIME + 6 * MOVE_TIME) + STEP_TIME
+        self._failures = 0
+        self._carried: dict[tuple[Progress, int, int], Progress | None] = {}
+
+    def costs(self, budget: float) -> Floats:
+        return np.array([self._problem.pace.slowness * self._seconds + self._later])
+
+    def take(self, action: int) -> Outcome:
+        """Try the cheapest route. If there is none, or it fails, the next call goes on."""
+        lattice, problem = self._lattice, self._problem
+        found = lattice.route(self._footholds.held)
+        columns = lattice.columns
+        wanted = _GROWTH * columns + 1.0
+        if found and self._failures < _PATIENCE:
+            wanted = float(np.interp(max(node.strain for node in found[0]), *_WORTHWHILE))
+        while lattice.columns + 1 <= wanted and not (found and problem.deadline.share > _HASTE):
+            if not lattice.widen(problem.deadline):
+                break
+        if lattice.columns > columns:
+            self._failures = 0
+            return Revision.REVISED
+        if found is None:
+            return None
+        if (progress := self._first()) is None:
+            return None
+        if (progress := self._along(found[0], progress)) is None:
+            self._failures += 1
+            return Revision.REVISED
+        links = progress.history()[len(self._start.history()) :]
+        cost = sum(problem.completion.seconds(link) for link in links)
+        return self._onwards(progress), cost + problem.recovery * MARGINS[EFFORT].chance_of_failing
+
+    def fallback(self) -> Decision | None:
+        return self._instead()
+
+    def _first(self) -> Progress | None:
+        """A plan that starts in the hand starts with the contacts that it has."""
+        start = self._start
+        if start.hold is None or not start.must_keep_hold:
+            return start
+        if (key := (start, -1, -1)) not in self._carried:
+            stages = [pausing(self._scene, self._waypoints[0], e) for e in range(len(MARGINS))]
+            grasps = (
+                self._solver(stage).solve(start.hold.surfaces, start.hold) for stage in stages
+            )
+            self._carried[key] = self._completed(start, grasps, is_last=False)
+        return self._carried[key]
+
+    def _along(self, route: list[Node], progress: Progress) -> Progress | None:
+        """Each tripod goes as far as it can in one move. An edge that fails is blocked."""
+        at, before = 0, None  # the node that is next to be taken up, and the last that was
+        while before is not route[-1]:
+            stay = at  # the last node with this tripod, before a waypoint
+            while stay + 1 < len(route) and self._goes_on(route[stay], route[stay + 1]):
+                stay += 1
+            is_new = before is not route[at]
+            for end in range(stay, at, -1):
+                if after := self._carry(progress, route[at], route[end], end + 1 == len(route)):
+                    break
+            else:  # It only takes over, so that the step or the move shows itself at fault.
+                end, is_last = at, at + 1 == len(route)
+                after = self._carry(progress, route[at], route[at], is_last) if is_new else None
+            if after is None:
+                self._lattice.block(*((before, route[at]) if is_new else route[at : at + 2]))
+                return None
+            progress, before, at = after, route[end], end + (end == stay)
+        return progress
+
+    def _goes_on(self, node: Node, other: Node) -> bool:
+        """Whether one move may lead through both."""
+        is_gate = node.layer != other.layer and max(node.layer, other.layer) in self._lattice.gates
+        return not is_gate and np.array_equal(node.contacts, other.contacts)
+
+    def _carry(self, progress: Progress, start: Node, end: Node, is_last: bool) -> Progress | None:
+        if (key := (progress, start.number, end.number)) not in self._carried:
+            self._problem.deadline.check()
+            grasps = self._grasps(progress, start, end)
+            self._carried[key] = self._completed(progress, grasps, is_last=is_last)
+        return self._carried[key]
+
+    def _grasps(self, progress: Progress, start: Node, end: Node) -> Iterator[Grasp | None]:
+        """The first of the gait's margins that has a grasp."""
+        scene, footholds = self._scene, self._footholds
+        if start is end:
+            segment = pausing(scene, start.pose).segments[0]
+        else:
+            timing = self._problem.pace.first_timing(*start.pose.error_to(end.pose))
+            segment = Segment(scene, start.pose, end.pose, timing)
+        if segment_fault(segment):
+            return
+        is_down = is_stable(scene, start.pose) and progress is self._start
+        contacts = (
+            tuple(footholds.surfaces[start.contacts].tolist()),
+            footholds.locations[start.contacts],
+        )
+        hold, waiting = None if is_down else progress.hold, self._waiting(progress, start.pose)
+        for effort in range(len(MARGINS)):
+            if grasp := self._solver(Stage((segment,), effort)).solve_at(*contacts, hold, waiting):
+                yield grasp
+                return
+
+    def _completed(
+        self, progress: Progress, grasps: Iterator[Grasp | None], *, is_last: bool
+    ) -> Progress | None:
+        if (grasp := next(filter(None, grasps), None)) is None:
+            return None
+        draft = Progress(grasp.joints[-1], grasp.final_hold, progress, grasp)
+        return self._problem.completion.complete(draft, is_last=is_last, has_plan=False).progress
+
+    def _solver(self, stage: Stage) -> GraspSolver:
+        return GraspSolver(stage, self._problem.seed, self._problem.deadline)
+
+    def _waiting(self, progress: Progress, pose: Pose) -> Floats:
+        """(K, J): where each finger would best wait if it were free: where it is, or just off."""
+        robot, hold = self._scene.robot, progress.hold
+        postures = np.tile(progress.joints, (len(_HOVERING), 1))
+        for finger, (chain, part) in enumerate(
+            zip(hand_of(robot).chains, robot.slices, strict=True)
+        ):
+            if hold and (surface := hold.surfaces[finger]):
+                normal = pose.rotation @ self._scene.object.shape.surfaces[surface - 1].normal
+                tips = chain.state(postures[:, part]).points[:, -1] + np.outer(_HOVERING, normal)
+                postures[:, part] = chain.moved(postures[:, part], tips)
+        return postures

@@ -1,0 +1,188 @@
+"""The graph on which a gait is sought.
+
+Its stops are poses along the object's path, in layers, and copies of that path which are shifted by
+whole steps of a grid, its columns. A node is a tripod at a stop. It is joined to the same tripod at
+the neighbouring stops, and to those at its own stop that one finger's step leads to.
+"""
+
+from __future__ import annotations
+
+import bisect
+import itertools
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
+
+from contact_mcts_ros.collision.workspace import CollisionPairs, workspace_of
+from contact_mcts_ros.geometry.resting import stance_at
+from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.model.deadline import Deadline
+from contact_mcts_ros.model.motion import along_screw, screw_between
+from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.planning.gaiting.footholds import Footholds
+from contact_mcts_ros.planning.gaiting.tripods import Tripods, tripods_at
+from contact_mcts_ros.planning.motion.moves import CLEARANCE
+
+STEP_TIME, MOVE_TIME = 0.8, 0.1  # s at top speed: a finger's step, and from one stop to the next
+_TURN = math.radians(10)  # between two layers, at the most
+_SHIFT = 0.28  # radii of the object between two columns, and at the most between two layers
+_WIDEST = 4  # columns from the path, along each axis
+_STRAIN_COST = 0.5  # times its time that an edge costs more, for a tripod at its limit
+_NEIGHBOURS = [tuple(way) for way in np.vstack([np.eye(3), -np.eye(3)]).astype(int).tolist()]
+
+Column = tuple[int, ...]  # (3,), along the world's axes
+
+
+class Node(NamedTuple):
+    number: int
+    layer: int
+    pose: Pose  # the very same for all nodes of a stop
+    contacts: Ints  # (F,): each finger's foothold, or 0
+    strain: float
+
+
+class _Stop(NamedTuple):
+    layer: int
+    pose: Pose
+    tripods: Tripods
+    first: int  # the number of its first node
+
+
+class Lattice:
+    """For a path through waypoints, each of which the object must pass. It starts empty."""
+
+    def __init__(self, scene: Scene, waypoints: Sequence[Pose], footholds: Footholds) -> None:
+        self._scene, self._footholds = scene, footholds
+        self._shift = _SHIFT * scene.object.radius
+        self._path: list[Pose] = []
+        # A waypoint on the way has two layers, which are joined only on the path itself.
+        self.gates: set[int] = set()  # the second of each
+        for start, goal in itertools.pairwise(waypoints):
+            screw, (distance, angle) = screw_between(start, goal), start.error_to(goal)
+            count = max(math.ceil(max(distance / self._shift, angle / _TURN) - 1e-6), 1)
+            self.gates |= {len(self._path)} - {0}
+            self._path += [start, *(along_screw(start, screw, k / count) for k in range(1, count))]
+            self._path.append(goal)
+        self._stops: dict[tuple[int, Column], _Stop] = {}
+        self._in_order: list[_Stop] = []
+        self._merits: dict[Column, float] = {}
+        self._edges: list[Ints] = [np.zeros((0, 2), int)]
+        self._costs: list[Floats] = [np.zeros(0)]
+        self._blocked: set[tuple[int, int]] = set()
+        self._count = 0  # of the nodes
+
+    @property
+    def columns(self) -> int:
+        return len(self._merits)
+
+    def widen(self, deadline: Deadline) -> bool:
+        """Add the column beside those with the most steps. False if no other could help."""
+        beside: dict[Column, list[float]] = {} if self._merits else {(0, 0, 0): [1.0]}
+        for (column, merit), way in itertools.product(self._merits.items(), _NEIGHBOURS):
+            other = tuple(a + b for a, b in zip(column, way, strict=True))
+            if merit and other not in self._merits and max(map(abs, other)) <= _WIDEST:
+                beside.setdefault(other, []).append(merit)
+        if not beside:
+            return False
+        column = max(beside, key=lambda c: max(beside[c]) + np.mean(beside[c]))
+        free = np.zeros(len(self._scene.robot.fingers))  # how often each finger can take a step
+        for layer in range(len(self._path)):
+            deadline.check()
+            if stop := self._add_stop(layer, column):
+                free += (stop.tripods.contacts[np.unique(stop.tripods.steps)] == 0).sum(axis=0)
+                free += 0.01 * len(stop.tripods.keys)
+        self._merits[column] = float(np.log1p(free).sum())
+        return True
+
+    def route(self, held: Sequence[int] = ()) -> tuple[list[Node], float] | None:
+        """The cheapest nodes from the first waypoint to the last, and their cost in seconds.
+
+        The first node moves no finger that is `held` on a foothold (F,) to another one.
+        """
+        start, goal = (self._stops.get((layer, (0, 0, 0))) for layer in (0, len(self._path) - 1))
+        if not (start and goal and len(goal.tripods.keys)):
+            return None
+        contacts, changes = start.tripods.contacts, np.zeros(len(start.tripods.keys))
+        if len(held):
+            moves = (contacts != held) & (contacts > 0)
+            changes = np.where(
+                (moves & (np.array(held) > 0)).any(axis=1), math.inf, moves.any(axis=1)
+            )
+        # One more node leads to all that may come first, and another follows all that may be last.
+        firsts, lasts = np.flatnonzero(changes < math.inf), np.arange(len(goal.tripods.keys))
+        source, sink = self._count, self._count + 1
+        self._edges, self._costs = [np.concatenate(self._edges)], [np.concatenate(self._costs)]
+        edges = np.vstack(
+            [
+                self._edges[0],
+                np.column_stack([start.first + firsts, np.full(len(firsts), source)]),
+                np.column_stack([goal.first + lasts, np.full(len(lasts), sink)]),
+            ]
+        )
+        ends = STEP_TIME * changes[firsts] + start.tripods.strains[firsts], goal.tripods.strains
+        costs = np.concatenate([self._costs[0], *ends])
+        blocked = [
+            b * (sink + 1) + source if a < 0 else a * (sink + 1) + b for a, b in self._blocked
+        ]
+        is_open = ~np.isin(edges @ (sink + 1, 1), blocked)
+        graph = coo_array((costs[is_open], tuple(edges[is_open].T)), shape=(sink + 1, sink + 1))
+        totals, onward = dijkstra(graph, directed=False, indices=sink, return_predecessors=True)
+        if totals[source] == math.inf:
+            return None
+        nodes, number = [], source
+        while (number := int(onward[number])) != sink:
+            nodes.append(self._node(number))
+        return nodes, float(totals[source])
+
+    def block(self, before: Node | None, after: Node) -> None:
+        """No route shall take this edge; or with no node `before`, begin with `after`."""
+        a, b = sorted((before.number if before else -1, after.number))
+        self._blocked.add((a, b))
+
+    def _node(self, number: int) -> Node:
+        stop = self._in_order[bisect.bisect(self._in_order, number, key=lambda s: s.first) - 1]
+        tripods, own = stop.tripods, number - stop.first
+        return Node(number, stop.layer, stop.pose, tripods.contacts[own], tripods.strains[own])
+
+    def _add_stop(self, layer: int, column: Column) -> _Stop | None:
+        scene, pose, workspace = self._scene, self._path[layer], workspace_of(self._scene)
+        if any(column):
+            pose = Pose(pose.position + self._shift * np.array(column), pose.orientation)
+            if stance_at(scene, pose).gap < CLEARANCE / 2:
+                return None
+        if workspace.collides(CollisionPairs(object_base=True), scene.robot.home, pose):
+            return None
+        stop = _Stop(
+            layer, pose, tripods := tripods_at(workspace, self._footholds, pose), self._count
+        )
+        if not len(tripods.keys):
+            return None
+        self._stops[layer, column], self._count = stop, self._count + len(tripods.keys)
+        self._in_order.append(stop)
+        if stance_at(scene, pose).gap > CLEARANCE / 2:
+            self._join(
+                stop.first + tripods.steps, STEP_TIME, tripods.strains[tripods.steps].mean(axis=1)
+            )
+        for ahead, way in itertools.product((-1, 0, 1), [(0, 0, 0), *_NEIGHBOURS]):
+            beside = tuple(a + b for a, b in zip(column, way, strict=True))
+            is_gate = ahead and max(layer, layer + ahead) in self.gates
+            other = self._stops.get((layer + ahead, beside))
+            if other is None or other is stop or (is_gate and any(column + beside)):
+                continue
+            places = other.tripods.keys.searchsorted(tripods.keys).clip(
+                max=len(other.tripods.keys) - 1
+            )
+            same = np.flatnonzero(other.tripods.keys[places] == tripods.keys)
+            edges = np.column_stack([other.first + places[same], stop.first + same])
+            self._join(edges, MOVE_TIME * math.hypot(ahead, *way), tripods.strains[same])
+        return stop
+
+    def _join(self, edges: Ints, seconds: float, strains: Floats) -> None:
+        """`edges` (E, 2) have the lesser number first."""
+        self._edges.append(edges)
+        self._costs.append(seconds * (1 + _STRAIN_COST * strains**3))
