@@ -8,7 +8,18 @@ import signal
 import sys
 import threading
 
-COMMANDS = ("demo", "plan", "simulate", "show", "up", "doctor", "compile", "train", "benchmark")
+COMMANDS = (
+    "demo",
+    "plan",
+    "simulate",
+    "show",
+    "up",
+    "describe",
+    "doctor",
+    "compile",
+    "train",
+    "benchmark",
+)
 _INTERRUPTED = 130
 
 

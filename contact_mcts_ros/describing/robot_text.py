@@ -1,0 +1,66 @@
+"""A first robot file, with comments that say what to check."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import textwrap
+from collections.abc import Iterator
+from pathlib import Path
+
+from contact_mcts_ros.describing.anatomy import Anatomy
+from contact_mcts_ros.describing.workplace import Workplace
+from contact_mcts_ros.files.schema import FORMAT
+from contact_mcts_ros.model.text import printable
+
+_PLAIN_WORD = re.compile(r"(?!(?i:y|n|yes|no|on|off|true|false|null)$)[A-Za-z_][\w.]*", re.ASCII)
+_COMMENTS = {
+    "mount": "The URDF's root link in the world. Mount the hand so, or measure it and change this.",
+    "held": "Joints of no one finger. The hand's own driver must hold them here.",
+    "middle": "Where on the table the fingers work best.",
+    "object": "A cube that suits the hand. Measure the mass and friction of your own.",
+}
+
+
+def robot_text(anatomy: Anatomy, workplace: Workplace, out: Path) -> str:
+    """The YAML of a file that is to be saved as `out`."""
+    return "".join(f"{line}\n" for line in _lines(anatomy, workplace, out))
+
+
+def _lines(anatomy: Anatomy, workplace: Workplace, out: Path) -> Iterator[str]:
+    for doubt in anatomy.doubts:
+        yield from textwrap.wrap(
+            printable(f"CHECK: {doubt}"), 98, initial_indent="# ", subsequent_indent="# "
+        )
+    yield f"format: {FORMAT}"
+    folder = Path(os.path.realpath(out)).parent
+    is_near = anatomy.urdf.is_relative_to(folder) or anatomy.urdf.is_relative_to(folder.parent)
+    is_near &= len(folder.parts) > 2
+    keys = {"urdf": os.path.relpath(anatomy.urdf, folder) if is_near else str(anatomy.urdf)}
+    for key, value in (
+        keys | {"xacro_args": anatomy.xacro_args, "held": anatomy.held} | workplace.keys
+    ).items():
+        if value:
+            yield from [f"# {_COMMENTS[key]}"] if key in _COMMENTS else []
+            yield f"{key}: {_flow(value)}"
+    yield "command: torque  # or position, with servo_stiffness and damping for each finger"
+    yield "fingers:"
+    for entry, home, finger in zip(
+        anatomy.fingers, workplace.homes, workplace.robot.fingers, strict=True
+    ):
+        radius = 1000 * finger.tip_radius
+        yield f"  - tip: {_flow(finger.tip)}  # fitted with a radius of {radius:.1f} mm"
+        yield f"    joints: {_flow(entry['joints'])}"
+        yield f"    home: {_flow(home)}"
+        if "max_torque" in entry:
+            yield f"    max_torque: {_flow(entry['max_torque'])}  # CHECK: a guess"
+
+
+def _flow(value: object) -> str:
+    """A value on one line. A name that YAML could take for anything else is quoted."""
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{_flow(key)}: {_flow(item)}' for key, item in value.items())}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_flow, value))}]"
+    return value if isinstance(value, str) and _PLAIN_WORD.fullmatch(value) else json.dumps(value)
