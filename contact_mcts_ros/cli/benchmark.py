@@ -153,13 +153,14 @@ def _check(settings: Settings) -> None:
 
 def _experiment(name: str) -> Experiment:
     from contact_mcts_ros.evaluation import qp_solvers
-    from contact_mcts_ros.evaluation.execution import experiments, scans
+    from contact_mcts_ros.evaluation.execution import experiments, hands, scans
     from contact_mcts_ros.evaluation.search import anytime, scan_plans
     from contact_mcts_ros.model.errors import unknown_name
     from contact_mcts_ros.nodes.measuring import loop_measurements, planner_measurements
 
     modules = (
         experiments,
+        hands,
         scans,
         scan_plans,
         anytime,
