@@ -47,6 +47,10 @@ def write_urdf(robot: Robot, folder: Path, margin: float = 0.0, *, drawn: bool =
         (path := folder / f"hull_{number}.obj").write_text(hull)
         mesh.attrib = {"filename": str(path)}
     free_only(tree, [drive.joint for drive in robot.drives])
+    for joint in tree.findall("joint"):  # Blank limits of a mimic joint would fight its gear.
+        if joint.get("name") not in robot.joint_names:
+            for limit in joint.findall("limit"):
+                limit.attrib.update(lower="-1000", upper="1000")
     radii = {
         finger.tip: finger.tip_radius for finger in robot.fingers if not any(finger.pad.center)
     }
@@ -59,6 +63,7 @@ def write_urdf(robot: Robot, folder: Path, margin: float = 0.0, *, drawn: bool =
         if (radius := radii.get(link.get("name", ""))) and link.find("collision") is None:
             link.append(ElementTree.fromstring(_SPHERE.format(radius)))
     _add_rotors(tree, robot)
+    ElementTree.indent(tree)  # PyBullet breaks a line after 8,191 characters, even within a word.
     (path := folder / "robot.urdf").write_text(urdf_text(tree), encoding="utf-8")
     return path
 

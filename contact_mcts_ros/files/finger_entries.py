@@ -19,7 +19,7 @@ from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
 from contact_mcts_ros.model.scene import Description, Drive, Finger, Pad
-from contact_mcts_ros.model.text import brief, naming, printable
+from contact_mcts_ros.model.text import brief, naming, printable, warn_once
 from contact_mcts_ros.model.validation import check_range
 
 _NO_LEVER = 1e-4  # m by which a radian of a joint moves a tip
@@ -70,7 +70,7 @@ def finger_joints(
     for i, entry in enumerate(entries):
         with naming(f"fingers[{i}]", "."):
             motors = _motors(entry, chains[i], shared, held)
-        chains[i] = [joint for joint in chains[i] if joint.mimic.leader in motors]
+        chains[i] = [j for j in chains[i] if j.mimic.leader in motors and j.mimic.multiplier]
     return chains
 
 
@@ -78,6 +78,12 @@ def _motors(
     entry: FingerEntry, chain: list[Joint], shared: set[str], held: Collection[str]
 ) -> list[str]:
     motors = [joint.name for joint in chain if joint.has_motor]
+    for each in chain:
+        if (leader := each.mimic.leader) not in {*motors, *shared, *held}:
+            warn_once(
+                f"The joint {brief(each.name)} mimics {brief(leader)}, which is not between the "
+                f"base and {brief(entry.tip)}, so both are held still. `held` sets where."
+            )
     names = entry.joints
     if names is None:
         names = [name for name in motors if name not in shared and name not in held]
@@ -116,10 +122,17 @@ def parse_finger(entry: FingerEntry, chain: list[Joint], description: Descriptio
         if not any(joint.axis):
             raise InvalidInputError(f"joints: the <axis> of {joint.name!r} is zero. Correct it.")
     lowest, highest = zip(*(motor_range(joint, chain) for joint in joints), strict=True)
+    for joint, low, high in zip(joints, lowest, highest, strict=True):
+        is_narrowed = (low, high) != (joint.lower, joint.upper)
+        if is_narrowed and (low or 0) >= (high or 0) and None in (entry.lower, entry.upper):
+            raise InvalidInputError(
+                f"joints: no position of {joint.name!r} keeps the joints that mimic it within "
+                "their limits. Correct their <mimic> or <limit>, or give lower and upper."
+            )
     lower = _per_joint("lower", entry.lower, joints, lowest)
     upper = _per_joint("upper", entry.upper, joints, highest)
     torque = _per_joint("max_torque", entry.max_torque, joints, [joint.effort for joint in joints])
-    speeds = [abs(joint.velocity or math.inf) for joint in joints]
+    speeds = [_motor_speed(joint, chain) for joint in joints]
     speed = _per_joint("max_speed", entry.max_speed, joints, speeds)
     home = _per_joint("home", entry.home, joints, [])
     damping = _per_joint("damping", entry.damping, joints, [0.0] * len(joints))
@@ -155,6 +168,15 @@ def motor_range(motor: Joint, chain: Sequence[Joint]) -> tuple[float | None, flo
             ends = sorted((end - offset) / multiplier for end in (joint.lower, joint.upper))
             lower, upper = max(lower, ends[0]), min(upper, ends[1])
     return lower, upper
+
+
+def _motor_speed(motor: Joint, chain: Sequence[Joint]) -> float:
+    """The most at which neither it nor a joint that mimics it exceeds its limit in the URDF."""
+    return min(
+        abs((joint.velocity or math.inf) / joint.mimic.multiplier)
+        for joint in chain
+        if joint.mimic.leader == motor.name
+    )
 
 
 def _tip(

@@ -251,10 +251,16 @@ def _held(
         n: j for n, j in joints.items() if j.has_motor and j.kind in ("revolute", "prismatic")
     }
     for name, position in given.items():
+        if name in joints and not joints[name].has_motor:
+            raise InvalidInputError(
+                f"held: {brief(name)} mimics {brief(joints[name].mimic.leader)}, and follows it "
+                "by itself. Remove it, or hold that joint."
+            )
         if name not in motors:
             raise unknown_name("held", name, map(printable, motors))
-        lower, upper = motors[name].lower, motors[name].upper
-        check_range(f"held.{name}", position, min(lower or 0, 0), max(upper or 0, 0))
+        joint = motors[name]
+        unit = "rad" if joint.kind == "revolute" else "m"
+        check_range(f"held.{printable(name)}", position, joint.lower or 0, joint.upper or 0, unit)
     homes: dict[str, float] = {}
     for entry, chain in zip(entries, chains, strict=True):
         own = [joint.name for joint in chain if joint.has_motor]
@@ -264,7 +270,7 @@ def _held(
         leader, multiplier, offset = joint.mimic
         if name in moving:
             continue
-        if leader in homes:
+        if leader in homes and multiplier:
             warn_once(
                 f"The joint {brief(name)} mimics {brief(leader)} but moves no fingertip, so plans "
                 "and simulations take it to stay where `home` puts it."

@@ -23,6 +23,7 @@ FORMAT = (
 
 _EXPECTED = {
     "list_type": "a list",
+    "dict_type": "a map of names to values",
     "string_type": "text",
     "bool_type": "true or false",
     "bool_parsing": "true or false",

@@ -128,6 +128,12 @@ class Robot:
     gains: Settings = ()
     speeds: Settings = ()
     thresholds: Settings = ()
+    # Fingers compare without these, but a cache must not mistake an edited robot for the old one.
+    _motor_figures: tuple[tuple[float, ...], ...] = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        figures = tuple(finger.max_speed + finger.servo_stiffness for finger in self.fingers)
+        object.__setattr__(self, "_motor_figures", figures)
 
     def __hash__(self) -> int:
         return hash(self.source)  # Caches look robots up often, and all the fields take long.

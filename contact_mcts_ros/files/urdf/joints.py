@@ -41,7 +41,7 @@ class Joint:
     """A URDF joint that is not fixed. Limits that the file leaves out are None."""
 
     name: str
-    kind: str  # the URDF's type; a continuous joint is a revolute one with one turn's range
+    kind: str  # the URDF's type; a continuous joint is revolute, and its motor has one turn
     lower: float | None
     upper: float | None
     effort: float | None
@@ -107,7 +107,9 @@ def _tidy_joint(joint: Element) -> None:
     if kind == "fixed":  # Exporters leave anything in these.
         for unused in [part for part in joint if part.tag in ("axis", "limit")]:
             joint.remove(unused)
-    _, _, _, axis, limit, _ = (only_child(joint, tag) for tag in _PARTS)
+    _, _, _, axis, limit, mimic = (only_child(joint, tag) for tag in _PARTS)
+    if mimic is not None and kind != "fixed":
+        refuse_strays(mimic, (), ("joint", "multiplier", "offset"))
     if axis is not None:
         if "xyz" not in axis.attrib:
             raise InvalidInputError('<axis> has no `xyz`. Write <axis xyz="x y z"/>.')
@@ -199,7 +201,8 @@ def _joint(element: Element, mimic: Mimic) -> Joint:
         for key in _LIMITS
     )
     if kind == "continuous":
-        kind, lower, upper = "revolute", -math.pi, math.pi
+        has_motor = mimic.leader == element.attrib["name"]
+        kind, (lower, upper) = "revolute", (-math.pi, math.pi) if has_motor else (None, None)
     direction = [1.0, 0.0, 0.0] if axis is None else numbers(axis, "xyz", 3)
     limits = lower, upper, effort or None, velocity or None
     return Joint(element.attrib["name"], kind, *limits, direction, _link(element, "child"), mimic)

@@ -32,7 +32,8 @@ def posed(description: Description, mount: Pose | None, held: Mapping[str, float
             way, none = held[name] * np.array(joints[name].axis), np.zeros(3)
             twist = (way, none) if joints[name].kind == "prismatic" else (none, way)
             written.set("type", "fixed")
-            written[:] = [part for part in written if part.tag in ("parent", "child")]
+            # A joint that moves may follow its motor by way of this one's <mimic>.
+            written[:] = [part for part in written if part.tag in ("parent", "child", "mimic")]
             _place(written, origin_of(tidy) * pin.exp6(pin.Motion(*twist)))
     if mount is not None:
         _mount(root, pin.SE3(np.array(mount.rotation), np.array(mount.position)))
