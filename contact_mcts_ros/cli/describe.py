@@ -18,7 +18,7 @@ def describe(
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="An argument of a xacro file. May be repeated."),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace a FILE that exists.")] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
 ) -> None:
     """Find a hand's fingers and tips, and a table and an object where it can work."""
     from rich.console import Console
@@ -36,8 +36,9 @@ def describe(
 
     if out.suffix.lower() not in (".yaml", ".yml"):
         raise InvalidInputError(f"--out: {printable(out)} must end in .yaml.")
-    if out.exists() and not force:
-        raise InvalidInputError(f"--out: {printable(out)} exists. Name another, or add --force.")
+    picture = out.with_suffix(".png")
+    if not force and (taken := next(filter(Path.exists, (out, picture)), None)):
+        raise InvalidInputError(f"--out: {printable(taken)} exists. Name another, or add --force.")
     for argument in xacro_arg or ():
         if "=" not in argument:
             raise InvalidInputError(f"--xacro-arg: {brief(argument)} must be NAME=VALUE.")
@@ -67,5 +68,5 @@ def describe(
     except ImportError as error:
         typer.echo(f"There is no picture ({error}). {how_to_install('display')}")
         return
-    write_hand_picture(robot, out.with_suffix(".png"))
-    typer.echo(f"Wrote {printable(out.with_suffix('.png'))}")
+    write_hand_picture(robot, picture)
+    typer.echo(f"Wrote {printable(picture)}")

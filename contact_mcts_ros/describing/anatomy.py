@@ -97,7 +97,7 @@ def _entry(tip: str, chain: list[Joint]) -> Document:
         "tip": tip,
         "joints": [motor.name for motor in motors],
         "home": np.clip(0.0, lower + margins, upper - margins).tolist(),
-        "max_torque": [abs(motor.effort or 1.0) for motor in motors],
+        "max_torque": [min(abs(motor.effort or 1.0), 1e6) for motor in motors],
     }
 
 

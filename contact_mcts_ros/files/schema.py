@@ -17,9 +17,9 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.text import brief, naming, printable
 from contact_mcts_ros.model.validation import check_frame
 
-FORMAT = (
-    2  # of task, plan, object and robot files alike. 2 added an object's `parts`, and robot keys.
-)
+# Of task, plan, object and robot files alike. 2 added an object's `parts`, and a robot's `mount`
+# and other keys for published hands.
+FORMAT = 2
 
 _EXPECTED = {
     "list_type": "a list",

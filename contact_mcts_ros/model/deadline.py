@@ -21,11 +21,6 @@ class Deadline:
         """Seconds since the start."""
         return time.perf_counter() - self._start
 
-    @property
-    def share(self) -> float:
-        """How much of the time is spent, from 0 to 1."""
-        return self.elapsed / self._seconds
-
     @contextlib.contextmanager
     def brought_forward(self, seconds: float) -> Iterator[None]:
         """Meanwhile the limit is at most `seconds` from the start."""

@@ -17,7 +17,7 @@ from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.control.thresholds import blocked_distance
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.limits import MAX_GAIN
-from contact_mcts_ros.model.text import brief
+from contact_mcts_ros.model.text import brief, printable
 from contact_mcts_ros.msg import ControllerState, FingertipReference
 from contact_mcts_ros.nodes.conversions.joint_state_bytes import StateReader, TorqueWriter
 from contact_mcts_ros.nodes.conversions.references import reference_from_message
@@ -34,6 +34,10 @@ _REFUSAL_MEMORY = 30.0  # s: a goal learns only at its end that the fingers did 
 _LONGEST_PERIOD = 0.0125  # s between states: 100 Hz, and some room for jitter
 _TOO_SLOW = (
     "The stamps of joint_states come at {:.0f} Hz, so the fingers are {}. Send 100 Hz or more."
+)
+_OFF_TARGET = (
+    "A fingertip is far from its target. If nothing blocks it, check that the driver takes "
+    "joint_commands in the order that this node logged at its start."
 )
 _GAINS = {
     "stiffness": ("The fingertips' stiffness K, in N/m.", 2000),
@@ -78,6 +82,9 @@ class ImpedanceControllerNode(WakefulNode):
 
         kind = sensor.JointState if robot.command == "torque" else Float64MultiArray
         self._commands = self.create_publisher(kind, topics.commands_of(robot), topics.TO_ANYONE)
+        if robot.command == "position":
+            order = ", ".join(map(printable, robot.joint_names))
+            self.get_logger().info(f"{topics.COMMANDS} has its joints in this order: {order}")
         self._reports = self.create_publisher(ControllerState, topics.CONTROLLER_STATES, 1)
         self.create_subscription(
             sensor.JointState, topics.STATES, self._step, topics.FROM_ANYONE, raw=True
@@ -169,10 +176,8 @@ class ImpedanceControllerNode(WakefulNode):
         controller, age = self._controller, time.monotonic() - self.arrival
         if self.arrival > self._rejected_at + _RECOVERY:
             self._diagnostics.withdraw(topics.STATES)
-        period, effect = (
-            controller.period.seconds,
-            "soft" if self._robot.command == "torque" else "jerky",
-        )
+        period, has_servos = controller.period.seconds, self._robot.command == "position"
+        effect = "jerky" if has_servos else "soft"
         values = self._diagnostics.loop_values(self._answers, self._missed, self._saturated)
         values |= {"joint_states_age": age, "rejected_states": self._rejected}
         return Report(
@@ -181,6 +186,7 @@ class ImpedanceControllerNode(WakefulNode):
             [
                 "Torques are at their limit." if values["saturation"] > 0.5 else "",
                 _TOO_SLOW.format(1 / period, effect) if period > _LONGEST_PERIOD else "",
+                _OFF_TARGET if has_servos and controller.is_off_target else "",
             ],
             # A goal has the mode's reason from controller_state.
             ["" if controller.mode is Mode.READY else controller.reason, self._priority_warning],

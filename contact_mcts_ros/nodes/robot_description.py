@@ -8,14 +8,20 @@ from xml.etree import ElementTree
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.files.urdf import urdf_text
 from contact_mcts_ros.files.urdf.description import plain_urdf
-from contact_mcts_ros.files.urdf.joints import root_link
+from contact_mcts_ros.files.urdf.joints import chain_to, root_link
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.validation import WORLD
 
 
 def robot_description(source: str) -> str:
     """The URDF, fixed to the link `world`, with mesh addresses that need no ROS package."""
-    root = plain_urdf(load_robot(source).description)
+    robot = load_robot(source)
+    root = plain_urdf(robot.description)
+    held = {name for finger in robot.fingers for name in chain_to(root, finger.tip, "tip")}
+    held -= {drive.joint for drive in robot.drives}
+    for joint in root.findall("joint"):
+        if joint.get("name") in held:  # It may have no state, and tf would not reach the fingers.
+            joint.set("type", "fixed")
     for mesh in root.iter("mesh"):
         mesh.set("filename", f"file://{mesh.get('filename')}")
     if all(link.get("name") != WORLD for link in root.findall("link")):

@@ -76,7 +76,8 @@ def with_finger_hint(fault: ContactMctsError, task: Task) -> str:
         if not freedom_of(rigid_body_model(robot).model, finger).last_moves_it
         and not any(finger.pad.center)
     ]
-    return f"{flaw} As it is: {fault}" if (flaw := max(flaws[::-1], key=bool)) else str(fault)
+    flaw = next(filter(None, reversed(flaws)), "")
+    return f"{flaw} As it is: {fault}" if flaw else str(fault)
 
 
 def stage_fault(stage: Stage, deadline: Deadline) -> ContactMctsError:

@@ -31,6 +31,7 @@ from contact_mcts_ros.model.scene import Robot
 
 BLEND_TIME = 0.1  # s: the least time over which a new reference takes over
 BLEND_SPEED = 0.15  # m/s: the mean speed at which a tip closes a larger gap
+_TURNING_SPEED = 1.5  # rad/s: likewise for a joint whose spring is not weak
 BRAKING = (5.0, 0.1)  # m/s^2 with which tips that press come to a stop, and the most seconds
 _RETUNING = 0.0195  # s between fits of the gains to a longer delay, which depend on the posture
 
@@ -105,7 +106,7 @@ class ImpedanceController:
         samples = np.concatenate([part.reshape(len(part), -1) for part in parts], axis=1)
         self._timeline = _Timeline(reference.start_time, reference.dt, samples)
         if self._time > -math.inf:
-            self._timeline.blend_from(self._target, self._time, self._points[self._tip_rows])
+            self._blend(self._timeline, self._target, self._time)
 
     def freeze(self) -> None:
         """Stop and keep the forces, so that a held object stays held.
@@ -171,9 +172,14 @@ class ImpedanceController:
         """
         robot, positions = self.robot, self._positions
         lead, most = delay + robot.damping / robot.servo_stiffness, robot.max_torque
-        pull = self._torques / robot.servo_stiffness + lead * self._target[1, self._forces.stop :]
-        # A finger that is held back must not push any harder for that lead.
-        idle, reach = lead * self._velocities, most / robot.servo_stiffness
+        rates = self._target[1, self._forces.stop :]
+        pull, reach = (
+            (self._torques / robot.servo_stiffness + lead * rates),
+            most / robot.servo_stiffness,
+        )
+        # A finger that is held back must not push any harder for that lead. Nor may a motion that
+        # nobody asked for draw the targets along, or it would feed on itself.
+        idle = lead * self._velocities.clip(np.minimum(rates, 0), np.maximum(rates, 0))
         targets = positions + pull.clip(idle - reach, idle + reach)
         # One that is outside its limits comes back with its reference, and not at once.
         return targets.clip(np.minimum(robot.lower, positions), np.maximum(robot.upper, positions))
@@ -194,6 +200,10 @@ class ImpedanceController:
         self.saturated, self.farthest, self.lag = kernels.apply_law(*self._law, change, catch_up)
         forces[:] = wanted
 
+    def _blend(self, timeline: _Timeline, target: Floats, time: float) -> None:
+        turning = _TURNING_SPEED if self._fitted else math.inf
+        timeline.blend_from(target, time, self._points[self._tip_rows], turning)
+
     def _begin(self, state: JointState) -> None:
         if state.time < self._time:  # The robot has restarted, and the reference is of its past.
             self.reset()
@@ -203,7 +213,7 @@ class ImpedanceController:
             start = self._target.copy()
             first.fill(self._target, state.time)
             start[:, self._forces] = self._target[:, self._forces]
-            first.blend_from(start, state.time, self._points[self._tip_rows])
+            self._blend(first, start, state.time)
             self._timeline = first
 
 
@@ -227,14 +237,16 @@ class _Timeline:
         place, left = (time - self._start) / self._dt, self._blend_end - time
         kernels.interpolate(self._knots, place, self._gap, left, self._blend_time, target)
 
-    def blend_from(self, target: Floats, time: float, tips: Floats) -> None:
+    def blend_from(self, target: Floats, time: float, tips: Floats, turning: float) -> None:
         """Begin at `target` instead, and close the gap so that neither it nor its rate jumps.
 
         A target that only comes back to the real `tips` (F, 3) moves nothing, so it may hurry.
+        The joints close their gap at a mean of at most `turning` rad/s.
         """
         own = np.empty_like(target)
         self.fill(own, time)
         self._gap = target - own
         ways = np.minimum(abs(self._gap[0, : tips.size]), abs(own[0, : tips.size] - tips.ravel()))
-        self._blend_time = max(BLEND_TIME, float(ways.max()) / BLEND_SPEED)
+        turn = float(abs(self._gap[0, 2 * tips.size :]).max())
+        self._blend_time = max(BLEND_TIME, float(ways.max()) / BLEND_SPEED, turn / turning)
         self._blend_end = time + self._blend_time

@@ -24,6 +24,7 @@ from contact_mcts_ros.model.scene import Robot
 RETURN_SPEED = 0.25  # rad/s at most, back into the limits
 LIMIT_MARGIN = 0.05  # rad inside a limit at which that return ends
 _BLOCKED_TIME = 0.3  # s for which a tip must lag: a finger that was only knocked is back sooner
+_TARGET_SPEED = 10.0  # rad/s: twice what a plan asks of a joint
 _SLACK = 0.02  # rad past a limit that are not worth giving up a grasp for
 _HICCUP = 0.029  # s: after a state that is so late, the fingers glide back to their reference
 _COASTING = 0.1  # s for which fingers may go on in a gap, with their last torques
@@ -79,6 +80,7 @@ class SafeController:
         self._followed_at = -math.inf  # when every tip was last near its reference
         self._tips = hand_of(robot).tips
         self._reference: Reference | None = None
+        self._targets = robot.home  # the servos' last
         self._moving_until = -math.inf
 
     def follow(self, reference: Reference | None, epoch: int) -> bool:
@@ -118,7 +120,7 @@ class SafeController:
             self._bridge_gap(previous, state)
             gap = 0.0
         self.period.note(gap)
-        if self.law.lag <= self._following_error or self._reference is None:
+        if not self.is_off_target or self._reference is None:
             self._followed_at = state.time
         elif state.time > self._followed_at + _BLOCKED_TIME:
             self._give_way(state)
@@ -130,20 +132,32 @@ class SafeController:
 
     def command(self, state: JointState, lag: float = 0.0) -> Floats:
         """(J,): `torques`, or the targets in rad that give them if the hand takes positions."""
+        robot, gap = self.robot, state.time - self.state.time if self.state else math.inf
         torques = self.torques(state, lag)
-        if self.robot.command == "torque":
+        if robot.command == "torque":
             return torques
-        return self.law.servo_targets(_DELAY * self.period.seconds + lag)
+        targets = self.law.servo_targets(_DELAY * self.period.seconds + lag)
+        if 0 <= gap <= self._state_timeout:  # Servos keep a target, even one from a false state.
+            rise = min(gap / self._rise_time, 1) * robot.max_torque / robot.servo_stiffness
+            most = rise + gap * np.minimum(robot.max_speed, _TARGET_SPEED)
+            targets = targets.clip(self._targets - most, self._targets + most)
+        self._targets = targets
+        return targets
+
+    @property
+    def is_off_target(self) -> bool:
+        """Whether a tip is as far from where it is sent as a blocked one would be."""
+        return self.law.lag > self._following_error
 
     def _give_way(self, state: JointState) -> None:
         """Hold where the fingers are, so that none pushes on, or springs once it is free."""
         self.law.hold(state)
-        self._reference = None
+        self._reference, gain = None, "stiffness or " * (self.robot.command == "torque")
         self._begin_epoch(
             Mode.READY,
             f"{self.robot.fingers[self.law.farthest].tip} is blocked {1000 * self.law.lag:.0f} mm "
             "from its reference, so the fingers were stopped where they are. Clear its way, or "
-            "raise stiffness or max_following_error.",
+            f"raise {gain}max_following_error.",
         )
 
     def _bridge_gap(self, previous: JointState, state: JointState) -> None:

@@ -12,7 +12,7 @@ from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
-from contact_mcts_ros.planning.gaiting.footholds import EFFORT, Footholds
+from contact_mcts_ros.planning.gaiting.footholds import GAIT_EFFORT, Footholds
 from contact_mcts_ros.planning.gaiting.lattice import MOVE_TIME, STEP_TIME, Lattice, Node
 from contact_mcts_ros.planning.grasp import Grasp, GraspSolver
 from contact_mcts_ros.planning.margins import MARGINS
@@ -26,8 +26,8 @@ from contact_mcts_ros.planning.stage import Stage, pausing
 _GROWTH = 1.5  # times as many columns, after each search for a route that finds none
 # A route's greatest strain, and how many columns are searched for a better one.
 _WORTHWHILE = (2.0, 3.0, 4.0), (1, 12, 30)
-_HASTE = 0.5  # of the time limit, after which any route will do
 _PATIENCE = 6  # routes that may fail before the lattice grows, which lets them keep off its edges
+_MOST_FAILURES = 40  # of routes, in all
 _HOVERING = (0.012, 0.022)  # m off the object, at which a finger that has let go waits
 _STEPS_PER_RADIAN = 2.5  # a guess, until there is a route
 
@@ -61,7 +61,7 @@ class Gait:
         self._lattice = Lattice(scene, waypoints, self._footholds)
         turn = sum(a.error_to(b)[1] for a, b in itertools.pairwise(waypoints))
         self._seconds = turn * (_STEPS_PER_RADIAN * STEP_TIME + 6 * MOVE_TIME) + STEP_TIME
-        self._failures = 0
+        self._failures = self._failures_at_growth = 0
         self._carried: dict[tuple[Progress, int, int], Progress | None] = {}
 
     def costs(self, budget: float) -> Floats:
@@ -70,27 +70,25 @@ class Gait:
     def take(self, action: int) -> Outcome:
         """Try the cheapest route. If there is none, or it fails, the next call goes on."""
         lattice, problem = self._lattice, self._problem
-        found = lattice.route(self._footholds.held)
-        columns = lattice.columns
+        route, columns = lattice.route(self._footholds.held), lattice.columns
         wanted = _GROWTH * columns + 1.0
-        if found and self._failures < _PATIENCE:
-            wanted = float(np.interp(max(node.strain for node in found[0]), *_WORTHWHILE))
-        while lattice.columns + 1 <= wanted and not (found and problem.deadline.share > _HASTE):
-            if not lattice.widen(problem.deadline):
-                break
+        if route and self._failures < self._failures_at_growth + _PATIENCE:
+            wanted = float(np.interp(max(node.strain for node in route), *_WORTHWHILE))
+        while lattice.columns + 1 <= wanted and lattice.widen(problem.deadline):
+            pass
         if lattice.columns > columns:
-            self._failures = 0
+            self._failures_at_growth = self._failures
             return Revision.REVISED
-        if found is None:
+        if route is None or (progress := self._first()) is None:
             return None
-        if (progress := self._first()) is None:
-            return None
-        if (progress := self._along(found[0], progress)) is None:
+        if (progress := self._along(route, progress)) is None:
             self._failures += 1
-            return Revision.REVISED
+            return Revision.REVISED if self._failures < _MOST_FAILURES else None
         links = progress.history()[len(self._start.history()) :]
         cost = sum(problem.completion.seconds(link) for link in links)
-        return self._onwards(progress), cost + problem.recovery * MARGINS[EFFORT].chance_of_failing
+        return self._onwards(progress), cost + problem.recovery * MARGINS[
+            GAIT_EFFORT
+        ].chance_of_failing
 
     def fallback(self) -> Decision | None:
         return self._instead()

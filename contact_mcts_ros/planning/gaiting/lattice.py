@@ -32,6 +32,7 @@ STEP_TIME, MOVE_TIME = 0.8, 0.1  # s at top speed: a finger's step, and from one
 _TURN = math.radians(10)  # between two layers, at the most
 _SHIFT = 0.28  # radii of the object between two columns, and at the most between two layers
 _WIDEST = 4  # columns from the path, along each axis
+_MOST_COLUMNS = 80
 _STRAIN_COST = 0.5  # times its time that an edge costs more, for a tripod at its limit
 _NEIGHBOURS = [tuple(way) for way in np.vstack([np.eye(3), -np.eye(3)]).astype(int).tolist()]
 
@@ -87,7 +88,7 @@ class Lattice:
             other = tuple(a + b for a, b in zip(column, way, strict=True))
             if merit and other not in self._merits and max(map(abs, other)) <= _WIDEST:
                 beside.setdefault(other, []).append(merit)
-        if not beside:
+        if not beside or self.columns >= _MOST_COLUMNS or (self._merits and self._lacks_waypoint()):
             return False
         column = max(beside, key=lambda c: max(beside[c]) + np.mean(beside[c]))
         free = np.zeros(len(self._scene.robot.fingers))  # how often each finger can take a step
@@ -99,13 +100,13 @@ class Lattice:
         self._merits[column] = float(np.log1p(free).sum())
         return True
 
-    def route(self, held: Sequence[int] = ()) -> tuple[list[Node], float] | None:
-        """The cheapest nodes from the first waypoint to the last, and their cost in seconds.
+    def route(self, held: Sequence[int] = ()) -> list[Node] | None:
+        """The cheapest nodes from the first waypoint to the last.
 
         The first node moves no finger that is `held` on a foothold (F,) to another one.
         """
         start, goal = (self._stops.get((layer, (0, 0, 0))) for layer in (0, len(self._path) - 1))
-        if not (start and goal and len(goal.tripods.keys)):
+        if not (start and goal):
             return None
         contacts, changes = start.tripods.contacts, np.zeros(len(start.tripods.keys))
         if len(held):
@@ -137,12 +138,17 @@ class Lattice:
         nodes, number = [], source
         while (number := int(onward[number])) != sink:
             nodes.append(self._node(number))
-        return nodes, float(totals[source])
+        return nodes
 
     def block(self, before: Node | None, after: Node) -> None:
         """No route shall take this edge; or with no node `before`, begin with `after`."""
         a, b = sorted((before.number if before else -1, after.number))
         self._blocked.add((a, b))
+
+    def _lacks_waypoint(self) -> bool:
+        """Whether no tripod holds the object at one of them, which no other column can mend."""
+        layers = {0, len(self._path) - 1, *self.gates}
+        return any((layer, (0, 0, 0)) not in self._stops for layer in layers)
 
     def _node(self, number: int) -> Node:
         stop = self._in_order[bisect.bisect(self._in_order, number, key=lambda s: s.first) - 1]

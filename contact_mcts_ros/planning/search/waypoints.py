@@ -6,7 +6,7 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from contact_mcts_ros.planning.gaiting.footholds import EFFORT
+from contact_mcts_ros.planning.gaiting.footholds import GAIT_EFFORT
 from contact_mcts_ros.planning.gaiting.gait import Gait, can_gait
 from contact_mcts_ros.planning.pace import steps_of
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
@@ -60,7 +60,7 @@ class _Leg:
         """A gait is safer than the loosest margins, so it comes before them."""
         stage, problem = self.stage, self.problem
         is_aloft = not any(len(segment.contacts) for segment in stage.segments)
-        if not (stage.effort == EFFORT and is_aloft and can_gait(stage.scene.robot)):
+        if not (stage.effort == GAIT_EFFORT and is_aloft and can_gait(stage.scene.robot)):
             return self._eased(progress)
         waypoints = [stage.start, *(segment.goal for segment in stage.segments)]
         onwards = Solution if self.is_last else self.onwards

@@ -42,9 +42,8 @@ def test_a_short_slide_needs_no_other_stop_until_a_better_plan_is_wanted():
     assert stops_asked_about(turned(10), improve_time=0.2)[1] > 12
 
 
-def test_a_half_turn_has_no_direct_move_and_gets_the_roadmap():
-    direct, small = stops_asked_about(turned(180))
-    assert direct == 2 < 12 < small
+def test_a_half_turn_has_no_direct_move_and_first_gets_a_few_stops_halfway():
+    assert stops_asked_about(turned(180))[0] == 5
 
 
 def direct_routes(ignore_orientation=False):

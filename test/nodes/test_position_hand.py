@@ -1,0 +1,51 @@
+"""An Allegro that takes positions, over the topics."""
+
+import sys
+
+import numpy as np
+import pytest
+import yaml
+from geometry_msgs.msg import PoseStamped
+from std_msgs.msg import Float64MultiArray
+
+import contact_mcts_ros as cm
+from contact_mcts_ros.model.errors import Status
+from paths import EXAMPLES, SUPPORT
+from watching import ends, move, newest, pass_time, position_of
+
+pytestmark = pytest.mark.loops
+
+FOLDER = EXAMPLES / "allegro"
+ALLEGRO = str(FOLDER / "allegro.yaml")
+
+
+def test_the_example_s_controller_has_the_joints_in_the_order_of_joint_commands():
+    settings = yaml.safe_load((FOLDER / "controllers.yaml").read_text())
+    names = cm.load_task(FOLDER / "lift.yaml").scene.robot.joint_names
+    assert settings["hand_positions"]["ros__parameters"]["joints"] == list(names)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("hand", ["pybullet_bridge", "another node"])
+def test_it_stands_still_at_first_and_then_lifts_the_cube(ros, hand):
+    task = cm.load_task(FOLDER / "lift.yaml")
+    start, goal = task.waypoints
+    ros.wait_until_ready(
+        ros.start("impedance_controller", robot=ALLEGRO),
+        ros.start("manipulation_server", robot=ALLEGRO, robot_timeout=30, speed=1.0),
+    )
+    if hand == "pybullet_bridge":
+        ros.start(hand, robot=ALLEGRO, lockstep=True)
+    else:
+        pose = map(str, [*start.position, *start.orientation])
+        remap = "--ros-args", "-r", f"__ns:=/{ros.namespace}"
+        ros.run(sys.executable, SUPPORT / "servo_hand.py", ALLEGRO, *pose, *remap)
+    home = task.scene.robot.home
+    assert np.abs(pass_time(ros, 0.3).position - home).max() < 0.02
+    assert newest(ros, Float64MultiArray, "joint_commands").data == pytest.approx(home, abs=0.06)
+    assert ros.node.count_publishers("joint_torques") == 0
+
+    assert "keep holding" in ends(ros, move(ros, goal), Status.SUCCESS).status.message
+    pass_time(ros, 0.5)
+    seen = position_of(newest(ros, PoseStamped, "object_pose"))
+    assert seen == pytest.approx(goal.position, abs=0.01)

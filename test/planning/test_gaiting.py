@@ -1,0 +1,66 @@
+"""Regrasps in the air, with the Allegro of the examples."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+import yaml
+
+import contact_mcts_ros as cm
+from contact_mcts_ros.checking.soundness import plan_faults
+from contact_mcts_ros.evaluation.execution.hand_trials import hand_trial
+from contact_mcts_ros.geometry.resting import is_stable
+from paths import EXAMPLES
+
+FOLDER = EXAMPLES / "allegro"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("choose_motion", [True, False], ids=["goal", "waypoints"])
+def test_fingers_step_one_at_a_time_while_the_others_hold_the_object_still(choose_motion):
+    task = cm.load_task(FOLDER / "turn_in_the_air.yaml")
+    task = dataclasses.replace(task, choose_motion=choose_motion)
+    plan = cm.plan(task, time_limit=500)
+    assert plan.succeeded, plan.message
+    assert plan_faults(plan, task) == []
+    touching = plan.surfaces > 0
+    assert touching.sum(axis=1).min() == 3
+    lets_go = touching[:-1] & ~touching[1:]
+    assert lets_go.sum() >= 2
+    assert lets_go.sum(axis=1).max() == 1
+    for step, finger in zip(*np.nonzero(lets_go), strict=True):
+        assert not is_stable(task.scene, plan.pose(step))
+        assert plan.pose(step).error_to(plan.pose(step + 1)) == pytest.approx((0, 0), abs=1e-7)
+        # Its load has passed to the others in even steps.
+        loads = np.linalg.norm(plan.forces[step - 3 : step + 1, finger], axis=1)
+        assert np.all(np.diff(loads) < 0)
+        assert loads[-1] < loads[0] / 2
+
+
+@pytest.mark.slow
+def test_the_example_s_gait_is_executed_in_mujoco(monkeypatch):
+    monkeypatch.setattr("contact_mcts_ros.evaluation.execution.hand_trials.PLAN_LIMIT", 500)
+    result = hand_trial(cm.load_task(FOLDER / "turn_in_the_air.yaml"))
+    assert (result["success"], result["finger_steps"] >= 2) == (True, True), result
+
+
+@pytest.mark.parametrize(
+    ("change", "status"),
+    [
+        ({"object": {"mass": 5}}, cm.Status.TOO_HEAVY),
+        ({"goal": {"position": [0, 0, -0.1], "orientation": [0, 0, 0, 1]}}, cm.Status.OUT_OF_REACH),
+    ],
+)
+def test_a_hopeless_gait_gives_way_to_the_true_cause(change, status):
+    document = yaml.safe_load((FOLDER / "turn_in_the_air.yaml").read_text())
+    task = cm.parse_task(document | change | {"robot": str(FOLDER / "allegro.yaml")})
+    assert cm.plan(task, time_limit=100).status is status
+
+
+def test_a_small_turn_takes_no_steps_and_is_executed_by_servos_in_pybullet():
+    task = cm.load_task(FOLDER / "lift.yaml")
+    plan = cm.plan(task, time_limit=500)
+    assert plan_faults(plan, task) == []
+    assert (plan.surfaces == plan.surfaces[0]).all()
+    result = cm.simulate(plan)
+    assert (result.succeeded, result.position_error < 0.01) == (True, True), result.message
