@@ -36,8 +36,8 @@ def benchmark(
         typer.Option(
             metavar="E,...",
             help="Measure these in place of planning: execution, pivots, move_cube, push_lift, "
-            "rough, improved, disturbed, trackers, objects, scans, scan_plans, search, qp_solvers, "
-            "planner_node, control_loop.",
+            "rough, improved, disturbed, trackers, objects, scans, scan_plans, hand, gaiting, "
+            "hand_plans, search, qp_solvers, planner_node, control_loop.",
         ),
     ] = None,
     count: Annotated[
@@ -154,7 +154,7 @@ def _check(settings: Settings) -> None:
 def _experiment(name: str) -> Experiment:
     from contact_mcts_ros.evaluation import qp_solvers
     from contact_mcts_ros.evaluation.execution import experiments, hands, scans
-    from contact_mcts_ros.evaluation.search import anytime, scan_plans
+    from contact_mcts_ros.evaluation.search import anytime, hand_plans, scan_plans
     from contact_mcts_ros.model.errors import unknown_name
     from contact_mcts_ros.nodes.measuring import loop_measurements, planner_measurements
 
@@ -163,6 +163,7 @@ def _experiment(name: str) -> Experiment:
         hands,
         scans,
         scan_plans,
+        hand_plans,
         anytime,
         qp_solvers,
         planner_measurements,

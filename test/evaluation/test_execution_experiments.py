@@ -9,10 +9,13 @@ import pytest
 
 from contact_mcts_ros.control.execution.executor import Executor
 from contact_mcts_ros.control.execution.settings import Outcome
-from contact_mcts_ros.evaluation.execution import cube_tasks, episodes, moving, trials
+from contact_mcts_ros.evaluation.execution import cube_tasks, episodes, hands, moving, trials
 from contact_mcts_ros.evaluation.execution.experiments import EXPERIMENTS
+from contact_mcts_ros.evaluation.search import hand_plans
+from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
+from paths import EXAMPLES
 
 BY_NAME = {experiment.name: experiment for experiment in EXPERIMENTS}
 
@@ -26,6 +29,19 @@ def test_a_trial_repeats_and_makes_a_row():
     [row] = table.rows
     assert row[table.columns.index("Replanned")] == "1/3"
     assert (row[:3], row[-1]) == (["P", "2/3", "0"], "1 goal_missed")
+
+
+def test_the_allegro_s_trials_make_rows_and_catch_a_false_report(monkeypatch):
+    robot = load_robot(EXAMPLES / "allegro" / "allegro.yaml")
+    for module in (hands, hand_plans):
+        monkeypatch.setattr(module, "allegro", lambda: robot)
+    lifts, case = hands.EXPERIMENTS[0], hands.GOAL
+    results = [lifts.trial(case, 0, 0)]
+    monkeypatch.setattr(Executor, "execute_plan", lambda *_: Outcome(Status.SUCCESS, "Done."))
+    results.append(lifts.trial(case, 0, 0))
+    assert lifts.table({case: results}).rows[0][:4] == [case, "2/2", "1/2", "1"]
+    rows = hand_plans.table({case: [hand_plans.trial(case, 0, 0)]}).rows
+    assert [row[1:3] for row in rows] == [["mcts", "1/1"], ["untrained", "1/1"]]
 
 
 @pytest.mark.slow

@@ -22,7 +22,7 @@ ALLEGRO = (
     "package://example-robot-data/robots/allegro_hand_description/urdf/allegro_right_hand.urdf"
 )
 _SERVOS = 3.0, 0.1  # N m/rad and N m s/rad
-_WAYPOINTS, _GOAL, _POSITIONS = "two waypoints", "a goal alone", "a goal alone, position servos"
+WAYPOINTS, GOAL, _POSITIONS = "two waypoints", "a goal alone", "a goal alone, position servos"
 _AXES = {"about the palm's normal": 2, "about the fingers' direction": 0, "across the palm": 1}
 
 
@@ -47,7 +47,7 @@ def with_servos(robot: Robot) -> Robot:
 def lift_trial(case: str, index: int, seed: int) -> Result:
     robot = with_servos(allegro()) if case == _POSITIONS else allegro()
     with without_warnings():
-        return hand_trial(lift_task(robot, index, seed, choose_motion=case != _WAYPOINTS))
+        return hand_trial(lift_task(robot, index, seed, choose_motion=case != WAYPOINTS))
 
 
 def gait_trial(case: str, index: int, seed: int) -> Result:
@@ -88,7 +88,7 @@ def _table(title: str, note: str, results: Mapping[str, Sequence[Result]]) -> Re
 EXPERIMENTS = (
     Experiment(
         "hand",
-        (_WAYPOINTS, _GOAL, _POSITIONS),
+        (WAYPOINTS, GOAL, _POSITIONS),
         50,
         lift_trial,
         functools.partial(
