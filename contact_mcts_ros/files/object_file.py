@@ -127,7 +127,7 @@ def parse_object(document: object, usual: RigidObject, folder: Path = Path()) ->
         inertia = tuple(map(tuple, (mass * body.unit_inertia).tolist()))
     friction = usual.friction if entry.friction is None else entry.friction
     result = RigidObject(body.shape, mass, friction, centre, inertia)
-    check_object(result)
+    check_object(result, trusts_centre=entry.mesh is not None and entry.center_of_mass is None)
     return result
 
 

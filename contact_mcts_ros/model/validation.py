@@ -128,18 +128,22 @@ def check_table(table: Table) -> None:
     check_range("table.friction", table.friction, 0, limits.MAX_FRICTION)
 
 
-def check_object(body: RigidObject) -> None:
+def check_object(body: RigidObject, *, trusts_centre: bool = False) -> None:
+    """To test the centre of mass takes a mesh's hull, which is most of the time to load one."""
     check_shape(body.shape)
     check_range("object.mass", body.mass, limits.MIN_MASS, limits.MAX_MASS, "kg")
     check_range("object.friction", body.friction, 0, limits.MAX_FRICTION)
-    centre, planes = body.center_of_mass, body.shape.planes
-    if centre.shape != (3,) or not (planes[:, :3] @ centre < planes[:, 3]).all():
+    if not (trusts_centre or _is_inside(body.center_of_mass, body.shape.planes)):
         raise InvalidInputError(
-            f"object.center_of_mass: {centre.tolist()} is not inside the object. "
+            f"object.center_of_mass: {body.center_of_mass.tolist()} is not inside the object. "
             "Give it in metres, in the object's frame."
         )
     if body.given_inertia is not None:
         _check_inertia(body)
+
+
+def _is_inside(point: Floats, planes: Floats) -> bool:
+    return point.shape == (3,) and bool((planes[:, :3] @ point < planes[:, 3]).all())
 
 
 def is_possible_inertia(unit_inertia: Floats, corners: Floats) -> bool:
