@@ -36,6 +36,13 @@ def train(
             metavar="N", help="Moves to execute on flawed robots. 0 keeps the shipped risk model."
         ),
     ] = 0,
+    gaits: Annotated[
+        int,
+        typer.Option(
+            metavar="N",
+            help="Gaits to execute on a flawed --robot. 0 keeps the shipped tripod model.",
+        ),
+    ] = 0,
     seed: Annotated[int, typer.Option(metavar="N", help="Seeds the tasks and the fitting.")] = 0,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Local processes.", show_default="one a core")
@@ -61,34 +68,34 @@ def train(
     check_range("--scale", scale, 0.001, 1000)
     check_range("--epochs", epochs, 1, 100_000)
     check_range("--trials", trials, 0, 1_000_000)
-    if trials:
+    check_range("--gaits", gaits, 0, 1_000_000)
+    hand = load_robot(robot or "trifinger_pro")
+    if gaits and not hand.has_spare_finger:
+        raise InvalidInputError("--gaits needs a --robot with four or more fingers.")
+    if trials or gaits:
         from contact_mcts_ros.backends.mujoco.world import import_mujoco
 
         import_mujoco()
     if not is_installed("torch"):
         raise InvalidInputError(f"Training needs PyTorch. {how_to_install('train')}")
+    scene = Scene(hand, load_object(object_ or "", hand), hand.usual_table)
     if robot is None and object_ is None:
         print("Loading the scans. The first time, that takes a few minutes.", file=sys.stderr)
         tasks = default_tasks(scale, seed) | scan_tasks(scale, seed)
     else:
-        hand = load_robot(robot or "trifinger_pro")
-        scene = Scene(hand, load_object(object_ or "", hand), hand.usual_table)
         tasks = scene_tasks(scene, scale, seed)
 
-    from contact_mcts_ros.evaluation.execution.single_moves import executed_moves
+    from contact_mcts_ros.evaluation.execution.training_trials import Trials
     from contact_mcts_ros.learning import training
     from contact_mcts_ros.learning.cost_fitting import Executed
 
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     with Progress(*columns, console=Console(stderr=True)) as progress:
-        executed = None
+        runner, executed = Trials(out, seed, progress, workers, scheduler), {}
         if trials:
-            journal = out / "trials.jsonl"
-            executed = Executed(
-                *executed_moves(
-                    trials, seed, journal, progress, workers=workers, scheduler=scheduler
-                )
-            )
+            executed["risk"] = Executed(*runner.moves(trials))
+        if gaits:
+            executed["tripod"] = Executed(*runner.gaits(scene, gaits))
         report = training.train(
             tasks,
             out,

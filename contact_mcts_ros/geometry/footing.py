@@ -10,6 +10,10 @@ from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.shape import FINGERTIP_RADIUS, Shape, plane_axes
 
 _STRAY = 0.005  # m by which a tip rolls, or lands off its place
+_CURVED_ROOM = (
+    0.006,
+    3,
+)  # m on the surface itself, and how many less for each that a point is off it
 _AROUND = _STRAY * np.array([(np.cos(a), np.sin(a)) for a in np.arange(8) * np.pi / 4])
 
 
@@ -20,6 +24,17 @@ def patch_middles(shape: Shape) -> tuple[Floats, Floats, Floats]:
     centres, normals = np.array([p.centre for p in patches]), np.array([p.normal for p in patches])
     radii = [np.linalg.norm(p.vertices - p.centre, axis=1).max() for p in patches]
     return centres, normals, np.array(radii)
+
+
+def room_on(shape: Shape, points: Floats, normals: Floats) -> Floats:
+    """(N,), in m: how far `points` (N, 3) in the planes of faces are from leaving them.
+
+    `normals` are those faces', (N, 3) or (3,). A curved surface has room while it stays close.
+    """
+    if shape.is_compound:
+        return np.asarray(_CURVED_ROOM[0] - _CURVED_ROOM[1] * abs(shape.clearances(points)[0]))
+    rooms = shape.planes[:, 3] - points @ shape.planes[:, :3].T
+    return np.asarray(np.where(normals @ shape.planes[:, :3].T < 0.9, rooms, np.inf).min(axis=1))
 
 
 @functools.lru_cache(maxsize=32)

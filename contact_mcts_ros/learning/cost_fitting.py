@@ -1,4 +1,4 @@
-"""Fits the value network and the risk model. Each takes seconds, so neither has a checkpoint."""
+"""Fits the value network and the linear models. Each takes seconds, so none has a checkpoint."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from scipy.optimize import minimize
+from scipy.optimize import minimize, nnls
 from scipy.special import expit
 from torch.nn import functional
 
 from contact_mcts_ros.learning.networks import Value
 from contact_mcts_ros.learning.self_play import Game
 from contact_mcts_ros.model.arrays import Bools, Floats
-from contact_mcts_ros.planning.networks.grasp_features import GRASP_SIZE
+from contact_mcts_ros.planning.networks.gait_features import GAIT_SIZE
 from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE
 from contact_mcts_ros.planning.networks.stops import VALUED_MARGINS
 from contact_mcts_ros.planning.networks.weights import Weights
@@ -23,15 +23,16 @@ from contact_mcts_ros.planning.networks.weights import Weights
 _STEPS_AN_EPOCH, _BATCH = 150, 512
 _LEARNING_RATE, _WEIGHT_DECAY = 1e-2, 0.02
 _SECONDS_WEIGHT = 5.0  # Their logs differ little, so the error is small beside a cross-entropy.
-# Trials cannot show what a flaw that they never met does. So each weight of the risk model is
+# Trials cannot show what a flaw that they never met does. So each weight of a model of risk is
 # expected at this, with a standard deviation of one, and none may be negative.
 _USUAL_RISK_WEIGHT = 0.6
+_FEWEST_GAITS = 8
 
 
 class Executed(NamedTuple):
-    """G moves that a robot with flaws has tried."""
+    """G grasps or tripods that a robot with flaws has tried."""
 
-    features: Floats  # (G, GRASP_SIZE)
+    features: Floats  # (G, size)
     failed: Bools  # (G,)
 
 
@@ -66,17 +67,37 @@ def fit_value(games: Sequence[Game], epochs: int, seed: int) -> Weights:
     return {f"value.{name}": tensor.numpy().copy() for name, tensor in network.state_dict().items()}
 
 
-def fit_risk(features: Floats, failed: Bools) -> Weights:
-    """A logistic regression on grasps (G, GRASP_SIZE), and whether the move of each failed (G,)."""
-    inputs = np.column_stack([features, np.ones(len(features))])
-    expected = np.append(np.full(GRASP_SIZE, _USUAL_RISK_WEIGHT), -4.0)
-    firmness = np.append(np.ones(GRASP_SIZE), 0.01)
+def gaits_of(games: Sequence[Game]) -> tuple[Floats, Floats]:
+    """The features (G, GAIT_SIZE) and the seconds (G,) of all their gaits."""
+    gaits = [gait for game in games for gait in game["gaits"]]
+    features = np.reshape([gait["features"] for gait in gaits], (-1, GAIT_SIZE))
+    return features, np.array([gait["seconds"] for gait in gaits])
+
+
+def fit_gait(games: Sequence[Game]) -> Weights:
+    """Least squares, with no negative weight. No weights at all if the games have too few gaits."""
+    features, seconds = gaits_of(games)
+    if len(seconds) < _FEWEST_GAITS:
+        return {}
+    return _linear("gait", nnls(np.column_stack([features, np.ones(len(seconds))]), seconds)[0])
+
+
+def fit_risk(features: Floats, failed: Bools, model: str = "risk") -> Weights:
+    """A logistic regression on grasps or tripods (G, size), and whether each failed (G,)."""
+    inputs, size = np.column_stack([features, np.ones(len(features))]), features.shape[1]
+    expected = np.append(np.full(size, _USUAL_RISK_WEIGHT), -4.0)
+    firmness = np.append(np.ones(size), 0.01)
 
     def loss(weights: Floats) -> tuple[float, Floats]:
         logits, pull = inputs @ weights, firmness * (weights - expected)
         value = (np.logaddexp(0, logits) - failed * logits).sum() + pull @ (weights - expected) / 2
         return float(value), inputs.T @ (expit(logits) - failed) + pull
 
-    bounds = [(0, None)] * GRASP_SIZE + [(None, None)]
-    weights = minimize(loss, expected, jac=True, bounds=bounds).x.astype(np.float32)
-    return {"risk.out.weight": weights[None, :-1], "risk.out.bias": weights[-1:]}
+    bounds = [(0, None)] * size + [(None, None)]
+    return _linear(model, minimize(loss, expected, jac=True, bounds=bounds).x)
+
+
+def _linear(model: str, weights: Floats) -> Weights:
+    """The last of `weights` is the bias."""
+    weights = weights.astype(np.float32)
+    return {f"{model}.out.weight": weights[None, :-1], f"{model}.out.bias": weights[-1:]}

@@ -10,7 +10,12 @@ import numpy as np
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.geometry.hull import convex_hull
 from contact_mcts_ros.geometry.polytope import Polytope
-from contact_mcts_ros.learning.random_tasks import LEVELS, random_table_tasks, random_tasks
+from contact_mcts_ros.learning.random_tasks import (
+    LEVELS,
+    random_table_tasks,
+    random_tasks,
+    random_turn_in_the_air,
+)
 from contact_mcts_ros.learning.scans import scan_scene, training_scans
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject, Scene
@@ -71,9 +76,13 @@ def scan_tasks(share: float, seed: int) -> dict[str, Task]:
 
 
 def scene_tasks(scene: Scene, share: float, seed: int) -> dict[str, Task]:
-    """Random starts and goals for one robot and object."""
+    """Random starts and goals for one robot and object.
+
+    If its fingers can take steps, every other task is a turn in the air.
+    """
     rng = np.random.default_rng(SEED_OFFSET + seed)
-    return {f"own/{i}": _random_goal(scene, rng) for i in range(_scaled(_OWN_SCENE, share))}
+    kinds = _random_goal, random_turn_in_the_air if scene.robot.has_spare_finger else _random_goal
+    return {f"own/{i}": kinds[i % 2](scene, rng) for i in range(_scaled(_OWN_SCENE, share))}
 
 
 def _scaled(count: int, share: float) -> int:

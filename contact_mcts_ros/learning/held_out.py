@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import torch
 
-from contact_mcts_ros.learning.cost_fitting import fit_risk, moves_of
+from contact_mcts_ros.learning.cost_fitting import fit_risk, gaits_of, moves_of
 from contact_mcts_ros.learning.dataset import batch_of
 from contact_mcts_ros.learning.networks import Networks
 from contact_mcts_ros.learning.self_play import Game
@@ -16,10 +16,12 @@ from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.networks import inference
 from contact_mcts_ros.planning.networks.weights import Weights
 from contact_mcts_ros.planning.planner import Planner
-from contact_mcts_ros.planning.search.learned_guide import LearnedGuide
+from contact_mcts_ros.planning.search.guide import Untrained
+from contact_mcts_ros.planning.search.learned_guide import LearnedGuide, WaryGuide
 
 _TIME_LIMIT = 10.0  # s for each task of the ablation
 _FOLDS = 5
+_TRIED = {"risk": "moves", "tripod": "tripods"}
 
 
 @torch.no_grad()
@@ -61,17 +63,34 @@ def value_figures(weights: Weights, games: Sequence[Game]) -> dict[str, float]:
     return {name: round(float(figure), 4) for name, figure in figures.items()}
 
 
-def risk_figures(features: Floats, failed: Bools) -> dict[str, float]:
-    """The same for the risk model. Failures are few, so a fit to the rest judges each fifth."""
+def gait_figures(weights: Weights, games: Sequence[Game]) -> dict[str, float]:
+    """The same for the gait model, if the games have gaits."""
+    features, seconds = gaits_of(games)
+    guides = {"mean error": WaryGuide(weights), "that of the rule of thumb": Untrained()}
+    return {
+        f"gait: {name}, s": round(
+            float(abs([*map(guide.gait_seconds, features)] - seconds).mean()), 4
+        )
+        for name, guide in guides.items()
+        if len(seconds)
+    }
+
+
+def risk_figures(features: Floats, failed: Bools, model: str) -> dict[str, float]:
+    """The same for the risk or the tripod model.
+
+    Failures are few, so a fit to the rest judges each fifth.
+    """
     folds, right, pairs = np.arange(len(failed)) * _FOLDS // max(len(failed), 1), 0, 0
     for fold in range(_FOLDS):
         own, weights = folds == fold, fit_risk(features[folds != fold], failed[folds != fold])
         logits = features[own] @ weights["risk.out.weight"][0]
         riskier = logits[failed[own], None] > logits[~failed[own]]
         right, pairs = right + int(riskier.sum()), pairs + riskier.size
-    ranking = {"risk: ranks a failure above a success": round(right / pairs, 4)} if pairs else {}
-    counts = {"risk: moves executed": len(failed), "risk: moves that failed": int(failed.sum())}
-    return {**counts, **ranking}
+    tried = _TRIED[model]
+    figures = {f"{tried} executed": len(failed), f"{tried} that failed": int(failed.sum())}
+    ranking = {"ranks a failure above a success": round(right / pairs, 4)} if pairs else {}
+    return {f"{model}: {name}": figure for name, figure in {**figures, **ranking}.items()}
 
 
 def ablation(

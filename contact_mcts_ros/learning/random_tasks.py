@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -11,6 +12,7 @@ from scipy.spatial.transform import Rotation
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.geometry.rocking import firm_planes, nearest_firm_plane
+from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.pose import Pose
@@ -24,6 +26,8 @@ REGION = 0.08  # m: the paper keeps the cube's centre within this square
 GOAL_RADIUS = 0.1387  # m: move_cube draws positions from this disc
 _PLANAR = {"S": (0.1, 0.0), "R": (0.0, np.pi / 2), "SC": (0.05, np.pi / 4)}  # reach m, turn rad
 _PART = re.compile(r"(?:([1-9][0-9]{0,2})x)?(SC|S|L|R|P)")
+_ALOFT = (-0.25, -0.25, 0.1), (0.25, 0.25, 0.6)  # radii from where it would rest, in the middle
+_OUT_OF_REACH = 1.0  # m
 _DROPS = 1000  # tries to land an object on a stable face
 
 _Placement = tuple[Floats, Rotation]
@@ -73,6 +77,23 @@ def random_table_tasks(
         waypoints = _scattered(scene, start, rng), _scattered(scene, goal, rng)
         tasks.append(Task(scene, waypoints, choose_motion=True))
     return tasks
+
+
+def random_turn_in_the_air(scene: Scene, rng: np.random.Generator) -> Task:
+    """With no table in reach, a turn about the vertical or, less often, about any axis."""
+    resting, rotation = _dropped(scene, rng)
+    middle = np.array([*hand_of(scene.robot).middle, resting[2]])
+    start, goal = middle + scene.object.radius * rng.uniform(*_ALOFT, (2, 3))
+    rotation = _yaw(rng.uniform(0, 2 * np.pi)) * rotation
+    axis = rng.normal(size=3) * (1 if rng.uniform() < 0.4 else np.eye(3)[2])
+    turned = Rotation.from_rotvec(rng.uniform(0.5, np.pi) * axis / np.linalg.norm(axis)) * rotation
+    waypoints = _pose(start, rotation), _pose(goal, turned)
+    return Task(without_table(scene), waypoints, choose_motion=True)
+
+
+def without_table(scene: Scene) -> Scene:
+    """It is far out of reach."""
+    return replace(scene, table=replace(scene.table, height=scene.table.height - _OUT_OF_REACH))
 
 
 def _paper_task(scene: Scene, primitives: list[str], steps: int, rng: np.random.Generator) -> Task:
@@ -140,7 +161,8 @@ def _scattered(scene: Scene, placement: _Placement, rng: np.random.Generator) ->
     """The placement moved and turned at random on the table, as move_cube does with its cube."""
     (position, rotation), shape = placement, scene.object.shape
     wall, reach = scene.robot.arena_radius, np.linalg.norm(shape.vertices - shape.centroid, axis=1)
-    middle = _on_disc(REGION if wall is None else max(wall - reach.max(), 0), position[2], rng)
+    room = REGION * scene.robot.scale if wall is None else max(wall - reach.max(), 0)
+    middle = _on_disc(room, position[2], rng) + np.append(scene.robot.middle or (0, 0), 0)
     rotation = _yaw(rng.uniform(0, 2 * np.pi)) * rotation
     return _pose(middle - rotation.apply(np.array(shape.centroid)) * [1, 1, 0], rotation)
 

@@ -14,12 +14,15 @@ from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.motion.motion_search import roadmap_rounds
+from contact_mcts_ros.planning.diagnosis import reaches_table
+from contact_mcts_ros.planning.gaiting.gait import MOST_COLUMNS, Gait
+from contact_mcts_ros.planning.motion.motion_search import may_gait, roadmap_rounds, settled_ends
 from contact_mcts_ros.planning.networks.features import changes_of, stage_features
+from contact_mcts_ros.planning.networks.gait_features import gait_features
 from contact_mcts_ros.planning.networks.weights import Weights
 from contact_mcts_ros.planning.pace import pace_of
 from contact_mcts_ros.planning.planner import waypoint_stages
-from contact_mcts_ros.planning.search.anytime import Effort, better_and_better
+from contact_mcts_ros.planning.search.anytime import Effort, Found, Round, better_and_better
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.decisions import Solution
 from contact_mcts_ros.planning.search.guide import Progress
@@ -28,48 +31,70 @@ from contact_mcts_ros.planning.search.tree_search import TreeSearch
 from contact_mcts_ros.planning.search.waypoints import through
 from contact_mcts_ros.planning.stage import Stage
 
-GAME_FORMAT = 4
+GAME_FORMAT = 5
 _MOST_STAGES = 2  # The networks learn from short motions only.
 _REJECTED_STAGES = 2
 _FOLLOWED = 5  # of a first stage's grasps, the cheapest, from which the second stage is played
 # Counts and not times, so that a game is the same on any machine.
 _EFFORT, _ROUNDS = Effort(steps=30), 4
 
-Game = dict[str, list[dict[str, Any]]]  # "stages", "decisions" and "moves", as a journal holds them
+# "stages", "decisions", "moves" and "gaits", as a journal holds them
+Game = dict[str, list[dict[str, Any]]]
 
 
 def play(job: tuple[Task, int, Weights]) -> Game:
-    """Search one task with one seed, and with the weights of the risk model.
+    """Search one task with one seed, and with the weights of the risk and tripod models.
 
     A task that cannot be planned still shows what fails.
     """
-    task, seed, risk = job
+    task, seed, risks = job
     problem, rng = (
-        ContactProblem(WaryGuide(risk), pace_of(task), seed, Deadline()),
+        ContactProblem(WaryGuide(risks), pace_of(task), seed, Deadline()),
         np.random.default_rng(seed),
     )
-    record, moves = _Record(problem), []
+    record, moves, gaits = _Record(problem), [], []
     with contextlib.suppress(ContactMctsError):
-        if task.choose_motion:
+        if gait := play_gait(task, problem):
+            features = gait_features(task.scene, task.waypoints)
+            gaits = [{"features": features, "seconds": gait.cost / problem.pace.slowness}]
+        if task.choose_motion and reaches_table(task.scene):
             moves = [sample_moves(task, problem, rng)]
-        stages, start = _stages(task, problem, rng)
+        stages, start = _stages(task, problem, rng, gait)
         others = [stage for stage in problem.stages if stage not in stages]
         if stages:
             record.add_decision(stages, start, [])
         for index in rng.permutation(len(others))[:_REJECTED_STAGES]:
             record.add_decision((others[index],), Progress(task.scene.robot.home), [])
-    return {"stages": record.stages, "decisions": record.decisions, "moves": moves}
+    return {"stages": record.stages, "decisions": record.decisions, "moves": moves, "gaits": gaits}
+
+
+def play_gait(
+    task: Task, problem: ContactProblem, most_columns: int = MOST_COLUMNS
+) -> Found | None:
+    """The first gait from a task's start to its goal, if that is a way to do it and there is one.
+
+    Raises:
+        ContactMctsError: if the object cannot be at one of them.
+    """
+    if not (task.choose_motion and may_gait(task, ends := settled_ends(task))):
+        return None
+    start = Progress(task.scene.robot.home)
+    gait = Gait(problem, task.scene, ends, start, Solution, most_columns=most_columns)
+    return next(iter(better_and_better(problem, [Round(gait)], TreeSearch, Effort())), None)
 
 
 def _stages(
-    task: Task, problem: ContactProblem, rng: np.random.Generator
+    task: Task, problem: ContactProblem, rng: np.random.Generator, gait: Found | None
 ) -> tuple[tuple[Stage, ...], Progress]:
-    """A short run of the stages of the task's plan, and the fingers before it."""
+    """A short run of the stages of the task's plan or its `gait`, and the fingers before it."""
     start = Progress(task.scene.robot.home)
     if not task.choose_motion:
         return waypoint_stages(task, problem.deadline), start
-    rounds = itertools.islice(roadmap_rounds(task, start, problem), _ROUNDS)
-    found = better_and_better(problem, rounds, TreeSearch, _EFFORT)
+    # A gait that has just failed would only fail again.
+    rounds = itertools.islice(
+        roadmap_rounds(task, start, problem), _ROUNDS * reaches_table(task.scene)
+    )
+    found = [gait] if gait else better_and_better(problem, rounds, TreeSearch, _EFFORT)
     if not found:
         return (), start
     links = found[-1].progress.history()

@@ -14,10 +14,11 @@ from contact_mcts_ros.files.atomic import write_atomically
 from contact_mcts_ros.files.task_file import task_document
 from contact_mcts_ros.jobs.cluster import resumable_map
 from contact_mcts_ros.jobs.journal import Journal
-from contact_mcts_ros.learning.cost_fitting import Executed, fit_risk, fit_value
+from contact_mcts_ros.learning.cost_fitting import Executed, fit_gait, fit_risk, fit_value
 from contact_mcts_ros.learning.fitting import Fitting
 from contact_mcts_ros.learning.held_out import (
     ablation,
+    gait_figures,
     network_figures,
     risk_figures,
     value_figures,
@@ -25,7 +26,12 @@ from contact_mcts_ros.learning.held_out import (
 from contact_mcts_ros.learning.self_play import GAME_FORMAT, play
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.networks.weights import default_weights, load_weights, save_weights
+from contact_mcts_ros.planning.networks.weights import (
+    default_weights,
+    leaving_out,
+    load_weights,
+    save_weights,
+)
 
 WEIGHTS, REPORT = "weights.safetensors", "report.json"
 _HELD_OUT_EVERY = 10
@@ -38,26 +44,29 @@ def train(
     seed: int,
     epochs: int,
     progress: Progress,
-    executed: Executed | None = None,
+    executed: Mapping[str, Executed],
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> dict[str, Any]:
     """Write WEIGHTS and REPORT to `folder`, and return the report. An interrupted run resumes.
 
-    With no `executed` moves, the risk model is the one that ships with the package.
+    `executed` may have trials for the "risk" and the "tripod" model. A linear model for which
+    there is nothing to learn from stays the one that ships with the package.
     """
     shipped = load_weights(default_weights())
-    risk = fit_risk(*executed) if executed else {n: w for n, w in shipped.items() if "risk." in n}
+    risks = dict(leaving_out(shipped, ("classifier", "policy", "value", "gait")))
+    for model, trials in executed.items():
+        risks |= fit_risk(*trials, model)
     documents = json.dumps([task_document(task) for task in tasks.values()])
     settings = {
         "game format": GAME_FORMAT,
-        "risk": [array.round(4).tolist() for array in risk.values()],
+        "risk": [array.round(4).tolist() for array in risks.values()],
         "seed": seed,
         "task count": len(tasks),
         "tasks": hashlib.sha256(documents.encode()).hexdigest(),
     }
     with Journal(folder / "self_play.jsonl", settings) as journal:
-        jobs = {key: (task, seed + index, risk) for index, (key, task) in enumerate(tasks.items())}
+        jobs = {key: (task, seed + index, risks) for index, (key, task) in enumerate(tasks.items())}
         results = resumable_map(play, jobs, journal, workers=workers, scheduler=scheduler)
         games = dict(progress.track(results, len(jobs), description="Self-play"))
         usable = [key for key in tasks if games[key]["stages"]]
@@ -74,16 +83,19 @@ def train(
         for loss in fitting.epochs():
             progress.update(bar, advance=1, description=f"Fitting (loss {loss:.3f})")
         moving = [games[key] for key in tasks if key not in held_out]
-        weights = {**fitting.weights(), **fit_value(moving, epochs, seed), **risk}
+        gait = fit_gait(moving) or {n: w for n, w in shipped.items() if n.startswith("gait.")}
+        weights = {**fitting.weights(), **fit_value(moving, epochs, seed), **gait, **risks}
         save_weights(weights, folder / WEIGHTS)
     bar = progress.add_task("Held-out tasks", total=len(held_out))
     unseen = [games[key] for key in held_out]
+    figures = network_figures(fitting.networks, unseen) | value_figures(weights, unseen)
+    figures |= gait_figures(weights, unseen)
+    for model, trials in executed.items():
+        figures |= risk_figures(*trials, model)
     report = {
         "format": 1,
         "tasks": {"drawn": len(tasks), "trained on": len(training), "held out": len(held_out)},
-        "held out": network_figures(fitting.networks, unseen)
-        | value_figures(weights, unseen)
-        | (risk_figures(*executed) if executed else {}),
+        "held out": figures,
         "ablation": ablation(
             weights, [tasks[key] for key in held_out], lambda: progress.advance(bar)
         ),

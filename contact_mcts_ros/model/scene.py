@@ -143,6 +143,11 @@ class Robot:
         """Up to 1: how far distances and speeds that suit a TriFinger shrink for this robot."""
         return min(max(self.size / _FULL_SIZE, _LEAST_SCALE), 1.0)
 
+    @property
+    def has_spare_finger(self) -> bool:
+        """Whether one may step while three hold the object. Some then stand side by side."""
+        return len(self.fingers) > 3
+
     @functools.cached_property
     def drives(self) -> tuple[Drive, ...]:
         """Every URDF joint that moves, finger by finger. Motors are counted in a joint vector."""

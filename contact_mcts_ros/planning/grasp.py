@@ -21,7 +21,7 @@ from contact_mcts_ros.planning.forces.admm import Admm, Solution
 from contact_mcts_ros.planning.forces.force_kernels import fill_motors
 from contact_mcts_ros.planning.forces.force_problem import Actuation, ForceProblem
 from contact_mcts_ros.planning.forces.location_problem import pinch_through
-from contact_mcts_ros.planning.reach import Reach, side_by_side, usable_part
+from contact_mcts_ros.planning.reach import Reach, is_firm, side_by_side, usable_part
 from contact_mcts_ros.planning.stage import Stage
 
 Surfaces = tuple[int, ...]  # one for each finger, 0 where it is free
@@ -99,7 +99,6 @@ class GraspSolver:
         self._is_by_wall = room < self._workspace.hand.widest_tip + _WALL_ROOM
         self._reaches: dict[tuple[int, int, float], Reach] = {}
         self._grasps: dict[tuple[Surfaces, Hold | None], Grasp | None] = {}
-        self._waiting: Floats | None = None
         self.candidates = 0  # how many went to ADMM
         self.out_of_reach: set[tuple[int, int]] = set()  # the fingers and surfaces known to be
 
@@ -144,8 +143,7 @@ class GraspSolver:
         touching = [finger for finger, surface in enumerate(surfaces) if surface]
         staying = [f for f in touching if keep and keep.touches(f, surfaces[f], locations[f])]
         pins = {f: _Pin(locations[f]) for f in touching} | _staying(keep, staying)
-        self._waiting = waiting
-        return self._solve(surfaces, touching, pins, list(locations[touching]))
+        return self._solve(surfaces, touching, pins, list(locations[touching]), waiting)
 
     def _reach(self, finger: int, surface: int, share: float) -> Reach:
         if (key := (finger, surface, share)) not in self._reaches:
@@ -199,7 +197,12 @@ class GraspSolver:
         ]
 
     def _solve(
-        self, surfaces: Surfaces, touching: list[int], pins: _Pins, starts: list[Floats]
+        self,
+        surfaces: Surfaces,
+        touching: list[int],
+        pins: _Pins,
+        starts: list[Floats],
+        waiting: Floats | None = None,
     ) -> Grasp | None:
         stage, robot = self.stage, self._scene.robot
         patches = [self._scene.object.shape.surfaces[surfaces[finger] - 1] for finger in touching]
@@ -224,14 +227,14 @@ class GraspSolver:
             for finger, start, patch in zip(touching, starts, patches, strict=True)
         ]
         solution = admm.solve(first, centres, whole)
-        if solution and self._clear(touching, joints):
+        if solution and self._clear(touching, normals, joints, waiting):
             return self._grasp(surfaces, touching, solution, joints)
         if strayed or (solution and solution.locations is not first):
             regions = self._regions(surfaces, touching, pins)
             if not all(s.tolist() in r.tolist() for s, r in zip(starts, regions, strict=True)):
                 return None
             solution = admm.solve(first, centres, regions)
-            if solution and self._clear(touching, joints):
+            if solution and self._clear(touching, normals, joints, waiting):
                 return self._grasp(surfaces, touching, solution, joints)
         return None
 
@@ -276,7 +279,9 @@ class GraspSolver:
             return None
         return [Actuation(rows[part], bounds[part]) for part in self.stage.slices]
 
-    def _clear(self, touching: list[int], joints: Floats) -> bool:
+    def _clear(
+        self, touching: list[int], normals: Floats, joints: Floats, waiting: Floats | None
+    ) -> bool:
         """Test the touching fingers at every sample, and park the others."""
         workspace, motion, fingers = self._workspace, self.stage.motion, tuple(touching)
         pairs = CollisionPairs(touching=fingers, base=fingers, between=pairs_among(fingers))
@@ -284,7 +289,10 @@ class GraspSolver:
         return (
             largest_change(joints) < _JOINT_JUMP
             and not workspace.collides(pairs, joints, motion)
-            and (not free or park(workspace, joints, free, motion, self._waiting))
+            and all(
+                is_firm(self.stage, motion, f, normals[k], joints) for k, f in enumerate(touching)
+            )
+            and (not free or park(workspace, joints, free, motion, waiting))
         )
 
     def _grasp(

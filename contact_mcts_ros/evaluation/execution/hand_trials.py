@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import collections
-import dataclasses
 import math
 
 import numpy as np
@@ -22,16 +21,16 @@ from contact_mcts_ros.evaluation.execution.trials import CAMERA_DELAY, FINE
 from contact_mcts_ros.evaluation.experiment import Result
 from contact_mcts_ros.geometry.resting import is_stable, nearest_resting_pose
 from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.learning.random_tasks import without_table
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import Robot, Scene, Table
+from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.task import Task
 
 PLAN_LIMIT = 10.0  # s
 SERVO_STEPS = 10  # ms between the states and the commands of a hand that takes positions
 ASIDE, LIFTS, TURNS = 0.01, (0.02, 0.03), (15, 45)  # m, m and degrees: the ranges of a lift
 FAR_TURNS = (120, 180)  # degrees, in the air
-_NO_TABLE = 1.0  # m under the usual one
 
 
 def lift_task(robot: Robot, index: int, seed: int, *, choose_motion: bool) -> Task:
@@ -48,8 +47,7 @@ def lift_task(robot: Robot, index: int, seed: int, *, choose_motion: bool) -> Ta
 def far_turn_task(robot: Robot, index: int, seed: int, axis: int, *, choose_motion: bool) -> Task:
     """With no table in reach, a turn on the spot about one of the world's axes."""
     lift = lift_task(robot, index, seed, choose_motion=choose_motion)
-    random, table = np.random.default_rng([seed, index, 1]), robot.usual_table
-    scene = dataclasses.replace(lift.scene, table=Table(table.height - _NO_TABLE, table.friction))
+    random, scene = np.random.default_rng([seed, index, 1]), without_table(lift.scene)
     start = Pose(
         np.mean([pose.position for pose in lift.waypoints], axis=0), lift.waypoints[0].orientation
     )
@@ -75,6 +73,10 @@ class _SlowServos(LockstepLink):
         return self._answers[0]
 
 
+def link_to(world: MujocoHand, robot: Robot) -> LockstepLink:
+    return (_SlowServos if robot.command == "position" else LockstepLink)(world, robot)
+
+
 def hand_trial(task: Task, rotor: float = 0.0, friction: float = 0.0) -> Result:
     """One plan, executed once. One that starts in the air starts with the fingers on the cube.
 
@@ -92,7 +94,7 @@ def hand_trial(task: Task, rotor: float = 0.0, friction: float = 0.0) -> Result:
     is_held = not is_stable(scene, plan.pose(0))
     joints, camera = gripping_joints(plan) if is_held else None, Camera(delay=CAMERA_DELAY)
     with MujocoHand(scene, plan.pose(0), joints, camera, rotor, friction) as world:
-        link = (_SlowServos if robot.command == "position" else LockstepLink)(world, robot)
+        link = link_to(world, robot)
         executor = Executor(robot, link, ExecutionSettings())
         if is_held:
             executor.assume_grip(plan)

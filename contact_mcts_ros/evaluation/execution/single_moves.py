@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import math
-from pathlib import Path
 
 import numpy as np
-from rich.progress import Progress as Bars
 
 from contact_mcts_ros.backends.mujoco.backend import RoughRig
 from contact_mcts_ros.backends.mujoco.flaws import Flaws
@@ -14,15 +12,12 @@ from contact_mcts_ros.backends.simulation import LockstepLink
 from contact_mcts_ros.control.execution.executor import Executor
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, is_within
 from contact_mcts_ros.evaluation.experiment import Result
-from contact_mcts_ros.jobs.cluster import resumable_map
-from contact_mcts_ros.jobs.journal import Journal
 from contact_mcts_ros.learning.curriculum import SEED_OFFSET
 from contact_mcts_ros.learning.random_tasks import random_tasks
-from contact_mcts_ros.model.arrays import Bools, Floats
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.planning.assembly import assemble
-from contact_mcts_ros.planning.networks.grasp_features import GRASP_SIZE, grasp_features
+from contact_mcts_ros.planning.networks.grasp_features import grasp_features
 from contact_mcts_ros.planning.pace import pace_of
 from contact_mcts_ros.planning.planner import search
 from contact_mcts_ros.planning.search.anytime import Effort
@@ -30,30 +25,10 @@ from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.guide import Progress, Untrained
 from contact_mcts_ros.planning.stage import Stage
 
-_FORMAT = 1
 _SUITES = ("level4", "level4", "level4", "level4", "level3", "level1")  # in turn
 _ARRIVED = (0.015, math.radians(15))  # m and rad: the next grasp could begin from there
 _EFFORT = Effort(steps=15)
 _AFTERMATH = 0.3  # s
-
-
-def executed_moves(
-    count: int,
-    seed: int,
-    journal_path: Path,
-    bars: Bars,
-    *,
-    workers: int | None = None,
-    scheduler: str | None = None,
-) -> tuple[Floats, Bools]:
-    """The features (G, GRASP_SIZE) of up to `count` grasps, and whether each one's move failed."""
-    jobs = {str(index): (index, seed) for index in range(count)}
-    with Journal(journal_path, {"trial format": _FORMAT, "seed": seed}) as journal:
-        running = resumable_map(try_move, jobs, journal, workers=workers, scheduler=scheduler)
-        results = dict(bars.track(running, count, description="Trials on flawed robots"))
-    tried = [results[key] for key in jobs if results[key]]
-    features = np.reshape([result["features"] for result in tried], (-1, GRASP_SIZE))
-    return features, np.array([result["failed"] for result in tried], dtype=bool)
 
 
 def try_move(job: tuple[int, int]) -> Result:

@@ -14,7 +14,6 @@ from contact_mcts_ros.planning.forces.strain import strain_of
 from contact_mcts_ros.planning.grasp import Hold
 from contact_mcts_ros.planning.margins import MARGINS
 
-GAIT_EFFORT = 1  # indexes MARGINS: the narrowest that a gait takes
 _SPREAD = 0.8  # of a patch's width, over which its points lie
 _WIDE = 0.012  # m: a patch with a smaller radius has only its middle
 _MOST_POINTS, _AROUND = 64, 8

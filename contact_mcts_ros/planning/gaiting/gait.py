@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
@@ -11,11 +12,12 @@ from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import Robot, Scene
-from contact_mcts_ros.planning.gaiting.footholds import GAIT_EFFORT, Footholds
-from contact_mcts_ros.planning.gaiting.lattice import MOVE_TIME, STEP_TIME, Lattice, Node
+from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.planning.gaiting.footholds import Footholds
+from contact_mcts_ros.planning.gaiting.lattice import MOVE_SHARE, Lattice, Node
 from contact_mcts_ros.planning.grasp import Grasp, GraspSolver
 from contact_mcts_ros.planning.margins import MARGINS
+from contact_mcts_ros.planning.networks.gait_features import gait_features
 from contact_mcts_ros.planning.obstacles import segment_fault
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.guide import Progress
@@ -23,18 +25,21 @@ from contact_mcts_ros.planning.search.tree_search import Decision, Outcome, Revi
 from contact_mcts_ros.planning.segment import Segment
 from contact_mcts_ros.planning.stage import Stage, pausing
 
-_GROWTH = 1.5  # times as many columns, after each search for a route that finds none
-# A route's greatest strain, and how many columns are searched for a better one.
-_WORTHWHILE = (2.0, 3.0, 4.0), (1, 12, 30)
+_GROWTH = 1.5  # times as many columns, and one more, between two searches for a route
+# A route's risk, and how many columns are searched for a better one.
+_WORTHWHILE = (0.02, 0.08, 0.25), (1, 12, 30)
+_RIVAL = 1.5  # times the risk of the route's worst tripod, up to which another may improve it
 _PATIENCE = 6  # routes that may fail before the lattice grows, which lets them keep off its edges
-_MOST_FAILURES = 40  # of routes, in all
+MOST_COLUMNS, _MOST_FAILURES = 80, 40  # of the lattice, and of its routes
 _HOVERING = (0.012, 0.022)  # m off the object, at which a finger that has let go waits
-_STEPS_PER_RADIAN = 2.5  # a guess, until there is a route
 
 
-def can_gait(robot: Robot) -> bool:
-    """Two tips alone cannot keep the object from swinging, so it takes a fourth finger."""
-    return len(robot.fingers) > 3
+def _risk_of(route: list[Node]) -> float:
+    """-log of the chance that every tripod holds steady."""
+    return route[0].risk + sum(
+        node.risk * (1 if node.pose is before.pose else MOVE_SHARE)
+        for before, node in itertools.pairwise(route)
+    )
 
 
 class Gait:
@@ -51,16 +56,17 @@ class Gait:
         onwards: Callable[[Progress], Decision],
         instead: Callable[[], Decision | None] = lambda: None,
         later: float = 0.0,
+        most_columns: int = MOST_COLUMNS,
     ) -> None:
         """`onwards` is what follows it, at a `later` cost in s. `instead` is for when it fails."""
+        self._most_columns = most_columns
         self._problem, self._scene, self._waypoints = problem, scene, waypoints
         self._start, self._onwards, self._instead, self._later = progress, onwards, instead, later
         self._footholds = Footholds(
             scene.object, progress.hold if progress.must_keep_hold else None
         )
-        self._lattice = Lattice(scene, waypoints, self._footholds)
-        turn = sum(a.error_to(b)[1] for a, b in itertools.pairwise(waypoints))
-        self._seconds = turn * (_STEPS_PER_RADIAN * STEP_TIME + 6 * MOVE_TIME) + STEP_TIME
+        self._lattice = Lattice(scene, waypoints, self._footholds, problem.guide.tripod_risks)
+        self._seconds = problem.guide.gait_seconds(gait_features(scene, waypoints))
         self._failures = self._failures_at_growth = 0
         self._carried: dict[tuple[Progress, int, int], Progress | None] = {}
 
@@ -71,10 +77,12 @@ class Gait:
         """Try the cheapest route. If there is none, or it fails, the next call goes on."""
         lattice, problem = self._lattice, self._problem
         route, columns = lattice.route(self._footholds.held), lattice.columns
-        wanted = _GROWTH * columns + 1.0
+        wanted, most_risk = _GROWTH * columns + 1.0, math.inf
         if route and self._failures < self._failures_at_growth + _PATIENCE:
-            wanted = float(np.interp(max(node.strain for node in route), *_WORTHWHILE))
-        while lattice.columns + 1 <= wanted and lattice.widen(problem.deadline):
+            wanted = min(wanted, float(np.interp(_risk_of(route), *_WORTHWHILE)))
+            most_risk = _RIVAL * max(node.risk for node in route)
+        wanted = min(wanted, self._most_columns)
+        while lattice.columns + 1 <= wanted and lattice.widen(problem.deadline, most_risk):
             pass
         if lattice.columns > columns:
             self._failures_at_growth = self._failures
@@ -86,9 +94,7 @@ class Gait:
             return Revision.REVISED if self._failures < _MOST_FAILURES else None
         links = progress.history()[len(self._start.history()) :]
         cost = sum(problem.completion.seconds(link) for link in links)
-        return self._onwards(progress), cost + problem.recovery * MARGINS[
-            GAIT_EFFORT
-        ].chance_of_failing
+        return self._onwards(progress), cost - problem.recovery * math.expm1(-_risk_of(route))
 
     def fallback(self) -> Decision | None:
         return self._instead()

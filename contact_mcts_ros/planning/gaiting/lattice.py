@@ -25,15 +25,17 @@ from contact_mcts_ros.model.motion import along_screw, screw_between
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.gaiting.footholds import Footholds
-from contact_mcts_ros.planning.gaiting.tripods import Tripods, tripods_at
+from contact_mcts_ros.planning.gaiting.tripods import Risks, Tripods, tripods_at
 from contact_mcts_ros.planning.motion.moves import CLEARANCE
+from contact_mcts_ros.planning.networks.gait_features import RISKED_TURN
 
-STEP_TIME, MOVE_TIME = 0.8, 0.1  # s at top speed: a finger's step, and from one stop to the next
+_STEP_TIME, _MOVE_TIME = 0.8, 0.1  # s at top speed: a finger's step, and from one stop to the next
 _TURN = math.radians(10)  # between two layers, at the most
 _SHIFT = 0.28  # radii of the object between two columns, and at the most between two layers
 _WIDEST = 4  # columns from the path, along each axis
-_MOST_COLUMNS = 80
-_STRAIN_COST = 0.5  # times its time that an edge costs more, for a tripod at its limit
+_UPSET_TIME = 30.0  # s that it is worth to keep the object from turning in the grasp, or falling
+MOVE_SHARE = _TURN / RISKED_TURN  # of a tripod's risk, that each move with it adds
+_SAFE = 0.05  # A tripod with this risk counts half for the merit of its column.
 _NEIGHBOURS = [tuple(way) for way in np.vstack([np.eye(3), -np.eye(3)]).astype(int).tolist()]
 
 Column = tuple[int, ...]  # (3,), along the world's axes
@@ -44,7 +46,7 @@ class Node(NamedTuple):
     layer: int
     pose: Pose  # the very same for all nodes of a stop
     contacts: Ints  # (F,): each finger's foothold, or 0
-    strain: float
+    risk: float
 
 
 class _Stop(NamedTuple):
@@ -57,8 +59,10 @@ class _Stop(NamedTuple):
 class Lattice:
     """For a path through waypoints, each of which the object must pass. It starts empty."""
 
-    def __init__(self, scene: Scene, waypoints: Sequence[Pose], footholds: Footholds) -> None:
-        self._scene, self._footholds = scene, footholds
+    def __init__(
+        self, scene: Scene, waypoints: Sequence[Pose], footholds: Footholds, risks_of: Risks
+    ) -> None:
+        self._scene, self._footholds, self._risks_of = scene, footholds, risks_of
         self._shift = _SHIFT * scene.object.radius
         self._path: list[Pose] = []
         # A waypoint on the way has two layers, which are joined only on the path itself.
@@ -81,22 +85,30 @@ class Lattice:
     def columns(self) -> int:
         return len(self._merits)
 
-    def widen(self, deadline: Deadline) -> bool:
-        """Add the column beside those with the most steps. False if no other could help."""
+    def widen(self, deadline: Deadline, most_risk: float = math.inf) -> bool:
+        """Add the column beside those with the safest steps. False if no other could help.
+
+        It gets only the tripods with up to the `most_risk`.
+        """
         beside: dict[Column, list[float]] = {} if self._merits else {(0, 0, 0): [1.0]}
         for (column, merit), way in itertools.product(self._merits.items(), _NEIGHBOURS):
             other = tuple(a + b for a, b in zip(column, way, strict=True))
             if merit and other not in self._merits and max(map(abs, other)) <= _WIDEST:
                 beside.setdefault(other, []).append(merit)
-        if not beside or self.columns >= _MOST_COLUMNS or (self._merits and self._lacks_waypoint()):
+        if not beside or (self._merits and self._lacks_waypoint()):
             return False
         column = max(beside, key=lambda c: max(beside[c]) + np.mean(beside[c]))
         free = np.zeros(len(self._scene.robot.fingers))  # how often each finger can take a step
         for layer in range(len(self._path)):
             deadline.check()
-            if stop := self._add_stop(layer, column):
-                free += (stop.tripods.contacts[np.unique(stop.tripods.steps)] == 0).sum(axis=0)
-                free += 0.01 * len(stop.tripods.keys)
+            if stop := self._add_stop(layer, column, most_risk):
+                stepping, worth = (
+                    np.unique(stop.tripods.steps),
+                    1 / (1 + (stop.tripods.risks / _SAFE) ** 2),
+                )
+                free += (
+                    worth[stepping] @ (stop.tripods.contacts[stepping] == 0) + 0.01 * worth.sum()
+                )
         self._merits[column] = float(np.log1p(free).sum())
         return True
 
@@ -125,8 +137,9 @@ class Lattice:
                 np.column_stack([goal.first + lasts, np.full(len(lasts), sink)]),
             ]
         )
-        ends = STEP_TIME * changes[firsts] + start.tripods.strains[firsts], goal.tripods.strains
-        costs = np.concatenate([self._costs[0], *ends])
+        ends = _UPSET_TIME / 2 * np.append(start.tripods.risks[firsts], goal.tripods.risks) + 1e-9
+        ends[: len(firsts)] += _STEP_TIME * changes[firsts]
+        costs = np.concatenate([self._costs[0], ends])
         blocked = [
             b * (sink + 1) + source if a < 0 else a * (sink + 1) + b for a, b in self._blocked
         ]
@@ -153,9 +166,9 @@ class Lattice:
     def _node(self, number: int) -> Node:
         stop = self._in_order[bisect.bisect(self._in_order, number, key=lambda s: s.first) - 1]
         tripods, own = stop.tripods, number - stop.first
-        return Node(number, stop.layer, stop.pose, tripods.contacts[own], tripods.strains[own])
+        return Node(number, stop.layer, stop.pose, tripods.contacts[own], tripods.risks[own])
 
-    def _add_stop(self, layer: int, column: Column) -> _Stop | None:
+    def _add_stop(self, layer: int, column: Column, most_risk: float) -> _Stop | None:
         scene, pose, workspace = self._scene, self._path[layer], workspace_of(self._scene)
         if any(column):
             pose = Pose(pose.position + self._shift * np.array(column), pose.orientation)
@@ -163,16 +176,15 @@ class Lattice:
                 return None
         if workspace.collides(CollisionPairs(object_base=True), scene.robot.home, pose):
             return None
-        stop = _Stop(
-            layer, pose, tripods := tripods_at(workspace, self._footholds, pose), self._count
-        )
+        tripods = tripods_at(workspace, self._footholds, pose, self._risks_of, most_risk)
+        stop = _Stop(layer, pose, tripods, self._count)
         if not len(tripods.keys):
             return None
         self._stops[layer, column], self._count = stop, self._count + len(tripods.keys)
         self._in_order.append(stop)
         if stance_at(scene, pose).gap > CLEARANCE / 2:
             self._join(
-                stop.first + tripods.steps, STEP_TIME, tripods.strains[tripods.steps].mean(axis=1)
+                stop.first + tripods.steps, _STEP_TIME, tripods.risks[tripods.steps].mean(axis=1)
             )
         for ahead, way in itertools.product((-1, 0, 1), [(0, 0, 0), *_NEIGHBOURS]):
             beside = tuple(a + b for a, b in zip(column, way, strict=True))
@@ -185,10 +197,12 @@ class Lattice:
             )
             same = np.flatnonzero(other.tripods.keys[places] == tripods.keys)
             edges = np.column_stack([other.first + places[same], stop.first + same])
-            self._join(edges, MOVE_TIME * math.hypot(ahead, *way), tripods.strains[same])
+            risks = np.maximum(tripods.risks[same], other.tripods.risks[places[same]])
+            length = math.hypot(ahead, *way)
+            self._join(edges, length * _MOVE_TIME, length * MOVE_SHARE * risks)
         return stop
 
-    def _join(self, edges: Ints, seconds: float, strains: Floats) -> None:
+    def _join(self, edges: Ints, seconds: float, risks: Floats) -> None:
         """`edges` (E, 2) have the lesser number first."""
         self._edges.append(edges)
-        self._costs.append(seconds * (1 + _STRAIN_COST * strains**3))
+        self._costs.append(seconds + _UPSET_TIME * risks)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,8 +14,11 @@ from contact_mcts_ros.model.arrays import Bools, Floats, Ints
 from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.planning.gaiting.footholds import Footholds
+from contact_mcts_ros.planning.networks.gait_features import touch_features, tripod_features
 
 _BASE = 256  # of the keys: more than there are footholds
+
+Risks = Callable[[Floats], Floats]  # as `Guide.tripod_risks`
 
 
 class Tripods(NamedTuple):
@@ -22,21 +26,28 @@ class Tripods(NamedTuple):
 
     contacts: Ints  # (K, F)
     keys: Ints  # (K,): the same for the same contacts at any pose
-    strains: Floats  # (K,)
+    risks: Floats  # (K,)
     steps: Ints  # (E, 2): two that share two contacts, and whose others are clear of each other
 
 
-def tripods_at(workspace: Workspace, footholds: Footholds, pose: Pose) -> Tripods:
-    touches = _Touches(workspace, footholds, pose)
-    count, groups, contacts, keys, strains = len(touches.points), {}, [], [], []
+def tripods_at(
+    workspace: Workspace, footholds: Footholds, pose: Pose, risks_of: Risks, most_risk: float
+) -> Tripods:
+    touches, up = _Touches(workspace, footholds, pose), pose.rotation[2]
+    count, groups, contacts, keys, risks = len(touches.points), {}, [], [], []
+    levers, features = map(np.vstack, zip(*touches.features, strict=True))
+    offsets = np.cumsum([0, *map(len, touches.points)])
     for number, fingers in enumerate(itertools.combinations(range(count), 3)):
-        table = footholds.strains(pose.rotation[2], *(touches.points[f] for f in fingers))
-        picks = np.zeros((len(found := np.argwhere(table < np.inf)), count), int)
+        table = footholds.strains(up, *(touches.points[f] for f in fingers))
+        found = np.argwhere(holds := table < np.inf)
+        trios = found + offsets[list(fingers)]
+        own = risks_of(tripod_features(levers, features, up, trios, table[holds]))
+        picks, kept = np.zeros((len(found), count), int), np.flatnonzero(own <= most_risk)
         picks[:, fingers] = found
         for f, g in itertools.combinations(fingers, 2):
-            picks = picks[touches.are_apart(f, picks[:, f], g, picks[:, g])]
-        groups[fingers] = picks
-        strains.append(table[tuple(picks[:, f] for f in fingers)])
+            kept = kept[touches.are_apart(f, picks[kept, f], g, picks[kept, g])]
+        groups[fingers] = picks = picks[kept]
+        risks.append(own[kept])
         contacts.append(np.zeros_like(picks))
         keys.append(np.full(len(picks), number))
         for f in fingers:
@@ -51,7 +62,7 @@ def tripods_at(workspace: Workspace, footholds: Footholds, pose: Pose) -> Tripod
             a, b = np.nonzero(first[:, None] == second)
             apart = touches.are_apart(leaving, before[a, leaving], landing, after[b, landing])
             steps.append(np.column_stack([firsts[own] + a, firsts[other] + b])[apart])
-    return Tripods(np.vstack(contacts), np.hstack(keys), np.hstack(strains), np.vstack(steps))
+    return Tripods(np.vstack(contacts), np.hstack(keys), np.hstack(risks), np.vstack(steps))
 
 
 class _Touches:
@@ -60,6 +71,7 @@ class _Touches:
     def __init__(self, workspace: Workspace, footholds: Footholds, pose: Pose) -> None:
         self._workspace, self._pose, robot = workspace, pose, workspace.scene.robot
         self.points: list[Ints] = []
+        self.features: list[tuple[Floats, Floats]] = []
         self._joints: list[Floats] = []  # (C, J), 0 for the other fingers
         self._apart: dict[tuple[int, int], Ints] = {}  # (C, C): 1 or 0, and -1 until it is tested
         locations, normals = footholds.locations[1:], footholds.normals[1:]
@@ -71,14 +83,18 @@ class _Touches:
             joints[:, part] = found.joints[reached, 0]
             pairs = CollisionPairs(touching=(f,), wall=(f,), base=(f,))
             is_clear = workspace.are_clear(pairs, joints, pose)
-            self.points.append(reached[is_clear] + 1)
-            self._joints.append(joints[is_clear])
+            self.points.append(points := reached[is_clear] + 1)
+            self._joints.append(joints := joints[is_clear])
+            contacts = footholds.surfaces[points], footholds.locations[points], joints[:, part]
+            self.features.append(touch_features(workspace.scene, pose, f, *contacts))
 
     def are_apart(self, f: int, own: Ints, g: int, other: Ints) -> Bools:
         """(N,): whether fingers f and g are clear of each other, at N picks of each."""
         if f > g:
             return self.are_apart(g, other, f, own)
         size = len(self.points[f]), len(self.points[g])
+        if not len(own):
+            return np.zeros(0, bool)
         known = self._apart.setdefault((f, g), np.full(size, -1))
         is_asked = np.zeros(size, bool)
         is_asked[own, other] = True

@@ -10,7 +10,7 @@ from contact_mcts_ros.geometry.settling import settle_waypoints
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.diagnosis import check_can_handle, check_pose, reaches_table
-from contact_mcts_ros.planning.gaiting.gait import Gait, can_gait
+from contact_mcts_ros.planning.gaiting.gait import Gait
 from contact_mcts_ros.planning.motion.dragging import DraggingTrials
 from contact_mcts_ros.planning.motion.junction import Junction
 from contact_mcts_ros.planning.motion.roadmap import Roadmap
@@ -38,13 +38,7 @@ def roadmap_rounds(task: Task, start: Progress, problem: ContactProblem) -> Iter
     """
     scene, ends = task.scene, settled_ends(task)
 
-    gait = None
-    if (
-        can_gait(scene.robot)
-        and not task.ignore_orientation
-        and not all(is_stable(scene, end) for end in ends)
-    ):
-        gait = Gait(problem, scene, ends, start, Solution)
+    gait = Gait(problem, scene, ends, start, Solution) if may_gait(task, ends) else None
 
     def with_gait(junction: Junction) -> Decision:
         return Fork((junction, gait)) if gait else junction
@@ -88,6 +82,15 @@ def roadmap_rounds(task: Task, start: Progress, problem: ContactProblem) -> Iter
         if not problem.has_plan and number < 2:
             dragging = trials.limit(problem, thorough=number > 0)
         yield from later_rounds(number, Hardship(min(number, _ROUNDS), dragging))
+
+
+def may_gait(task: Task, ends: tuple[Pose, Pose]) -> bool:
+    """Whether a gait between a task's `settled_ends` is among the ways to do it."""
+    return (
+        task.scene.robot.has_spare_finger
+        and not task.ignore_orientation
+        and not all(is_stable(task.scene, end) for end in ends)
+    )
 
 
 def settled_ends(task: Task) -> tuple[Pose, Pose]:

@@ -62,7 +62,13 @@ class Networks:
         return network_kernels.value(first, second, head, moves)
 
 
+def linear(weights: Weights, model: str, features: Floats) -> Floats:
+    """(...,): what one of the linear models gives for features (..., size)."""
+    return np.asarray(
+        features @ weights[f"{model}.out.weight"][0] + weights[f"{model}.out.bias"][0]
+    )
+
+
 def chance_of_failing(weights: Weights, grasp: Floats) -> float:
     """The risk model's, for features (GRASP_SIZE,). It needs no other weights than its own."""
-    logit = weights["risk.out.weight"][0] @ grasp + weights["risk.out.bias"][0]
-    return 0.5 + 0.5 * math.tanh(logit / 2)
+    return 0.5 + 0.5 * math.tanh(linear(weights, "risk", grasp) / 2)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -20,13 +20,15 @@ from contact_mcts_ros.planning.networks.features import (
     PAIR_SIZE,
     STAGE_SIZE,
 )
+from contact_mcts_ros.planning.networks.gait_features import GAIT_SIZE, TRIPOD_SIZE
 from contact_mcts_ros.planning.networks.grasp_features import GRASP_SIZE
 from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE
 from contact_mcts_ros.planning.networks.stops import VALUED_MARGINS
 
-FORMAT = 4  # Covers the features' meaning too: a change to either needs a new format.
+FORMAT = 5  # Covers the features' meaning too: a change to either needs a new format.
 WIDTH, MEMORY, VALUE_WIDTH = 64, 32, 24
-OPTIONAL = ("value", "risk")  # A file may lack these networks, and rules of thumb stand in.
+# A file may lack these networks, and rules of thumb stand in.
+OPTIONAL = ("value", "risk", "gait", "tripod")
 _MOST_BYTES = 5_000_000
 _REMEDY = "Make new weights with `contact-mcts train`, or leave them out to use the default."
 
@@ -60,12 +62,20 @@ SHAPES = {
     **_linear("value.second", VALUE_WIDTH, VALUE_WIDTH),
     **_linear("value.out", VALUE_WIDTH, 2 * VALUED_MARGINS),
     **_linear("risk.out", GRASP_SIZE, 1),
+    **_linear("gait.out", GAIT_SIZE, 1),
+    **_linear("tripod.out", TRIPOD_SIZE, 1),
 }
 
 
 def default_weights() -> Path:
     """The file that ships with the package."""
     return share_folder() / "config" / "weights.safetensors"
+
+
+def leaving_out(weights: Weights, networks: Collection[str]) -> Weights:
+    if not networks:
+        return weights
+    return {name: own for name, own in weights.items() if name.partition(".")[0] not in networks}
 
 
 def save_weights(weights: Weights, path: Path) -> None:
@@ -151,6 +161,7 @@ _MIGRATIONS: dict[str | None, tuple[Callable[[Weights], dict[str, Floats]], ...]
     "2": (_from_format_2, _from_format_3),
     "3": (_from_format_3,),
     "4": (),
+    "5": (),
 }
 
 

@@ -42,10 +42,11 @@ def legal_actions(stage: Stage, reaches: Callable[[int, int], bool] | None = Non
             options[finger].remove(exposed[index])
             if math.prod(map(len, options)) <= _MOST_ACTIONS:
                 break
-    if count > 3 and reaches:
+    if scene.robot.has_spare_finger and reaches:
         options = [[s for s in own if not s or reaches(f, s)] for f, own in enumerate(options)]
     fewest = stage.margins.fewest_in_air if stage.is_airborne else stage.margins.fewest_fingers
-    rules = stage.margins.must_oppose, stage.margins.sharpness, radius if count > 3 else math.inf
+    room = radius if scene.robot.has_spare_finger else math.inf
+    rules = stage.margins.must_oppose, stage.margins.sharpness, room
     return _assignments(scene.object.shape, tuple(map(tuple, options)), min(fewest, count), *rules)
 
 

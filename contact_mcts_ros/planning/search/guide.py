@@ -13,6 +13,9 @@ from contact_mcts_ros.planning.networks.stops import MoveCosts, Stops, guessed_c
 from contact_mcts_ros.planning.pace import Regrasp
 from contact_mcts_ros.planning.stage import Stage
 
+_GAIT_SECONDS = (0.8, 2.6, 2.6, 0.3)  # for any gait, and for one of each of its features
+_STRAINED_RISK = 1.6  # of a tripod that can only just hold the object
+
 
 @dataclass(frozen=True, eq=False)
 class Progress:
@@ -53,6 +56,12 @@ class Guide(Protocol):
     def chance_of_failing(self, grasp: Grasp) -> float:
         """That a robot with flaws does not get the object through the grasp's stage."""
 
+    def gait_seconds(self, gait: Floats) -> float:
+        """What a gait with these features (GAIT_SIZE,) will cost at top speed."""
+
+    def tripod_risks(self, tripods: Floats) -> Floats:
+        """(K,), for features (K, TRIPOD_SIZE): -log of the chance that each holds steady."""
+
 
 class Untrained:
     """A uniform policy, and rules of thumb for the value and the chance of failing."""
@@ -67,3 +76,9 @@ class Untrained:
 
     def chance_of_failing(self, grasp: Grasp) -> float:
         return grasp.stage.margins.chance_of_failing
+
+    def gait_seconds(self, gait: Floats) -> float:
+        return _GAIT_SECONDS[0] + float(gait @ _GAIT_SECONDS[1:])
+
+    def tripod_risks(self, tripods: Floats) -> Floats:
+        return _STRAINED_RISK * tripods[:, 0] ** 3

@@ -17,15 +17,15 @@ from contact_mcts_ros.planning.networks.features import (
     stage_features,
 )
 from contact_mcts_ros.planning.networks.grasp_features import grasp_features
-from contact_mcts_ros.planning.networks.inference import Networks, chance_of_failing
+from contact_mcts_ros.planning.networks.inference import Networks, chance_of_failing, linear
 from contact_mcts_ros.planning.networks.motion_features import motion_features
 from contact_mcts_ros.planning.networks.move_features import move_features
 from contact_mcts_ros.planning.networks.stops import MoveCosts, Stops
-from contact_mcts_ros.planning.networks.weights import MEMORY, Weights
+from contact_mcts_ros.planning.networks.weights import MEMORY, Weights, leaving_out
 from contact_mcts_ros.planning.search.guide import Progress, Untrained
 from contact_mcts_ros.planning.stage import Stage
 
-NETWORKS = ("value", "policy", "classifier", "risk")
+NETWORKS = ("value", "policy", "classifier", "risk", "gait", "tripod")
 TEMPERATURE = 0.1  # s: the policy makes an action e times less likely for costing this much more
 _LEAST_HOPE = 0.01  # of the best chance. Actions under it come last, in the classifier's order.
 
@@ -47,7 +47,7 @@ class _Scored(NamedTuple):
 
 
 class WaryGuide(Untrained):
-    """Untrained, but for the chance of failing if the weights hold a risk model."""
+    """Untrained, but for those of the linear models that the weights hold."""
 
     def __init__(self, weights: Weights) -> None:
         self._weights = weights
@@ -57,13 +57,23 @@ class WaryGuide(Untrained):
             return super().chance_of_failing(grasp)
         return chance_of_failing(self._weights, grasp_features(grasp))
 
+    def gait_seconds(self, gait: Floats) -> float:
+        if "gait.out.bias" not in self._weights:
+            return super().gait_seconds(gait)
+        return float(linear(self._weights, "gait", gait))
+
+    def tripod_risks(self, tripods: Floats) -> Floats:
+        if "tripod.out.bias" not in self._weights:
+            return super().tripod_risks(tripods)
+        return np.asarray(np.logaddexp(0, linear(self._weights, "tripod", tripods)))
+
 
 class LearnedGuide(WaryGuide):
     """For one task. Each stage is described and encoded once."""
 
     def __init__(self, networks: Networks, without: Collection[str] = ()) -> None:
         """`without` names some of `NETWORKS` to leave untrained, like any that the weights lack."""
-        super().__init__({} if "risk" in without else networks.weights)
+        super().__init__(leaving_out(networks.weights, without))
         self._networks, self._without = networks, {*without, *networks.missing}
         self._scored: dict[Stage, _Scored] = {}
         self._memories: dict[Progress, Floats] = {}

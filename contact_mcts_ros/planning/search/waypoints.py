@@ -6,8 +6,7 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from contact_mcts_ros.planning.gaiting.footholds import GAIT_EFFORT
-from contact_mcts_ros.planning.gaiting.gait import Gait, can_gait
+from contact_mcts_ros.planning.gaiting.gait import Gait
 from contact_mcts_ros.planning.pace import steps_of
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.decisions import Solution, SurfaceChoice
@@ -16,6 +15,7 @@ from contact_mcts_ros.planning.search.tree_search import Decision
 from contact_mcts_ros.planning.stage import Stage
 
 _REGRASP = 2.0  # s: about what one takes at the paper's pace
+_GAIT_EFFORT = 1  # indexes MARGINS: the last that are tried before a gait
 
 
 class ImpossibleStageError(Exception):
@@ -60,7 +60,7 @@ class _Leg:
         """A gait is safer than the loosest margins, so it comes before them."""
         stage, problem = self.stage, self.problem
         is_aloft = not any(len(segment.contacts) for segment in stage.segments)
-        if not (stage.effort == GAIT_EFFORT and is_aloft and can_gait(stage.scene.robot)):
+        if not (stage.effort == _GAIT_EFFORT and is_aloft and stage.scene.robot.has_spare_finger):
             return self._eased(progress)
         waypoints = [stage.start, *(segment.goal for segment in stage.segments)]
         onwards = Solution if self.is_last else self.onwards

@@ -40,7 +40,7 @@ def test_the_sign_of_a_quaternion_makes_no_difference():
 def test_the_squeeze_adds_friction_in_reserve_but_no_wrench_and_no_overload():
     plan = plan_through(START, ABOVE)
     shifts = contact_shifts(plan)
-    forces = adapted_forces(plan, shifts, np.ones(plan.step_count - 1))
+    forces = adapted_forces(plan, shifts, plan.joints, np.ones(plan.step_count - 1))
     normals = np.array([np.zeros(3), *(s.normal for s in PRO.object.shape.surfaces)])[plan.surfaces]
 
     def reserves(forces):

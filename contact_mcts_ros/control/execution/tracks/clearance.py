@@ -8,7 +8,7 @@ import numpy as np
 
 from contact_mcts_ros.collision.collision_model import Where
 from contact_mcts_ros.collision.workspace import CollisionPairs, pairs_among, workspace_of
-from contact_mcts_ros.control.execution.tracks.pacing import runs
+from contact_mcts_ros.control.execution.tracks.pacing import is_aloft, runs
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError
@@ -43,14 +43,16 @@ def is_clear(
 
 
 def rerouted(plan: Plan, joints: Floats) -> Floats:
-    """Shifted `joints` (T, J), with new ways for fingers that would meet others in a gait's steps.
+    """Shifted `joints` (T, J), with new ways for fingers whose steps would run into the hand.
 
     A finger for which there is none keeps its way.
     """
-    scene, joints, is_aloft = plan.scene, joints.copy(), [not len(on) for on in plan.environment]
-    is_still = np.array(is_aloft) & ~plan.twists.any(axis=1)
+    if not plan.scene.robot.has_spare_finger:
+        return joints
+    scene, joints, is_still = plan.scene, joints.copy(), is_aloft(plan) & ~plan.twists.any(axis=1)
     for finger, part in enumerate(scene.robot.slices):
-        pairs = CollisionPairs(between=pairs_among([finger], range(plan.surfaces.shape[1])))
+        between = pairs_among([finger], range(plan.surfaces.shape[1]))
+        pairs = CollisionPairs(base=(finger,), between=between)
         travels = is_still[1:] & is_still[:-1] & (plan.surfaces[:, finger] == 0)[1:]
         travels &= np.diff(plan.joints[:, part], axis=0).any(axis=1)
         for run in (run for run in runs(travels) if travels[run[0]]):

@@ -6,18 +6,16 @@ the object from turning. So the tips are led along their rolling, and placed whe
 
 from __future__ import annotations
 
-import functools
-
 import numpy as np
 import pinocchio as pin
 
+from contact_mcts_ros.collision.tip_shapes import tip_contacts
 from contact_mcts_ros.control.estimation.support import may_roll
-from contact_mcts_ros.control.execution.tracks.clearance import is_clear
+from contact_mcts_ros.control.execution.tracks.clearance import is_clear, shifted_joints
 from contact_mcts_ros.control.execution.tracks.pacing import runs
 from contact_mcts_ros.control.execution.tracks.placing import Stint, place
-from contact_mcts_ros.control.execution.tracks.tip_shapes import touching_points
-from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.kinematics.last_link import last_link
 from contact_mcts_ros.model.arrays import Floats, Ints, cross
 from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.plan import Plan
@@ -43,30 +41,39 @@ def contact_shifts(plan: Plan, first_shift: Floats | None = None) -> Floats:
 
     `first_shift` (F, 3) is for fingers that hold the object already.
     """
+    robot, rotations = plan.scene.robot, rotation_matrices(plan.orientations)
     stints = _stints(plan, normals := planned_normals(plan), first_shift)
-    if len(plan.scene.robot.fingers) > 3:
-        place(plan, stints, planned_tips(plan), tip_contacts(plan)[1], normals)
-    shifts = _clear_shifts(plan, rotation_matrices(plan.orientations), stints)
-    has_relief = np.array([bool(finger.pad.relief) for finger in plan.scene.robot.fingers])
-    if has_relief.any():  # A plan follows only the first 2 mm of it.
-        heights = planned_tips(plan) + shifts + tip_contacts(plan)[1] - plan.locations
+    if robot.has_spare_finger:
+        place(plan, stints, planned_tips(plan), normals)
+    shifts = _clear_shifts(plan, rotations, stints)
+    has_relief = np.array([bool(finger.pad.relief) for finger in robot.fingers])
+    if has_relief.any():  # Shifted fingers lean another way, and so touch with another part.
+        joints = shifted_joints(robot, plan.joints, shifts @ rotations.swapaxes(1, 2))[0]
+        planned, shifted = turns_and_arms(plan, plan.joints), turns_and_arms(plan, joints)
+        for stint in stints:
+            more = np.subtract(
+                *(_roll(stint.finger, stint.steps, *own, normals) for own in (shifted, planned))
+            )
+            stint.roll = stint.roll + more - (0 if stint.is_held else more.mean(axis=0))
+        shifts = _faded(plan, stints)
+        heights = planned_tips(plan) + shifts + shifted[1] - plan.locations
         shifts -= has_relief[:, None] * (heights * normals).sum(axis=2, keepdims=True) * normals
     (gaps, normals), touching = footing(plan, shifts), plan.surfaces > 0
     shifts[touching] -= (gaps[..., None] * normals)[touching]
     return shifts
 
 
-@functools.lru_cache(maxsize=2)
-def tip_contacts(plan: Plan) -> tuple[Floats, Floats]:
-    """How the tips are turned (T, F, 3, 3), and the ways (T, F, 3) from centres to contacts."""
-    robot, rotations = plan.scene.robot, rotation_matrices(plan.orientations)
-    hand, turns = ForwardKinematics(robot), np.empty((*plan.surfaces.shape, 3, 3))
-    for t, (joints, rotation) in enumerate(zip(plan.joints, rotations, strict=True)):
-        hand.place(joints)
-        turns[t] = rotation.T @ hand.rotations()
-    ways = np.einsum("tfij,tfi->ftj", turns, -planned_normals(plan))
-    points = [touching_points(robot, finger, own) for finger, own in enumerate(ways)]
-    return turns, np.einsum("tfij,ftj->tfi", turns, points)
+def turns_and_arms(plan: Plan, joints: Floats) -> tuple[Floats, Floats]:
+    """How the tips are turned (T, F, 3, 3), and the ways (T, F, 3) from centres to contacts.
+
+    `joints` (T, J) are the plan's, or shifted ones.
+    """
+    robot, normals = plan.scene.robot, planned_normals(plan)
+    to_object, turns, arms = rotation_matrices(plan.orientations).swapaxes(1, 2), [], []
+    for i, (chain, part) in enumerate(zip(hand_of(robot).chains, robot.slices, strict=True)):
+        turns.append(to_object @ last_link(chain, joints[:, part]).rotations)
+        arms.append(tip_contacts(robot, i, turns[i], normals[:, i]).arms)
+    return np.stack(turns, axis=1), np.stack(arms, axis=1)
 
 
 def planned_normals(plan: Plan) -> Floats:
@@ -92,15 +99,12 @@ def footing(plan: Plan, shifts: Floats) -> tuple[Floats, Floats]:
 
 def _stints(plan: Plan, normals: Floats, first_shift: Floats | None) -> list[Stint]:
     """Of tips that roll without slipping."""
-    stints, (turns, arms) = [], tip_contacts(plan)
+    stints, (turns, arms) = [], turns_and_arms(plan, plan.joints)
     for i in range(len(plan.scene.robot.fingers)):
         for steps in runs(plan.surfaces[:, i]):
             if not plan.surfaces[steps[0], i]:
                 continue
-            spins = [pin.log3(turns[t, i] @ turns[max(t - 1, steps[0]), i].T) for t in steps]
-            arm = (arms[steps, i] + arms[np.maximum(steps - 1, steps[0]), i]) / 2
-            roll = np.cumsum(cross(arm, np.array(spins)), axis=0)
-            roll -= np.outer(roll @ normals[steps[0], i], normals[steps[0], i])
+            roll = _roll(i, steps, turns, arms, normals)
             if steps[0] == 0 and first_shift is not None:
                 stints.append(Stint(i, steps, roll + first_shift[i], np.zeros(3), is_held=True))
             else:  # Touch down to one side, so as to roll across the planned location, or onto it.
@@ -111,6 +115,14 @@ def _stints(plan: Plan, normals: Floats, first_shift: Floats | None) -> list[Sti
                 steadying = _steadying(plan, i, steps, normals[steps[0], i], roll, offset)
                 stints.append(Stint(i, steps, roll, steadying))
     return stints
+
+
+def _roll(i: int, steps: Ints, turns: Floats, arms: Floats, normals: Floats) -> Floats:
+    """(n, 3): how far finger i has rolled along its surface, at each of a stint's n `steps`."""
+    spins = [pin.log3(turns[t, i] @ turns[max(t - 1, steps[0]), i].T) for t in steps]
+    arm = (arms[steps, i] + arms[np.maximum(steps - 1, steps[0]), i]) / 2
+    roll = np.cumsum(cross(arm, np.array(spins)), axis=0)
+    return np.asarray(roll - np.outer(roll @ normals[steps[0], i], normals[steps[0], i]))
 
 
 def _swings(plan: Plan, stint: Ints) -> bool:

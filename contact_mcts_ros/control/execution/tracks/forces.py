@@ -15,13 +15,14 @@ from contact_mcts_ros.control.estimation.fingers import OPPOSED
 from contact_mcts_ros.control.execution.tracks.contacts import (
     footing,
     planned_normals,
-    tip_contacts,
     tip_radii,
+    turns_and_arms,
 )
-from contact_mcts_ros.control.execution.tracks.pacing import runs
+from contact_mcts_ros.control.execution.tracks.pacing import is_aloft, runs
 from contact_mcts_ros.control.law.gains import tip_stiffness
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.kinematics.last_link import last_link
 from contact_mcts_ros.model.arrays import Floats, cross
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import rotation_matrices
@@ -39,29 +40,33 @@ SQUEEZE_PER_LEVER = 0.55  # of the stiffness
 # Of over three tips, some are wedged against each other. They would press ever harder for a little
 # more reserve, so they get at most this many weights, or newtons if that is more.
 MOST_SQUEEZE = (3.0, 1.2)
+_STUBBY = 0.04  # of a finger's length: the moment of a smaller tip's radius is lost in friction
+_STRETCHED = 0.06  # of that length: with a shorter lever, a force cannot stand in for the moment
 _SKEW = np.stack([pin.skew(axis) for axis in np.eye(3)], axis=2)  # times v, it is v's cross matrix
 
 
-def adapted_forces(plan: Plan, shifts: Floats, slowdowns: Floats) -> Floats:
-    """(T, F, 3), for tips that are shifted, and steps that take `slowdowns` (T - 1,) as long."""
+def adapted_forces(plan: Plan, shifts: Floats, joints: Floats, slowdowns: Floats) -> Floats:
+    """(T, F, 3), for tips that are shifted by these `joints` (T, J).
+
+    The steps take `slowdowns` (T - 1,) as long as in the plan.
+    """
     scene, normals = plan.scene, footing(plan, shifts)[1]
     # Where the surface slopes, a contact is not shifted as its tip's centre is.
     # Nor does a tip that is no sphere touch right beneath its centre.
-    planned, arms = planned_normals(plan), tip_contacts(plan)[1]
+    planned, arms = planned_normals(plan), turns_and_arms(plan, joints)[1]
     aside = arms - (arms * planned).sum(axis=2, keepdims=True) * planned
     shifts = shifts + tip_radii(plan)[:, None] * (planned - normals) + aside
     hand, jacobians, loads = ForwardKinematics(scene.robot), [], []
-    for joints, rotation in zip(plan.joints, rotation_matrices(plan.orientations), strict=True):
-        hand.place(joints)
-        jacobians.append(rotation.T @ hand.jacobian.reshape(-1, 3, len(joints)))
+    for posture, rotation in zip(plan.joints, rotation_matrices(plan.orientations), strict=True):
+        hand.place(posture)
+        jacobians.append(rotation.T @ hand.jacobian.reshape(-1, 3, len(posture)))
         loads.append(hand.gravity)
     pace = 1 / np.maximum(np.append(slowdowns, 1), np.append(1, slowdowns))  # of the planned one
     torques = np.array(loads) + _motion_torques(plan, pace)
     spared = (1 - pace**2)[:, None] * _inertial_wrenches(plan)
     forces = np.array(plan.forces)
     # In the air, a finger that touches without force has just landed, or is about to let go.
-    is_aloft = np.array([not len(contacts) for contacts in plan.environment])
-    is_idle = (plan.surfaces > 0) & is_aloft[:, None] & ~plan.forces.any(axis=2)
+    is_idle = (plan.surfaces > 0) & is_aloft(plan)[:, None] & ~plan.forces.any(axis=2)
     for t, touching in enumerate((plan.surfaces > 0) & ~is_idle):
         if not touching.any():
             continue
@@ -82,6 +87,22 @@ def adapted_forces(plan: Plan, shifts: Floats, slowdowns: Floats) -> Floats:
     for steps in runs(np.column_stack([plan.surfaces, plan.twists.any(axis=1)]).astype(int)):
         if len(steps) > 2 and is_idle[steps[[0, -1]]].any() and not plan.twists[steps].any():
             forces[steps] = _handed_over(plan.forces[steps], forces[steps[0]], forces[steps[-1]])
+    return _at_centres(plan, joints, arms, forces)
+
+
+def _at_centres(plan: Plan, joints: Floats, arms: Floats, forces: Floats) -> Floats:
+    """The controller pushes at the tips' centres, so it must add the moments of the `arms`."""
+    robot, rotations = plan.scene.robot, rotation_matrices(plan.orientations)
+    moments, forces = cross(arms, forces) @ rotations.swapaxes(1, 2), forces.copy()
+    for i, (chain, part) in enumerate(zip(hand_of(robot).chains, robot.slices, strict=True)):
+        if robot.fingers[i].tip_radius > _STUBBY * robot.size:
+            torques = moments[:, i, None] @ last_link(chain, joints[:, part]).spins
+            jacobians = chain.state(joints[:, part]).jacobians
+            squares = jacobians @ jacobians.swapaxes(1, 2) + (
+                _STRETCHED * chain.length
+            ) ** 2 * np.eye(3)
+            more = np.linalg.solve(squares, jacobians @ torques.swapaxes(1, 2))
+            forces[:, i] += (more.swapaxes(1, 2) @ rotations)[:, 0]
     return forces
 
 
@@ -145,7 +166,7 @@ def _squeeze(
     reserve, pressing = cones.reshape(-1, 3 * count), inward.reshape(count, -1)
     torque_limit = np.maximum(TORQUE_SHARE * scene.robot.max_torque, abs(torque))
     hardest = SQUEEZE_PER_LEVER * tip_stiffness(scene.robot) * np.linalg.norm(levers, axis=1)
-    if len(scene.robot.fingers) > 3:
+    if scene.robot.has_spare_finger:
         hardest = np.minimum(
             hardest, max(MOST_SQUEEZE[0] * scene.object.mass * GRAVITY, MOST_SQUEEZE[1])
         )

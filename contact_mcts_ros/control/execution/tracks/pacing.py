@@ -21,6 +21,11 @@ _PIECES = 8  # of a step, in which its peak speed is sought
 _ROUNDING = 1.001  # A motion that was timed by the same limits is not over them.
 
 
+def is_aloft(plan: Plan) -> Bools:
+    """(T,): whether the object is off the table."""
+    return np.array([not len(contacts) for contacts in plan.environment])
+
+
 def runs(values: Bools | Ints) -> list[Ints]:
     """The indices of each run of equal rows."""
     changes = np.diff(values.reshape(len(values), -1), axis=0).nonzero()[0]

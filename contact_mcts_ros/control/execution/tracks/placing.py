@@ -12,21 +12,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from contact_mcts_ros.collision.tip_shapes import tip_contacts
 from contact_mcts_ros.collision.workspace import CollisionPairs, pairs_among, workspace_of
+from contact_mcts_ros.control.execution.tracks.pacing import is_aloft
+from contact_mcts_ros.geometry.footing import room_on
+from contact_mcts_ros.kinematics.last_link import last_link, stretch_of
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints
 from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose, rotation_matrices
 from contact_mcts_ros.model.shape import plane_axes
-from contact_mcts_ros.planning.forces.strain import LEVELS, strains
+from contact_mcts_ros.planning.forces.strain import MOST_STRAIN, strains
 
 _SHIFTS = 0.004 * np.array(list(itertools.product((0, 1, -1, 2, -2), repeat=2)))  # m
 _ANYWHERE = Pose((0, 0, 0))  # for tests that the object has no part in
 _SWEEPS = 3
 _SPACING = 0.006  # m that some point of the object moves between two steps that are looked at
 _EDGE = 0.006  # m: a contact that is nearer to the edge of its face costs more
-# Costs, beside the square of the strain.
-_OFF_EDGE, _MISS, _BRUSHING, _CLASH, _SHIFTED = 12.0, 2000.0, 1.0, 15.0, 5000.0
+# Costs at a key step, beside the square of the strain.
+_OFF_EDGE, _BRUSHING, _CLASH, _JAM, _STRETCHED = 12.0, 8.0, 15.0, 150.0, 30.0
+_MISS, _SHIFTED, _DOUBTFUL = 2e3, 5e3, 3e4  # for each m, m^2 and m^2
 
 
 @dataclass(eq=False)
@@ -40,15 +45,11 @@ class Stint:
     is_held: bool = False  # whether it began before the plan did
 
 
-def place(plan: Plan, stints: list[Stint], tips: Floats, arms: Floats, normals: Floats) -> None:
-    """Shift the stints' `roll`.
-
-    The arrays (T, F, 3) are the planned centres, the ways from them to the true contacts, and the
-    object's normals there.
-    """
+def place(plan: Plan, stints: list[Stint], tips: Floats, normals: Floats) -> None:
+    """Shift the stints' `roll`, for the planned centres and the object's normals (T, F, 3)."""
     holds = _holding_steps(plan)
     keys = np.union1d(holds, _spaced(tips, 2 * _SPACING))  # Free fingers need room on their way.
-    placing = _Placing(plan, keys, tips[keys], arms[keys], normals[keys], np.isin(keys, holds))
+    placing = _Placing(plan, keys, tips[keys], normals[keys], np.isin(keys, holds))
     options = [(stint, placing.options(stint)) for stint in stints]
     chosen = dict.fromkeys(stints, 0)
     for stint, own in options:
@@ -94,13 +95,11 @@ class _Options:
 class _Placing:
     """The hand at a plan's key steps."""
 
-    def __init__(
-        self, plan: Plan, keys: Ints, tips: Floats, arms: Floats, normals: Floats, holds: Bools
-    ) -> None:
+    def __init__(self, plan: Plan, keys: Ints, tips: Floats, normals: Floats, holds: Bools) -> None:
         """The strain counts at those of the `keys` that are `holds`."""
         self._scene, self._workspace, self._keys = plan.scene, workspace_of(plan.scene), keys
         self._holds = holds
-        self._tips, self._arms, self._normals = tips, arms, normals
+        self._tips, self._normals = tips, normals
         self._positions, self._rotations = (
             plan.positions[keys],
             rotation_matrices(plan.orientations[keys]),
@@ -108,10 +107,9 @@ class _Placing:
         self._planned, self._joints, self._contacts = (
             plan.joints[keys],
             plan.joints[keys],
-            tips + arms,
+            tips.copy(),
         )
-        is_aloft = np.array([not len(plan.environment[t]) for t in keys])
-        self._loaded = plan.forces[keys].any(axis=2) & (is_aloft & holds)[:, None]
+        self._loaded = plan.forces[keys].any(axis=2) & (is_aloft(plan)[keys] & holds)[:, None]
 
     def options(self, stint: Stint) -> _Options:
         f, robot, shape = stint.finger, self._scene.robot, self._scene.object.shape
@@ -125,22 +123,19 @@ class _Placing:
         joints = np.tile(self._planned[keys], (len(shifts), 1))
         joints[:, robot.slices[f]] = own = chain.moved(joints[:, robot.slices[f]], targets)
         misses = np.linalg.norm(chain.state(own).points[:, -1] - targets, axis=1)
-        pairs = CollisionPairs(touching=(f,), base=(f,))
-        costs = _MISS * misses + _BRUSHING * ~self._workspace.are_clear(
-            pairs, joints, self._poses(keys, len(shifts))
-        )
+        poses, are_clear = self._poses(keys, len(shifts)), self._workspace.are_clear
+        costs = _MISS * misses + _JAM * ~are_clear(CollisionPairs(base=(f,)), joints, poses)
+        costs += _STRETCHED * stretch_of(chain, own) ** 2
+        costs += _BRUSHING * ~are_clear(CollisionPairs(touching=(f,)), joints, poses)
+        turns = poses.rotations.swapaxes(1, 2) @ last_link(chain, own).rotations
+        arms, doubts = tip_contacts(robot, f, turns, np.tile(normal, (len(own), 1)))
         beneath = (tips - robot.fingers[f].tip_radius * normal).reshape(-1, 3)
-        if shape.is_compound:
-            costs += _OFF_EDGE * (abs(shape.clearances(beneath)[0]) / _EDGE * 3).clip(0, 2) ** 2
-        else:
-            others = shape.planes[shape.planes[:, :3] @ normal < 0.9]
-            rooms = (others[:, 3] - beneath @ others[:, :3].T).min(axis=1)
-            costs += _OFF_EDGE * np.maximum(1 - rooms / _EDGE, 0) ** 2
+        contacts = tips.reshape(-1, 3) + arms
+        rooms = np.minimum(*(room_on(shape, points, normal) for points in (beneath, contacts)))
+        costs += _OFF_EDGE * (1 - rooms / _EDGE).clip(0, 2) ** 2 + _DOUBTFUL * doubts**2
         costs = costs.reshape(len(shifts), -1) + _SHIFTED * np.square(shifts).sum(axis=1)[:, None]
-        costs = costs @ self._holds[keys]
-        return _Options(
-            keys, shifts, own.reshape(*tips.shape[:2], -1), tips + self._arms[keys, f], costs
-        )
+        own, contacts = own.reshape(*tips.shape[:2], -1), contacts.reshape(tips.shape)
+        return _Options(keys, shifts, own, contacts, costs @ self._holds[keys])
 
     def put(self, finger: int, options: _Options, choice: int) -> None:
         self._joints[options.keys, self._scene.robot.slices[finger]] = options.joints[choice]
@@ -171,7 +166,7 @@ class _Placing:
             found = strains(
                 levers, self._normals[key, loaded], self._rotations[key, 2], body.friction
             )
-            costs += np.minimum(found, len(LEVELS) + 1) ** 2
+            costs += np.minimum(found, MOST_STRAIN + 1) ** 2
         return costs
 
     def _poses(self, keys: Ints, times: int) -> Motion:

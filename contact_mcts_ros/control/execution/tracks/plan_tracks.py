@@ -52,7 +52,7 @@ def plan_track(plan: Plan, speed: float = 1.0, held_tips: Floats | None = None) 
     to_world = rotation_matrices(plan.orientations).swapaxes(1, 2)
     joints = rerouted(plan, shifted_joints(plan.scene.robot, plan.joints, shifts @ to_world)[0])
     slow = slowdowns(plan, joints, speed)
-    forces = adapted_forces(plan, shifts, slow)
+    forces = adapted_forces(plan, shifts, joints, slow)
     orientations = np.array(plan.orientations)
     flips = np.einsum("ti,ti->t", orientations[1:], orientations[:-1]) < 0
     orientations[1:] *= np.cumprod(np.where(flips, -1, 1))[:, None]

@@ -1,0 +1,153 @@
+"""Executes gaits on a hand with flaws, so that the tripod model can learn which hold steady."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import math
+
+import numpy as np
+
+from contact_mcts_ros.backends.camera import Camera
+from contact_mcts_ros.backends.mujoco.any_hand import MujocoHand
+from contact_mcts_ros.control.estimation.estimator import PoseEstimator
+from contact_mcts_ros.control.execution.executor import Executor
+from contact_mcts_ros.control.execution.handling import gripping_joints
+from contact_mcts_ros.control.execution.tracks.pacing import runs
+from contact_mcts_ros.control.observations import JointState
+from contact_mcts_ros.control.track import SAMPLE, Track
+from contact_mcts_ros.evaluation.execution.hand_trials import link_to
+from contact_mcts_ros.evaluation.execution.trials import CAMERA_DELAY
+from contact_mcts_ros.evaluation.experiment import Result
+from contact_mcts_ros.geometry.footing import patch_middles
+from contact_mcts_ros.learning.curriculum import SEED_OFFSET
+from contact_mcts_ros.learning.random_tasks import random_turn_in_the_air
+from contact_mcts_ros.learning.self_play import play_gait
+from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.model.deadline import Deadline
+from contact_mcts_ros.model.errors import ContactMctsError
+from contact_mcts_ros.model.plan import Plan
+from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.text import without_warnings
+from contact_mcts_ros.planning.assembly import assemble
+from contact_mcts_ros.planning.forces.strain import strains
+from contact_mcts_ros.planning.networks.gait_features import (
+    RISKED_TURN,
+    TRIPOD_SIZE,
+    touch_features,
+    tripod_features,
+)
+from contact_mcts_ros.planning.pace import TopPace
+from contact_mcts_ros.planning.search.contact_problem import ContactProblem
+from contact_mcts_ros.planning.search.learned_guide import WaryGuide
+
+_COLUMNS = 6  # of the lattice: a poor route teaches as much as a good one
+_WHIM = 1.5  # the mean of the weights that a trial draws for its own tripod model
+_FRICTIONS, _MASSES = (0.85, 1.1), (0.85, 1.15)  # the true ones, as shares of the task's
+_JOINT_FRICTION = 0.01  # of the weakest motor's torque, at the most
+_LOOK_STEPS = 40  # ms between two looks at the object
+# The object's error is its turn in rad, and its shift in radii. A tripod is upset if that grows by
+# the first of these. One that takes over at more than the second is not to blame for what follows.
+_UPSET, _ASTRAY = math.radians(8), math.radians(14)
+
+
+def try_gait(job: tuple[Scene, int, int]) -> Result:
+    """The `features` of each tripod that was put to the test, and whether it `failed`.
+
+    Empty if the task has no gait.
+    """
+    scene, rng = job[0], np.random.default_rng([SEED_OFFSET, *job[1:]])
+    task, pace = random_turn_in_the_air(scene, rng), TopPace()
+    whims = {
+        "tripod.out.weight": rng.exponential(_WHIM, (1, TRIPOD_SIZE)),
+        "tripod.out.bias": np.array([-6.0]),
+    }
+    with without_warnings():
+        found, problem = None, ContactProblem(WaryGuide(whims), pace, 0, Deadline())
+        with contextlib.suppress(ContactMctsError):
+            found = play_gait(task, problem, _COLUMNS)
+        if found is None:
+            return {}
+        plan = assemble(task.scene, found.progress, pace)
+        steps, errors = _executed(plan, rng)
+    features, failed, first = [], [], 0
+    for own in _spells(plan):
+        seen, first = errors[(steps >= first) & (steps <= own[-1])], own[-1]
+        if not len(seen) or seen[0] > _ASTRAY:
+            break
+        features.append(
+            np.max([_features_at(plan, step) for step in own[[0, -1]]], axis=0).tolist()
+        )
+        failed.append(bool(seen.max() > seen[0] + _UPSET))
+    return {"features": features, "failed": failed}
+
+
+def _spells(plan: Plan) -> list[Ints]:
+    """The runs of steps in which the same three fingers bear the load, cut at each RISKED_TURN."""
+    loaded, spells = plan.forces.any(axis=2), []
+    turns = plan.dt * np.linalg.norm(plan.twists[:, 3:], axis=1)
+    for run in runs(loaded.astype(int)):
+        if loaded[run[0]].sum() == 3:
+            parts = (turns[run].cumsum() / RISKED_TURN).round().astype(int)
+            spells += [run[part] for part in runs(parts)]
+    return spells
+
+
+class _Expecting(PoseEstimator):
+    """It shows the track that the fingers follow, and when that began."""
+
+    due: tuple[Track, float] | None = None
+
+    def expect(self, track: Track | None, start: float = 0.0) -> None:
+        super().expect(track, start)
+        self.due = None if track is None else (track, start)
+
+
+def _executed(plan: Plan, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """At each look, the place in the plan in steps, and the object's true error."""
+    robot, body, looks = plan.scene.robot, plan.scene.object, []
+    friction, mass = body.friction * rng.uniform(*_FRICTIONS), body.mass * rng.uniform(*_MASSES)
+    truth = dataclasses.replace(body, friction=friction, mass=mass)
+    start = plan.pose(0), gripping_joints(plan), Camera(delay=CAMERA_DELAY)
+    drag = rng.uniform(0, _JOINT_FRICTION) * robot.max_torque.min()
+    with MujocoHand(dataclasses.replace(plan.scene, object=truth), *start, friction=drag) as world:
+        link = link_to(world, robot)
+        link.estimator = estimator = _Expecting(plan.scene)
+        estimator.take_joints(world.joint_state())
+
+        def look(state: JointState, _: Floats) -> None:
+            if estimator.due and not round(1000 * state.time) % _LOOK_STEPS:
+                track, began = estimator.due
+                due = track.at(np.array([(state.time - began) / SAMPLE]))
+                distance, angle = world.object_pose().error_to(due.pose(0))
+                looks.append((due.steps[0], angle + distance / body.radius))
+
+        link.before_step.append(look)
+        executor = Executor(robot, link)
+        executor.assume_grip(plan)
+        executor.execute_plan(plan)
+    steps, errors = np.reshape(looks, (-1, 2)).T
+    return steps, errors
+
+
+def _features_at(plan: Plan, step: int) -> Floats:
+    """(TRIPOD_SIZE,), of the three fingers that bear the load."""
+    scene, pose, fingers = (
+        plan.scene,
+        plan.pose(step),
+        np.flatnonzero(plan.forces[step].any(axis=1)),
+    )
+    body, up, joints = scene.object, pose.rotation[2], plan.joints[step : step + 1]
+    surfaces, locations = plan.surfaces[step], plan.locations[step]
+    touches = [
+        touch_features(
+            scene, pose, f, surfaces[[f]], locations[[f]], joints[:, scene.robot.slices[f]]
+        )
+        for f in fingers.tolist()
+    ]
+    levers = (locations[fingers] - body.center_of_mass) / body.radius
+    strain = strains(
+        levers[None], patch_middles(body.shape)[1][surfaces[fingers] - 1], up, body.friction
+    )
+    true_levers, features = map(np.vstack, zip(*touches, strict=True))
+    return tripod_features(true_levers, features, up, np.arange(3)[None], strain)[0]
