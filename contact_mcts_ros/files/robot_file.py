@@ -149,9 +149,19 @@ def tip_flaw(robot: Robot) -> str:
     """A sentence on the first tip that is not where the URDF has it. Empty if there is none."""
     for index, finger in enumerate(robot.fingers):
         if misfit := tip_misfit(robot.description, finger):
-            where = f"In the robot file {printable(robot.source)}, fingers[{index}].tip"
-            return f"{where} {brief(finger.tip)} {misfit}."
+            return about_tip(robot, index, misfit)
     return ""
+
+
+def about_tip(robot: Robot, finger: int, fault: str) -> str:
+    """A sentence that names a tip's key in the robot's file, and goes on with the `fault`."""
+    where = f"In the robot file {printable(robot.source)}, fingers[{finger}].tip"
+    return f"{where} {brief(robot.fingers[finger].tip)} {fault}."
+
+
+def after_flaw(flaw: str, message: str) -> str:
+    """A failure's message, after the flaw of the robot file that may explain it, if any does."""
+    return f"{flaw} As it is: {message}" if flaw else message
 
 
 _check_meshes = functools.lru_cache(maxsize=8)(check_meshes)

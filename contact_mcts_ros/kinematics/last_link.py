@@ -40,6 +40,12 @@ def stretch_of(chain: Chain, joints: Floats) -> Floats:
     return np.asarray(np.exp(-10 * levers / chain.length))
 
 
+def nearness_to_limits(chain: Chain, joints: Floats) -> Floats:
+    """(N,): 1 if a joint is at a limit, where it cannot give way, and 0.37 at 0.1 rad from it."""
+    rooms = np.minimum(joints - chain.lower, chain.upper - joints).min(axis=1)
+    return np.asarray(np.exp(-10 * rooms.clip(0)))
+
+
 @kernel
 def _fill(chain: Packed2, joints: In2, rotations: Out3, spins: Out3) -> None:
     m = len(chain) - 1

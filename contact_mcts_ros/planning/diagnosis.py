@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from contact_mcts_ros.files.finger_entries import freedom_of
-from contact_mcts_ros.files.robot_file import tip_flaw
+from contact_mcts_ros.files.robot_file import about_tip, after_flaw, tip_flaw
 from contact_mcts_ros.geometry.resting import TOUCH, corner_heights, is_stable
 from contact_mcts_ros.geometry.settling import order_hint, with_w_first
 from contact_mcts_ros.kinematics.hand import hand_of
@@ -19,7 +19,7 @@ from contact_mcts_ros.model.motion import MOVING_STEPS
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.model.text import printable
+from contact_mcts_ros.model.text import brief
 from contact_mcts_ros.planning.grasp import GraspSolver
 from contact_mcts_ros.planning.margins import MARGINS
 from contact_mcts_ros.planning.obstacles import DEEPEST_DIP, NUDGE, spelled, spelled_move
@@ -28,6 +28,10 @@ from contact_mcts_ros.planning.search.contact_rules import legal_actions
 from contact_mcts_ros.planning.segment import Segment
 from contact_mcts_ros.planning.stage import Stage
 
+_ON_ITS_AXIS = (
+    "lies on the axis of its last joint, {}. Check that it is the link at the centre of the "
+    "fingertip"
+)
 _FOR_WANT_OF_FINGERS = (Status.OUT_OF_REACH, Status.NO_PLAN, Status.NO_PATH, Status.TIMEOUT)
 
 
@@ -69,15 +73,12 @@ def with_finger_hint(fault: ContactMctsError, task: Task) -> str:
         return str(fault)
     robot = task.scene.robot
     flaws = [tip_flaw(robot)] + [
-        f"In the robot file {printable(robot.source)}, fingers[{index}].tip {finger.tip!r} lies on "
-        f"the axis of its last joint, {finger.joints[-1]!r}. Check that it is the link at the "
-        "centre of the fingertip."
+        about_tip(robot, index, _ON_ITS_AXIS.format(brief(finger.joints[-1])))
         for index, finger in enumerate(robot.fingers)
         if not freedom_of(rigid_body_model(robot).model, finger).last_moves_it
         and not any(finger.pad.center)
     ]
-    flaw = next(filter(None, reversed(flaws)), "")
-    return f"{flaw} As it is: {fault}" if flaw else str(fault)
+    return after_flaw(next(filter(None, reversed(flaws)), ""), str(fault))
 
 
 def stage_fault(stage: Stage, deadline: Deadline) -> ContactMctsError:

@@ -21,7 +21,7 @@ from contact_mcts_ros.planning.forces.admm import Admm, Solution
 from contact_mcts_ros.planning.forces.force_kernels import fill_motors
 from contact_mcts_ros.planning.forces.force_problem import Actuation, ForceProblem
 from contact_mcts_ros.planning.forces.location_problem import pinch_through
-from contact_mcts_ros.planning.reach import Reach, is_firm, side_by_side, usable_part
+from contact_mcts_ros.planning.reach import Reach, side_by_side, usable_part
 from contact_mcts_ros.planning.stage import Stage
 
 Surfaces = tuple[int, ...]  # one for each finger, 0 where it is free
@@ -227,14 +227,14 @@ class GraspSolver:
             for finger, start, patch in zip(touching, starts, patches, strict=True)
         ]
         solution = admm.solve(first, centres, whole)
-        if solution and self._clear(touching, normals, joints, waiting):
+        if solution and self._clear(touching, joints, waiting):
             return self._grasp(surfaces, touching, solution, joints)
         if strayed or (solution and solution.locations is not first):
             regions = self._regions(surfaces, touching, pins)
             if not all(s.tolist() in r.tolist() for s, r in zip(starts, regions, strict=True)):
                 return None
             solution = admm.solve(first, centres, regions)
-            if solution and self._clear(touching, normals, joints, waiting):
+            if solution and self._clear(touching, joints, waiting):
                 return self._grasp(surfaces, touching, solution, joints)
         return None
 
@@ -279,9 +279,7 @@ class GraspSolver:
             return None
         return [Actuation(rows[part], bounds[part]) for part in self.stage.slices]
 
-    def _clear(
-        self, touching: list[int], normals: Floats, joints: Floats, waiting: Floats | None
-    ) -> bool:
+    def _clear(self, touching: list[int], joints: Floats, waiting: Floats | None) -> bool:
         """Test the touching fingers at every sample, and park the others."""
         workspace, motion, fingers = self._workspace, self.stage.motion, tuple(touching)
         pairs = CollisionPairs(touching=fingers, base=fingers, between=pairs_among(fingers))
@@ -289,9 +287,6 @@ class GraspSolver:
         return (
             largest_change(joints) < _JOINT_JUMP
             and not workspace.collides(pairs, joints, motion)
-            and all(
-                is_firm(self.stage, motion, f, normals[k], joints) for k, f in enumerate(touching)
-            )
             and (not free or park(workspace, joints, free, motion, waiting))
         )
 

@@ -19,7 +19,6 @@ class Margins:
     least_support: float  # of its weight, shared by the table contacts, to keep it from tipping
     must_oppose: bool  # whether two fingers must face each other, so that they can squeeze
     sharpness: float  # rad: the most that the patches of those two, or of any two, may have
-    most_doubt: float  # radii of a tip by which its true contact may jump along its link
     fewest_fingers: int
     fewest_in_air: int  # Two fingers cannot stop the object spinning about the line between them.
     chance_of_failing: float  # a guess, for a move that needs these margins on a robot with flaws
@@ -40,7 +39,6 @@ MARGINS = (
         least_support=0.08,
         must_oppose=True,
         sharpness=0.28,
-        most_doubt=1.6,
         fewest_fingers=2,
         fewest_in_air=3,
         chance_of_failing=0.03,
@@ -53,7 +51,6 @@ MARGINS = (
         least_support=0.03,
         must_oppose=False,
         sharpness=0.33,
-        most_doubt=math.inf,
         fewest_fingers=2,
         fewest_in_air=3,
         chance_of_failing=0.15,
@@ -66,7 +63,6 @@ MARGINS = (
         least_support=0.0,
         must_oppose=False,
         sharpness=math.inf,
-        most_doubt=math.inf,
         fewest_fingers=1,
         fewest_in_air=1,
         chance_of_failing=0.5,

@@ -9,13 +9,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from contact_mcts_ros.collision.tip_shapes import tip_contacts
 from contact_mcts_ros.collision.workspace import CollisionPairs, Workspace
-from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.inverse import REACHED
-from contact_mcts_ros.kinematics.last_link import last_link
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.shape import Surface
 from contact_mcts_ros.planning.stage import Stage
 
@@ -30,7 +26,6 @@ class Reach:
     ) -> None:
         """`share` is that of the patch's width which may be used."""
         self._workspace, self._stage, self._finger = workspace, stage, finger
-        self._normal = surface.normal
         radius = stage.scene.robot.fingers[finger].tip_radius
         self._points, self._tips = _trial_points(surface, share, radius)
         # (3,): the reachable trial point nearest to the centre, if there is one.
@@ -60,18 +55,7 @@ class Reach:
             # With a motor to spare, the posture would depend on the seed.
             seed = found.joints[kept[0], 0] if len(chain.home) == 3 else None
             for index in self._workspace.clear_paths(pairs, paths, outline):
-                if is_firm(self._stage, outline, finger, self._normal, paths[index]):
-                    yield self._points[trials][kept[index]], paths[index]
-
-
-def is_firm(stage: Stage, motion: Motion, finger: int, normal: Floats, joints: Floats) -> bool:
-    """Whether a tip's true contact keeps the stage's margin, at a motion's `joints` (N, J)."""
-    robot, most = stage.scene.robot, stage.margins.most_doubt
-    if most == math.inf or not robot.fingers[finger].pad.relief:
-        return True
-    turns = last_link(hand_of(robot).chains[finger], joints[:, robot.slices[finger]]).rotations
-    doubts = tip_contacts(robot, finger, turns, motion.rotations @ normal).doubts
-    return bool(doubts.max() <= most * robot.fingers[finger].tip_radius)
+                yield self._points[trials][kept[index]], paths[index]
 
 
 def side_by_side(

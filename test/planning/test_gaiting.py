@@ -38,6 +38,14 @@ def test_fingers_step_one_at_a_time_while_the_others_hold_the_object_still(choos
 
 
 @pytest.mark.slow
+def test_a_gait_does_not_depend_on_the_time_that_is_left():
+    task = cm.load_task(FOLDER / "turn_in_the_air.yaml")
+    first, second = (cm.plan(task, time_limit=limit) for limit in (100, 3000))
+    assert first.succeeded
+    assert np.array_equal(first.joints, second.joints)
+
+
+@pytest.mark.slow
 def test_the_example_s_gait_is_executed_in_mujoco(monkeypatch):
     monkeypatch.setattr("contact_mcts_ros.evaluation.execution.hand_trials.PLAN_LIMIT", 500)
     result = hand_trial(cm.load_task(FOLDER / "turn_in_the_air.yaml"))

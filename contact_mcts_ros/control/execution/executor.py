@@ -33,7 +33,7 @@ from contact_mcts_ros.control.execution.handling import (
 from contact_mcts_ros.control.execution.link import Link, PlanSource
 from contact_mcts_ros.control.execution.recovery import Recovery
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, Outcome, is_within
-from contact_mcts_ros.files.robot_file import tip_flaw
+from contact_mcts_ros.files.robot_file import after_flaw, tip_flaw
 from contact_mcts_ros.geometry.resting import corner_heights, is_stable
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.errors import ContactMctsError, Status
@@ -124,8 +124,8 @@ class _Run:
                     self._handling.relax(monitor, self._scene)
             if status in (Status.OBJECT_NOT_SEEN, Status.NO_STABLE_POSE) and self._setbacks:
                 message += f" Before that, {self._setbacks[-1]}."
-        if status is Status.GOAL_MISSED and (flaw := tip_flaw(self._scene.robot)):
-            message = f"{flaw} As it is: {message}"
+        if status is Status.GOAL_MISSED:
+            message = after_flaw(tip_flaw(self._scene.robot), message)
         if status in (Status.SUCCESS, Status.GOAL_MISSED):
             message = " ".join([message, *causes.tracker_remarks(monitor)])
         if (grip := self._handling.grip) is not None:

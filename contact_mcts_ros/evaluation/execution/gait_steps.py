@@ -84,7 +84,7 @@ def try_gait(job: tuple[Scene, int, int]) -> Result:
 
 def _spells(plan: Plan) -> list[Ints]:
     """The runs of steps in which the same three fingers bear the load, cut at each RISKED_TURN."""
-    loaded, spells = plan.forces.any(axis=2), []
+    loaded, spells = np.asarray(plan.forces.any(axis=2)), []
     turns = plan.dt * np.linalg.norm(plan.twists[:, 3:], axis=1)
     for run in runs(loaded.astype(int)):
         if loaded[run[0]].sum() == 3:

@@ -26,6 +26,7 @@ from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.planning.planner import Planner
 
 PLAN_LIMIT = 10.0  # s
 SERVO_STEPS = 10  # ms between the states and the commands of a hand that takes positions
@@ -77,13 +78,16 @@ def link_to(world: MujocoHand, robot: Robot) -> LockstepLink:
     return (_SlowServos if robot.command == "position" else LockstepLink)(world, robot)
 
 
-def hand_trial(task: Task, rotor: float = 0.0, friction: float = 0.0) -> Result:
+def hand_trial(
+    task: Task, rotor: float = 0.0, friction: float = 0.0, planner: Planner | None = None
+) -> Result:
     """One plan, executed once. One that starts in the air starts with the fingers on the cube.
 
-    `rotor` and `friction` are those of `MujocoHand`.
+    `rotor` and `friction` are those of `MujocoHand`. The `planner` is by default the trained one.
     """
     scene, robot = task.scene, task.scene.robot
-    plan = warm_planner(scene).plan(task, time_limit=PLAN_LIMIT)
+    trained = warm_planner(scene)
+    plan = (planner or trained).plan(task, time_limit=PLAN_LIMIT)
     is_sound = plan.succeeded and not plan_faults(plan, task)
     result: Result = {"sound": is_sound, "planning_time": plan.planning_time, "success": False}
     if not is_sound:

@@ -17,13 +17,20 @@ from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTab
 from contact_mcts_ros.files.resources import resolve_path
 from contact_mcts_ros.model.scene import Robot
 from contact_mcts_ros.model.text import without_warnings
+from contact_mcts_ros.planning.planner import Planner
 
 ALLEGRO = (
     "package://example-robot-data/robots/allegro_hand_description/urdf/allegro_right_hand.urdf"
 )
 _SERVOS = 3.0, 0.1  # N m/rad and N m s/rad
 WAYPOINTS, GOAL, _POSITIONS = "two waypoints", "a goal alone", "a goal alone, position servos"
-_AXES = {"about the palm's normal": 2, "about the fingers' direction": 0, "across the palm": 1}
+_UNTRAINED = "about the palm's normal, untrained"
+_AXES = {
+    "about the palm's normal": 2,
+    _UNTRAINED: 2,
+    "about the fingers' direction": 0,
+    "across the palm": 1,
+}
 
 
 @functools.cache
@@ -52,7 +59,8 @@ def lift_trial(case: str, index: int, seed: int) -> Result:
 
 def gait_trial(case: str, index: int, seed: int) -> Result:
     with without_warnings():
-        return hand_trial(far_turn_task(allegro(), index, seed, _AXES[case], choose_motion=True))
+        task = far_turn_task(allegro(), index, seed, _AXES[case], choose_motion=True)
+        return hand_trial(task, planner=Planner.untrained() if case == _UNTRAINED else None)
 
 
 def _table(title: str, note: str, results: Mapping[str, Sequence[Result]]) -> ResultTable:

@@ -34,20 +34,21 @@ def tripods_at(
     workspace: Workspace, footholds: Footholds, pose: Pose, risks_of: Risks, most_risk: float
 ) -> Tripods:
     touches, up = _Touches(workspace, footholds, pose), pose.rotation[2]
-    count, groups, contacts, keys, risks = len(touches.points), {}, [], [], []
+    count, contacts, keys, risks = len(touches.points), [], [], []
+    groups: dict[tuple[int, ...], Ints] = {}
     levers, features = map(np.vstack, zip(*touches.features, strict=True))
     offsets = np.cumsum([0, *map(len, touches.points)])
     for number, fingers in enumerate(itertools.combinations(range(count), 3)):
         table = footholds.strains(up, *(touches.points[f] for f in fingers))
         found = np.argwhere(holds := table < np.inf)
         trios = found + offsets[list(fingers)]
-        own = risks_of(tripod_features(levers, features, up, trios, table[holds]))
-        picks, kept = np.zeros((len(found), count), int), np.flatnonzero(own <= most_risk)
+        rated = risks_of(tripod_features(levers, features, up, trios, table[holds]))
+        picks, kept = np.zeros((len(found), count), int), np.flatnonzero(rated <= most_risk)
         picks[:, fingers] = found
         for f, g in itertools.combinations(fingers, 2):
             kept = kept[touches.are_apart(f, picks[kept, f], g, picks[kept, g])]
         groups[fingers] = picks = picks[kept]
-        risks.append(own[kept])
+        risks.append(rated[kept])
         contacts.append(np.zeros_like(picks))
         keys.append(np.full(len(picks), number))
         for f in fingers:

@@ -14,7 +14,7 @@ from contact_mcts_ros.compiled.kernels import In1, In2, Index2, kernel
 from contact_mcts_ros.compiled.vectors import cross, dot, norm, plus, row, times
 from contact_mcts_ros.geometry.footing import patch_middles, room_on
 from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.kinematics.last_link import last_link, stretch_of
+from contact_mcts_ros.kinematics.last_link import last_link, nearness_to_limits, stretch_of
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
@@ -57,15 +57,12 @@ def touch_features(
     turns = pose.rotation.T @ last_link(chain, joints).rotations
     arms, doubts = tip_contacts(scene.robot, finger, turns, normals)
     aside = arms - (arms * normals).sum(axis=1, keepdims=True) * normals
-    rooms = (
-        10 * np.minimum(joints - chain.lower, chain.upper - joints).min(axis=1),
-        6 * room_on(body.shape, locations + aside, normals) / body.radius,
+    near_edge = np.exp(
+        -(6 * room_on(body.shape, locations + aside, normals) / body.radius).clip(-0.7)
     )
-    near_limit, near_edge = np.exp(-np.clip(rooms, -0.7, None))
+    posture = nearness_to_limits(chain, joints), stretch_of(chain, joints)
     lengths = 3 * np.array([doubts, np.linalg.norm(aside, axis=1)]) / body.radius
-    touches = np.column_stack(
-        [near_limit, stretch_of(chain, joints), *lengths.clip(max=1.5) ** 2, near_edge]
-    )
+    touches = np.column_stack([*posture, *lengths.clip(max=1.5) ** 2, near_edge])
     return (locations + aside - body.center_of_mass) / body.radius, touches
 
 

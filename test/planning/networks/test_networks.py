@@ -6,7 +6,7 @@ import safetensors.numpy
 import torch
 
 import plain_features
-from contact_mcts_ros.learning.cost_fitting import fit_risk, moves_of
+from contact_mcts_ros.learning.cost_fitting import fit_gait, fit_risk, moves_of
 from contact_mcts_ros.learning.curriculum import default_tasks
 from contact_mcts_ros.learning.dataset import batch_of
 from contact_mcts_ros.learning.networks import Networks, Value
@@ -17,6 +17,7 @@ from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.planning.motion.moves import carry, steady
 from contact_mcts_ros.planning.networks import inference
 from contact_mcts_ros.planning.networks.features import StageFeatures, stage_features
+from contact_mcts_ros.planning.networks.gait_features import GAIT_SIZE, TRIPOD_SIZE
 from contact_mcts_ros.planning.networks.grasp_features import GRASP_SIZE
 from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE, MoveFeatures
 from contact_mcts_ros.planning.networks.weights import (
@@ -106,7 +107,9 @@ def test_the_compiled_features_are_the_plain_ones():
 def test_the_file_format_lists_every_parameter():
     value = {f"value.{name}": tensor for name, tensor in Value().state_dict().items()}
     risk = fit_risk(np.zeros((0, GRASP_SIZE)), np.zeros(0, bool))
-    parameters = Networks().state_dict() | value | risk
+    tripod = fit_risk(np.zeros((0, TRIPOD_SIZE)), np.zeros(0, bool), "tripod")
+    gait = fit_gait([{"gaits": 10 * [{"features": np.ones(GAIT_SIZE), "seconds": 1.0}]}])
+    parameters = Networks().state_dict() | value | risk | tripod | gait
     assert {name: tuple(each.shape) for name, each in parameters.items()} == SHAPES
 
 
@@ -146,7 +149,7 @@ def test_format_1_keeps_its_classifier_and_policy_and_improves_plans_by_rules_of
         array = without_new_inputs(name, migrated)
         np.testing.assert_array_equal(array[..., : old.shape[-1]], old)
         assert not array[..., old.shape[-1] :].any()
-    assert inference.Networks(weights).missing == ["value", "risk"]
+    assert inference.Networks(weights).missing == ["value", "risk", "gait", "tripod"]
     plan = Planner.trained(SAMPLE).plan(random_tasks("level4", 1, 0)[0], improve_time=0.02)
     assert plan.succeeded
 

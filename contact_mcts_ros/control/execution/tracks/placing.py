@@ -16,7 +16,7 @@ from contact_mcts_ros.collision.tip_shapes import tip_contacts
 from contact_mcts_ros.collision.workspace import CollisionPairs, pairs_among, workspace_of
 from contact_mcts_ros.control.execution.tracks.pacing import is_aloft
 from contact_mcts_ros.geometry.footing import room_on
-from contact_mcts_ros.kinematics.last_link import last_link, stretch_of
+from contact_mcts_ros.kinematics.last_link import last_link, nearness_to_limits, stretch_of
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints
 from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.plan import Plan
@@ -30,7 +30,7 @@ _SWEEPS = 3
 _SPACING = 0.006  # m that some point of the object moves between two steps that are looked at
 _EDGE = 0.006  # m: a contact that is nearer to the edge of its face costs more
 # Costs at a key step, beside the square of the strain.
-_OFF_EDGE, _BRUSHING, _CLASH, _JAM, _STRETCHED = 12.0, 8.0, 15.0, 150.0, 30.0
+_OFF_EDGE, _BRUSHING, _CLASH, _JAM, _STRETCHED, _AT_LIMIT = 12.0, 8.0, 15.0, 150.0, 30.0, 12.0
 _MISS, _SHIFTED, _DOUBTFUL = 2e3, 5e3, 3e4  # for each m, m^2 and m^2
 
 
@@ -125,7 +125,10 @@ class _Placing:
         misses = np.linalg.norm(chain.state(own).points[:, -1] - targets, axis=1)
         poses, are_clear = self._poses(keys, len(shifts)), self._workspace.are_clear
         costs = _MISS * misses + _JAM * ~are_clear(CollisionPairs(base=(f,)), joints, poses)
-        costs += _STRETCHED * stretch_of(chain, own) ** 2
+        costs += (
+            _STRETCHED * stretch_of(chain, own) ** 2
+            + _AT_LIMIT * nearness_to_limits(chain, own) ** 2
+        )
         costs += _BRUSHING * ~are_clear(CollisionPairs(touching=(f,)), joints, poses)
         turns = poses.rotations.swapaxes(1, 2) @ last_link(chain, own).rotations
         arms, doubts = tip_contacts(robot, f, turns, np.tile(normal, (len(own), 1)))

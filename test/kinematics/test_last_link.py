@@ -1,0 +1,59 @@
+"""The last link's turn and its true contact, against Pinocchio and plain geometry."""
+
+import numpy as np
+import pinocchio as pin
+import pytest
+
+import contact_mcts_ros as cm
+from contact_mcts_ros.collision.tip_shapes import tip_contacts
+from contact_mcts_ros.control.execution.tracks.forces import _at_centres
+from contact_mcts_ros.kinematics.forward import ForwardKinematics
+from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.kinematics.last_link import last_link
+from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
+from paths import EXAMPLES
+
+
+@pytest.fixture(scope="module")
+def task():
+    return cm.load_task(EXAMPLES / "allegro" / "lift.yaml")
+
+
+def test_its_turn_and_spin_agree_with_pinocchio(task):
+    robot, rng = task.scene.robot, np.random.default_rng(0)
+    bodies, hand = rigid_body_model(robot), ForwardKinematics(robot)
+    joints, nudge = rng.uniform(robot.lower, robot.upper), 1e-6 * rng.normal(size=len(robot.home))
+    hand.place(joints)
+    before = hand.rotations()
+    hand.place(joints + nudge)
+    for i, (chain, part) in enumerate(zip(hand_of(robot).chains, robot.slices, strict=True)):
+        (rotation,), (spins,) = last_link(chain, joints[None, part])
+        tip = bodies.model.frames[bodies.tip_frames[i]].placement.rotation
+        assert rotation @ tip == pytest.approx(before[i])
+        spin = pin.log3(hand.rotations()[i] @ before[i].T)
+        assert spins @ nudge[part] == pytest.approx(spin, abs=1e-10)
+
+
+def test_a_ball_touches_surely_and_a_box_that_lies_flat_does_not(task):
+    """The Allegro's last link is a box along z, 27.5 mm wide in y, that ends in a ball of 12 mm."""
+    normals = np.array([[0, 0, -1.0], [0, -1.0, 0]])
+    arms, doubts = tip_contacts(task.scene.robot, 0, np.array([np.eye(3)] * 2), normals)
+    assert arms == pytest.approx(np.array([[0, 0, 0.012], [0, 0.01375, 0]]), abs=2e-4)
+    assert doubts[0] < 0.001 < 0.025 < doubts[1]
+
+
+def test_the_force_at_a_tip_s_centre_stands_in_for_that_at_its_contact(task):
+    robot, plan = task.scene.robot, cm.plan(task, time_limit=500)
+    arms = np.broadcast_to((0.004, -0.008, 0.008), plan.forces.shape)
+    pushes = _at_centres(plan, plan.joints, arms, plan.forces)
+    rotation, misses = plan.pose(-1).rotation, []
+    for i, (chain, part) in enumerate(zip(hand_of(robot).chains, robot.slices, strict=True)):
+        joints, force = plan.joints[-1:, part], rotation @ plan.forces[-1, i]
+        jacobian, spins = chain.state(joints).jacobians[0], last_link(chain, joints).spins[0]
+        wanted = force @ jacobian + np.cross(rotation @ arms[-1, i], force) @ spins
+        tried = np.array([force, rotation @ pushes[-1, i]])
+        misses.append(
+            np.linalg.norm((tried @ jacobian - wanted) @ np.linalg.pinv(jacobian), axis=1)
+        )
+    before, after = np.sum(misses, axis=0)
+    assert after < 0.2 * before
