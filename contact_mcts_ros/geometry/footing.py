@@ -10,10 +10,8 @@ from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.shape import FINGERTIP_RADIUS, Shape, plane_axes
 
 _STRAY = 0.005  # m by which a tip rolls, or lands off its place
-_CURVED_ROOM = (
-    0.006,
-    3,
-)  # m on the surface itself, and how many less for each that a point is off it
+_CURVED_ROOM = 0.024  # m that a point right on a curved surface counts as having
+_OFF_CURVE = 0.002  # m from that surface, at which it has none
 _AROUND = _STRAY * np.array([(np.cos(a), np.sin(a)) for a in np.arange(8) * np.pi / 4])
 
 
@@ -32,7 +30,7 @@ def room_on(shape: Shape, points: Floats, normals: Floats) -> Floats:
     `normals` are those faces', (N, 3) or (3,). A curved surface has room while it stays close.
     """
     if shape.is_compound:
-        return np.asarray(_CURVED_ROOM[0] - _CURVED_ROOM[1] * abs(shape.clearances(points)[0]))
+        return np.asarray(_CURVED_ROOM * (1 - abs(shape.clearances(points)[0]) / _OFF_CURVE))
     rooms = shape.planes[:, 3] - points @ shape.planes[:, :3].T
     return np.asarray(np.where(normals @ shape.planes[:, :3].T < 0.9, rooms, np.inf).min(axis=1))
 

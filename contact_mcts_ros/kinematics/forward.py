@@ -40,10 +40,6 @@ class ForwardKinematics:
             self._jacobian[rows] = jacobian.reshape(6, -1)[:3]
         self.jacobian = self._jacobian @ self._body.coupling
 
-    def rotations(self) -> Floats:
-        """(F, 3, 3): how the tips are turned in the world, at the posture of the last call."""
-        return np.array([self._data.oMf[tip].rotation for tip in self._body.tip_frames])
-
     def chains(self, joints: Floats) -> list[Floats]:
         """For each finger of m drives, (m + 1, 3): its joints and then its tip, in the world."""
         body, data = self._body, self._data

@@ -11,6 +11,7 @@ from contact_mcts_ros.compiled.vectors import turned
 from contact_mcts_ros.kinematics.hand import Chain
 from contact_mcts_ros.kinematics.kernels import (
     AXIS,
+    MOTOR,
     MULTIPLIER,
     SLIDES,
     entry,
@@ -41,8 +42,13 @@ def stretch_of(chain: Chain, joints: Floats) -> Floats:
 
 
 def nearness_to_limits(chain: Chain, joints: Floats) -> Floats:
-    """(N,): 1 if a joint is at a limit, where it cannot give way, and 0.37 at 0.1 rad from it."""
-    rooms = np.minimum(joints - chain.lower, chain.upper - joints).min(axis=1)
+    """(N,): 1 if a joint is at a limit, where it cannot give way, and 0.37 at 0.1 rad from it.
+
+    For one that slides, the finger's length counts as a radian.
+    """
+    drives, units = chain.rows[:-1], np.ones(joints.shape[1])
+    units[drives[drives[:, SLIDES] > 0, MOTOR].astype(int)] = chain.length
+    rooms = (np.minimum(joints - chain.lower, chain.upper - joints) / units).min(axis=1)
     return np.asarray(np.exp(-10 * rooms.clip(0)))
 
 

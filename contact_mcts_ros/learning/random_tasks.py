@@ -162,7 +162,9 @@ def _scattered(scene: Scene, placement: _Placement, rng: np.random.Generator) ->
     (position, rotation), shape = placement, scene.object.shape
     wall, reach = scene.robot.arena_radius, np.linalg.norm(shape.vertices - shape.centroid, axis=1)
     room = REGION * scene.robot.scale if wall is None else max(wall - reach.max(), 0)
-    middle = _on_disc(room, position[2], rng) + np.append(scene.robot.middle or (0, 0), 0)
+    middle = _on_disc(room, position[2], rng)
+    if wall is None and scene.robot.middle:
+        middle[:2] += scene.robot.middle
     rotation = _yaw(rng.uniform(0, 2 * np.pi)) * rotation
     return _pose(middle - rotation.apply(np.array(shape.centroid)) * [1, 1, 0], rotation)
 

@@ -50,12 +50,18 @@ def train(
 ) -> dict[str, Any]:
     """Write WEIGHTS and REPORT to `folder`, and return the report. An interrupted run resumes.
 
-    `executed` may have trials for the "risk" and the "tripod" model. A linear model for which
-    there is nothing to learn from stays the one that ships with the package.
+    `executed` may have trials for the "risk" and the "tripod" model. Either stays the one that
+    ships with the package if it has none, and so does the gait model if self-play has few gaits.
     """
     shipped = load_weights(default_weights())
     risks = dict(leaving_out(shipped, ("classifier", "policy", "value", "gait")))
     for model, trials in executed.items():
+        if not len(trials.failed):
+            raise ContactMctsError(
+                Status.NO_PLAN,
+                f"No trial had a plan, so the {model} model has nothing to learn from. Ask for "
+                "more trials, and check with `contact-mcts plan` that this robot can move the object.",
+            )
         risks |= fit_risk(*trials, model)
     documents = json.dumps([task_document(task) for task in tasks.values()])
     settings = {

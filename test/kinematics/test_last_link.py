@@ -7,9 +7,9 @@ import pytest
 import contact_mcts_ros as cm
 from contact_mcts_ros.collision.tip_shapes import tip_contacts
 from contact_mcts_ros.control.execution.tracks.forces import _at_centres
-from contact_mcts_ros.kinematics.forward import ForwardKinematics
+from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.kinematics.last_link import last_link
+from contact_mcts_ros.kinematics.last_link import last_link, nearness_to_limits
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from paths import EXAMPLES
 
@@ -21,17 +21,25 @@ def task():
 
 def test_its_turn_and_spin_agree_with_pinocchio(task):
     robot, rng = task.scene.robot, np.random.default_rng(0)
-    bodies, hand = rigid_body_model(robot), ForwardKinematics(robot)
-    joints, nudge = rng.uniform(robot.lower, robot.upper), 1e-6 * rng.normal(size=len(robot.home))
-    hand.place(joints)
-    before = hand.rotations()
-    hand.place(joints + nudge)
+    bodies, joints = rigid_body_model(robot), rng.uniform(robot.lower, robot.upper)
+    nudge, model = 1e-6 * rng.normal(size=len(joints)), bodies.model
+    before, after = model.createData(), model.createData()
+    pin.forwardKinematics(model, before, bodies.configuration(joints))
+    pin.forwardKinematics(model, after, bodies.configuration(joints + nudge))
     for i, (chain, part) in enumerate(zip(hand_of(robot).chains, robot.slices, strict=True)):
         (rotation,), (spins,) = last_link(chain, joints[None, part])
-        tip = bodies.model.frames[bodies.tip_frames[i]].placement.rotation
-        assert rotation @ tip == pytest.approx(before[i])
-        spin = pin.log3(hand.rotations()[i] @ before[i].T)
+        last = model.getJointId(robot.fingers[i].drives[-1].joint)
+        assert rotation == pytest.approx(before.oMi[last].rotation)
+        spin = pin.log3(after.oMi[last].rotation @ before.oMi[last].rotation.T)
         assert spins @ nudge[part] == pytest.approx(spin, abs=1e-10)
+
+
+def test_a_slide_in_the_middle_of_its_range_is_far_from_its_limits():
+    chain = hand_of(load_robot(str(EXAMPLES / "own_robot" / "scara_hand.yaml"))).chains[0]
+    middle, end = nearness_to_limits(
+        chain, np.array([chain.lower + chain.upper, 2 * chain.upper]) / 2
+    )
+    assert (middle < 0.2, end) == (True, 1)
 
 
 def test_a_ball_touches_surely_and_a_box_that_lies_flat_does_not(task):

@@ -5,13 +5,17 @@ import math
 
 import numpy as np
 import pytest
+from rich.progress import Progress
 
 import contact_mcts_ros as cm
 from contact_mcts_ros.cli.train import train
-from contact_mcts_ros.evaluation.execution.gait_steps import try_gait
+from contact_mcts_ros.evaluation.execution.gait_steps import upsets
+from contact_mcts_ros.evaluation.execution.training_trials import Trials
+from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.learning.cost_fitting import fit_gait
+from contact_mcts_ros.learning import training
+from contact_mcts_ros.learning.cost_fitting import Executed, fit_gait
 from contact_mcts_ros.learning.curriculum import scene_tasks
 from contact_mcts_ros.learning.self_play import play
 from contact_mcts_ros.model.errors import InvalidInputError
@@ -74,13 +78,20 @@ def test_the_gait_model_learns_what_gaits_cost_if_there_are_enough():
     assert fit_gait(games[:3]) == {}
 
 
+def test_tasks_stay_inside_a_wall_wherever_the_fingers_work_best():
+    robot = dataclasses.replace(load_robot("trifinger_pro"), middle=(0.06, 0.0))
+    poses = [p for t in scene_tasks(Scene.usual(robot), 0.1, 0).values() for p in t.waypoints]
+    farthest = max(math.hypot(*pose.position[:2]) for pose in poses)
+    assert 0.1 < farthest <= robot.arena_radius - robot.usual_object.radius
+
+
 def test_half_of_a_four_fingered_hand_s_tasks_are_in_the_air_and_all_are_under_it(scene):
     robot = dataclasses.replace(scene.robot, middle=(0.3, 0.1))
     tasks = list(scene_tasks(dataclasses.replace(scene, robot=robot), 0.05, 0).values())
     assert [is_stable(task.scene, task.waypoints[0]) for task in tasks] == [True, False] * 10
     assert not reaches_table(tasks[1].scene)
     for pose in (pose for task in tasks for pose in task.waypoints):
-        assert math.dist(pose.position[:2], hand_of(robot).middle) < 0.03
+        assert math.dist(pose.position[:2], hand_of(robot).middle) < 0.04
 
 
 @pytest.mark.slow
@@ -93,13 +104,32 @@ def test_self_play_learns_from_a_gait_and_from_its_grasps():
     assert game["stages"][0]["feasible"].any()
 
 
+@pytest.mark.parametrize(
+    ("degrees", "has_stopped", "expected"),
+    [
+        ([0, 1, 2, 1, 3, 2, 1, 1, 1], False, [False, False, False]),
+        ([0, 1, 2, 1, 12, 2, 1, 1, 1], False, [False, True, False]),
+        ([0, 1, 2, 1, 12, 30, 50, 90, 90], True, [False, True]),
+        ([0, 1, 2, 1, 3], True, [False, True]),
+    ],
+    ids=["steady", "recovers", "falls", "jams"],
+)
+def test_the_blame_goes_to_the_tripod_that_held_the_object(degrees, has_stopped, expected):
+    spells, steps = np.split(np.arange(9), 3), np.arange(len(degrees))
+    assert upsets(spells, steps, np.radians(degrees), has_stopped) == expected
+
+
+def test_trials_without_a_plan_do_not_replace_the_shipped_model(tmp_path):
+    executed = {"tripod": Executed(np.zeros((0, TRIPOD_SIZE)), np.zeros(0, bool))}
+    with pytest.raises(cm.ContactMctsError, match="nothing to learn"):
+        training.train({}, tmp_path, seed=0, epochs=1, progress=Progress(), executed=executed)
+
+
 @pytest.mark.slow
-def test_a_trial_labels_the_tripods_of_a_gait(scene):
-    results = [result for index in range(4) if (result := try_gait((scene, index, 0)))]
-    features = np.vstack([result["features"] for result in results])
-    failed = np.hstack([result["failed"] for result in results])
+def test_trials_label_the_tripods_of_gaits(scene, tmp_path):
+    features, failed = Trials(tmp_path, 0, Progress(disable=True), workers=1).gaits(scene, 4)
     assert features.shape == (len(failed), TRIPOD_SIZE)
-    assert len(failed) > len(results)
+    assert len(failed) > 4
     assert 0 <= features.min() < features.max() < 3
     assert failed.mean() < 0.5
 

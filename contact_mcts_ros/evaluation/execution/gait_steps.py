@@ -69,17 +69,29 @@ def try_gait(job: tuple[Scene, int, int]) -> Result:
         if found is None:
             return {}
         plan = assemble(task.scene, found.progress, pace)
-        steps, errors = _executed(plan, rng)
-    features, failed, first = [], [], 0
-    for own in _spells(plan):
-        seen, first = errors[(steps >= first) & (steps <= own[-1])], own[-1]
-        if not len(seen) or seen[0] > _ASTRAY:
+        spells = _spells(plan)
+        failed = upsets(spells, *_executed(plan, rng))
+    ends = [own[[0, -1]] for own in spells[: len(failed)]]
+    features = [np.max([_features_at(plan, step) for step in own], axis=0) for own in ends]
+    return {"features": [own.tolist() for own in features], "failed": failed}
+
+
+def upsets(spells: list[Ints], steps: Floats, errors: Floats, has_stopped: bool) -> list[bool]:
+    """Whether the object got upset in each of the first `spells` of a plan's steps.
+
+    It had the `errors` (N,) at the places `steps` (N,). If execution `has_stopped` early, the
+    last spell that was begun is to blame.
+    """
+    failed, first = list[bool](), 0
+    for own in spells:
+        if not (later := steps >= first).any():
             break
-        features.append(
-            np.max([_features_at(plan, step) for step in own[[0, -1]]], axis=0).tolist()
-        )
-        failed.append(bool(seen.max() > seen[0] + _UPSET))
-    return {"features": features, "failed": failed}
+        before, seen = errors[later][0], errors[later & (steps <= own[-1])]
+        if before > _ASTRAY:
+            return failed
+        failed.append(bool(seen.max(initial=0) > before + _UPSET))
+        first = own[-1]
+    return [*failed[:-1], True] if failed and has_stopped else failed
 
 
 def _spells(plan: Plan) -> list[Ints]:
@@ -103,8 +115,8 @@ class _Expecting(PoseEstimator):
         self.due = None if track is None else (track, start)
 
 
-def _executed(plan: Plan, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """At each look, the place in the plan in steps, and the object's true error."""
+def _executed(plan: Plan, rng: np.random.Generator) -> tuple[Floats, Floats, bool]:
+    """The last three arguments of `upsets`."""
     robot, body, looks = plan.scene.robot, plan.scene.object, []
     friction, mass = body.friction * rng.uniform(*_FRICTIONS), body.mass * rng.uniform(*_MASSES)
     truth = dataclasses.replace(body, friction=friction, mass=mass)
@@ -125,9 +137,9 @@ def _executed(plan: Plan, rng: np.random.Generator) -> tuple[Floats, Floats]:
         link.before_step.append(look)
         executor = Executor(robot, link)
         executor.assume_grip(plan)
-        executor.execute_plan(plan)
+        outcome = executor.execute_plan(plan)
     steps, errors = np.reshape(looks, (-1, 2)).T
-    return steps, errors
+    return steps, errors, bool(outcome.setbacks)
 
 
 def _features_at(plan: Plan, step: int) -> Floats:

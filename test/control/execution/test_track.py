@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from contact_mcts_ros.control.execution.tracks.contacts import contact_shifts
+from contact_mcts_ros.control.execution.tracks.contacts import contact_shifts, turns_and_arms
 from contact_mcts_ros.control.execution.tracks.forces import adapted_forces
 from contact_mcts_ros.control.execution.tracks.plan_tracks import plan_track
 from contact_mcts_ros.control.track import SAMPLE
@@ -65,11 +65,7 @@ def test_the_squeeze_adds_friction_in_reserve_but_no_wrench_and_no_overload():
 def test_a_tip_rolls_without_slipping():
     plan = plan_through(START, TURNED)
     shifts = contact_shifts(plan)
-    hand, rolled = ForwardKinematics(PRO.robot), 0.0
-    turns = []
-    for t in range(plan.step_count):
-        hand.place(plan.joints[t])
-        turns.append(plan.pose(t).rotation.T @ hand.rotations())
+    turns, rolled = turns_and_arms(plan, plan.joints)[0], 0.0
     for t, i in np.argwhere((plan.surfaces[1:] == plan.surfaces[:-1]) & (plan.surfaces[1:] > 0)):
         contact = -0.01 * PRO.object.shape.surfaces[plan.surfaces[t, i] - 1].normal
         step = shifts[t + 1, i] - shifts[t, i]

@@ -196,7 +196,7 @@ DAMAGE = {
     "is not a file": lambda path: None,
     "is not a safetensors file": lambda path: path.write_bytes(SAMPLE.read_bytes()[:5000]),
     "checksum": lambda path: path.write_bytes(SAMPLE.read_bytes()[:-4] + b"\1\2\3\4"),
-    "has format '5'": lambda path: rewritten(path, {"format": "5"}),
+    "has format '99'": lambda path: rewritten(path, {"format": "99"}),
     "has format None": lambda path: rewritten(path, None),
     "other networks": lambda path: rewritten(path, {"format": "1"}, extra=np.zeros(1)),
     "value.first.bias": lambda path: save_weights(

@@ -47,7 +47,7 @@ def rerouted(plan: Plan, joints: Floats) -> Floats:
 
     A finger for which there is none keeps its way.
     """
-    if not plan.scene.robot.has_spare_finger:
+    if not plan.scene.robot.has_spare_finger:  # No other robot takes steps in the air.
         return joints
     scene, joints, is_still = plan.scene, joints.copy(), is_aloft(plan) & ~plan.twists.any(axis=1)
     for finger, part in enumerate(scene.robot.slices):

@@ -14,6 +14,7 @@ from contact_mcts_ros.control.estimation.support import may_roll
 from contact_mcts_ros.control.execution.tracks.clearance import is_clear, shifted_joints
 from contact_mcts_ros.control.execution.tracks.pacing import runs
 from contact_mcts_ros.control.execution.tracks.placing import Stint, place
+from contact_mcts_ros.geometry.footing import room_on
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.last_link import last_link
 from contact_mcts_ros.model.arrays import Floats, Ints, cross
@@ -219,5 +220,4 @@ def _has_room(shape: Shape, contacts: Floats, normal: Floats, radius: float) -> 
     if shape.is_compound:
         gaps, normals = shape.clearances(contacts + radius * normal)
         return bool(abs(gaps - radius).max() < _LEVEL[0] and (normals @ normal).min() > _LEVEL[1])
-    others = shape.planes[shape.planes[:, :3] @ normal < 0.9]
-    return bool((contacts @ others[:, :3].T - others[:, 3]).max() < -CLEARANCE)
+    return bool(room_on(shape, contacts, normal).min() > CLEARANCE)
