@@ -60,7 +60,7 @@ def train(
             raise ContactMctsError(
                 Status.NO_PLAN,
                 f"No trial had a plan, so the {model} model has nothing to learn from. Ask for "
-                "more trials, and check with `contact-mcts plan` that this robot can move the object.",
+                "more, and check with `contact-mcts plan` that this robot can move the object.",
             )
         risks |= fit_risk(*trials, model)
     documents = json.dumps([task_document(task) for task in tasks.values()])

@@ -98,9 +98,8 @@ def _at_centres(plan: Plan, joints: Floats, arms: Floats, forces: Floats) -> Flo
         if robot.fingers[i].tip_radius > _STUBBY * robot.size:
             torques = moments[:, i, None] @ last_link(chain, joints[:, part]).spins
             jacobians = chain.state(joints[:, part]).jacobians
-            squares = jacobians @ jacobians.swapaxes(1, 2) + (
-                _STRETCHED * chain.length
-            ) ** 2 * np.eye(3)
+            damping = (_STRETCHED * chain.length) ** 2 * np.eye(3)
+            squares = jacobians @ jacobians.swapaxes(1, 2) + damping
             more = np.linalg.solve(squares, jacobians @ torques.swapaxes(1, 2))
             forces[:, i] += (more.swapaxes(1, 2) @ rotations)[:, 0]
     return forces
