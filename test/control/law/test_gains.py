@@ -112,4 +112,4 @@ def test_the_files_values_act_in_a_simulation(tmp_path):
     assert usual.succeeded and slow.succeeded
     assert slow.duration > 0.025 / 0.02 and slow.duration > usual.duration + 0.5
     with pytest.raises(cm.ContactMctsError, match="blocked"):
-        lifted(tmp_path, thresholds={"blocked": 0.001, "jammed": 0.05}, gains={"stiffness": 5})
+        lifted(tmp_path, thresholds={"blocked": 0.001, "jammed": 0.05}, gains={"stiffness": 1})
