@@ -25,6 +25,7 @@ from contact_mcts_ros.model.shape import plane_axes
 from contact_mcts_ros.planning.forces.strain import MOST_STRAIN, strains
 
 _SHIFTS = 0.004 * np.array(list(itertools.product((0, 1, -1, 2, -2), repeat=2)))  # m
+_USUAL_ROLL = 0.015  # m: a tip that rolls farther is shifted farther, or it would leave its face
 _ANYWHERE = Pose((0, 0, 0))  # for tests that the object has no part in
 _SWEEPS = 3
 _SPACING = 0.006  # m that some point of the object moves between two steps that are looked at
@@ -115,7 +116,8 @@ class _Placing:
         f, robot, shape = stint.finger, self._scene.robot, self._scene.object.shape
         keys = np.flatnonzero(np.isin(self._keys, stint.steps))
         normal, chain = self._normals[keys[0], f], self._workspace.hand.chains[f]
-        shifts = _SHIFTS[: 1 if stint.is_held else None] @ plane_axes(normal)
+        wider = max(float(np.linalg.norm(np.ptp(stint.roll, axis=0))) / _USUAL_ROLL, 1.0)
+        shifts = wider * _SHIFTS[: 1 if stint.is_held else None] @ plane_axes(normal)
         tips = self._tips[keys, f] + stint.roll[self._keys[keys] - stint.steps[0]] + shifts[:, None]
         targets = (
             np.einsum("nij,knj->kni", self._rotations[keys], tips) + self._positions[keys]
@@ -135,7 +137,7 @@ class _Placing:
         beneath = (tips - robot.fingers[f].tip_radius * normal).reshape(-1, 3)
         contacts = tips.reshape(-1, 3) + arms
         rooms = np.minimum(*(room_on(shape, points, normal) for points in (beneath, contacts)))
-        costs += _OFF_EDGE * (1 - rooms / _EDGE).clip(0, 2) ** 2 + _DOUBTFUL * doubts**2
+        costs += _OFF_EDGE * (1 - rooms / _EDGE).clip(0, 3) ** 2 + _DOUBTFUL * doubts**2
         costs = costs.reshape(len(shifts), -1) + _SHIFTED * np.square(shifts).sum(axis=1)[:, None]
         own, contacts = own.reshape(*tips.shape[:2], -1), contacts.reshape(tips.shape)
         return _Options(keys, shifts, own, contacts, costs @ self._holds[keys])
