@@ -101,7 +101,7 @@ class FreeSpace:
         for finger in moving:  # Mostly each one's first works, and two tests show that for all.
             ways.append(self._escape_way(finger, ways[-1][-1], _ESCAPES[0]))
         pairs = pairs_to_keep_clear(moving, len(self._chains))
-        leaving = CollisionPairs(touching=moving, between=pairs.between)
+        leaving = _pairs_while_leaving(moving, len(self._chains))
         if self._collides(pairs, ways[-1][-1]) or self._collides(
             leaving, np.concatenate(ways)[1:-1]
         ):
@@ -159,19 +159,19 @@ class FreeSpace:
 
     def _may_leave(self, finger: int, start: Floats, way: Floats) -> bool:
         """Whether a finger runs into nothing, unless a measured start seems to be in it already."""
-        leaving = _pairs_while_leaving(finger, len(self._chains))
+        leaving = _pairs_while_leaving((finger,), len(self._chains))
         if not self._collides(leaving, way):
             return True
         each = [
             CollisionPairs(touching=(finger,)),
+            CollisionPairs(base=(finger,)),
             *(CollisionPairs(between=(pair,)) for pair in leaving.between),
         ]
         return all(not self._collides(pairs, way) or self._collides(pairs, start) for pairs in each)
 
     def _are_clear_but_for_tips(self, way: Floats, start: Floats) -> bool:
         moving = tuple(self._moving)
-        between = pairs_to_keep_clear(moving, len(self._chains)).between
-        if not self._collides(CollisionPairs(touching=moving, between=between), way):
+        if not self._collides(_pairs_while_leaving(moving, len(self._chains)), way):
             return True
         return all(self._may_leave(finger, start, way) for finger in moving)
 
@@ -242,7 +242,7 @@ def pairs_to_keep_clear(fingers: tuple[int, ...], count: int) -> CollisionPairs:
     )
 
 
-@functools.lru_cache(maxsize=64)
-def _pairs_while_leaving(finger: int, count: int) -> CollisionPairs:
-    """That one of `count` fingers touches nothing but the object, with its tip."""
-    return CollisionPairs(touching=(finger,), between=pairs_among((finger,), range(count)))
+@functools.lru_cache(maxsize=256)
+def _pairs_while_leaving(fingers: tuple[int, ...], count: int) -> CollisionPairs:
+    """That some of `count` fingers touch nothing but the object, with their tips."""
+    return pairs_to_keep_clear(fingers, count)._replace(touching=fingers, free=(), wall=())
