@@ -10,6 +10,8 @@ import contact_mcts_ros as cm
 from contact_mcts_ros.checking.soundness import plan_faults
 from contact_mcts_ros.evaluation.execution.hand_trials import hand_trial
 from contact_mcts_ros.geometry.resting import is_stable
+from contact_mcts_ros.planning.gaiting.gait import Gait
+from contact_mcts_ros.planning.search.learned_guide import WaryGuide
 from paths import EXAMPLES
 
 FOLDER = EXAMPLES / "allegro"
@@ -63,6 +65,18 @@ def test_a_hopeless_gait_gives_way_to_the_true_cause(change, status):
     document = yaml.safe_load((FOLDER / "turn_in_the_air.yaml").read_text())
     task = cm.parse_task(document | change | {"robot": str(FOLDER / "allegro.yaml")})
     assert cm.plan(task, time_limit=100).status is status
+
+
+def test_a_gait_whose_routes_fail_soon_gives_way_to_the_table(monkeypatch):
+    failed = []
+    monkeypatch.setattr(Gait, "_along", lambda _, route, __: failed.append(route))
+    monkeypatch.setattr(WaryGuide, "gait_seconds", lambda *_: 0.0)
+    task = cm.load_task(FOLDER / "lift.yaml")
+    start, goal = task.waypoints
+    task = dataclasses.replace(task, waypoints=(start, cm.Pose(goal.position, [0, 0, 0.8, 0.6])))
+    plan = cm.plan(task, time_limit=500)
+    assert plan_faults(plan, task) == []
+    assert 0 < len(failed) < 20
 
 
 def test_a_small_turn_takes_no_steps_and_is_executed_by_servos_in_pybullet():

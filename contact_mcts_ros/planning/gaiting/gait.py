@@ -31,6 +31,9 @@ _WORTHWHILE = (0.02, 0.08, 0.25), (1, 12, 30)
 _RIVAL = 1.5  # times the risk of the route's worst tripod, up to which another may improve it
 _PATIENCE = 6  # routes that may fail before the lattice grows, which lets them keep off its edges
 MOST_COLUMNS, _MOST_FAILURES = 80, 40  # of the lattice, and of its routes
+# s that each column and each failed route add to the expected cost, until there is a plan. That is
+# about what they take to work out, so a gait that is hard to find gives way to moves on the table.
+_DOUBT = 0.1
 _HOVERING = (0.012, 0.022)  # m off the object, at which a finger that has let go waits
 
 
@@ -71,7 +74,9 @@ class Gait:
         self._carried: dict[tuple[Progress, int, int], Progress | None] = {}
 
     def costs(self, budget: float) -> Floats:
-        return np.array([self._problem.pace.slowness * self._seconds + self._later])
+        efforts = 0 if self._problem.has_plan else self._lattice.columns + self._failures
+        seconds = self._seconds + _DOUBT * efforts
+        return np.array([self._problem.pace.slowness * seconds + self._later])
 
     def take(self, action: int) -> Outcome:
         """Try the cheapest route. If there is none, or it fails, the next call goes on."""
