@@ -2,6 +2,7 @@
 
 import math
 import re
+from xml.etree import ElementTree
 
 import numpy as np
 import pinocchio as pin
@@ -11,10 +12,12 @@ from scipy.spatial import ConvexHull
 import contact_mcts_ros as cm
 from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
 from contact_mcts_ros.checking.link_meshes import PlacedRobot
+from contact_mcts_ros.describing.anatomy import anatomy_of
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.scene import Scene, Table
+from contact_mcts_ros.nodes.robot_description import robot_description
 from paths import EXAMPLES, SAMPLES
 from published_hand import (
     BALL,
@@ -249,3 +252,24 @@ SERVOS = {"command": "position", "finger": {"servo_stiffness": 3}}
 def test_a_bad_value_is_refused_by_its_name(tmp_path, keys, message):
     with pytest.raises(InvalidInputError, match=message):
         load_hand(tmp_path, **keys)
+
+
+def test_the_description_for_tf_has_a_held_wrist_fixed_and_the_fingers_free(tmp_path):
+    load_hand(tmp_path, held={"wrist": 0.4})
+    root = ElementTree.fromstring(robot_description(str(tmp_path / "hand.yaml")))
+    moving = {each.get("name") for each in root.findall("joint") if each.get("type") != "fixed"}
+    assert moving == {*MOTORS, "a_last", "b_last", "c_last"}
+    wrist = root.find("joint[@name='wrist']/origin")
+    assert [float(word) for word in wrist.get("rpy").split()] == pytest.approx([0, 0, 0.4])
+
+
+@pytest.mark.parametrize(("effort", "is_meant"), [(1, True), (0, False), (50, False), (1e9, False)])
+def test_efforts_that_cannot_be_meant_give_way_to_a_cautious_guess(tmp_path, effort, is_meant):
+    (path := tmp_path / "hand.urdf").write_text(
+        hand_urdf().replace('effort="1"', f'effort="{effort}"')
+    )
+    anatomy = anatomy_of(path, {})
+    assert any("placeholder" in doubt for doubt in anatomy.doubts) != is_meant
+    torques = anatomy.robot().max_torque
+    assert np.all((torques > 0.2) & (torques < 3))
+    assert np.all(torques == effort) == is_meant

@@ -1,17 +1,20 @@
 """An Allegro that takes positions, over the topics."""
 
+import itertools
 import sys
 
 import numpy as np
 import pytest
 import yaml
 from geometry_msgs.msg import PoseStamped
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 
 import contact_mcts_ros as cm
 from contact_mcts_ros.model.errors import Status
+from contact_mcts_ros.nodes.parts.robot_topics import stamp_of
 from paths import EXAMPLES, SUPPORT
-from watching import ends, move, newest, pass_time, position_of
+from watching import diagnosis, ends, move, newest, pass_time, position_of
 
 pytestmark = pytest.mark.loops
 
@@ -23,6 +26,24 @@ def test_the_example_s_controller_has_the_joints_in_the_order_of_joint_commands(
     settings = yaml.safe_load((FOLDER / "controllers.yaml").read_text())
     names = cm.load_task(FOLDER / "lift.yaml").scene.robot.joint_names
     assert settings["hand_positions"]["ros__parameters"]["joints"] == list(names)
+
+
+def test_fingers_that_go_elsewhere_than_they_are_sent_cast_doubt_on_the_joints_order(ros):
+    robot, periods = cm.load_task(FOLDER / "lift.yaml").scene.robot, itertools.count(1)
+    ros.wait_until_ready(controller := ros.start("impedance_controller", robot=ALLEGRO))
+    assert ", ".join(robot.joint_names) in controller.log
+    states = ros.node.create_publisher(JointState, "joint_states", 10)
+    state = JointState(name=robot.joint_names, position=robot.home.tolist(), velocity=[0.0] * 16)
+
+    def publish():
+        state.header.stamp = stamp_of(next(periods) / 100)
+        states.publish(state)
+
+    ros.node.create_timer(0.01, publish)
+    command = newest(ros, Float64MultiArray, "joint_commands")
+    assert "order" not in diagnosis(ros, "impedance_controller")[0].message
+    state.position = command.data[::-1]
+    diagnosis(ros, "impedance_controller", lambda status, _: "order" in status.message)
 
 
 @pytest.mark.slow
