@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
+import json
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -86,6 +89,11 @@ def task_document(task: Task) -> Document:
         return document | {"waypoints": poses}
     document["start"], document["goal"] = poses
     return document | {"ignore_orientation": bool(task.ignore_orientation)}
+
+
+def tasks_digest(tasks: Iterable[Task]) -> str:
+    """Tells a journal whether its results are for these very tasks."""
+    return hashlib.sha256(json.dumps(list(map(task_document, tasks))).encode()).hexdigest()
 
 
 def _start_and_goal(entry: _TaskEntry, scene: Scene, ignore_orientation: bool) -> list[Pose]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any
 from rich.progress import Progress
 
 from contact_mcts_ros.files.atomic import write_atomically
-from contact_mcts_ros.files.task_file import task_document
+from contact_mcts_ros.files.task_file import tasks_digest
 from contact_mcts_ros.jobs.cluster import resumable_map
 from contact_mcts_ros.jobs.journal import Journal
 from contact_mcts_ros.learning.cost_fitting import Executed, fit_gait, fit_risk, fit_value
@@ -63,13 +62,12 @@ def train(
                 "more, and check with `contact-mcts plan` that this robot can move the object.",
             )
         risks |= fit_risk(*trials, model)
-    documents = json.dumps([task_document(task) for task in tasks.values()])
     settings = {
         "game format": GAME_FORMAT,
         "risk": [array.round(4).tolist() for array in risks.values()],
         "seed": seed,
         "task count": len(tasks),
-        "tasks": hashlib.sha256(documents.encode()).hexdigest(),
+        "tasks": tasks_digest(tasks.values()),
     }
     with Journal(folder / "self_play.jsonl", settings) as journal:
         jobs = {key: (task, seed + index, risks) for index, (key, task) in enumerate(tasks.items())}

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +13,7 @@ from rich.progress import Progress as Bars
 from contact_mcts_ros.evaluation.execution.gait_steps import try_gait
 from contact_mcts_ros.evaluation.execution.single_moves import try_move
 from contact_mcts_ros.evaluation.experiment import Result
-from contact_mcts_ros.files.task_file import task_document
+from contact_mcts_ros.files.task_file import tasks_digest
 from contact_mcts_ros.jobs.cluster import resumable_map
 from contact_mcts_ros.jobs.journal import Journal
 from contact_mcts_ros.model.arrays import Bools, Floats
@@ -45,8 +43,7 @@ class Trials:
     def gaits(self, scene: Scene, count: int) -> tuple[Floats, Bools]:
         """Of the tripods of up to `count` gaits."""
         jobs = [(scene, index, self.seed) for index in range(count)]
-        document = json.dumps(task_document(Task(scene, ())))
-        settings = {"scene": hashlib.sha256(document.encode()).hexdigest()}
+        settings = {"scene": tasks_digest([Task(scene, ())])}
         return self._run("gaits", "Gaits on flawed hands", try_gait, jobs, TRIPOD_SIZE, settings)
 
     def _run(

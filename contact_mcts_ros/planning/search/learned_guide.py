@@ -25,7 +25,6 @@ from contact_mcts_ros.planning.networks.weights import MEMORY, Weights, leaving_
 from contact_mcts_ros.planning.search.guide import Progress, Untrained
 from contact_mcts_ros.planning.stage import Stage
 
-NETWORKS = ("value", "policy", "classifier", "risk", "gait", "tripod")
 TEMPERATURE = 0.1  # s: the policy makes an action e times less likely for costing this much more
 _LEAST_HOPE = 0.01  # of the best chance. Actions under it come last, in the classifier's order.
 
@@ -72,7 +71,10 @@ class LearnedGuide(WaryGuide):
     """For one task. Each stage is described and encoded once."""
 
     def __init__(self, networks: Networks, without: Collection[str] = ()) -> None:
-        """`without` names some of `NETWORKS` to leave untrained, like any that the weights lack."""
+        """`without` names models to leave untrained, like any that the weights lack.
+
+        They are "value", "policy", "classifier", "risk", "gait" and "tripod".
+        """
         super().__init__(leaving_out(networks.weights, without))
         self._networks, self._without = networks, {*without, *networks.missing}
         self._scored: dict[Stage, _Scored] = {}

@@ -43,14 +43,15 @@ def contact_shifts(plan: Plan, first_shift: Floats | None = None) -> Floats:
     `first_shift` (F, 3) is for fingers that hold the object already.
     """
     robot, rotations = plan.scene.robot, rotation_matrices(plan.orientations)
-    stints = _stints(plan, normals := planned_normals(plan), first_shift)
+    normals, planned = planned_normals(plan), turns_and_arms(plan, plan.joints)
+    stints = _stints(plan, *planned, normals, first_shift)
     if robot.has_spare_finger:
         place(plan, stints, planned_tips(plan), normals)
     shifts = _clear_shifts(plan, rotations, stints)
     has_relief = np.array([bool(finger.pad.relief) for finger in robot.fingers])
     if has_relief.any():  # Shifted fingers lean another way, and so touch with another part.
         joints = shifted_joints(robot, plan.joints, shifts @ rotations.swapaxes(1, 2))[0]
-        planned, shifted = turns_and_arms(plan, plan.joints), turns_and_arms(plan, joints)
+        shifted = turns_and_arms(plan, joints)
         for stint in stints:
             more = np.subtract(
                 *(_roll(stint.finger, stint.steps, *own, normals) for own in (shifted, planned))
@@ -98,9 +99,11 @@ def footing(plan: Plan, shifts: Floats) -> tuple[Floats, Floats]:
     return gaps, normals
 
 
-def _stints(plan: Plan, normals: Floats, first_shift: Floats | None) -> list[Stint]:
+def _stints(
+    plan: Plan, turns: Floats, arms: Floats, normals: Floats, first_shift: Floats | None
+) -> list[Stint]:
     """Of tips that roll without slipping."""
-    stints, (turns, arms) = [], turns_and_arms(plan, plan.joints)
+    stints = []
     for i in range(len(plan.scene.robot.fingers)):
         for steps in runs(plan.surfaces[:, i]):
             if not plan.surfaces[steps[0], i]:
