@@ -89,10 +89,12 @@ class FreeSpace:
         )
         fine = subdivided(np.column_stack([joints, done]), math.ceil(reach / RESOLUTION))
         legs, done = samples.progress.shape[1], fine[:, -1]
-        away = (leaving <= done) & (done <= legs - arriving)
+        is_leaving, is_arriving, way = done < leaving, done > legs - arriving, fine[:, :-1]
         pairs = pairs_to_keep_clear(tuple(self._moving), len(self._chains))
-        return not self._collides(pairs, fine[away, :-1]) and self._are_clear_but_for_tips(
-            fine[~away, :-1], joints[0]
+        return (
+            not self._collides(pairs, way[~is_leaving & ~is_arriving])
+            and self._are_clear_but_for_tips(way[is_leaving], joints[0])
+            and self._are_clear_but_for_tips(way[is_arriving], joints[-1])
         )
 
     def can_let_go(self, joints: Floats) -> bool:
@@ -138,12 +140,14 @@ class FreeSpace:
 
     def _standoff(self, finger: int, joints: Floats) -> Floats | None:
         pairs = pairs_to_keep_clear((finger,), len(self._chains))
+        leaving, brushing = _pairs_while_leaving((finger,), len(self._chains)), []
         for escape in _ESCAPES:
             way = self._escape_way(finger, joints, escape)
-            clear: Floats = way[-1]
-            if not self._collides(pairs, clear) and self._may_leave(finger, joints, way[:-1]):
-                return clear
-        return None
+            if not self._collides(pairs, way[-1]):
+                if not self._collides(leaving, way[:-1]):
+                    return np.asarray(way[-1])
+                brushing.append(way)
+        return next((way[-1] for way in brushing if self._is_excused(finger, joints, way)), None)
 
     def _escape_way(self, finger: int, joints: Floats, escape: Floats) -> Floats:
         chain, part = self._chains[finger], self._parts[finger]
@@ -157,11 +161,9 @@ class FreeSpace:
             chain.rows, chain.home_tip, joints, (part.start, part.stop), escape, *body
         )
 
-    def _may_leave(self, finger: int, start: Floats, way: Floats) -> bool:
-        """Whether a finger runs into nothing, unless a measured start seems to be in it already."""
+    def _is_excused(self, finger: int, start: Floats, way: Floats) -> bool:
+        """Whether a finger runs only into what a measured start seems to be in already."""
         leaving = _pairs_while_leaving((finger,), len(self._chains))
-        if not self._collides(leaving, way):
-            return True
         each = [
             CollisionPairs(touching=(finger,)),
             CollisionPairs(base=(finger,)),
@@ -173,7 +175,7 @@ class FreeSpace:
         moving = tuple(self._moving)
         if not self._collides(_pairs_while_leaving(moving, len(self._chains)), way):
             return True
-        return all(self._may_leave(finger, start, way) for finger in moving)
+        return all(self._is_excused(finger, start, way) for finger in moving)
 
     def _simple_routes(self, start: Floats, goal: Floats) -> Iterator[list[Floats]]:
         yield [start, goal]

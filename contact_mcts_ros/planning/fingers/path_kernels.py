@@ -14,6 +14,7 @@ from contact_mcts_ros.kinematics.kernels import place_frames, placed_tip
 from contact_mcts_ros.model.arrays import Floats
 
 RESOLUTION = 1.5 * FREE_CLEARANCE  # m that any joint or tip moves between two tests
+_TURN_RESOLUTION = 0.05  # rad, likewise: a small finger turns far while its tip hardly moves
 _NEAR_HOME = 0.06  # m: a tip that is nearer than this goes less far homewards
 
 
@@ -92,7 +93,10 @@ def escape_way(
     normal = _nearest_normal(tip, planes, position, rotation)
     offset = plus(plus((0.0, 0.0, escape[1]), escape[0], normal), escape[2], homeward)
     descend(chain, plus(tip, 1.0, offset), own, frames, np.empty((len(own), WORK)))
-    return _straight_way(joints, clear, max(math.ceil(norm(offset) / RESOLUTION), 1))
+    count = max(norm(offset) / RESOLUTION, 1.0)
+    for j in range(part[0], part[1]):
+        count = max(count, abs(clear[j] - joints[j]) / _TURN_RESOLUTION)
+    return _straight_way(joints, clear, math.ceil(count))
 
 
 @kernel

@@ -66,12 +66,15 @@ def quick_path(
     leaving, arriving = space.escape_at_once(start), space.escape_at_once(goal)
     legs = Legs(scene.robot, _joined(space, leaving, arriving, seed, tries))
     assert leaving and arriving
+    at_object = len(leaving) - 1, len(arriving) - 1
     for overlap in _OVERLAPS:
-        if space.allows(
-            samples := legs.blended(dt, speed, overlap), len(leaving) - 1, len(arriving) - 1
-        ):
+        if space.allows(samples := legs.blended(dt, speed, overlap), *at_object):
             return samples.joints
-    return legs.stopping(dt, speed).joints
+    if space.allows(samples := legs.stopping(dt, speed), *at_object):
+        return samples.joints
+    # A closer look has shown that they cannot leave or arrive together.
+    path = find_path(scene, pose, start, goal, seed, tries)
+    return Legs(scene.robot, path).stopping(dt, speed).joints
 
 
 def parked(scene: Scene, pose: Pose) -> Floats:

@@ -12,7 +12,7 @@ from contact_mcts_ros.planning.fingers.free_space import FreeSpace
 from contact_mcts_ros.planning.fingers.parking import park, parking_spots
 from paths import EXAMPLES
 
-THUMB, FAR_AWAY = 3, pin.SE3(np.eye(3), np.array([0, 0, 1.0]))
+THUMB, FAR_AWAY = 3, Pose([0, 0, 1])
 
 
 @pytest.fixture(scope="module")
@@ -20,8 +20,9 @@ def scene():
     return cm.load_task(EXAMPLES / "allegro" / "turn_in_the_air.yaml").scene
 
 
-def hits(placed, joints, finger):
-    return list(placed.collisions(joints, FAR_AWAY, [finger], base=True))
+def hits(placed, joints, finger, pose=FAR_AWAY, others=()):
+    where = pin.SE3(np.array(pose.rotation), np.array(pose.position))
+    return list(placed.collisions(joints, where, [finger], others, base=True))
 
 
 def touches_beside_the_palm(scene):
@@ -32,7 +33,7 @@ def touches_beside_the_palm(scene):
     for _ in range(3000):
         way = np.tile(robot.home, (40, 1))
         way[:, part] = np.linspace(*rng.uniform(robot.lower, robot.upper, (2, 16))[:, part], 40)
-        is_clear = workspace.are_clear(base, way, Pose([0, 0, 1]))
+        is_clear = workspace.are_clear(base, way, FAR_AWAY)
         for joints in way[:-1][is_clear[:-1] & ~is_clear[1:]]:
             rotation = pin.exp3(rng.uniform(-3, 3, 3))
             reach = scene.object.shape.size[0] / 2 + robot.fingers[THUMB].tip_radius
@@ -41,7 +42,7 @@ def touches_beside_the_palm(scene):
                 yield joints, pose
 
 
-def test_a_finger_does_not_leave_the_object_through_the_palm(scene):
+def test_a_finger_that_leaves_the_object_beside_the_palm_runs_into_nothing(scene):
     placed, escapes = PlacedRobot(scene), 0
     for joints, pose in touches_beside_the_palm(scene):
         space = FreeSpace(scene, pose, [THUMB])
@@ -49,7 +50,8 @@ def test_a_finger_does_not_leave_the_object_through_the_palm(scene):
         assert space.can_let_go(joints) == (path is not None)
         if path:
             escapes += 1
-            assert not any(hits(placed, each, THUMB) for each in np.linspace(joints, path[-1], 8))
+            way = np.linspace(joints, path[-1], 12)
+            assert not any(hits(placed, each, THUMB, pose, range(THUMB)) for each in way)
     assert escapes > 50
 
 
