@@ -31,9 +31,6 @@ _WORTHWHILE = (0.02, 0.08, 0.25), (1, 12, 30)
 _RIVAL = 1.5  # times the risk of the route's worst tripod, up to which another may improve it
 _PATIENCE = 6  # routes that may fail before the lattice grows, which lets them keep off its edges
 MOST_COLUMNS, _MOST_FAILURES = 80, 40  # of the lattice, and of its routes
-# s that each column and each failed route add to the expected cost, until there is a plan. That is
-# about what they take to work out, so a gait that is hard to find gives way to moves on the table.
-_DOUBT = 0.1
 _HOVERING = (0.012, 0.022)  # m off the object, at which a finger that has let go waits
 
 
@@ -60,9 +57,13 @@ class Gait:
         instead: Callable[[], Decision | None] = lambda: None,
         later: float = 0.0,
         most_columns: int = MOST_COLUMNS,
+        doubt: float = 0.0,
     ) -> None:
-        """`onwards` is what follows it, at a `later` cost in s. `instead` is for when it fails."""
-        self._most_columns = most_columns
+        """`onwards` is what follows it, at a `later` cost in s. `instead` is for when it fails.
+
+        Until there is a plan, each column and each failed route add `doubt` seconds to its cost.
+        """
+        self._most_columns, self._doubt = most_columns, doubt
         self._problem, self._scene, self._waypoints = problem, scene, waypoints
         self._start, self._onwards, self._instead, self._later = progress, onwards, instead, later
         self._footholds = Footholds(
@@ -75,8 +76,8 @@ class Gait:
 
     def costs(self, budget: float) -> Floats:
         efforts = 0 if self._problem.has_plan else self._lattice.columns + self._failures
-        seconds = self._seconds + _DOUBT * efforts
-        return np.array([self._problem.pace.slowness * seconds + self._later])
+        seconds = self._problem.pace.slowness * self._seconds + self._doubt * efforts
+        return np.array([seconds + self._later])
 
     def take(self, action: int) -> Outcome:
         """Try the cheapest route. If there is none, or it fails, the next call goes on."""

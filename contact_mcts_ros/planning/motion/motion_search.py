@@ -26,6 +26,9 @@ from contact_mcts_ros.planning.segment import Segment
 _QUICK_FAILURES, _FAILURES = 25, 250  # of moves, after which a roadmap is left
 _ROUNDS = 6
 _ROADMAP_STEPS = 20  # of the search, that take as long as laying out a roadmap
+# s at top speed: about what a gait's column or failed route takes to work out. So a gait that is
+# hard to find gives way to the moves on the table.
+_GAIT_DOUBT = 0.1
 
 
 def roadmap_rounds(task: Task, start: Progress, problem: ContactProblem) -> Iterator[Round]:
@@ -37,11 +40,21 @@ def roadmap_rounds(task: Task, start: Progress, problem: ContactProblem) -> Iter
         ContactMctsError: with the reason, as soon as the task proves hopeless.
     """
     scene, ends = task.scene, settled_ends(task)
-
-    gait = Gait(problem, scene, ends, start, Solution) if may_gait(task, ends) else None
+    gait = None
+    if may_gait(task, ends):
+        gait = Gait(
+            problem, scene, ends, start, Solution, doubt=_GAIT_DOUBT * problem.pace.slowness
+        )
 
     def with_gait(junction: Junction) -> Decision:
         return Fork((junction, gait)) if gait else junction
+
+    def gait_alone() -> Iterator[Round]:
+        """To its end. If that gives no plan, later rounds leave it out."""
+        nonlocal gait
+        if gait:
+            yield Round(gait, lambda: problem.has_plan)
+            gait = gait if problem.has_plan else None
 
     def rounds_on(routes: Routes, most_failures: int, steps: int) -> Iterator[Round]:
         root = with_gait(Junction(routes, routes.leaving(0), start))
@@ -61,11 +74,10 @@ def roadmap_rounds(task: Task, start: Progress, problem: ContactProblem) -> Iter
     first = Routes(problem, small, start)
     direct = Junction(first, first.leaving(0), start)
     yield Round(direct, lambda: problem.has_plan or first.may_gain_by_a_stop)
-    if gait and not reaches_table(scene):
-        yield Round(gait, lambda: problem.has_plan)
-        if problem.has_plan:
+    if not reaches_table(scene):
+        yield from gait_alone()
+        if problem.has_plan and gait:
             return
-        gait = None
     small.add_stops(problem.seed, flips=False)
     first.take_in_stops()
     yield from rounds_on(first, _QUICK_FAILURES, 0)
@@ -82,6 +94,8 @@ def roadmap_rounds(task: Task, start: Progress, problem: ContactProblem) -> Iter
         if not problem.has_plan and number < 2:
             dragging = trials.limit(problem, thorough=number > 0)
         yield from later_rounds(number, Hardship(min(number, _ROUNDS), dragging))
+        if not problem.has_plan:  # Each new roadmap would look better than a gait that is in doubt.
+            yield from gait_alone()
 
 
 def may_gait(task: Task, ends: tuple[Pose, Pose]) -> bool:
