@@ -7,10 +7,14 @@ import pytest
 import yaml
 
 import contact_mcts_ros as cm
+from contact_mcts_ros.backends.mujoco.any_hand import MujocoHand
 from contact_mcts_ros.checking.soundness import plan_faults
-from contact_mcts_ros.evaluation.execution.hand_trials import hand_trial
+from contact_mcts_ros.control.execution.executor import Executor
+from contact_mcts_ros.control.execution.handling import gripping_joints
+from contact_mcts_ros.evaluation.execution.hand_trials import hand_trial, link_to
 from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.planning.gaiting.gait import Gait
+from contact_mcts_ros.planning.search.decisions import SurfaceChoice
 from contact_mcts_ros.planning.search.learned_guide import WaryGuide
 from paths import EXAMPLES
 
@@ -77,6 +81,29 @@ def test_a_gait_whose_routes_fail_soon_gives_way_to_the_table(monkeypatch):
     plan = cm.plan(task, time_limit=500)
     assert plan_faults(plan, task) == []
     assert 0 < len(failed) < 20
+
+
+@pytest.mark.slow
+def test_a_gait_that_looks_dear_is_found_once_the_moves_on_the_table_have_failed(monkeypatch):
+    monkeypatch.setattr(SurfaceChoice, "take", lambda *_: None)
+    monkeypatch.setattr(WaryGuide, "gait_seconds", lambda *_: 1e6)
+    task = cm.load_task(FOLDER / "lift.yaml")
+    assert plan_faults(cm.plan(task, time_limit=500), task) == []
+
+
+def test_an_object_that_is_seen_far_from_a_grasp_is_not_said_to_be_held():
+    task = cm.load_task(FOLDER / "turn_in_the_air.yaml")
+    start = task.waypoints[0]
+    plan = cm.plan(dataclasses.replace(task, waypoints=(start, cm.Pose([0.01, 0, 0.04]))))
+    with MujocoHand(task.scene, start, gripping_joints(plan)) as world:
+        link = link_to(world, task.scene.robot)
+        (executor := Executor(task.scene.robot, link)).assume_grip(plan)
+        link.run(0.3)
+        world.data.joint("cube").qpos[2] -= 0.3
+        link.run(1.0)
+        outcome = executor.execute_plan(plan)
+    assert outcome.status is cm.Status.WRONG_START
+    assert outcome.message.endswith("in case the tracker is wrong and they still hold it.")
 
 
 def test_a_small_turn_takes_no_steps_and_is_executed_by_servos_in_pybullet():

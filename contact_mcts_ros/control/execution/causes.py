@@ -11,7 +11,7 @@ from contact_mcts_ros.control.estimation.sides import Sides
 from contact_mcts_ros.control.estimation.support import LEVEL
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
 from contact_mcts_ros.control.execution.settings import ExecutionSettings
-from contact_mcts_ros.geometry.resting import DOWN, nearest_resting_pose
+from contact_mcts_ros.geometry.resting import DOWN, is_stable, nearest_resting_pose
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
@@ -91,6 +91,14 @@ def tracker_remarks(monitor: GoalMonitor) -> list[str]:
     if tracker.outliers > NOTABLE_OUTLIERS:
         remarks.append(f"{tracker.outliers:.0%} of the tracker's last poses were outliers.")
     return remarks
+
+
+def grasp_remark(scene: Scene, held: Pose, seen: Pose | None) -> str:
+    """For a goal that ends with the fingers pressing on an object that they should have `held`."""
+    if seen and seen.error_to(held)[0] > 2 * scene.object.radius:
+        return "The fingers keep their grasp, in case the tracker is wrong and they still hold it."
+    reason = " It would not stay by itself." * is_stable(scene, held)
+    return f"The fingers keep holding the object.{reason}"
 
 
 def not_resting(scene: Scene, seen: Pose, is_between_tips: bool) -> str:
