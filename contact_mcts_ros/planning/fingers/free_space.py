@@ -68,14 +68,13 @@ class FreeSpace:
             path.append(clear)
         return path
 
-    def escape_at_once(self, joints: Floats) -> list[Floats] | None:
-        """As `escape`, but on one leg if the fingers can all leave together."""
-        path = self.escape(joints)
-        if path and len(path) > 2:
-            way = straight_way(path[0], path[-1], _LEAVING_TESTS)
-            if self._are_clear_but_for_tips(way, joints):
-                return [path[0], path[-1]]
-        return path
+    def at_once(self, escape: list[Floats]) -> list[Floats]:
+        """An `escape` on one leg if the fingers can all leave together, or else as it is."""
+        if len(escape) > 2:
+            way = straight_way(escape[0], escape[-1], _LEAVING_TESTS)
+            if self._are_clear_but_for_tips(way, escape[0]):
+                return [escape[0], escape[-1]]
+        return escape
 
     def allows(self, samples: Samples, leaving: int, arriving: int) -> bool:
         """Whether straight moves between the samples are clear.

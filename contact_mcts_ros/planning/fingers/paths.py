@@ -41,8 +41,7 @@ def find_path(
     """
     if not (moving := moving_fingers(scene.robot, start, goal)):
         return start[None].copy()
-    space = FreeSpace(scene, pose, moving)
-    return _joined(space, space.escape(start), space.escape(goal), seed, tries)
+    return _joined(*_ways(FreeSpace(scene, pose, moving), start, goal, seed, tries))
 
 
 def quick_path(
@@ -63,18 +62,16 @@ def quick_path(
     if not (moving := moving_fingers(scene.robot, start, goal)):
         return start[None].copy()
     space = FreeSpace(scene, pose, moving)
-    leaving, arriving = space.escape_at_once(start), space.escape_at_once(goal)
-    legs = Legs(scene.robot, _joined(space, leaving, arriving, seed, tries))
-    assert leaving and arriving
-    at_object = len(leaving) - 1, len(arriving) - 1
+    leaving, between, arriving = _ways(space, start, goal, seed, tries)
+    out, back = space.at_once(leaving), space.at_once(arriving)
+    legs, at_object = Legs(scene.robot, _joined(out, between, back)), (len(out) - 1, len(back) - 1)
     for overlap in _OVERLAPS:
         if space.allows(samples := legs.blended(dt, speed, overlap), *at_object):
             return samples.joints
     if space.allows(samples := legs.stopping(dt, speed), *at_object):
         return samples.joints
     # A closer look has shown that they cannot leave or arrive together.
-    path = find_path(scene, pose, start, goal, seed, tries)
-    return Legs(scene.robot, path).stopping(dt, speed).joints
+    return Legs(scene.robot, _joined(leaving, between, arriving)).stopping(dt, speed).joints
 
 
 def parked(scene: Scene, pose: Pose) -> Floats:
@@ -107,17 +104,19 @@ def timed(path: Floats, dt: float, speed: float, block: int = 1) -> Floats:
     return np.concatenate(samples)
 
 
-def _joined(
-    space: FreeSpace,
-    leaving: list[Floats] | None,
-    arriving: list[Floats] | None,
-    seed: int,
-    tries: int,
-) -> Floats:
-    """(N, J): out along one escape, across, and in along another."""
+def _ways(
+    space: FreeSpace, start: Floats, goal: Floats, seed: int, tries: int
+) -> tuple[list[Floats], list[Floats], list[Floats]]:
+    """The escape from `start`, the way across, and the escape from `goal`."""
+    leaving, arriving = space.escape(start), space.escape(goal)
     between = leaving and arriving and space.travel(leaving[-1], arriving[-1], seed, tries)
     if not (leaving and arriving and between):
         raise _no_path()
+    return leaving, between, arriving
+
+
+def _joined(leaving: list[Floats], between: list[Floats], arriving: list[Floats]) -> Floats:
+    """(N, J): out along one escape, across, and in along another."""
     return np.array(leaving[:-1] + between + arriving[-2::-1])
 
 

@@ -16,7 +16,7 @@ from contact_mcts_ros.model.speed import top_speeds
 from contact_mcts_ros.planning.fingers import rrt
 from contact_mcts_ros.planning.fingers.contact_check import check_contacts
 from contact_mcts_ros.planning.fingers.curves import curved_path
-from contact_mcts_ros.planning.fingers.free_space import FreeSpace
+from contact_mcts_ros.planning.fingers.free_space import FreeSpace, moving_fingers
 from contact_mcts_ros.planning.fingers.path_kernels import RESOLUTION
 from contact_mcts_ros.planning.fingers.paths import find_path, parked, quick_path, timed
 from oracles import check_plan
@@ -86,6 +86,21 @@ def test_quick_paths_are_clear_between_their_samples_and_keep_to_their_speed(nam
         steps += len(samples)
         slow_steps += len(timed(find_path(scene, pose, *ends), 0.05, 3.0))
     assert steps * speed < 0.7 * slow_steps
+
+
+def test_fingers_leave_one_by_one_if_a_closer_look_shows_that_they_cannot_together(monkeypatch):
+    scene, pose = at_rest("trifinger_pro")
+    ends = grasps(scene, pose)[0], parked(scene, pose)
+
+    def fingers_in_first_step():
+        samples = quick_path(scene, pose, *ends, 0.05, 1)
+        np.testing.assert_array_equal(samples[[0, -1]], ends)
+        assert not any(collides(scene, pose, joints) for joints in samples)
+        return len(moving_fingers(scene.robot, *samples[:2]))
+
+    assert fingers_in_first_step() > 1
+    monkeypatch.setattr(FreeSpace, "allows", lambda *_: False)
+    assert fingers_in_first_step() == 1
 
 
 @pytest.mark.parametrize("name", built_in_robots())
