@@ -14,6 +14,7 @@ from contact_mcts_ros.control.execution.handling import gripping_joints
 from contact_mcts_ros.evaluation.execution.hand_trials import hand_trial, link_to
 from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.planning.gaiting.gait import Gait
+from contact_mcts_ros.planning.motion import motion_search
 from contact_mcts_ros.planning.search.decisions import SurfaceChoice
 from contact_mcts_ros.planning.search.learned_guide import WaryGuide
 from paths import EXAMPLES
@@ -87,6 +88,9 @@ def test_a_gait_whose_routes_fail_soon_gives_way_to_the_table(monkeypatch):
 def test_a_gait_that_looks_dear_is_found_once_the_moves_on_the_table_have_failed(monkeypatch):
     monkeypatch.setattr(SurfaceChoice, "take", lambda *_: None)
     monkeypatch.setattr(WaryGuide, "gait_seconds", lambda *_: 1e6)
+    # A roadmap must be left while it still has moves, or the gait is its last choice anyway.
+    for name in ("_QUICK_FAILURES", "_FAILURES"):
+        monkeypatch.setattr(motion_search, name, 1)
     task = cm.load_task(FOLDER / "lift.yaml")
     assert plan_faults(cm.plan(task, time_limit=500), task) == []
 

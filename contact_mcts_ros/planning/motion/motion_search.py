@@ -74,9 +74,9 @@ def roadmap_rounds(task: Task, start: Progress, problem: ContactProblem) -> Iter
     first = Routes(problem, small, start)
     direct = Junction(first, first.leaving(0), start)
     yield Round(direct, lambda: problem.has_plan or first.may_gain_by_a_stop)
-    if not reaches_table(scene):
+    if gait and not reaches_table(scene):
         yield from gait_alone()
-        if problem.has_plan and gait:
+        if problem.has_plan:
             return
     small.add_stops(problem.seed, flips=False)
     first.take_in_stops()
