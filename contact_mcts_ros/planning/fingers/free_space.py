@@ -161,7 +161,7 @@ class FreeSpace:
         )
 
     def _is_excused(self, finger: int, start: Floats, way: Floats) -> bool:
-        """Whether a finger runs only into what a measured start seems to be in already."""
+        """Whether a finger runs only into what it seems to be in at an escape's `start`."""
         leaving = _pairs_while_leaving((finger,), len(self._chains))
         each = [
             CollisionPairs(touching=(finger,)),

@@ -70,7 +70,7 @@ def quick_path(
             return samples.joints
     if space.allows(samples := legs.stopping(dt, speed), *at_object):
         return samples.joints
-    # A closer look has shown that they cannot leave or arrive together.
+    # What is left is `find_path`'s way, which has passed its own, coarser tests.
     return Legs(scene.robot, _joined(leaving, between, arriving)).stopping(dt, speed).joints
 
 
