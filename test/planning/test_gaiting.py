@@ -95,7 +95,15 @@ def test_a_gait_that_looks_dear_is_found_once_the_moves_on_the_table_have_failed
     assert plan_faults(cm.plan(task, time_limit=500), task) == []
 
 
-def test_an_object_that_is_seen_far_from_a_grasp_is_not_said_to_be_held():
+@pytest.mark.parametrize(
+    ("mishap", "status", "doubt"),
+    [
+        ("none", cm.Status.WRONG_START, "the tracker is wrong and they still hold it."),
+        ("cancel", cm.Status.CANCELED, "the tracker is wrong and they still hold it."),
+        ("silence", cm.Status.OBJECT_NOT_SEEN, "they still hold the object."),
+    ],
+)
+def test_an_object_that_has_fallen_from_a_grasp_is_not_said_to_be_held(mishap, status, doubt):
     task = cm.load_task(FOLDER / "turn_in_the_air.yaml")
     start = task.waypoints[0]
     plan = cm.plan(dataclasses.replace(task, waypoints=(start, cm.Pose([0.01, 0, 0.04]))))
@@ -104,10 +112,14 @@ def test_an_object_that_is_seen_far_from_a_grasp_is_not_said_to_be_held():
         (executor := Executor(task.scene.robot, link)).assume_grip(plan)
         link.run(0.3)
         world.data.joint("cube").qpos[2] -= 0.3
+        if mishap == "cancel":
+            link.interruption = lambda: cm.Status.CANCELED
+        if mishap == "silence":
+            link.estimator.take_sighting = lambda _: None
         link.run(1.0)
         outcome = executor.execute_plan(plan)
-    assert outcome.status is cm.Status.WRONG_START
-    assert outcome.message.endswith("in case the tracker is wrong and they still hold it.")
+    assert (outcome.status, outcome.holding) == (status, True)
+    assert outcome.message.endswith(f"keep their grasp, in case {doubt}")
 
 
 def test_a_small_turn_takes_no_steps_and_is_executed_by_servos_in_pybullet():

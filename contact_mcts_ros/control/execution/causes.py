@@ -95,7 +95,9 @@ def tracker_remarks(monitor: GoalMonitor) -> list[str]:
 
 def grasp_remark(scene: Scene, held: Pose, seen: Pose | None) -> str:
     """For a goal that ends with the fingers pressing on an object that they should have `held`."""
-    if seen and seen.error_to(held)[0] > 2 * scene.object.radius:
+    if seen is None:
+        return "The fingers keep their grasp, in case they still hold the object."
+    if seen.error_to(held)[0] > scene.object.radius:
         return "The fingers keep their grasp, in case the tracker is wrong and they still hold it."
     reason = " It would not stay by itself." * is_stable(scene, held)
     return f"The fingers keep holding the object.{reason}"

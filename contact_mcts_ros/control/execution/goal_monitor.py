@@ -72,6 +72,12 @@ class GoalMonitor:
         """Whether the tracker has given no usable pose for too long."""
         return estimate.time > max(estimate.heard_at, self._start(estimate.time)) + self._timeout
 
+    def last_seen(self) -> Pose | None:
+        """Where the object is now, even before a first look; None if no pose has come of late."""
+        estimate = self.link.estimator.estimate()
+        is_heard = estimate is not None and estimate.time <= estimate.heard_at + self._timeout
+        return estimate.pose if estimate and is_heard else None
+
     def as_planned(self, seen: Pose, planned: Pose) -> Pose:
         """`seen`, less any turn from `planned` that does not matter or may be the tracker's."""
         estimate = self.estimate()
