@@ -98,9 +98,10 @@ def test_a_gait_that_looks_dear_is_found_once_the_moves_on_the_table_have_failed
 @pytest.mark.parametrize(
     ("mishap", "status", "doubt"),
     [
-        ("none", cm.Status.WRONG_START, "the tracker is wrong and they still hold it."),
-        ("cancel", cm.Status.CANCELED, "the tracker is wrong and they still hold it."),
-        ("silence", cm.Status.OBJECT_NOT_SEEN, "they still hold the object."),
+        ("none", cm.Status.WRONG_START, "from where the fingers should have it."),
+        ("cancel", cm.Status.CANCELED, "from where the fingers should have it."),
+        ("silence", cm.Status.OBJECT_NOT_SEEN, "does not show where the object is now."),
+        ("delay", cm.Status.CANCELED, "does not show where the object is now."),
     ],
 )
 def test_an_object_that_has_fallen_from_a_grasp_is_not_said_to_be_held(mishap, status, doubt):
@@ -112,14 +113,17 @@ def test_an_object_that_has_fallen_from_a_grasp_is_not_said_to_be_held(mishap, s
         (executor := Executor(task.scene.robot, link)).assume_grip(plan)
         link.run(0.3)
         world.data.joint("cube").qpos[2] -= 0.3
-        if mishap == "cancel":
+        if status is cm.Status.CANCELED:
             link.interruption = lambda: cm.Status.CANCELED
-        if mishap == "silence":
-            link.estimator.take_sighting = lambda _: None
-        link.run(1.0)
+        take = link.estimator.take_sighting
+        link.estimator.take_sighting = {
+            "silence": lambda _: None,
+            "delay": lambda seen: take(dataclasses.replace(seen, pose=start, time=seen.time - 1.1)),
+        }.get(mishap, take)
+        link.run(2.0)
         outcome = executor.execute_plan(plan)
     assert (outcome.status, outcome.holding) == (status, True)
-    assert outcome.message.endswith(f"keep their grasp, in case {doubt}")
+    assert outcome.message.endswith(f"{doubt} The grasp is kept, in case it still holds.")
 
 
 def test_a_small_turn_takes_no_steps_and_is_executed_by_servos_in_pybullet():

@@ -7,10 +7,12 @@ import math
 
 import numpy as np
 
+from contact_mcts_ros.control.estimation.fingers import Feel
 from contact_mcts_ros.control.estimation.sides import Sides
 from contact_mcts_ros.control.estimation.support import LEVEL
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
 from contact_mcts_ros.control.execution.settings import ExecutionSettings
+from contact_mcts_ros.control.thresholds import thresholds_of
 from contact_mcts_ros.geometry.resting import DOWN, is_stable, nearest_resting_pose
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
@@ -93,14 +95,25 @@ def tracker_remarks(monitor: GoalMonitor) -> list[str]:
     return remarks
 
 
-def grasp_remark(scene: Scene, held: Pose, seen: Pose | None) -> str:
-    """For a goal that ends with the fingers pressing on an object that they should have `held`."""
-    if seen is None:
-        return "The fingers keep their grasp, in case they still hold the object."
-    if seen.error_to(held)[0] > scene.object.radius:
-        return "The fingers keep their grasp, in case the tracker is wrong and they still hold it."
-    reason = " It would not stay by itself." * is_stable(scene, held)
-    return f"The fingers keep holding the object.{reason}"
+def grasp_remark(scene: Scene, held: Pose, seen: Pose | None, feel: Feel) -> str:
+    """For a goal that ends with the fingers pressing on an object that they should have `held`.
+
+    They are said to hold it only if their feel or the tracker shows that, and neither denies it.
+    """
+    thresholds, is_felt = thresholds_of(scene), feel is Feel.HELD
+    distance = seen.error_to(held)[0] if seen else 0.0
+    if distance > (thresholds.strayed if is_felt else thresholds.moved):
+        doubt = (
+            f"The object is seen {1000 * distance:.0f} mm from where the fingers should have it."
+        )
+    elif feel is Feel.EMPTY:
+        doubt = "The fingers do not feel the object."
+    elif seen is None and not is_felt:
+        doubt = "The tracker does not show where the object is now."
+    else:
+        reason = " It would not stay by itself." * is_stable(scene, held)
+        return f"The fingers keep holding the object.{reason}"
+    return f"{doubt} The grasp is kept, in case it still holds."
 
 
 def not_resting(scene: Scene, seen: Pose, is_between_tips: bool) -> str:

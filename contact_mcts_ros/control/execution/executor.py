@@ -129,7 +129,7 @@ class _Run:
         if status in (Status.SUCCESS, Status.GOAL_MISSED):
             message = " ".join([message, *causes.tracker_remarks(monitor)])
         if (grip := self._handling.grip) is not None:
-            message += " " + causes.grasp_remark(grip.plan.scene, grip.pose, monitor.last_seen())
+            message += " " + causes.grasp_remark(grip.plan.scene, grip.pose, *monitor.evidence())
         elif self._recovery.is_stuck:
             message += " The fingers found no clear way back, and rest beside the object."
         errors, setbacks = monitor.errors(), tuple(map(str, self._setbacks))

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from contact_mcts_ros.control.estimation.estimator import Estimate
+from contact_mcts_ros.control.estimation.fingers import Feel
 from contact_mcts_ros.control.estimation.sides import Sides
 from contact_mcts_ros.control.execution.link import Link, Progress
 from contact_mcts_ros.control.observations import JointState
@@ -72,11 +73,16 @@ class GoalMonitor:
         """Whether the tracker has given no usable pose for too long."""
         return estimate.time > max(estimate.heard_at, self._start(estimate.time)) + self._timeout
 
-    def last_seen(self) -> Pose | None:
-        """Where the object is now, even before a first look; None if no pose has come of late."""
+    def evidence(self) -> tuple[Pose | None, Feel]:
+        """The object's pose, if a recent picture bears it out, and what the fingers feel.
+
+        This needs no look, and raises nothing if the robot has failed.
+        """
         estimate = self.link.estimator.estimate()
-        is_heard = estimate is not None and estimate.time <= estimate.heard_at + self._timeout
-        return estimate.pose if estimate and is_heard else None
+        if estimate is None:
+            return None, Feel.UNSURE
+        is_recent = estimate.time <= estimate.seen_at + self._timeout
+        return estimate.pose if is_recent else None, estimate.feel
 
     def as_planned(self, seen: Pose, planned: Pose) -> Pose:
         """`seen`, less any turn from `planned` that does not matter or may be the tracker's."""

@@ -57,9 +57,7 @@ class Outcome:
     position_error: float = math.nan  # m
     angle_error: float = math.nan  # rad
     attempts: int = 0  # plans that were begun
-    holding: bool = (
-        False  # whether the fingers keep their grasp; `message` says if that is in doubt
-    )
+    holding: bool = False  # whether the fingers keep their grasp, even one that may be empty
     setbacks: tuple[str, ...] = ()  # why each attempt that failed did so
 
     @property
