@@ -1,5 +1,6 @@
 """Regrasps in the air, with the Allegro of the examples."""
 
+import contextlib
 import dataclasses
 
 import numpy as np
@@ -95,16 +96,8 @@ def test_a_gait_that_looks_dear_is_found_once_the_moves_on_the_table_have_failed
     assert plan_faults(cm.plan(task, time_limit=500), task) == []
 
 
-@pytest.mark.parametrize(
-    ("mishap", "status", "doubt"),
-    [
-        ("none", cm.Status.WRONG_START, "from where the fingers should have it."),
-        ("cancel", cm.Status.CANCELED, "from where the fingers should have it."),
-        ("silence", cm.Status.OBJECT_NOT_SEEN, "does not show where the object is now."),
-        ("delay", cm.Status.CANCELED, "does not show where the object is now."),
-    ],
-)
-def test_an_object_that_has_fallen_from_a_grasp_is_not_said_to_be_held(mishap, status, doubt):
+@contextlib.contextmanager
+def held_in_the_air():
     task = cm.load_task(FOLDER / "turn_in_the_air.yaml")
     start = task.waypoints[0]
     plan = cm.plan(dataclasses.replace(task, waypoints=(start, cm.Pose([0.01, 0, 0.04]))))
@@ -112,6 +105,37 @@ def test_an_object_that_has_fallen_from_a_grasp_is_not_said_to_be_held(mishap, s
         link = link_to(world, task.scene.robot)
         (executor := Executor(task.scene.robot, link)).assume_grip(plan)
         link.run(0.3)
+        yield world, link, executor, plan
+
+
+@pytest.mark.parametrize("slips", [False, True])
+def test_an_object_with_no_table_below_arrives_only_if_it_stays_in_the_grasp(slips):
+    with held_in_the_air() as (world, link, executor, plan):
+        link.run(1.0)
+        slip_time, cube = world.joint_state().time + 0.2, world.data.joint("cube")
+
+        def slip_out():
+            if slips and world.joint_state().time > slip_time and cube.qpos[2] > 0:
+                cube.qpos[2] -= 0.3
+
+        link.interruption = slip_out
+        outcome = executor.move_object(plan.scene, plan.pose(0), planner=None)
+    assert outcome.succeeded is not slips
+    assert ("keep holding" in outcome.message) is not slips
+
+
+@pytest.mark.parametrize(
+    ("mishap", "status", "doubt"),
+    [
+        ("none", cm.Status.WRONG_START, "from where the fingers should have it."),
+        ("cancel", cm.Status.CANCELED, "from where the fingers should have it."),
+        ("silence", cm.Status.OBJECT_NOT_SEEN, "does not confirm where the object is."),
+        ("delay", cm.Status.CANCELED, "does not confirm where the object is."),
+    ],
+)
+def test_an_object_that_has_fallen_from_a_grasp_is_not_said_to_be_held(mishap, status, doubt):
+    with held_in_the_air() as (world, link, executor, plan):
+        start = plan.pose(0)
         world.data.joint("cube").qpos[2] -= 0.3
         if status is cm.Status.CANCELED:
             link.interruption = lambda: cm.Status.CANCELED

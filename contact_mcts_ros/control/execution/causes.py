@@ -49,7 +49,7 @@ def apart(errors: tuple[float, float]) -> str:
 def off_goal(monitor: GoalMonitor) -> str:
     errors = monitor.errors()
     off = f"{1000 * errors[0]:.1f} mm" if monitor.ignore_orientation else apart(errors)
-    return f"The object is {off} from the goal." + " It still rolls." * bool(monitor.unrest.any())
+    return f"The object is {off} from the goal." + " It still moves." * bool(monitor.unrest.any())
 
 
 def sides_unknown(errors: tuple[float, float]) -> str:
@@ -98,18 +98,18 @@ def tracker_remarks(monitor: GoalMonitor) -> list[str]:
 def grasp_remark(scene: Scene, held: Pose, seen: Pose | None, feel: Feel) -> str:
     """For a goal that ends with the fingers pressing on an object that they should have `held`.
 
-    They are said to hold it only if their feel or the tracker shows that, and neither denies it.
+    Their feel cannot prove a hold, since an empty pinch that is blocked feels full.
     """
-    thresholds, is_felt = thresholds_of(scene), feel is Feel.HELD
-    distance = seen.error_to(held)[0] if seen else 0.0
-    if distance > (thresholds.strayed if is_felt else thresholds.moved):
+    thresholds = thresholds_of(scene)
+    far = thresholds.strayed if feel is Feel.HELD else thresholds.moved
+    if seen and (distance := seen.error_to(held)[0]) > far:
         doubt = (
             f"The object is seen {1000 * distance:.0f} mm from where the fingers should have it."
         )
     elif feel is Feel.EMPTY:
         doubt = "The fingers do not feel the object."
-    elif seen is None and not is_felt:
-        doubt = "The tracker does not show where the object is now."
+    elif seen is None:
+        doubt = "The tracker does not confirm where the object is."
     else:
         reason = " It would not stay by itself." * is_stable(scene, held)
         return f"The fingers keep holding the object.{reason}"

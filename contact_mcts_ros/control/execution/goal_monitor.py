@@ -81,8 +81,10 @@ class GoalMonitor:
         estimate = self.link.estimator.estimate()
         if estimate is None:
             return None, Feel.UNSURE
+        complaint = self.link.estimator.tracker().complaint
+        is_disputed = complaint is not None and complaint.is_dispute
         is_recent = estimate.time <= estimate.seen_at + self._timeout
-        return estimate.pose if is_recent else None, estimate.feel
+        return estimate.pose if is_recent and not is_disputed else None, estimate.feel
 
     def as_planned(self, seen: Pose, planned: Pose) -> Pose:
         """`seen`, less any turn from `planned` that does not matter or may be the tracker's."""
@@ -146,7 +148,7 @@ class GoalMonitor:
             self.tick("looking", waited / PATIENCE)
 
     def look_until_still(self) -> Pose:
-        """`look`, again and again while the object rolls or rocks. `unrest` is what is left."""
+        """`look`, again and again while the object still moves. `unrest` is what is left."""
         start, poses = self.now().time, [self.look()]
         while True:
             noise = self.link.estimator.tracker().noise

@@ -92,14 +92,17 @@ class Recovery:
         monitor, grip = self._monitor, self._handling.grip
         monitor.link.estimator.watch(grip.plan.scene if grip else self._scene)
         seen = monitor.look(glance=glance)
-        if not (grip or glance) and self._may_be_rolling(seen):
+        if not glance and self._needs_watching(grip, seen):
             seen = monitor.look_until_still()
         if grip and self._has_fallen(grip, seen, monitor.estimate().feel):
             self._relax(grip.plan.scene)
             return seen if grip.plan.scene == self._scene else self._look()
         return seen
 
-    def _may_be_rolling(self, seen: Pose) -> bool:
+    def _needs_watching(self, grip: Grip | None, seen: Pose) -> bool:
+        """Whether it may be rolling, or slipping from a grasp that has no way back to the table."""
+        if grip is not None:
+            return not grip.can_be_undone
         is_tilted = is_down(self._scene, seen) and resting_pose(self._scene, seen) is None
         return is_tilted or may_roll(self._scene, seen)
 

@@ -13,15 +13,14 @@ HEIGHT = 0.0575  # m: the cube is held 25 mm above the table
     [
         (0.002, Feel.UNSURE, "The fingers keep holding the object."),
         (0.02, Feel.HELD, "The fingers keep holding the object."),
-        (None, Feel.HELD, "The fingers keep holding the object."),
         (0.025, Feel.UNSURE, "The object is seen 25 mm from"),
         (0.025, Feel.EMPTY, "The object is seen 25 mm from"),
         (-0.05, Feel.HELD, "The object is seen 50 mm from"),
         (0.0, Feel.EMPTY, "The fingers do not feel the object."),
         (None, Feel.EMPTY, "The fingers do not feel the object."),
-        (None, Feel.LOOSE, "The tracker does not show"),
+        (None, Feel.HELD, "The tracker does not confirm"),
     ],
 )
-def test_a_hold_is_claimed_only_if_something_shows_it_and_nothing_denies_it(drop, feel, remark):
+def test_a_hold_is_claimed_only_if_it_is_seen_and_the_fingers_do_not_deny_it(drop, feel, remark):
     seen = None if drop is None else cm.Pose([0, 0, HEIGHT - drop])
     assert grasp_remark(PRO, cm.Pose([0, 0, HEIGHT]), seen, feel).startswith(remark)
