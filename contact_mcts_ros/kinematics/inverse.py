@@ -59,7 +59,7 @@ _SEED_BITS, _FAR = 2**16 - 1, 2**63 - 1  # of a double: its last bits, and all b
 
 
 @helper
-def _fill_jacobian(chain: Floats, frames: Floats, tip: Vector, work: Floats) -> None:
+def fill_jacobian(chain: Floats, frames: Floats, tip: Vector, work: Floats) -> None:
     for j in range(len(work)):
         work[j, 0] = work[j, 1] = work[j, 2] = 0.0
     for k in range(len(chain) - 1):
@@ -101,7 +101,7 @@ def descend(
         tip = placed_tip(chain, frames)
         error = plus(target, -1.0, tip)
         miss = norm(error)
-        _fill_jacobian(chain, frames, tip, work)
+        fill_jacobian(chain, frames, tip, work)
         pull, determinant = _solved(work, error, 0.1 * miss * miss)
         if miss < REACHED or (iteration > 3 and miss > 0.95 * before):
             break

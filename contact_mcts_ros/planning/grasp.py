@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contact_mcts_ros.collision.workspace import CollisionPairs, pairs_among, workspace_of
+from contact_mcts_ros.kinematics.awkward import are_awkward, can_be_awkward
 from contact_mcts_ros.kinematics.inverse import REACHED
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
@@ -87,8 +88,13 @@ class GraspSolver:
         deadline: Deadline,
         torque_scale: float = 1.0,
         period: float | None = None,
+        *,
+        may_be_awkward: bool = False,
     ) -> None:
-        """With the `period` in s between the samples, the motors must also move the fingers."""
+        """With the `period` in s between the samples, the motors must also move the fingers.
+
+        A caller that has judged the postures itself can allow that they `may_be_awkward`.
+        """
         self.stage, self._seed, self._deadline, self._period = stage, seed, deadline, period
         self._scene, self._workspace = stage.scene, workspace_of(stage.scene)
         self._limits = stage.scene.robot.max_torque * (stage.margins.torque * torque_scale)
@@ -97,6 +103,10 @@ class GraspSolver:
             [s.radius for s in stage.segments]
         )
         self._is_by_wall = room < self._workspace.hand.widest_tip + _WALL_ROOM
+        is_allowed = may_be_awkward or stage.margins.may_be_awkward
+        self._must_be_easy = [
+            not is_allowed and can_be_awkward(c) for c in self._workspace.hand.chains
+        ]
         self._reaches: dict[tuple[int, int, float], Reach] = {}
         self._grasps: dict[tuple[Surfaces, Hold | None], Grasp | None] = {}
         self.candidates = 0  # how many went to ADMM
@@ -148,7 +158,8 @@ class GraspSolver:
     def _reach(self, finger: int, surface: int, share: float) -> Reach:
         if (key := (finger, surface, share)) not in self._reaches:
             patch = self._scene.object.shape.surfaces[surface - 1]
-            self._reaches[key] = Reach(self._workspace, self.stage, finger, patch, share)
+            easy = self._must_be_easy[finger]
+            self._reaches[key] = Reach(self._workspace, self.stage, finger, patch, share, easy=easy)
         return self._reaches[key]
 
     def _pins(self, surfaces: Surfaces, touching: list[int], kept: _Pins) -> Iterable[_Pins]:
@@ -264,6 +275,11 @@ class GraspSolver:
             if not max(found.misses.tolist()[0]) < REACHED:
                 return None
             joints[:, part] = path = found.joints[0]
+            if self._must_be_easy[finger]:
+                (awkward,) = are_awkward(chain, found.joints, motion.rotations @ normals[k])
+                # Narrower margins would not help a finger that lies so already.
+                if awkward.any() and not (finger in seeds and awkward[0]):
+                    return None
             own, (_, jacobians, gravity) = slice(end, end := end + path.shape[1]), chain.state(path)
             own_rows = rows[:, own, 3 * k : 3 * k + 3]
             fill_motors(

@@ -161,7 +161,8 @@ class TopPace:
             stage = replace(grasp.stage, segments=(segment.retimed(timing),), is_sped_up=True)
             if segment_fault(stage.segments[0]):  # The first samples may have missed its worst.
                 return None
-            solver = GraspSolver(stage, 0, deadline, period=self.period if is_dynamic else None)
+            period = self.period if is_dynamic else None
+            solver = GraspSolver(stage, 0, deadline, period=period, may_be_awkward=True)
             if found := solver.solve(grasp.surfaces, grasp.first_hold):
                 return found
         return None

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from contact_mcts_ros.collision.workspace import CollisionPairs, Workspace
+from contact_mcts_ros.kinematics.awkward import are_awkward
 from contact_mcts_ros.kinematics.inverse import REACHED
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.shape import Surface
@@ -22,10 +23,21 @@ class Reach:
     """One finger on one surface. Trial points are tested only as far as they are needed."""
 
     def __init__(
-        self, workspace: Workspace, stage: Stage, finger: int, surface: Surface, share: float
+        self,
+        workspace: Workspace,
+        stage: Stage,
+        finger: int,
+        surface: Surface,
+        share: float,
+        *,
+        easy: bool,
     ) -> None:
-        """`share` is that of the patch's width which may be used."""
+        """`share` is that of the patch's width which may be used.
+
+        If its posture must be `easy`, the finger does not reach where it would be awkward.
+        """
         self._workspace, self._stage, self._finger = workspace, stage, finger
+        self._normals = stage.outline.rotations @ surface.normal if easy else None
         radius = stage.scene.robot.fingers[finger].tip_radius
         self._points, self._tips = _trial_points(surface, share, radius)
         # (3,): the reachable trial point nearest to the centre, if there is one.
@@ -48,6 +60,9 @@ class Reach:
         for trials in (slice(1), slice(1, None)):
             found = chain.follow(self._tips[trials], outline, seed)
             kept = [i for i, misses in enumerate(found.misses.tolist()) if max(misses) < REACHED]
+            if kept and self._normals is not None:
+                awkward = are_awkward(chain, found.joints, self._normals)
+                kept = [i for i in kept if not awkward[i].any()]
             if not kept:
                 continue
             paths = np.zeros((len(kept), len(outline), len(robot.home)))

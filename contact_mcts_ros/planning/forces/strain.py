@@ -21,7 +21,7 @@ from contact_mcts_ros.planning.forces.least_norm import least_norm
 # least. A small gap takes off a tip that presses lightly.
 LEVELS = ((0.55, 0.25), (0.7, 0.25), (0.85, 0.25), (0.99, 0.25), (0.99, 0.0))
 MOST_STRAIN = float(len(LEVELS))
-_HARDEST = 6.0  # weights: the most that the three forces may come to, as one vector
+HARDEST = 6.0  # weights: the most that the three forces may come to, as one vector
 _LOADS = 12  # either way, about and along each axis
 _PUSH, _TWIST = 0.25, 0.07  # weights, and weights times radii of the object
 
@@ -80,7 +80,7 @@ def _hardest(rows: Floats, bounds: Floats, up: Vector, loads: int) -> float:
         square = 0.0
         for j in range(9):
             square += forces[j] ** 2
-        hardest = max(hardest, math.sqrt(square) / _HARDEST)
+        hardest = max(hardest, math.sqrt(square) / HARDEST)
     return hardest
 
 

@@ -12,7 +12,8 @@ from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.scene import GRAVITY, Scene
+from contact_mcts_ros.planning.forces.strain import HARDEST
 from contact_mcts_ros.planning.gaiting.footholds import Footholds
 from contact_mcts_ros.planning.gaiting.lattice import MOVE_SHARE, Lattice, Node
 from contact_mcts_ros.planning.grasp import Grasp, GraspSolver
@@ -151,7 +152,7 @@ class Gait:
         return self._carried[key]
 
     def _grasps(self, progress: Progress, start: Node, end: Node) -> Iterator[Grasp | None]:
-        """The first of the gait's margins that has a grasp."""
+        """That of the widest margins with which the fingers need not squeeze very hard."""
         scene, footholds = self._scene, self._footholds
         if start is end:
             segment = pausing(scene, start.pose).segments[0]
@@ -166,10 +167,14 @@ class Gait:
             footholds.locations[start.contacts],
         )
         hold, waiting = None if is_down else progress.hold, self._waiting(progress, start.pose)
+        found, hardest = None, HARDEST * scene.object.mass * GRAVITY
         for effort in range(len(MARGINS)):
-            if grasp := self._solver(Stage((segment,), effort)).solve_at(*contacts, hold, waiting):
-                yield grasp
-                return
+            solver = self._solver(Stage((segment,), effort))
+            found = solver.solve_at(*contacts, hold, waiting) or found
+            # A wedge can buy any margin with force, but the object then rocks between the tips.
+            if found and np.linalg.norm(found.forces, axis=(1, 2)).max() <= hardest:
+                break
+        yield found
 
     def _completed(
         self, progress: Progress, grasps: Iterator[Grasp | None], *, is_last: bool
@@ -180,7 +185,8 @@ class Gait:
         return self._problem.completion.complete(draft, is_last=is_last, has_plan=False).progress
 
     def _solver(self, stage: Stage) -> GraspSolver:
-        return GraspSolver(stage, self._problem.seed, self._problem.deadline)
+        """The lattice has counted awkward postures in its risks."""
+        return GraspSolver(stage, self._problem.seed, self._problem.deadline, may_be_awkward=True)
 
     def _waiting(self, progress: Progress, pose: Pose) -> Floats:
         """(K, J): where each finger would best wait if it were free: where it is, or just off."""

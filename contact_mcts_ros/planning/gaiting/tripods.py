@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contact_mcts_ros.collision.workspace import CollisionPairs, Workspace
+from contact_mcts_ros.kinematics.awkward import are_awkward
 from contact_mcts_ros.kinematics.inverse import REACHED
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints
 from contact_mcts_ros.model.motion import Motion
@@ -17,6 +18,8 @@ from contact_mcts_ros.planning.gaiting.footholds import Footholds
 from contact_mcts_ros.planning.networks.gait_features import touch_features, tripod_features
 
 _BASE = 256  # of the keys: more than there are footholds
+# Of each finger in such a posture. The tripod model has learned on a hand that seldom takes one.
+_AWKWARD_RISK = 0.2
 
 Risks = Callable[[Floats], Floats]  # as `Guide.tripod_risks`
 
@@ -37,12 +40,14 @@ def tripods_at(
     count, contacts, keys, risks = len(touches.points), [], [], []
     groups: dict[tuple[int, ...], Ints] = {}
     levers, features = map(np.vstack, zip(*touches.features, strict=True))
+    more_risks = _AWKWARD_RISK * np.concatenate(touches.are_awkward)
     offsets = np.cumsum([0, *map(len, touches.points)])
     for number, fingers in enumerate(itertools.combinations(range(count), 3)):
         table = footholds.strains(up, *(touches.points[f] for f in fingers))
         found = np.argwhere(holds := table < np.inf)
         trios = found + offsets[list(fingers)]
         rated = risks_of(tripod_features(levers, features, up, trios, table[holds]))
+        rated = rated + more_risks[trios].sum(axis=1)
         picks, kept = np.zeros((len(found), count), int), np.flatnonzero(rated <= most_risk)
         picks[:, fingers] = found
         for f, g in itertools.combinations(fingers, 2):
@@ -73,6 +78,7 @@ class _Touches:
         self._workspace, self._pose, robot = workspace, pose, workspace.scene.robot
         self.points: list[Ints] = []
         self.features: list[tuple[Floats, Floats]] = []
+        self.are_awkward: list[Bools] = []
         self._joints: list[Floats] = []  # (C, J), 0 for the other fingers
         self._apart: dict[tuple[int, int], Ints] = {}  # (C, C): 1 or 0, and -1 until it is tested
         locations, normals = footholds.locations[1:], footholds.normals[1:]
@@ -88,6 +94,8 @@ class _Touches:
             self._joints.append(joints := joints[is_clear])
             contacts = footholds.surfaces[points], footholds.locations[points], joints[:, part]
             self.features.append(touch_features(workspace.scene, pose, f, *contacts))
+            outward = footholds.normals[points] @ pose.rotation.T
+            self.are_awkward.append(are_awkward(chain, joints[None, :, part], outward)[0])
 
     def are_apart(self, f: int, own: Ints, g: int, other: Ints) -> Bools:
         """(N,): whether fingers f and g are clear of each other, at N picks of each."""
