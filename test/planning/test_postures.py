@@ -1,0 +1,117 @@
+"""The postures and the forces that the planner prefers, with the Allegro of the examples."""
+
+import numpy as np
+import pytest
+
+import contact_mcts_ros as cm
+from contact_mcts_ros.checking.soundness import plan_faults
+from contact_mcts_ros.collision.workspace import workspace_of
+from contact_mcts_ros.evaluation.execution.hand_trials import lift_task
+from contact_mcts_ros.kinematics import awkward
+from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.model.deadline import Deadline
+from contact_mcts_ros.model.scene import GRAVITY
+from contact_mcts_ros.planning.gaiting.footholds import Footholds
+from contact_mcts_ros.planning.gaiting.gait import Gait
+from contact_mcts_ros.planning.gaiting.lattice import Node
+from contact_mcts_ros.planning.gaiting.tripods import tripods_at
+from contact_mcts_ros.planning.grasp import GraspSolver
+from contact_mcts_ros.planning.pace import TopPace
+from contact_mcts_ros.planning.search.contact_problem import ContactProblem
+from contact_mcts_ros.planning.search.guide import Progress, Untrained
+from contact_mcts_ros.planning.stage import pausing
+from paths import EXAMPLES
+
+IN_THE_AIR = cm.Pose([0, 0, 0.04], [0, 0, 0.2588, 0.9659])
+
+
+@pytest.fixture(scope="module")
+def scene():
+    return cm.load_task(EXAMPLES / "allegro" / "turn_in_the_air.yaml").scene
+
+
+@pytest.fixture
+def all_are_awkward(monkeypatch):
+    monkeypatch.setattr(awkward, "_LEAST_LEVER", 1.0)
+
+
+def awkward_fingers(scene, pose, surfaces, joints):
+    robot, patches = scene.robot, scene.object.shape.surfaces
+    return sum(
+        awkward.are_awkward(
+            chain, joints[None, None, part], (pose.rotation @ patches[surface - 1].normal)[None]
+        ).item()
+        for chain, part, surface in zip(hand_of(robot).chains, robot.slices, surfaces, strict=True)
+        if surface
+    )
+
+
+def tripods_of(scene):
+    """Each one's contacts (F,), their surfaces and locations, and its risk beyond the model's."""
+    footholds = Footholds(scene.object)
+    found = tripods_at(workspace_of(scene), footholds, IN_THE_AIR, lambda rows: 0 * rows[:, 0], 9)
+    for contacts, risk in zip(found.contacts, found.risks, strict=True):
+        surfaces = tuple(footholds.surfaces[contacts].tolist())
+        yield contacts, (surfaces, footholds.locations[contacts]), risk
+
+
+def grasp_at(scene, touches, effort=0, **options):
+    solver = GraspSolver(pausing(scene, IN_THE_AIR, effort), 0, Deadline(), **options)
+    return solver.solve_at(*touches, None, scene.robot.home[None])
+
+
+@pytest.mark.parametrize("choose_motion", [True, False], ids=["goal", "waypoints"])
+def test_no_finger_is_awkward_in_a_lift(scene, choose_motion):
+    for index in range(15):
+        plan = cm.plan(
+            lift_task(scene.robot, index, 0, choose_motion=choose_motion), time_limit=500
+        )
+        assert plan.succeeded
+        for step, fingers in enumerate(zip(plan.surfaces, plan.joints, strict=True)):
+            assert awkward_fingers(plan.scene, plan.pose(step), *fingers) == 0
+
+
+@pytest.mark.usefixtures("all_are_awkward")
+@pytest.mark.parametrize("choose_motion", [True, False], ids=["goal", "waypoints"])
+def test_a_hand_with_only_awkward_postures_still_gets_a_plan(scene, choose_motion, monkeypatch):
+    monkeypatch.setattr(Gait, "take", lambda *_: None)
+    task = lift_task(scene.robot, 0, 0, choose_motion=choose_motion)
+    assert plan_faults(cm.plan(task, time_limit=500), task) == []
+
+
+@pytest.mark.usefixtures("all_are_awkward")
+def test_fingers_that_are_awkward_already_keep_the_widest_margins(scene):
+    grasps = (grasp_at(scene, touches, may_be_awkward=True) for _, touches, _ in tripods_of(scene))
+    hold = next(filter(None, grasps)).final_hold
+    solver = GraspSolver(pausing(scene, IN_THE_AIR), 0, Deadline())
+    assert solver.solve(hold.surfaces) is None
+    assert solver.solve(hold.surfaces, hold)
+
+
+def test_each_awkward_finger_adds_to_a_tripod_s_risk(scene):
+    counts = set()
+    for _, touches, risk in tripods_of(scene):
+        if grasp := grasp_at(scene, touches, 2):
+            counts.add(count := awkward_fingers(scene, IN_THE_AIR, touches[0], grasp.joints[0]))
+            assert risk == pytest.approx(0.2 * count)
+    assert counts >= {0, 1}
+
+
+def test_a_gait_takes_narrower_margins_rather_than_squeeze_with_over_six_weights(scene):
+    problem, start = (
+        ContactProblem(Untrained(), TopPace(), 0, Deadline()),
+        Progress(scene.robot.home),
+    )
+    gait, eased = Gait(problem, scene, (IN_THE_AIR, cm.Pose([0, 0, 0.04])), start, None), 0
+
+    def weights(grasp):
+        return np.linalg.norm(grasp.forces[0]) / (scene.object.mass * GRAVITY)
+
+    for contacts, touches, _ in tripods_of(scene):
+        if widest := grasp_at(scene, touches, may_be_awkward=True):
+            node = Node(0, 0, IN_THE_AIR, contacts, 0.0)
+            (taken,) = gait._grasps(start, node, node)
+            assert weights(taken) <= 6
+            assert (taken.stage.effort > 0) == (weights(widest) > 6)
+            eased += taken.stage.effort > 0
+    assert eased > 0
