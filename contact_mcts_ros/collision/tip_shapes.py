@@ -35,7 +35,7 @@ def tip_contacts(robot: Robot, finger: int, turns: Floats, normals: Floats) -> T
     if not robot.fingers[finger].pad.relief:
         return TipContacts(-robot.fingers[finger].tip_radius * normals, np.zeros(len(normals)))
     arms, doubts = np.empty(normals.shape), np.empty((len(normals), 1))
-    _touch(*_balls(robot, finger), turns, normals, arms, doubts)
+    _touch(*last_link_balls(robot, finger), turns, normals, arms, doubts)
     return TipContacts(arms, doubts[:, 0])
 
 
@@ -64,7 +64,7 @@ def _touch(balls: In2, near: int, turns: In3, normals: In2, arms: Out2, doubts: 
 
 
 @functools.lru_cache(maxsize=32)
-def _balls(robot: Robot, finger: int) -> tuple[Floats, int]:
+def last_link_balls(robot: Robot, finger: int) -> tuple[Floats, int]:
     """Spheres (K, 4) whose hull is the last link, and how many of the first are near its tip.
 
     Each is its way from the tip's centre, and its radius.
@@ -72,7 +72,8 @@ def _balls(robot: Robot, finger: int) -> tuple[Floats, int]:
     bodies, own = rigid_body_model(robot), robot.fingers[finger]
     tip = bodies.model.frames[bodies.tip_frames[finger]].placement.translation
     # The sphere itself, drawn in a little, stands in where a link's corners are all far away.
-    balls = [np.array([[0, 0, 0, own.tip_radius + min(height for *_, height in own.pad.relief)]])]
+    dent = min((height for *_, height in own.pad.relief), default=0.0)
+    balls = [np.array([[0, 0, 0, own.tip_radius + dent]])]
     for link in links_of(robot):
         if (link.finger, link.depth) == (finger, len(own.drives)):
             corners = link.shape.hull.vertices - tip

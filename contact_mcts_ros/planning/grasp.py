@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from contact_mcts_ros.collision.workspace import CollisionPairs, pairs_among, workspace_of
-from contact_mcts_ros.kinematics.awkward import are_awkward, can_be_awkward
 from contact_mcts_ros.kinematics.inverse import REACHED
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
+from contact_mcts_ros.planning.awkward import are_awkward
 from contact_mcts_ros.planning.fingers.parking import park
 from contact_mcts_ros.planning.fingers.path_kernels import largest_change
 from contact_mcts_ros.planning.forces.admm import Admm, Solution
@@ -88,13 +88,8 @@ class GraspSolver:
         deadline: Deadline,
         torque_scale: float = 1.0,
         period: float | None = None,
-        *,
-        may_be_awkward: bool = False,
     ) -> None:
-        """With the `period` in s between the samples, the motors must also move the fingers.
-
-        A caller that has judged the postures itself can allow that they `may_be_awkward`.
-        """
+        """With the `period` in s between the samples, the motors must also move the fingers."""
         self.stage, self._seed, self._deadline, self._period = stage, seed, deadline, period
         self._scene, self._workspace = stage.scene, workspace_of(stage.scene)
         self._limits = stage.scene.robot.max_torque * (stage.margins.torque * torque_scale)
@@ -103,10 +98,7 @@ class GraspSolver:
             [s.radius for s in stage.segments]
         )
         self._is_by_wall = room < self._workspace.hand.widest_tip + _WALL_ROOM
-        is_allowed = may_be_awkward or stage.margins.may_be_awkward
-        self._must_be_easy = [
-            not is_allowed and can_be_awkward(c) for c in self._workspace.hand.chains
-        ]
+        self._may_be_awkward = stage.may_be_awkward
         self._reaches: dict[tuple[int, int, float], Reach] = {}
         self._grasps: dict[tuple[Surfaces, Hold | None], Grasp | None] = {}
         self.candidates = 0  # how many went to ADMM
@@ -158,8 +150,7 @@ class GraspSolver:
     def _reach(self, finger: int, surface: int, share: float) -> Reach:
         if (key := (finger, surface, share)) not in self._reaches:
             patch = self._scene.object.shape.surfaces[surface - 1]
-            easy = self._must_be_easy[finger]
-            self._reaches[key] = Reach(self._workspace, self.stage, finger, patch, share, easy=easy)
+            self._reaches[key] = Reach(self._workspace, self.stage, finger, patch, share)
         return self._reaches[key]
 
     def _pins(self, surfaces: Surfaces, touching: list[int], kept: _Pins) -> Iterable[_Pins]:
@@ -275,9 +266,9 @@ class GraspSolver:
             if not max(found.misses.tolist()[0]) < REACHED:
                 return None
             joints[:, part] = path = found.joints[0]
-            if self._must_be_easy[finger]:
-                (awkward,) = are_awkward(chain, found.joints, motion.rotations @ normals[k])
-                # Narrower margins would not help a finger that lies so already.
+            if not self._may_be_awkward[finger]:
+                (awkward,) = are_awkward(robot, finger, found.joints, motion.rotations @ normals[k])
+                # A finger that stays where it is may begin so, or the grasp could not be kept.
                 if awkward.any() and not (finger in seeds and awkward[0]):
                     return None
             own, (_, jacobians, gravity) = slice(end, end := end + path.shape[1]), chain.state(path)

@@ -18,7 +18,6 @@ class Margins:
     least_press: float  # of the object's weight that each touching finger presses with at least
     least_support: float  # of its weight, shared by the table contacts, to keep it from tipping
     must_oppose: bool  # whether two fingers must face each other, so that they can squeeze
-    may_be_awkward: bool  # whether a finger may lie flat on the object, or be nearly stretched out
     sharpness: float  # rad: the most that the patches of those two, or of any two, may have
     fewest_fingers: int
     fewest_in_air: int  # Two fingers cannot stop the object spinning about the line between them.
@@ -39,7 +38,6 @@ MARGINS = (
         least_press=0.15,
         least_support=0.08,
         must_oppose=True,
-        may_be_awkward=False,
         sharpness=0.28,
         fewest_fingers=2,
         fewest_in_air=3,
@@ -52,7 +50,6 @@ MARGINS = (
         least_press=0.05,
         least_support=0.03,
         must_oppose=False,
-        may_be_awkward=False,
         sharpness=0.33,
         fewest_fingers=2,
         fewest_in_air=3,
@@ -65,7 +62,6 @@ MARGINS = (
         least_press=0.0,
         least_support=0.0,
         must_oppose=False,
-        may_be_awkward=True,
         sharpness=math.inf,
         fewest_fingers=1,
         fewest_in_air=1,

@@ -158,11 +158,12 @@ class TopPace:
             timing = ramps._replace(duration=steps * self.period).at(
                 np.arange(steps + 1) * self.period
             )
-            stage = replace(grasp.stage, segments=(segment.retimed(timing),), is_sped_up=True)
+            # Its postures have been judged, and only their timing changes.
+            retimed = (segment.retimed(timing),)
+            stage = replace(grasp.stage, segments=retimed, is_sped_up=True, allows_awkward=True)
             if segment_fault(stage.segments[0]):  # The first samples may have missed its worst.
                 return None
-            period = self.period if is_dynamic else None
-            solver = GraspSolver(stage, 0, deadline, period=period, may_be_awkward=True)
+            solver = GraspSolver(stage, 0, deadline, period=self.period if is_dynamic else None)
             if found := solver.solve(grasp.surfaces, grasp.first_hold):
                 return found
         return None

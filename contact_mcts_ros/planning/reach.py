@@ -10,10 +10,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from contact_mcts_ros.collision.workspace import CollisionPairs, Workspace
-from contact_mcts_ros.kinematics.awkward import are_awkward
 from contact_mcts_ros.kinematics.inverse import REACHED
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.shape import Surface
+from contact_mcts_ros.planning.awkward import are_awkward
 from contact_mcts_ros.planning.stage import Stage
 
 _MOST_RIM_POINTS = 8
@@ -23,21 +23,11 @@ class Reach:
     """One finger on one surface. Trial points are tested only as far as they are needed."""
 
     def __init__(
-        self,
-        workspace: Workspace,
-        stage: Stage,
-        finger: int,
-        surface: Surface,
-        share: float,
-        *,
-        easy: bool,
+        self, workspace: Workspace, stage: Stage, finger: int, surface: Surface, share: float
     ) -> None:
-        """`share` is that of the patch's width which may be used.
-
-        If its posture must be `easy`, the finger does not reach where it would be awkward.
-        """
+        """`share` is that of the patch's width which may be used."""
         self._workspace, self._stage, self._finger = workspace, stage, finger
-        self._normals = stage.outline.rotations @ surface.normal if easy else None
+        self._normal, self._may_be_awkward = surface.normal, stage.may_be_awkward[finger]
         radius = stage.scene.robot.fingers[finger].tip_radius
         self._points, self._tips = _trial_points(surface, share, radius)
         # (3,): the reachable trial point nearest to the centre, if there is one.
@@ -60,8 +50,9 @@ class Reach:
         for trials in (slice(1), slice(1, None)):
             found = chain.follow(self._tips[trials], outline, seed)
             kept = [i for i, misses in enumerate(found.misses.tolist()) if max(misses) < REACHED]
-            if kept and self._normals is not None:
-                awkward = are_awkward(chain, found.joints, self._normals)
+            if kept and not self._may_be_awkward:
+                normals = outline.rotations @ self._normal
+                awkward = are_awkward(robot, self._finger, found.joints, normals)
                 kept = [i for i in kept if not awkward[i].any()]
             if not kept:
                 continue

@@ -15,6 +15,7 @@ from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.motion import Motion, along_screw
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.planning.awkward import can_be_awkward
 from contact_mcts_ros.planning.margins import MARGINS, Margins
 from contact_mcts_ros.planning.segment import Segment
 
@@ -22,6 +23,7 @@ _LEAST_TURN = math.radians(20)  # Halving a move that turns less rarely brings a
 _LEAST_SLIDE = 0.02  # m
 _MOST_HALVINGS = 3
 _RESTARTS = 3
+AWKWARD_EFFORT = 1  # indexes MARGINS: those that are tried again, with awkward postures allowed
 _IN_MOTION = [margins.in_motion() for margins in MARGINS]
 
 
@@ -35,6 +37,7 @@ class Stage:
         Stage, ...
     ] = ()  # the stages that were cut in two to make this one, longest first
     is_sped_up: bool = False  # whether it has been timed by the robot's limits
+    allows_awkward: bool = False  # postures, whatever its margins
 
     @property
     def scene(self) -> Scene:
@@ -51,6 +54,12 @@ class Stage:
     @property
     def margins(self) -> Margins:
         return (_IN_MOTION if self.is_sped_up else MARGINS)[min(self.effort, len(MARGINS) - 1)]
+
+    @property
+    def may_be_awkward(self) -> list[bool]:
+        """For each finger, whether its posture goes untested."""
+        is_allowed = self.allows_awkward or self.effort > AWKWARD_EFFORT
+        return [is_allowed or not can for can in can_be_awkward(self.scene.robot)]
 
     @property
     def is_restart(self) -> bool:
@@ -83,6 +92,8 @@ class Stage:
         turns = math.hypot(*first.screw[3:]) > 2 * _LEAST_TURN
         if turns and not self.effort and (halves := self._halves()):
             return halves
+        if self.effort == AWKWARD_EFFORT and not all(self.may_be_awkward):
+            return (replace(self, allows_awkward=True),)
         if self.effort < len(MARGINS) - 1:
             return (replace(self, effort=self.effort + 1),)
         is_long = math.hypot(*first.screw[3:]) > _LEAST_TURN / 2

@@ -1,5 +1,7 @@
 """The postures and the forces that the planner prefers, with the Allegro of the examples."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -7,16 +9,18 @@ import contact_mcts_ros as cm
 from contact_mcts_ros.checking.soundness import plan_faults
 from contact_mcts_ros.collision.workspace import workspace_of
 from contact_mcts_ros.evaluation.execution.hand_trials import lift_task
-from contact_mcts_ros.kinematics import awkward
-from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.scene import GRAVITY
+from contact_mcts_ros.planning import awkward
+from contact_mcts_ros.planning.assembly import assemble
 from contact_mcts_ros.planning.gaiting.footholds import Footholds
 from contact_mcts_ros.planning.gaiting.gait import Gait
 from contact_mcts_ros.planning.gaiting.lattice import Node
 from contact_mcts_ros.planning.gaiting.tripods import tripods_at
 from contact_mcts_ros.planning.grasp import GraspSolver
-from contact_mcts_ros.planning.pace import TopPace
+from contact_mcts_ros.planning.pace import TopPace, pace_of
+from contact_mcts_ros.planning.planner import search
+from contact_mcts_ros.planning.search.anytime import Effort
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.guide import Progress, Untrained
 from contact_mcts_ros.planning.stage import pausing
@@ -36,14 +40,12 @@ def all_are_awkward(monkeypatch):
 
 
 def awkward_fingers(scene, pose, surfaces, joints):
-    robot, patches = scene.robot, scene.object.shape.surfaces
-    return sum(
-        awkward.are_awkward(
-            chain, joints[None, None, part], (pose.rotation @ patches[surface - 1].normal)[None]
-        ).item()
-        for chain, part, surface in zip(hand_of(robot).chains, robot.slices, surfaces, strict=True)
-        if surface
-    )
+    count, robot = 0, scene.robot
+    for finger in np.flatnonzero(surfaces).tolist():
+        normal = pose.rotation @ scene.object.shape.surfaces[surfaces[finger] - 1].normal
+        path = joints[None, None, robot.slices[finger]]
+        count += awkward.are_awkward(robot, finger, path, normal[None]).item()
+    return count
 
 
 def tripods_of(scene):
@@ -56,8 +58,8 @@ def tripods_of(scene):
 
 
 def grasp_at(scene, touches, effort=0, **options):
-    solver = GraspSolver(pausing(scene, IN_THE_AIR, effort), 0, Deadline(), **options)
-    return solver.solve_at(*touches, None, scene.robot.home[None])
+    stage = dataclasses.replace(pausing(scene, IN_THE_AIR, effort), **options)
+    return GraspSolver(stage, 0, Deadline()).solve_at(*touches, None, scene.robot.home[None])
 
 
 @pytest.mark.parametrize("choose_motion", [True, False], ids=["goal", "waypoints"])
@@ -73,15 +75,18 @@ def test_no_finger_is_awkward_in_a_lift(scene, choose_motion):
 
 @pytest.mark.usefixtures("all_are_awkward")
 @pytest.mark.parametrize("choose_motion", [True, False], ids=["goal", "waypoints"])
-def test_a_hand_with_only_awkward_postures_still_gets_a_plan(scene, choose_motion, monkeypatch):
+def test_with_only_awkward_postures_the_other_margins_are_kept(scene, choose_motion, monkeypatch):
     monkeypatch.setattr(Gait, "take", lambda *_: None)
     task = lift_task(scene.robot, 0, 0, choose_motion=choose_motion)
-    assert plan_faults(cm.plan(task, time_limit=500), task) == []
+    problem = ContactProblem(Untrained(), pace_of(task), 0, Deadline())
+    (found,) = search(task, None, problem, Effort())
+    assert plan_faults(assemble(task.scene, found.progress, problem.pace), task) == []
+    assert {link.grasp.stage.effort for link in found.progress.history()} == {1}
 
 
 @pytest.mark.usefixtures("all_are_awkward")
 def test_fingers_that_are_awkward_already_keep_the_widest_margins(scene):
-    grasps = (grasp_at(scene, touches, may_be_awkward=True) for _, touches, _ in tripods_of(scene))
+    grasps = (grasp_at(scene, touches, allows_awkward=True) for _, touches, _ in tripods_of(scene))
     hold = next(filter(None, grasps)).final_hold
     solver = GraspSolver(pausing(scene, IN_THE_AIR), 0, Deadline())
     assert solver.solve(hold.surfaces) is None
@@ -108,7 +113,7 @@ def test_a_gait_takes_narrower_margins_rather_than_squeeze_with_over_six_weights
         return np.linalg.norm(grasp.forces[0]) / (scene.object.mass * GRAVITY)
 
     for contacts, touches, _ in tripods_of(scene):
-        if widest := grasp_at(scene, touches, may_be_awkward=True):
+        if widest := grasp_at(scene, touches, allows_awkward=True):
             node = Node(0, 0, IN_THE_AIR, contacts, 0.0)
             (taken,) = gait._grasps(start, node, node)
             assert weights(taken) <= 6

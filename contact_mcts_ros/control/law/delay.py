@@ -7,10 +7,15 @@ that it moves overshoots. With M the inertia and B the driver's damping, all in 
 
 The rest of the spring, K - K', acts through a low-pass filter. So a steady load meets the whole
 stiffness at any rate, and only the response to a sudden one is softer.
+
+The filter's lag is negative damping too. A very light finger has little D' to set against it, and
+an object in its grasp would rock. So its time constant exceeds (K / K' - 1) M / D', with the object
+in M.
 """
 
 from __future__ import annotations
 
+import math
 from dataclasses import astuple
 
 import numpy as np
@@ -27,9 +32,10 @@ _FILTER = 4  # times h K / K': the filter's time constant
 # kg at a tip for each newton that it presses with. A grasp needs its stiffness at once, and can
 # have it: the force is about the object's weight, 0.1 kg a newton, and a tip moves a part of that.
 _MASS_PER_FORCE = 0.03
+_LOAD_PER_FORCE = 0.1  # kg that a tip may have to move, for each newton of the hardest one
 _LOST = 0.02  # m that a tip has given way to its own force, from which it has lost the object
 _RESISTED = 0.005  # m of that, within which the force comes back
-_RETURN = 20  # times the filter's time constant that this takes, for the slow spring to keep up
+_RETURN = 20  # times the unloaded filter's time constant that this takes, for the spring to keep up
 _LEAST = 1e-9  # on a diagonal, for massless links and gains of zero
 
 
@@ -43,16 +49,17 @@ class DelayedGains:
         self._unit = np.eye(len(robot.joint_names))
         self._driver = np.diag(robot.damping + _LEAST)
         self._force_shares = np.ones(len(robot.fingers))
+        self._return_time = math.inf  # s
 
-    def ease(self, forces: Floats, errors: Floats, catch_up: float) -> bool:
+    def ease(self, forces: Floats, errors: Floats, step: float) -> bool:
         """Take the force off a tip that has lost the object: a soft spring would let it fly.
 
         Changes `forces` in place, and returns whether a tip has lost it. The arrays are as for
-        `at`, and `catch_up` is the time since the last call over the filter's time constant.
+        `at`, and `step` is the seconds since the last call.
         """
         along, sizes = -(errors * forces).sum(axis=1), np.linalg.norm(forces, axis=1)
         lost, resisted = along > _LOST * sizes, along <= _RESISTED * sizes
-        shares = self._force_shares + resisted * catch_up / _RETURN + (sizes == 0)
+        shares = self._force_shares + resisted * step / self._return_time + (sizes == 0)
         self._force_shares = np.minimum(shares, 1.0) * ~lost
         forces *= self._force_shares[:, None]
         return bool(lost.any())
@@ -78,23 +85,29 @@ class DelayedGains:
         tip_stiffness, tip_damping, joint_stiffness, joint_damping = self._gains
         inertia = body.inertia(self._data, positions)
         stiffness, damping = joint_stiffness * unit, joint_damping * unit
+        load, hardest = 0 * unit, np.linalg.norm(forces, axis=1).max()
         fingers = zip(self._slices, jacobians, errors, forces, self._force_shares, strict=True)
         for own, jacobian, error, force, share in fingers:
             square, size = jacobian.T @ jacobian, float(np.linalg.norm(force))
             stiffness[own, own] += tip_stiffness * square
             damping[own, own] += tip_damping * square
-            if (
-                size and share == 1 and delay > PROMPT
-            ):  # As a tip gives way, its spring cancels the force.
+            if size and delay <= PROMPT:  # It is too light to count on that mass for its gains.
+                load[own, own] = _LOAD_PER_FORCE * hardest * square
+            elif size and share == 1:  # As a tip gives way, its spring cancels the force.
                 pressing = min(max(size + tip_stiffness * (error @ force) / size, 0.0), size)
                 inertia[own, own] += _MASS_PER_FORCE * pressing * square
         most = self._driver + _DAMPING_SHARE * inertia / delay
         damper, _ = _capped(damping + delay * stiffness, most)
         spring, excess = _capped(stiffness, _STIFFNESS_SHARE * (self._driver + damper) / delay)
+        filter_time = _FILTER * delay * max(excess, 1.0)
+        self._return_time = _RETURN * filter_time
+        if excess > 1 and load.any():
+            _, coasting = _capped(inertia + load, self._driver + damper)  # s
+            filter_time = max(filter_time, _FILTER * (excess - 1) * coasting)
         return (
             np.linalg.solve(stiffness + _LEAST * unit, spring).T,
             np.linalg.solve(damping + _LEAST * unit, damper).T,
-            _FILTER * delay * max(excess, 1.0),
+            filter_time,
         )
 
 

@@ -189,7 +189,7 @@ class ImpedanceController:
         errors = self._target[0, : tips.size].reshape(-1, 3) - tips
         forces = self._target[0, self._forces].reshape(-1, 3)  # a view
         wanted = forces.copy()
-        has_lost = self._delayed.ease(forces, errors, step / (self._filter_time or math.inf))
+        has_lost = self._delayed.ease(forces, errors, step)
         if has_lost or not 0 <= self._time - self._tuned_at < _RETUNING:
             jacobians = [jacobian[0] for *_, jacobian, _ in self._fingers]
             self._shares[0], self._shares[1], self._filter_time = self._delayed.at(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,6 +42,11 @@ def _risk_of(route: list[Node]) -> float:
         node.risk * (1 if node.pose is before.pose else MOVE_SHARE)
         for before, node in itertools.pairwise(route)
     )
+
+
+def _squeeze_of(grasp: Grasp) -> float:
+    """In N: its forces as one vector, at their greatest."""
+    return float(np.linalg.norm(grasp.forces, axis=(1, 2)).max())
 
 
 class Gait:
@@ -152,7 +158,7 @@ class Gait:
         return self._carried[key]
 
     def _grasps(self, progress: Progress, start: Node, end: Node) -> Iterator[Grasp | None]:
-        """That of the widest margins with which the fingers need not squeeze very hard."""
+        """That of the widest margins that need no very hard squeeze, or else the gentlest."""
         scene, footholds = self._scene, self._footholds
         if start is end:
             segment = pausing(scene, start.pose).segments[0]
@@ -167,14 +173,15 @@ class Gait:
             footholds.locations[start.contacts],
         )
         hold, waiting = None if is_down else progress.hold, self._waiting(progress, start.pose)
-        found, hardest = None, HARDEST * scene.object.mass * GRAVITY
+        found, hardest = [], HARDEST * scene.object.mass * GRAVITY
         for effort in range(len(MARGINS)):
             solver = self._solver(Stage((segment,), effort))
-            found = solver.solve_at(*contacts, hold, waiting) or found
-            # A wedge can buy any margin with force, but the object then rocks between the tips.
-            if found and np.linalg.norm(found.forces, axis=(1, 2)).max() <= hardest:
-                break
-        yield found
+            if grasp := solver.solve_at(*contacts, hold, waiting):
+                found.append(grasp)
+                # A wedge can buy any margin with force, but the object then rocks between the tips.
+                if _squeeze_of(grasp) <= hardest:
+                    break
+        yield min(found, key=_squeeze_of, default=None)
 
     def _completed(
         self, progress: Progress, grasps: Iterator[Grasp | None], *, is_last: bool
@@ -185,8 +192,9 @@ class Gait:
         return self._problem.completion.complete(draft, is_last=is_last, has_plan=False).progress
 
     def _solver(self, stage: Stage) -> GraspSolver:
-        """The lattice has counted awkward postures in its risks."""
-        return GraspSolver(stage, self._problem.seed, self._problem.deadline, may_be_awkward=True)
+        """It allows awkward postures, since those at the lattice's stops count as risks."""
+        stage = replace(stage, allows_awkward=True)
+        return GraspSolver(stage, self._problem.seed, self._problem.deadline)
 
     def _waiting(self, progress: Progress, pose: Pose) -> Floats:
         """(K, J): where each finger would best wait if it were free: where it is, or just off."""

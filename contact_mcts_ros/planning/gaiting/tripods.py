@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from contact_mcts_ros.collision.workspace import CollisionPairs, Workspace
-from contact_mcts_ros.kinematics.awkward import are_awkward
 from contact_mcts_ros.kinematics.inverse import REACHED
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints
 from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.planning.awkward import are_awkward
 from contact_mcts_ros.planning.gaiting.footholds import Footholds
 from contact_mcts_ros.planning.networks.gait_features import touch_features, tripod_features
 
 _BASE = 256  # of the keys: more than there are footholds
-# Of each finger in such a posture. The tripod model has learned on a hand that seldom takes one.
+# Of each awkward finger. The tripod model has learned on a hand that seldom has one.
 _AWKWARD_RISK = 0.2
 
 Risks = Callable[[Floats], Floats]  # as `Guide.tripod_risks`
@@ -95,7 +95,7 @@ class _Touches:
             contacts = footholds.surfaces[points], footholds.locations[points], joints[:, part]
             self.features.append(touch_features(workspace.scene, pose, f, *contacts))
             outward = footholds.normals[points] @ pose.rotation.T
-            self.are_awkward.append(are_awkward(chain, joints[None, :, part], outward)[0])
+            self.are_awkward.append(are_awkward(robot, f, joints[None, :, part], outward)[0])
 
     def are_apart(self, f: int, own: Ints, g: int, other: Ints) -> Bools:
         """(N,): whether fingers f and g are clear of each other, at N picks of each."""

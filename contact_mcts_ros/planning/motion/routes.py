@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints
+from contact_mcts_ros.planning.awkward import can_be_awkward
 from contact_mcts_ros.planning.motion.dragging import Dragging
 from contact_mcts_ros.planning.motion.moves import Move, carry, steady, unsteady
 from contact_mcts_ros.planning.motion.roadmap import Roadmap
@@ -21,18 +22,21 @@ from contact_mcts_ros.planning.motion.stop_grasps import StopGrasps
 from contact_mcts_ros.planning.networks.stops import IN_THE_AIR, NARROW_COST, VALUED_MARGINS
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.guide import Progress
-from contact_mcts_ros.planning.stage import Stage, staying
+from contact_mcts_ros.planning.stage import AWKWARD_EFFORT, Stage, staying
 
 REGRASP = 0.5  # s: about what the fingers take to get to a move's grasp at top speed
 # Seconds of a plan that one unit of doubt counts as: the first plan is wanted soon, the best short.
 FIRST_DOUBT_PRICE, DOUBT_PRICE = 1.0, 0.15
 _FIRST_CANDIDATES = 8  # that ADMM tries for one move; each round doubles it
 _LAST_RESORT = 4  # times as many with the loosest margins, which allow many more actions
-# Each attempt at a move: its kind, its index in MARGINS, and the seconds that it adds to its cost.
+# Each attempt at a move: its kind, its index in MARGINS, the seconds that it adds to its cost, and
+# whether it gives up only the test of postures. That counts as the loosest margins do.
 # Once there is a plan, the guide's values stand in for those of the margins that it knows.
 _ATTEMPTS = (
-    (steady, 0, 0.0), (carry, 0, 0.1), (steady, 1, NARROW_COST), (carry, 1, 0.0),
-    (steady, 2, 1.5), (carry, 2, 0.0), (unsteady, 2, 5.0),
+    (steady, 0, 0.0, False), (carry, 0, 0.1, False),
+    (steady, 1, NARROW_COST, False), (carry, 1, 0.0, False),
+    (steady, 2, 1.5, True), (carry, 2, 0.0, True),
+    (steady, 2, 1.5, False), (carry, 2, 0.0, False), (unsteady, 2, 5.0, False),
 )  # fmt: skip
 _RISKY_TRAVEL = 20.0  # s more for each metre with the loosest margins, on which errors add up
 _ROLLING_OFF = 1.5  # s more for a move that leaves the object where it may not stay
@@ -87,7 +91,11 @@ class Routes:
         self._candidates = _FIRST_CANDIDATES * 2**round_
         self._regret = math.inf if hard else MOST_REGRET
         # Later rounds mind small margins less, or many other moves to the goal would use them up.
-        self._attempts = [(kind, effort, cost / 5**round_) for kind, effort, cost in _ATTEMPTS]
+        self._attempts = [
+            (kind, effort, cost / 5**round_, is_awkward)
+            for kind, effort, cost, is_awkward in _ATTEMPTS
+            if not is_awkward or any(can_be_awkward(roadmap.scene.robot))
+        ]
         if dragging:
             roadmap.allow_only_arcs(dragging.radius)
             self._attempts = [
@@ -208,7 +216,7 @@ class Routes:
         trials, guide = self._trials[move], self._guide
         before = self._attempts[trials.attempt][1]
         trials.attempt, trials.stage, self._known = trials.attempt + 1, None, None
-        _, effort, more = (*self._attempts, (None, -1, math.inf))[trials.attempt]
+        _, effort, more, _ = (*self._attempts, (None, -1, math.inf, False))[trials.attempt]
         if effort >= VALUED_MARGINS > before:
             more += _RISKY_TRAVEL * math.dist(*self._centres[self.ends[move]])
         self._first_seconds[move] += more
@@ -270,7 +278,7 @@ class Routes:
     def _attempted(self, move: int) -> Stage | None:
         """The stage of a move's present attempt, unless the object cannot go that way."""
         trials, scene, pace = self._trials[move], self._roadmap.scene, self.problem.pace
-        kind, effort, _ = self._attempts[trials.attempt]
+        kind, effort, _, is_awkward = self._attempts[trials.attempt]
         ends = self.ends[move].tolist()
         if any(self._at_stops.has_none(stop, effort, in_air=kind is carry) for stop in ends):
             return None
@@ -279,7 +287,9 @@ class Routes:
             return staying(scene, start, pace.first_timing(0, 0), effort)
         if kind not in trials.moves:
             trials.moves[kind] = kind(scene, start, goal, pace)
-        return Stage(trials.moves[kind], effort) if trials.moves[kind] else None
+        if not (segments := trials.moves[kind]):
+            return None
+        return Stage(segments, AWKWARD_EFFORT if is_awkward else effort, allows_awkward=is_awkward)
 
     def _solved(self) -> _Values:
         has_plan = self.problem.has_plan

@@ -25,7 +25,7 @@ def legal_actions(stage: Stage, reaches: Callable[[int, int], bool] | None = Non
     """(A, F): each way to give the fingers surfaces, 0 for a free finger.
 
     This is the paper's A(s). Surfaces that lie on the table are left out. With very many fingers
-    and surfaces, so are the most awkward contacts.
+    and surfaces, so are the contacts that suit their fingers worst.
 
     Of over three fingers some stand side by side, so two may share a patch that has room. There
     are then so many actions that it pays to ask first whether a finger `reaches` a surface.
@@ -37,7 +37,7 @@ def legal_actions(stage: Stage, reaches: Callable[[int, int], bool] | None = Non
     exposed = _exposed(tips, ends, outline.positions, outline.rotations, level)
     options = [[0, *exposed.tolist()] for _ in range(count)]
     if (len(exposed) + 1) ** count > _MOST_ACTIONS:
-        ranks = np.argsort([-_awkwardness(stage, f, exposed) for f in range(count)], None, "stable")
+        ranks = np.argsort([-_misfit(stage, f, exposed) for f in range(count)], None, "stable")
         for finger, index in zip(*np.divmod(ranks, len(exposed)), strict=True):
             options[finger].remove(exposed[index])
             if math.prod(map(len, options)) <= _MOST_ACTIONS:
@@ -50,7 +50,7 @@ def legal_actions(stage: Stage, reaches: Callable[[int, int], bool] | None = Non
     return _assignments(scene.object.shape, tuple(map(tuple, options)), min(fewest, count), *rules)
 
 
-def _awkwardness(stage: Stage, finger: int, surfaces: Ints) -> Floats:
+def _misfit(stage: Stage, finger: int, surfaces: Ints) -> Floats:
     """(S,), in m: how far a finger is from lying easily on each surface, at the stage's worst."""
     scene, outline = stage.scene, stage.outline
     chain, radius = hand_of(scene.robot).chains[finger], scene.robot.fingers[finger].tip_radius

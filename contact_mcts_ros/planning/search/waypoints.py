@@ -57,10 +57,11 @@ class _Leg:
         return SurfaceChoice(self.problem, self.after, progress)
 
     def instead(self, progress: Progress) -> Decision | None:
-        """A gait is safer than the loosest margins, so it comes before them."""
+        """A gait is safer than awkward postures or the loosest margins, so it comes before them."""
         stage, problem = self.stage, self.problem
         is_aloft = not any(len(segment.contacts) for segment in stage.segments)
-        if not (stage.effort == _GAIT_EFFORT and is_aloft and stage.scene.robot.has_spare_finger):
+        is_due = stage.effort == _GAIT_EFFORT and not stage.allows_awkward
+        if not (is_due and is_aloft and stage.scene.robot.has_spare_finger):
             return self._eased(progress)
         waypoints = [stage.start, *(segment.goal for segment in stage.segments)]
         onwards = Solution if self.is_last else self.onwards

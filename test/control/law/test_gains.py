@@ -8,7 +8,9 @@ import pytest
 import contact_mcts_ros as cm
 from contact_mcts_ros.backends.simulation import simulate
 from contact_mcts_ros.control.law.gains import Gains, gains_of, is_light, tip_stiffness
+from contact_mcts_ros.control.law.impedance import ImpedanceController
 from contact_mcts_ros.control.observations import JointState
+from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.safety.controller import SafeController
 from contact_mcts_ros.control.thresholds import blocked_distance, thresholds_of
 from contact_mcts_ros.files.robot_file import load_robot
@@ -113,3 +115,23 @@ def test_the_files_values_act_in_a_simulation(tmp_path):
     assert slow.duration > 0.025 / 0.02 and slow.duration > usual.duration + 0.5
     with pytest.raises(cm.ContactMctsError, match="blocked"):
         lifted(tmp_path, thresholds={"blocked": 0.001, "jammed": 0.05}, gains={"stiffness": 1})
+
+
+@pytest.mark.parametrize("load", [0.02, 0.2])
+def test_a_light_finger_that_bears_a_load_rocks_less_and_less(tmp_path, load):
+    """Each tip moves a `load` in kg, whose weight it bears. The torques act 1 ms late."""
+    urdf = hand_urdf(mass=0.0005)
+    robot, truth = load_hand(tmp_path, urdf), ByPinocchio(urdf)
+    home, controller = robot.home, ImpedanceController(robot)
+    jacobian, forces = truth.jacobians(home).reshape(9, 9), np.tile([0, 0, 9.81 * load], (3, 1))
+    inertia = [truth.torques(home, None, unit) - truth.torques(home) for unit in np.eye(9)]
+    mobility = np.linalg.inv(inertia + load * jacobian.T @ jacobian)
+    controller.follow(Reference(0.0, 1.0, truth.tips(home)[None], forces[None], home[None]))
+    joints, rates, speeds = home.copy(), np.full(9, 0.05), []
+    at_rest = late = controller.torques(JointState(0.0, home, 0 * home))
+    for step in range(1, 3000):
+        answer = controller.torques(JointState(step / 1000, joints, rates))
+        rates = rates + mobility @ (late - at_rest) / 1000
+        joints, late = joints + rates / 1000, answer
+        speeds.append(np.abs(rates).max())
+    assert max(speeds[-500:]) < max(speeds[:500])
