@@ -15,13 +15,14 @@ from contact_mcts_ros.planning import awkward
 from contact_mcts_ros.planning.assembly import assemble
 from contact_mcts_ros.planning.gaiting.footholds import Footholds
 from contact_mcts_ros.planning.gaiting.gait import Gait
-from contact_mcts_ros.planning.gaiting.lattice import Node
+from contact_mcts_ros.planning.gaiting.lattice import Lattice, Node
 from contact_mcts_ros.planning.gaiting.tripods import tripods_at
 from contact_mcts_ros.planning.grasp import GraspSolver
 from contact_mcts_ros.planning.pace import TopPace, pace_of
 from contact_mcts_ros.planning.planner import search
 from contact_mcts_ros.planning.search.anytime import Effort
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
+from contact_mcts_ros.planning.search.decisions import SurfaceChoice
 from contact_mcts_ros.planning.search.guide import Progress, Untrained
 from contact_mcts_ros.planning.stage import pausing
 from paths import EXAMPLES
@@ -82,6 +83,30 @@ def test_with_only_awkward_postures_the_other_margins_are_kept(scene, choose_mot
     (found,) = search(task, None, problem, Effort())
     assert plan_faults(assemble(task.scene, found.progress, problem.pace), task) == []
     assert {link.grasp.stage.effort for link in found.progress.history()} == {1}
+
+
+@pytest.mark.usefixtures("all_are_awkward")
+def test_a_gait_that_is_hard_to_find_gives_way_to_an_awkward_grasp(scene, monkeypatch):
+    columns = []
+    monkeypatch.setattr(Lattice, "route", lambda lattice, _: columns.append(lattice.columns))
+    monkeypatch.setattr(Lattice, "columns", property(lambda lattice: len(lattice._in_order)))
+    monkeypatch.setattr(Lattice, "widen", lambda lattice, *_: not lattice._in_order.append(None))
+    assert cm.plan(lift_task(scene.robot, 0, 0, choose_motion=False), time_limit=500).succeeded
+    assert max(columns) == 30
+
+
+@pytest.mark.usefixtures("all_are_awkward")
+def test_after_an_awkward_grasp_other_moves_come_before_the_loosest_margins(scene, monkeypatch):
+    tried, take = [], SurfaceChoice.take
+
+    def take_unless_first(choice, action):
+        tried.append(stage := choice._course.stage)
+        return None if stage is tried[0] else take(choice, action)
+
+    monkeypatch.setattr(Gait, "take", lambda *_: None)
+    monkeypatch.setattr(SurfaceChoice, "take", take_unless_first)
+    assert cm.plan(lift_task(scene.robot, 0, 0, choose_motion=True), time_limit=500).succeeded
+    assert {stage.effort for stage in tried} == {1}
 
 
 @pytest.mark.usefixtures("all_are_awkward")

@@ -28,8 +28,9 @@ from contact_mcts_ros.planning.segment import Segment
 from contact_mcts_ros.planning.stage import Stage, pausing
 
 _GROWTH = 1.5  # times as many columns, and one more, between two searches for a route
+USEFUL_COLUMNS = 30  # More are searched only for want of any route that works.
 # A route's risk, and how many columns are searched for a better one.
-_WORTHWHILE = (0.02, 0.08, 0.25), (1, 12, 30)
+_WORTHWHILE = (0.02, 0.08, 0.25), (1, 12, USEFUL_COLUMNS)
 _RIVAL = 1.5  # times the risk of the route's worst tripod, up to which another may improve it
 _PATIENCE = 6  # routes that may fail before the lattice grows, which lets them keep off its edges
 MOST_COLUMNS, _MOST_FAILURES = 80, 40  # of the lattice, and of its routes

@@ -73,6 +73,6 @@ class _Move:
     def instead(self, progress: Progress) -> Decision | None:
         if self.routes.stage(self.move) is self.stage:
             self.routes.fail(self.move)
-        if self.stage.effort == len(MARGINS) - 1:  # Any other move is a better bet than the next.
-            return None
+        if self.stage.allows_awkward or self.stage.effort == len(MARGINS) - 1:
+            return None  # Any other move is a better bet than the next attempt.
         return Junction(self.routes, range(self.move, self.move + 1), progress)

@@ -6,7 +6,7 @@ import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from contact_mcts_ros.planning.gaiting.gait import Gait
+from contact_mcts_ros.planning.gaiting.gait import MOST_COLUMNS, USEFUL_COLUMNS, Gait
 from contact_mcts_ros.planning.pace import steps_of
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.decisions import Solution, SurfaceChoice
@@ -16,6 +16,7 @@ from contact_mcts_ros.planning.stage import Stage
 
 _REGRASP = 2.0  # s: about what one takes at the paper's pace
 _GAIT_EFFORT = 1  # indexes MARGINS: the last that are tried before a gait
+_CANDIDATES = 30  # for a quick look at a stage
 
 
 class ImpossibleStageError(Exception):
@@ -66,7 +67,15 @@ class _Leg:
         waypoints = [stage.start, *(segment.goal for segment in stage.segments)]
         onwards = Solution if self.is_last else self.onwards
         instead = functools.partial(self._eased, progress)
-        return Gait(problem, stage.scene, waypoints, progress, onwards, instead, self.later)
+        columns = USEFUL_COLUMNS if self._has_awkward_grasp() else MOST_COLUMNS
+        return Gait(
+            problem, stage.scene, waypoints, progress, onwards, instead, self.later, columns
+        )
+
+    def _has_awkward_grasp(self) -> bool:
+        """If so, a gait that is hard to find is not worth the time limit."""
+        first = self.problem.eased(self.stage)[0]
+        return first.allows_awkward and bool(self.problem.first_grasp(first, None, _CANDIDATES))
 
     def _eased(self, progress: Progress) -> Decision | None:
         problem = self.problem
