@@ -15,7 +15,7 @@ import numpy as np
 from contact_mcts_ros.collision.tip_shapes import last_link_balls
 from contact_mcts_ros.compiled.kernels import In2, In3, Packed2, helper, kernel
 from contact_mcts_ros.compiled.vectors import Vector, cross, dot, plus, row, times, unturned
-from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.kinematics.hand import Chain, hand_of
 from contact_mcts_ros.kinematics.inverse import fill_jacobian
 from contact_mcts_ros.kinematics.kernels import AXIS, SPREAD, entry, place_frames, placed_tip
 from contact_mcts_ros.model.arrays import Bools, Floats
@@ -27,12 +27,17 @@ _LEAST_LEVER = 0.05  # of the finger's length: how far a radian moves the tip in
 
 def can_be_awkward(robot: Robot) -> list[bool]:
     """For each finger. False for three motors and a tip that is a sphere all round."""
-    return [bool(c.rows[-1, SPREAD] < math.pi) or len(c.home) > 3 for c in hand_of(robot).chains]
+    return list(map(_can_be_awkward, hand_of(robot).chains))
+
+
+def _can_be_awkward(chain: Chain) -> bool:
+    return bool(chain.rows[-1, SPREAD] < math.pi) or len(chain.home) > 3
 
 
 def are_awkward(robot: Robot, finger: int, paths: Floats, normals: Floats) -> Bools:
     """(P, N), for P `paths` (P, N, n) on surfaces with outward `normals` (N, 3), in the world."""
-    chain = hand_of(robot).chains[finger]
+    if not _can_be_awkward(chain := hand_of(robot).chains[finger]):
+        return np.zeros(paths.shape[:2], bool)
     spread = chain.rows[-1, SPREAD]
     facing = math.cos(max(spread, math.pi / 2) - _SHORT_OF_FLAT) if spread < math.pi else -math.inf
     lever = _LEAST_LEVER * chain.length if len(chain.home) > 3 else 0.0

@@ -8,9 +8,9 @@ that it moves overshoots. With M the inertia and B the driver's damping, all in 
 The rest of the spring, K - K', acts through a low-pass filter. So a steady load meets the whole
 stiffness at any rate, and only the response to a sudden one is softer.
 
-The filter's lag is negative damping too. A very light finger has little D' to set against it, and
-an object in its grasp would rock. So its time constant exceeds (K / K' - 1) M / D', with the object
-in M.
+The filter's lag is negative damping too. With slow states, a tip that presses gets more D' for the
+object's mass. With prompt ones only very light fingers are reshaped, and their grasp would rock. So
+there the time constant exceeds (K / K' - 1) M / D', with the object in M, and may reach seconds.
 """
 
 from __future__ import annotations
@@ -91,7 +91,8 @@ class DelayedGains:
             square, size = jacobian.T @ jacobian, float(np.linalg.norm(force))
             stiffness[own, own] += tip_stiffness * square
             damping[own, own] += tip_damping * square
-            if size and delay <= PROMPT:  # It is too light to count on that mass for its gains.
+            if size and delay <= PROMPT:
+                # A very light finger would chatter with gains for the object's mass.
                 load[own, own] = _LOAD_PER_FORCE * hardest * square
             elif size and share == 1:  # As a tip gives way, its spring cancels the force.
                 pressing = min(max(size + tip_stiffness * (error @ force) / size, 0.0), size)
@@ -102,8 +103,9 @@ class DelayedGains:
         filter_time = _FILTER * delay * max(excess, 1.0)
         self._return_time = _RETURN * filter_time
         if excess > 1 and load.any():
-            _, coasting = _capped(inertia + load, self._driver + damper)  # s
-            filter_time = max(filter_time, _FILTER * (excess - 1) * coasting)
+            lagging = (stiffness - spring) @ np.linalg.solve(spring + _LEAST * unit, inertia + load)
+            least = abs(np.linalg.eigvals(np.linalg.solve(self._driver + damper, lagging))).max()
+            filter_time = max(filter_time, _FILTER * float(least))
         return (
             np.linalg.solve(stiffness + _LEAST * unit, spring).T,
             np.linalg.solve(damping + _LEAST * unit, damper).T,

@@ -214,9 +214,9 @@ class Routes:
     def _give_up(self, move: int) -> bool:
         """Go on to the move's next attempt. Returns whether that has the same margins."""
         trials, guide = self._trials[move], self._guide
-        before = self._attempts[trials.attempt][1]
+        _, before, _, was_awkward = self._attempts[trials.attempt]
         trials.attempt, trials.stage, self._known = trials.attempt + 1, None, None
-        _, effort, more, _ = (*self._attempts, (None, -1, math.inf, False))[trials.attempt]
+        _, effort, more, is_awkward = (*self._attempts, (None, -1, math.inf, False))[trials.attempt]
         if effort >= VALUED_MARGINS > before:
             more += _RISKY_TRAVEL * math.dist(*self._centres[self.ends[move]])
         self._first_seconds[move] += more
@@ -225,7 +225,7 @@ class Routes:
         elif effort != before:
             self._seconds[move], self._hopes[move] = guide.seconds[effort, move], 0.0
             self._doubts[move] = guide.doubts[effort, move]
-        return effort == before
+        return (effort, is_awkward) == (before, was_awkward)
 
     def _try(self, move: int) -> bool:
         trials, problem = self._trials.setdefault(move, _Trials()), self.problem
@@ -239,7 +239,8 @@ class Routes:
             if not self._give_up(move):
                 return False
         progress = self._start if self.ends[move, 0] == 0 else None
-        most = self._candidates * (1 if stage.effort < VALUED_MARGINS else _LAST_RESORT)
+        known = self._attempts[trials.attempt][1] < VALUED_MARGINS
+        most = self._candidates * (1 if known else _LAST_RESORT)
         if (grasp := problem.first_grasp(stage, progress, most, self._regret)) is None:
             self.fail(move)
             for stop in self.ends[move].tolist():
@@ -249,7 +250,6 @@ class Routes:
         trials.stage, self._is_untried[move], self._known = stage, False, None
         self._doubts[move] = self._hopes[move] = 0.0
         if problem.weighs:
-            known = stage.effort < VALUED_MARGINS
             expected = self._guide.seconds[stage.effort, move] if known else self._seconds[move]
             surprise = problem.cost(grasp) / problem.pace.slowness - expected
             self._seconds[move] = expected + _SURPRISE_SHARE * surprise
@@ -284,8 +284,8 @@ class Routes:
             return None
         start, goal = map(self._roadmap.pose, ends)
         if max(start.error_to(goal)) < _SAME_POSE:
-            return staying(scene, start, pace.first_timing(0, 0), effort)
-        if kind not in trials.moves:
+            trials.moves[kind] = staying(scene, start, pace.first_timing(0, 0)).segments
+        elif kind not in trials.moves:
             trials.moves[kind] = kind(scene, start, goal, pace)
         if not (segments := trials.moves[kind]):
             return None

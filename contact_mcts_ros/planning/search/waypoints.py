@@ -67,15 +67,16 @@ class _Leg:
         waypoints = [stage.start, *(segment.goal for segment in stage.segments)]
         onwards = Solution if self.is_last else self.onwards
         instead = functools.partial(self._eased, progress)
-        columns = USEFUL_COLUMNS if self._has_awkward_grasp() else MOST_COLUMNS
+        columns = USEFUL_COLUMNS if self._has_grasp_if_awkward(progress) else MOST_COLUMNS
         return Gait(
             problem, stage.scene, waypoints, progress, onwards, instead, self.later, columns
         )
 
-    def _has_awkward_grasp(self) -> bool:
+    def _has_grasp_if_awkward(self, progress: Progress) -> bool:
         """If so, a gait that is hard to find is not worth the time limit."""
         first = self.problem.eased(self.stage)[0]
-        return first.allows_awkward and bool(self.problem.first_grasp(first, None, _CANDIDATES))
+        held = progress if progress.must_keep_hold else None
+        return first.allows_awkward and bool(self.problem.first_grasp(first, held, _CANDIDATES))
 
     def _eased(self, progress: Progress) -> Decision | None:
         problem = self.problem

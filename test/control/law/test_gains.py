@@ -7,6 +7,7 @@ import pytest
 
 import contact_mcts_ros as cm
 from contact_mcts_ros.backends.simulation import simulate
+from contact_mcts_ros.control.law.delay import PROMPT, DelayedGains
 from contact_mcts_ros.control.law.gains import Gains, gains_of, is_light, tip_stiffness
 from contact_mcts_ros.control.law.impedance import ImpedanceController
 from contact_mcts_ros.control.observations import JointState
@@ -14,9 +15,11 @@ from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.safety.controller import SafeController
 from contact_mcts_ros.control.thresholds import blocked_distance, thresholds_of
 from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.shape import Box
 from contact_mcts_ros.model.speed import top_speeds
+from paths import EXAMPLES
 from published_hand import ByPinocchio, hand_urdf, load_hand
 
 LENGTH = 0.175  # m, of the test hand's fingers
@@ -135,3 +138,16 @@ def test_a_light_finger_that_bears_a_load_rocks_less_and_less(tmp_path, load):
         joints, late = joints + rates / 1000, answer
         speeds.append(np.abs(rates).max())
     assert max(speeds[-500:]) < max(speeds[:500])
+
+
+def test_a_spare_joint_with_no_spring_does_not_slow_the_filter():
+    robot = cm.load_task(EXAMPLES / "allegro" / "lift.yaml").scene.robot
+    robot = dataclasses.replace(
+        robot, fingers=tuple(dataclasses.replace(f, damping=(0.0,) * 4) for f in robot.fingers)
+    )
+    jacobians = [chain.state(chain.home[None]).jacobians[0] for chain in hand_of(robot).chains]
+    gains, forces = DelayedGains(robot, Gains(2000, 0, 0, 0)), np.tile([0, 0, 1.0], (4, 1))
+    free, loaded = (
+        gains.at(robot.home, jacobians, 0 * forces, f, PROMPT)[2] for f in (0 * forces, forces)
+    )
+    assert 2 * free < loaded < 10
