@@ -143,10 +143,14 @@ def _turned(position: Floats, yaw: float) -> Pose:
 
 
 def _effort(scene: Scene, start: Pose, goal: Pose) -> int | None:
-    """The widest of two margins with which a grasp carries the cube. None if there is none."""
+    """The widest of two margins with which a grasp carries the cube. None if there is none.
+
+    The second allows awkward postures, or a hand that has no others would be refused.
+    """
     problem = ContactProblem(Untrained(), TopPace(), 0, Deadline())
     move = carry(scene, start, goal, problem.pace)
     for effort in range(2 * len(move)):
-        if problem.first_grasp(Stage(move, effort), most_candidates=_CANDIDATES):
+        stage = Stage(move, effort, allows_awkward=effort > 0)
+        if problem.first_grasp(stage, most_candidates=_CANDIDATES):
             return effort
     return None

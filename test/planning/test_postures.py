@@ -1,6 +1,7 @@
 """The postures and the forces that the planner prefers, with the Allegro of the examples."""
 
 import dataclasses
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,7 +9,11 @@ import pytest
 import contact_mcts_ros as cm
 from contact_mcts_ros.checking.soundness import plan_faults
 from contact_mcts_ros.collision.workspace import workspace_of
+from contact_mcts_ros.describing.anatomy import anatomy_of
+from contact_mcts_ros.describing.workplace import workplace_for
 from contact_mcts_ros.evaluation.execution.hand_trials import lift_task
+from contact_mcts_ros.evaluation.execution.hands import ALLEGRO
+from contact_mcts_ros.files.resources import resolve_path
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.scene import GRAVITY
 from contact_mcts_ros.planning import awkward
@@ -107,6 +112,13 @@ def test_after_an_awkward_grasp_other_moves_come_before_the_loosest_margins(scen
     monkeypatch.setattr(SurfaceChoice, "take", take_unless_first)
     assert cm.plan(lift_task(scene.robot, 0, 0, choose_motion=True), time_limit=500).succeeded
     assert {stage.effort for stage in tried} == {1}
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("all_are_awkward")
+def test_a_hand_with_only_awkward_postures_is_described():
+    anatomy = anatomy_of(resolve_path(ALLEGRO, Path()), {})
+    assert workplace_for(anatomy, lambda *_: None).lifts > 20
 
 
 @pytest.mark.usefixtures("all_are_awkward")
