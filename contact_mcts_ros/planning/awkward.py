@@ -25,9 +25,9 @@ _SHORT_OF_FLAT = math.radians(4)  # from that right angle or rim
 _LEAST_LEVER = 0.05  # of the finger's length: how far a radian moves the tip in its worst direction
 
 
-def can_be_awkward(robot: Robot) -> list[bool]:
-    """For each finger. False for three motors and a tip that is a sphere all round."""
-    return list(map(_can_be_awkward, hand_of(robot).chains))
+def can_be_awkward(robot: Robot) -> bool:
+    """False if each finger has three motors, and a tip that is a sphere all round."""
+    return any(map(_can_be_awkward, hand_of(robot).chains))
 
 
 def _can_be_awkward(chain: Chain) -> bool:

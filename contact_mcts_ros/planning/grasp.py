@@ -98,7 +98,6 @@ class GraspSolver:
             [s.radius for s in stage.segments]
         )
         self._is_by_wall = room < self._workspace.hand.widest_tip + _WALL_ROOM
-        self._may_be_awkward = stage.may_be_awkward
         self._reaches: dict[tuple[int, int, float], Reach] = {}
         self._grasps: dict[tuple[Surfaces, Hold | None], Grasp | None] = {}
         self.candidates = 0  # how many went to ADMM
@@ -266,7 +265,7 @@ class GraspSolver:
             if not max(found.misses.tolist()[0]) < REACHED:
                 return None
             joints[:, part] = path = found.joints[0]
-            if not self._may_be_awkward[finger]:
+            if self.stage.avoids_awkward:
                 (awkward,) = are_awkward(robot, finger, found.joints, motion.rotations @ normals[k])
                 # A finger that stays where it is may begin so, or the grasp could not be kept.
                 if awkward.any() and not (finger in seeds and awkward[0]):

@@ -27,7 +27,7 @@ class Reach:
     ) -> None:
         """`share` is that of the patch's width which may be used."""
         self._workspace, self._stage, self._finger = workspace, stage, finger
-        self._normal, self._may_be_awkward = surface.normal, stage.may_be_awkward[finger]
+        self._normal = surface.normal
         radius = stage.scene.robot.fingers[finger].tip_radius
         self._points, self._tips = _trial_points(surface, share, radius)
         # (3,): the reachable trial point nearest to the centre, if there is one.
@@ -50,7 +50,7 @@ class Reach:
         for trials in (slice(1), slice(1, None)):
             found = chain.follow(self._tips[trials], outline, seed)
             kept = [i for i, misses in enumerate(found.misses.tolist()) if max(misses) < REACHED]
-            if kept and not self._may_be_awkward:
+            if kept and self._stage.avoids_awkward:
                 normals = outline.rotations @ self._normal
                 awkward = are_awkward(robot, self._finger, found.joints, normals)
                 kept = [i for i in kept if not awkward[i].any()]

@@ -55,11 +55,11 @@ class Stage:
     def margins(self) -> Margins:
         return (_IN_MOTION if self.is_sped_up else MARGINS)[min(self.effort, len(MARGINS) - 1)]
 
-    @property
-    def may_be_awkward(self) -> list[bool]:
-        """For each finger, whether its posture goes untested."""
+    @functools.cached_property
+    def avoids_awkward(self) -> bool:
+        """Whether the fingers' postures need a test."""
         is_allowed = self.allows_awkward or self.effort > AWKWARD_EFFORT
-        return [is_allowed or not can for can in can_be_awkward(self.scene.robot)]
+        return not is_allowed and can_be_awkward(self.scene.robot)
 
     @property
     def is_restart(self) -> bool:
@@ -92,7 +92,7 @@ class Stage:
         turns = math.hypot(*first.screw[3:]) > 2 * _LEAST_TURN
         if turns and not self.effort and (halves := self._halves()):
             return halves
-        if self.effort == AWKWARD_EFFORT and not all(self.may_be_awkward):
+        if self.effort == AWKWARD_EFFORT and self.avoids_awkward:
             return (replace(self, allows_awkward=True),)
         if self.effort < len(MARGINS) - 1:
             return (replace(self, effort=self.effort + 1),)

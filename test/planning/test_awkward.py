@@ -48,4 +48,4 @@ def test_a_finger_is_stretched_out_when_its_least_lever_is_a_twentieth_of_its_le
 
 @pytest.mark.parametrize("name", ["trifinger_pro", "trifinger_edu", "nyu_double_finger"])
 def test_the_built_in_robots_have_none(name):
-    assert not any(can_be_awkward(load_robot(name)))
+    assert not can_be_awkward(load_robot(name))

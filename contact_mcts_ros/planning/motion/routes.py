@@ -94,7 +94,7 @@ class Routes:
         self._attempts = [
             (kind, effort, cost / 5**round_, is_awkward)
             for kind, effort, cost, is_awkward in _ATTEMPTS
-            if not is_awkward or any(can_be_awkward(roadmap.scene.robot))
+            if not is_awkward or can_be_awkward(roadmap.scene.robot)
         ]
         if dragging:
             roadmap.allow_only_arcs(dragging.radius)

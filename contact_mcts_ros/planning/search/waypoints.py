@@ -12,10 +12,9 @@ from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.decisions import Solution, SurfaceChoice
 from contact_mcts_ros.planning.search.guide import Progress
 from contact_mcts_ros.planning.search.tree_search import Decision
-from contact_mcts_ros.planning.stage import Stage
+from contact_mcts_ros.planning.stage import AWKWARD_EFFORT, Stage
 
 _REGRASP = 2.0  # s: about what one takes at the paper's pace
-_GAIT_EFFORT = 1  # indexes MARGINS: the last that are tried before a gait
 _CANDIDATES = 30  # for a quick look at a stage
 
 
@@ -61,7 +60,7 @@ class _Leg:
         """A gait is safer than awkward postures or the loosest margins, so it comes before them."""
         stage, problem = self.stage, self.problem
         is_aloft = not any(len(segment.contacts) for segment in stage.segments)
-        is_due = stage.effort == _GAIT_EFFORT and not stage.allows_awkward
+        is_due = stage.effort == AWKWARD_EFFORT and not stage.allows_awkward
         if not (is_due and is_aloft and stage.scene.robot.has_spare_finger):
             return self._eased(progress)
         waypoints = [stage.start, *(segment.goal for segment in stage.segments)]
