@@ -7,8 +7,10 @@ import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal, NamedTuple
+from xml.etree import ElementTree
 
 import numpy as np
+from numpy.typing import NDArray
 
 from contact_mcts_ros.model.arrays import Floats, frozen
 from contact_mcts_ros.model.shape import Shape
@@ -166,6 +168,14 @@ class Robot:
         """Each finger's part of a joint vector."""
         ends = np.cumsum([len(finger.joints) for finger in self.fingers]).tolist()
         return tuple(map(slice, [0, *ends[:-1]], ends))
+
+    @functools.cached_property
+    def continuous(self) -> NDArray[np.bool_]:
+        """(J,): which joints turn without end, so that angles a turn apart mean the same."""
+        joints = ElementTree.fromstring(self.description.plain).findall("joint[@type='continuous']")
+        flags = np.isin(self.joint_names, [joint.attrib["name"] for joint in joints])
+        flags.flags.writeable = False
+        return flags
 
     @functools.cached_property
     def lower(self) -> Floats:
