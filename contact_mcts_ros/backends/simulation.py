@@ -39,8 +39,9 @@ class Observer(Protocol):
     def on_plan(self, plan: Plan, time: float) -> None: ...
 
     def on_step(
-        self, time: float, joints: Floats, velocities: Floats, torques: Floats, pose: Pose
-    ) -> None: ...
+        self, time: float, joints: Floats, velocities: Floats, command: Floats, pose: Pose
+    ) -> None:
+        """`command` is what the robot is sent: torques, or the targets of its servos."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,6 +177,18 @@ class LockstepLink:
         )
 
 
+class _ObservedLink(LockstepLink):
+    def __init__(self, backend: PyBulletBackend, robot: Robot, observer: Observer) -> None:
+        super().__init__(backend, robot)
+        self._observer, self._true_pose = observer, backend.object_pose
+        self.before_plan.append(observer.on_plan)
+
+    def command(self, state: JointState) -> Floats:
+        sent, pose = super().command(state), self._true_pose()
+        self._observer.on_step(state.time, state.positions, state.velocities, sent, pose)
+        return sent
+
+
 def simulate(
     plan_or_task: Plan | Task,
     *,
@@ -216,14 +229,7 @@ def simulate(
     with PyBulletBackend(
         world or plan.scene, plan.pose(0), joints=joints, camera=camera, gui=gui
     ) as backend:
-        link = LockstepLink(backend, robot)
-        if observer is not None:
-            link.before_plan.append(observer.on_plan)
-            link.before_step.append(
-                lambda state, torques: observer.on_step(
-                    state.time, state.positions, state.velocities, torques, backend.object_pose()
-                )
-            )
+        link = _ObservedLink(backend, robot, observer) if observer else LockstepLink(backend, robot)
         if gui:
             began = monotonic()
             link.before_step.append(

@@ -25,6 +25,7 @@ FORMAT = 1
 TOPICS = {
     "/joint_states": "sensor_msgs/msg/JointState",
     "/joint_torques": "sensor_msgs/msg/JointState",
+    "/joint_commands": "std_msgs/msg/Float64MultiArray",
     "/object_pose": "geometry_msgs/msg/PoseStamped",
     "/plan_markers": "visualization_msgs/msg/MarkerArray",
 }
@@ -50,7 +51,7 @@ def write_recording(log: RunLog, path: Path) -> None:
     """Write a log that holds at least one joint state. Each message is logged at its stamp."""
     types = get_typestore(Stores.ROS2_JAZZY)
     builder = MessageBuilder(_Factory(types))
-    streams = [stream(log, builder) for stream in (_states, _torques, _poses, _markers)]
+    streams = [stream(log, builder) for stream in (_states, _torques, _targets, _poses, _markers)]
     with tempfile.TemporaryDirectory() as folder:
         bag = Path(folder, "run")
         writer = rosbag2.Writer(
@@ -68,6 +69,7 @@ def write_recording(log: RunLog, path: Path) -> None:
                     offered_qos_profiles=[_LATCHED] if topic == "/plan_markers" else [],
                 )
                 for topic, kind in TOPICS.items()
+                if topic != "/joint_commands" or log.scene.robot.command == "position"
             }
             for stamp, topic, message in heapq.merge(*streams, key=lambda entry: entry[0]):
                 writer.write(connections[topic], stamp, types.serialize_cdr(message, TOPICS[topic]))
@@ -84,6 +86,12 @@ def _states(log: RunLog, builder: MessageBuilder) -> Iterator[Entry]:
 def _torques(log: RunLog, builder: MessageBuilder) -> Iterator[Entry]:
     for time, row in zip(*log.torques.table(), strict=True):
         yield _joint_entry(log, builder, "/joint_torques", time, {"effort": row})
+
+
+def _targets(log: RunLog, builder: MessageBuilder) -> Iterator[Entry]:
+    topic = "/joint_commands"
+    for time, row in zip(*log.targets.table(), strict=True):
+        yield _nanoseconds(time), topic, builder.make(TOPICS[topic], data=row)
 
 
 def _joint_entry(

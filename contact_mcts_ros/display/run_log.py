@@ -6,6 +6,8 @@ import array
 
 import numpy as np
 
+from contact_mcts_ros.backends.motors import motor_torques
+from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.motion import along_screw, screw_between
 from contact_mcts_ros.model.plan import Plan
@@ -48,16 +50,20 @@ class RunLog:
         self.plans: list[tuple[float, Plan]] = []
         self.states = Series(2 * joint_count)  # positions, then velocities
         self.torques = Series(joint_count)
+        self.targets = Series(joint_count)  # of a hand's servos
         self.poses = Series(7)  # position, then orientation
 
     def on_plan(self, plan: Plan, time: float) -> None:
         self.plans.append((time, plan))
 
     def on_step(
-        self, time: float, joints: Floats, velocities: Floats, torques: Floats, pose: Pose
+        self, time: float, joints: Floats, velocities: Floats, command: Floats, pose: Pose
     ) -> None:
         self.states.add(time, joints, velocities)
-        self.torques.add(time, torques)
+        if (robot := self.scene.robot).command == "position":
+            self.targets.add(time, command)
+            command = motor_torques(robot, command, JointState(time, joints, velocities))
+        self.torques.add(time, command)
         self.on_pose(time, pose)
 
     def on_pose(self, time: float, pose: Pose) -> None:

@@ -8,10 +8,13 @@ import pytest
 from rosbags.highlevel import AnyReader
 from rosbags.interfaces import QosDurability
 
+from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
+from contact_mcts_ros.backends.simulation import simulate
 from contact_mcts_ros.display import recording
 from contact_mcts_ros.display.capture import capture
+from contact_mcts_ros.files.task_file import load_task
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
-from paths import SAMPLES
+from paths import EXAMPLES, SAMPLES
 from sketched_plans import STEPS, sketched_plan, sketched_run
 
 SAMPLE = SAMPLES / "recording_format_1.mcap"
@@ -125,3 +128,17 @@ def test_a_missing_library_is_named_with_its_extra_before_the_run(plan, tmp_path
     monkeypatch.setitem(sys.modules, "rosbags", None)
     with pytest.raises(InvalidInputError, match=r"rosbags.*\[display\]"):
         capture(plan.scene, record=tmp_path / "run.mcap").__enter__()
+
+
+def test_a_recording_of_a_hand_with_servos_has_every_command_that_was_sent(tmp_path, monkeypatch):
+    sent, step = [], PyBulletBackend.step
+    monkeypatch.setattr(PyBulletBackend, "step", lambda self, c: sent.append(c) or step(self, c))
+    task = load_task(EXAMPLES / "allegro" / "lift.yaml")
+    with capture(task.scene, record=tmp_path / "run.mcap") as log:
+        assert simulate(task, observer=log).succeeded
+    topics = read(tmp_path / "run.mcap")
+    times, commands = zip(*topics["/joint_commands"], strict=True)
+    assert np.array_equal([command.data for command in commands], sent)
+    assert times == tuple(time for time, _ in topics["/joint_states"])
+    torques = np.array([message.effort for _, message in topics["/joint_torques"]])
+    assert 0 < abs(torques).max() <= task.scene.robot.max_torque.max()

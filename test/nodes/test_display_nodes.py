@@ -10,6 +10,7 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.serialization import deserialize_message
 from rosbags.rosbag2 import Reader
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
 from visualization_msgs.msg import Marker, MarkerArray
 
 from contact_mcts_ros.display import recording
@@ -132,6 +133,7 @@ def test_the_listener_matches_joints_by_name_and_leaves_out_nonsense(plan):
 
     with Client("rig", context=rclpy.get_default_context()) as robot, listen(log, "rig"):
         topics = {"joint_states": (short, good), "joint_torques": (short, good)}
+        topics["joint_commands"] = tuple(Float64MultiArray(data=v) for v in (values[1:], values))
         senders = [
             (robot.node.create_publisher(type(messages[0]), topic, 10), messages)
             for topic, messages in (topics | {"object_pose": (unseen, seen)}).items()
@@ -141,9 +143,9 @@ def test_the_listener_matches_joints_by_name_and_leaves_out_nonsense(plan):
             for publisher, messages in senders:
                 for message in messages:
                     publisher.publish(message)
-            return all(map(len, (log.states, log.torques, log.poses)))
+            return all(map(len, (log.states, log.torques, log.targets, log.poses)))
 
-        robot.wait_for("The three topics", is_heard)
+        robot.wait_for("The four topics", is_heard)
         plans = robot.node.create_publisher(ContactPlan, "contact_plan", LATCHED)
         plans.publish(plan_to_message(plan))
         robot.wait_for("The plan", lambda: log.plans)
@@ -156,6 +158,7 @@ def test_the_listener_matches_joints_by_name_and_leaves_out_nonsense(plan):
         times, rows = series.table()
         assert set(times) == {time}
         assert np.allclose(rows, row)
+    assert np.allclose(log.targets.table()[1], values)
     assert log.plans[0][0] == 12.5
 
 

@@ -12,6 +12,7 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
 
 from contact_mcts_ros.control.safety.joints import JointMatcher
 from contact_mcts_ros.display.run_log import RunLog
@@ -23,7 +24,7 @@ from contact_mcts_ros.nodes.conversions.plans import (
     plan_from_message,
     stamped_pose_from_message,
 )
-from contact_mcts_ros.nodes.parts.robot_topics import POSES, STATES, TORQUES, seconds_of
+from contact_mcts_ros.nodes.parts.robot_topics import COMMANDS, POSES, STATES, TORQUES, seconds_of
 from contact_mcts_ros.nodes.parts.runner import fast_executor
 
 # Best effort, so that a slow listener never holds up the control loop; deep, so that it loses none.
@@ -56,10 +57,12 @@ class _Listener(Node):
         super().__init__("recorder", namespace=namespace, start_parameter_services=False)
         self._log = log
         self._states, self._torques = JointMatcher(log.scene.robot), JointMatcher(log.scene.robot)
+        self._names = list(log.scene.robot.joint_names)
         self._robot_time = 0.0  # the stamp of the newest joint state
         self._deadline = math.inf
         self.create_subscription(JointState, STATES, self._on_state, _STREAM)
         self.create_subscription(JointState, TORQUES, self._on_torques, _STREAM)
+        self.create_subscription(Float64MultiArray, COMMANDS, self._on_targets, _STREAM)
         self.create_subscription(PoseStamped, POSES, self._on_pose, _STREAM)
         self.create_subscription(ContactPlan, PLAN_TOPIC, self._on_plan, LATCHED)
 
@@ -84,6 +87,12 @@ class _Listener(Node):
         with contextlib.suppress(ContactMctsError):
             torques = self._torques.pick(message.name, message.effort, "effort")
             self._log.torques.add(seconds_of(message.header.stamp), torques)
+
+    def _on_targets(self, message: Float64MultiArray) -> None:
+        """They have no stamp, and get that of the newest state."""
+        with contextlib.suppress(ContactMctsError):
+            targets = self._torques.pick(self._names, message.data, "data")
+            self._log.targets.add(self._robot_time, targets)
 
     def _on_pose(self, message: PoseStamped) -> None:
         with contextlib.suppress(ContactMctsError):
