@@ -18,7 +18,7 @@ from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose, rotation_matrices
 from contact_mcts_ros.model.scene import GRAVITY, Scene
-from contact_mcts_ros.model.shape import FINGERTIP_RADIUS, PARALLEL, PATCH_TOLERANCE
+from contact_mcts_ros.model.shape import FINGERTIP_RADIUS, PARALLEL, PATCH_TOLERANCE, Shape
 from contact_mcts_ros.model.task import Task
 
 ANGLE = 0.02  # rad: tolerated orientation miss
@@ -56,9 +56,11 @@ def plan_faults(plan: Plan, task: Task | None = None, *, free_fingers: bool = Tr
     poses = [
         pin.SE3(*pose) for pose in zip(rotations, np.array(plan.positions, float), strict=True)
     ]
-    found = list(_task_faults(plan, task, poses)) if task else []
+    anchor = _anchor(plan.scene.object.shape)
+    anchored = [pose * anchor for pose in poses]
+    found = list(_task_faults(plan, task, anchored, anchor)) if task else []
     at_steps = itertools.chain(
-        _motion_faults(plan, poses),
+        _motion_faults(plan, anchored, anchor),
         _table_faults(plan, rotations),
         _contact_faults(plan),
         _joint_faults(plan, placed, poses, free_fingers),
@@ -130,13 +132,20 @@ def _format_faults(plan: Plan) -> Iterator[str]:
         yield "the object and the table need finite figures, and a positive mass and inertia"
 
 
-def _task_faults(plan: Plan, task: Task, poses: list[pin.SE3]) -> Iterator[str]:
+def _anchor(shape: Shape) -> pin.SE3:
+    """Where the object's motion is measured: at its origin, or its centroid if that is far off."""
+    centre = np.array(shape.centroid)
+    is_far = _length(centre) > _length(shape.vertices - centre).max() + 1e-6
+    return pin.SE3(np.eye(3), centre * is_far)
+
+
+def _task_faults(plan: Plan, task: Task, poses: list[pin.SE3], anchor: pin.SE3) -> Iterator[str]:
     own, asked = plan.scene.robot, task.scene.robot
     if (own.name, own.description.digest) != (asked.name, asked.description.digest):
         yield "the robot differs from the task's"
     if not np.allclose(_figures(plan.scene), _figures(task.scene), atol=1e-12):
         yield "the object or the table differs from the task's"
-    waypoints = [_placement(waypoint) for waypoint in task.waypoints]
+    waypoints = [_placement(waypoint) * anchor for waypoint in task.waypoints]
     if task.ignore_orientation:
         waypoints[-1].rotation = poses[-1].rotation
     if not (_is_near(poses[0], waypoints[0]) and _is_near(poses[-1], waypoints[-1])):
@@ -160,8 +169,9 @@ def _figures(scene: Scene) -> Floats:
     return np.concatenate([scalars, body.center_of_mass, body.inertia.ravel(), extents])
 
 
-def _motion_faults(plan: Plan, poses: list[pin.SE3]) -> Iterator[tuple[int, str]]:
-    twists, rates, dt = plan.twists, plan.accelerations, plan.dt
+def _motion_faults(plan: Plan, poses: list[pin.SE3], anchor: pin.SE3) -> Iterator[tuple[int, str]]:
+    to_anchor = anchor.toActionMatrixInverse().T
+    twists, rates, dt = plan.twists @ to_anchor, plan.accelerations @ to_anchor, plan.dt
     travels = (twists[:-1] + twists[1:]) * dt / 2 + (rates[:-1] - rates[1:]) * dt**2 / 12
     for t, travel in enumerate(travels):
         if not _is_near(poses[t] * pin.exp6(travel), poses[t + 1]):

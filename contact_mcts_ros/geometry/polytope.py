@@ -32,6 +32,7 @@ class Polytope(Shape):
     corners: Points
     patches: tuple[Points, ...]  # each is an outward normal, then the patch's vertices
     source: str = field(default="", compare=False)  # the file that it came from, for the record
+    given_origin: tuple[float, ...] = field(default=(0.0, 0.0, 0.0), kw_only=True)
 
     @classmethod
     def around(cls, mesh: Mesh, source: str = "") -> Polytope:

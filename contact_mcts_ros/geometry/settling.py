@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pinocchio as pin
 
+from contact_mcts_ros.geometry.centring import given_pose
 from contact_mcts_ros.geometry.resting import DOWN, TOUCH, nearest_resting_pose, stance_at
 from contact_mcts_ros.geometry.resting_kernels import still_corners
 from contact_mcts_ros.model.arrays import Floats
@@ -32,14 +33,15 @@ def settle_waypoints(
     for index, given in enumerate(waypoints):
         gap = stance_at(scene, given).gap
         if gap < -depth:
+            z = given_pose(scene, given).position[2]
             raise ContactMctsError(
                 Status.INSIDE_TABLE,
                 f"{names[index] if names else f'waypoints[{index}]'}: "
-                f"at position {given.position.round(4).tolist()} the object is "
-                f"{-gap * 1000:.1f} mm inside the table. Raise z to {given.position[2] - gap:.4f}, "
+                f"at position {spelled(scene, given)} the object is "
+                f"{-gap * 1000:.1f} mm inside the table. Raise z to {z - gap:.4f}, "
                 f"or correct table.height ({scene.table.height})."
                 + order_hint(given)
-                * (stance_at(scene, with_w_first(given)).gap >= -depth),
+                * (stance_at(scene, with_w_first(scene, given)).gap >= -depth),
             )
         pose = given
         if gap <= reach:
@@ -52,25 +54,33 @@ def settle_waypoints(
     return tuple(settled)
 
 
-def with_w_first(pose: Pose) -> Pose:
+def spelled(scene: Scene, pose: Pose) -> str:
+    """A pose's position, in the user's coordinates."""
+    return str((given_pose(scene, pose).position.round(4) + 0.0).tolist())
+
+
+def with_w_first(scene: Scene, pose: Pose) -> Pose:
     """The pose that was meant, if its quaternion was written as w, x, y, z."""
-    return Pose(pose.position, np.roll(pose.orientation, -1))
+    meant = Pose(given_pose(scene, pose).position, np.roll(pose.orientation, -1))
+    return Pose(meant.apply(-np.array(scene.object.shape.given_origin)), meant.orientation)
 
 
 def order_hint(pose: Pose) -> str:
-    """A sentence to end an error that would not arise with `with_w_first(pose)`."""
-    meant = (with_w_first(pose).orientation.round(4) + 0.0).tolist()
+    """A sentence to end an error that would not arise with `with_w_first`."""
+    meant = (Pose(pose.position, np.roll(pose.orientation, -1)).orientation.round(4) + 0.0).tolist()
     return f" Quaternions are x, y, z, w: if this orientation is w, x, y, z, write {meant}."
 
 
 def check_goal_height(scene: Scene, position: Floats, planes: Floats) -> None:
     """Refuse a goal (3,) that is in the table whichever of the object's `planes` (K, 4) is down."""
     lowest = scene.table.height + planes[:, 3].min()
-    if position[2] <= lowest - MEASUREMENT_ERROR:
+    if (depth := lowest - position[2]) >= MEASUREMENT_ERROR:
+        is_centred = any(scene.object.shape.given_origin)  # Then its z is not the user's.
+        remedy = f"by {depth:.4f}" if is_centred else f"to {lowest:.4f}"
         raise ContactMctsError(
             Status.INSIDE_TABLE,
-            f"goal: at z = {position[2]:.4f} the object is inside the table, whichever way up it "
-            f"is. Raise z to {lowest:.4f}, or correct table.height ({scene.table.height}).",
+            "goal: the object is inside the table, whichever way up it is. "
+            f"Raise z {remedy}, or correct table.height ({scene.table.height}).",
         )
 
 

@@ -62,6 +62,7 @@ class Shape(abc.ABC):
     """
 
     is_compound = False  # whether it has parts of its own, and patches that only follow them
+    given_origin: tuple[float, ...] = (0.0, 0.0, 0.0)  # m: the user's, if it was centred since
 
     @property
     @abc.abstractmethod

@@ -10,7 +10,7 @@ import numpy as np
 from contact_mcts_ros.files.finger_entries import freedom_of
 from contact_mcts_ros.files.robot_file import about_tip, after_flaw, tip_flaw
 from contact_mcts_ros.geometry.resting import TOUCH, corner_heights, is_stable
-from contact_mcts_ros.geometry.settling import order_hint, with_w_first
+from contact_mcts_ros.geometry.settling import order_hint, spelled, with_w_first
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.deadline import Deadline
@@ -22,7 +22,7 @@ from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.text import brief
 from contact_mcts_ros.planning.grasp import GraspSolver
 from contact_mcts_ros.planning.margins import MARGINS
-from contact_mcts_ros.planning.obstacles import DEEPEST_DIP, NUDGE, spelled, spelled_move
+from contact_mcts_ros.planning.obstacles import DEEPEST_DIP, NUDGE, spelled_move
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.contact_rules import legal_actions
 from contact_mcts_ros.planning.segment import Segment
@@ -45,8 +45,8 @@ def check_pose(scene: Scene, pose: Pose, name: str) -> None:
     if beyond > 0:
         raise ContactMctsError(
             Status.OUT_OF_REACH,
-            f"{name}: position {spelled(pose)} is at least {beyond:.3f} m beyond the reach of "
-            f"{scene.robot.name}. Give a position nearer to the fingers, in metres.",
+            f"{name}: position {spelled(scene, pose)} is at least {beyond:.3f} m beyond the reach "
+            f"of {scene.robot.name}. Give a position nearer to the fingers, in metres.",
         )
 
 
@@ -61,8 +61,9 @@ def with_order_hint(fault: ContactMctsError, segment: Segment) -> ContactMctsErr
     """A segment's fault, and a hint if its dip comes from quaternions written as w, x, y, z."""
     if fault.status is not Status.INSIDE_TABLE:
         return fault
-    start, goal = with_w_first(segment.start), with_w_first(segment.goal)
-    if Segment(segment.scene, start, goal, segment.steps).depth > DEEPEST_DIP:
+    scene = segment.scene
+    start, goal = with_w_first(scene, segment.start), with_w_first(scene, segment.goal)
+    if Segment(scene, start, goal, segment.steps).depth > DEEPEST_DIP:
         return fault
     return ContactMctsError(fault.status, f"{fault}{order_hint(segment.goal)}")
 
@@ -84,7 +85,7 @@ def with_finger_hint(fault: ContactMctsError, task: Task) -> str:
 def stage_fault(stage: Stage, deadline: Deadline) -> ContactMctsError:
     """Why no grasp carries a stage."""
     asked = stage.wholes[0] if stage.wholes else stage
-    scene, where = stage.scene, spelled_move(asked.start, asked.goal)
+    scene, where = stage.scene, spelled_move(stage.scene, asked.start, asked.goal)
     loosest = replace(stage, effort=len(MARGINS) - 1)
     solver = GraspSolver(loosest, 0, deadline, torque_scale=1e6)
     reachable = 0
@@ -130,8 +131,8 @@ def check_can_handle(
     if fault.status is Status.NO_PLAN and touches and not is_stable(scene, poses[0]):
         raise ContactMctsError(
             Status.NO_STABLE_POSE,
-            f"At {spelled(poses[0])} the object would topple, and no grasp can hold it there. "
-            "Give a pose in which it lies on a face.",
+            f"At {spelled(scene, poses[0])} the object would topple, and no grasp can hold it "
+            "there. Give a pose in which it lies on a face.",
         )
     raise fault
 

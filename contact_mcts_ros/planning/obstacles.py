@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 
 from contact_mcts_ros.collision.workspace import CollisionPairs, workspace_of
+from contact_mcts_ros.geometry.settling import spelled
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.segment import Segment
 
 DEEPEST_DIP = 1e-3  # m
@@ -31,15 +33,11 @@ def segment_fault(segment: Segment) -> ContactMctsError | None:
         status, what, remedy = Status.OUT_OF_REACH, "runs into the robot's base", "Keep it clear."
     else:
         return None
-    where = spelled_move(segment.start, segment.goal)
+    where = spelled_move(scene, segment.start, segment.goal)
     return ContactMctsError(status, f"The object {what} {where}. {remedy}")
 
 
-def spelled(pose: Pose) -> str:
-    return str((pose.position.round(4) + 0.0).tolist())
-
-
-def spelled_move(start: Pose, goal: Pose) -> str:
+def spelled_move(scene: Scene, start: Pose, goal: Pose) -> str:
     if math.dist(start.position, goal.position) < 1.01 * NUDGE:
-        return f"at {spelled(start)}"
-    return f"from {spelled(start)} to {spelled(goal)}"
+        return f"at {spelled(scene, start)}"
+    return f"from {spelled(scene, start)} to {spelled(scene, goal)}"

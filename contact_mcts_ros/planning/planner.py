@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from contact_mcts_ros.collision.workspace import workspace_of
 from contact_mcts_ros.compiled.kernels import load_kernels
+from contact_mcts_ros.geometry.centring import Centring
 from contact_mcts_ros.geometry.resting import nearest_resting_pose
 from contact_mcts_ros.geometry.settling import settle_waypoints
 from contact_mcts_ros.model.deadline import Deadline
@@ -94,6 +95,7 @@ class Planner:
     def warm_up(self, scene: Scene) -> None:
         """Load the compiled kernels and the robot's meshes, so that no request waits for them."""
         load_kernels()
+        scene = Centring(scene).scene
         for finger in range(len(scene.robot.fingers)):
             parking_spots(workspace_of(scene), finger)
         # A first plan is slower than the rest, since libraries and caches fill as they are used.
@@ -129,10 +131,14 @@ class Planner:
             check_seed(seed)
             check_time_limit(time_limit)
             check_improve_time(improve_time)
-            problem = ContactProblem(self._new_guide(), pace_of(task), seed, deadline, advice.avoid)
+            frame = Centring(task.scene)
+            centred, holding = frame.centred_task(task), holding and frame.centred_plan(holding)
+            pace = pace_of(centred)
+            avoid = [each._replace(pose=frame.centred_pose(each.pose)) for each in advice.avoid]
+            problem = ContactProblem(self._new_guide(), pace, seed, deadline, avoid)
             effort = Effort(improve_time, advice.steps)
-            found = search(task, _final_hold(holding), problem, effort, self._new_search)
-            plan = assemble(task.scene, found[-1].progress, problem.pace)
+            found = search(centred, _final_hold(holding), problem, effort, self._new_search)
+            plan = frame.given_plan(assemble(frame.scene, found[-1].progress, pace))
         except ContactMctsError as error:
             plan = Plan.failed(task.scene, error.status, with_finger_hint(error, task))
         except Exception as error:  # One task must never take a server or a batch down with it.

@@ -38,6 +38,7 @@ FORCE_SLACK = 1e-3  # N
 WRENCH_ERROR = 0.005  # what the paper's tables round to zero
 HULL_ERROR = 5e-4  # m: between a mesh and the simplified hull that a plan stores
 SLIP = 1e-4  # m/s: a table contact faster than this slides
+ORIGIN = pin.SE3.Identity()
 
 
 def touches(some: list[tuple[Any, pin.SE3]], others: list[tuple[Any, pin.SE3]]) -> bool:
@@ -69,20 +70,28 @@ def split(force: np.ndarray, normal: np.ndarray) -> tuple[float, np.ndarray]:
     return pressing, force - pressing * normal
 
 
-def motion_faults(plan: Json, task: Json | None) -> Iterator[str]:
+def anchor_of(body: Body) -> pin.SE3:
+    """Where motion is measured: at the origin, or at the centroid if the origin is far off."""
+    centre, corners = body.solid.centroid, getattr(body.solid, "vertices", None)
+    if corners is None or np.linalg.norm(centre) <= np.linalg.norm(corners - centre, axis=1).max():
+        return ORIGIN
+    return pin.SE3(np.eye(3), np.array(centre))
+
+
+def motion_faults(plan: Json, task: Json | None, anchor: pin.SE3 = ORIGIN) -> Iterator[str]:
     steps, dt = plan["steps"], plan["dt"]
-    poses = [pose_of(step["pose"]) for step in steps]
+    poses = [pose_of(step["pose"]) * anchor for step in steps]
     for t, (now, then) in enumerate(itertools.pairwise(steps)):
         twist = np.add(now["twist"], then["twist"]) * dt / 2
         twist += np.subtract(now["acceleration"], then["acceleration"]) * dt**2 / 12
-        if not is_near(poses[t] * pin.exp6(twist), poses[t + 1]):
+        if not is_near(poses[t] * anchor.actInv(pin.exp6(twist) * anchor), poses[t + 1]):
             yield f"step {t}: twist and acceleration do not lead to the next pose"
     if task is None:
         return
     entries = task.get("waypoints") or [task["start"], task["goal"]]
+    waypoints = [pose_of({"orientation": [0, 0, 0, 1], **entry}) * anchor for entry in entries]
     if task.get("ignore_orientation", task.get("difficulty", 4) < 4):
-        entries = [entries[0], {**entries[1], "orientation": steps[-1]["pose"]["orientation"]}]
-    waypoints = [pose_of(entry) for entry in entries]
+        waypoints[1].rotation = poses[-1].rotation
     if not (is_near(poses[0], waypoints[0]) and is_near(poses[-1], waypoints[-1])):
         yield "the plan does not start and end where the task does"
     remaining = iter(poses)
@@ -206,7 +215,7 @@ def faults(plan: Json, task: Json | None = None, folder: Path = Path()) -> list[
         body = Body(
             Scan(body.solid.mesh.vertices, body.solid.mesh.faces), body.centre, body.unit_inertia
         )
-    found, core = list(motion_faults(plan, task)), body.solid.core(GAP)
+    found, core = list(motion_faults(plan, task, anchor_of(body))), body.solid.core(GAP)
     if task is not None:
         found += scene_faults(plan, task, folder, body)
     for t, step in enumerate(plan["steps"]):
