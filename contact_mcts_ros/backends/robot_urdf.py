@@ -16,7 +16,7 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 
 from contact_mcts_ros.backends.backend import PERIOD
 from contact_mcts_ros.files.urdf import urdf_text
-from contact_mcts_ros.files.urdf.description import mesh_points, plain_urdf
+from contact_mcts_ros.files.urdf.description import MAX_KEPT_MESHES, mesh_points, plain_urdf
 from contact_mcts_ros.files.urdf.joints import free_only, movable_joints
 from contact_mcts_ros.files.urdf.meshes import read_link_mesh
 from contact_mcts_ros.geometry.hull import thickened
@@ -102,7 +102,7 @@ def _make_drawable(visual: ElementTree.Element, copy: Path) -> bool:
     return True
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=MAX_KEPT_MESHES)
 def _hull(description: Description, filename: str, scale: str, margin: float) -> str:
     """OBJ text of a mesh's hull less the margin, or of the hull itself if it is too thin."""
     mesh = ElementTree.Element("mesh", filename=filename, scale=scale)

@@ -25,7 +25,7 @@ def describe(
     from rich.progress import Progress
 
     from contact_mcts_ros.describing.anatomy import anatomy_of
-    from contact_mcts_ros.describing.robot_text import robot_text
+    from contact_mcts_ros.describing.robot_text import robot_text, urdf_address
     from contact_mcts_ros.describing.workplace import TRIALS, workplace_for
     from contact_mcts_ros.files.atomic import write_atomically
     from contact_mcts_ros.files.resources import resolve_path
@@ -52,7 +52,8 @@ def describe(
         workplace = workplace_for(
             anatomy, lambda done, total: bars.update(bar, completed=done, total=total)
         )
-    write_atomically(out, robot_text(anatomy, workplace, out).encode())
+    address = urdf_address(urdf, anatomy.urdf, out)
+    write_atomically(out, robot_text(anatomy, workplace, address).encode())
     robot = load_robot(out)
     for finger in robot.fingers:
         typer.echo(

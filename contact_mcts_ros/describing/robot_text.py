@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
 import os
 import re
@@ -11,7 +12,9 @@ from pathlib import Path
 
 from contact_mcts_ros.describing.anatomy import Anatomy
 from contact_mcts_ros.describing.workplace import Workplace
+from contact_mcts_ros.files.resources import resolve_path
 from contact_mcts_ros.files.schema import FORMAT
+from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.text import printable
 
 _PLAIN_WORD = re.compile(r"(?!(?i:y|n|yes|no|on|off|true|false|null)$)[A-Za-z_][\w.]*", re.ASCII)
@@ -23,24 +26,29 @@ _COMMENTS = {
 }
 
 
-def robot_text(anatomy: Anatomy, workplace: Workplace, out: Path) -> str:
-    """The YAML of a file that is to be saved as `out`."""
-    return "".join(f"{line}\n" for line in _lines(anatomy, workplace, out))
+def robot_text(anatomy: Anatomy, workplace: Workplace, urdf: str) -> str:
+    """The YAML of a file that names its URDF as `urdf`."""
+    return "".join(f"{line}\n" for line in _lines(anatomy, workplace, urdf))
 
 
-def _lines(anatomy: Anatomy, workplace: Workplace, out: Path) -> Iterator[str]:
+def urdf_address(given: str, urdf: Path, out: Path) -> str:
+    """How the file `out` should name the `urdf` that the user has `given`."""
+    folder = Path(os.path.realpath(out)).parent
+    with contextlib.suppress(InvalidInputError):  # A package that is not built may be out of sight.
+        if given.startswith("package://") and resolve_path(given, folder) == urdf:
+            return given
+    is_near = urdf.is_relative_to(folder.parent) and len(folder.parts) > 2
+    return os.path.relpath(urdf, folder) if is_near else str(urdf)
+
+
+def _lines(anatomy: Anatomy, workplace: Workplace, urdf: str) -> Iterator[str]:
     for doubt in anatomy.doubts:
         yield from textwrap.wrap(
             printable(f"CHECK: {doubt}"), 98, initial_indent="# ", subsequent_indent="# "
         )
     yield f"format: {FORMAT}"
-    folder = Path(os.path.realpath(out)).parent
-    is_near = anatomy.urdf.is_relative_to(folder) or anatomy.urdf.is_relative_to(folder.parent)
-    is_near &= len(folder.parts) > 2
-    keys = {"urdf": os.path.relpath(anatomy.urdf, folder) if is_near else str(anatomy.urdf)}
-    for key, value in (
-        keys | {"xacro_args": anatomy.xacro_args, "held": anatomy.held} | workplace.keys
-    ).items():
+    keys = {"urdf": urdf, "xacro_args": anatomy.xacro_args, "held": anatomy.held}
+    for key, value in (keys | workplace.keys).items():
         if value:
             yield from [f"# {_COMMENTS[key]}"] if key in _COMMENTS else []
             yield f"{key}: {_flow(value)}"

@@ -123,7 +123,7 @@ def parse_finger(entry: FingerEntry, chain: list[Joint], description: Descriptio
             raise InvalidInputError(f"joints: the <axis> of {joint.name!r} is zero. Correct it.")
     lowest, highest = zip(*(motor_range(joint, chain) for joint in joints), strict=True)
     for joint, low, high in zip(joints, lowest, highest, strict=True):
-        is_narrowed = (low, high) != (joint.lower, joint.upper)
+        is_narrowed = (low, high) != joint.allowed
         if is_narrowed and (low or 0) >= (high or 0) and None in (entry.lower, entry.upper):
             raise InvalidInputError(
                 f"joints: no position of {joint.name!r} keeps the joints that mimic it within "
@@ -134,7 +134,7 @@ def parse_finger(entry: FingerEntry, chain: list[Joint], description: Descriptio
     torque = _per_joint("max_torque", entry.max_torque, joints, [joint.effort for joint in joints])
     speeds = [_motor_speed(joint, chain) for joint in joints]
     speed = _per_joint("max_speed", entry.max_speed, joints, speeds)
-    home = _per_joint("home", entry.home, joints, [])
+    home = tuple(map(_home, joints, _per_joint("home", entry.home, joints, []), lower, upper))
     damping = _per_joint("damping", entry.damping, joints, [0.0] * len(joints))
     for i, joint in enumerate(joints):
         unit = "rad" if joint.kind == "revolute" else "m"
@@ -157,15 +157,30 @@ def parse_finger(entry: FingerEntry, chain: list[Joint], description: Descriptio
     return Finger(entry.tip, radius, pad, names, drives, *figures, *gains)
 
 
+def _home(joint: Joint, given: float, lower: float, upper: float) -> float:
+    """A home between a soft limit and the hard one moves to the soft one."""
+    nearest = min(max(given, lower), upper)
+    if nearest == given or nearest not in joint.soft:
+        return given
+    if not (joint.lower or 0) <= given <= (joint.upper or 0):
+        return given
+    warn_once(
+        f"The home of {brief(joint.name)}, {given:g}, is beyond its <safety_controller>'s limit, "
+        f"so it waits at {nearest:g}."
+    )
+    return nearest
+
+
 def motor_range(motor: Joint, chain: Sequence[Joint]) -> tuple[float | None, float | None]:
     """A motor's limits in the URDF, narrowed to those of the joints of a chain that mimic it."""
-    lower, upper = motor.lower, motor.upper
+    lower, upper = motor.allowed
     for joint in chain:
         leader, multiplier, offset = joint.mimic
-        if lower is None or upper is None or joint.lower is None or joint.upper is None:
+        low, high = joint.allowed
+        if lower is None or upper is None or low is None or high is None:
             continue
-        if leader == motor.name and multiplier and joint.lower < joint.upper:
-            ends = sorted((end - offset) / multiplier for end in (joint.lower, joint.upper))
+        if leader == motor.name and multiplier and low < high:
+            ends = sorted((end - offset) / multiplier for end in (low, high))
             lower, upper = max(lower, ends[0]), min(upper, ends[1])
     return lower, upper
 

@@ -50,7 +50,7 @@ def file_digest(path: Path, limit: int) -> str:
     return _digest(path, limit)
 
 
-@functools.lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=16384)
 def _settled_digest(path: Path, limit: int, _stamp: tuple[int, ...]) -> str:
     return _digest(path, limit)
 

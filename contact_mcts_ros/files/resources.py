@@ -7,6 +7,7 @@ import importlib.util
 import os
 import re
 import sys
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -17,6 +18,9 @@ from contact_mcts_ros.model.text import brief, printable
 
 PACKAGE = "contact_mcts_ros"
 _MAX_PATH = 4096
+# The search for a package that is not built: levels above the file's own package, and folders.
+_SEARCH_LEVELS, _SEARCH_FOLDERS = 3, 5000
+_IGNORED = {"COLCON_IGNORE", "AMENT_IGNORE", "CATKIN_IGNORE", "pyvenv.cfg"}
 _FILE_SUFFIXES = (
     ".yaml",
     ".yml",
@@ -49,12 +53,7 @@ def package_file(name: str, rest: str, near: Path | None = None) -> Path:
         if os.path.exists(folder / rest):
             return folder / rest
         first = first or folder
-    if first is None:
-        raise InvalidInputError(
-            f"package://{printable(name, 80)} was not found. "
-            "Install that package, or source its workspace."
-        )
-    return first / rest
+    return (first or _sibling_package(name, near)) / rest
 
 
 def package_folder(name: str, near: Path) -> Path:
@@ -90,6 +89,54 @@ def _package_folders(name: str, near: Path | None) -> Iterator[Path]:
             yield folder / name
         if _package_name(folder) == name:
             yield folder
+
+
+def _sibling_package(name: str, near: Path | None) -> Path:
+    """A package that is not built, and whose folder may have any name."""
+    around = _packages_around(Path(os.path.abspath(near)), int(time.monotonic())) if near else {}
+    if not name or not (found := around.get(name)):
+        raise InvalidInputError(
+            f"package://{printable(name, 80)} was not found. "
+            "Install that package, or source its workspace."
+        )
+    if len(found) > 1:
+        raise InvalidInputError(
+            f"package://{printable(name, 80)} is both {printable(found[0])} and "
+            f"{printable(found[1])}. Put a file COLCON_IGNORE into one of them."
+        )
+    return found[0]
+
+
+@functools.lru_cache(maxsize=8)
+def _packages_around(near: Path, _second: int) -> dict[str, list[Path]]:
+    """The nearest folders of each package in the source tree of `near`, as colcon finds them.
+
+    A URDF asks for each of its meshes, so the answer is kept for a second.
+    """
+    upward = [near, *near.parents]
+    start = next((i for i, folder in enumerate(upward) if _package_name(folder)), None)
+    tops = upward[:2] if start is None else upward[start + 1 :][:_SEARCH_LEVELS]
+    packages: dict[str, list[Path]] = {}
+    seen: set[str] = set()
+    for top in tops:
+        if top in (Path("/"), Path("/tmp"), Path("/home")):
+            break  # Anybody's files lie there.
+        found, waiting = dict[str, list[Path]](), [top]
+        for folder in waiting:  # It grows as it is read.
+            if (real := os.path.realpath(folder)) in seen or len(seen) > _SEARCH_FOLDERS:
+                continue
+            seen.add(real)
+            _, folders, files = next(os.walk(folder), ("", [], []))
+            if _IGNORED.intersection(files):
+                continue
+            if "package.xml" in files:
+                found.setdefault(_package_name(folder) or "", []).append(folder)
+            else:
+                waiting += [folder / name for name in sorted(folders) if name[0] != "."]
+        packages = found | packages
+        if top.name == "src":
+            break
+    return packages
 
 
 def _package_name(folder: Path) -> str | None:

@@ -40,6 +40,7 @@ from contact_mcts_ros.files.urdf.description import (
     plain_urdf,
     reposed,
 )
+from contact_mcts_ros.files.urdf.inertials import weighed
 from contact_mcts_ros.files.urdf.joints import Joint, movable_joints
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
@@ -131,8 +132,8 @@ def load_robot(source: str | Path, folder: Path = Path()) -> Robot:
         robot = parse_robot(read_document(path), path, source)
         with naming(robot.urdf):
             _check_meshes(robot.description)
-            if flaw := tip_flaw(robot):
-                warn_once(flaw)
+            for warning in filter(None, (robot.description.doubt, tip_flaw(robot))):
+                warn_once(warning)
     return robot
 
 
@@ -241,6 +242,7 @@ def _hand(
     with naming(urdf):
         description = reposed(written, urdf, mount, held)
         model = pinocchio_model(description, [joint.name for chain in chains for joint in chain])
+        description = weighed(description, urdf, model)
     fingers, lengths = [], []
     for i, (finger, chain) in enumerate(zip(entry.fingers, chains, strict=True)):
         with naming(f"fingers[{i}]", "."):

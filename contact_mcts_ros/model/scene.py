@@ -104,8 +104,16 @@ class Description:
 
     digest: str  # of the joints, inertias and collision shapes, wherever their files lie
     meshes: tuple[tuple[str, str], ...]  # each collision mesh's path, and its content's digest
-    written: str = field(repr=False)  # the XML as its author wrote it, expanded and mounted
+    written: str = field(repr=False)  # the author's XML: expanded, mounted and weighed
     plain: str = field(repr=False)  # the XML in the form that every parser reads alike
+    doubt: str = field(default="", compare=False)  # a warning, if inertials in both are estimates
+
+    def __hash__(self) -> int:
+        return hash(self.digest)  # It is looked up for each of its meshes.
+
+    @functools.cached_property
+    def mesh_digests(self) -> dict[str, str]:
+        return dict(self.meshes)
 
 
 @dataclass(frozen=True)

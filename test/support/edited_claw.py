@@ -20,7 +20,7 @@ fingers:
 - {tip: f2_l3, home: [0, -1.05, 1.6]}
 """
 _TASK = """robot: claw.yaml
-start: {position: [0, 0, 0.025]}
+start: {position: [0, 0, 0.025], orientation: [0, 0, 0, 1]}
 goal: {position: [0.01, 0, 0.05], orientation: [0, 0, 0.1736, 0.9848]}
 """
 

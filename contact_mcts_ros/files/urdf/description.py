@@ -35,11 +35,12 @@ from contact_mcts_ros.model.scene import Description
 from contact_mcts_ros.model.text import brief, naming, printable, warn_once
 
 _LARGEST_MESH = 10.0  # m across: a larger one is more likely in millimetres
+MAX_KEPT_MESHES = 8192  # A robot's are read in turn, so a cache that is too small keeps none.
 
 
 def describe(path: Path, arguments: Mapping[str, str] | None = None) -> Description:
     """What a URDF or xacro file says now. Its meshes are found, but not yet parsed."""
-    return _description_of(read_urdf(path, arguments), path)
+    return description_of(read_urdf(path, arguments), path)
 
 
 def reposed(
@@ -48,10 +49,11 @@ def reposed(
     """That of the file at `path`, with its root at `mount` and the `held` joints fixed there."""
     if mount is None and not held:
         return description
-    return _description_of(ElementTree.fromstring(posed(description, mount, held)), path)
+    return description_of(ElementTree.fromstring(posed(description, mount, held)), path)
 
 
-def _description_of(root: Element, path: Path) -> Description:
+def description_of(root: Element, path: Path) -> Description:
+    """That of XML which was read from `path`, and may have been changed since."""
     references = dict.fromkeys(mesh.get("filename", "") for mesh in root.iterfind(".//{*}mesh"))
     solid = {mesh.get("filename") for mesh in root.iterfind("link/collision/geometry/{*}mesh")}
     states = tuple(_state(each, path.parent, each in solid) for each in references)
@@ -131,7 +133,7 @@ def mesh_points(description: Description, mesh: Element) -> Floats:
     """The vertices (V, 3) of a collision's <mesh>, in m, in the frame of its <origin>."""
     name = mesh.attrib["filename"]
     with naming(name):
-        return _vertices(name, dict(description.meshes)[name]) * numbers(mesh, "scale", 3)
+        return _vertices(name, description.mesh_digests[name]) * numbers(mesh, "scale", 3)
 
 
 def check_meshes(description: Description) -> None:
@@ -160,7 +162,7 @@ def _mesh_digest(name: str) -> str:
         return file_digest(Path(name), MAX_MESH_BYTES)
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=MAX_KEPT_MESHES)
 def _vertices(name: str, digest: str) -> Floats:
     check_unchanged(name, digest)
     return frozen(read_link_mesh(Path(name))[0])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import re
 import threading
+import time
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,9 +15,10 @@ from xml.etree.ElementTree import Element
 from contact_mcts_ros.files.reading import check_size, decode, read_bytes
 from contact_mcts_ros.files.resources import package_folder
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.limits import MAX_NESTING, MAX_URDF_BYTES, MAX_URDF_NESTING
+from contact_mcts_ros.model.limits import MAX_NESTING, MAX_URDF_BYTES, MAX_URDF_NESTING, MEGABYTE
 from contact_mcts_ros.model.text import brief, naming, printable
 
+XACRO_TIME = 5.0  # s of the processor. An arm with a hand takes a few tenths.
 _XACRO_LOCK = threading.Lock()  # The library keeps its state in globals.
 
 
@@ -76,7 +78,29 @@ def _expanded(path: Path, arguments: Mapping[str, str]) -> str:
     import xacro
     from xacro import substitution_args
 
-    library_parse = xacro.parse
+    library_parse, library_all, library_text = xacro.parse, xacro.eval_all, xacro.eval_text
+    began, growth, excess = time.thread_time(), 0, ""
+
+    def check_work() -> None:
+        """Macros that call each other twice double at each level, so the end may never come."""
+        nonlocal excess
+        if growth > 2 * MAX_URDF_BYTES:  # Text is counted again each time that it is passed on.
+            excess = f"its macros expand past the limit of {MAX_URDF_BYTES // MEGABYTE} MB"
+        elif time.thread_time() - began > XACRO_TIME:
+            excess = f"its macros were still expanding at the limit of {XACRO_TIME:g} s"
+        if excess:
+            raise InvalidInputError(excess)
+
+    def eval_all(*node_and_tables: Any) -> None:
+        check_work()
+        library_all(*node_and_tables)
+
+    def eval_text(text: str, symbols: Any) -> Any:
+        nonlocal growth
+        if isinstance(value := library_text(text, symbols), str | list):
+            growth += max(len(value) - len(text), 0)
+        check_work()
+        return value
 
     def parse(source: Any, filename: str = "") -> Any:
         """Included files get the encodings and limits of any other."""
@@ -95,14 +119,20 @@ def _expanded(path: Path, arguments: Mapping[str, str]) -> str:
     with (
         _XACRO_LOCK,
         _replaced(vars(xacro), "parse", parse),
+        _replaced(vars(xacro), "eval_all", eval_all),
+        _replaced(vars(xacro), "eval_text", eval_text),
         _replaced(vars(substitution_args), "_eval_find", find),
         _replaced(substitution_args._eval_dict, "find", find),
     ):
         try:
             text = str(xacro.process_file(str(path), mappings=dict(arguments)).toxml())
-        except InvalidInputError:
-            raise
         except Exception as error:  # A macro's expression raises whatever Python does.
+            if excess:  # The library may have wrapped our error in its own.
+                raise InvalidInputError(
+                    f"{excess}. Look for a macro or a property that repeats itself."
+                ) from None
+            if isinstance(error, InvalidInputError):
+                raise
             cause = " ".join(re.sub(r"<class '[\w.]+'>: ", "", str(error)).split())
             remedy = "Give it in xacro_args." if "substitution argument" in cause else "Correct it."
             raise InvalidInputError(

@@ -26,6 +26,7 @@ from contact_mcts_ros.model.text import brief, naming, printable
 _KINDS = ("revolute", "prismatic", "continuous", "fixed", "floating", "planar")
 _PARTS = ("parent", "child", "origin", "axis", "limit", "mimic")
 _LIMITS = ("lower", "upper", "effort", "velocity")
+_SOFT_LIMITS = ("soft_lower_limit", "soft_upper_limit")
 
 
 class Mimic(NamedTuple):
@@ -49,10 +50,19 @@ class Joint:
     axis: list[float]  # in its own frame
     child: str  # the link that it moves
     mimic: Mimic  # a joint with a motor of its own leads itself
+    soft: tuple[float, float]  # its <safety_controller>'s limits; infinite if there are none
 
     @property
     def has_motor(self) -> bool:
         return self.mimic.leader == self.name
+
+    @property
+    def allowed(self) -> tuple[float | None, float | None]:
+        """The limits that motions keep within: the hard ones, or the soft where they are nearer."""
+        return (
+            None if self.lower is None else max(self.lower, self.soft[0]),
+            None if self.upper is None else min(self.upper, self.soft[1]),
+        )
 
 
 def tidy_joints(root: Element) -> None:
@@ -205,4 +215,24 @@ def _joint(element: Element, mimic: Mimic) -> Joint:
         kind, (lower, upper) = "revolute", (-math.pi, math.pi) if has_motor else (None, None)
     direction = [1.0, 0.0, 0.0] if axis is None else numbers(axis, "xyz", 3)
     limits = lower, upper, effort or None, velocity or None
-    return Joint(element.attrib["name"], kind, *limits, direction, _link(element, "child"), mimic)
+    with naming(f"joint {brief(name := element.attrib['name'])}"):
+        soft = _soft_limits(element, lower, upper)
+    return Joint(name, kind, *limits, direction, _link(element, "child"), mimic, soft)
+
+
+def _soft_limits(joint: Element, lower: float | None, upper: float | None) -> tuple[float, float]:
+    if (tag := only_child(joint, "safety_controller")) is None:
+        return -math.inf, math.inf
+    refuse_strays(tag, (), (*_SOFT_LIMITS, "k_position", "k_velocity"))
+    low, high = (
+        numbers(tag, key, 1)[0] if key in tag.attrib else end
+        for key, end in zip(_SOFT_LIMITS, (-math.inf, math.inf), strict=True)
+    )
+    if low == high == 0 or lower is None or upper is None or lower >= upper:  # Exporters' blanks.
+        return -math.inf, math.inf
+    if max(low, lower) >= min(high, upper):
+        raise InvalidInputError(
+            f"<safety_controller> allows {low:g} to {high:g}, which leaves nothing of the "
+            f"<limit>'s {lower:g} to {upper:g}. Correct it."
+        )
+    return low, high

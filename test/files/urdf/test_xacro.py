@@ -3,6 +3,7 @@
 import pytest
 
 from contact_mcts_ros.files.object_file import load_object
+from contact_mcts_ros.files.urdf import document
 from contact_mcts_ros.model.errors import InvalidInputError, Status
 from contact_mcts_ros.nodes.robot_description import robot_description
 from own_robot import BLOCK, MOUNT, OwnRobot
@@ -61,3 +62,30 @@ def test_a_fault_is_named(hand, name, old, new, pattern):
     hand.edit(hand.folder / name, old, new)
     with pytest.raises(InvalidInputError, match=pattern):
         hand.scene()
+
+
+def doubling(kind, first, each):
+    """Forty macros or properties, each of which holds the one before it twice."""
+    bodies = [first, *(each.format(i) * 2 for i in range(40))]
+    return "".join(kind.format(i, body) for i, body in enumerate(bodies))
+
+
+MACROS = '<xacro:macro name="m{}">{}</xacro:macro>'
+PROPERTIES = '<xacro:property name="p{}" value="{}"/>'
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        (doubling(MACROS, "<gazebo/>", "<xacro:m{}/>") + "<xacro:m40/>", "still expanding"),
+        (doubling(MACROS, "", "<xacro:m{}/>") + "<xacro:m40/>", "still expanding"),
+        (doubling(PROPERTIES, "x", "${{p{}}}") + '<link name="${p40}"/>', "limit of 5 MB"),
+    ],
+    ids=["tags", "nothing", "text"],
+)
+def test_an_expansion_without_end_is_stopped(tmp_path, monkeypatch, body, words):
+    if words == "still expanding":
+        monkeypatch.setattr(document, "XACRO_TIME", 0.1)
+    (path := tmp_path / "a.xacro").write_text(f'<robot name="a" {XACRO}>{body}</robot>')
+    with pytest.raises(InvalidInputError, match=words):
+        document.read_urdf(path)
