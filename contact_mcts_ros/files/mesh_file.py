@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
+from contact_mcts_ros.files.gltf import gltf_document
+from contact_mcts_ros.files.ply_file import ply_polygons
 from contact_mcts_ros.files.reading import decode, read_bytes
 from contact_mcts_ros.geometry.mesh import Mesh
 from contact_mcts_ros.geometry.polygons import ear_triangles
 from contact_mcts_ros.host.extras import how_to_install
-from contact_mcts_ros.model.arrays import Floats, Ints, cross
+from contact_mcts_ros.model.arrays import Floats, cross
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.limits import MAX_MESH_BYTES, MAX_TRIANGLES
 from contact_mcts_ros.model.text import brief
@@ -33,18 +36,38 @@ _DAMAGED = "The file is truncated or damaged. Export it again."
 def read_mesh(path: Path) -> Mesh:
     """A file's triangles, in its own units, and a GLB's with z up. Materials are never opened."""
     suffix = path.suffix.lower()
-    if suffix not in _PLAIN:
+    if suffix not in _READERS:
         raise InvalidInputError(
             f"{brief(path.suffix)} is not a known mesh type. Use OBJ, STL, PLY, GLB or DAE."
         )
-    data = read_bytes(path, MAX_MESH_BYTES)
-    if suffix == ".stl" and (count := _binary_triangles(data)):
-        # Scans mostly come so, and trimesh takes longer to import than a cached shape to load.
-        with np.errstate(all="ignore"):
-            corners = np.frombuffer(data, _STL_RECORD, count, _STL_HEADER)["corners"].astype(float)
-        return Mesh(corners.reshape(-1, 3), np.arange(3 * count).reshape(-1, 3))
-    mesh = _parsed(_PLAIN[suffix](data), suffix[1:])
-    return Mesh(mesh.vertices @ Y_UP.T, mesh.triangles) if suffix == ".glb" else mesh
+    with np.errstate(all="ignore"):
+        mesh = _READERS[suffix](read_bytes(path, MAX_MESH_BYTES))
+    if not len(mesh.triangles):
+        advice = "If it is a point cloud, mesh it first. Otherwise: " * (suffix == ".ply")
+        raise InvalidInputError(f"it holds no triangles. {advice}{_DAMAGED}")
+    return mesh
+
+
+def _stl(data: bytes) -> Mesh:
+    if not (count := _binary_triangles(data)):
+        return _parsed(_plain_stl(data), "stl")
+    # Scans mostly come so, and trimesh takes longer to import than a cached shape to load.
+    corners = np.frombuffer(data, _STL_RECORD, count, _STL_HEADER)["corners"].astype(float)
+    return Mesh(corners.reshape(-1, 3), np.arange(3 * count).reshape(-1, 3))
+
+
+def _glb(data: bytes) -> Mesh:
+    gltf_document(data, by_trimesh=True)
+    mesh = _parsed(data, "glb")
+    return Mesh(mesh.vertices @ Y_UP.T, mesh.triangles)
+
+
+def _ply(data: bytes) -> Mesh:
+    try:
+        points, faces = ply_polygons(data)
+    except ValueError as error:
+        raise InvalidInputError(f"it does not hold what its header says. {_DAMAGED}") from error
+    return _triangulated(points, faces)
 
 
 def _parsed(data: bytes, kind: str) -> Mesh:
@@ -55,73 +78,77 @@ def _parsed(data: bytes, kind: str) -> Mesh:
             f"reading a mesh needs trimesh. {how_to_install('mesh')}"
         ) from error
     try:
-        with np.errstate(all="ignore"):
-            scene = trimesh.load_scene(io.BytesIO(data), kind, process=False, skip_materials=True)
-            parts, count = [], 0
-            for node in scene.graph.nodes_geometry:
-                transform, name = scene.graph[node]
-                if isinstance(part := scene.geometry[name], trimesh.Trimesh) and len(part.faces):
-                    if (count := count + len(part.faces)) > MAX_TRIANGLES:
-                        raise InvalidInputError(_TOO_FINE)
-                    if not 0 <= part.faces.min() <= part.faces.max() < len(part.vertices):
-                        raise IndexError
-                    vertices = part.vertices @ transform[:3, :3].T + transform[:3, 3]
-                    parts.append(Mesh(np.array(vertices), np.array(part.faces, dtype=int)))
-            mesh = Mesh.joined(parts) if parts else None
+        scene = trimesh.load_scene(io.BytesIO(data), kind, process=False, skip_materials=True)
+        parts, count = [Mesh(np.zeros((0, 3)), np.zeros((0, 3), int))], 0
+        for node in scene.graph.nodes_geometry:
+            transform, name = scene.graph[node]
+            if isinstance(part := scene.geometry[name], trimesh.Trimesh) and len(part.faces):
+                if (count := count + len(part.faces)) > MAX_TRIANGLES:
+                    raise InvalidInputError(_TOO_FINE)
+                if not 0 <= part.faces.min() <= part.faces.max() < len(part.vertices):
+                    raise IndexError
+                vertices = part.vertices @ transform[:3, :3].T + transform[:3, 3]
+                # A node that mirrors its mesh turns it inside out, and it would pass for a cavity.
+                faces = part.faces[:, :: -1 if np.linalg.det(transform) < 0 else 1]
+                parts.append(Mesh(np.array(vertices), np.array(faces, dtype=int)))
+        return Mesh.joined(parts)
     except InvalidInputError:
         raise
     except Exception as error:  # Its parsers raise whatever NumPy does.
         raise InvalidInputError(f"the mesh cannot be parsed. {_DAMAGED}") from error
-    if mesh is None:
-        advice = "If it is a point cloud, mesh it first. Otherwise: " * (kind == "ply")
-        raise InvalidInputError(f"it holds no triangles. {advice}{_DAMAGED}")
-    return mesh
 
 
-def _plain_obj(data: bytes) -> bytes:
-    """Vertices and faces alone, without colours, normals, texture coordinates or groups."""
-    lines, points, triangles = io.StringIO(), list[tuple[float, float, float]](), 0
-    polygons: dict[int, list[list[int]]] = {}  # by their number of corners
+def _obj(data: bytes) -> Mesh:
+    """Vertices and faces alone. trimesh would cover a concave face's notch."""
+    points, faces = list[tuple[float, float, float]](), list[Sequence[int]]()
     for match in _OBJ_LINE.finditer(decode(data).replace("\\\n", " ")):
         words = match[2].split(maxsplit=MAX_TRIANGLES + 2)
         try:
             if match[1] == "v":
                 x, y, z = map(float, words[:3])
-                lines.write(f"v {x!r} {y!r} {z!r}\n")
                 points.append((x, y, z))
                 continue
             indices = [int(word.partition("/")[0]) for word in words]
             # A negative index counts back from the vertices so far.
-            indices = [index if index >= 0 else len(points) + 1 + index for index in indices]
-            if len(indices) < 3 or min(indices) < 1:
+            faces.append([index - 1 if index >= 0 else len(points) + index for index in indices])
+            if len(indices) < 3 or min(faces[-1]) < 0:
                 raise ValueError
         except ValueError:
             raise InvalidInputError(
                 f"the line {brief(match[0])} is malformed. {_DAMAGED}"
             ) from None
-        triangles += len(indices) - 2
-        if triangles > MAX_TRIANGLES:
-            raise InvalidInputError(_TOO_FINE)
-        polygons.setdefault(len(indices), []).append(indices)
-    for faces in polygons.values():
-        if max(map(max, faces)) > len(points):
+    return _triangulated(np.reshape(points, (-1, 3)), faces)
+
+
+def _triangulated(points: Floats, faces: Sequence[Sequence[int]]) -> Mesh:
+    by_size: dict[int, list[Sequence[int]]] = {}
+    for face in faces:
+        if len(face) >= 3:
+            by_size.setdefault(len(face), []).append(face)
+    if sum((size - 2) * len(group) for size, group in by_size.items()) > MAX_TRIANGLES:
+        raise InvalidInputError(_TOO_FINE)
+    triangles = [np.zeros((0, 3), int)]
+    for size, group in by_size.items():
+        if not 0 <= min(map(min, group)) <= max(map(max, group)) < len(points):
             raise InvalidInputError(f"a face names a vertex that is not there. {_DAMAGED}")
-        for face in _convex_faces(np.array(points), np.array(faces) - 1):
-            lines.write(f"f {' '.join(str(index + 1) for index in face)}\n")
-    return lines.getvalue().encode()
+        polygons = np.array(group)
+        is_concave = _are_concave(points[polygons])
+        if size > _MOST_CORNERS and is_concave.any():
+            raise InvalidInputError(f"a concave face has {size:,} corners. Export triangles.")
+        fan = np.column_stack([np.zeros(size - 2, int), np.arange(1, size - 1), np.arange(2, size)])
+        triangles.append(polygons[~is_concave][:, fan].reshape(-1, 3))
+        triangles += [face[ear_triangles(points[face])] for face in polygons[is_concave]]
+    return Mesh(points, np.vstack(triangles))
 
 
-def _convex_faces(points: Floats, faces: Ints) -> list[list[int]]:
-    """Faces (N, K) with each concave one as triangles. trimesh's fan would cover its notch."""
-    if not 3 < faces.shape[1] <= _MOST_CORNERS or not (abs(points) < 1e12).all():
-        return list(faces.tolist())
-    corners = points[faces] - points[faces[:, :1]]
+def _are_concave(polygons: Floats) -> NDArray[np.bool_]:
+    """(N,), for the corners (N, K, 3) of flat faces. Rounding alone makes no face concave."""
+    corners = polygons - polygons[:, :1]
     sides = np.roll(corners, -1, axis=1) - corners
     normals = cross(corners, sides).sum(axis=1, keepdims=True)
-    turns = cross(sides, np.roll(sides, -1, axis=1))
-    is_concave = ((turns * normals).sum(axis=2) < 0).any(axis=1)
-    ears = [face[ear].tolist() for face in faces[is_concave] for ear in ear_triangles(points[face])]
-    return [*faces[~is_concave].tolist(), *ears]
+    turns = (cross(sides, np.roll(sides, -1, axis=1)) * normals).sum(axis=2)
+    backward = np.minimum(turns, 0).sum(axis=1)
+    return np.asarray(backward < -1e-9 * np.square(normals).sum(axis=(1, 2)))
 
 
 def check_stl(data: bytes) -> None:
@@ -153,22 +180,9 @@ def _plain_stl(data: bytes) -> bytes:
     return text.encode("ascii", errors="replace")
 
 
-def _plain_ply(data: bytes) -> bytes:
-    """A text file in ASCII, with as many lines as its header promises; a binary one as it is."""
-    if re.search(rb"format\s+binary", data[:1000]):
-        header, end, rest = data.partition(b"end_header")
-        return header.decode("ascii", errors="ignore").encode() + end + rest
-    lines = [" ".join(line.split()) for line in decode(data).splitlines() if line.strip()]
-    text = "\n".join([*lines, ""])
-    promised = sum(map(int, re.findall(r"^element \S+ (\d{1,12})$", text, re.MULTILINE)))
-    if "end_header" not in lines or len(lines) - lines.index("end_header") <= promised:
-        raise InvalidInputError(f"it has fewer lines than its header says. {_DAMAGED}")
-    return text.encode("ascii", errors="replace")
-
-
-_PLAIN: dict[str, Callable[[bytes], bytes]] = {
-    ".obj": _plain_obj,
-    ".stl": _plain_stl,
-    ".ply": _plain_ply,
-    ".glb": bytes,
+_READERS: dict[str, Callable[[bytes], Mesh]] = {
+    ".obj": _obj,
+    ".stl": _stl,
+    ".ply": _ply,
+    ".glb": _glb,
 }

@@ -247,7 +247,7 @@ def test_a_urdf_s_centre_outside_its_shape_is_replaced_with_a_warning(write, cap
 def test_a_mesh_without_trimesh_says_what_to_install(write, monkeypatch):
     monkeypatch.setitem(sys.modules, "trimesh", None)
     with pytest.raises(InvalidInputError, match=r"pip install '\.\[mesh\]'"):
-        load_object(write("a.obj", OBJ), ROBOT)
+        load_object(write("a.glb", SAME["y up.glb"]), ROBOT)
 
 
 @pytest.mark.parametrize(

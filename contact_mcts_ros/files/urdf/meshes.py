@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import codecs
-import json
 import math
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from contact_mcts_ros.files.gltf import gltf_document
 from contact_mcts_ros.files.mesh_file import Y_UP, check_stl
 from contact_mcts_ros.files.reading import read_bytes
 from contact_mcts_ros.model.arrays import Floats
@@ -20,7 +20,6 @@ from contact_mcts_ros.model.text import brief
 
 _WITHOUT_UNITS = (".stl", ".stlb", ".obj", ".ply", ".off")
 _DAMAGED = "the mesh is truncated or damaged. Export it again."
-_GLB_HEADER = 20  # bytes, of which the last four give the length of the JSON
 
 
 def read_link_mesh(path: Path) -> tuple[Floats, Any]:
@@ -34,6 +33,8 @@ def read_link_mesh(path: Path) -> tuple[Floats, Any]:
     data, suffix = read_bytes(path, MAX_MESH_BYTES), path.suffix.lower()
     if suffix == ".stl":
         check_stl(data)
+    elif suffix in (".glb", ".gltf"):
+        _check_top_node(gltf_document(data))
     try:
         model = coal.MeshLoader().load(str(path))
     except (ValueError, RuntimeError) as error:
@@ -43,7 +44,6 @@ def read_link_mesh(path: Path) -> tuple[Floats, Any]:
     if suffix == ".dae":
         return vertices * _collada_unit(data), model
     if suffix in (".glb", ".gltf"):
-        _check_gltf(data)
         return vertices @ Y_UP.T, model
     if suffix not in _WITHOUT_UNITS:
         raise InvalidInputError(
@@ -79,12 +79,9 @@ def _collada_unit(data: bytes) -> float:
     return metres
 
 
-def _check_gltf(data: bytes) -> None:
+def _check_top_node(document: dict[str, Any]) -> None:
     """Refuse a transform of the top node that Coal would drop, or RViz apply on other axes."""
-    if data.startswith(b"glTF"):
-        data = data[_GLB_HEADER:][: int.from_bytes(data[12:16], "little")]
     try:
-        document = json.loads(data)
         tops = document["scenes"][document.get("scene", 0)]["nodes"]
         node = document["nodes"][tops[0]] if len(tops) == 1 else {}
         matrix = np.reshape(node.get("matrix", np.eye(4)), (4, 4))
