@@ -10,9 +10,10 @@ from pathlib import Path
 import typer
 
 from contact_mcts_ros.evaluation.methods import Method
-from contact_mcts_ros.files.documents import read_document
-from contact_mcts_ros.files.plan_file import save_plan, save_refusal
+from contact_mcts_ros.files.atomic import check_replaceable
+from contact_mcts_ros.files.plan_file import is_plan_file, save_plan, save_refusal
 from contact_mcts_ros.files.task_file import load_task
+from contact_mcts_ros.files.time_limit import ReadingLimit
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.exit_status import exit_status
 from contact_mcts_ros.model.plan import Plan
@@ -58,12 +59,13 @@ class Batch:
 
     def run(self, task: Path, target: Path) -> int:
         """Write the plan, or why there is none, to `target`. Returns the exit status."""
+        reading = ReadingLimit(self._time_limit)
         try:
-            self._protect(target)
+            check_replaceable(target, "a plan", self._is_spare_plan)
             try:
-                plan = self._plan(task)
+                plan = self._plan(task, reading)
             except ContactMctsError as error:
-                save_refusal(error, target)
+                save_refusal(error, target, reading.spent)
                 raise
             save_plan(plan, target)
         except ContactMctsError as error:
@@ -76,20 +78,19 @@ class Batch:
             typer.echo(printable(f"{plan.status.label}: {task}: {plan.message}"), err=True)
         return exit_status(plan.status)
 
-    def _plan(self, path: Path) -> Plan:
+    def _plan(self, path: Path, reading: ReadingLimit) -> Plan:
         try:
-            task = load_task(path)
+            with reading:
+                task = load_task(path)
             with naming(path):
                 # The robot only: what depends on this task's object counts as its planning time.
                 if (robot := task.scene.robot) not in self._warm:
                     self._method.warm_up(Scene.usual(robot))
                     self._warm.add(robot)
-                return self._method.plan(
-                    task,
-                    seed=self._seed,
-                    time_limit=self._time_limit,
-                    improve_time=self._improve_time,
+                plan = self._method.plan(
+                    task, seed=self._seed, time_limit=reading.left, improve_time=self._improve_time
                 )
+            return reading.added_to(plan)
         except ContactMctsError:
             raise
         except Exception as error:  # Not even a fault of ours may stop the other tasks.
@@ -98,14 +99,5 @@ class Batch:
                 f"{printable(path)}: {printable(repr(error))}. Please report this with the task.",
             ) from error
 
-    def _protect(self, target: Path) -> None:
-        """Refuse to replace a task, or any other document that is not a plan."""
-        try:
-            is_other = not {"status", "steps"} <= read_document(target).keys()
-        except InvalidInputError:  # absent, damaged, or larger than anything but a plan
-            is_other = False
-        if is_other or os.path.realpath(target) in self._inputs:
-            raise InvalidInputError(
-                f"--out: {printable(target)} is not a plan, and would be overwritten. "
-                "Choose another folder."
-            )
+    def _is_spare_plan(self, target: Path) -> bool:
+        return os.path.realpath(target) not in self._inputs and is_plan_file(target)

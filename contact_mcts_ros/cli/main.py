@@ -58,6 +58,7 @@ def _repeat_lost_interrupt(lost: sys.UnraisableHookArgs) -> None:
 def _run() -> None:
     import typer
 
+    from contact_mcts_ros.files.atomic import naming_a_full_disk
     from contact_mcts_ros.model.errors import ContactMctsError
     from contact_mcts_ros.model.exit_status import exit_status
     from contact_mcts_ros.model.text import printable
@@ -73,7 +74,8 @@ def _run() -> None:
     for name in [name for name in COMMANDS if [name] == sys.argv[1:2]] or COMMANDS:
         app.command()(getattr(importlib.import_module(f"contact_mcts_ros.cli.{name}"), name))
     try:
-        app(prog_name="contact-mcts")
+        with naming_a_full_disk():
+            app(prog_name="contact-mcts")
     except ContactMctsError as error:
         print(f"{error.status.label}: {printable(error)}", file=sys.stderr)
         sys.exit(exit_status(error.status))

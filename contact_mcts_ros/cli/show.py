@@ -20,7 +20,8 @@ def show(
     ] = None,
 ) -> None:
     """Draw a plan to a picture or a film. Needs no screen."""
-    from contact_mcts_ros.display.outputs import ANIMATIONS, check_output
+    from contact_mcts_ros.display.outputs import ANIMATIONS, check_output, is_figure
+    from contact_mcts_ros.files.atomic import check_replaceable
     from contact_mcts_ros.files.plan_file import load_plan
     from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
     from contact_mcts_ros.model.text import printable
@@ -32,7 +33,7 @@ def show(
             f"{printable(plan_file)} has no steps to draw, as planning ended with "
             f"{plan.status.label}: {printable(plan.message)}",
         )
-    out = out or plan_file.with_suffix(".png")
+    is_chosen, out = out is not None, out or plan_file.with_suffix(".png")
     check_output("--out", out, (".png", *ANIMATIONS))
     if out.exists() and out.samefile(plan_file):
         raise InvalidInputError(f"--out: {printable(out)} is the plan itself. Name another file.")
@@ -41,7 +42,9 @@ def show(
 
         write_plan_video(plan, out)
     else:
-        from contact_mcts_ros.display.pictures.plan_figure import write_plan_picture
+        from contact_mcts_ros.display.pictures.plan_figure import PIXELS_WIDE, write_plan_picture
 
+        if not is_chosen:
+            check_replaceable(out, "a plan's picture", lambda path: is_figure(path, PIXELS_WIDE))
         write_plan_picture(plan, out, plan_file.stem)
     typer.echo(f"Wrote {printable(out)}")

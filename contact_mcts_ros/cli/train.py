@@ -78,6 +78,7 @@ def train(
         import_mujoco()
     if not is_installed("torch"):
         raise InvalidInputError(f"Training needs PyTorch. {how_to_install('train')}")
+    _check_names(out)
     scene = Scene(hand, load_object(object_ or "", hand), hand.usual_table)
     if robot is None and object_ is None:
         print("Loading the scans. The first time, that takes a few minutes.", file=sys.stderr)
@@ -111,3 +112,14 @@ def train(
     for name, row in report["ablation"].items():
         print(f"{name}:", "; ".join(f"{what} {figure:g}" for what, figure in row.items()))
     print(f"Weights: {out / training.WEIGHTS}")
+
+
+def _check_names(out: Path) -> None:
+    """Refuse, before any work, a folder in which other files have the names of training's."""
+    from contact_mcts_ros.files.atomic import check_replaceable
+    from contact_mcts_ros.files.documents import read_document
+    from contact_mcts_ros.learning.training import REPORT, WEIGHTS
+    from contact_mcts_ros.planning.networks.weights import load_weights
+
+    check_replaceable(out / REPORT, "a training's report", lambda p: "held out" in read_document(p))
+    check_replaceable(out / WEIGHTS, "this planner's weights", lambda p: bool(load_weights(p)))

@@ -36,3 +36,10 @@ def check_output(option: str, path: Path, suffixes: Sequence[str]) -> None:
             raise InvalidInputError(
                 f"{subject} needs the Python package {library}. {how_to_install('display')}"
             )
+
+
+def is_figure(path: Path, width: int) -> bool:
+    """Whether a file is a PNG that Matplotlib drew `width` pixels wide."""
+    with path.open("rb") as file:
+        start = file.read(100)
+    return b"Software\0Matplotlib" in start and int.from_bytes(start[16:20], "big") == width

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import heapq
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Final
@@ -17,7 +16,7 @@ from rosbags.typesys.store import Typestore
 from contact_mcts_ros.display.markers.messages import MessageBuilder
 from contact_mcts_ros.display.markers.player import UPDATE_PERIOD, Player
 from contact_mcts_ros.display.run_log import RunLog
-from contact_mcts_ros.files.atomic import write_atomically
+from contact_mcts_ros.files.atomic import replacing
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
 
@@ -52,8 +51,8 @@ def write_recording(log: RunLog, path: Path) -> None:
     types = get_typestore(Stores.ROS2_JAZZY)
     builder = MessageBuilder(_Factory(types))
     streams = [stream(log, builder) for stream in (_states, _torques, _targets, _poses, _markers)]
-    with tempfile.TemporaryDirectory() as folder:
-        bag = Path(folder, "run")
+    with replacing(path) as draft:
+        bag = draft.with_name("run")
         writer = rosbag2.Writer(
             bag, version=_BAG_VERSION, storage_plugin=rosbag2.StoragePlugin.MCAP
         )
@@ -73,7 +72,7 @@ def write_recording(log: RunLog, path: Path) -> None:
             }
             for stamp, topic, message in heapq.merge(*streams, key=lambda entry: entry[0]):
                 writer.write(connections[topic], stamp, types.serialize_cdr(message, TOPICS[topic]))
-        write_atomically(path, (bag / "run.mcap").read_bytes())
+        (bag / "run.mcap").rename(draft)
 
 
 def _states(log: RunLog, builder: MessageBuilder) -> Iterator[Entry]:

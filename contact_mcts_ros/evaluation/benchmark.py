@@ -7,26 +7,29 @@ import contextlib
 import functools
 import hashlib
 import json
+import re
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from contact_mcts_ros.display.outputs import is_figure
 from contact_mcts_ros.evaluation import machine
 from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTable
 from contact_mcts_ros.evaluation.methods import PAPER_METHODS
 from contact_mcts_ros.evaluation.planning_tables import horizon, planning_tables
 from contact_mcts_ros.evaluation.planning_trials import PlanningTrial, run_planning_trial
 from contact_mcts_ros.evaluation.suites import gives_motion
-from contact_mcts_ros.files.atomic import write_atomically
+from contact_mcts_ros.files.atomic import check_replaceable, write_atomically
 from contact_mcts_ros.files.reading import read_bytes
 from contact_mcts_ros.files.resources import share_folder
 from contact_mcts_ros.host.extras import how_to_install, is_installed
 from contact_mcts_ros.jobs.cluster import resumable_map
 from contact_mcts_ros.jobs.journal import Journal
-from contact_mcts_ros.model.limits import MAX_PLAN_BYTES
+from contact_mcts_ros.model.limits import MAX_PLAN_BYTES, MEGABYTE
 from contact_mcts_ros.model.text import naming
 
+_PLOT_WIDTH = 975  # pixels
 TASKS = 50  # of each suite, as in the paper
 
 # Called after each trial, with the name of the method or experiment, trials done, and in all.
@@ -89,6 +92,14 @@ class Benchmark(abc.ABC):
             for done, _ in enumerate(trials, start=1):
                 self._progress(name, done, len(keys))
 
+    def _check_names(self, report: str, plot: str | None) -> None:
+        """Refuse, before any work, a folder in which other files have these names."""
+        folder = self._settings.folder
+        check_replaceable(folder / f"{report}.md", "a benchmark's report", _is_report)
+        if plot:
+            is_plot = functools.partial(is_figure, width=_PLOT_WIDTH)
+            check_replaceable(folder / f"{plot}.png", "a benchmark's plot", is_plot)
+
     def _draw(self, name: str, plot: Callable[[], bytes]) -> str:
         """Write a PNG. Returns what to add to the report if that cannot be done."""
         if not is_installed("matplotlib"):
@@ -111,6 +122,7 @@ class PlanningBenchmark(Benchmark):
         super().__init__(settings, progress)
         self._methods, self._suites, self._count = methods, suites, settings.count or TASKS
         self._journalled: dict[str, Mapping[str, Result]] = {}
+        self._check_names("planning", "horizon" if any(map(horizon, suites)) else None)
 
     def run(self) -> None:
         settings = self._settings
@@ -181,6 +193,7 @@ class ExperimentBenchmark(Benchmark):
     def __init__(self, experiment: Experiment, settings: Settings, progress: Progress) -> None:
         super().__init__(settings, progress)
         self._experiment, self._journalled = experiment, dict[str, Result]()
+        self._check_names(experiment.name, experiment.name if experiment.plot else None)
         count = experiment.count if experiment.alone else settings.count or experiment.count
         # Cases take turns, so that a run that is cut short has figures for all of them.
         self._trials = {
@@ -223,6 +236,11 @@ class ExperimentBenchmark(Benchmark):
         conditions = f"Seed {settings.seed}. Hardware: {where}."
         text = self._write(name, [self._experiment.table(results)], conditions)
         return text + self._draw(name, lambda: plot(results)) if plot else text
+
+
+def _is_report(path: Path) -> bool:
+    """Whether it ends in the line of conditions, with no notes after it."""
+    return re.search(rb"\n\nSeed \d+\b.* Hardware: .*\n\Z", read_bytes(path, MEGABYTE)) is not None
 
 
 def _unpacked(function: Callable[..., Result], arguments: Sequence[Any]) -> Result:

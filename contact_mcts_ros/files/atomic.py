@@ -1,34 +1,104 @@
-"""Writing a file so that a reader sees the old content or the new, never a part."""
+"""Writing files: a reader sees the old content or the new, and a failure names its cause."""
 
 from __future__ import annotations
 
 import contextlib
+import errno
 import os
-import secrets
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.text import printable
 
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
 
 def write_atomically(path: str | Path, data: bytes) -> None:
     """Write `data` to `path`, making its folder if need be. A failure leaves the old file."""
+    with replacing(path) as draft:
+        draft.write_bytes(data)
+
+
+@contextlib.contextmanager
+def replacing(path: str | Path) -> Iterator[Path]:
+    """Yield a name in an empty folder. What is written there then takes the place of `path`."""
     target = Path(os.path.realpath(path))  # Write through a link, as `open` would.
-    draft = target.parent / f".{secrets.token_hex(8)}.part"
-    try:
+    with writing(path):
         if target.exists() and not target.is_file():
             raise OSError("it is not a regular file")
+        if target.exists() and not os.access(target, os.W_OK):
+            raise OSError("it is read-only")
         target.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("xb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(target)
+        with tempfile.TemporaryDirectory(".part", ".", target.parent) as folder:
+            yield (draft := Path(folder, "draft"))
+            with draft.open("rb") as file:
+                os.fsync(file.fileno())
+            if target.exists():
+                with contextlib.suppress(OSError):  # Some file systems have no modes.
+                    shutil.copymode(target, draft)
+            draft.replace(target)
+
+
+@contextlib.contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A temporary folder, for a library that takes only files."""
+    with (
+        writing(tempfile.gettempdir(), "set TMPDIR to another folder"),
+        tempfile.TemporaryDirectory() as folder,
+    ):
+        yield Path(folder)
+
+
+@contextlib.contextmanager
+def writing(path: str | Path, remedy: str = "choose another place") -> Iterator[None]:
+    """Turn the system's errors into one that names `path`, and its disk if that is full."""
+    try:
+        yield
     except OSError as error:
+        advice = (
+            f"The disk at {printable(disk_of(path))} has no room for it. Free some, or {remedy}."
+            if error.errno in _NO_ROOM
+            else f"Make it writable, or {remedy}."
+        )
         raise InvalidInputError(
-            f"{printable(path)} cannot be written: {error.strerror or error}. "
-            "Choose a place that is writable and has room."
+            f"{printable(path)} cannot be written: {error.strerror or error}. {advice}"
         ) from error
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()
+
+
+@contextlib.contextmanager
+def naming_a_full_disk() -> Iterator[None]:
+    """For what libraries write by themselves, such as Dask's scratch files, and for the output."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        if error.filename:
+            with writing(str(error.filename)):
+                raise
+        raise InvalidInputError(
+            f"{error.strerror}. The disk that takes this command's output is full, or the one at "
+            f"{printable(disk_of(os.environ.get('TMPDIR', '/tmp')))}. Free some room."
+        ) from error
+
+
+def disk_of(path: str | Path) -> Path:
+    """Where the file system that holds `path` is mounted."""
+    real = Path(os.path.realpath(path))
+    return next(filter(os.path.ismount, (real, *real.parents)), Path("/"))
+
+
+def check_replaceable(path: Path, kind: str, is_of_kind: Callable[[Path], bool]) -> None:
+    """A file whose name the user has not chosen may replace only one of its own `kind`."""
+    if not (os.path.isfile(path) and os.path.getsize(path)):
+        return
+    with contextlib.suppress(InvalidInputError, OSError):
+        if is_of_kind(path):
+            return
+    raise InvalidInputError(
+        f"--out: {printable(path)} is not {kind}, and would be overwritten. "
+        "Move it, or choose another place."
+    )

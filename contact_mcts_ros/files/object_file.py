@@ -24,6 +24,7 @@ from contact_mcts_ros.files.schema import (
     parse_entry,
     without_format,
 )
+from contact_mcts_ros.files.time_limit import within_limit
 from contact_mcts_ros.geometry.mesh import Mesh
 from contact_mcts_ros.geometry.polytope import Points, Polytope
 from contact_mcts_ros.geometry.solids.compound import Compound
@@ -160,11 +161,14 @@ def _body(entry: _ObjectEntry, usual: RigidObject, folder: Path) -> Body:
             shapes = "` or `".join(needed)
             raise InvalidInputError(f"object.{key} goes only with `{shapes}`. Remove it.")
     if entry.mesh is not None:
-        return mesh_file_body(resolve_path(entry.mesh, folder), np.array(entry.scale or (1, 1, 1)))
+        path, scale = resolve_path(entry.mesh, folder), np.array(entry.scale or (1, 1, 1))
+        return within_limit(lambda: mesh_file_body(path, scale))
     if entry.urdf is not None:
-        return urdf_body(resolve_path(entry.urdf, folder))
+        path = resolve_path(entry.urdf, folder)
+        return within_limit(lambda: urdf_body(path))
     if entry.vertices is not None or entry.parts is not None:
-        return _inline_body(entry)
+        is_quick = entry.surfaces or not (entry.triangles or entry.parts)
+        return _inline_body(entry) if is_quick else within_limit(lambda: _inline_body(entry))
     if entry.box is not None:
         shape: Shape = Box(entry.box)
     elif entry.cylinder is not None:

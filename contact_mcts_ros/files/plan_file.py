@@ -85,17 +85,27 @@ def is_task(document: Document) -> bool:
     return "status" not in document and not {"dt", "steps"} <= document.keys()
 
 
+def is_plan_file(path: Path) -> bool:
+    """Whether a file has a plan's status and steps, and no key but a plan's."""
+    document = read_document(path, limits.MAX_PLAN_BYTES)
+    return (
+        document.get("status") in [status.label for status in Status]
+        and isinstance(document.get("steps"), list)
+        and document.keys() <= {"format", *_PlanEntry.model_fields}
+    )
+
+
 def save_plan(plan: Plan, path: str | Path) -> None:
     """Write a plan file atomically."""
     check_plan(plan)
     _save(plan_document(plan), path)
 
 
-def save_refusal(error: ContactMctsError, path: str | Path) -> None:
+def save_refusal(error: ContactMctsError, path: str | Path, seconds: float = 0.0) -> None:
     """Write the plan file of a task that could not be read, so no older plan passes for its own."""
     outcome = {"format": 1, "status": error.status.label, "message": str(error)}
     unknown = dict.fromkeys(("robot", "object", "table"))
-    _save({**outcome, "planning_time": 0.0, **unknown, "dt": 0.0, "steps": []}, path)
+    _save({**outcome, "planning_time": seconds, **unknown, "dt": 0.0, "steps": []}, path)
 
 
 def plan_document(plan: Plan) -> Document:

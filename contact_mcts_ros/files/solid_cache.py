@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import atexit
+import collections
 import contextlib
 import functools
 import hashlib
 import json
 import sys
+import threading
+import weakref
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -14,6 +18,7 @@ import numpy as np
 
 from contact_mcts_ros import geometry
 from contact_mcts_ros.compiled import cache
+from contact_mcts_ros.files.atomic import disk_of
 from contact_mcts_ros.geometry.mesh import MassProperties, Mesh
 from contact_mcts_ros.geometry.polytope import Polytope, as_points
 from contact_mcts_ros.geometry.solids.compound import Compound
@@ -23,6 +28,17 @@ from contact_mcts_ros.model.arrays import frozen
 from contact_mcts_ros.model.text import printable, warn_once
 
 _QUICK = 1000  # triangles: a convex mesh with fewer is not worth keeping
+_LOCK = threading.Lock()
+_UNDER_WAY: weakref.WeakValueDictionary[str, _Work] = weakref.WeakValueDictionary()
+_HELD: collections.deque[_Work] = collections.deque(maxlen=8)  # what no disk would take
+
+
+class _Work:
+    """One mesh's solid, shared by all the threads that ask for it meanwhile."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.solid: Solid | None = None
 
 
 def cached_solid(meshes: list[Mesh], name: str) -> Solid:
@@ -31,19 +47,26 @@ def cached_solid(meshes: list[Mesh], name: str) -> Solid:
     for mesh in meshes:
         digest.update(len(mesh.triangles).to_bytes(8, "little") + mesh.corners.tobytes())
     key, places = digest.hexdigest(), cache.user_folders("shapes")
-    if (stored := cache.read(key, _fingerprint(), places)) is not None:
-        return _decoded(stored)
-    with _progress(name) as begin:
-        solid = solid_of(meshes, begin)
-    is_slow = solid.shape.is_compound or sum(len(mesh.triangles) for mesh in meshes) > _QUICK
-    # A hull that stands in for the true shape is not kept: CoACD may work the next time.
-    is_wanted = is_slow and not solid.shortfall
-    if is_wanted and not cache.write(key, _fingerprint(), _encoded(solid), places):
-        warn_once(
-            "Meshes' shapes cannot be cached, so each start works them out again. "
-            "Set XDG_CACHE_HOME to a folder that you can write to."
-        )
-    return solid
+    with _LOCK:
+        work = _UNDER_WAY.setdefault(f"{places}{key}", _Work())
+    with work.lock:
+        if work.solid is not None:
+            return work.solid
+        if (stored := cache.read(key, _fingerprint(), places)) is not None:
+            return _decoded(stored)
+        with _progress(name) as begin:
+            work.solid = solid = solid_of(meshes, begin)
+        is_slow = solid.shape.is_compound or sum(len(mesh.triangles) for mesh in meshes) > _QUICK
+        # A hull that stands in for the true shape is not kept: CoACD may work the next time.
+        is_wanted = is_slow and not solid.shortfall
+        if is_wanted and not cache.write(key, _fingerprint(), _encoded(solid), places):
+            _HELD.append(work)
+            fault = "".join(f"{p} is read-only, or the disk {disk_of(p)} full. " for p in places)
+            warn_once(
+                "Meshes' shapes cannot be cached, so each start works them out again. "
+                f"{printable(fault)}Set XDG_CACHE_HOME to a folder that you can write to."
+            )
+        return solid
 
 
 @functools.cache
@@ -87,6 +110,7 @@ def _progress(name: str) -> Iterator[Callable[[str], None]]:
         bar.update(task, completed=STEPS.index(step), description=f"{name}: {step}")
         if step == STEPS[1] and console.is_terminal:
             bar.start()
+            atexit.register(bar.stop)  # It hides the cursor, and nobody may wait for this thread.
         elif step == STEPS[1]:
             print(f"{name}: working out its shape, which is done only once.", file=sys.stderr)
 
@@ -95,3 +119,4 @@ def _progress(name: str) -> Iterator[Callable[[str], None]]:
     finally:
         if bar.live.is_started:
             bar.stop()
+            atexit.unregister(bar.stop)

@@ -16,6 +16,7 @@ from typing import Any
 
 import numpy as np
 
+from contact_mcts_ros.files.atomic import writing
 from contact_mcts_ros.model.errors import InvalidInputError
 
 FORMAT = 1
@@ -33,13 +34,9 @@ class Journal:
         self.path = path
         self.results: dict[str, Any] = {}
         self._header = {"format": FORMAT, "settings": json.loads(json.dumps(dict(settings)))}
-        try:
+        with writing(path):
             path.parent.mkdir(parents=True, exist_ok=True)
             self._file = path.open("a+b")
-        except OSError as error:
-            raise InvalidInputError(
-                f"{path} cannot be written ({error.strerror}). Choose another folder."
-            ) from error
         try:
             self._lock()
             self._resume()
@@ -115,10 +112,11 @@ class Journal:
                 )
 
     def _append(self, entry: dict[str, Any]) -> bytes:
-        line = _line(entry)
-        self._file.write(line)
-        self._file.flush()
-        os.fsync(self._file.fileno())
+        line = rest = _line(entry)
+        with writing(self.path):
+            while rest:  # Past the buffer, which would try a full disk again on closing.
+                rest = rest[os.write(self._file.fileno(), rest) :]
+            os.fsync(self._file.fileno())
         return line
 
 

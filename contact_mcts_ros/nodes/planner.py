@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from rclpy.node import Node
 
+from contact_mcts_ros.files.time_limit import ReadingLimit
 from contact_mcts_ros.model import limits
+from contact_mcts_ros.model.errors import ContactMctsError
+from contact_mcts_ros.model.text import printable
 from contact_mcts_ros.model.validation import check_improve_time, check_time_limit
 from contact_mcts_ros.msg import ContactPlan
 from contact_mcts_ros.nodes.conversions import plans as conversions
@@ -42,10 +45,17 @@ class PlannerNode(Node):
         time_limit = request.time_limit or self.get_parameter("time_limit").value
         check_time_limit(time_limit)
         check_improve_time(request.improve_time)
-        task = conversions.task_from_request(request, self._scene, self._frames.locate)
+        reading = ReadingLimit(time_limit)
+        try:
+            with reading:
+                task = conversions.task_from_request(request, self._scene, self._frames.locate)
+        except ContactMctsError as error:
+            status = conversions.status_to_message(error.status, printable(error))
+            return PlanContacts.Response(status=status, planning_time=reading.spent)
         plan = self._planner.plan(
-            task, seed=request.seed, time_limit=time_limit, improve_time=request.improve_time
+            task, seed=request.seed, time_limit=reading.left, improve_time=request.improve_time
         )
+        plan = reading.added_to(plan)
         message = conversions.plan_to_message(plan, self.get_clock().now().to_msg())
         if plan.succeeded:
             self._plans.publish(message)

@@ -9,6 +9,7 @@ import sys
 import pytest
 
 import contact_mcts_ros as cm
+from contact_mcts_ros.backends.pybullet.backend import centre_pose
 from contact_mcts_ros.backends.simulation import simulate
 from contact_mcts_ros.files.plan_file import save_plan
 from contact_mcts_ros.files.robot_file import load_robot
@@ -19,6 +20,7 @@ from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.planner import Planner
 from oracles import make_tasks
+from paths import EXAMPLES
 
 RIG = Scene.usual(load_robot("nyu_double_finger"))
 
@@ -99,3 +101,17 @@ def test_the_command_refuses_an_unsound_plan(tmp_path):
 def test_the_command_refuses_a_bad_speed_before_it_reads_the_file():
     run = command("absent.json", "--speed", "nan")
     assert (run.returncode, "--speed: nan" in run.stderr) == (2, True), run.stderr
+
+
+@pytest.mark.parametrize("middle", ["middle: [0.8, 0.0]", ""])
+def test_the_table_is_wherever_the_robot_is(tmp_path, middle):
+    robot, task = (
+        (EXAMPLES / "allegro" / name).read_text() for name in ("allegro.yaml", "lift.yaml")
+    )
+    robot = robot.replace("[-0.003,", "[0.797,").replace("middle: [0.0, 0.0]", middle)
+    (tmp_path / "allegro.yaml").write_text(robot)
+    (tmp_path / "lift.yaml").write_text(task.replace("position: [0,", "position: [0.8,"))
+    result = simulate(moved := cm.load_task(tmp_path / "lift.yaml"))
+    assert result.succeeded, result.message
+    assert result.final_pose.position == pytest.approx([0.8, 0, 0.05], abs=0.003)
+    assert centre_pose(moved.scene).position == pytest.approx([0.8, 0, 0.025], abs=0.04)

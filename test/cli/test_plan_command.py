@@ -3,16 +3,21 @@
 import json
 import subprocess
 import sys
+import threading
+import time
 
 import numpy as np
 import pytest
+import trimesh
 import typer
 
 from contact_mcts_ros.cli.batch import Batch
 from contact_mcts_ros.cli.plan import plan as plan_command
+from contact_mcts_ros.files import object_file
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.planning.planner import Planner
 from oracles import check_plan
+from paths import SAMPLES
 
 UPRIGHT = [0, 0, 0, 1]
 START = {"position": [0, 0, 0.1], "orientation": UPRIGHT}
@@ -163,3 +168,43 @@ def test_a_bad_option_is_refused_before_any_work(tmp_path, option, value, words)
     result = run(tmp_path, {"a.json": task(START, END)}, "--out", "out", option, value)
     assert (result.returncode, words in result.stderr) == (2, True), result.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["a.json"]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "[1, 2]",
+        json.dumps({"points": [0.5] * 300_000}),
+        '{"robot": "trifinger_pro" "goal": {}}',
+        '{"status": "draft", "steps": ["measure", "weigh"]}',
+        "\0\1",
+    ],
+    ids=["list", "large map", "typo", "notes", "binary"],
+)
+def test_only_a_plan_is_replaced(tmp_path, capsys, content):
+    (path := tmp_path / "a.yaml").write_text(json.dumps(task(START, END)))
+    (target := tmp_path / "a.json").write_text(content)
+    batch = Batch(Planner.trained(), 0, 60, [path])
+    assert (batch.run(path, target), target.read_text()) == (2, content)
+    assert "is not a plan" in capsys.readouterr().err
+    for sample in SAMPLES.glob("plan_*.json"):
+        target.write_bytes(sample.read_bytes())
+        assert batch.run(path, target) == 0
+
+
+def test_reading_a_mesh_counts_towards_the_time_limit(tmp_path, monkeypatch):
+    read, may_go_on = object_file.mesh_file_body, threading.Event()
+
+    def slowly(*arguments):
+        may_go_on.wait(60)
+        time.sleep(0.3)
+        return read(*arguments)
+
+    monkeypatch.setattr(object_file, "mesh_file_body", slowly)
+    trimesh.creation.box([0.1] * 3).export(tmp_path / "cube.stl")
+    (path := tmp_path / "a.yaml").write_text(json.dumps(task(START, END, object="cube.stl")))
+    for limit, status, least in ((0.1, "timeout", 0.099), (60, "success", 0.299)):
+        Batch(Planner.trained(), 0, limit, []).run(path, target := tmp_path / "a.json")
+        plan = json.loads(target.read_text())
+        assert (plan["status"], plan["planning_time"] > least) == (status, True)
+        may_go_on.set()

@@ -1,9 +1,13 @@
 """A mesh's shape is worked out once, and the cache is never wrong or required."""
 
+import threading
+
 import pytest
 import trimesh
 
 from contact_mcts_ros.files import solid_cache
+from contact_mcts_ros.files.time_limit import ReadingLimit
+from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.text import warn_once
 from meshes import scene_with
 
@@ -55,3 +59,24 @@ def test_without_a_folder_it_loads_and_says_so(load, empty_cache, caplog):
     empty_cache.parents[1].write_text("a file, where the folder would be")
     assert load()[0].shape.radius == pytest.approx(0.02)
     assert "XDG_CACHE_HOME" in caplog.text
+
+
+@pytest.mark.parametrize("has_disk", [True, False])
+def test_a_reading_that_is_given_up_serves_the_next(tmp_path, empty_cache, monkeypatch, has_disk):
+    if not has_disk:
+        empty_cache.parents[1].write_text("a file, where the folder would be")
+    calls, solid_of, may_go_on = [], solid_cache.solid_of, threading.Event()
+
+    def slowly(*arguments):
+        calls.append(may_go_on.wait(60))
+        return solid_of(*arguments)
+
+    monkeypatch.setattr(solid_cache, "solid_of", slowly)
+    (path := tmp_path / "a.stl").write_bytes(CAN)
+    for _ in range(3):
+        with pytest.raises(ContactMctsError, match="still being worked out"), ReadingLimit(0.05):
+            scene_with({"mesh": str(path)})
+    may_go_on.set()
+    for _ in range(2):
+        assert scene_with({"mesh": str(path)}).object.shape.radius == pytest.approx(0.02)
+    assert calls == [True]

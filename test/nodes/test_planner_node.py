@@ -18,9 +18,11 @@ from contact_mcts_ros.nodes.parts.services import QUEUE, offer
 from contact_mcts_ros.planning.planner import Planner
 from contact_mcts_ros.srv import PlanContacts
 from oracles import check_plan
+from paths import EXAMPLES
 from ros_requests import RESTING, ask, pose, slide
 
 SCENE = Scene.usual(load_robot("trifinger_pro"))
+L_BLOCK = EXAMPLES / "own_object" / "l_block.yaml"
 
 
 @pytest.fixture(scope="module")
@@ -152,3 +154,13 @@ def test_the_benchmark_measures_a_real_node():
     assert 0 < result["ready_s"] <= result["found_s"]
     assert 50 < result["final_mb"] <= result["peak_mb"] < 400
     assert EXPERIMENTS[0].table({"primitives": [result]}).rows[0][0] == "10/10"
+
+
+def test_a_new_mesh_keeps_to_the_time_limit_and_counts_as_planning(empty_cache, ros):
+    ros.start("planner")
+    request = slide(time_limit=0.05, object=RigidObject(file=str(L_BLOCK)))
+    response = ask(ros, request)
+    assert response.status.code == Status.TIMEOUT
+    assert "still being worked out" in response.status.message
+    assert response.planning_time > 0.049
+    ros.wait_for("The shape", lambda: list(empty_cache.glob("[!.]*")), 200)

@@ -22,7 +22,7 @@ STEPS_PER_FRAME = 33  # of the window
 def centre_pose(scene: Scene) -> Pose:
     """The object at rest in the middle of the table, upright if it can stand so."""
     lowest = float(scene.object.shape.vertices[:, 2].min())
-    return Pose((*(scene.robot.middle or (0, 0)), scene.table.height - lowest))
+    return Pose((*pybullet_bodies.middle_of(scene.robot), scene.table.height - lowest))
 
 
 class PyBulletBackend(Backend):

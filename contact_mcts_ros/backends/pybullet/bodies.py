@@ -8,22 +8,23 @@ from __future__ import annotations
 
 import itertools
 import math
-import tempfile
-from pathlib import Path
 
 import numpy as np
 
 from contact_mcts_ros.backends.pybullet.library import Client, silenced
 from contact_mcts_ros.backends.robot_urdf import write_urdf
+from contact_mcts_ros.files.atomic import scratch_folder
+from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import RigidObject, Robot, Scene, Table
+from contact_mcts_ros.model.scene import RigidObject, Robot, Scene
 from contact_mcts_ros.model.shape import Box, Cylinder, Shape
 
 LINK_MARGIN = 1e-3  # m by which PyBullet inflates the hull of a link; it cannot be changed
 OBJECT_MARGIN = 1e-4  # m, in place of the millimetre by which PyBullet inflates a hull
 ROLLING_RESISTANCE = 3e-4  # m: without any, a cylinder on its side never comes to rest
+_LEAST_TABLE = 0.6  # m from its centre to its edges
 WALL_HEIGHT = 0.03  # m: above this the TriFinger's wall leans outward
 WALL_PANELS = 16  # the most that PyBullet puts in one shape
 
@@ -35,8 +36,8 @@ def add_robot(bullet: Client, robot: Robot, *, drawn: bool = False) -> tuple[int
     """
     flags = bullet.URDF_USE_INERTIA_FROM_FILE | bullet.URDF_USE_SELF_COLLISION
     try:
-        with tempfile.TemporaryDirectory() as folder:
-            path = write_urdf(robot, Path(folder), LINK_MARGIN, drawn=drawn)
+        with scratch_folder() as folder:
+            path = write_urdf(robot, folder, LINK_MARGIN, drawn=drawn)
             with silenced():
                 body = bullet.loadURDF(str(path), useFixedBase=True, flags=flags)
     except bullet.error as error:
@@ -85,17 +86,32 @@ def replace_scenery(bullet: Client, scene: Scene, old: list[int]) -> tuple[list[
         for body in old:
             bullet.removeBody(body)
         item, frame = add_object(bullet, scene.object)
-        return [item, *add_table(bullet, scene.table, scene.robot.arena_radius)], frame
+        return [item, *add_table(bullet, scene)], frame
 
 
-def add_table(bullet: Client, table: Table, arena_radius: float | None) -> list[int]:
-    """The table, and the arena's wall if there is one."""
-    half = (0.6, 0.6, 0.05)
+def _home_tips(robot: Robot) -> Floats:
+    """(F, 2): x and y of the fingertips at home."""
+    return ForwardKinematics(robot).tips(robot.home[None])[0, :, :2]
+
+
+def middle_of(robot: Robot) -> Floats:
+    """(2,): where on the table an object goes if nobody says, in m."""
+    if robot.middle or robot.arena_radius:
+        return np.array(robot.middle or (0.0, 0.0))
+    return np.asarray(_home_tips(robot).mean(axis=0).round(2) + 0.0)
+
+
+def add_table(bullet: Client, scene: Scene) -> list[int]:
+    """The table, under all that the fingers reach, and the arena's wall if there is one."""
+    table, arena_radius, tips = scene.table, scene.robot.arena_radius, _home_tips(scene.robot)
+    centre = tips.mean(axis=0).round(1)
+    reach = abs(tips - centre).max() + 2 * (scene.robot.size + scene.object.radius)
+    half = (max(reach, _LEAST_TABLE), max(reach, _LEAST_TABLE), 0.05)
     top = bullet.createMultiBody(
         0,
         bullet.createCollisionShape(bullet.GEOM_BOX, halfExtents=half),
         bullet.createVisualShape(bullet.GEOM_BOX, halfExtents=half, rgbaColor=(0.8, 0.8, 0.8, 1)),
-        (0, 0, table.height - half[2]),
+        (*centre, table.height - half[2]),
     )
     bullet.changeDynamics(top, -1, lateralFriction=table.friction)
     if arena_radius is None:
@@ -179,7 +195,7 @@ def _convex_parts(bullet: Client, shape: Shape) -> int:
         lines += [f"o part{index}", *(f"v {x:.9f} {y:.9f} {z:.9f}" for x, y, z in part.vertices)]
         lines += [f"f {a} {b} {c}" for a, b, c in part.triangles + count]
         count += len(part.vertices)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "parts.obj")
+    with scratch_folder() as folder:
+        path = folder / "parts.obj"
         path.write_text("\n".join([*lines, ""]))
         return int(bullet.createCollisionShape(bullet.GEOM_MESH, fileName=str(path)))

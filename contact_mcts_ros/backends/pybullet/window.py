@@ -20,7 +20,8 @@ class Window:
             bullet.configureDebugVisualizer(bullet.COV_ENABLE_GUI, False)
             bullet.configureDebugVisualizer(bullet.COV_ENABLE_SHADOWS, False)
             bullet.configureDebugVisualizer(bullet.COV_ENABLE_MOUSE_PICKING, False)
-            bullet.resetDebugVisualizerCamera(0.6, 30, -25, (0, 0, scene.table.height + 0.08))
+            target = (*pybullet_bodies.middle_of(scene.robot), scene.table.height + 0.08)
+            bullet.resetDebugVisualizerCamera(0.6, 30, -25, target)
         self._scenery: list[int] = []
         self._robot: tuple[int, list[int], Robot] | None = None
 

@@ -26,6 +26,7 @@ from contact_mcts_ros.model.text import printable
 SNAPSHOTS = 4
 _SNAPSHOT_SIZE = (500, 500)  # pixels
 _WIDTH, _DPI = 11.0, 125  # inches, and pixels an inch
+PIXELS_WIDE = round(_WIDTH * _DPI)
 _MAX_NAME = 36  # characters
 _LABELS_ACROSS = 60  # A bar narrower than this share of the timeline has no room for its number.
 _STYLE = {

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+import json
 import os
 import pickle
 import subprocess
 import sys
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -134,21 +134,18 @@ def _decompose(shell: Mesh, allowed: float) -> list[Floats]:
     mesh = coarse or shell
     program = Path(__file__).with_name("coacd_process.py")
     try:
-        with tempfile.TemporaryDirectory() as folder:
-            out = Path(folder, "parts.npz")
-            subprocess.run(
-                [sys.executable, str(program), str(out), str(TIME_LIMIT)],
-                input=pickle.dumps((mesh.vertices, mesh.triangles, options)),
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                # With one thread its result is the same each time, and a control loop has room.
-                env=os.environ | {"OMP_NUM_THREADS": "1"},
-                timeout=TIME_LIMIT + 5,
-                check=True,
-            )
-            with np.load(out) as stored:
-                pieces = [piece for piece in stored.values() if len(piece) > 3]
-    except (OSError, subprocess.SubprocessError) as error:
+        finished = subprocess.run(
+            [sys.executable, str(program), str(TIME_LIMIT), str(os.getpid())],
+            input=pickle.dumps((mesh.vertices, mesh.triangles, options)),
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            # With one thread its result is the same each time, and a control loop has room.
+            env=os.environ | {"OMP_NUM_THREADS": "1"},
+            timeout=TIME_LIMIT + 5,
+            check=True,
+        )
+        pieces = [np.array(piece) for piece in json.loads(finished.stdout) if len(piece) > 3]
+    except (OSError, ValueError, subprocess.SubprocessError) as error:
         raise DecompositionError(
             f"CoACD crashed, or did not finish in {TIME_LIMIT} s. Repair or simplify the mesh."
         ) from error
