@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,7 @@ from contact_mcts_ros.files.reading import decode, read_bytes
 from contact_mcts_ros.geometry.mesh import Mesh
 from contact_mcts_ros.geometry.polygons import ear_triangles
 from contact_mcts_ros.host.extras import how_to_install
-from contact_mcts_ros.model.arrays import Floats, cross
+from contact_mcts_ros.model.arrays import Floats, Ints, cross
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.limits import MAX_MESH_BYTES, MAX_TRIANGLES
 from contact_mcts_ros.model.text import brief
@@ -62,14 +62,6 @@ def _glb(data: bytes) -> Mesh:
     return Mesh(mesh.vertices @ Y_UP.T, mesh.triangles)
 
 
-def _ply(data: bytes) -> Mesh:
-    try:
-        points, faces = ply_polygons(data)
-    except ValueError as error:
-        raise InvalidInputError(f"it does not hold what its header says. {_DAMAGED}") from error
-    return _triangulated(points, faces)
-
-
 def _parsed(data: bytes, kind: str) -> Mesh:
     try:
         import trimesh
@@ -100,7 +92,7 @@ def _parsed(data: bytes, kind: str) -> Mesh:
 
 def _obj(data: bytes) -> Mesh:
     """Vertices and faces alone. trimesh would cover a concave face's notch."""
-    points, faces = list[tuple[float, float, float]](), list[Sequence[int]]()
+    points, faces = list[tuple[float, float, float]](), dict[int, list[list[int]]]()
     for match in _OBJ_LINE.finditer(decode(data).replace("\\\n", " ")):
         words = match[2].split(maxsplit=MAX_TRIANGLES + 2)
         try:
@@ -110,28 +102,29 @@ def _obj(data: bytes) -> Mesh:
                 continue
             indices = [int(word.partition("/")[0]) for word in words]
             # A negative index counts back from the vertices so far.
-            faces.append([index - 1 if index >= 0 else len(points) + index for index in indices])
-            if len(indices) < 3 or min(faces[-1]) < 0:
+            face = [index - 1 if index >= 0 else len(points) + index for index in indices]
+            if len(face) < 3 or not 0 <= min(face) <= max(face) < MAX_MESH_BYTES:
                 raise ValueError
+            faces.setdefault(len(face), []).append(face)
         except ValueError:
             raise InvalidInputError(
                 f"the line {brief(match[0])} is malformed. {_DAMAGED}"
             ) from None
-    return _triangulated(np.reshape(points, (-1, 3)), faces)
+    return _triangulated(np.reshape(points, (-1, 3)), list(map(np.array, faces.values())))
 
 
-def _triangulated(points: Floats, faces: Sequence[Sequence[int]]) -> Mesh:
-    by_size: dict[int, list[Sequence[int]]] = {}
-    for face in faces:
-        if len(face) >= 3:
-            by_size.setdefault(len(face), []).append(face)
-    if sum((size - 2) * len(group) for size, group in by_size.items()) > MAX_TRIANGLES:
+def _triangulated(points: Floats, faces: list[Ints]) -> Mesh:
+    """`faces` are groups (N, K) of polygons with as many corners."""
+    faces = [group for group in faces if group.ndim == 2 and group.shape[1] >= 3]
+    if sum(group[:, 2:].size for group in faces) > MAX_TRIANGLES:
         raise InvalidInputError(_TOO_FINE)
     triangles = [np.zeros((0, 3), int)]
-    for size, group in by_size.items():
-        if not 0 <= min(map(min, group)) <= max(map(max, group)) < len(points):
+    for polygons in faces:
+        if not 0 <= polygons.min() <= polygons.max() < len(points):
             raise InvalidInputError(f"a face names a vertex that is not there. {_DAMAGED}")
-        polygons = np.array(group)
+        if (size := polygons.shape[1]) == 3:
+            triangles.append(polygons)
+            continue
         is_concave = _are_concave(points[polygons])
         if size > _MOST_CORNERS and is_concave.any():
             raise InvalidInputError(f"a concave face has {size:,} corners. Export triangles.")
@@ -183,6 +176,6 @@ def _plain_stl(data: bytes) -> bytes:
 _READERS: dict[str, Callable[[bytes], Mesh]] = {
     ".obj": _obj,
     ".stl": _stl,
-    ".ply": _ply,
+    ".ply": lambda data: _triangulated(*ply_polygons(data)),
     ".glb": _glb,
 }

@@ -5,16 +5,18 @@ trimesh cannot read a binary one whose faces differ in size, and covers a concav
 
 from __future__ import annotations
 
-import itertools
 import re
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from contact_mcts_ros.files.reading import decode
-from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.model.errors import InvalidInputError
+from contact_mcts_ros.model.text import brief
 
 _NAMES = "char int8 uchar uint8 short int16 ushort uint16 int int32 uint uint32 int64 uint64"
 _CODES = dict(zip(_NAMES.split(), "bbBBhhHHiiIIqQ", strict=True))  # of the module struct
@@ -22,27 +24,65 @@ _CODES |= {"float": "f", "float32": "f", "double": "d", "float64": "d"}
 
 # A property's name, the code of its length if it is a list, and that of its values.
 _Property = tuple[str, str, str]
-_Take = Callable[[str, int], Sequence[Any]]  # gives the next values of a code
 
 
-def ply_polygons(data: bytes) -> tuple[Floats, list[Sequence[int]]]:
-    """Points (V, 3), and each face's indices of them. Raises ValueError if the file is damaged."""
+def ply_polygons(data: bytes) -> tuple[Floats, list[Ints]]:
+    """Points (V, 3), and faces as groups (N, K) of their indices."""
     try:
-        header, take = _binary(data) if re.search(rb"format\s+binary", data[:1000]) else _text(data)
-        tables = {}
+        if is_text := not re.search(rb"format\s+binary", data[:1000]):
+            header, text = re.split(r"(?m)^[ \t]*end_header", decode(data), maxsplit=1)
+            body = np.array(text.split(), "<d").tobytes()
+        else:
+            end = data.index(b"end_header")
+            header, body = data[:end].decode("latin-1"), data[data.index(b"\n", end) + 1 :]
+        order, tables, offset = ">" if "binary_big_endian" in header else "<", {}, 0
         for name, count, properties in _elements(header):
-            if count > len(data):
+            if is_text:
+                properties = [(key, length and "d", "d") for key, length, _ in properties]
+            tables[name], offset = _rows(body, offset, count, properties, order)
+        (vertices,) = tables["vertex"]
+        key = "vertex_index" if re.search(r"\bvertex_index\b", header) else "vertex_indices"
+        points = np.column_stack([vertices[axis] for axis in "xyz"]).astype(float)
+        return points, [group[key].astype(int) for group in tables.get("face", ())]
+    except InvalidInputError:
+        raise
+    except (ValueError, LookupError, TypeError, OverflowError, struct.error) as error:
+        raise InvalidInputError(
+            "it does not hold what its header says, so it is truncated or damaged. Export it again."
+        ) from error
+
+
+def _rows(
+    body: bytes, offset: int, count: int, properties: list[_Property], order: str
+) -> tuple[list[NDArray[Any]], int]:
+    """An element's rows, in a table for each set of list lengths, and the offset after them."""
+    found: dict[tuple[int, ...], list[bytes]] = {}
+    for row in range(count if properties else 0):
+        start, lengths = offset, []
+        for _, length, code in properties:
+            if length:
+                lengths.append(int(struct.unpack_from(order + length, body, offset)[0]))
+                offset += struct.calcsize(order + length)
+            offset += struct.calcsize(order + code) * (lengths[-1] if length else 1)
+            if not start <= offset <= len(body) or min(lengths, default=0) < 0:
                 raise ValueError
-            tables[name] = columns = {key: list[Any]() for key, _, _ in properties}
-            for _, (key, length, code) in itertools.product(range(count), properties):
-                values = take(code, take(length, 1)[0] if length else 1)
-                columns[key].append(values if length else values[0])
-        faces = tables.get("face", {})
-        points = np.column_stack([np.array(tables["vertex"][axis], float) for axis in "xyz"])
-        polygons = faces.get("vertex_indices") or faces.get("vertex_index") or []
-        return points.reshape(-1, 3), [list(map(int, face)) for face in polygons]
-    except (LookupError, TypeError, OverflowError, struct.error) as error:
-        raise ValueError from error
+        if row == 0 and (end := start + count * (offset - start)) <= len(body):  # Mostly all alike.
+            table = np.frombuffer(body, _layout(properties, lengths, order), count, start)
+            if all((table[f"{k} n"] == table[f"{k} n"][0]).all() for k, n, _ in properties if n):
+                return [table], end
+        found.setdefault(tuple(lengths), []).append(body[start:offset])
+    layouts = ((rows, _layout(properties, lengths, order)) for lengths, rows in found.items())
+    return [np.frombuffer(b"".join(rows), layout) for rows, layout in layouts], offset
+
+
+def _layout(properties: list[_Property], lengths: Sequence[int], order: str) -> np.dtype[Any]:
+    fields, left = list[Any](), iter(lengths)
+    for key, length, code in properties:
+        if length:
+            fields += [(f"{key} n", order + length), (key, order + code, (next(left),))]
+        else:
+            fields.append((key, order + code))
+    return np.dtype(fields)
 
 
 def _elements(header: str) -> list[tuple[str, int, list[_Property]]]:
@@ -56,31 +96,5 @@ def _elements(header: str) -> list[tuple[str, int, list[_Property]]]:
             case ["property", kind, name]:
                 elements[-1][2].append((name, "", _CODES[kind]))
             case ["element" | "property", *_]:
-                raise ValueError
+                raise InvalidInputError(f"the line {brief(line)} is malformed. Correct it.")
     return elements
-
-
-def _binary(data: bytes) -> tuple[str, _Take]:
-    offset = data.index(b"\n", end := data.index(b"end_header")) + 1
-    order = ">" if b"binary_big_endian" in data[:end] else "<"
-
-    def take(code: str, count: int) -> Sequence[Any]:
-        nonlocal offset
-        values = struct.unpack_from(layout := f"{order}{count}{code}", data, offset)
-        offset += struct.calcsize(layout)
-        return values
-
-    return data[:end].decode("ascii", errors="ignore"), take
-
-
-def _text(data: bytes) -> tuple[str, _Take]:
-    header, body = re.split(r"^[ \t]*end_header", decode(data), maxsplit=1, flags=re.MULTILINE)
-    words = iter(body.split())
-
-    def take(code: str, count: int) -> Sequence[Any]:
-        values = list(map(float, itertools.islice(words, int(count))))
-        if len(values) != count:
-            raise ValueError
-        return values
-
-    return header, take
