@@ -21,7 +21,7 @@ from contact_mcts_ros.msg import ContactPlan
 from contact_mcts_ros.nodes.conversions.plans import LATCHED, plan_to_message, pose_to_message
 from contact_mcts_ros.nodes.conversions.scenes import xyz
 from contact_mcts_ros.nodes.launching.client import Client
-from contact_mcts_ros.nodes.launching.topic_capture import listen
+from contact_mcts_ros.nodes.launching.topic_capture import _Listener, listen
 from contact_mcts_ros.nodes.parts.robot_topics import stamp_of
 from ros_helpers import Ros
 from sketched_plans import sketched_plan, sketched_run
@@ -181,3 +181,18 @@ def test_ros_itself_decodes_every_message_of_a_recording(plan, tmp_path):
     assert kinds_drawn["friction_cones"] == Marker.TRIANGLE_LIST
     assert kinds_drawn["fingertip_paths"] == Marker.LINE_STRIP
     assert kinds_drawn["object"] == Marker.LINE_LIST
+
+
+def test_targets_that_are_heard_before_any_state_are_kept_on_the_robots_clock(plan):
+    log, names, rows = RunLog(plan.scene), list(plan.scene.robot.joint_names), plan.joints.tolist()
+    state = JointState(name=names, position=rows[0], velocity=rows[0])
+    state.header.stamp = stamp_of(1e9)
+    with Client("early", context=rclpy.get_default_context()):
+        listener = _Listener(log, "early")
+        listener._on_targets(Float64MultiArray(data=rows[0]))
+        listener._on_state(state)
+        listener._on_targets(Float64MultiArray(data=rows[1]))
+        listener.destroy_node()
+    times, targets = log.targets.table()
+    assert targets.tolist() == rows[:2]
+    assert 1e9 - 600 < times[0] <= times[1] == 1e9

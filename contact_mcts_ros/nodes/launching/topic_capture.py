@@ -16,6 +16,7 @@ from std_msgs.msg import Float64MultiArray
 
 from contact_mcts_ros.control.safety.joints import JointMatcher
 from contact_mcts_ros.display.run_log import RunLog
+from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.msg import ContactPlan
 from contact_mcts_ros.nodes.conversions.plans import (
@@ -59,6 +60,7 @@ class _Listener(Node):
         self._states, self._torques = JointMatcher(log.scene.robot), JointMatcher(log.scene.robot)
         self._names = list(log.scene.robot.joint_names)
         self._robot_time = 0.0  # the stamp of the newest joint state
+        self._early: list[tuple[float, Floats]] = []  # targets before any state, and their arrival
         self._deadline = math.inf
         self.create_subscription(JointState, STATES, self._on_state, _STREAM)
         self.create_subscription(JointState, TORQUES, self._on_torques, _STREAM)
@@ -82,6 +84,10 @@ class _Listener(Node):
             velocities = self._states.pick(message.name, message.velocity, "velocity")
             self._robot_time = seconds_of(message.header.stamp)
             self._log.states.add(self._robot_time, joints, velocities)
+            offset = self._robot_time - time.monotonic()
+            for arrival, targets in self._early:
+                self._log.targets.add(max(arrival + offset, 0.0), targets)
+            self._early.clear()
 
     def _on_torques(self, message: JointState) -> None:
         with contextlib.suppress(ContactMctsError):
@@ -92,7 +98,10 @@ class _Listener(Node):
         """They have no stamp, and get that of the newest state."""
         with contextlib.suppress(ContactMctsError):
             targets = self._torques.pick(self._names, message.data, "data")
-            self._log.targets.add(self._robot_time, targets)
+            if len(self._log.states):
+                self._log.targets.add(self._robot_time, targets)
+            else:
+                self._early.append((time.monotonic(), targets))
 
     def _on_pose(self, message: PoseStamped) -> None:
         with contextlib.suppress(ContactMctsError):
