@@ -46,6 +46,10 @@ install(DIRECTORY ${layers} DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}"
 install(DIRECTORY config launch urdf DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
 install(FILES requirements.txt DESTINATION share/${PROJECT_NAME})
 
+# What keeps other computers from the nodes' sockets.
+add_library(local_sockets MODULE ${PROJECT_NAME}/host/local_sockets.c)
+install(TARGETS local_sockets DESTINATION "${PYTHON_INSTALL_DIR}/${PROJECT_NAME}")
+
 # Programs are executable in the build folder already, since --symlink-install only links to them.
 set(runnable OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
 
@@ -65,7 +69,7 @@ function(install_program name module arguments)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/programs/${name}" DESTINATION lib/${PROJECT_NAME})
 endfunction()
 foreach(node planner kinematics_checker impedance_controller manipulation_server
-    pybullet_bridge trifinger_bridge plan_visualizer robot_description)
+    pybullet_bridge trifinger_bridge plan_visualizer robot_description confined)
   install_program(${node} nodes.__main__ "\"${node}\"")
 endforeach()
 install_program(contact-mcts cli.main "")

@@ -1,23 +1,35 @@
 """Starts the planner, the controller and the robot. The graph is in nodes/launching/graph.py."""
 
 import atexit
+import os
 import shlex
 import shutil
 import tempfile
 from pathlib import Path
 
 from launch import LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.actions import (
+    DeclareLaunchArgument,
+    IncludeLaunchDescription,
+    LogInfo,
+    OpaqueFunction,
+    Shutdown,
+)
 from launch.substitutions import Command
+from launch.utilities import normalize_to_list_of_substitutions, perform_substitutions
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import ExecutableInPackage
 
-from contact_mcts_ros.nodes.launching.graph import ARGUMENTS, PACKAGE, programs
+from contact_mcts_ros.nodes.launching.graph import ARGUMENTS, PACKAGE, find_executable, programs
+from contact_mcts_ros.nodes.launching.lifetime import PARENT
 from contact_mcts_ros.nodes.launching.parameter_files import write_defaults, write_overrides
 
+PREFIX = "launch-prefix"
+LAUNCHS_OWN = {PREFIX, f"{PREFIX}-filter", "emulate_tty", "sigterm_timeout", "sigkill_timeout"}
 
-def node(program, folder):
+
+def node(program, folder, has_prefix):
     parameters = []  # A later file wins.
     if program.defaults:
         path = folder / f"{program.executable}_defaults.yaml"
@@ -31,6 +43,17 @@ def node(program, folder):
         printer = ExecutableInPackage("robot_description", PACKAGE)
         urdf = Command([printer, " ", shlex.quote(program.described_robot)], on_stderr="warn")
         parameters.append({"robot_description": ParameterValue(urdf, value_type=str)})
+    prefix = None
+    if program.package != PACKAGE:
+        prefix = shlex.quote(str(find_executable(PACKAGE, "confined")))
+
+    def on_exit(event, context):
+        if context.is_shutdown:
+            return None
+        line = program.obituary(event.returncode)
+        stopping = [Shutdown(reason=line)] if program.stops_all(event.returncode) else []
+        return [LogInfo(msg=line), *stopping]
+
     return Node(
         package=program.package,
         executable=program.executable,
@@ -38,19 +61,37 @@ def node(program, folder):
         parameters=parameters,
         remappings=program.remappings,
         arguments=program.arguments,
-        ros_arguments=["--log-level", program.log_level],
+        ros_arguments=program.ros_arguments,
+        prefix=prefix,
+        # Under a debugger, say, this process is not the node's parent.
+        additional_env={} if has_prefix else {PARENT: str(os.getpid())},
         output="screen",
-        on_exit=Shutdown(reason=f"{program.executable} ended") if program.essential else None,
+        on_exit=on_exit,
     )
 
 
-def nodes(context):
-    given = {
-        name: text for name, text in context.launch_configurations.items() if name in ARGUMENTS
+def typed_names(context):
+    """The names on the command line, if it names this file and not one that includes it.
+
+    `ros2 launch` starts from a description that only includes the file, with those arguments.
+    """
+    root = getattr(getattr(context.locals, "event", None), "launch_description", None)
+    return {
+        perform_substitutions(context, normalize_to_list_of_substitutions(name))
+        for entity in (root.entities if root else ())
+        if isinstance(entity, IncludeLaunchDescription)
+        and Path(entity.launch_description_source.location).resolve() == Path(__file__).resolve()
+        for name, _ in entity.launch_arguments
     }
+
+
+def nodes(context):
+    ours = ARGUMENTS.keys() | (typed_names(context) - LAUNCHS_OWN)
+    given = {name: text for name, text in context.launch_configurations.items() if name in ours}
     folder = tempfile.mkdtemp(prefix="contact_mcts_")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    return [node(program, Path(folder)) for program in programs(given)]
+    has_prefix = bool(context.launch_configurations.get(PREFIX))
+    return [node(program, Path(folder), has_prefix) for program in programs(given)]
 
 
 def generate_launch_description():

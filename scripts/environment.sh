@@ -106,7 +106,7 @@ use_checkout() {
 install_checkout() {
   local inputs
   inputs=$(cd "$root" && cat pyproject.toml setup.py CMakeLists.txt package.xml scripts/*.in \
-    {msg,srv,action}/*.* | cksum)
+    {msg,srv,action}/*.* contact_mcts_ros/host/*.c | cksum)
   # The interfaces are generated into the checkout, and go when it is cleaned.
   [[ $(cat "$venv/.built" 2>/dev/null) == "$inputs" && -d $root/contact_mcts_ros/msg ]] && return
   echo "Building the ROS interfaces." >&2

@@ -16,15 +16,19 @@ def demo(
     record: Record = None,
 ) -> None:
     """Start the nodes, plan a 90° turn of the cube, execute it in PyBullet, and stop."""
+    from contact_mcts_ros.host.network import LOCALHOST
+    from contact_mcts_ros.nodes.launching.processes import prepare_ros
+    from contact_mcts_ros.nodes.parts.transport import join_network
+
+    prepare_ros()
+    join_network(LOCALHOST)
     from contact_mcts_ros.display.capture import capture
     from contact_mcts_ros.files.robot_file import load_robot
     from contact_mcts_ros.model.scene import Scene
     from contact_mcts_ros.model.validation import check_seed
-    from contact_mcts_ros.nodes.launching.processes import prepare_ros
 
     check_seed(seed, "--seed")
     scene = Scene.usual(load_robot(robot))
-    prepare_ros()
     from contact_mcts_ros.nodes.launching.demo import run_demo
 
     with capture(scene, video=video, record=record) as log:

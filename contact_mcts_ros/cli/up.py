@@ -24,7 +24,7 @@ def up(
         ),
     ] = None,
 ) -> None:
-    """Start the nodes of the launch file. All stop on Ctrl-C, or when one dies."""
+    """Start the nodes of the launch file. All stop on Ctrl-C, or if one that commands dies."""
     from contact_mcts_ros.nodes.launching.processes import Processes, prepare_ros
 
     with contextlib.suppress(KeyboardInterrupt), Processes() as processes:

@@ -7,10 +7,8 @@ from collections.abc import Iterator
 
 from contact_mcts_ros.backends.trifinger.interpreter import NoDriverError, find_driver_python
 from contact_mcts_ros.doctor.findings import Finding, Level, attempt
-from contact_mcts_ros.host import network
+from contact_mcts_ros.host.network import RANGE
 from contact_mcts_ros.model.errors import InvalidInputError
-
-_PROFILES = ("CYCLONEDDS_URI", "FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 
 
 def check_robot(driver: str, python: str) -> Iterator[Finding]:
@@ -31,7 +29,7 @@ def check_robot(driver: str, python: str) -> Iterator[Finding]:
         else:
             yield Finding("Driver", Level.FAULT, str(error))
     yield _real_time(risk)
-    yield _network(risk)
+    yield _network()
 
 
 def _real_time(risk: Level) -> Finding:
@@ -47,29 +45,13 @@ def _real_time(risk: Level) -> Finding:
     )
 
 
-def _network(risk: Level) -> Finding:
-    if network.discovery_is_off():
-        text = f"With {network.RANGE}=OFF, the nodes cannot find each other."
-        return Finding("Network", Level.FAULT, text, "Set it to LOCALHOST.")
-    security = os.environ.get("ROS_SECURITY_ENABLE"), os.environ.get("ROS_SECURITY_STRATEGY")
-    if security == ("true", "Enforce"):
-        return Finding("Network", Level.OK, "SROS 2 admits only those who have your keys.")
-    if who := network.outsiders():
-        name, value = network.local_setting()
-        return Finding(
-            "Network",
-            risk,
-            f"In ROS domain {os.environ.get('ROS_DOMAIN_ID') or 0}, {who} can command torques.",
-            f"In every terminal, export {name}={value}, and unset any variable named above. "
-            "To admit other computers, use SROS 2.",
-        )
-    if profiles := [name for name in _PROFILES if os.environ.get(name)]:
-        text = f"Discovery is set to stay on this computer, but {profiles[0]} can override that."
-        return Finding("Network", Level.WARNING, text, "Check its interfaces and peers.")
-    text = "Only this computer's programs discover the nodes."
-    if network.answers_static_peers():
-        text = (
-            "Discovery stays on this computer. But unless a firewall blocks UDP, another that "
-            "names this one in its ROS_STATIC_PEERS can still command torques."
-        )
+def _network() -> Finding:
+    if not (result := attempt("network")).passed:
+        return Finding("Network", Level.FAULT, f"The nodes would not start: {result.reason}.")
+    if result.last_words:
+        return Finding("Network", Level.WARNING, result.last_words)
+    if os.environ.get(RANGE) == "OFF":
+        text = f"With {RANGE}=OFF, this terminal's programs cannot find the nodes."
+        return Finding("Network", Level.FAULT, text, "Unset it.")
+    text = "Only this computer can reach the nodes, unless you give network:=subnet."
     return Finding("Network", Level.OK, text)

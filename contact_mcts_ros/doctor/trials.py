@@ -86,10 +86,23 @@ def real_time() -> None:
     os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))
 
 
+def network() -> None:
+    """What a node does before it starts ROS. Any warnings are the trial's last words."""
+    announce("closing the network")
+    from contact_mcts_ros.host.network import LOCALHOST
+    from contact_mcts_ros.model.errors import ContactMctsError
+    from contact_mcts_ros.nodes.parts.transport import join_network
+
+    try:
+        print(*join_network(LOCALHOST), file=sys.stderr)
+    except ContactMctsError as error:
+        sys.exit(str(error))
+
+
 def _numbers(version: str) -> tuple[int, ...]:
     return tuple(int(number) for number in re.findall(r"\d+", version)[:3])
 
 
 if __name__ == "__main__":
-    trials = (libraries, simulator, ros, frames, kernels, real_time)
+    trials = (libraries, simulator, ros, frames, kernels, real_time, network)
     {trial.__name__: trial for trial in trials}[sys.argv[1]]()

@@ -1,71 +1,105 @@
-"""Which computers ROS 2 lets discover this one's nodes, and so command the robot."""
+"""The variables that set up each middleware for this computer alone, or for the subnet.
+
+On this computer alone, they keep a node from calling out, and let it find every other program
+here. What keeps other computers from getting in is in local_sockets.py and zenoh_router.py.
+"""
 
 from __future__ import annotations
 
+import itertools
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
+from contact_mcts_ros.host import zenoh_router
+
+LOCALHOST, SUBNET = NETWORKS = ("localhost", "subnet")
 RANGE, LOCALHOST_ONLY = "ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY"
+TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
+CYCLONE, ZENOH = "cyclonedds", "zenoh"
+# Each Fast DDS, by its library's name, with the variable that names its profile.
+FAST_DDS = {
+    "fastrtps": "FASTRTPS_DEFAULT_PROFILES_FILE",
+    "fastdds": "FASTDDS_DEFAULT_PROFILES_FILE",
+}
+MIDDLEWARES = (*FAST_DDS, CYCLONE, ZENOH)
+
+_SERVERS = ("ROS_DISCOVERY_SERVER", "ROS2_EASY_MODE", "FASTDDS_ENVIRONMENT_FILE")
+_PROFILES_HERE = ("DEFAULT_FASTDDS_PROFILES.xml", "DEFAULT_FASTRTPS_PROFILES.xml")
 _PEERS = "ROS_STATIC_PEERS"
+_CYCLONE_CONFIGURATION, _ZENOH_OVERRIDES = "CYCLONEDDS_URI", "ZENOH_CONFIG_OVERRIDE"
+_ZENOH_SESSION = (
+    'mode="peer"',
+    f'connect/endpoints=["tcp/localhost:{zenoh_router.PORT}"]',
+    'listen/endpoints=["tcp/localhost:0"]',
+    "scouting/multicast/enabled=false",
+    'scouting/gossip/autoconnect={router:[],peer:["peer"]}',  # to no router but that one
+)
 
 
-def local_setting() -> tuple[str, str]:
-    """The variable and the value that keep this ROS on this computer."""
-    return (LOCALHOST_ONLY, "1") if is_humble(os.environ) else (RANGE, "LOCALHOST")
+def requested_network(command_line: Sequence[str]) -> str:
+    """What `-p network:=` gives. It is needed before ROS starts, and so before ROS reads it."""
+    network = LOCALHOST
+    for option, assignment in itertools.pairwise(command_line):
+        if option in ("-p", "--param") and assignment.startswith("network:="):
+            network = assignment.partition(":=")[2].lower()
+    return network
 
 
-def stay_local_by_default() -> None:
-    """Keep this process and its children on this computer, unless the environment chooses."""
-    name, value = local_setting()
-    if not os.environ.get(name):
-        os.environ[name] = value
+def local_settings(
+    middleware: str, config: Path, environment: Mapping[str, str], shared_memory: bool
+) -> dict[str, str]:
+    """The variables for this computer alone. `config` is the package's folder of that name."""
+    settings = {RANGE: "SYSTEM_DEFAULT", LOCALHOST_ONLY: "", _PEERS: ""}
+
+    def extend(name: str, separator: str, *ours: str) -> None:  # The last word counts.
+        settings[name] = separator.join(filter(None, (environment.get(name), *ours)))
+
+    if middleware == CYCLONE:
+        extend(_CYCLONE_CONFIGURATION, ",", (config / "cyclonedds" / "localhost.xml").read_text())
+    elif middleware == ZENOH:
+        extend(_ZENOH_OVERRIDES, ";", *_ZENOH_SESSION)
+    else:
+        profile = "localhost_humble.xml" if _is_humble(environment) else "localhost.xml"
+        settings |= dict.fromkeys((*_SERVERS, *FAST_DDS.values()), "")
+        settings[FAST_DDS[middleware]] = str(config / "fastdds" / profile)
+        settings["SKIP_DEFAULT_XML_FILE"] = "1"
+        settings[TRANSPORTS] = "SHM" if shared_memory else "NONE"  # besides the profile's UDP
+    return settings
 
 
-def outsiders() -> str:
-    """Which other computers discover the nodes without naming this one. Empty if none does."""
-    environment = os.environ
-    if server := environment.get("ROS_DISCOVERY_SERVER"):
-        return f"any computer that reaches the discovery server {server} (ROS_DISCOVERY_SERVER)"
-    if "zenoh" in environment.get("RMW_IMPLEMENTATION", ""):
-        return "any computer that reaches your Zenoh router (RMW_IMPLEMENTATION)"
-    if searches_only_here(environment):
-        return ""
-    reach = environment.get(RANGE)
-    if is_humble(environment) and reach:
-        return f"any computer on the subnet, since Humble ignores {RANGE},"
-    if reach not in ("LOCALHOST", "OFF"):
-        return "any computer on the subnet"
-    if reach != "OFF" and (peers := environment.get(_PEERS)):
-        return f"the computers {peers} ({_PEERS})"
-    return ""
+def subnet_settings(
+    middleware: str, environment: Mapping[str, str], shared_memory: bool
+) -> dict[str, str]:
+    """The variables for ROS's usual reach. A user's own configuration is left alone."""
+    settings = {LOCALHOST_ONLY: ""}
+    if environment.get(RANGE) != "SYSTEM_DEFAULT":
+        settings[RANGE] = "SUBNET"
+    is_configured = environment.get(TRANSPORTS) or _own_fast_dds_settings(environment)
+    if middleware in FAST_DDS and not (shared_memory or is_configured):
+        settings[TRANSPORTS] = "UDPv4"
+    return settings
 
 
-def answers_static_peers() -> bool:
-    """Whether a computer that names this one in its own ROS_STATIC_PEERS discovers the nodes.
-
-    Humble binds them to loopback. Later ones only stop looking for others, and still answer.
-    """
-    return not is_humble(os.environ)
-
-
-def discovery_is_off() -> bool:
-    """Whether the nodes cannot even find each other."""
-    heeds_range = not (is_humble(os.environ) or is_localhost_only(os.environ))
-    return heeds_range and os.environ.get(RANGE) == "OFF"
+def set_aside(middleware: str, config: Path, environment: Mapping[str, str]) -> list[str]:
+    """The user's variables and files that `local_settings` does not follow."""
+    names = [_PEERS] if environment.get(_PEERS) else []
+    if middleware in FAST_DDS:
+        names += _own_fast_dds_settings(environment)
+    return [name for name in names if Path(environment.get(name, "")).parent.parent != config]
 
 
-def is_humble(environment: Mapping[str, str]) -> bool:
-    """Humble knows only ROS_LOCALHOST_ONLY, and no range or static peers."""
+def search_only_here() -> None:
+    """Have a short-lived client in this process look for nodes on this computer alone."""
+    os.environ.update({LOCALHOST_ONLY: "1"} if _is_humble(os.environ) else {RANGE: "LOCALHOST"})
+    for name in (_PEERS, *_SERVERS):
+        os.environ.pop(name, None)
+
+
+def _own_fast_dds_settings(environment: Mapping[str, str]) -> list[str]:
+    variables = filter(environment.get, (*_SERVERS, *FAST_DDS.values()))
+    return [*variables, *filter(os.path.exists, _PROFILES_HERE)]
+
+
+def _is_humble(environment: Mapping[str, str]) -> bool:
     return environment.get("ROS_DISTRO") == "humble"
-
-
-def is_localhost_only(environment: Mapping[str, str]) -> bool:
-    """Whether ROS_LOCALHOST_ONLY is set for a ROS that heeds it. It then overrides the range."""
-    is_heeded = environment.get("ROS_DISTRO") in ("humble", "iron", "jazzy")
-    return is_heeded and environment.get(LOCALHOST_ONLY) == "1"
-
-
-def searches_only_here(environment: Mapping[str, str]) -> bool:
-    """Whether ROS's own variables have the nodes look for others on this computer alone."""
-    by_range = environment.get(RANGE) == "LOCALHOST" and not environment.get(_PEERS)
-    return is_localhost_only(environment) or (by_range and not is_humble(environment))

@@ -57,7 +57,6 @@ def test_every_fault_is_reported_with_its_remedy_even_after_a_crash(on_path, mon
     (on_path / "rclpy.py").write_text("raise ImportError('built for another Python')")
     monkeypatch.setenv("PYTHONPATH", str(DRIVER_MODULES), prepend=":")
     monkeypatch.setenv("FAULTY_BINDINGS", "crash")
-    monkeypatch.setenv("ROS_STATIC_PEERS", "lab.invalid")  # The doctor starts no node.
     no_priority = ["prlimit", "--rtprio=0"]
     if os.geteuid() == 0:
         no_priority += ["setpriv", "--bounding-set=-sys_nice"]
@@ -68,7 +67,7 @@ def test_every_fault_is_reported_with_its_remedy_even_after_a_crash(on_path, mon
         rf"Libraries: import pinocchio from .* crashed.*\n.*{on_path} \(on PYTHONPATH.*/setup",
         r"Driver: .*Action\(torque=array\) under NumPy 2.* crashed.*driver_python",
         r"Real time: .*\n.*rtprio 99",
-        r"Network: .*lab.invalid.*\n.*unset",
+        r"Network: The nodes would not start: .*built for another Python",
     ):
         assert re.search(f"FAULT +{fault}", text), (fault, text)
 
@@ -95,18 +94,14 @@ def test_a_driver_is_required_only_when_asked_for(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("distribution", "name", "value", "level", "words"),
-    [
-        ("humble", "ROS_LOCALHOST_ONLY", "1", Level.OK, "Only this computer's"),
-        ("jazzy", "ROS_LOCALHOST_ONLY", "1", Level.OK, "ROS_STATIC_PEERS"),
-        ("kilted", "ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST", Level.OK, "ROS_STATIC_PEERS"),
-        ("kilted", "ROS_AUTOMATIC_DISCOVERY_RANGE", "OFF", Level.FAULT, "cannot find each other"),
+    ("name", "value", "level", "words"),
+    [  # It starts no node, so these open nothing.
+        ("ROS_AUTOMATIC_DISCOVERY_RANGE", "SUBNET", Level.OK, "Only this computer"),
+        ("ROS_AUTOMATIC_DISCOVERY_RANGE", "OFF", Level.FAULT, "cannot find the nodes"),
+        ("ROS_STATIC_PEERS", "lab.invalid", Level.WARNING, "ROS_STATIC_PEERS is ignored"),
     ],
 )
-def test_it_says_how_far_limited_discovery_protects(
-    monkeypatch, distribution, name, value, level, words
-):
-    monkeypatch.setenv("ROS_DISTRO", distribution)
+def test_it_says_what_the_nodes_make_of_the_network(monkeypatch, name, value, level, words):
     monkeypatch.setenv(name, value)
     found = finding(check_robot("", ""), "Network")
     assert found.level is level and words in found.text

@@ -1,41 +1,56 @@
-"""Who can command torques. These only read variables: no node is started."""
+"""The middlewares' variables. These only read and write mappings: no node is started."""
 
-import os
+from xml.etree import ElementTree
 
 import pytest
 
-from contact_mcts_ros.host.network import outsiders, stay_local_by_default
+from contact_mcts_ros.host.network import (
+    RANGE,
+    TRANSPORTS,
+    local_settings,
+    requested_network,
+    set_aside,
+    subnet_settings,
+)
+from paths import ROOT
 
-RANGE, ONLY = "ROS_AUTOMATIC_DISCOVERY_RANGE", "ROS_LOCALHOST_ONLY"
+CONFIG = ROOT / "config"
 
 
 @pytest.mark.parametrize(
-    ("distribution", "variables", "words"),
+    ("words", "network"),
     [
-        ("jazzy", {}, "subnet"),
-        ("jazzy", {RANGE: "SUBNET"}, "subnet"),
-        ("jazzy", {RANGE: "LOCALHOST"}, None),
-        ("jazzy", {RANGE: "SUBNET", ONLY: "1"}, None),
-        ("kilted", {ONLY: "1"}, "subnet"),
-        ("kilted", {RANGE: "LOCALHOST", "ROS_STATIC_PEERS": "lab.invalid"}, "lab.invalid"),
-        ("kilted", {RANGE: "OFF", "ROS_STATIC_PEERS": "lab.invalid"}, None),
-        ("kilted", {RANGE: "LOCALHOST", "RMW_IMPLEMENTATION": "rmw_zenoh_cpp"}, "router"),
-        ("humble", {RANGE: "LOCALHOST"}, "Humble ignores"),
-        ("humble", {ONLY: "0"}, "subnet"),
-        ("humble", {ONLY: "1"}, None),
-        ("humble", {ONLY: "1", "ROS_DISCOVERY_SERVER": "lab.invalid"}, "discovery server"),
+        ("", "localhost"),
+        ("-r network:=subnet -p my_network:=subnet", "localhost"),
+        ("-p network:=subnet", "subnet"),
+        ("-p network:=subnet --param network:=LocalHost", "localhost"),
     ],
 )
-def test_each_distribution_has_its_own_rules(monkeypatch, distribution, variables, words):
-    monkeypatch.setattr(os, "environ", {"ROS_DISTRO": distribution, **variables})
-    assert words in outsiders() if words else not outsiders()
+def test_only_the_parameter_opens_the_network(words, network):
+    assert requested_network(["node", "--ros-args", *words.split()]) == network
 
 
-@pytest.mark.parametrize("distribution", ["humble", "jazzy", "kilted"])
-def test_our_commands_stay_on_this_computer_unless_told_otherwise(monkeypatch, distribution):
-    monkeypatch.setattr(os, "environ", {"ROS_DISTRO": distribution})
-    stay_local_by_default()
-    assert not outsiders()
-    monkeypatch.setattr(os, "environ", {"ROS_DISTRO": distribution, RANGE: "SUBNET", ONLY: "0"})
-    stay_local_by_default()
-    assert outsiders()
+def test_cyclone_keeps_a_users_configuration_and_ends_with_ours():
+    settings = local_settings("cyclonedds", CONFIG, {"CYCLONEDDS_URI": "lab.xml"}, True)
+    theirs, ours = settings["CYCLONEDDS_URI"].split(",", 1)
+    assert theirs == "lab.xml"
+    assert ElementTree.fromstring(ours).findtext(".//MulticastTimeToLive") == "0"
+
+
+def test_zenoh_calls_only_this_computers_router_whatever_the_user_set():
+    theirs = 'mode="client";connect/endpoints=["tcp/lab.invalid:7447"];queries_default_timeout=9'
+    settings = local_settings("zenoh", CONFIG, {"ZENOH_CONFIG_OVERRIDE": theirs}, True)
+    last = dict(pair.split("=") for pair in settings["ZENOH_CONFIG_OVERRIDE"].split(";"))
+    assert last["connect/endpoints"] == '["tcp/localhost:7447"]'
+    assert (last["mode"], last["queries_default_timeout"]) == ('"peer"', "9")
+
+
+def test_our_own_profile_is_not_reported_as_ignored():
+    assert set_aside("fastdds", CONFIG, local_settings("fastdds", CONFIG, {}, True)) == []
+
+
+@pytest.mark.parametrize("theirs", [TRANSPORTS, "FASTDDS_DEFAULT_PROFILES_FILE", "ROS2_EASY_MODE"])
+def test_on_the_subnet_the_loop_takes_udp_unless_the_user_configured_fast_dds(theirs):
+    assert subnet_settings("fastdds", {}, shared_memory=False)[TRANSPORTS] == "UDPv4"
+    settings = subnet_settings("fastdds", {theirs: "x", RANGE: "SYSTEM_DEFAULT"}, False)
+    assert not settings.keys() & {theirs, TRANSPORTS, RANGE}

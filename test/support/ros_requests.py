@@ -28,6 +28,12 @@ def nodes_of(started):
     return psutil.Process(started.process.pid).children(recursive=True)
 
 
+def kill(started, name):
+    """Kill a command's node with this name, whether `up` or `ros2 launch` started it."""
+    nodes = (node for node in nodes_of(started) if not has_ended(node))
+    next(node for node in nodes if any(word.endswith(name) for word in node.cmdline())).kill()
+
+
 def has_ended(process):
     try:
         return process.status() == psutil.STATUS_ZOMBIE

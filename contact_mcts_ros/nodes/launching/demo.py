@@ -22,7 +22,7 @@ from contact_mcts_ros.nodes.conversions.plans import (
     stamped_pose_from_message,
 )
 from contact_mcts_ros.nodes.launching.client import Client
-from contact_mcts_ros.nodes.launching.graph import Program, programs
+from contact_mcts_ros.nodes.launching.graph import PACKAGE, Program, programs
 from contact_mcts_ros.nodes.launching.processes import Processes
 from contact_mcts_ros.nodes.launching.topic_capture import listen
 from contact_mcts_ros.nodes.parts import robot_topics as topics
@@ -87,10 +87,12 @@ def _programs(robot: str, namespace: str, gui: bool) -> dict[str, Program]:
     graph = programs({"robot": robot, "namespace": namespace, "log_level": "warn", **pace})
     return {
         program.executable: dataclasses.replace(
-            program, parameters={**program.parameters, **_PATIENCE.get(program.executable, {})}
+            program,
+            parameters={**program.parameters, **_PATIENCE.get(program.executable, {})},
+            essential=program.essential or program.executable == "planner",
         )
         for program in graph
-        if program.essential
+        if program.package == PACKAGE
     }
 
 

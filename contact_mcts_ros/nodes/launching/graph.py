@@ -14,7 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from contact_mcts_ros.files.resources import PACKAGE, share_folder
+from contact_mcts_ros.host.network import LOCALHOST, NETWORKS
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
+from contact_mcts_ros.model.exit_status import BAD_INPUT
 from contact_mcts_ros.model.limits import MIN_SPEED
 from contact_mcts_ros.model.text import brief, naming
 from contact_mcts_ros.nodes.launching.parameter_files import ALL_NODES, parameters_in
@@ -50,6 +52,7 @@ ARGUMENTS = {
         "", "A built-in name, a YAML, mesh or URDF file, or inline YAML; empty for the usual one."
     ),
     "namespace": Argument("", "The namespace of every node."),
+    "network": Argument(LOCALHOST, "Who can reach the nodes, and so command the robot.", NETWORKS),
     "params_file": Argument("", "A ROS parameter file. Arguments that you give override it."),
     "use_rviz": Argument("false", "Open RViz.", _FLAG),
     "use_sim_time": Argument("false", "Take the nodes' time from the clock topic.", _FLAG),
@@ -77,6 +80,8 @@ _BRIDGES: dict[str, dict[str, tuple[str, ...]]] = {
     "trifinger": {"trifinger_bridge": ("robot",)},
     "none": {},
 }
+# These command nothing, so the robot can do without them.
+_DISPENSABLE = ("planner", "kinematics_checker", "plan_visualizer")
 # Only a robot that is surely simulated goes at full speed unasked.
 _DEFAULTS = {("pybullet", "manipulation_server"): {"speed": 1.0}}
 
@@ -95,15 +100,29 @@ class Program:
     remappings: tuple[tuple[str, str], ...] = ()
     described_robot: str = ""  # the robot whose URDF it takes as `robot_description`
     defaults: Mapping[str, Any] = field(default_factory=dict)  # `params_file` overrides these.
+    network: str = LOCALHOST
+    essential: bool = True  # whether its end, for any reason, stops the others
 
     @property
     def node_name(self) -> str:
         return _NODE_NAMES.get(self.executable, self.executable.rpartition(".")[2])
 
     @property
-    def essential(self) -> bool:
-        """Whether its end stops the others. Closing a viewer does not."""
-        return self.package == PACKAGE
+    def ros_arguments(self) -> list[str]:
+        """What it needs before ROS reads any parameter file."""
+        opening = [] if self.network == LOCALHOST else ["-p", f"network:={self.network}"]
+        return ["--log-level", self.log_level, *opening]
+
+    def stops_all(self, code: int) -> bool:
+        """Whether its end with this exit status stops the others. Refused parameters always do."""
+        return self.essential or (self.package == PACKAGE and code == BAD_INPUT)
+
+    def obituary(self, code: int) -> str:
+        """The line in the log for its end with this exit status, which is negative for a signal."""
+        how = f"on signal {-code}" if code < 0 else f"with exit status {code}"
+        if self.stops_all(code):
+            return f"{self.executable} ended {how}, so all nodes were stopped."
+        return f"{self.executable} ended {how}. It commands nothing, so the other nodes go on."
 
 
 def programs(given: Mapping[str, str]) -> list[Program]:
@@ -125,6 +144,8 @@ def programs(given: Mapping[str, str]) -> list[Program]:
             values["params_file"],
             values["log_level"],
             remappings=_OWN_TF,
+            network=values["network"],
+            essential="package" not in more and executable not in _DISPENSABLE,
             defaults=_DEFAULTS.get((values["backend"], executable), {}),
             **more,
         )

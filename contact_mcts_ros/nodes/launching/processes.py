@@ -6,6 +6,7 @@ import contextlib
 import importlib.util
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -13,34 +14,33 @@ from typing import IO, Any
 
 from contact_mcts_ros.host.entry import command_for
 from contact_mcts_ros.host.logs import ensure_log_folder
-from contact_mcts_ros.host.network import stay_local_by_default
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.exit_status import BAD_INPUT
 from contact_mcts_ros.nodes.launching.graph import PACKAGE, Program, find_executable
-from contact_mcts_ros.nodes.launching.lifetime import PARENT
+from contact_mcts_ros.nodes.launching.lifetime import PARENT, STOP_TIMEOUT
 from contact_mcts_ros.nodes.launching.parameter_files import write_defaults, write_overrides
 
 # s. A first start compiles the planner's kernels, which takes minutes on a small, busy machine.
 START_TIMEOUT = 300.0
-_STOP_TIMEOUT = 10.0  # s before a program that ignores SIGTERM is killed
+_KILL_TIMEOUT = STOP_TIMEOUT + 2  # s before a program that ignores SIGTERM is killed
 
 
 def prepare_ros() -> None:
-    """Check that ROS is there, and keep discovery on this machine unless told otherwise."""
+    """Check that ROS is there, and has a folder for its logs."""
     if importlib.util.find_spec("rclpy") is None:
         raise InvalidInputError(
             "ROS 2 was not found. Source your ROS 2, or install the extra `ros`: "
             "in a clone, pip install '.[ros]'"
         )
-    stay_local_by_default()
     ensure_log_folder()
 
 
 class Processes:
-    """Programs that end when the `with` block does. Our nodes also end if this one is killed."""
+    """Programs that end when the `with` block does. They also end if this one is killed."""
 
     def __init__(self) -> None:
         self._running: list[tuple[Program, subprocess.Popen[bytes]]] = []
+        self._missed: set[int] = set()  # the ids of those whose end has been logged
         self._folder = tempfile.TemporaryDirectory(prefix="contact_mcts_")
 
     def __enter__(self) -> Processes:
@@ -64,18 +64,19 @@ class Processes:
         return process
 
     def check(self) -> None:
-        """Raise if an essential program has ended."""
+        """Raise if a program's end stops the others. Log any other's end, once."""
         for program, process in self._running:
-            if (code := process.poll()) is not None and program.essential:
+            if (code := process.poll()) is None or process.pid in self._missed:
+                continue
+            if program.stops_all(code):
                 status = Status.INVALID_INPUT if code == BAD_INPUT else Status.INTERNAL_ERROR
-                how = f"on signal {-code}" if code < 0 else f"with exit status {code}"
-                raise ContactMctsError(
-                    status, f"{program.executable} ended {how}, so all nodes were stopped."
-                )
+                raise ContactMctsError(status, program.obituary(code))
+            self._missed.add(process.pid)
+            print(program.obituary(code), file=sys.stderr, flush=True)
 
     def stop(self) -> None:
         """Ask every program to end, and wait until each has."""
-        deadline = time.monotonic() + _STOP_TIMEOUT
+        deadline = time.monotonic() + _KILL_TIMEOUT
         for _, process in self._running:
             process.terminate()
         for _, process in self._running:
@@ -90,8 +91,9 @@ class Processes:
         if program.package == PACKAGE:
             command = [*command_for("nodes"), program.executable]
         else:
-            command = [str(find_executable(program.package, program.executable))]
-        command += [*program.arguments, "--ros-args", "--log-level", program.log_level]
+            path = str(find_executable(program.package, program.executable))
+            command = [*command_for("nodes"), "confined", path]
+        command += [*program.arguments, "--ros-args", *program.ros_arguments]
         for old, new in (("__ns", f"/{program.namespace}"), *program.remappings):
             command += ["--remap", f"{old}:={new}"]
         paths = self._write_defaults(program), program.params_file, self._write_parameters(program)

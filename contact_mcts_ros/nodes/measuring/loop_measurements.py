@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTable
+from contact_mcts_ros.host.network import search_only_here
 from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.nodes.launching.graph import Program
 from contact_mcts_ros.nodes.launching.processes import START_TIMEOUT, Processes, prepare_ros
@@ -27,6 +28,7 @@ _SAMPLES = 60_000  # for each peer: a minute
 def measure_loop(case: str, index: int, seed: int, samples: int = _SAMPLES) -> Result:
     """Run the controller, two bare echoes, a planner and a probe, each in a process of its own."""
     prepare_ros()
+    search_only_here()
     from contact_mcts_ros.nodes.conversions.plans import task_to_request
     from contact_mcts_ros.nodes.launching.client import Client
     from contact_mcts_ros.srv import PlanContacts

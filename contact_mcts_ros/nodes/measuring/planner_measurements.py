@@ -13,6 +13,7 @@ import numpy as np
 
 from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTable
 from contact_mcts_ros.evaluation.machine import megabytes
+from contact_mcts_ros.host.network import search_only_here
 from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.nodes.launching.graph import Program
@@ -24,6 +25,7 @@ _SUITES = ("S", "L", "R", "SC", "P")
 def measure_node(case: str, index: int, seed: int, requests: int = 1000, starts: int = 5) -> Result:
     """Start a planner node, and give it and the library the same tasks, none of them twice."""
     prepare_ros()
+    search_only_here()
     from contact_mcts_ros.nodes.conversions.plans import task_to_request
     from contact_mcts_ros.nodes.launching.client import Client
     from contact_mcts_ros.planning.planner import Planner

@@ -7,9 +7,10 @@ import pytest
 from rclpy.node import Node
 
 from contact_mcts_ros.files.robot_file import built_in_robots
+from contact_mcts_ros.host.network import requested_network
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.nodes.launching.graph import programs
-from contact_mcts_ros.nodes.launching.processes import Processes, prepare_ros
+from contact_mcts_ros.nodes.launching.processes import Processes
 from contact_mcts_ros.nodes.robot_description import robot_description
 
 ALWAYS = {
@@ -110,6 +111,8 @@ def test_rviz_opens_only_when_asked_and_may_be_closed(viewers):
     ("given", "words"),
     [
         ({"robt": "x"}, "Did you mean 'robot'"),
+        ({"backnd": "none"}, "Did you mean 'backend'"),
+        ({"network": "lan"}, "Known: localhost, subnet"),
         ({"backend": "gazebo"}, "Known: pybullet, trifinger, none"),
         ({"use_rviz": "maybe"}, "use_rviz: 'maybe'"),
         ({"use_rviz": "true"}, "needs rviz2"),
@@ -129,12 +132,23 @@ def test_the_graph_imports_on_a_python_without_the_libraries():
     assert not {"numpy", "pinocchio", "pydantic", "numba", "typer"} & set(modules)
 
 
-@pytest.mark.parametrize(("before", "after"), [("", "LOCALHOST"), ("OFF", "OFF")])
-def test_discovery_stays_on_this_machine_unless_the_user_chose(monkeypatch, before, after):
-    monkeypatch.setenv("ROS_DISTRO", "jazzy")  # Humble has another variable.
-    monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", before)
-    prepare_ros()
-    assert os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] == after
+@pytest.mark.parametrize("given", [{}, {"network": "localhost"}, {"network": "Subnet"}])
+def test_every_program_gets_the_network(viewers, given):
+    with Processes() as processes:
+        for program in programs({"use_rviz": "true", **given}):
+            command = processes._command(program)
+            assert requested_network(command) == given.get("network", "localhost").lower()
+            assert command[2] == "contact_mcts_ros.nodes"  # which is what closes it
+
+
+@pytest.mark.parametrize("backend", ["pybullet", "trifinger"])
+def test_only_what_commands_the_robot_or_refuses_its_parameters_stops_the_others(viewers, backend):
+    nodes = graph(use_rviz="true", backend=backend)
+    for code in (0, 1, -9):
+        stopping = {name for name, node in nodes.items() if node.stops_all(code)}
+        assert stopping == {"impedance_controller", "manipulation_server", f"{backend}_bridge"}
+    going_on = {name for name, node in nodes.items() if not node.stops_all(2)}
+    assert going_on == {"rviz2", "robot_state_publisher"}
 
 
 @pytest.mark.parametrize("robot", built_in_robots())

@@ -8,11 +8,12 @@ from geometry_msgs.msg import PoseStamped
 from rcl_interfaces.msg import ParameterType
 from rcl_interfaces.srv import DescribeParameters, ListParameters
 from sensor_msgs.msg import JointState
+from std_srvs.srv import Trigger
 
 from contact_mcts_ros.nodes.parts.robot_topics import NEWEST
 from paths import EXAMPLES
 from ros_helpers import CONTACT_MCTS
-from ros_requests import ask, has_ended, nodes_of, slide, wait_for_graph
+from ros_requests import ask, has_ended, kill, nodes_of, slide, wait_for_graph
 
 pytestmark = pytest.mark.loops
 
@@ -94,13 +95,25 @@ def assert_explained(ros, node):
             assert each.integer_range or each.floating_point_range, (node, each.name)
 
 
-def test_when_one_node_dies_the_rest_are_stopped(ros):
+def test_the_controllers_death_stops_the_rest_and_the_planners_does_not(ros):
     command = up(ros)
-    nodes = ros.wait_for("The nodes", lambda: len(found := nodes_of(command)) >= 6 and found)
-    next(node for node in nodes if "impedance_controller" in node.cmdline()).kill()
+    wait_for_graph(ros, command)
+    nodes = nodes_of(command)
+    for name in ("planner", "kinematics_checker", "plan_visualizer"):
+        kill(command, name)
+        ros.wait_for("A line", lambda name=name: f"{name} ended on signal 9. It" in command.log)
+    assert ros.call(Trigger, "stop", Trigger.Request()).success
+    kill(command, "impedance_controller")
     assert command.wait() == 1
     assert "impedance_controller ended on signal 9" in command.log
     assert all(map(has_ended, nodes))
+
+
+def test_a_node_that_commands_nothing_but_refuses_its_parameters_stops_the_rest(ros, tmp_path):
+    (path := tmp_path / "lab.yaml").write_text("/**/plan_visualizer: {ros__parameters: {sped: 1}}")
+    command = up(ros, "backend:=none", f"params_file:={path}")
+    assert command.wait() == 2
+    assert "plan_visualizer ended with exit status 2, so all" in command.log
 
 
 def test_ctrl_c_while_the_nodes_start_is_quiet(ros):
