@@ -28,6 +28,8 @@ _SERVERS = ("ROS_DISCOVERY_SERVER", "ROS2_EASY_MODE", "FASTDDS_ENVIRONMENT_FILE"
 _PROFILES_HERE = ("DEFAULT_FASTDDS_PROFILES.xml", "DEFAULT_FASTRTPS_PROFILES.xml")
 _PEERS = "ROS_STATIC_PEERS"
 _CYCLONE_CONFIGURATION, _ZENOH_OVERRIDES = "CYCLONEDDS_URI", "ZENOH_CONFIG_OVERRIDE"
+# With ROS_LOCALHOST_ONLY=1, Humble's programs take no other. Cyclone refuses it on loopback itself.
+_CYCLONE_ADDRESS = "<General><ExternalNetworkAddress>127.0.0.1</ExternalNetworkAddress></General>"
 _ZENOH_SESSION = (
     'mode="peer"',
     f'connect/endpoints=["tcp/localhost:{zenoh_router.PORT}"]',
@@ -56,7 +58,12 @@ def local_settings(
         settings[name] = separator.join(filter(None, (environment.get(name), *ours)))
 
     if middleware == CYCLONE:
-        extend(_CYCLONE_CONFIGURATION, ",", (config / "cyclonedds" / "localhost.xml").read_text())
+        ours = [(config / "cyclonedds" / "localhost.xml").read_text()]
+        if environment.get(_CYCLONE_CONFIGURATION) or not _has_network():
+            del settings[LOCALHOST_ONLY]  # We use the interface that the user's programs do.
+        else:
+            ours.append(_CYCLONE_ADDRESS)
+        extend(_CYCLONE_CONFIGURATION, ",", *ours)
     elif middleware == ZENOH:
         extend(_ZENOH_OVERRIDES, ";", *_ZENOH_SESSION)
     else:
@@ -99,6 +106,11 @@ def search_only_here() -> None:
 def _own_fast_dds_settings(environment: Mapping[str, str]) -> list[str]:
     variables = filter(environment.get, (*_SERVERS, *FAST_DDS.values()))
     return [*variables, *filter(os.path.exists, _PROFILES_HERE)]
+
+
+def _has_network() -> bool:
+    routes = Path("/proc/net/route").read_text().splitlines()[1:]
+    return any(route.split()[0] != "lo" for route in routes)
 
 
 def _is_humble(environment: Mapping[str, str]) -> bool:

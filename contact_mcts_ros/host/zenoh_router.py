@@ -6,7 +6,6 @@ A session cannot tell what the router relays from what is local, so the router m
 from __future__ import annotations
 
 import contextlib
-import functools
 import ipaddress
 import os
 import struct
@@ -20,6 +19,8 @@ CLOSED_ROUTER = (
     "ros2 run rmw_zenoh_cpp rmw_zenohd"
 )
 _LISTENING = "0A"  # a state in /proc/net/tcp
+# What a router had open when it was found closed. Reading Linux's tables again takes 10 ms.
+_closed: dict[str, set[str]] = {}
 
 
 class _Socket(NamedTuple):
@@ -31,15 +32,20 @@ class _Socket(NamedTuple):
 
 def exposure() -> str:
     """How the router is open, as a clause. Empty if it is closed, or if none runs."""
-    sockets = list(_sockets())
-    for listener in (each for each in sockets if each.listens and each.port == PORT):
+    if _closed and all(_links(owner) == links for owner, links in _closed.items()):
+        return ""
+    _closed.clear()
+    found = {}
+    for listener in [each for each in _sockets() if each.listens and each.port == PORT]:
         owner = _descriptors_of_owner(listener.link)
         links = _links(owner) if owner else {listener.link}
-        for each in sockets:
-            if each.link in links and not each.address.is_loopback:
+        for each in (each for each in _sockets() if each.link in links):
+            if not each.address.is_loopback:
                 return f"the Zenoh router has a socket on {each.address}, port {each.port}"
-        if not owner and listener in _sockets():  # It has not just ended.
-            return "the Zenoh router is another user's, so its connections cannot be checked"
+            if not owner:
+                return "the Zenoh router is another user's, so its connections cannot be checked"
+            found[owner] = links
+    _closed.update(found)
     return ""
 
 
@@ -54,7 +60,6 @@ def _sockets() -> Iterator[_Socket]:
             yield _Socket(f"socket:[{row[9]}]", address, int(port, 16), row[3] == _LISTENING)
 
 
-@functools.cache
 def _descriptors_of_owner(link: str) -> str | None:
     folders = (f"/proc/{name}/fd" for name in os.listdir("/proc") if name.isdigit())
     return next((folder for folder in folders if link in _links(folder)), None)

@@ -37,6 +37,13 @@ def test_cyclone_keeps_a_users_configuration_and_ends_with_ours():
     assert ElementTree.fromstring(ours).findtext(".//MulticastTimeToLive") == "0"
 
 
+@pytest.mark.parametrize("has_network", [True, False])
+def test_cyclone_is_given_an_external_address_only_where_it_accepts_one(monkeypatch, has_network):
+    monkeypatch.setattr("contact_mcts_ros.host.network._has_network", lambda: has_network)
+    ours = local_settings("cyclonedds", CONFIG, {}, True)["CYCLONEDDS_URI"]
+    assert ("ExternalNetworkAddress" in ours) == has_network
+
+
 def test_zenoh_calls_only_this_computers_router_whatever_the_user_set():
     theirs = 'mode="client";connect/endpoints=["tcp/lab.invalid:7447"];queries_default_timeout=9'
     settings = local_settings("zenoh", CONFIG, {"ZENOH_CONFIG_OVERRIDE": theirs}, True)

@@ -125,6 +125,7 @@ def _declare_network(node: Node, joined: str) -> None:
 
 def _watch_router(stopping: threading.Event, faults: list[ContactMctsError]) -> None:
     """Zenoh also connects to a router that starts later."""
+    os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))  # this thread's, not the loop's
     try:
         while not stopping.wait(_ROUTER_POLL):
             transport.check_router()

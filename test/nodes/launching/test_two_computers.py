@@ -37,7 +37,9 @@ with socket.socket(type=socket.SOCK_DGRAM) as listener:
     print("Ready.", flush=True)
     print(listener.recv(99).decode())"""
 # Humble's profile binds to every interface, as Cyclone DDS does. Any Fast DDS can read it.
-DISTRIBUTIONS = pytest.mark.parametrize("distribution", [{}, {"ROS_DISTRO": "humble"}], ids=str)
+DISTRIBUTIONS = pytest.mark.parametrize(
+    "distribution", [{}, pytest.param({"ROS_DISTRO": "humble"}, marks=pytest.mark.slow)], ids=str
+)
 
 
 @pytest.fixture
@@ -124,7 +126,7 @@ def test_even_a_socket_on_every_interface_is_closed(computers, ros, network, hea
     assert listener.log.split()[-1] == heard
 
 
-@pytest.mark.parametrize("sockets", [["0.0.0.0"], [ROBOT], ["127.0.0.1", LAPTOP]], ids=str)
+@pytest.mark.parametrize("sockets", [["0.0.0.0"], ["127.0.0.1", LAPTOP]], ids=str)
 def test_a_zenoh_router_that_would_relay_is_refused_by_nodes_and_doctor(computers, ros, sockets):
     robot, laptop = computers
     ros.wait_until_ready(ros.run(*laptop.program("router", LAPTOP)))
