@@ -16,6 +16,7 @@ import coal
 import numpy as np
 import pinocchio as pin
 from scipy.spatial import ConvexHull, HalfspaceIntersection
+from scipy.spatial.distance import cdist
 
 from contact_mcts_ros.checking.written_robot import written_robot
 from contact_mcts_ros.model.arrays import Floats
@@ -57,6 +58,7 @@ class PlacedRobot:
             [i for i, solid in enumerate(self._solids) if first < solid.joint <= last]
             for first, last in itertools.pairwise(ends)
         ]
+        self._owners = {i: f"finger {f}" for f, links in enumerate(self._links) for i in links}
         self._base = {
             i: _body(solid.geometry, solid.placement)
             for i, solid in enumerate(self._solids)
@@ -72,15 +74,13 @@ class PlacedRobot:
         self._request.enable_contact = True
         # The base holds a finger's first link, and whatever else touches it at home.
         pin.forwardKinematics(self._model, self._data, self._configuration(robot.home))
-        self._may_hit = [
-            [
-                (i, j)
-                for i, j in itertools.product(links, self._base)
-                if self._solids[i].joint > first + 1
-                and not self._touch([self._placed(i)], [self._base[j]])
-            ]
-            for links, first in zip(self._links, ends, strict=False)
-        ]
+        moving = {i: self._placed(i) for links in self._links for i in links}
+        self._held = {
+            (i, j)
+            for i, j in _near_pairs(moving, self._base)
+            if self._touch([moving[i]], [self._base[j]])
+        }
+        self._firsts = {first + 1 for first in ends}
 
     def tips(self, joints: Floats) -> tuple[Floats, Floats, Floats]:
         """Fingertip centres (F, 3), their Jacobians (F, 3, J) and the gravity torques (J,)."""
@@ -109,18 +109,21 @@ class PlacedRobot:
         The robot's fixed links are obstacles only with `base`.
         """
         pin.forwardKinematics(self._model, self._data, self._configuration(joints))
-        obstacles = [("the table", [self._table])]
-        obstacles += [(f"finger {o}", list(map(self._placed, self._links[o]))) for o in others]
+        obstacles = {i: self._placed(i) for other in others for i in self._links[other]}
+        obstacles |= self._base if base else {}
         for finger in fingers:
             own = {i: self._placed(i) for i in self._links[finger]}
-            bodies = list(own.values())
             if any(self._touch([own[i]], self._cores_near(i, pose)) for i in own):
                 yield finger, "the object"
-            yield from ((finger, name) for name, other in obstacles if self._touch(bodies, other))
-            obstacles.append((f"finger {finger}", bodies))
-            pairs = self._may_hit[finger] if base else ()
-            hit = (j for i, j in pairs if self._touch([own[i]], [self._base[j]]))
+            if self._touch(list(own.values()), [self._table]):
+                yield finger, "the table"
+            hit = (
+                j
+                for i, j in _near_pairs(own, obstacles)
+                if not self._is_held(i, j) and self._touch([own[i]], [obstacles[j]])
+            )
             yield from ((finger, name) for name in self._names(hit))
+            obstacles |= own
 
     def links_in_object(self, pose: pin.SE3) -> list[str]:
         """The names of the robot's fixed links that the object at `pose` runs into."""
@@ -136,7 +139,12 @@ class PlacedRobot:
         return np.asarray(self._coupling[:, :-1] @ joints + self._coupling[:, -1])
 
     def _names(self, solids: Iterable[int]) -> list[str]:
-        return sorted({f"the link {brief(self._solids[j].link)}" for j in solids})
+        return sorted(
+            {self._owners.get(j) or f"the link {brief(self._solids[j].link)}" for j in solids}
+        )
+
+    def _is_held(self, i: int, j: int) -> bool:
+        return j in self._base and (self._solids[i].joint in self._firsts or (i, j) in self._held)
 
     def _placed(self, index: int) -> Body:
         solid = self._solids[index]
@@ -174,8 +182,18 @@ def _is_apart(mesh: Any, placement: pin.SE3, faces: Floats) -> bool:
         return False
     normals, offsets = faces[:, :3], faces[:, 3]
     face = (normals @ placement.act(mesh.aabb_center) - offsets).argmax()
-    lowest = (_vertices(mesh) @ (normals[face] @ placement.rotation)).min()
+    lowest = (mesh.vertices() @ (normals[face] @ placement.rotation)).min()
     return bool(lowest + normals[face] @ placement.translation > offsets[face] + _PROOF)
+
+
+def _near_pairs(some: dict[int, Body], others: dict[int, Body]) -> list[tuple[int, int]]:
+    """The keys of those that `_are_near`, for all pairs at once."""
+    if not (some and others):
+        return []
+    a, b = (np.array([(*x.centre, x.radius) for x in each.values()]) for each in (some, others))
+    rows, columns = list(some), list(others)
+    near = np.argwhere(cdist(a[:, :3], b[:, :3]) <= a[:, 3:] + b[:, 3])
+    return [(rows[i], columns[j]) for i, j in near.tolist()]
 
 
 def _are_near(a: Body, b: Body) -> bool:
@@ -199,16 +217,11 @@ def _encloses(geometry: Any, point: Floats) -> bool:
     return bool(abs(halves.sum()) > 0.99 * 2 * np.pi)
 
 
-@functools.lru_cache(maxsize=64)
-def _vertices(mesh: Any) -> Floats:
-    return np.array(mesh.vertices())
-
-
 @functools.lru_cache(maxsize=32)
 def _corners(mesh: Any) -> Floats:
     """(T, 3, 3): those of each triangle."""
     triangles = map(mesh.tri_indices, range(mesh.num_tris))
-    return _vertices(mesh)[[(each[0], each[1], each[2]) for each in triangles]]
+    return np.array(mesh.vertices())[[(each[0], each[1], each[2]) for each in triangles]]
 
 
 def gap_to(shape: Shape, point: Floats) -> float:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import coal
@@ -10,7 +11,7 @@ import numpy as np
 
 from contact_mcts_ros.collision.gjk import CLEAR, UNSURE
 from contact_mcts_ros.collision.kernels import TABLE, PairTable, ShapeTable, first_doubt, verdicts
-from contact_mcts_ros.collision.shapes import CollisionShape
+from contact_mcts_ros.collision.shapes import OBJECT, CollisionShape
 from contact_mcts_ros.kinematics.hand import Hand
 from contact_mcts_ros.model.arrays import Bools, Floats
 from contact_mcts_ros.model.motion import Motion
@@ -32,18 +33,27 @@ def _arrays_of(where: Where) -> tuple[Floats, Floats]:
 
 
 class CollisionModel:
-    """The convex shapes on a hand and on the object. It holds no state."""
+    """The shapes on a hand and on the object. Threads can share it."""
 
-    def __init__(self, hand: Hand, shapes: Sequence[CollisionShape]) -> None:
+    def __init__(
+        self,
+        hand: Hand,
+        shapes: Sequence[CollisionShape],
+        inside: Mapping[int, Sequence[int]] | None = None,
+    ) -> None:
+        """A shape that has others `inside` it is only their bound: where it is hit, they count."""
+        self._inside, self._refined = inside or {}, dict[Pair, PairTable]()
         self._shapes, self._frames = shapes, (len(hand.robot.drives) + 2, 3, 4)
         rows, vertices, around = [], list[Floats](), list[list[int]]()
+        firsts: dict[int, int] = {}  # A mesh's hull and its true shape share their wireframes.
         for shape in shapes:
-            box = len(vertices)
-            hull = box + len(shape.box.vertices)
-            rows.append((shape.frame, box, hull, shape.is_exact, shape.inner))
             for mesh in (shape.box, shape.hull):
-                around += [[len(vertices) + other for other in own] for own in mesh.neighbours]
-                vertices += list(mesh.vertices)
+                if id(mesh) not in firsts:
+                    first = firsts[id(mesh)] = len(vertices)
+                    around += [[first + other for other in own] for own in mesh.neighbours]
+                    vertices += list(mesh.vertices)
+            box, hull = firsts[id(shape.box)], firsts[id(shape.hull)]
+            rows.append((shape.frame, box, hull, shape.is_exact, shape.inner))
         table = ShapeTable(
             chains=hand.joint_rows,
             shapes=np.array(rows),
@@ -68,14 +78,29 @@ class CollisionModel:
 
     def are_clear(self, wanted: PairTable, joints: Floats, where: Where) -> Bools:
         """(N,): which of N states do not `collide`, for joints (N, J) and N poses or one."""
-        positions, rotations = poses = _arrays_of(where)
+        poses = _arrays_of(where)
         found = verdicts(self._arrays, *wanted, joints, *poses, np.empty(self._frames))
         is_clear: Bools = found == CLEAR
         for t in np.flatnonzero(found == UNSURE).tolist():
-            at = min(t, len(positions) - 1)
-            pose = positions[at, None], rotations[at, None]
-            is_clear[t] = self._first_clear(wanted, joints[None, None, t], pose, 0) == 0
+            is_clear[t] = not self._collides_at(wanted, joints, poses, t)
         return is_clear
+
+    def _collides_at(
+        self, wanted: PairTable, joints: Floats, poses: tuple[Floats, Floats], state: int
+    ) -> bool:
+        own, positions, rotations = (
+            each[min(state, len(each) - 1), None] for each in (joints, *poses)
+        )
+        return self._first_clear(wanted, own[None], (positions, rotations), 0) > 0
+
+    def _within(self, pair: Pair) -> PairTable:
+        """The pairs of what a pair of bounds holds."""
+        if pair not in self._refined:
+            sides = (self._inside.get(shape, [shape]) for shape in pair[:2])
+            self._refined[pair] = pair_table(
+                [(a, b, pair[2]) for a, b in itertools.product(*sides)]
+            )
+        return self._refined[pair]
 
     def _first_clear(
         self, wanted: PairTable, paths: Floats, poses: tuple[Floats, Floats], path: int
@@ -85,9 +110,14 @@ class CollisionModel:
             path, test = first_doubt(self._arrays, *wanted, paths, *poses, path, test + 1, frames)
             if test < 0:
                 return path
-            pair = test % len(wanted.pairs)
-            first, second = wanted.pairs[pair]
-            if self._coal_collides(first, second, wanted.clearances[pair], frames):
+            state, index = divmod(test, len(wanted.pairs))
+            first, second = wanted.pairs[index].tolist()
+            pair = first, second, float(wanted.clearances[index])
+            if first in self._inside or second in self._inside:
+                is_hit = self._collides_at(self._within(pair), paths[path], poses, state)
+            else:
+                is_hit = self._coal_collides(*pair, frames)
+            if is_hit:
                 path, test = path + 1, -1
 
     def _coal_collides(self, first: int, second: int, clearance: float, frames: Floats) -> bool:
@@ -98,5 +128,8 @@ class CollisionModel:
             other = coal.Halfspace(np.array([0.0, 0.0, 1.0]), clearance), coal.Transform3s()
         else:
             other, request.security_margin = self._shapes[second].placed(frames), clearance
-        own = self._shapes[first].placed(frames)
-        return bool(coal.collide(*own, *other, request, coal.CollisionResult()))
+        own = self._shapes[first]
+        if coal.collide(*own.placed(frames), *other, request, coal.CollisionResult()):
+            return True
+        is_object = second != TABLE and self._shapes[second].frame == OBJECT
+        return is_object and own.encloses(self._shapes[second], frames)

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import itertools
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -13,24 +16,28 @@ import numpy as np
 import pinocchio as pin
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 
-from contact_mcts_ros.files.urdf.description import mesh_points, plain_urdf
+from contact_mcts_ros.files.urdf.description import check_unchanged, mesh_points, plain_urdf
 from contact_mcts_ros.files.urdf.elements import numbers, origin_of
+from contact_mcts_ros.files.urdf.meshes import read_link_mesh
 from contact_mcts_ros.geometry.hull import (
     convex_hull,
     corners_within,
     simplified_corners,
     thickened,
 )
+from contact_mcts_ros.geometry.mesh import Mesh
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.shape import HULL_TOLERANCE, Box, Part
+from contact_mcts_ros.model.text import naming
 
 WORLD, OBJECT = -2, -1  # the frames that follow those of the drives
 _BOX_EDGES = [[corner ^ 1, corner ^ 2, corner ^ 4] for corner in range(8)]
 _LEAVES = 6  # parts that share their innermost bound
 _MOST_NEIGHBOURS = 255  # that Coal allows a corner
+_THIN_SHARE = 0.45  # of the way from its nearest face to its centre, that a tip may enter an object
 _FEW = 8  # corners that all count as each other's neighbours
 
 
@@ -52,11 +59,19 @@ class Wireframe(NamedTuple):
         return cls(points[hull.vertices], list(map(sorted, around)))
 
 
+class Skin(NamedTuple):
+    """A mesh's triangles."""
+
+    mesh: Mesh
+    geometry: coal.BVHModelOBBRSS
+
+
 class CollisionShape:
     """A convex Coal shape, fixed to a frame. Its bounds are in that frame."""
 
     def __init__(self, geometry: coal.ShapeBase, frame: int, placement: pin.SE3) -> None:
         self.geometry, self.frame, self._placement = geometry, frame, placement.homogeneous
+        self.skin: Callable[[], Skin] | None = None  # what counts in place of `geometry`
         self.inner = 0  # how many of the shapes that are listed after it it is only a bound of
         if isinstance(geometry, coal.ConvexBase):
             corners = np.array(geometry.points())
@@ -76,7 +91,24 @@ class CollisionShape:
     def placed(self, frames: Floats) -> tuple[coal.ShapeBase, coal.Transform3s]:
         """The shape and where it is, given all frames (D + 2, 3, 4)."""
         matrix = frames[self.frame] @ self._placement
-        return self.geometry, coal.Transform3s(matrix[:, :3].copy(), matrix[:, 3].copy())
+        geometry = self.skin().geometry if self.skin else self.geometry
+        return geometry, coal.Transform3s(matrix[:, :3].copy(), matrix[:, 3].copy())
+
+    def with_skin(self, skin: Callable[[], Skin]) -> CollisionShape:
+        """A mesh's true shape, from its hull. `skin` is called only where that hull is hit."""
+        shape = copy.copy(self)
+        shape.skin, shape.is_exact = functools.cache(skin), False
+        return shape
+
+    def encloses(self, other: CollisionShape, frames: Floats) -> bool:
+        """Whether the middle of a convex shape lies in its mesh. To Coal, that is only a skin."""
+        if self.skin is None:
+            return False
+        point = frames[other.frame] @ np.append(other.hull.vertices.mean(axis=0), 1)
+        matrix = frames[self.frame] @ self._placement
+        point = (point - matrix[:, 3]) @ matrix[:, :3]
+        skin = self.skin()
+        return skin.geometry.aabb_local.contain(point) and skin.mesh.encloses(point[None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +119,7 @@ class Link:
     shape: CollisionShape
     finger: int | None  # None for the fixed base
     depth: int  # how many of its finger's drives move it
-    is_hull: bool  # of a mesh, which may be smaller
+    true_shape: CollisionShape | None  # if `shape` is only the hull of a mesh
 
 
 @functools.lru_cache(maxsize=8)
@@ -109,8 +141,38 @@ def links_of(robot: Robot) -> tuple[Link, ...]:
             placed = CollisionShape(
                 _convex(robot, shape), frame, body.placement * origin_of(collision)
             )
-            links.append(Link(body.name, placed, finger, depth, shape.tag == "mesh"))
+            skin = functools.partial(_skin, robot, shape)
+            true_shape = placed.with_skin(skin) if shape.tag == "mesh" else None
+            links.append(Link(body.name, placed, finger, depth, true_shape))
     return tuple(links)
+
+
+def bound_of(shapes: Sequence[CollisionShape]) -> CollisionShape:
+    """A box around some shapes of one frame."""
+    ends = [shape.box.vertices + way * shape.sphere[4] for shape in shapes for way in (1, -1)]
+    low, high = np.min(ends, axis=(0, 1)), np.max(ends, axis=(0, 1))
+    middle = pin.SE3(np.eye(3), (low + high) / 2)
+    bound = CollisionShape(coal.Box(high - low), shapes[0].frame, middle)
+    bound.is_exact = False
+    return bound
+
+
+def _skin(robot: Robot, shape: Element) -> Skin:
+    name = shape.attrib["filename"]
+    with naming(name):
+        check_unchanged(name, dict(robot.description.meshes)[name])
+        read = read_link_mesh(Path(name))[1]
+    triangles = [
+        (each[0], each[1], each[2]) for each in map(read.tri_indices, range(read.num_tris))
+    ]
+    mesh = Mesh(mesh_points(robot.description, shape), np.array(triangles))
+    geometry = coal.BVHModelOBBRSS()
+    geometry.beginModel(len(triangles), len(mesh.vertices))
+    geometry.addVertices(mesh.vertices)
+    geometry.addTriangles(mesh.triangles)
+    geometry.endModel()
+    geometry.computeLocalAABB()
+    return Skin(mesh, geometry)
 
 
 def _convex(robot: Robot, shape: Element) -> coal.ShapeBase:
@@ -135,11 +197,12 @@ def object_shapes(scene: Scene, shrunk_by: float) -> list[CollisionShape]:
     shape = scene.object.shape
     if shape.is_compound:
         return _tree([_inset(part, shrunk_by) for part in shape.parts])
+    depths = shape.planes[:, 3] - shape.planes[:, :3] @ shape.centroid
+    shrunk_by = min(shrunk_by, _THIN_SHARE * depths.min())
     if isinstance(shape, Box):
-        shrunk = coal.Box(*(max(edge - 2 * shrunk_by, edge / 2) for edge in shape.size))
+        shrunk = coal.Box(*(edge - 2 * shrunk_by for edge in shape.size))
     else:
-        depth = (shape.planes[:, 3] - shape.planes[:, :3] @ shape.centroid).max()
-        scale = max(1 - shrunk_by / depth, 0.5)
+        scale = 1 - shrunk_by / depths.max()
         shrunk = _hull(shape.centroid + scale * (shape.vertices - shape.centroid))
     return [CollisionShape(shrunk, OBJECT, pin.SE3.Identity())]
 

@@ -4,25 +4,21 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
-
-import numpy as np
 
 from contact_mcts_ros.collision.collision_model import CollisionModel, Pair, Where, pair_table
 from contact_mcts_ros.collision.kernels import TABLE, WALL, PairTable
-from contact_mcts_ros.collision.shapes import Link, links_of, object_shapes, tip_point
+from contact_mcts_ros.collision.robot_shapes import shapes_of
+from contact_mcts_ros.collision.shapes import object_shapes, tip_point
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Bools, Floats
-from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Pad, Scene
-from contact_mcts_ros.model.text import brief, warn_once
 
 # Clearances in metres.
 FREE_CLEARANCE = 0.004  # a free finger from the object
 LINK_CLEARANCE = 0.002  # the other links of a touching finger from the object
 TABLE_CLEARANCE = 0.001
-ROBOT_CLEARANCE = 0.003  # between links; less for a small robot
 # How far the hull of a touching finger's last link may enter the object. A tip that has a pad is
 # only roughly a sphere, and needs nearly all that a sound plan is allowed.
 TIP_OVERLAP, PAD_OVERLAP = 0.001, 0.0018
@@ -38,6 +34,7 @@ class CollisionPairs(NamedTuple):
     between: tuple[tuple[int, int], ...] = ()  # two fingers from each other
     object_base: bool = False  # the object from the robot's base
     gap: float = FREE_CLEARANCE  # m between the `free` ones and the object
+    is_bare: bool = False  # with no clearances: `touching` ones may be at the object with any link
 
 
 def pairs_among(fingers: Iterable[int], others: Iterable[int] = ()) -> tuple[tuple[int, int], ...]:
@@ -52,24 +49,24 @@ class Workspace:
 
     def __init__(self, scene: Scene) -> None:
         self.scene, self.hand = scene, hand_of(scene.robot)
-        robot, self._links = scene.robot, links_of(scene.robot)
+        robot, self._own = scene.robot, shapes_of(scene.robot)
         has_pads = any(finger.pad != Pad() for finger in robot.fingers)
         whole, core = (
             object_shapes(scene, by) for by in (0, PAD_OVERLAP if has_pads else TIP_OVERLAP)
         )
-        self._whole = range(len(self._links), len(self._links) + len(whole))
+        self._whole = range(len(self._own.shapes), len(self._own.shapes) + len(whole))
         self._core = range(self._whole.stop, self._whole.stop + len(core))
         self._first_tip = self._core.stop
         self._model = CollisionModel(
             self.hand,
             [
-                *(link.shape for link in self._links),
+                *self._own.shapes,
                 *whole,
                 *core,
                 *(tip_point(robot, finger) for finger in range(len(robot.fingers))),
             ],
+            self._own.inside,
         )
-        self._link_pairs = self._links_that_may_collide()
         self._tables: dict[CollisionPairs, PairTable] = {}
 
     def collides(self, wanted: CollisionPairs, joints: Floats, where: Where) -> bool:
@@ -99,8 +96,8 @@ class Workspace:
 
     def _listed(self, wanted: CollisionPairs) -> list[Pair]:
         """The likeliest to collide come first."""
-        robot, pairs = self.scene.robot, []
-        for index, link in reversed(list(enumerate(self._links))):
+        robot, pairs, margin = self.scene.robot, [], float(not wanted.is_bare)
+        for index, link in reversed(self._own.outermost.items()):
             if link.finger is None:
                 pairs += [(index, part, 0.0) for part in self._whole] * wanted.object_base
                 continue
@@ -108,53 +105,20 @@ class Workspace:
                 pairs += [(index, part, wanted.gap) for part in self._whole]
             elif link.finger not in wanted.touching:
                 continue
-            elif link.depth == len(robot.fingers[link.finger].drives):
+            elif wanted.is_bare or link.depth == len(robot.fingers[link.finger].drives):
                 pairs += [(index, part, 0.0) for part in self._core]
             else:
                 pairs += [(index, part, LINK_CLEARANCE) for part in self._whole]
-            pairs.append((index, TABLE, self.scene.table.height + TABLE_CLEARANCE))
+            pairs.append((index, TABLE, self.scene.table.height + margin * TABLE_CLEARANCE))
         if robot.arena_radius is not None:
             room = robot.arena_radius - TABLE_CLEARANCE
             pairs += [
                 (self._first_tip + f, WALL, room - robot.fingers[f].tip_radius) for f in wanted.wall
             ]
         groups = [*map(set, wanted.between), *({finger} for finger in wanted.base)]
-        return pairs + [pair for pair, fingers in self._link_pairs if fingers in groups]
-
-    def _links_that_may_collide(self) -> Sequence[tuple[Pair, set[int | None]]]:
-        """Pairs of links and their fingers, without neighbours and those that touch at home."""
-        by_depth = sorted(enumerate(self._links), key=lambda entry: -entry[1].depth)
-        pairs = [
-            ((i, j, self._clearance(a, b)), {a.finger, b.finger} - {None})
-            for (i, a), (j, b) in itertools.combinations(by_depth, 2)
-            if a.depth > b.depth + 1 or (a.finger != b.finger and b.finger is not None)
+        return pairs + [
+            (a, b, margin * gap) for (a, b, gap), fingers in self._own.pairs if fingers in groups
         ]
-        apart = []
-        for (i, j, clearance), fingers in pairs:
-            own, other = self._links[i], self._links[j]
-            if self._is_clear_at_home((i, j, clearance or ROBOT_CLEARANCE)):
-                apart.append(((i, j, clearance), fingers))
-            elif own.finger == other.finger:
-                continue
-            # A palm's hull fills the hollows in which the second links of its fingers turn.
-            elif self._is_clear_at_home((i, j, 0.0)) and not (own.depth == 2 and other.is_hull):
-                apart.append(((i, j, 0.0), fingers))
-            else:
-                warn_once(
-                    f"{self.scene.robot.name}: the hulls of the links {brief(own.name)} and "
-                    f"{brief(other.name)} touch at home, or nearly, so plans do not keep them "
-                    "apart. Change `home`, or split a concave mesh into parts."
-                )
-        return apart
-
-    def _clearance(self, link: Link, other: Link) -> float:
-        """In m. The second links of a small hand turn in its palm, with next to no gap."""
-        scale = self.scene.robot.scale
-        is_in_palm = scale < 1 and link.depth == 2 and other.finger is None
-        return 0.0 if is_in_palm else ROBOT_CLEARANCE * scale
-
-    def _is_clear_at_home(self, pair: Pair) -> bool:
-        return not self._model.collide(pair_table([pair]), self.scene.robot.home, Pose(np.zeros(3)))
 
 
 @functools.lru_cache(maxsize=8)

@@ -45,7 +45,7 @@ class Reach:
 
     def _reachable(self) -> Iterator[tuple[Floats, Floats]]:
         robot, outline, finger = self._stage.scene.robot, self._stage.outline, self._finger
-        pairs, seed = CollisionPairs(touching=(finger,), wall=(finger,)), None
+        pairs, seed = CollisionPairs(touching=(finger,), wall=(finger,), base=(finger,)), None
         chain = self._workspace.hand.chains[finger]
         for trials in (slice(1), slice(1, None)):
             found = chain.follow(self._tips[trials], outline, seed)
