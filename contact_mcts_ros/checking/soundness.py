@@ -15,7 +15,13 @@ import pinocchio as pin
 from contact_mcts_ros.checking.link_meshes import GAP, PlacedRobot, gap_to
 from contact_mcts_ros.model.arrays import Bools, Floats, cross
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.plan import Plan
+from contact_mcts_ros.model.plan import (
+    MAX_JOINT_SPEED,
+    MAX_TIP_SPEED,
+    SWEEP_TRAVEL,
+    SWEEP_TURN,
+    Plan,
+)
 from contact_mcts_ros.model.pose import Pose, rotation_matrices
 from contact_mcts_ros.model.scene import GRAVITY, Scene
 from contact_mcts_ros.model.shape import FINGERTIP_RADIUS, PARALLEL, PATCH_TOLERANCE, Shape
@@ -31,9 +37,6 @@ MEAN_WRENCH_ERROR = 0.005  # m/s^2 and rad/s^2: what the paper's tables round to
 STEP_WRENCH_ERROR = 0.5  # The same units: a long plan cannot hide one bad step in its mean.
 ACCELERATION_SLACK = np.repeat([1.0, 10.0], 3)  # m/s^2 and rad/s^2: coarse steps miss the peaks
 AT_REST = 1e-3  # m/s and rad/s
-MAX_JOINT_SPEED = 10.0  # rad/s
-MAX_TIP_SPEED = 3.0  # m/s
-SWEEP_TURN, SWEEP_TRAVEL = 0.1, 0.02  # rad, m: how finely a free finger is checked between steps
 MAX_SWEEP_PIECES = 100  # Only an object that leaps metres in a step would ask for more.
 SHORTEST_DT, LONGEST_DT = 1e-3, 10.0  # s
 LARGEST_NUMBER = 1e6  # Far beyond any SI figure of a hand, and far from overflow.

@@ -15,9 +15,10 @@ from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
-MEASUREMENT_ERROR = 3e-3  # m: a start this close to the table is taken to lie on it
-# Settling moves a later waypoint by less than the 2 mm and 0.02 rad that count as reaching it.
-SETTLE_DISTANCE, SETTLE_ANGLE = 1.9e-3, 0.0195
+# Settling moves a waypoint by less than the 2 mm and 0.02 rad that count as reaching it.
+MEASUREMENT_ERROR = 2e-3  # m: a pose this close to the table is taken to lie on it
+_SETTLE_ANGLE = 0.0195  # rad
+_ROUNDING = 1e-9  # m
 
 
 def settle_waypoints(
@@ -29,10 +30,10 @@ def settle_waypoints(
         ContactMctsError: if a waypoint lies inside the table. `names` are their fields.
     """
     settled: list[Pose] = []
-    depth = reach = MEASUREMENT_ERROR  # how far under and over the table a pose is settled
+    reach = MEASUREMENT_ERROR + _ROUNDING
     for index, given in enumerate(waypoints):
         gap = stance_at(scene, given).gap
-        if gap < -depth:
+        if gap < -reach:
             z = given_pose(scene, given).position[2]
             raise ContactMctsError(
                 Status.INSIDE_TABLE,
@@ -41,14 +42,11 @@ def settle_waypoints(
                 f"{-gap * 1000:.1f} mm inside the table. Raise z to {z - gap:.4f}, "
                 f"or correct table.height ({scene.table.height})."
                 + order_hint(given)
-                * (stance_at(scene, with_w_first(scene, given)).gap >= -depth),
+                * (stance_at(scene, with_w_first(scene, given)).gap >= -reach),
             )
         pose = given
         if gap <= reach:
             pose = _onto_table(scene, given, gap, settled[-1] if settled else None)
-        if not settled:  # Later waypoints often inherit the start's error.
-            reach = max(SETTLE_DISTANCE, gap + 1e-6 if gap <= reach else 0.0)
-            depth = max(SETTLE_DISTANCE, 1e-6 - gap)
         if not settled or max(pose.error_to(settled[-1])) > 1e-6:
             settled.append(pose)
     return tuple(settled)
@@ -74,7 +72,7 @@ def order_hint(pose: Pose) -> str:
 def check_goal_height(scene: Scene, position: Floats, planes: Floats) -> None:
     """Refuse a goal (3,) that is in the table whichever of the object's `planes` (K, 4) is down."""
     lowest = scene.table.height + planes[:, 3].min()
-    if (depth := lowest - position[2]) >= MEASUREMENT_ERROR:
+    if (depth := lowest - position[2]) >= MEASUREMENT_ERROR - _ROUNDING:
         is_centred = any(scene.object.shape.given_origin)  # Then its z is not the user's.
         remedy = f"by {depth:.4f}" if is_centred else f"to {lowest:.4f}"
         raise ContactMctsError(
@@ -91,9 +89,15 @@ def _onto_table(scene: Scene, pose: Pose, gap: float, before: Pose | None) -> Po
     if abs(gap) < 1e-9:
         return pose
     flat = nearest_resting_pose(scene, pose)
-    if flat.error_to(pose)[1] < SETTLE_ANGLE:
+    if _reaches(flat, pose):
         return flat
-    return Pose(pose.position + gap * DOWN, pose.orientation)
+    most = MEASUREMENT_ERROR - _ROUNDING
+    return Pose(pose.position + min(max(gap, -most), most) * DOWN, pose.orientation)
+
+
+def _reaches(pose: Pose, given: Pose) -> bool:
+    distance, angle = pose.error_to(given)
+    return distance < MEASUREMENT_ERROR - _ROUNDING and angle < _SETTLE_ANGLE
 
 
 def _as_pivot(scene: Scene, before: Pose, pose: Pose) -> Pose | None:
@@ -114,7 +118,6 @@ def _as_pivot(scene: Scene, before: Pose, pose: Pose) -> Pose | None:
 
     pivoted = turned_like(pose)
     for candidate in (turned_like(nearest_resting_pose(scene, pivoted)), pivoted):
-        distance, angle = candidate.error_to(pose)
-        if distance < SETTLE_DISTANCE and angle < SETTLE_ANGLE:
+        if _reaches(candidate, pose):
             return candidate
     return None

@@ -56,6 +56,9 @@ class Chain:
         self.length = float(links.sum() + travel)  # m: the tip is never farther from the base
         self._least = LEAST_MANIPULABILITY * float(_manipulability(at_home.jacobians)[0])
         self._seeds, self._relief = self._sample_seeds(), _relief(robot, index)
+        levers = np.linalg.norm(self.state(self._seeds[3:].T).jacobians, axis=1)
+        # m: about the farthest that the tip goes while each joint turns by a radian
+        self.lever = float(levers.sum(axis=1).max())
 
     def state(self, joints: Floats) -> FingerState:
         """Forward kinematics for joints (N, n), in rad, or in m where they slide."""

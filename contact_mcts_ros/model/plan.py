@@ -11,6 +11,10 @@ from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
+# No finger of a sound plan is faster, and free ones are clear this finely between its steps.
+MAX_JOINT_SPEED, MAX_TIP_SPEED = 10.0, 3.0  # rad/s and m/s
+SWEEP_TURN, SWEEP_TRAVEL = 0.1, 0.02  # rad of a joint, and m between a tip and the object
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contact_mcts_ros.model.arrays import Floats, frozen
+from contact_mcts_ros.model.plan import MAX_TIP_SPEED
 from contact_mcts_ros.model.scene import Robot
 
 CAUTIOUS_SPEED = 0.15  # the default share on a robot that may be real
@@ -15,6 +16,7 @@ CAUTIOUS_SPEED = 0.15  # the default share on a robot that may be real
 _OBJECT_SPEED, _OBJECT_TURN_RATE = 0.56, 4.7  # m/s of its centre of mass, and rad/s
 _OBJECT_ACCELERATION, _OBJECT_TURN_ACCELERATION = 4.0, 40.0  # m/s^2 and rad/s^2
 _TIP_SPEED = 1.2  # m/s
+FASTEST_TIP = 0.9 * MAX_TIP_SPEED  # m/s, whatever the robot's file says
 _JOINT_SPEED, _JOINT_ACCELERATION = 5.0, 60.0  # rad/s and rad/s^2
 _DAMPED_TORQUE = 0.9  # the share of a motor's limit that the driver's damping may take
 
@@ -44,7 +46,7 @@ def top_speeds(robot: Robot) -> TopSpeeds:
         _OBJECT_ACCELERATION * (speed / _OBJECT_SPEED),
         turn,
         _OBJECT_TURN_ACCELERATION * (turn / _OBJECT_TURN_RATE),
-        given.get("tip", _TIP_SPEED * robot.scale),
+        min(given.get("tip", _TIP_SPEED * robot.scale), FASTEST_TIP),
         frozen(np.minimum(joints, damped)),
         frozen(_JOINT_ACCELERATION * (joints / _JOINT_SPEED)),
     )

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from contact_mcts_ros.collision.robot_shapes import shapes_of
 from contact_mcts_ros.files.finger_entries import freedom_of
 from contact_mcts_ros.files.robot_file import about_tip, after_flaw, tip_flaw
 from contact_mcts_ros.geometry.resting import TOUCH, corner_heights, is_stable
@@ -32,7 +33,20 @@ _ON_ITS_AXIS = (
     "lies on the axis of its last joint, {}. Check that it is the link at the centre of the "
     "fingertip"
 )
+_NOTABLE_TURN = math.radians(30)
 _FOR_WANT_OF_FINGERS = (Status.OUT_OF_REACH, Status.NO_PLAN, Status.NO_PATH, Status.TIMEOUT)
+
+
+class UnsolvedError(ContactMctsError):
+    """The search has found no plan. `remedies` adds the advice."""
+
+
+def too_heavy(scene: Scene, where: str) -> UnsolvedError:
+    return UnsolvedError(
+        Status.TOO_HEAVY,
+        f"The object is too heavy: the motors of {scene.robot.name} are too weak to move "
+        f"{scene.object.mass:g} kg {where}.",
+    )
 
 
 def check_pose(scene: Scene, pose: Pose, name: str) -> None:
@@ -73,7 +87,7 @@ def with_finger_hint(fault: ContactMctsError, task: Task) -> str:
     if fault.status not in _FOR_WANT_OF_FINGERS:
         return str(fault)
     robot = task.scene.robot
-    flaws = [tip_flaw(robot)] + [
+    flaws = [shapes_of(robot).flaw, tip_flaw(robot)] + [
         about_tip(robot, index, _ON_ITS_AXIS.format(brief(finger.joints[-1])))
         for index, finger in enumerate(robot.fingers)
         if not freedom_of(rigid_body_model(robot).model, finger).last_moves_it
@@ -88,31 +102,24 @@ def stage_fault(stage: Stage, deadline: Deadline) -> ContactMctsError:
     scene, where = stage.scene, spelled_move(stage.scene, asked.start, asked.goal)
     loosest = replace(stage, effort=len(MARGINS) - 1)
     solver = GraspSolver(loosest, 0, deadline, torque_scale=1e6)
-    reachable = 0
+    reachable, turning = 0, ""
+    turn = sum(math.hypot(*segment.screw[3:]) for segment in stage.segments)
+    if stage.is_airborne and turn > _NOTABLE_TURN:
+        turning = f" It turns by {math.degrees(turn):.0f}° off the table on that way."
     for surfaces in legal_actions(loosest).tolist():
         deadline.check()
         contacts = [(finger, surface) for finger, surface in enumerate(surfaces) if surface]
         if all(solver.reach(*contact).best is not None for contact in contacts):
             reachable = max(reachable, len(contacts))
             if solver.solve(tuple(surfaces)):
-                return ContactMctsError(
-                    Status.TOO_HEAVY,
-                    f"The motors of {scene.robot.name} are too weak to move "
-                    f"{scene.object.mass:g} kg {where}. Use a lighter object or more friction, "
-                    "or raise steps_per_contact.",
-                )
+                return too_heavy(scene, where)
     if reachable < min(2, len(scene.robot.fingers)):
-        return ContactMctsError(
+        return UnsolvedError(
             Status.OUT_OF_REACH,
-            f"{'Only one' if reachable else 'No'} finger can stay on the object {where}. "
-            "Keep it nearer to the middle of the workspace, and turn it less while it is off the "
-            "table, where the fingers cannot regrasp.",
+            f"{'Only one' if reachable else 'No'} finger can stay on the object {where}.{turning}",
         )
-    return ContactMctsError(
-        Status.NO_PLAN,
-        f"No grasp that the fingers can reach moves the object {where}. Move it nearer to the "
-        "middle, turn it less while it is off the table, raise steps_per_contact or the friction, "
-        "or give start and goal and let the planner choose the motion.",
+    return UnsolvedError(
+        Status.NO_PLAN, f"No grasp that the fingers can reach moves the object {where}.{turning}"
     )
 
 

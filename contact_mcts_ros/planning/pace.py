@@ -20,6 +20,7 @@ from contact_mcts_ros.planning.fingers.head_start import head_start
 from contact_mcts_ros.planning.grasp import Grasp, GraspSolver
 from contact_mcts_ros.planning.obstacles import segment_fault
 from contact_mcts_ros.planning.stage import Stage
+from contact_mcts_ros.planning.timing.final_steps import describes
 from contact_mcts_ros.planning.timing.limits import Load, finger_limits, object_limits
 from contact_mcts_ros.planning.timing.ramps import Ramps, quickest
 
@@ -163,6 +164,8 @@ class TopPace:
             stage = replace(grasp.stage, segments=retimed, is_sped_up=True, allows_awkward=True)
             if segment_fault(stage.segments[0]):  # The first samples may have missed its worst.
                 return None
+            if not describes(stage.motion, self.period):
+                continue
             solver = GraspSolver(stage, 0, deadline, period=self.period if is_dynamic else None)
             if found := solver.solve(grasp.surfaces, grasp.first_hold):
                 return found

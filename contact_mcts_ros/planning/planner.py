@@ -31,6 +31,7 @@ from contact_mcts_ros.model.validation import (
 )
 from contact_mcts_ros.planning.assembly import assemble
 from contact_mcts_ros.planning.diagnosis import (
+    UnsolvedError,
     check_pose,
     stage_fault,
     with_finger_hint,
@@ -43,6 +44,7 @@ from contact_mcts_ros.planning.networks.inference import Networks
 from contact_mcts_ros.planning.networks.weights import default_weights, load_weights
 from contact_mcts_ros.planning.obstacles import segment_fault
 from contact_mcts_ros.planning.pace import pace_of
+from contact_mcts_ros.planning.remedies import with_remedies
 from contact_mcts_ros.planning.search.anytime import (
     Effort,
     Found,
@@ -137,7 +139,7 @@ class Planner:
             avoid = [each._replace(pose=frame.centred_pose(each.pose)) for each in advice.avoid]
             problem = ContactProblem(self._new_guide(), pace, seed, deadline, avoid)
             effort = Effort(improve_time, advice.steps)
-            found = search(centred, _final_hold(holding), problem, effort, self._new_search)
+            found = self._search(centred, _final_hold(holding), problem, effort)
             plan = frame.given_plan(assemble(frame.scene, found[-1].progress, pace))
         except ContactMctsError as error:
             plan = Plan.failed(task.scene, error.status, with_finger_hint(error, task))
@@ -147,6 +149,20 @@ class Planner:
             plan = Plan.failed(task.scene, Status.INTERNAL_ERROR, message)
         candidates = problem.candidates if problem else 0
         return replace(plan, planning_time=deadline.elapsed, candidates=candidates)
+
+    def _search(
+        self, task: Task, hold: Hold | None, problem: ContactProblem, effort: Effort
+    ) -> list[Found]:
+        """As `search`, with advice if it fails."""
+
+        def solve(changed: Task, deadline: Deadline) -> None:
+            trial = ContactProblem(self._new_guide(), pace_of(changed), problem.seed, deadline)
+            search(changed, hold, trial, Effort(), self._new_search)
+
+        try:
+            return search(task, hold, problem, effort, self._new_search)
+        except UnsolvedError as fault:
+            raise with_remedies(fault, task, problem.deadline, solve, is_held=bool(hold)) from None
 
 
 def search(
@@ -175,17 +191,13 @@ def search(
     except ImpossibleStageError as error:
         raise stage_fault(error.stage, problem.deadline) from None
     if task.choose_motion:
-        raise ContactMctsError(
+        raise UnsolvedError(
             Status.NO_PLAN,
-            "No sequence of slides, turns, tips and lifts was found that reaches the goal. It may "
-            "be too high or far for any grasp that picks the object up, or the object too flat, "
-            "slippery or heavy to turn over. Try a goal lower and nearer to the middle, or "
-            "ignore_orientation.",
+            "No sequence of slides, turns, tips and lifts was found that reaches the goal.",
         )
-    raise ContactMctsError(
+    raise UnsolvedError(
         Status.NO_PATH,
-        "Every move has a grasp, but the fingers find no way onto, between or off them. "
-        "Keep the object farther from the wall and the edge of the workspace.",
+        "Every move has a grasp, but the fingers find no way onto, between or off them.",
     )
 
 

@@ -17,6 +17,7 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.awkward import can_be_awkward
 from contact_mcts_ros.planning.margins import MARGINS, Margins
+from contact_mcts_ros.planning.obstacles import segment_fault
 from contact_mcts_ros.planning.segment import Segment
 
 _LEAST_TURN = math.radians(20)  # Halving a move that turns less rarely brings a new grasp in reach.
@@ -114,10 +115,11 @@ class Stage:
             or not is_stable(self.scene, middle)
         ):
             return ()
-        return tuple(
-            Stage((Segment(self.scene, start, goal, first.timing),), wholes=(*self.wholes, self))
-            for start, goal in ((first.start, middle), (middle, first.goal))
-        )
+        ends = (first.start, middle), (middle, first.goal)
+        halves = [Segment(self.scene, start, goal, first.timing) for start, goal in ends]
+        if any(map(segment_fault, halves)):  # Their samples lie between those of the whole.
+            return ()
+        return tuple(Stage((half,), wholes=(*self.wholes, self)) for half in halves)
 
 
 @functools.lru_cache(maxsize=64)

@@ -53,7 +53,7 @@ class FreeSpace:
     """The ways that the `moving` fingers can go while the others and the object stay still."""
 
     def __init__(self, scene: Scene, pose: Pose, moving: Sequence[int]) -> None:
-        self._scene, self._pose, self._moving = scene, pose, list(moving)
+        self.scene, self._pose, self._moving = scene, pose, list(moving)
         self._workspace = workspace_of(scene)
         self._chains, self._parts = self._workspace.hand.chains, scene.robot.slices
 
@@ -131,7 +131,7 @@ class FreeSpace:
 
         They are in radii of the object, away from its centre and up.
         """
-        body, chain = self._scene.object, self._chains[finger]
+        body, chain = self.scene.object, self._chains[finger]
         tip = chain.state(joints[None]).points[0, -1]
         outwards = tip - self._pose.apply(body.center_of_mass)
         directions = outwards / (np.linalg.norm(outwards) + 1e-9), _UP
@@ -150,7 +150,7 @@ class FreeSpace:
 
     def _escape_way(self, finger: int, joints: Floats, escape: Floats) -> Floats:
         chain, part = self._chains[finger], self._parts[finger]
-        shape, pose = self._scene.object.shape, self._pose
+        shape, pose = self.scene.object.shape, self._pose
         planes = shape.planes
         if shape.is_compound:  # In a hollow, the hull's nearest face lies through the wall.
             tip = chain.state(joints[None, part]).points[:, -1]
@@ -204,12 +204,12 @@ class FreeSpace:
 
     def _raised(self, joints: Floats) -> Floats:
         """`joints` with the moving tips lifted to above the object."""
-        top = self._pose.apply(self._scene.object.shape.vertices)[:, 2].max()
+        top = self._pose.apply(self.scene.object.shape.vertices)[:, 2].max()
         raised = joints.copy()
         for finger in self._moving:
             chain, part = self._chains[finger], self._parts[finger]
             tip = chain.state(joints[None, part]).points[:, -1]
-            tip[0, 2] = max(tip[0, 2], top + self._scene.robot.fingers[finger].tip_radius + 0.02)
+            tip[0, 2] = max(tip[0, 2], top + self.scene.robot.fingers[finger].tip_radius + 0.02)
             raised[part] = chain.reach(tip, joints[part])[0]
         return raised
 

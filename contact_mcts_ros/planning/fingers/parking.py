@@ -89,9 +89,11 @@ def park(
     for finger in waiting:
         pairs = CollisionPairs(free=(finger,), between=pairs_among([finger], placed))
         wished = () if wishes is None else wishes[:, robot.slices[finger]]
-        for number, spot in enumerate(itertools.chain(wished, parking_spots(workspace, finger))):
+        spots = parking_spots(workspace, finger)
+        untested = len(wished) + (len(spots) == 1)  # A single spot may be the last resort, home.
+        for number, spot in enumerate(itertools.chain(wished, spots)):
             joints[:, robot.slices[finger]] = spot
-            own = pairs._replace(wall=(finger,), base=(finger,)) if number < len(wished) else pairs
+            own = pairs._replace(wall=(finger,), base=(finger,)) if number < untested else pairs
             if not workspace.collides(own, joints, where):
                 break
         else:

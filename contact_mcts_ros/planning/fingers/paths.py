@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 
 import numpy as np
 
 from contact_mcts_ros.collision.workspace import workspace_of
+from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.motion import quintic
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
+from contact_mcts_ros.model.speed import FASTEST_TIP
 from contact_mcts_ros.planning.fingers.free_space import FreeSpace, moving_fingers
 from contact_mcts_ros.planning.fingers.parking import park
 from contact_mcts_ros.planning.timing.blending import Legs
@@ -78,14 +81,16 @@ def parked(scene: Scene, pose: Pose) -> Floats:
     """(J,): where all the fingers can wait while the object rests at `pose`."""
     joints = scene.robot.home[None].copy()
     if not park(workspace_of(scene), joints, range(len(scene.robot.fingers)), pose):
-        raise _no_path()
+        raise _no_path(scene)
     return np.asarray(joints[0])
 
 
+@functools.lru_cache(maxsize=8)
 def top_speed(robot: Robot) -> float:
     """In rad/s: how fast a free finger's joints may turn. A driver's damping costs torque."""
     damped = 0.4 * robot.max_torque / np.maximum(robot.damping, 1e-9)
-    return float(min(3.0, damped.min(), robot.max_speed.min()))
+    lever = max([chain.lever for chain in hand_of(robot).chains])
+    return float(min(3.0, damped.min(), robot.max_speed.min(), FASTEST_TIP / lever))
 
 
 def timed(path: Floats, dt: float, speed: float, block: int = 1) -> Floats:
@@ -111,7 +116,7 @@ def _ways(
     leaving, arriving = space.escape(start), space.escape(goal)
     between = leaving and arriving and space.travel(leaving[-1], arriving[-1], seed, tries)
     if not (leaving and arriving and between):
-        raise _no_path()
+        raise _no_path(space.scene)
     return leaving, between, arriving
 
 
@@ -120,9 +125,10 @@ def _joined(leaving: list[Floats], between: list[Floats], arriving: list[Floats]
     return np.array(leaving[:-1] + between + arriving[-2::-1])
 
 
-def _no_path() -> ContactMctsError:
+def _no_path(scene: Scene) -> ContactMctsError:
+    wall = ", or move it away from the wall" if scene.robot.arena_radius else ""
     return ContactMctsError(
         Status.NO_PATH,
         "The fingers have no collision-free path around the object. "
-        "Move them clear of it and of each other, or move it away from the wall.",
+        f"Move them clear of it and of each other{wall}.",
     )

@@ -5,14 +5,17 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.planning.fingers.free_space import FreeSpace
 from contact_mcts_ros.planning.grasp import Grasp
 from contact_mcts_ros.planning.handover import handover
-from contact_mcts_ros.planning.pace import Pace, steps_of
+from contact_mcts_ros.planning.pace import Pace, Regrasp, steps_of
 from contact_mcts_ros.planning.search.guide import Progress
+from contact_mcts_ros.planning.timing.final_steps import is_sound_move, is_sound_regrasp
 
 _PATH_TRIES = 60  # Another grasp is cheaper than a long search for a way to this one.
 _MOST_PATH_TRIES = 1000
@@ -70,7 +73,9 @@ class Completion:
         if before in self._completed and (before := self._completed[before].progress) is None:
             return _FAILED
         if untimed not in self._timed:
-            self._timed[untimed] = pace.timed(untimed, self._deadline)
+            timed = pace.timed(untimed, self._deadline)
+            is_sound = timed is not None and is_sound_move(timed, timed.joints, pace.period)
+            self._timed[untimed] = timed if is_sound else None
         grasp, ends = self._timed[untimed], [0] * (before.hold is None) + [-1] * is_last
         if grasp is None or not all(self._can_let_go(grasp, end) for end in ends):
             return _FAILED
@@ -85,9 +90,18 @@ class Completion:
                     regrasp = handover(pace, before.grasp, grasp, self._seed, tries)
             except ContactMctsError:
                 return _FAILED
+            if not self._is_sound(before.grasp, regrasp, grasp):
+                return _FAILED
             delay = pace.period * (steps + len(regrasp.joints)) - self.guess(draft)
         after = Progress(grasp.joints[-1], grasp.final_hold, before, untimed, grasp, regrasp)
         return Completed(after, delay)
+
+    def _is_sound(self, before: Grasp, regrasp: Regrasp, after: Grasp) -> bool:
+        period = self._pace.period
+        joints = np.concatenate([regrasp.before[-1:], regrasp.joints, after.joints[:1]])
+        return is_sound_regrasp(after, joints, period) and (
+            regrasp.before is before.joints or is_sound_move(before, regrasp.before, period)
+        )
 
     def _can_let_go(self, grasp: Grasp, end: int) -> bool:
         """Whether the fingers can let go at the start (0) or the end (-1), or need not."""

@@ -24,7 +24,7 @@ from contact_mcts_ros.planning.timing.ramps import DRAG, LIMIT_SIZE, LOWER, PUSH
 TORQUE_SHARE = 0.92  # of a motor's limit, for all that is planned: feedback needs the rest
 _LEAST_ROOM = 0.05  # of a motor's limit: what motion may add to a load that is over its share
 _HANGING = 0.4  # m/s^2 sideways, while the object hangs
-_TORQUE, _DAMPING, _SPEED, _ACCELERATION, _TIP_SPEED = range(5)  # the rows of a robot's `motors`
+TORQUE, _DAMPING, _SPEED, _ACCELERATION, _TIP_SPEED = range(5)  # the rows of a robot's `motors`
 
 
 class Load(NamedTuple):
@@ -43,12 +43,12 @@ def finger_limits(robot: Robot, joints: Floats, load: Load | None = None) -> Flo
     if load is None:
         count, fingers = len(joints), len(robot.fingers)
         load = Load(np.zeros((count, fingers, 3)), np.zeros(fingers), np.zeros(count))
-    return _finger_limits(*_terms(robot), joints, *load)
+    return _finger_limits(*finger_terms(robot), joints, *load)
 
 
 def free_stretches(robot: Robot, joints: Floats, rates: Floats, accelerations: Floats) -> Floats:
     """(N, F): how many times slower each free finger must go through N states (N, J) of motion."""
-    return _free_stretches(*_terms(robot), joints, rates, accelerations)
+    return _free_stretches(*finger_terms(robot), joints, rates, accelerations)
 
 
 def object_limits(robot: Robot, centres: Floats, turn: float, *, hangs: bool = False) -> Floats:
@@ -60,7 +60,7 @@ def object_limits(robot: Robot, centres: Floats, turn: float, *, hangs: bool = F
 
 
 @functools.lru_cache(maxsize=8)
-def _terms(robot: Robot) -> tuple[Floats, Ints, Floats]:
+def finger_terms(robot: Robot) -> tuple[Floats, Ints, Floats]:
     """The robot, for the kernels here.
 
     That is all its chains' rows; where each finger begins among those and among the joints, and
@@ -187,7 +187,7 @@ def _fill_stretches(
             j = first + k
             velocity = plus(velocity, rates[t, j], row(jacobians[t].T, k))
             way = math.copysign(1.0, inertial[t, j] + motors[_DAMPING, j] * rates[t, j])
-            room = way * _room(motors[_TORQUE, j], way * gravity[t, k])
+            room = way * _room(motors[TORQUE, j], way * gravity[t, k])
             drag, push = motors[_DAMPING, j] * rates[t, j] / room, inertial[t, j] / room
             most = max(most, (drag + math.sqrt(max(drag * drag + 4 * push, 0.0))) / 2)
             most = max(most, abs(rates[t, j]) / motors[_SPEED, j])
@@ -217,7 +217,7 @@ def _fill_finger(
         sideways = tip_slope[0], tip_slope[1], 0.0
         for k in range(gravity.shape[1]):
             j, lever = first + k, row(jacobians[t].T, k)
-            torque, most = limits[t, j], motors[_TORQUE, j]
+            torque, most = limits[t, j], motors[TORQUE, j]
             grip = dot(lever, row(forces, t))
             at_rest = gravity[t, k] + grip
             # An object that speeds up upwards is as if heavier, and needs all the more grip.

@@ -1,0 +1,90 @@
+"""What would make a failed task possible. Each change is tried before it is advised."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from contact_mcts_ros.geometry.resting import stance_at
+from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.model.deadline import Deadline
+from contact_mcts_ros.model.errors import ContactMctsError, Status
+from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.planning.diagnosis import UnsolvedError, too_heavy
+from contact_mcts_ros.planning.obstacles import NUDGE, spelled_move
+
+_LIGHTER = "a lighter object"
+_WORK, _WORK_PER_WAYPOINT = 600, 100  # looks at the deadline: an easy task takes a few dozen
+_SLOW = 8  # steps_per_contact, at which inertia no longer matters
+_KEPT = 0.3  # of a distance from the middle or the table, when it is made shorter
+
+
+class _Allowance(Deadline):
+    """Also ends after an amount of work, so that advice does not depend on the computer's speed."""
+
+    def __init__(self, whole: Deadline, work: int) -> None:
+        super().__init__()
+        self._whole, self._left = whole, work
+
+    def check(self) -> None:
+        self._whole.check()
+        self._left -= 1
+        if self._left < 0:
+            raise ContactMctsError(Status.TIMEOUT, "The task is not an easy one.")
+
+
+def with_remedies(
+    fault: UnsolvedError,
+    task: Task,
+    deadline: Deadline,
+    solve: Callable[[Task, Deadline], object],
+    *,
+    is_held: bool,
+) -> ContactMctsError:
+    """The fault, and each change with which `solve` soon succeeds. A held object's start stays."""
+    helpful = []
+    for words, changed in _changes(task, is_held):
+        try:
+            deadline.check()
+            solve(changed, _Allowance(deadline, _WORK + _WORK_PER_WAYPOINT * len(task.waypoints)))
+        except ContactMctsError:
+            continue
+        helpful.append(words)
+    if _LIGHTER in helpful and fault.status is not Status.TOO_HEAVY:
+        where = spelled_move(task.scene, task.waypoints[0], task.waypoints[-1])
+        fault = too_heavy(task.scene, where)
+    advice = f" There is a plan with {', or with '.join(helpful)}." if helpful else ""
+    return ContactMctsError(fault.status, f"{fault}{advice}")
+
+
+def _changes(task: Task, is_held: bool) -> Iterator[tuple[str, Task]]:
+    """Those that the task has not made already."""
+    scene, body, (start, *later) = task.scene, task.scene.object, task.waypoints
+    mass = min(body.mass / 20, scene.robot.usual_object.mass)
+    inertia = tuple(map(tuple, (body.inertia * (mass / body.mass)).tolist()))
+    lighter = replace(body, mass=mass, given_inertia=inertia)
+    yield _LIGHTER, replace(task, scene=replace(scene, object=lighter))
+    if body.friction < 1.5:
+        rougher = replace(scene, object=replace(body, friction=max(2 * body.friction, 1.0)))
+        yield f"a friction of {rougher.object.friction:g}", replace(task, scene=rougher)
+    if task.steps_per_contact < _SLOW and not task.choose_motion:
+        yield f"steps_per_contact at {_SLOW}", replace(task, steps_per_contact=_SLOW)
+    if later and not task.choose_motion:
+        ends = replace(task, waypoints=(start, later[-1]), choose_motion=True)
+        yield "a start and a goal in place of waypoints", ends
+    if task.choose_motion and not task.ignore_orientation:
+        yield "ignore_orientation", replace(task, ignore_orientation=True)
+
+    middle = hand_of(scene.robot).middle
+    ways = np.array([[*(middle - pose.position[:2]), 0.0] for pose in task.waypoints])
+    ways[0] *= not is_held
+    drops = np.array([(0, 0, -max(stance_at(scene, pose).gap, 0)) for pose in task.waypoints])
+    drops[0] = 0
+    for words, shifts in (("poses nearer to the middle", ways), ("a lower lift", drops)):
+        if abs(shifts).max() > 2 * NUDGE:
+            moved = zip(task.waypoints, (1 - _KEPT) * shifts, strict=True)
+            waypoints = tuple(Pose(pose.position + way, pose.orientation) for pose, way in moved)
+            yield words, replace(task, waypoints=waypoints)
