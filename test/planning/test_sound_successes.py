@@ -48,9 +48,7 @@ def test_odd_robots_and_objects_get_only_sound_plans(tmp_path, first_seed, count
 
 @pytest.mark.parametrize("error", [-0.0025, -0.002, -0.001, 0.002, 0.0025])
 @pytest.mark.parametrize("ignore_orientation", [False, True])
-def test_settling_moves_no_pose_farther_than_counts_as_reached(
-    error, ignore_orientation
-):
+def test_settling_moves_no_pose_farther_than_counts_as_reached(error, ignore_orientation):
     ends = tuple(Pose([x, 0, 0.0325 + error]) for x in (0, 0.03))
     task = Task(PRO, ends, 1, True, ignore_orientation)
     plan = planner().plan(task)
