@@ -63,6 +63,7 @@ def node(program, folder, has_prefix):
         arguments=program.arguments,
         ros_arguments=program.ros_arguments,
         prefix=prefix,
+        exec_name=program.executable,  # in the log, and not the prefix
         # Under a debugger, say, this process is not the node's parent.
         additional_env={} if has_prefix else {PARENT: str(os.getpid())},
         output="screen",
