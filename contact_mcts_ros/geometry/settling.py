@@ -49,6 +49,8 @@ def settle_waypoints(
             pose = _onto_table(scene, given, gap, settled[-1] if settled else None)
         if not settled or max(pose.error_to(settled[-1])) > 1e-6:
             settled.append(pose)
+        elif any(given.error_to(waypoints[index - 1])):  # It is no repeat, so it gets its steps.
+            settled.append(settled[-1])
     return tuple(settled)
 
 

@@ -65,3 +65,9 @@ def test_a_swift_robots_steps_describe_its_motion(tmp_path):
     for height in np.linspace(0.03, 0.07, 9):
         task = Task(scene, (Pose([0, 0, 0.025]), Pose([0.02, 0, height])), choose_motion=True)
         assert plan_faults(planner().plan(task), task) == []
+
+
+def test_waypoints_that_settle_to_one_pose_are_each_reached():
+    places = [(-0.06, 0), (0.06, 0), (0.06, 1e-4), (0.06, -1e-4)]
+    task = Task(PRO, tuple(Pose([x, 0, 0.0325 + error]) for x, error in places))
+    assert plan_faults(planner().plan(task), task) == []
