@@ -46,6 +46,7 @@ def ros_domain(tmp_path_factory):
                 continue
             patch.setenv("ROS_DOMAIN_ID", str(domain))
             patch.setenv("ROS_LOG_DIR", str(tmp_path_factory.getbasetemp() / "ros_log"))
+            patch.setenv("ROS_HOME", str(tmp_path_factory.mktemp("ros_home")))
             yield domain
             return
     pytest.fail("Every ROS domain for tests is in use.")

@@ -9,11 +9,10 @@ import trimesh
 from scipy.spatial.transform import Rotation
 
 import contact_mcts_ros as cm
+from contact_mcts_ros.backends.lockstep import Lockstep
 from contact_mcts_ros.backends.mujoco.backend import RoughRig
 from contact_mcts_ros.backends.mujoco.flaws import Flaws
-from contact_mcts_ros.backends.simulation import LockstepLink
 from contact_mcts_ros.checking.soundness import plan_faults
-from contact_mcts_ros.control.execution.executor import Executor
 from contact_mcts_ros.control.execution.tracks.contacts import contact_shifts, planned_tips
 from contact_mcts_ros.control.execution.tracks.plan_tracks import plan_track
 from contact_mcts_ros.evaluation.execution import moving
@@ -26,6 +25,7 @@ from contact_mcts_ros.planning.motion.stop_grasps import StopGrasps
 from contact_mcts_ros.planning.pace import TopPace
 from contact_mcts_ros.planning.search.contact_problem import ContactProblem
 from contact_mcts_ros.planning.search.guide import Untrained
+from execution_rig import execute, move
 from meshes import ROBOT, inline, scene_with
 
 pytestmark = pytest.mark.xdist_group("round")
@@ -56,7 +56,7 @@ def moved(monkeypatch):
         flaws = Flaws(tip_friction=0.8, table_friction=0.5)
         with RoughRig(task.waypoints[0], flaws, 0, task.scene.object) as rig:
             rig.data.joint("cube").qvel[:] = [*velocity, *spin]
-            return moving.move(task, LockstepLink(rig, ROBOT), rig.object_pose)
+            return moving.move(task, Lockstep(rig, task.scene), rig.object_pose)
 
     return run
 
@@ -128,9 +128,9 @@ def test_a_plan_with_other_contacts_follows_one_that_ends_in_keeping_it_from_rol
     seconds = (cm.plan(onward, seed=seed, time_limit=500) for seed in range(9))
     second = next(p for p in seconds if not np.allclose(p.locations[0], first.locations[-1]))
     with RoughRig(start, Flaws(tip_friction=0.8), 0, scene.object) as rig:
-        executor = Executor(ROBOT, LockstepLink(rig, ROBOT))
-        assert executor.execute_plan(first).holding
-        assert executor.execute_plan(second).attempts == 1
+        link = Lockstep(rig, scene)
+        assert execute(link, first).holding
+        assert execute(link, second).attempts == 1
 
 
 @pytest.mark.parametrize(("noise", "speed"), [(0, 0.005), (0.002, 0.016)])
@@ -150,9 +150,7 @@ def test_a_slow_roll_is_no_success(noise, speed):
 
     goal = task.waypoints[1]
     with Rolling(goal, item=task.scene.object) as rig:
-        outcome = Executor(ROBOT, LockstepLink(rig, ROBOT)).move_object(
-            task.scene, goal, refuse, True
-        )
+        outcome = move(Lockstep(rig, task.scene), task.scene, goal, refuse, True)
     assert outcome.message == "It was asked for a plan."
 
 

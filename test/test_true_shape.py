@@ -10,9 +10,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import contact_mcts_ros as cm
+from contact_mcts_ros.backends.lockstep import Lockstep
 from contact_mcts_ros.backends.mujoco.backend import RoughRig
 from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
-from contact_mcts_ros.backends.simulation import LockstepLink
 from contact_mcts_ros.checking.link_meshes import PlacedRobot
 from contact_mcts_ros.checking.soundness import plan_faults
 from contact_mcts_ros.collision.shapes import links_of, object_shapes
@@ -37,6 +37,7 @@ from contact_mcts_ros.planning.fingers.contact_check import check_contacts
 from contact_mcts_ros.planning.search.contact_rules import legal_actions
 from contact_mcts_ros.planning.segment import Segment
 from contact_mcts_ros.planning.stage import Stage
+from execution_rig import PRO
 from meshes import ROBOT, box, scan, scene_with, tray
 from oracles import check_plan
 from paths import SAMPLES
@@ -123,7 +124,7 @@ def test_a_simulated_tray_rests_on_the_table_and_has_room_for_a_finger(simulator
         backend = RoughRig(AT_ORIGIN, item=scene.object)
     hand = workspace_of(scene).hand
     with backend:
-        LockstepLink(backend, ROBOT).run(0.1)
+        Lockstep(backend, backend.scene).run(0.1)
         state, goal = backend.joint_state(), ROBOT.home.copy()
         for height in np.r_[np.linspace(0.08, 0.012, 500), [0.012] * 200]:
             goal[:3] = hand.reach(0, np.array([[0, 0, height]]))[0]
@@ -171,7 +172,7 @@ def test_a_scan_that_is_left_on_a_firm_face_stays_there():
     assert 0 < len(firm_planes(scene.object)) < len(resting_planes(scene.object)) / 3
     for task in random_table_tasks(scene, 4, 0):
         with RoughRig(start := task.waypoints[0], item=scene.object) as rig:
-            LockstepLink(rig, ROBOT).run(1.0)
+            Lockstep(rig, PRO).run(1.0)
             assert rig.object_pose().error_to(start)[1] < MOST_SWAY
 
 

@@ -19,6 +19,8 @@ _Self = TypeVar("_Self", bound="Backend")
 class Backend(abc.ABC):
     """A robot with a camera. Joints are in the order of `Robot.joint_names`."""
 
+    period = PERIOD  # s that a `step` takes
+
     @abc.abstractmethod
     def joint_state(self) -> JointState:
         """The newest joint state."""

@@ -153,7 +153,7 @@ def _check(settings: Settings) -> None:
 
 def _experiment(name: str) -> Experiment:
     from contact_mcts_ros.evaluation import qp_solvers
-    from contact_mcts_ros.evaluation.execution import experiments, hands, scans
+    from contact_mcts_ros.evaluation.execution import experiments, hands, holding, scans
     from contact_mcts_ros.evaluation.search import anytime, hand_plans, scan_plans
     from contact_mcts_ros.model.errors import unknown_name
     from contact_mcts_ros.nodes.measuring import loop_measurements, planner_measurements
@@ -161,6 +161,7 @@ def _experiment(name: str) -> Experiment:
     modules = (
         experiments,
         hands,
+        holding,
         scans,
         scan_plans,
         hand_plans,

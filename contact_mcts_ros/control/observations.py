@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
@@ -15,6 +16,14 @@ class JointState:
     time: float  # s
     positions: Floats  # (J,), rad
     velocities: Floats  # (J,), rad/s
+
+
+class Target(NamedTuple):
+    """What the controller aims at in one moment, in the world."""
+
+    tips: Floats  # (F, 3), m: the centres of the fingertips
+    forces: Floats  # (F, 3), N: what each should exert
+    joints: Floats  # (J,), rad
 
 
 @dataclass(frozen=True, eq=False)

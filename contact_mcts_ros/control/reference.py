@@ -21,6 +21,7 @@ class Reference:
     tips: Floats  # (N, F, 3), m: the centres of the fingertips
     forces: Floats  # (N, F, 3), N: what each tip should exert
     joints: Floats  # (N, J), rad: the posture, which the tips alone may leave open
+    speed: float = 1.0  # the share of the robot's top speed that it keeps to
 
     def check(self, robot: Robot) -> None:
         """Raise InvalidInputError unless this reference is finite and fits `robot`."""
@@ -28,6 +29,8 @@ class Reference:
             raise InvalidInputError(
                 f"reference: start_time {self.start_time} must be finite and dt {self.dt} positive."
             )
+        if not 0 < self.speed <= 1:
+            raise InvalidInputError(f"reference.speed: {self.speed} must be a share, up to 1.")
         count = max(len(self.joints), 1)
         for name, values, shape in (
             ("tips", self.tips, (count, len(robot.fingers), 3)),

@@ -61,11 +61,11 @@ class Track:
             other = dataclasses.replace(other, orientations=-other.orientations)
         return Track(*map(np.concatenate, zip(self._arrays(), other._arrays(), strict=True)))
 
-    def reference(self, start_time: float) -> Reference:
+    def reference(self, start_time: float, speed: float = 1.0) -> Reference:
         """The track for the controller."""
         to_world = self.rotations.swapaxes(1, 2)
         tips = (self.tips + self.offsets) @ to_world + self.positions[:, None]
-        return Reference(start_time, SAMPLE, tips, self.forces @ to_world, self.joints)
+        return Reference(start_time, SAMPLE, tips, self.forces @ to_world, self.joints, speed)
 
     def _arrays(self) -> list[Floats]:
         return [getattr(self, field.name) for field in dataclasses.fields(self)]

@@ -40,7 +40,7 @@ class Centring:
         self.offset = -np.array(centred.object.shape.given_origin) if centred else None
 
     def centred_pose(self, pose: Pose) -> Pose:
-        return pose if self.offset is None else Pose(pose.apply(self.offset), pose.orientation)
+        return pose if self.offset is None else centred_pose(self.scene, pose)
 
     def given_pose(self, pose: Pose) -> Pose:
         return pose if self.offset is None else given_pose(self.scene, pose)
@@ -63,6 +63,11 @@ class Centring:
 
     def given_plan(self, plan: Plan) -> Plan:
         return plan if self.offset is None else _about(plan, -self.offset, self.given)
+
+
+def centred_pose(scene: Scene, given: Pose) -> Pose:
+    """A pose as its user would write it, in a scene that may have been centred."""
+    return Pose(given.apply(-np.array(scene.object.shape.given_origin)), given.orientation)
 
 
 def given_pose(scene: Scene, pose: Pose) -> Pose:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import time
 
@@ -10,17 +11,18 @@ from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
 from contact_mcts_ros.control.law.gains import Gains, gains_of
-from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.safety.controller import Mode, SafeController
+from contact_mcts_ros.control.safety.memory import GraspMemory, memory_path
 from contact_mcts_ros.control.safety.merger import JointMerger
 from contact_mcts_ros.control.safety.process import prepare_for_loop
+from contact_mcts_ros.control.safety.screening import Rivals, Turns
 from contact_mcts_ros.control.thresholds import blocked_distance
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.limits import MAX_GAIN
 from contact_mcts_ros.model.text import brief, printable
 from contact_mcts_ros.msg import ControllerState, FingertipReference
 from contact_mcts_ros.nodes.conversions.joint_state_bytes import StateReader, TorqueWriter
-from contact_mcts_ros.nodes.conversions.references import reference_from_message
+from contact_mcts_ros.nodes.conversions.references import fill_report, reference_from_message
 from contact_mcts_ros.nodes.parts import robot_topics as topics
 from contact_mcts_ros.nodes.parts.diagnostics import Diagnostics, Report
 from contact_mcts_ros.nodes.parts.parameters import declare, declare_robot
@@ -51,6 +53,7 @@ class ImpedanceControllerNode(WakefulNode):
     """Follows fingertip_reference, and holds still without one. No callback blocks."""
 
     def __init__(self) -> None:
+        self._clean_up = contextlib.ExitStack()  # rclpy also destroys a node that is half built.
         super().__init__("impedance_controller")
         self._robot = robot = declare_robot(self)
         gains = self._declare_gains() if robot.command == "torque" else None
@@ -70,15 +73,19 @@ class ImpedanceControllerNode(WakefulNode):
             bounds=(0.001, 10),
         )
         priority = topics.declare_priority(self, topics.CONTROLLER_PRIORITY)
+        self._memory = memory = GraspMemory(robot, memory_path(robot, self.get_namespace()))
+        self._clean_up.callback(memory.close)
         self._controller = SafeController(
-            robot, gains, self._state_timeout, rise_time, following_error
+            robot, gains, self._state_timeout, rise_time, following_error, memory.last
         )
+        self._turns = Turns(robot)
+        self._rivals = Rivals(robot, lambda: self.count_publishers(topics.STATES) > 1)
         self._reader, self._writer = StateReader(robot), TorqueWriter(robot)
         self._merger = JointMerger(robot, self._state_timeout / 2)
         self._missing: list[str] = []  # the joints that the log last named
         self._report = ControllerState(robot=robot.name, epoch=self._controller.epoch)
         self._answers = self._missed = self._saturated = self._rejected = 0
-        self._reported_at = self._reported_time = self._rejected_at = -math.inf
+        self._reported_at = self._reported_time = self._rejected_at = self._named_at = -math.inf
 
         kind = sensor.JointState if robot.command == "torque" else Float64MultiArray
         self._commands = self.create_publisher(kind, topics.commands_of(robot), topics.TO_ANYONE)
@@ -97,6 +104,10 @@ class ImpedanceControllerNode(WakefulNode):
         if self._priority_warning:
             self.get_logger().warning(self._priority_warning)
 
+    def destroy_node(self) -> None:
+        self._clean_up.close()
+        super().destroy_node()
+
     def _declare_gains(self) -> Gains:
         """Each may be raised to its usual bound, or to ten times the robot's own."""
         values = {}
@@ -109,22 +120,30 @@ class ImpedanceControllerNode(WakefulNode):
     def _step(self, data: bytes) -> None:
         controller = self._controller
         try:
-            merged = self._merger.take(self._reader.read(data))
+            reading = self._turns.unwrapped(self._reader.read(data))
         except InvalidInputError as error:
             self._rejected, self._rejected_at = self._rejected + 1, time.monotonic()
             self._diagnostics.complain(topics.STATES, error, math.inf)
             return
-        if merged is None:
+        now = time.monotonic()
+        is_trusted, merged = self._rivals.trusts(reading, now), self._merger.take(reading)
+        if merged is None or not (is_trusted or self._rivals.contested):
             return
         (stamp, state, lag), previous = merged, controller.state
-        command = controller.command(state, lag)
+        if not is_trusted:
+            controller.suspend(state, self._two_sources())
+        if (command := controller.command(state, lag) if is_trusted else None) is None:
+            if now >= self._reported_at + _SLOWEST_REPORT or controller.epoch != self._report.epoch:
+                self._publish_report()
+            return
         if self._robot.command == "torque":
             self._commands.publish(self._writer.write(stamp, command))
         else:
-            self._commands.publish(Float64MultiArray(data=topics.float_array(command)))
+            targets = topics.float_array(command + self._turns.offsets)
+            self._commands.publish(Float64MultiArray(data=targets))
 
         # The answer is out; the rest costs the robot no time.
-        self.arrival = time.monotonic()
+        self.arrival = now
         self._answers += 1
         self._saturated += controller.law.saturated
         period = controller.period.seconds
@@ -135,19 +154,21 @@ class ImpedanceControllerNode(WakefulNode):
             or self.arrival >= self._reported_at + _SLOWEST_REPORT
             or controller.epoch != self._report.epoch
         ):
-            self._publish_report(state)
+            self._publish_report()
 
-    def _publish_report(self, state: JointState) -> None:
-        controller, report = self._controller, self._report
-        if controller.epoch != report.epoch:
-            self.get_logger().warning(controller.reason)
-        report.header.stamp = topics.stamp_of(state.time)
-        report.mode, report.epoch = int(controller.mode), controller.epoch
-        report.reason = controller.reason
-        report.position = topics.float_array(state.positions)
-        report.velocity = topics.float_array(state.velocities)
-        self._reports.publish(report)
-        self._reported_time, self._reported_at = state.time, self.arrival
+    def _publish_report(self) -> None:
+        if (report := self._controller.report()) is None:
+            return
+        is_news = report.epoch != self._report.epoch
+        fill_report(self._report, report)
+        self._reports.publish(self._report)
+        self._reported_time, self._reported_at = report.state.time, time.monotonic()
+        if report.mode is not Mode.SUSPENDED:
+            self._memory.note(report.state, report.target)
+        if is_news:
+            self.get_logger().warning(report.reason)
+        if is_news and report.mode is Mode.SUSPENDED:
+            self._diagnostics.publish()
 
     def _follow(self, message: FingertipReference) -> None:
         try:
@@ -167,8 +188,7 @@ class ImpedanceControllerNode(WakefulNode):
         return self._confirm(response, "Goals are accepted again.")
 
     def _confirm(self, response: Trigger.Response, text: str) -> Trigger.Response:
-        if self._controller.state is not None:
-            self._publish_report(self._controller.state)
+        self._publish_report()
         response.success, response.message = True, text
         return response
 
@@ -177,19 +197,40 @@ class ImpedanceControllerNode(WakefulNode):
         if self.arrival > self._rejected_at + _RECOVERY:
             self._diagnostics.withdraw(topics.STATES)
         period, has_servos = controller.period.seconds, self._robot.command == "position"
+        is_suspended = controller.mode is Mode.SUSPENDED
         effect = "jerky" if has_servos else "soft"
         values = self._diagnostics.loop_values(self._answers, self._missed, self._saturated)
         values |= {"joint_states_age": age, "rejected_states": self._rejected}
         return Report(
             values,
-            self._silence() if age > self._state_timeout else "",
+            controller.reason if is_suspended else self._silence() * (age > self._state_timeout),
             [
                 "Torques are at their limit." if values["saturation"] > 0.5 else "",
                 _TOO_SLOW.format(1 / period, effect) if period > _LONGEST_PERIOD else "",
                 _OFF_TARGET if has_servos and controller.is_off_target else "",
             ],
             # A goal has the mode's reason from controller_state.
-            ["" if controller.mode is Mode.READY else controller.reason, self._priority_warning],
+            [
+                controller.reason * (controller.mode in (Mode.RETURNING, Mode.STOPPED)),
+                self._priority_warning,
+            ],
+        )
+
+    def _two_sources(self) -> str:
+        if (
+            self._controller.mode is Mode.SUSPENDED
+            and time.monotonic() < self._named_at + _RECOVERY
+        ):
+            return self._controller.reason  # The graph is too slow to ask for each state.
+        self._named_at, publishers = (
+            time.monotonic(),
+            self.get_publishers_info_by_topic(topics.STATES),
+        )
+        names = sorted(f"{each.node_namespace.rstrip('/')}/{each.node_name}" for each in publishers)
+        return (
+            f"{self._rivals.contested[0]} has two sources on {topics.STATES}, so nothing is "
+            f"commanded. These nodes publish there: {printable(', '.join(names))}. Keep one "
+            "for each joint. Beside a driver of your own, launch with backend:=none."
         )
 
     def _silence(self) -> str:

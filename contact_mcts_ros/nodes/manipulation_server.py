@@ -1,4 +1,4 @@
-"""The node manipulation_server: the actions execute_plan and move_object."""
+"""The node manipulation_server: the supervisor, behind execute_plan, move_object and release."""
 
 from __future__ import annotations
 
@@ -6,28 +6,27 @@ import contextlib
 import dataclasses
 import math
 import time
-from collections.abc import Callable
 from typing import Any
 
 from rclpy.node import Node
 
 from contact_mcts_ros.action import ExecutePlan, MoveObject
 from contact_mcts_ros.checking import soundness
-from contact_mcts_ros.control.estimation.fingers import Feel
-from contact_mcts_ros.control.execution.executor import Executor
-from contact_mcts_ros.control.execution.goal_check import check_executable, check_goal
-from contact_mcts_ros.control.execution.settings import ExecutionSettings, Outcome
+from contact_mcts_ros.control.execution import goals
+from contact_mcts_ros.control.execution.link import Link
+from contact_mcts_ros.control.execution.settings import ExecutionSettings
 from contact_mcts_ros.control.execution.varied_planner import VariedPlanner
+from contact_mcts_ros.control.safety.controller import Mode
+from contact_mcts_ros.files.time_limit import ReadingLimit
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.errors import InvalidInputError, Status
 from contact_mcts_ros.model.plan import Plan
-from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.speed import CAUTIOUS_SPEED
-from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.validation import check_range
 from contact_mcts_ros.msg import ContactPlan
 from contact_mcts_ros.nodes.conversions.plans import (
     LATCHED,
+    PLAN_TOPIC,
     plan_from_message,
     plan_to_message,
     stamped_pose_from_message,
@@ -35,15 +34,15 @@ from contact_mcts_ros.nodes.conversions.plans import (
 from contact_mcts_ros.nodes.conversions.scenes import scene_from_messages
 from contact_mcts_ros.nodes.parts import robot_topics as topics
 from contact_mcts_ros.nodes.parts.controller_link import ControllerLink
-from contact_mcts_ros.nodes.parts.diagnostics import Diagnostics, Report, wall_timer
+from contact_mcts_ros.nodes.parts.diagnostics import Diagnostics, Report
 from contact_mcts_ros.nodes.parts.frames import Frames
 from contact_mcts_ros.nodes.parts.goal_queue import GoalQueue
+from contact_mcts_ros.nodes.parts.object_reports import ObjectReports
 from contact_mcts_ros.nodes.parts.parameters import declare, declare_scene
 from contact_mcts_ros.nodes.parts.planner_parameter import declare_planner
 from contact_mcts_ros.nodes.parts.runner import run
 
 _SWAP_TIME = 0.5  # s that a simulator gets to put in another object
-_FRAME_PERIOD = 0.04  # s of wall time between transforms of the object's frame
 _METRES, _RADIANS, _SECONDS = (1e-4, 1), (1e-3, math.pi), (1e-3, limits.MAX_TIME_LIMIT)
 # A parameter's name: the field of ExecutionSettings that it sets, its bounds and its description.
 _SETTINGS: dict[str, tuple[str, tuple[float, float] | None, str]] = {
@@ -114,7 +113,7 @@ class ManipulationServer(Node):
             "first object_pose.",
             bounds=(0.1, 3600),
         )
-        self._object_frame = declare(
+        frame = declare(
             self, "object_frame", "object", "The object's own frame in TF. Empty for none."
         )
         self._planner = declare_planner(self)
@@ -123,50 +122,42 @@ class ManipulationServer(Node):
             soundness.warm_up(self._scene)
 
         self._frames = Frames(self)
-        self._link = ControllerLink(self, self._scene, self._frames, self._robot_timeout)
-        self._framed_at = math.nan
-        if self._frames.available and self._object_frame:
-            wall_timer(self, _FRAME_PERIOD, self._publish_frame)
-        self._manipulator = Executor(self._scene.robot, self._link)
+        self._link = ControllerLink(
+            self, self._scene, self._frames, self._settings(), self._robot_timeout
+        )
+        self._plans = self.create_publisher(ContactPlan, PLAN_TOPIC, LATCHED)
         self._active_plans = self.create_publisher(ContactPlan, topics.ACTIVE_PLANS, LATCHED)
-        self._goals = GoalQueue(self, self._link)
-        self._clean_up.callback(self._goals.close)
-        self._goals.offer(ExecutePlan, "execute_plan", self._prepare_execution)
-        self._goals.offer(MoveObject, "move_object", self._prepare_move)
-        Diagnostics(self, self._scene.robot.name, self._diagnose)
+        diagnostics = Diagnostics(self, self._scene.robot.name, self._diagnose)
+        self._object = ObjectReports(self, self._link, self._frames, frame, diagnostics.publish)
+        queue = GoalQueue(self, self._link)
+        self._clean_up.callback(queue.close)
+        queue.offer_action(ExecutePlan, "execute_plan", self._prepare_execution)
+        queue.offer_action(MoveObject, "move_object", self._prepare_move)
+        queue.offer_trigger("release", self._prepare_release)
 
     def destroy_node(self) -> None:
         self._clean_up.close()
         super().destroy_node()
 
-    def _prepare_execution(self, request: ExecutePlan.Goal) -> Callable[[], Outcome]:
+    def _prepare_execution(self, request: ExecutePlan.Goal) -> goals.Goal:
         plan = plan_from_message(request.plan, self._scene, self._frames.locate)
-        check_executable(plan, self._scene.robot)
         settings = self._settings_for(request, "speed")
+        return self._linked(goals.ExecutePlan(self._scene.robot, plan, settings), plan)
 
-        def carry_out() -> Outcome:
-            self._set_up(plan, settings)
-            return self._manipulator.execute_plan(plan)
-
-        return carry_out
-
-    def _prepare_move(self, request: MoveObject.Goal) -> Callable[[], Outcome]:
-        scene = scene_from_messages(self._scene, request.object)
-        goal = stamped_pose_from_message(request.goal, "goal", self._frames.locate)
-        check_goal(scene, goal, request.ignore_orientation)
+    def _prepare_move(self, request: MoveObject.Goal) -> goals.Goal:
         settings = self._settings_for(
             request, "position_tolerance", "orientation_tolerance", "time_limit", "speed"
         )
-        planner = VariedPlanner(self._planner)
+        with ReadingLimit(settings.time_budget) as reading:
+            scene = scene_from_messages(self._scene, request.object)
+        settings = dataclasses.replace(settings, time_budget=reading.left)
+        pose = stamped_pose_from_message(request.goal, "goal", self._frames.locate)
+        task, planner = (scene, pose, request.ignore_orientation), VariedPlanner(self._planner)
+        goal = goals.MoveObject(self._scene.robot, task, planner, settings)
+        return self._linked(goal, Plan.failed(scene, Status.UNSET, ""))
 
-        def plan(task: Task, **options: Any) -> Plan:
-            return self._goals.interruptibly(lambda: planner(task, **options))
-
-        def carry_out() -> Outcome:
-            self._set_up(scene, settings)
-            return self._manipulator.move_object(scene, goal, plan, request.ignore_orientation)
-
-        return carry_out
+    def _prepare_release(self, _: object) -> goals.Goal:
+        return self._linked(goals.Release(self._link.supervisor.scene, self._settings()), None)
 
     def _settings(self) -> ExecutionSettings:
         return ExecutionSettings(
@@ -183,30 +174,31 @@ class ManipulationServer(Node):
                 settings = dataclasses.replace(settings, **{field: value})
         return settings
 
-    def _set_up(self, subject: Plan | Scene, settings: ExecutionSettings) -> None:
-        """Wait for the tracker, and for a simulator to put in the goal's object if it is new."""
-        self._manipulator.settings = settings
-        if settings.feedback:
-            self._link.await_first_pose()
-        plan = subject if isinstance(subject, Plan) else Plan.failed(subject, Status.UNSET, "")
-        if plan.scene != self._active_scene:
-            self._active_scene = plan.scene
-            self._active_plans.publish(plan_to_message(plan))
-            self._link.wait(_SWAP_TIME)
+    def _linked(self, goal: goals.Goal, subject: Plan | None) -> goals.Goal:
+        """It will first wait for the tracker, and for a simulator to put in a new object."""
 
-    def _publish_frame(self) -> None:
-        """Only while the tracker or the fingers know where the object is."""
-        estimate = self._link.estimator.estimate()
-        if estimate is None or estimate.pose is None or estimate.time == self._framed_at:
-            return
-        timeout = self.get_parameter("pose_timeout").value
-        if estimate.feel is Feel.HELD or estimate.time <= estimate.heard_at + timeout:
-            self._framed_at = estimate.time
-            self._frames.publish(self._object_frame, estimate.pose, estimate.time)
+        async def set_up(link: Link) -> None:
+            await self._link.await_the_controller(link)
+            if link.report.mode in (Mode.STOPPED, Mode.SUSPENDED):
+                return
+            if goal.settings.feedback:
+                await self._link.await_first_pose(link, goal.check_interruption)
+            if subject is not None and subject.scene != self._active_scene:
+                self._active_scene = subject.scene
+                self._active_plans.publish(plan_to_message(subject))
+                await link.wait(_SWAP_TIME)
+
+        goal.set_up, goal.on_plan = set_up, self._show
+        return goal
+
+    def _show(self, plan: Plan) -> None:
+        self._plans.publish(plan_to_message(plan, self.get_clock().now().to_msg()))
 
     def _diagnose(self) -> Report:
-        now, tracker = time.monotonic(), self._link.estimator.tracker()
+        now, tracker = time.monotonic(), self._link.supervisor.link.estimator.tracker()
         pose_age, silence = now - self._link.pose_arrival, now - self._link.state_arrival
+        silent = "Nothing comes from impedance_controller." * (silence > self._robot_timeout)
+        state = self._object.state
         return Report(
             {
                 "object_pose_age": pose_age,
@@ -214,8 +206,9 @@ class ManipulationServer(Node):
                 "tracker_bias": math.hypot(*tracker.bias),
                 "tracker_outliers": tracker.outliers,
             },
-            "Nothing comes from impedance_controller." if silence > self._robot_timeout else "",
+            f"{silent} {state.trouble * state.has_fallen}".strip(),
             [
+                state.trouble * (not state.has_fallen),
                 "The object is not seen." if pose_age > self._settings().pose_timeout else "",
                 tracker.complaint.text if tracker.complaint else "",
             ],

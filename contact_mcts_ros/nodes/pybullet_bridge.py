@@ -12,6 +12,7 @@ from rosgraph_msgs.msg import Clock
 from contact_mcts_ros.backends.backend import PERIOD
 from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
+from contact_mcts_ros.backends.pybullet.bodies import middle_of
 from contact_mcts_ros.backends.pybullet.hold import guard_for
 from contact_mcts_ros.control.observations import Sighting
 from contact_mcts_ros.control.safety.process import prepare_for_loop
@@ -89,7 +90,7 @@ class PyBulletBridge(Node):
         position = declare(
             self,
             "object_position",
-            [*(scene.robot.middle or (0.0, 0.0)), resting],
+            [*middle_of(scene.robot).tolist(), resting],
             "The object's position at the start, in metres. The default is the table's middle.",
             bounds=(-limits.MAX_DISTANCE, limits.MAX_DISTANCE),
         )

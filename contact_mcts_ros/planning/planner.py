@@ -114,7 +114,7 @@ class Planner:
         seed: int = 0,
         time_limit: float = 60.0,
         improve_time: float = 0.0,
-        holding: Plan | None = None,
+        holding: Hold | None = None,
         advice: Advice | None = None,
     ) -> Plan:
         """A sound plan, or a failed one whose status and message say what is wrong.
@@ -124,7 +124,7 @@ class Planner:
             seed: with no `improve_time`, the same task and seed give the same plan.
             time_limit: s of wall time for all of it. With no plan by then, the status is TIMEOUT.
             improve_time: s of wall time to spend on quicker plans after the first.
-            holding: a plan whose last contacts the fingers hold now. The first move keeps them.
+            holding: the fingers' contacts now, in the centred frame. The first move keeps them.
             advice: what to avoid, and how much search pays.
         """
         deadline, problem, advice = Deadline(time_limit), None, advice or Advice()
@@ -134,12 +134,12 @@ class Planner:
             check_time_limit(time_limit)
             check_improve_time(improve_time)
             frame = Centring(task.scene)
-            centred, holding = frame.centred_task(task), holding and frame.centred_plan(holding)
+            centred = frame.centred_task(task)
             pace = pace_of(centred)
             avoid = [each._replace(pose=frame.centred_pose(each.pose)) for each in advice.avoid]
             problem = ContactProblem(self._new_guide(), pace, seed, deadline, avoid)
             effort = Effort(improve_time, advice.steps)
-            found = self._search(centred, _final_hold(holding), problem, effort)
+            found = self._search(centred, holding, problem, effort)
             plan = frame.given_plan(assemble(frame.scene, found[-1].progress, pace))
         except ContactMctsError as error:
             plan = Plan.failed(task.scene, error.status, with_finger_hint(error, task))
@@ -205,12 +205,6 @@ def search(
 def _first_equal(scene: Scene) -> Scene:
     """Each file or request makes a scene anew. An earlier one has its patches worked out."""
     return scene
-
-
-def _final_hold(plan: Plan | None) -> Hold | None:
-    if plan is None or not plan.step_count or not plan.surfaces[-1].any():
-        return None
-    return Hold(tuple(plan.surfaces[-1].tolist()), plan.locations[-1], plan.joints[-1])
 
 
 def waypoint_stages(task: Task, deadline: Deadline) -> tuple[Stage, ...]:

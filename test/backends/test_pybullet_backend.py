@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from contact_mcts_ros.backends.camera import Camera
+from contact_mcts_ros.backends.lockstep import Lockstep
 from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
-from contact_mcts_ros.backends.simulation import LockstepLink
 from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.kinematics.hand import hand_of
@@ -23,9 +23,9 @@ TILE = RigidObject(Box((0.04, 0.04, 0.01)), 0.1, 0.5)
 
 
 def push(backend, force, duration):
-    link = LockstepLink(backend, backend.scene.robot)
+    link = Lockstep(backend, backend.scene)
     link.before_step.append(lambda *_: backend.push_object(np.array(force, dtype=float)))
-    link.wait(duration)
+    link.run(duration)
 
 
 @pytest.mark.parametrize("name", built_in_robots())
@@ -33,7 +33,7 @@ def test_with_no_plan_nothing_moves(name):
     scene = Scene.usual(load_robot(name))
     with PyBulletBackend(scene) as backend:
         start = backend.object_pose()
-        state = LockstepLink(backend, scene.robot).wait(0.3)
+        state = Lockstep(backend, scene).run(0.3)
         assert state.time == pytest.approx(0.3)
         assert state.positions == pytest.approx(scene.robot.home, abs=1e-6)
         assert backend.object_pose().error_to(start)[0] < 1e-4

@@ -7,13 +7,14 @@ import math
 import numpy as np
 import pytest
 
-from contact_mcts_ros.control.execution.executor import Executor
+from contact_mcts_ros.backends.lockstep import Lockstep
 from contact_mcts_ros.control.execution.settings import Outcome
 from contact_mcts_ros.evaluation.execution import cube_tasks, episodes, hands, moving, trials
 from contact_mcts_ros.evaluation.execution.experiments import EXPERIMENTS
 from contact_mcts_ros.evaluation.search import hand_plans
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.model.errors import Status
+from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from paths import EXAMPLES
 
@@ -37,7 +38,7 @@ def test_the_allegro_s_trials_make_rows_and_catch_a_false_report(monkeypatch):
         monkeypatch.setattr(module, "allegro", lambda: robot)
     lifts, case = hands.EXPERIMENTS[0], hands.GOAL
     results = [lifts.trial(case, 0, 0)]
-    monkeypatch.setattr(Executor, "execute_plan", lambda *_: Outcome(Status.SUCCESS, "Done."))
+    monkeypatch.setattr(Lockstep, "carry_out", lambda *_: Outcome(Status.SUCCESS, "Done."))
     results.append(lifts.trial(case, 0, 0))
     assert lifts.table({case: results}).rows[0][:4] == [case, "2/2", "1/2", "1"]
     rows = hand_plans.table({case: [hand_plans.trial(case, 0, 0)]}).rows
@@ -59,13 +60,13 @@ def test_the_cube_is_lifted_in_the_makers_simulator_in_spite_of_disturbances(mon
     ("name", "case"), [("move_cube", "level2"), ("objects", "wedge"), ("rough", "level2")]
 )
 def test_a_false_report_of_success_is_caught(monkeypatch, name, case):
-    monkeypatch.setattr(Executor, "move_object", lambda *_: Outcome(Status.SUCCESS, "Done."))
+    monkeypatch.setattr(Lockstep, "carry_out", lambda *_: Outcome(Status.SUCCESS, "Done."))
     result = BY_NAME[name].trial(case, 0, 0)
     assert (result["success"], result["false_success"]) == (False, True)
 
 
 def test_a_tracker_trial_would_notice_a_fall(monkeypatch):
-    monkeypatch.setattr(trials, "move", lambda _task, link, _pose: link.wait(0.2) and {})
+    monkeypatch.setattr(trials, "move", lambda _task, link, _pose: link.run(0.2) and {})
     task = cube_tasks.move_cube_task(3, 0, 0)
     assert not trials.tracker_trial("frozen", 0, 0)["fell"]
     aloft = dataclasses.replace(task, waypoints=(Pose((0, 0, 0.04)), task.waypoints[1]))
@@ -75,17 +76,16 @@ def test_a_tracker_trial_would_notice_a_fall(monkeypatch):
     assert row == ["frozen", "1/1", "0", "0/1", "1 goal_missed"]
 
 
-def test_a_trial_counts_what_the_executor_computes(monkeypatch):
+def test_a_trial_counts_what_the_planner_computes(monkeypatch):
     computed = [0.0]
 
-    def compute(*_):
-        computed[0] += 0.25
-        return Outcome(Status.NO_PLAN, "None.")
+    def compute(task, **_):
+        computed[0] += 2.0
+        return Plan.failed(task.scene, Status.TOO_HEAVY, "None.")
 
     monkeypatch.setattr(moving, "CLOCK", lambda: computed[0])
-    monkeypatch.setattr(Executor, "move_object", compute)
-    first, second = (trials.rough_trial("level1", index, 0) for index in range(2))
-    assert first["duration"] == pytest.approx(0.25, abs=0.002)
+    first, second = (trials.rough_trial("level1", index, 0, compute) for index in range(2))
+    assert first["duration"] == pytest.approx(2.1, abs=0.02)  # The first pose takes 0.1 s.
     assert first["robot"] != second["robot"]
 
 
@@ -126,7 +126,7 @@ def test_an_episode_is_scored_as_the_benchmark_defines():
 
 
 def test_an_episode_runs_to_its_end_after_the_report(monkeypatch):
-    monkeypatch.setattr(Executor, "move_object", lambda *_: Outcome(Status.SUCCESS, "Done."))
+    monkeypatch.setattr(Lockstep, "carry_out", lambda *_: Outcome(Status.SUCCESS, "Done."))
     monkeypatch.setitem(episodes.EPISODES, "push", (1, 1.5))
     result = json.loads(json.dumps(episodes.episode_trial("push", 0, 0)))
     task = cube_tasks.anywhere_task(1, 0, 0)

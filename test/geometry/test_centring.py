@@ -12,7 +12,7 @@ from contact_mcts_ros.geometry.centring import Centring
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.task import Task
-from execution_rig import planner
+from execution_rig import last_hold, planner
 from meshes import box, inline, scene_with, tray
 from oracles import check_plan
 
@@ -71,7 +71,7 @@ def test_a_plan_goes_on_from_a_grasp():
     lift = turn(FAR, 0.07)
     first = planner().plan(lift)
     task = replace(lift, waypoints=lift.waypoints[::-1])
-    second = planner().plan(task, holding=first)
+    second = planner().plan(task, holding=last_hold(Centring(task.scene).centred_plan(first)))
     assert plan_faults(second, task) == []
     assert second.locations[0] == pytest.approx(first.locations[-1])
 

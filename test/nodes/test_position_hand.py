@@ -42,7 +42,7 @@ def test_fingers_that_go_elsewhere_than_they_are_sent_cast_doubt_on_the_joints_o
     ros.node.create_timer(0.01, publish)
     command = newest(ros, Float64MultiArray, "joint_commands")
     assert "order" not in diagnosis(ros, "impedance_controller")[0].message
-    state.position = command.data[::-1]
+    state.position = np.clip(command.data[::-1], robot.lower, robot.upper).tolist()
     diagnosis(ros, "impedance_controller", lambda status, _: "order" in status.message)
 
 

@@ -1,6 +1,5 @@
 """Regrasps in the air, with the Allegro of the examples."""
 
-import contextlib
 import dataclasses
 
 import numpy as np
@@ -8,16 +7,14 @@ import pytest
 import yaml
 
 import contact_mcts_ros as cm
-from contact_mcts_ros.backends.mujoco.any_hand import MujocoHand
 from contact_mcts_ros.checking.soundness import plan_faults
-from contact_mcts_ros.control.execution.executor import Executor
-from contact_mcts_ros.control.execution.handling import gripping_joints
-from contact_mcts_ros.evaluation.execution.hand_trials import hand_trial, link_to
+from contact_mcts_ros.evaluation.execution.hand_trials import hand_trial
 from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.planning.gaiting.gait import Gait
 from contact_mcts_ros.planning.motion import motion_search
 from contact_mcts_ros.planning.search.decisions import SurfaceChoice
 from contact_mcts_ros.planning.search.learned_guide import WaryGuide
+from execution_rig import execute, held_in_the_air, interrupt, move
 from paths import EXAMPLES
 
 FOLDER = EXAMPLES / "allegro"
@@ -96,30 +93,18 @@ def test_a_gait_that_looks_dear_is_found_once_the_moves_on_the_table_have_failed
     assert plan_faults(cm.plan(task, time_limit=500), task) == []
 
 
-@contextlib.contextmanager
-def held_in_the_air():
-    task = cm.load_task(FOLDER / "turn_in_the_air.yaml")
-    start = task.waypoints[0]
-    plan = cm.plan(dataclasses.replace(task, waypoints=(start, cm.Pose([0.01, 0, 0.04]))))
-    with MujocoHand(task.scene, start, gripping_joints(plan)) as world:
-        link = link_to(world, task.scene.robot)
-        (executor := Executor(task.scene.robot, link)).assume_grip(plan)
-        link.run(0.3)
-        yield world, link, executor, plan
-
-
 @pytest.mark.parametrize("slips", [False, True])
 def test_an_object_with_no_table_below_arrives_only_if_it_stays_in_the_grasp(slips):
-    with held_in_the_air() as (world, link, executor, plan):
+    with held_in_the_air() as (world, link, plan):
         link.run(1.0)
         slip_time, cube = world.joint_state().time + 0.2, world.data.joint("cube")
 
-        def slip_out():
+        def slip_out(*_):
             if slips and world.joint_state().time > slip_time and cube.qpos[2] > 0:
                 cube.qpos[2] -= 0.3
 
-        link.interruption = slip_out
-        outcome = executor.move_object(plan.scene, plan.pose(0), planner=None)
+        link.before_step.append(slip_out)
+        outcome = move(link, plan.scene, plan.pose(0))
     assert outcome.succeeded is not slips
     assert ("keep holding" in outcome.message) is not slips
 
@@ -129,23 +114,23 @@ def test_an_object_with_no_table_below_arrives_only_if_it_stays_in_the_grasp(sli
     [
         ("none", cm.Status.WRONG_START, "from where the fingers should have it."),
         ("cancel", cm.Status.CANCELED, "from where the fingers should have it."),
-        ("silence", cm.Status.OBJECT_NOT_SEEN, "does not confirm where the object is."),
-        ("delay", cm.Status.CANCELED, "does not confirm where the object is."),
+        ("silence", cm.Status.OBJECT_NOT_SEEN, "do not feel the object."),
+        ("delay", cm.Status.CANCELED, "do not feel the object."),
     ],
 )
 def test_an_object_that_has_fallen_from_a_grasp_is_not_said_to_be_held(mishap, status, doubt):
-    with held_in_the_air() as (world, link, executor, plan):
+    with held_in_the_air() as (world, link, plan):
         start = plan.pose(0)
         world.data.joint("cube").qpos[2] -= 0.3
-        if status is cm.Status.CANCELED:
-            link.interruption = lambda: cm.Status.CANCELED
-        take = link.estimator.take_sighting
-        link.estimator.take_sighting = {
+        take = link.supervisor.see
+        link.supervisor.see = {
             "silence": lambda _: None,
             "delay": lambda seen: take(dataclasses.replace(seen, pose=start, time=seen.time - 1.1)),
         }.get(mishap, take)
         link.run(2.0)
-        outcome = executor.execute_plan(plan)
+        if status is cm.Status.CANCELED:
+            link.before_step.append(lambda *_: link.progress and interrupt(link, status))
+        outcome = execute(link, plan)
     assert (outcome.status, outcome.holding) == (status, True)
     assert outcome.message.endswith(f"{doubt} The grasp is kept, in case it still holds.")
 

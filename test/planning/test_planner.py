@@ -34,6 +34,7 @@ from contact_mcts_ros.planning.pace import TopPace
 from contact_mcts_ros.planning.planner import Advice, Planner
 from contact_mcts_ros.planning.search.learned_guide import LearnedGuide
 from contact_mcts_ros.planning.stage import Stage
+from execution_rig import last_hold
 from oracles import check_plan, make_tasks
 
 PLANNER = Planner.trained()
@@ -105,7 +106,7 @@ def test_an_object_that_is_to_stay_put_is_held_only_if_it_would_fall(
 def test_a_plan_can_go_on_from_an_object_in_the_hand():
     lifted = sound_plan(Task(PRO, (pose(0, 0, 0.0325), pose(0, 0, 0.08))))
     onward = Task(PRO, (lifted.pose(-1), pose(0.03, 0, 0.0325)), choose_motion=True)
-    plan = sound_plan(onward, holding=lifted)
+    plan = sound_plan(onward, holding=last_hold(lifted))
     np.testing.assert_array_equal(plan.locations[0], lifted.locations[-1])
     np.testing.assert_allclose(plan.joints[0], lifted.joints[-1], atol=1e-5)
 

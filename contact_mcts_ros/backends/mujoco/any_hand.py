@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from contact_mcts_ros.backends.motors import motor_torques
 from contact_mcts_ros.backends.mujoco import world
 from contact_mcts_ros.backends.robot_urdf import write_urdf
 from contact_mcts_ros.control.observations import JointState, Sighting
+from contact_mcts_ros.files.atomic import scratch_folder
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
@@ -79,7 +79,7 @@ class MujocoHand(Backend):
 
 def _model(scene: Scene, rotor: float, friction: float) -> Any:
     mujoco, robot = world.import_mujoco(), scene.robot
-    with tempfile.TemporaryDirectory() as folder:
+    with scratch_folder() as folder:
         urdf = write_urdf(robot, Path(folder)).read_text(encoding="utf-8")
         spec = world.robot_spec(urdf, scene.object.friction)
         for name, motor, multiplier, offset in robot.drives:

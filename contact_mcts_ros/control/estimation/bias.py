@@ -1,4 +1,7 @@
-"""The tracker's steady offset, learned from what the object is known to touch."""
+"""The tracker's steady offset in height, learned from an object that lies on the table.
+
+A sideways offset cannot be told from errors of the fingers' joints and shapes, so none is learned.
+"""
 
 from __future__ import annotations
 
@@ -7,29 +10,31 @@ import numpy as np
 from contact_mcts_ros.model.arrays import Floats
 
 LARGEST = 0.006  # m: a larger offset may as well be a wrong table or object, and is not learned
-SUPPORT_ERROR, FINGER_ERROR = 0.0015, 0.004  # m: how well a support, or a tip, is known
-_PRIOR = 0.003**2 * np.eye(3)  # m^2
+SUPPORT_ERROR = 0.0015  # m: how well the table's height is known
+_PRIOR = 0.003**2  # m^2
 _FORGETTING = 1e-3  # for each measurement
 
 
 class TrackerBias:
-    """A Kalman filter of `offset` (3,): the tracker's positions less the true ones, in m."""
+    """A Kalman filter of `height`: the tracker's less the true one, in m."""
 
     def __init__(self) -> None:
-        self.offset: Floats = np.zeros(3)
-        self._covariance = _PRIOR
+        self.height, self._variance = 0.0, _PRIOR
 
-    def update(self, direction: Floats, surprise: float, error: float) -> Floats:
-        """Take in that a pose, with the offset taken off, is still `surprise` along `direction`.
+    @property
+    def offset(self) -> Floats:
+        """(3,), in the world."""
+        return np.array([0.0, 0.0, self.height])
+
+    def update(self, surprise: float, error: float) -> Floats:
+        """Take in that a pose, with the offset taken off, is still `surprise` too high.
 
         `error` is that measurement's standard deviation. Returns the offset's change (3,).
         """
-        if abs(direction @ self.offset + surprise) > LARGEST + 2 * error:
-            return np.zeros(3)
-        covariance = self._covariance + _FORGETTING * (_PRIOR - self._covariance)
-        along = covariance @ direction
-        gain = along / (direction @ along + error**2)
-        self._covariance = covariance - np.outer(gain, along)
-        before, offset = self.offset, self.offset + gain * surprise
-        self.offset = offset * LARGEST / max(float(np.linalg.norm(offset)), LARGEST)
+        before = self.offset
+        if abs(self.height + surprise) <= LARGEST + 2 * error:
+            variance = self._variance + _FORGETTING * (_PRIOR - self._variance)
+            gain = variance / (variance + error**2)
+            self._variance = (1 - gain) * variance
+            self.height = min(max(self.height + gain * surprise, -LARGEST), LARGEST)
         return self.offset - before

@@ -24,8 +24,8 @@ from contact_mcts_ros.control.estimation.stillness import Stillness
 from contact_mcts_ros.control.estimation.support import ALOFT, LEVEL
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.control.track import SAMPLE, Track
+from contact_mcts_ros.geometry.centring import centred_pose
 from contact_mcts_ros.geometry.resting import (
-    DOWN,
     corner_heights,
     nearest_resting_pose,
     resting_planes,
@@ -40,6 +40,8 @@ OFF_THE_TIPS = 0.01  # m, besides the noise: a held object cannot be this far fr
 SUNKEN = 0.015  # m inside its support, besides the noise: no object can be there
 UNWATCHED = 1.0  # s without a pose, in which someone may have turned a free object
 TUMBLED = np.array([0.02, 0.35])  # m and rad: after such a jump, any side may be up
+_UNCERTAINTY = np.array([1.5, 1.0])  # of an estimate, in the tracker's noise: positions have a bias
+LATELY = 0.3  # s over which motion is measured
 AT_REST = 0.2  # s for which the fingers must have been still, so that a pose's delay is no bias
 
 
@@ -49,6 +51,7 @@ class Complaint:
 
     text: str  # whole sentences
     is_dispute: bool = False  # it is well formed, but the fingers contradict it
+    is_away: bool = False  # it is far from tips that feel the object
 
 
 _FROZEN = (
@@ -88,6 +91,10 @@ class TrackerQuality:
     complaint: Complaint | None  # of the newest pose
     complained_at: float  # s
 
+    def margins(self, tolerances: tuple[float, float]) -> Floats:
+        """(2,): how far inside tolerances (m, rad) an estimate must be, for the truth to be."""
+        return np.asarray(np.minimum(_UNCERTAINTY * self.noise, np.divide(tolerances, 3)))
+
 
 class PoseEstimator:
     """Feed it every joint state and every pose. Any thread may call any method."""
@@ -100,8 +107,12 @@ class PoseEstimator:
         self._scene, self._heard_at, self._is_heard = scene, -math.inf, False
         self._begin(scene)
 
+    @property
+    def scene(self) -> Scene:
+        return self._scene
+
     def watch(self, scene: Scene) -> None:
-        """Look out for this scene's object from now on."""
+        """Look out for this scene's object from now on. The scene must be centred."""
         with self._lock:
             before = self._scene
             if (scene.object.shape, scene.table.height) != (
@@ -115,6 +126,24 @@ class PoseEstimator:
         """The fingers follow `track`, whose first sample is due at `start`. None: they let go."""
         with self._lock:
             self._fingers.expect(track, start)
+
+    def regrip(self) -> None:
+        """The next track starts from a grasp as it was measured."""
+        with self._lock:
+            self._fingers.regrip()
+
+    def unrest(self) -> Floats:
+        """(2,), in m/s and rad/s: how fast the object has lately moved, or the tips have on it."""
+        with self._lock:
+            if self._state is None or not self._fixes:
+                return np.zeros(2)
+            since = self._state.time - LATELY
+            earlier = [fix for fix in self._fixes if fix.fingers.time <= since] or self._fixes
+            then = earlier[-1].carried_to(self._fingers.at(since))
+            now = self._fixes[-1].carried_to(self._fingers.read(self._state))
+            moved = (gap(then, now) - self._filter.noise).clip(0)
+            creep = self._fingers.creep(since) / np.array([1, 2 * self._scene.object.radius])
+            return np.asarray(np.maximum(moved, creep) / LATELY)
 
     def recount(self) -> None:
         """Judge the tracker's outliers and sides by its poses from now on: it may be mended."""
@@ -137,6 +166,7 @@ class PoseEstimator:
             if self._state is None:
                 return
             self._fingers.read(self._state)
+            sighting = Sighting(sighting.time, centred_pose(self._scene, sighting.pose))
             complaint = self._clock_fault(sighting.time, self._state.time) or self._fuse(sighting)
             self._complaint, self._complained_at = complaint, self._state.time
 
@@ -182,6 +212,7 @@ class PoseEstimator:
         self._stillness: Stillness | None = None
         self._newest: Sighting | None = None
         self._rejected: collections.deque[bool] = collections.deque(maxlen=50)
+        self._fixes: collections.deque[Fix] = collections.deque(maxlen=50)
         self._seen_at = self._complained_at = -math.inf
         self._complaint = None
 
@@ -219,6 +250,7 @@ class PoseEstimator:
         is_free, fix = fingers.feel is Feel.FREE, self._filter.fix
         may_have_turned = was_rejected or (is_free and sighting.time > self._seen_at + UNWATCHED)
         self._seen_at, self._heard_at = sighting.time, self._state.time
+        self._fixes.append(fix)
         if is_news:
             has_tumbled = (gap(expected, fix.placement) > TUMBLED).any()
             if has_tumbled or (may_have_turned and side != self._sides.side):
@@ -246,6 +278,7 @@ class PoseEstimator:
                 f"The tracker sees the object {1000 * miss:.0f} mm from a fingertip that holds it. "
                 "Check that it follows the right object, and calibrate it.",
                 is_dispute=True,
+                is_away=True,
             )
         return None
 
@@ -283,19 +316,13 @@ class PoseEstimator:
         if not self._filter.is_steady or (fix.travel_to(earlier) > 2 * AGREEING).any():
             return
         noise = float(self._filter.noise[0])
-        if seen.fingers.feel is Feel.HELD:
-            # What the gaps have in common is the object's size, not its place.
-            gaps, normals = self._contacts(seen)
-            gaps, normals = gaps - gaps.mean(), normals - normals.mean(axis=0)
-            error = math.hypot(noise, bias.FINGER_ERROR)
-            self._filter.shift(-self._bias.update(normals[0], -float(gaps[0]), error))
-        elif seen.fingers.feel is Feel.FREE and len(resting_planes(self._scene.object)):
+        if seen.fingers.feel is Feel.FREE and len(resting_planes(self._scene.object)):
             pose = pose_of(fix.placement)
             lying = nearest_resting_pose(self._scene, pose)
-            offset = pose.position - lying.position + self._bias.offset
+            offset = pose.position[2] - lying.position[2] + self._bias.height
             # A smaller offset may be the support's own.
-            is_plain = max(abs(offset @ DOWN), abs(self._bias.offset @ DOWN)) > bias.SUPPORT_ERROR
-            if is_plain and abs(offset @ DOWN) < bias.LARGEST and lying.error_to(pose)[1] < LEVEL:
-                surprise = float((seen.placement.translation - lying.position) @ DOWN)
+            is_plain = max(abs(offset), abs(self._bias.height)) > bias.SUPPORT_ERROR
+            if is_plain and abs(offset) < bias.LARGEST and lying.error_to(pose)[1] < LEVEL:
+                surprise = float(seen.placement.translation[2] - lying.position[2])
                 error = math.hypot(noise, bias.SUPPORT_ERROR)
-                self._filter.shift(-self._bias.update(DOWN, surprise, error))
+                self._filter.shift(-self._bias.update(surprise, error))

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pinocchio as pin
+from scipy.spatial.distance import pdist
 
 from contact_mcts_ros.control.estimation.placements import orthonormal
 from contact_mcts_ros.control.law.gains import tip_stiffness
@@ -104,13 +105,26 @@ class FingerOdometry:
         self.scene = scene
         self._tips = hand_of(scene.robot).tips
         self._track: Track | None = None
-        self._start = 0.0
+        self._start, self._has_regripped = 0.0, False
         self._readings = collections.deque([Reading(-math.inf, pin.SE3.Identity(), Feel.FREE)])
         self._pinches: dict[tuple[int, int], _Pinch] = {}
 
     def expect(self, track: Track | None, start: float) -> None:
         """The fingers follow `track`, whose first sample is due at `start`. None: they let go."""
         self._track, self._start = track, start
+
+    def regrip(self) -> None:
+        """The next track has the tips at other points of the object, which has not moved."""
+        self._has_regripped = True
+        self._pinches.clear()
+
+    def creep(self, since: float) -> float:
+        """The most metres by which two touching tips have come nearer or farther since a moment."""
+        then, now = self.at(since), self._readings[-1]
+        if then.tips is None or now.tips is None or now.due is None:
+            return 0.0
+        before, after = (pdist(tips[now.due.in_contact[0]]) for tips in (then.tips, now.tips))
+        return float(abs(after - before).max(initial=0))
 
     def restart(self) -> None:
         """The clock has gone back. Whether a grasp outlasted that, the next reading tells."""
@@ -148,7 +162,8 @@ class FingerOdometry:
             return Reading(state.time, last.carry, Feel.FREE)
         tips, carry = self._tips(state.positions), last.carry
         feel = self._feel(state.time, min(state.time - last.time, SAMPLE), due, tips)
-        if last.due is not None and last.tips is not None and feel is not Feel.EMPTY:
+        goes_along, self._has_regripped = feel is not Feel.EMPTY and not self._has_regripped, False
+        if last.due is not None and last.tips is not None and goes_along:
             fingers = np.flatnonzero(due.in_contact[0] & last.due.in_contact[0]).tolist()
             # A lone tip that waits for the others to land slides, rather than drag the object.
             if len(fingers) > 1 or (fingers and due.forces.any()):

@@ -13,11 +13,13 @@ from contact_mcts_ros.control.estimation.support import LEVEL
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
 from contact_mcts_ros.control.execution.settings import ExecutionSettings
 from contact_mcts_ros.control.thresholds import thresholds_of
+from contact_mcts_ros.geometry.centring import given_pose
 from contact_mcts_ros.geometry.resting import DOWN, is_stable, nearest_resting_pose
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
+STILL_HELD = "The fingers keep holding the object."
 NOTABLE_BIAS = 0.004  # m
 NOTABLE_OUTLIERS = 0.25  # of the last poses
 
@@ -42,8 +44,22 @@ class Setback(ContactMctsError):
         self.advice = advice
 
 
+class Fall(Setback):
+    """The object seems to have left a grasp in the air."""
+
+    SLIP = "the object slipped in the grasp"  # the cause, if it proves to be held after all
+
+    def __init__(self, sign: str) -> None:
+        super().__init__(f"the object dropped: {sign}", Advice.MODEL)
+
+
 def apart(errors: tuple[float, float]) -> str:
     return f"{1000 * errors[0]:.1f} mm and {math.degrees(errors[1]):.1f}°"
+
+
+def place_of(scene: Scene, pose: Pose) -> list[float]:
+    """Its position, as the user would write it."""
+    return list(given_pose(scene, pose).position.round(4).tolist())
 
 
 def off_goal(monitor: GoalMonitor) -> str:
@@ -112,17 +128,15 @@ def grasp_remark(scene: Scene, held: Pose, seen: Pose | None, feel: Feel) -> str
         doubt = "The tracker does not confirm where the object is."
     else:
         reason = " It would not stay by itself." * is_stable(scene, held)
-        return f"The fingers keep holding the object.{reason}"
+        return f"{STILL_HELD}{reason}"
     return f"{doubt} The grasp is kept, in case it still holds."
 
 
-def not_resting(scene: Scene, seen: Pose, is_between_tips: bool) -> str:
-    """Why an object that no known grasp holds is not seen at rest."""
+def not_resting(scene: Scene, seen: Pose) -> str:
+    """Why an object that no grasp holds is not seen at rest."""
     lying = nearest_resting_pose(scene, seen)
     height, tilt = float((lying.position - seen.position) @ DOWN), lying.error_to(seen)[1]
-    found = f"The object, seen at {seen.position.round(3).tolist()},"
-    if height > 0 and is_between_tips:
-        return f"{found} seems to be in a grasp that is not known here. Take it out by hand."
+    found = f"The object, seen at {place_of(scene, seen)},"
     if tilt > LEVEL:
         return (
             f"{found} is tilted by {math.degrees(tilt):.0f}°, and does not lie flat on the table. "

@@ -13,8 +13,8 @@ import numpy as np
 import pinocchio as pin
 
 from contact_mcts_ros.control.estimation.fingers import AT_ORIGIN, TOUCHING, tip_gaps
-from contact_mcts_ros.control.execution.causes import Advice, Setback
-from contact_mcts_ros.control.execution.tracks.clearance import is_clear
+from contact_mcts_ros.control.execution.causes import Advice, Fall, Setback
+from contact_mcts_ros.control.execution.tracks.clearance import FAR_AWAY, is_clear
 from contact_mcts_ros.control.thresholds import thresholds_of
 from contact_mcts_ros.control.track import Track
 from contact_mcts_ros.geometry.resting import corner_heights, is_stable
@@ -22,7 +22,9 @@ from contact_mcts_ros.model.arrays import Bools, Floats, cross
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
+CORRECTION_PERIOD = 0.04  # s
 RATE = 3.0  # 1/s: of the error, added to the offsets. Poses 0.2 s late make about 8 unstable.
+SETTLED = np.array([1e-3, math.radians(1.5)])  # m and rad, besides the tracker's noise
 MAX_GAIN = 0.3  # of the error, for one update
 MAX_OFFSET = 0.02  # m
 UNCHECKED_OFFSET = 0.005  # m: joint zeros alone put a tip this far from where it is thought to be
@@ -34,11 +36,6 @@ MOVED_TURN = math.radians(20)  # off the track while it should lie still
 DEPTH_RATE, MAX_DEPTH = 12.0, 0.008  # 1/s and m: how a tip's reference goes to where it touches
 _DEPTH_COST = 0.05  # for depths that the distances between the tips hardly tell
 LONGEST_LEVER = 1.3  # object radii: a parked finger need not follow the object's turning
-_FAR_AWAY = Pose((0, 0, 100))  # The offsets follow the object, so it is not in their way.
-
-
-class Fall(Setback):
-    """The object is seen well below the track."""
 
 
 class Correction:
@@ -98,7 +95,7 @@ class Correction:
         shifts = offsets @ due.rotations.swapaxes(1, 2)
 
         def fit(fingers: Sequence[int]) -> bool:
-            return is_clear(self.scene, due.joints, shifts, _FAR_AWAY, tuple(fingers))
+            return is_clear(self.scene, due.joints, shifts, FAR_AWAY, tuple(fingers))
 
         if not growing.any() or fit(np.flatnonzero(growing).tolist()):
             return offsets
@@ -175,7 +172,7 @@ class Correction:
         if not driven:
             raise Setback(f"the object was moved: it lies {off}", Advice.DISTURBANCE)
         if due.rotations[0, 2] @ error[:3] > limits[0] / 2:
-            raise Fall(f"the object dropped: it is {off}", Advice.MODEL)
+            raise Fall(f"it is {off}")
         raise Setback(f"the object strayed: it is {off}", Advice.MODEL)
 
     def _check_contacts(self, due: Track, seen: Pose, tips: Floats) -> None:

@@ -10,16 +10,20 @@ import numpy as np
 from contact_mcts_ros.control.estimation.estimator import Estimate
 from contact_mcts_ros.control.estimation.fingers import Feel, tip_gaps
 from contact_mcts_ros.control.estimation.support import can_be_left, is_down
-from contact_mcts_ros.control.execution.causes import Advice, Setback
-from contact_mcts_ros.control.execution.correction import Correction, Fall
+from contact_mcts_ros.control.execution.causes import Advice, Fall, Setback
+from contact_mcts_ros.control.execution.correction import (
+    CORRECTION_PERIOD,
+    SETTLED,
+    Correction,
+)
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor, Interrupted
-from contact_mcts_ros.control.execution.link import Link
 from contact_mcts_ros.control.safety.guard import RESUME_TIME
 from contact_mcts_ros.control.thresholds import thresholds_of
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
@@ -27,10 +31,8 @@ WINDOW = 30  # samples in one reference: all that the fingers still do if its se
 RAMP = 10  # samples in which a track's pace rises from rest, or falls to it as a reference ends
 BRAKING_SAMPLES = range(3, 9)  # how far along the track a stop may come
 SETTLE_TIME = 2.0  # s of correction at the most, after the motion
-SETTLED = np.array([1e-3, math.radians(1.5)])  # m and rad, besides the tracker's noise
 STALLED = (0.8, 0.5)  # Settling ends if the error does not fall to this share in so many seconds.
 PROVING_TIME = 0.3  # s after the motion, in which a grasp that cannot hold its object shows that
-CORRECTION_PERIOD = 0.04  # s
 EMPTY_TIME = 0.05  # s for which a pinch must feel empty
 HELD_TIME = 0.1  # s for which it must not, to have held anything: closing on nothing takes a while
 BLIND_TRAVEL = 0.01  # m: an object that was moved this far unseen is not grasped anew
@@ -43,17 +45,22 @@ JAMMED_TIME = 0.1
 LEFT_BEHIND = (0.012, 0.6, 1.5)
 KNOCK_TIME = 0.3  # s after a setback's stop in which the object may yet drag a finger along
 AT_REST = 0.5 * SAMPLE  # rad in a sample
+STIRRED = 0.01  # rad: a joint that has turned so far is driven
 NEAR_OBJECT = 0.03  # m from a tip: the object's pose is late, and it may have been knocked
 
 
-def follow(link: Link, track: Track, start: float) -> None:
-    """Hand a track, whose first sample is due at `start`, to the controller and the estimator."""
-    link.follow(track.reference(start))
-    link.estimator.expect(track, start)
+_INERT = (
+    "The joints do not follow: none has moved. Check that the driver's controller is active, that "
+    "it listens to this node's commands, and that the motors have power."
+)
 
 
 class _Jam(Setback):
     """The object is in a finger's way."""
+
+
+class _Inert(ContactMctsError):
+    """The commands do not reach the motors."""
 
 
 def _found_nothing() -> Setback:
@@ -76,13 +83,15 @@ class Follower:
         self._reached, self._went_back_at = 0, -math.inf
         # Where on the track each sample of the last reference is. The first was due at `_start`.
         self._places = np.zeros(1)
+        self._first_joints: Floats | None = monitor.now().positions  # until one has stirred
+        self._due_to_stir = monitor.now().time + JAMMED_TIME
         self._held_for = math.inf if track.in_contact[0].any() else 0.0  # s
 
     @property
     def done(self) -> Track:
         return self._track.part(slice(self._reached + 1))
 
-    def run(self, phase: str) -> None:
+    async def run(self, phase: str) -> None:
         """Return at the track's end. With a correction, that is once the object has settled there.
 
         Raises:
@@ -94,27 +103,34 @@ class Follower:
         try:
             while self._reached < self._last:
                 approaching = self._track.steps[self._reached] < 0 <= self._track.steps[-1]
-                self._tick("approaching" if approaching else phase, self._reached / self._last)
+                named = "approaching" if approaching else phase
+                await self._tick(named, self._reached / self._last)
             if self._correction and self._track.touching[-1].any():
-                self._settle(self._correction)
+                await self._settle(self._correction)
         except _Jam:
             tips = hand_of(self._scene.robot).tips(self._monitor.now().positions)
             self._reached -= int(self._lags(tips, WINDOW).argmin())  # They got no farther.
             self._give_way()
             raise
+        except _Inert:
+            self._reached = 0
+            self._give_way()  # Or the fingers would jump, once their driver listens.
+            await self._monitor.link.wait(KNOCK_TIME)
+            raise
         except Interrupted:
-            self._brake(phase, 0.0)
+            await self._brake(phase, 0.0)
             raise
         except Setback:
-            self._brake(phase, KNOCK_TIME)
+            await self._brake(phase, KNOCK_TIME)
             raise
 
-    def _tick(self, phase: str, fraction: float) -> None:
+    async def _tick(self, phase: str, fraction: float) -> None:
         self._monitor.check_interruption()
-        state = self._monitor.tick(phase, fraction)
+        state = await self._monitor.tick(phase, fraction)
         self._time = state.time
         before, tips = self._reached, hand_of(self._scene.robot).tips(state.positions)
         self._reached = int(self._place(state.time))
+        self._check_for_life(state.positions, tips)
         self._wait_for(tips)
         if self._moving[before : self._reached].any():
             self._monitor.moved_at = state.time
@@ -122,6 +138,17 @@ class Follower:
         is_due = state.time > self._start + WINDOW // 4 * SAMPLE and self._places[-1] < self._last
         if corrected or is_due:
             self._send()
+
+    def _check_for_life(self, joints: Floats, tips: Floats) -> None:
+        """Raise if the tips (F, 3) are well behind their targets, and no joint has yet stirred."""
+        if self._first_joints is None or abs(joints - self._first_joints).max() > STIRRED:
+            self._first_joints = None
+            return
+        lags = np.linalg.norm(self._monitor.link.report.target.tips - tips, axis=1)
+        if lags.max() < thresholds_of(self._scene).jammed / 2:
+            self._due_to_stir = self._time + JAMMED_TIME
+        elif self._time >= self._due_to_stir:
+            raise _Inert(Status.ROBOT_FAULT, _INERT)
 
     def _wait_for(self, tips: Floats) -> None:
         """Begin anew from where the tips (F, 3) are, if they have been left behind on the track."""
@@ -192,8 +219,9 @@ class Follower:
         elif self._time >= self._felt_at + EMPTY_TIME:
             if self._held_for < HELD_TIME:
                 raise _found_nothing()
-            verb = "slipped" if is_down(self._scene, due.pose(0)) else "dropped"
-            raise Setback(f"the object {verb}: the fingers hold nothing", Advice.MODEL)
+            if is_down(self._scene, due.pose(0)):
+                raise Setback("the object slipped: the fingers hold nothing", Advice.MODEL)
+            raise Fall("the fingers hold nothing")
 
     def _check_the_sight(self, estimate: Estimate) -> None:
         if estimate.unseen_travel > BLIND_TRAVEL and self._monitor.is_lost(estimate):
@@ -205,10 +233,10 @@ class Follower:
         tips = hand_of(self._scene.robot).tips(state.positions)
         offsets = (tips - due.positions) @ due.rotations - due.tips
         stop = dataclasses.replace(due, offsets=offsets, joints=state.positions[None])
-        follow(self._monitor.link, stop, state.time)
+        self._monitor.link.follow(stop, state.time)
         return stop
 
-    def _settle(self, correction: Correction) -> None:
+    async def _settle(self, correction: Correction) -> None:
         """Go on correcting for as long as the tracker sees an error that this makes smaller."""
         monitor = self._monitor
         tolerances = SETTLED + monitor.link.estimator.tracker().noise
@@ -217,7 +245,7 @@ class Follower:
         proven_at = arrived + PROVING_TIME * (not can_be_left(self._scene, self._track.pose(-1)))
         least = math.inf
         while self._time < arrived + SETTLE_TIME:
-            self._tick("settling", (self._time - arrived) / SETTLE_TIME)
+            await self._tick("settling", (self._time - arrived) / SETTLE_TIME)
             estimate = monitor.estimate()
             if estimate.pose is None:
                 return
@@ -232,14 +260,14 @@ class Follower:
             if size <= 1 or self._time > gained_at + STALLED[1]:
                 return
 
-    def _brake(self, phase: str, linger: float) -> None:
+    async def _brake(self, phase: str, linger: float) -> None:
         """Come to rest, and stay for `linger` seconds. Fingers that are held back give way."""
         self._time = self._monitor.now().time
         self._monitor.moved_at = self._time + self._slow_down()
         end = self._monitor.moved_at + linger
         stop = self._track.part(slice(self._reached, self._reached + 1))
         while self._time < end:
-            state = self._monitor.tick(phase, self._reached / max(self._last, 1))
+            state = await self._monitor.tick(phase, self._reached / max(self._last, 1))
             self._time = state.time
             if linger and self._held_back(stop, hand_of(self._scene.robot).tips(state.positions)):
                 stop = self._give_way()
@@ -248,7 +276,7 @@ class Follower:
         """Evenly, to stop on a step of the plan if one is near. Returns the seconds it takes."""
         place = self._place(self._time)
         if place >= self._places[-1] or self._time < self._start:
-            follow(self._monitor.link, self._track.at(np.array([place])), self._time)
+            self._monitor.link.follow(self._track.at(np.array([place])), self._time)
             self._reached = int(place)
             return 0.0
         stops = np.minimum(int(place) + np.array(BRAKING_SAMPLES), self._last)
@@ -256,7 +284,7 @@ class Follower:
         self._reached = stop = int(stops[np.argmin(abs(steps - steps.round()).round(6))])
         count = math.ceil(2 * (stop - place))
         places = stop - (stop - place) * np.linspace(1, 0, count + 1) ** 2
-        follow(self._monitor.link, self._track.at(places), self._time)
+        self._monitor.link.follow(self._track.at(places), self._time)
         return count * SAMPLE
 
     def _place(self, time: float) -> float:
@@ -279,4 +307,4 @@ class Follower:
         self._places = np.array(places)
         if self._correction is not None:
             self._track.offsets[int(places[0]) :] = self._correction.offsets
-        follow(self._monitor.link, self._track.at(self._places), self._start)
+        self._monitor.link.follow(self._track.at(self._places), self._start)

@@ -3,29 +3,30 @@
 from __future__ import annotations
 
 import dataclasses
-import functools
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from contact_mcts_ros.control.estimation.support import can_be_left, may_roll
+from contact_mcts_ros.control.estimation.support import can_be_left, may_roll, resting_pose
 from contact_mcts_ros.control.execution.correction import Correction
-from contact_mcts_ros.control.execution.follower import Follower, follow
+from contact_mcts_ros.control.execution.follower import Follower
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
+from contact_mcts_ros.control.execution.grip import Grip
+from contact_mcts_ros.control.execution.keeper import Keeper
 from contact_mcts_ros.control.execution.link import Link
+from contact_mcts_ros.control.execution.tracks.lowering import lowering
 from contact_mcts_ros.control.execution.tracks.pacing import slowed
 from contact_mcts_ros.control.execution.tracks.plan_tracks import (
     approach_and,
     path_track,
     plan_track,
 )
-from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.track import SAMPLE, Track
+from contact_mcts_ros.geometry.centring import Centring
 from contact_mcts_ros.geometry.resting import corner_heights, is_stable, nearest_resting_pose
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.errors import ContactMctsError
+from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
@@ -37,36 +38,11 @@ from contact_mcts_ros.planning.timing.blending import Legs
 RELAX_TIME = 0.1  # s for the forces to fade before the fingers leave
 SETTING_DOWN = 0.4  # of the top speed, at most: the object may not be where the grasp had it
 SPREAD = 0.015  # m that tangled tips draw back before a path is sought again
-SAME_CONTACT = 0.005  # m: a plan's first contacts this close to the held ones continue the grasp
+_ANYWHERE = Pose((0, 0, 0))  # for the object, where no finger touches it
 
 AT_WALL = 0.01  # m: an object with a corner this near to the wall may touch it
 WALL_GAP = 0.0005  # m that a plan's start keeps from the wall
 OFF_WALL = 0.03  # m by which an object that leans on the wall is drawn inwards
-
-
-@dataclass(frozen=True, eq=False)
-class Grip:
-    """The object is held in a pose where it would not stay by itself."""
-
-    plan: Plan  # up to the step at which it is held
-    trail: Track  # from where it last rested, to here, with the offsets that it had
-
-    @property
-    def pose(self) -> Pose:
-        return self.trail.pose(-1)
-
-    @property
-    def can_be_undone(self) -> bool:
-        """Whether the trail leads back to a pose at rest."""
-        return is_stable(self.plan.scene, self.trail.pose(0))
-
-    def continues_in(self, plan: Plan) -> bool:
-        """Whether `plan` begins with these contacts."""
-        return (
-            plan.scene == self.plan.scene
-            and np.array_equal(plan.surfaces[0], self.plan.surfaces[-1])
-            and abs(plan.locations[0] - self.plan.locations[-1]).max() < SAME_CONTACT
-        )
 
 
 def inside_the_wall(scene: Scene, pose: Pose, deepest: float = AT_WALL) -> Pose:
@@ -84,128 +60,191 @@ def off_the_wall(scene: Scene, seen: Pose) -> tuple[Pose, Pose] | None:
     return start, _inwards(start, OFF_WALL)
 
 
-def gripping_joints(plan: Plan) -> Floats:
-    """(J,): where the fingers must be for `Handling.assume_grip`."""
-    return np.asarray(_first_sample(plan).joints[0])
+def first_grip(plan: Plan) -> Grip:
+    """For a plan that starts in the air. Where its tips begin depends on how they will roll."""
+    plan = Centring(plan.scene).centred_plan(plan)
+    return Grip.planned(plan, plan_track(plan).part(slice(1)))
 
 
 class Handling:
-    """Moves the fingers, and remembers from one goal to the next whether they hold the object."""
+    """Moves the fingers, and keeps an object that they hold from one goal to the next."""
 
-    def __init__(self) -> None:
+    def __init__(self, link: Link) -> None:
         self.grip: Grip | None = None
-        self.has_let_go = False  # Until then, the controller may hold a grasp that is not known.
-        self._is_relaxed = False  # whether the fingers stand still, without force
-        self.speed = 1.0  # the share of the robot's top speed, for the goal that runs
-        self.was_left = False  # at that goal: if it needs another attempt, it has rolled away
+        self.keeper: Keeper | None = None  # of the grip, while the fingers follow no track
+        self.was_left = False  # at the goal that runs: if it needs another attempt, it rolled away
+        self._link = link
 
-    @property
-    def holding(self) -> Plan | None:
-        return None if self.grip is None else self.grip.plan
+    def keep(self, grip: Grip | None) -> None:
+        """Take this for what the fingers hold, and keep it there."""
+        self.grip, self.keeper = grip, Keeper(self._link, grip) if grip else None
 
-    def assume_grip(self, link: Link, plan: Plan) -> None:
-        """Press on the object as in the plan's first step, with fingers at `gripping_joints`."""
-        self._is_relaxed = False
-        self.grip = Grip(_up_to(plan, 0), track := _first_sample(plan))
-        link.estimator.watch(plan.scene)
-        follow(link, track, link.wait(0.0).time)
+    def recognise(self, scene: Scene, seen: Pose) -> bool:
+        """Take over a grasp that the controller had before, if it keeps an object from falling."""
+        if self._link.has_sent or resting_pose(scene, seen) is not None:
+            return False
+        if grip := Grip.recognised(scene, seen, self._link.report):
+            self.keep(grip)
+            self._link.estimator.expect(grip.sample, self._link.state.time)
+        return grip is not None
 
-    def perform(self, monitor: GoalMonitor, plan: Plan, *, feedback: bool) -> None:
-        """Approach unless the object is held already, and go through the plan."""
-        scene, before = plan.scene, self.grip
+    def measure(self, seen: Pose) -> Grip:
+        """The grip, as it is with the object at `seen`."""
+        assert self.keeper is not None
+        return self.keeper.grip.measured(seen, self._link.report, self._way_back_speed)
+
+    def stay(self, seen: Pose | None) -> None:
+        """Keep the grip where the controller has it now, with the object at `seen`.
+
+        If it is not seen in the fingers, the grip is kept without feedback.
+        """
+        assert self.keeper is not None
+        if seen is None:
+            self.keeper.is_active = False
+        else:
+            self.keep(grip := self.measure(seen))
+            self._link.estimator.regrip()
+            self._link.estimator.expect(grip.sample, self._link.state.time)
+
+    async def perform(
+        self, monitor: GoalMonitor, plan: Plan, before: Grip | None, *, feedback: bool
+    ) -> None:
+        """Go through a plan: from a grip that it continues, or else after an approach."""
+        scene, speed, joints = plan.scene, self._link.speed, monitor.now().positions
         if before is not None:
-            track = plan_track(plan, self.speed, before.trail.tips[-1])
+            tips = before.trail.tips[-1]
+            track = await monitor.compute(lambda: plan_track(plan, speed, tips))
             correction = Correction(scene, before.trail.offsets[-1])
         else:
-            track = plan_track(plan, self.speed)
-            try:
-                approach = self._approach(monitor, plan, track.joints[0])
-            except ContactMctsError:  # The tips then slide to their places on the object.
-                approach = self._approach(monitor, plan, plan.joints[0])
+            approach, track = await monitor.compute(lambda: _with_approach(plan, joints, speed))
             correction = Correction(scene)
-            track = approach_and(approach, track, self.speed)
             if feedback and monitor.pose is not None:
                 correction.align(approach, monitor.as_planned(monitor.pose, plan.pose(0)))
         track = dataclasses.replace(track, offsets=track.offsets + correction.offsets)
         follower = Follower(monitor, scene, track, correction if feedback else None)
-        self._is_relaxed = False
+        self._take_over()
         try:
-            follower.run("moving")
+            await follower.run("moving")
         finally:
             done = follower.done if before is None else before.trail.then(follower.done)
-            self._note_grip(_up_to(plan, max(round(done.steps[-1]), 0)), done)
+            self._note_grip(Grip.planned(plan, done))
 
-    def set_down(self, monitor: GoalMonitor) -> None:
+    async def lower(self, monitor: GoalMonitor, seen: Pose) -> bool:
+        """Set an object that is held at `seen` down nearby. Returns whether there was a way."""
+        grip, speed = self.measure(seen), self._way_back_speed
+        track = await monitor.compute(lambda: lowering(grip.scene, grip.sample, grip.hold, speed))
+        if track is None:
+            return False
+        follower = Follower(monitor, grip.scene, track)
+        self._take_over()
+        try:
+            await follower.run("setting_down")
+        finally:
+            self._note_grip(dataclasses.replace(grip, trail=grip.trail.then(follower.done)))
+        return True
+
+    async def set_down(self, monitor: GoalMonitor) -> None:
         """Take a held object back to where it last rested, the very way that the tips came.
 
         It must have rested: see `Grip.can_be_undone`.
         """
-        grip = self.grip
-        if grip is None:
+        if self.keeper is None:
             return
-        scene = grip.plan.scene
-        trail = slowed(scene, grip.trail, min(self.speed, SETTING_DOWN))
+        grip, self.keeper = self.keeper.grip, None
+        trail = slowed(grip.scene, grip.trail, self._way_back_speed)
         back = trail.part(slice(None, None, -1))
-        follower = Follower(monitor, scene, back)
+        follower = Follower(monitor, grip.scene, back)
         try:
-            follower.run("setting_down")
+            await follower.run("setting_down")
         finally:
             rest = trail.part(slice(len(back) - len(follower.done) + 1))
-            self._note_grip(grip.plan, rest)
+            self._note_grip(dataclasses.replace(grip, trail=rest))
 
-    def relax(self, monitor: GoalMonitor, scene: Scene) -> None:
-        """Let the forces fade, with the fingers where they are. This is too short to interrupt."""
-        if self._is_relaxed:
-            return
-        self.grip, self.has_let_go = None, True
-        state = monitor.now()
-        monitor.moved_at = state.time + RELAX_TIME / 2
-        tips = hand_of(scene.robot).tips(state.positions)[None]
-        monitor.link.follow(Reference(state.time, SAMPLE, tips, 0 * tips, state.positions[None]))
-        monitor.link.estimator.expect(None)
-        while monitor.tick("retreating", 0.0).time < state.time + RELAX_TIME:
-            pass
-        self._is_relaxed = True
+    def let_forces_fade(self, scene: Scene) -> None:
+        """End any grasp, with the fingers where they are. It takes `RELAX_TIME`."""
+        self.keep(None)
+        state = self._link.state
+        self._link.follow(path_track(scene.robot, _ANYWHERE, state.positions[None]), state.time)
 
-    def retreat(self, monitor: GoalMonitor, scene: Scene, pose: Pose) -> None:
+    async def relax(self, monitor: GoalMonitor, scene: Scene) -> None:
+        """`let_forces_fade`, and wait for that. This is too short to interrupt."""
+        is_due = self.grip is not None or self._link.report.target.forces.any()
+        self.let_forces_fade(scene)
+        if is_due:
+            end = monitor.now().time + RELAX_TIME
+            monitor.moved_at = end - RELAX_TIME / 2
+            while (await monitor.tick("retreating", 0.0)).time < end:
+                pass
+
+    async def retreat(self, monitor: GoalMonitor, scene: Scene, pose: Pose) -> None:
         """Let go of an object that lies at `pose`, and park the fingers."""
-        self.relax(monitor, scene)
-        self._is_relaxed = False
+        await self.relax(monitor, scene)
         if (lowest := float(corner_heights(scene, pose).min())) < 0:
             pose = Pose(pose.position - (0, 0, lowest), pose.orientation)
-        parked = paths.parked(scene, pose)
+        speed = self._link.speed
+
+        async def way_out() -> Track:
+            start = monitor.now().positions
+            return await monitor.compute(
+                lambda: _way(scene, pose, start, paths.parked(scene, pose), speed)
+            )
+
         try:
-            way = self._way(monitor, scene, pose, parked)
-        except ContactMctsError:  # Fingers that have slid into each other have no clear path.
+            way = await way_out()
+        except ContactMctsError as error:
+            if error.status is not Status.NO_PATH:
+                raise
+            # Fingers that have slid into each other have no clear path.
             legs = Legs(scene.robot, _spreading(scene, monitor.now().positions))
-            joints = legs.stopping(SAMPLE, min(self.speed, CAUTIOUS_SPEED)).joints
-            Follower(monitor, scene, path_track(scene.robot, pose, joints)).run("retreating")
-            way = self._way(monitor, scene, pose, parked)
-        Follower(monitor, scene, way).run("retreating")
+            joints = legs.stopping(SAMPLE, min(speed, CAUTIOUS_SPEED)).joints
+            await Follower(monitor, scene, path_track(scene.robot, pose, joints)).run("retreating")
+            way = await way_out()
+        await Follower(monitor, scene, way).run("retreating")
 
-    def _approach(self, monitor: GoalMonitor, plan: Plan, goal: Floats) -> Track:
-        """As `_way` to a plan's start, but on curves where they are clear, which is quicker."""
-        scene, pose = plan.scene, plan.pose(0)
-        joints = curved_path(scene, pose, monitor.now().positions, goal, SAMPLE, self.speed)
-        if joints is None:
-            return self._way(monitor, scene, pose, goal)
-        return path_track(scene.robot, pose, joints)
+    @property
+    def _way_back_speed(self) -> float:
+        return min(self._link.speed, SETTING_DOWN)
 
-    def _way(self, monitor: GoalMonitor, scene: Scene, pose: Pose, goal: Floats) -> Track:
-        """From where the fingers are to the joints `goal`, around an object at `pose`."""
-        joints = paths.quick_path(scene, pose, monitor.now().positions, goal, SAMPLE, self.speed)
-        return path_track(scene.robot, pose, joints)
+    def _take_over(self) -> None:
+        """From the keeper, for a track that begins with the grip as it was measured."""
+        self.keeper = None
+        self._link.estimator.regrip()
 
-    def _note_grip(self, plan: Plan, done: Track) -> None:
+    def _note_grip(self, grip: Grip) -> None:
+        """Keep it, from where it last rested, unless the object would now stay by itself."""
+        scene, done = grip.scene, grip.trail
         rested = len(done) - 1
-        while rested > 0 and not is_stable(plan.scene, done.pose(rested)):
+        while rested > 0 and not is_stable(scene, done.pose(rested)):
             rested -= 1
-        scene, pose = plan.scene, done.pose(-1)
-        resting = is_stable(scene, pose)
+        resting = is_stable(scene, pose := grip.pose)
         if resting and done.touching[-1].any():
             resting = can_be_left(scene, pose) and not (self.was_left and may_roll(scene, pose))
         resting |= not done.touching.any()  # Someone holds it out, and the fingers never got there.
-        self.grip = None if resting else Grip(plan, done.part(slice(rested, None)))
+        self.keep(
+            None if resting else dataclasses.replace(grip, trail=done.part(slice(rested, None)))
+        )
+
+
+def _with_approach(plan: Plan, start: Floats, speed: float) -> tuple[Track, Track]:
+    """The approach from the joints `start` (J,), and that followed by the plan."""
+    scene, pose, track = plan.scene, plan.pose(0), plan_track(plan, speed)
+
+    def approach_to(goal: Floats) -> Track:
+        """On curves where they are clear, which is quicker."""
+        if (joints := curved_path(scene, pose, start, goal, SAMPLE, speed)) is None:
+            return _way(scene, pose, start, goal, speed)
+        return path_track(scene.robot, pose, joints)
+
+    try:
+        approach = approach_to(track.joints[0])
+    except ContactMctsError:  # The tips then slide to their places on the object.
+        approach = approach_to(plan.joints[0])
+    return approach, approach_and(approach, track, speed)
+
+
+def _way(scene: Scene, pose: Pose, start: Floats, goal: Floats, speed: float) -> Track:
+    """Between two postures (J,), around an object at `pose`."""
+    return path_track(scene.robot, pose, paths.quick_path(scene, pose, start, goal, SAMPLE, speed))
 
 
 def _wall_depth(scene: Scene, pose: Pose) -> float:
@@ -236,17 +275,3 @@ def _reaching(robot: Robot, tips: Floats, near: Floats) -> Floats:
     return np.hstack(
         [reach(i, tips[i, None], near[part])[0][0] for i, part in enumerate(robot.slices)]
     )
-
-
-@functools.lru_cache(maxsize=1)
-def _first_sample(plan: Plan) -> Track:
-    """Of the whole plan's track, since where the tips begin depends on how they will roll."""
-    return plan_track(plan).part(slice(1))
-
-
-def _up_to(plan: Plan, step: int) -> Plan:
-    """The plan's steps from the first to this one."""
-    names = (
-        "positions orientations twists accelerations surfaces locations forces joints environment"
-    )
-    return dataclasses.replace(plan, **{n: getattr(plan, n)[: step + 1] for n in names.split()})

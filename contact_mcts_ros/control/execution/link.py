@@ -1,58 +1,108 @@
-"""What the executor needs of the world around it: a simulation loop, or a ROS node."""
+"""What a goal has of the robot: its newest report, a way to send references, and ways to wait.
+
+A goal is a coroutine that the supervisor resumes once for each report. It gives way only in
+`Link.wait` and `Link.compute`, so no event loop and no lock is needed.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Protocol
+import types
+from collections.abc import Callable, Generator
+from concurrent.futures import Future
+from typing import Any, TypeVar
 
 from contact_mcts_ros.control.estimation.estimator import PoseEstimator
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
-from contact_mcts_ros.model.errors import Status
-from contact_mcts_ros.model.plan import Plan
-from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.control.safety.controller import Mode, Report
+from contact_mcts_ros.control.track import Track
+from contact_mcts_ros.model.errors import ContactMctsError, Status
+from contact_mcts_ros.model.scene import Scene
+
+Value = TypeVar("Value")
+# Takes what `SafeController.follow` does: a reference, or None to stop, and the epoch.
+Send = Callable[[Reference | None, int], object]
+Offload = Callable[[Callable[[], Any]], Future[Any]]  # starts work that takes long
+
+_EARLY = 0.1  # of a wait, by which it may end early, or jitter would cost it a whole report
 
 
-@dataclass(frozen=True)
-class Progress:
-    """Where a goal stands. The errors are to the goal, and NaN while the object is unseen."""
+def in_place(work: Callable[[], Value], future: Future[Value] | None = None) -> Future[Value]:
+    """The `Offload` that does the work at once. It fills `future`, if one is given."""
+    future = future or Future()
+    try:
+        future.set_result(work())
+    except Exception as error:
+        future.set_exception(error)
+    return future
 
-    phase: str  # looking, planning, approaching, moving, settling, setting_down or retreating
-    fraction: float  # of this phase, 0 to 1
-    attempt: int  # counted from 1
-    position_error: float  # m
-    angle_error: float  # rad
+
+@types.coroutine
+def _next_step() -> Generator[None, None, None]:
+    yield
 
 
-class Link(Protocol):
-    """The executor calls these from the one thread that runs the goal."""
+class Link:
+    """The supervisor feeds it, between goals too. There is a `report` once a goal runs."""
 
-    estimator: PoseEstimator  # The link feeds it every joint state and pose, between goals too.
+    report: Report
 
-    def wait(self, duration: float) -> JointState:
-        """Block until the robot's clock has gone on by `duration` seconds; return the newest state.
+    def __init__(self, scene: Scene, send: Send, offload: Offload) -> None:
+        self.estimator = PoseEstimator(scene)
+        self.epoch: int | None = None  # of the controller, for which references are made
+        self.is_committed = False  # whether a goal relies on that epoch, and so ends with it
+        self.fault: ContactMctsError | None = None  # While it is set, every wait raises it.
+        self.speed = 1.0  # the share of the robot's top speed that nothing exceeds
+        self.has_sent = False  # Until then, the controller may hold a grasp that is not known here.
+        self._send, self._offload = send, offload
 
-        With 0, return the newest at once. Raise ContactMctsError (ROBOT_FAULT, STOPPED) when the
-        robot no longer follows references.
+    @property
+    def state(self) -> JointState:
+        return self.report.state
+
+    def follow(self, track: Track, start: float) -> None:
+        """Hand a track, whose first sample is due at `start`, to controller and estimator."""
+        self._send_now(track.reference(start, self.speed))
+        self.estimator.expect(track, start)
+        self.has_sent = True
+
+    def halt(self) -> None:
+        """Stop the fingers where their reference is now, with its forces."""
+        self._send_now(None)
+
+    async def wait(self, duration: float) -> JointState:
+        """Let the robot's clock go on by `duration` seconds, and by one report at least.
+
+        Raises:
+            ContactMctsError: ROBOT_FAULT or STOPPED, once the robot no longer follows references.
         """
+        start = self.state.time
+        while True:
+            await self._step()
+            if not start <= self.state.time <= start + (1 - _EARLY) * duration:
+                return self.state
 
-    def follow(self, reference: Reference) -> None:
-        """Hand a reference to `ImpedanceController.follow`."""
+    async def compute(self, work: Callable[[], Value], check: Callable[[], None]) -> Value:
+        """The result of long work, which must leave this link alone.
 
-    def interruption(self) -> Status | None:
-        """CANCELED or PREEMPTED once the goal should end early; None until then."""
+        If `check` raises meanwhile, or a fault comes, the work is left to itself.
+        """
+        future = self._offload(work)
+        while not future.done():
+            await self._step()
+            check()
+        value: Value = future.result()
+        return value
 
-    def report(self, progress: Progress) -> None:
-        """Take note of progress, about ten times a second."""
+    async def _step(self) -> None:
+        if self.fault is None:
+            await _next_step()
+        if self.fault is not None:
+            raise self.fault
+        if self.is_committed and self.epoch != self.report.epoch:
+            status = Status.STOPPED if self.report.mode is Mode.STOPPED else Status.ROBOT_FAULT
+            raise ContactMctsError(status, self.report.reason)
 
-    def show(self, plan: Plan) -> None:
-        """Take note of the plan that is about to be executed."""
-
-
-class PlanSource(Protocol):
-    """The signature of `Planner.plan`."""
-
-    def __call__(
-        self, task: Task, *, seed: int = ..., time_limit: float = ..., holding: Plan | None = ...
-    ) -> Plan:
-        """A plan, failed or not. It may raise ContactMctsError(CANCELED) to end a long wait."""
+    def _send_now(self, reference: Reference | None) -> None:
+        if self.epoch is not None:
+            self._send(reference, self.epoch)

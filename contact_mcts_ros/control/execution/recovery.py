@@ -6,15 +6,18 @@ import contextlib
 
 from contact_mcts_ros.control.estimation.fingers import Feel
 from contact_mcts_ros.control.estimation.support import is_down, may_roll, resting_pose
+from contact_mcts_ros.control.execution.causes import place_of
 from contact_mcts_ros.control.execution.correction import STRAYED_TURN
 from contact_mcts_ros.control.execution.goal_monitor import Disputed, GoalMonitor, Unseen
-from contact_mcts_ros.control.execution.handling import Grip, Handling
+from contact_mcts_ros.control.execution.grip import Grip, feels_something, is_in_the_fingers
+from contact_mcts_ros.control.execution.handling import Handling
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, is_within
 from contact_mcts_ros.control.thresholds import thresholds_of
 from contact_mcts_ros.geometry.symmetry import symmetry_of
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.planning.diagnosis import reaches_table
 
 
 class Recovery:
@@ -24,11 +27,12 @@ class Recovery:
         self, monitor: GoalMonitor, handling: Handling, scene: Scene, settings: ExecutionSettings
     ) -> None:
         self.is_stuck = False  # whether the fingers found no way back
+        self.has_set_down = False  # whether they have taken the object back to the table
         self._beside: Scene | None = None  # whose object they have let go of, and not yet left
         self._monitor, self._handling = monitor, handling
         self._scene, self._settings = scene, settings
 
-    def look(self, *, glance: bool = False) -> Pose:
+    async def look(self, *, glance: bool = False) -> Pose:
         """`GoalMonitor.look`, which also ends a grasp that has failed or is in doubt.
 
         Raises:
@@ -36,41 +40,45 @@ class Recovery:
                 tracker or the fingers are right.
         """
         try:
-            return self._look(glance=glance)
+            return await self._look(glance=glance)
         except Disputed as dispute:
             if (grip := self._handling.grip) is None or not grip.can_be_undone:
                 raise
-            self._put_back(grip.plan.scene)
+            await self._put_back(grip.scene)
             raise Disputed(f"{dispute} The fingers took it back to where it last rested.") from None
 
-    def let_go(self) -> None:
+    async def let_go(self) -> None:
         """Free the fingers, but leave them by the object, where another attempt would need them.
 
-        This needs no tracker, but one that sees a fall saves the way back. An object that has never
-        rested has no way back, and stays held.
+        An object that is seen in the fingers is lowered. Any other goes back the way it came, which
+        needs no tracker. If there is neither way, it stays held.
         """
-        grip = self._handling.grip
-        if grip is not None:
+        handling, seen = self._handling, None
+        if handling.grip is not None:
             with contextlib.suppress(Unseen):
-                self._look(glance=True)
-        if grip and self._handling.grip and not grip.can_be_undone:
-            return
-        self._put_back(grip.plan.scene if self._handling.grip and grip else self._scene)
+                seen = await self._look(glance=True)
+        if (grip := handling.grip) is None:
+            await self._relax(self._beside or self._scene)
+        elif seen and not is_down(grip.scene, seen) and await self._lower(grip, seen):
+            self.has_set_down = True
+            await self._relax(grip.scene)
+        elif grip.can_be_undone:
+            await self._put_back(grip.scene)
 
-    def park(self) -> None:
+    async def park(self) -> None:
         """Retreat, if the fingers are still by an object that they have let go of."""
         if self._beside is None or self._handling.grip is not None:
             return
         with contextlib.suppress(Unseen):
-            self._monitor.look(glance=True)
+            await self._monitor.look(glance=True)
         if pose := self._monitor.estimate().pose:
-            self.retreat(pose)
+            await self.retreat(pose)
 
-    def retreat(self, pose: Pose) -> None:
+    async def retreat(self, pose: Pose) -> None:
         """Park the fingers. If they have no way out, they stay where they are, without force."""
         scene, self._beside = self._beside or self._scene, None
         try:
-            self._handling.retreat(self._monitor, scene, resting_pose(scene, pose) or pose)
+            await self._handling.retreat(self._monitor, scene, resting_pose(scene, pose) or pose)
         except ContactMctsError as error:
             if error.status is not Status.NO_PATH:
                 raise
@@ -78,41 +86,63 @@ class Recovery:
         else:
             self.is_stuck = False
 
-    def _put_back(self, scene: Scene) -> None:
-        self._handling.set_down(self._monitor)
-        self._relax(scene)
+    async def _lower(self, grip: Grip, seen: Pose) -> bool:
+        monitor = self._monitor
+        is_held = is_in_the_fingers(grip.scene, seen, monitor.estimate().feel, monitor.link.report)
+        return is_held and await self._handling.lower(monitor, seen)
 
-    def _relax(self, scene: Scene) -> None:
-        self._handling.relax(self._monitor, scene)
+    async def _put_back(self, scene: Scene) -> None:
+        self.has_set_down = True
+        await self._handling.set_down(self._monitor)
+        await self._relax(scene)
+
+    async def _relax(self, scene: Scene) -> None:
+        await self._handling.relax(self._monitor, scene)
         self._beside = scene
         if scene != self._scene:  # The next plan will know nothing of this object.
-            self.park()
+            await self.park()
 
-    def _look(self, *, glance: bool = False) -> Pose:
+    async def _look(self, *, glance: bool = False) -> Pose:
         monitor, grip = self._monitor, self._handling.grip
-        monitor.link.estimator.watch(grip.plan.scene if grip else self._scene)
-        seen = monitor.look(glance=glance)
+        monitor.link.estimator.watch(grip.scene if grip else self._scene)
+        seen = await monitor.look(glance=glance)
+        if grip is None and self._handling.recognise(self._scene, seen):
+            return await self._look()
+        if grip is None and self._holds_the_unknown(seen):
+            raise Unseen(
+                "The fingers hold something, but the tracker sees the object elsewhere, at "
+                f"{place_of(self._scene, seen)}. They keep their grasp. Check the tracker and the "
+                "goal's object, or take out what they hold."
+            )
         if not glance and self._needs_watching(grip, seen):
-            seen = monitor.look_until_still()
-        if grip and self._has_fallen(grip, seen, monitor.estimate().feel):
-            self._relax(grip.plan.scene)
-            return seen if grip.plan.scene == self._scene else self._look()
+            seen = await monitor.look_until_still()
+        if grip and has_fallen(grip, seen, monitor.estimate().feel, self._settings):
+            await self._relax(grip.scene)
+            return seen if grip.scene == self._scene else await self._look()
         return seen
+
+    def _holds_the_unknown(self, seen: Pose) -> bool:
+        """Whether a grasp from before a restart is on something else than the object at `seen`."""
+        link, scene = self._monitor.link, self._scene
+        if link.has_sent or is_in_the_fingers(scene, seen, Feel.UNSURE, link.report):
+            return False
+        return feels_something(scene.robot, link.report)
 
     def _needs_watching(self, grip: Grip | None, seen: Pose) -> bool:
         """Whether it may be rolling, or slipping from a grasp that has no way back to the table."""
         if grip is not None:
-            return not grip.can_be_undone
+            return not (grip.can_be_undone or reaches_table(grip.scene))
         is_tilted = is_down(self._scene, seen) and resting_pose(self._scene, seen) is None
         return is_tilted or may_roll(self._scene, seen)
 
-    def _has_fallen(self, grip: Grip, seen: Pose, feel: Feel) -> bool:
-        """In the air, the tracker's word is not enough: the fingers must feel it too."""
-        scene = grip.plan.scene
-        if feel is not Feel.EMPTY and (feel is Feel.HELD or not is_down(scene, grip.pose)):
-            return False
-        errors = symmetry_of(scene.object.shape).nearest(seen, grip.pose).error_to(grip.pose)
-        if is_within(errors, self._settings.start_tolerances):
-            return False
-        is_far = not is_within(errors, (thresholds_of(scene).strayed, STRAYED_TURN))
-        return resting_pose(scene, seen) is not None or (is_far and is_down(scene, seen))
+
+def has_fallen(grip: Grip, seen: Pose, feel: Feel, settings: ExecutionSettings) -> bool:
+    """In the air, the tracker's word is not enough: the fingers must feel it too."""
+    scene = grip.scene
+    if feel is not Feel.EMPTY and (feel is Feel.HELD or not is_down(scene, grip.pose)):
+        return False
+    errors = symmetry_of(scene.object.shape).nearest(seen, grip.pose).error_to(grip.pose)
+    if is_within(errors, settings.start_tolerances):
+        return False
+    is_far = not is_within(errors, (thresholds_of(scene).strayed, STRAYED_TURN))
+    return resting_pose(scene, seen) is not None or (is_far and is_down(scene, seen))

@@ -49,6 +49,17 @@ class ExecutionSettings:
 
 
 @dataclass(frozen=True)
+class Progress:
+    """Where a goal stands. The errors are to the goal, and NaN while the object is unseen."""
+
+    phase: str  # looking, planning, approaching, moving, settling, setting_down or retreating
+    fraction: float  # of this phase, 0 to 1
+    attempt: int  # counted from 1
+    position_error: float  # m
+    angle_error: float  # rad
+
+
+@dataclass(frozen=True)
 class Outcome:
     """How a goal ended. The errors are of the observed pose, and NaN if there was none."""
 

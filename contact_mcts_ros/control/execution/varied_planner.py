@@ -2,14 +2,26 @@
 
 from __future__ import annotations
 
+from typing import Protocol
+
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.planning.grasp import Hold
 from contact_mcts_ros.planning.planner import Advice, Planner
 from contact_mcts_ros.planning.search.contact_problem import Departure
 
 # Steps of search for each second that the first plan is expected to take. By then a millisecond
 # more saves less than one. They are counted and not timed, so that a run can be repeated.
 STEPS_THAT_PAY = 15.0
+
+
+class PlanSource(Protocol):
+    """The signature of `Planner.plan`."""
+
+    def __call__(
+        self, task: Task, *, seed: int = ..., time_limit: float = ..., holding: Hold | None = ...
+    ) -> Plan:
+        """A plan, failed or not."""
 
 
 class VariedPlanner:
@@ -23,7 +35,7 @@ class VariedPlanner:
         self._tried: list[Departure] = []
 
     def __call__(
-        self, task: Task, *, seed: int = 0, time_limit: float = 60.0, holding: Plan | None = None
+        self, task: Task, *, seed: int = 0, time_limit: float = 60.0, holding: Hold | None = None
     ) -> Plan:
         advice = Advice(tuple(self._tried), STEPS_THAT_PAY)
         plan = self._planner.plan(

@@ -21,18 +21,23 @@ import numpy as np
 from contact_mcts_ros.control.law import impedance_kernels as kernels
 from contact_mcts_ros.control.law.delay import PROMPT, DelayedGains
 from contact_mcts_ros.control.law.gains import Gains, gains_of, is_light
-from contact_mcts_ros.control.observations import JointState
+from contact_mcts_ros.control.law.postures import postures_near
+from contact_mcts_ros.control.observations import JointState, Target
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.kinematics.dynamics import inertial_torques
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.kernels import forward
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.scene import Robot
+from contact_mcts_ros.model.speed import top_speeds
 
 BLEND_TIME = 0.1  # s: the least time over which a new reference takes over
 BLEND_SPEED = 0.15  # m/s: the mean speed at which a tip closes a larger gap
 _TURNING_SPEED = 1.5  # rad/s: likewise for a joint whose spring is not weak
 BRAKING = (5.0, 0.1)  # m/s^2 with which tips that press come to a stop, and the most seconds
+# What feedback may add to a joint's speed: this share of its cap, and of its top speed at least.
+FEEDBACK_SPEED = (0.4, 0.06)
+_YIELD_REACH = 0.2  # of a finger's length: how far a held object may give way to a knock
 _RETUNING = 0.0195  # s between fits of the gains to a longer delay, which depend on the posture
 
 
@@ -51,11 +56,14 @@ class ImpedanceController:
         self._forces = slice(3 * fingers, 6 * fingers)
         self._target = np.zeros((3, 6 * fingers + joints))  # as the kernels lay it out
         self._timeline: _Timeline | None = None
+        self._yield_reach = 0.0  # m. Only a reference of one sample yields.
         self._time = -math.inf  # of the target; there is none before the first state
 
         # The kernels work in place on these, so a step allocates next to nothing.
         table = np.zeros((kernels.ROWS, joints))
-        table[kernels.MAX_TORQUE] = robot.max_torque
+        table[kernels.MAX_TORQUE], table[kernels.MAX_SPEED] = robot.max_torque, math.inf
+        self._governed = table[kernels.MAX_SPEED]
+        self._cap_speed(1.0)
         if robot.command == "position":
             gains, table[kernels.JOINT_STIFFNESS] = Gains(0, 0, 0, 0), robot.servo_stiffness
         else:
@@ -84,8 +92,8 @@ class ImpedanceController:
         self._shares = np.array([np.eye(joints)] * 2)
         self._delayed, self._is_light = DelayedGains(robot, gains), is_light(robot)
         self._filter_time, self._tuned_at = 0.0, -math.inf  # s; 0 while the gains are as given
-        tips = points, self._tip_rows
-        self._law = (firsts, factors, *tips, jacobians, self._target, table, self._shares)
+        tips, errors = (points, self._tip_rows), np.zeros((2, fingers + 1, 3))
+        self._law = (firsts, factors, *tips, jacobians, self._target, table, self._shares, errors)
         # Joint springs that are not weak must pull towards the same place as the tip's spring.
         self._fitted = [
             (i, chain, own)
@@ -93,18 +101,29 @@ class ImpedanceController:
             if robot.command == "position" or len(chain.home) > 3
         ]
         for _, chain, _ in self._fitted:
-            chain.moved(chain.home[None], chain.home_tip[None])
+            postures_near(chain, chain.home[None], chain.home_tip[None])
         self.torques(JointState(0.0, robot.home, np.zeros(joints)))  # No real step must compile.
         self.reset()
+
+    @property
+    def target(self) -> Target:
+        """That of the last state."""
+        now, forces = self._target[0].copy(), self._forces
+        tips = now[: forces.start].reshape(-1, 3)
+        return Target(tips, now[forces].reshape(-1, 3), now[forces.stop :])
 
     def follow(self, reference: Reference) -> None:
         """Replace the reference, at any moment: the target glides from the old one to the new."""
         reference.check(self.robot)
         parts = (reference.tips, reference.forces, joints := np.array(reference.joints, float))
         for i, chain, own in self._fitted:
-            joints[:, own] = chain.moved(joints[:, own], reference.tips[:, i])
+            joints[:, own] = postures_near(chain, joints[:, own], reference.tips[:, i])
+        self._cap_speed(reference.speed)
+        self._yield_reach = _YIELD_REACH * self.robot.size * (len(joints) == 1)
         samples = np.concatenate([part.reshape(len(part), -1) for part in parts], axis=1)
-        self._timeline = _Timeline(reference.start_time, reference.dt, samples)
+        # One that is too quick is slowed evenly.
+        least = (abs(np.diff(reference.joints, axis=0)) / self.max_speed).max(initial=0)
+        self._timeline = _Timeline(reference.start_time, max(reference.dt, least), samples)
         if self._time > -math.inf:
             self._blend(self._timeline, self._target, self._time)
 
@@ -130,8 +149,13 @@ class ImpedanceController:
 
     def hold(self, state: JointState) -> None:
         """Stop at once where the fingers are, and keep the forces."""
-        self._points[self._tip_rows] = tips = self._hand.tips(state.positions)
-        sample = np.hstack([tips.ravel(), self._target[0, self._forces], state.positions])
+        tips = self._hand.tips(state.positions)
+        self.aim_at(state, Target(tips, self._target[0, self._forces], state.positions))
+
+    def aim_at(self, state: JointState, target: Target) -> None:
+        """Take this target at once, and keep it."""
+        self._points[self._tip_rows] = self._hand.tips(state.positions)
+        sample = np.hstack([part.ravel() for part in target])
         self._timeline = _Timeline(0.0, 1.0, sample[None])
         self._timeline.fill(self._target, state.time)
         self._time = state.time
@@ -162,7 +186,7 @@ class ImpedanceController:
             if self._filter_time:
                 self._shares[:] = np.eye(len(self._positions))
                 self._filter_time, self._tuned_at = 0.0, -math.inf
-            self.saturated, self.farthest, self.lag = kernels.apply_law(*self._law, change, 1.0)
+            self._apply(change, 1.0, step)
         return self._torques.copy()
 
     def servo_targets(self, delay: float = 0.0) -> Floats:
@@ -184,6 +208,16 @@ class ImpedanceController:
         # One that is outside its limits comes back with its reference, and not at once.
         return targets.clip(np.minimum(robot.lower, positions), np.maximum(robot.upper, positions))
 
+    def _cap_speed(self, share: float) -> None:
+        share += max(FEEDBACK_SPEED[0] * share, FEEDBACK_SPEED[1])
+        self.max_speed: Floats = share * top_speeds(self.robot).joints  # (J,), rad/s
+        if self.robot.command == "torque":  # Servos are slowed by their targets.
+            self._governed[:] = self.max_speed
+
+    def _apply(self, change: float, catch_up: float, step: float) -> None:
+        found = kernels.apply_law(*self._law, change, catch_up, step, self._yield_reach)
+        self.saturated, self.farthest, self.lag = found
+
     def _apply_delayed(self, change: float, delay: float, step: float) -> None:
         tips = self._points[self._tip_rows]
         errors = self._target[0, : tips.size].reshape(-1, 3) - tips
@@ -196,8 +230,7 @@ class ImpedanceController:
                 self._positions, jacobians, errors, forces, delay
             )
             self._tuned_at = self._time
-        catch_up = step / (step + self._filter_time)
-        self.saturated, self.farthest, self.lag = kernels.apply_law(*self._law, change, catch_up)
+        self._apply(change, step / (step + self._filter_time), step)
         forces[:] = wanted
 
     def _blend(self, timeline: _Timeline, target: Floats, time: float) -> None:

@@ -8,12 +8,20 @@ from __future__ import annotations
 
 import math
 
-from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, Out2, helper, kernel
+from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, Out2, Out3, helper, kernel
+from contact_mcts_ros.compiled.vectors import dot, norm, plus, row, times
 from contact_mcts_ros.model.arrays import Floats
 
 # The rows of a table (ROWS, J) with a column for each joint.
 POSITION, VELOCITY, GRAVITY, DRIVER_DAMPING, JOINT_STIFFNESS, MAX_TORQUE, EFFORT, TORQUE = range(8)
-INERTIAL, SPRING, DAMPER, SLOW_SPRING, ROWS = range(8, 13)  # parts of the effort; SPRING, filtered
+INERTIAL, SPRING, DAMPER, PRESSING = range(8, 12)  # parts of the effort
+SLOW_SPRING, MAX_SPEED, ROWS = range(12, 15)  # SPRING, filtered; rad/s
+_SUDDEN = 0.1  # of a tip's force: the most that a sudden load on a held object meets at each
+_STEADY = 0.3  # s after which a load is no longer sudden
+_KNOCKED = 0.02  # m/s from which a grasp counts as pushed away
+_GLIDE = (0.15, 0.15)  # the time constant in s, and the most m/s, with which it comes back
+_UNDAMPED = 0.5  # of the driver's damping, which is taken off while a grasp yields
+_FADING = 0.2  # of MAX_SPEED: over its last so much, a joint is driven less and less
 
 
 @kernel
@@ -26,10 +34,10 @@ def interpolate(knots: In3, place: float, gap: In2, left: float, span: float, ta
     place = min(max(place, 0.0), len(knots) - 1.0)
     before = int(place)
     after, share = min(before + 1, len(knots) - 1), place - before
-    for row in range(3):
+    for order in range(3):
         for k in range(target.shape[1]):
-            value = knots[before, row, k]
-            target[row, k] = value + share * (knots[after, row, k] - value)
+            value = knots[before, order, k]
+            target[order, k] = value + share * (knots[after, order, k] - value)
     if left > 0:
         rest = left / span
         done = 1 - rest
@@ -49,8 +57,11 @@ def apply_law(
     target: In2,
     table: Out2,
     shares: In3,
+    errors: Out3,
     change: float,
     catch_up: float,
+    step: float,
+    reach: float,
 ) -> tuple[bool, int, float]:
     """Replace the table's torques, each by at most `change` times its limit.
 
@@ -61,7 +72,10 @@ def apply_law(
         tip_rows: (F,), those of the `points` that are tips.
         jacobians: (3 J,), each finger's (3, n) in turn.
         shares: (2, J, J), of the spring and of the damper that act at once. See `delay`.
+        errors: (2, F + 1, 3), for the tips' errors and their rates. See `_yield` for the last row.
         catch_up: the share of its way to the spring that the slow spring goes in this step.
+        step: s since the last call.
+        reach: m by which a grasp may give way to a knock.
 
     Returns:
         Whether a motor is at its limit, the finger farthest from its target, and that distance.
@@ -70,27 +84,65 @@ def apply_law(
     saturated, farthest, distance = False, 0, 0.0
     for finger in range(count):
         first, end = firsts[finger], firsts[finger + 1]
+        for axis in range(3):
+            k, start = 3 * finger + axis, 2 * first + axis * (end - first)
+            errors[0, finger, axis] = target[0, k] - points[tip_rows[finger], axis]
+            errors[1, finger, axis] = target[1, k]
+            for j in range(first, end):
+                errors[1, finger, axis] -= jacobians[start + j] * table[VELOCITY, j]
+    yielding = _yield(gains, target, errors, step, reach)
+    for finger in range(count):
+        if norm(row(errors[0], finger)) > distance:
+            farthest, distance = finger, norm(row(errors[0], finger))
+        first, end = firsts[finger], firsts[finger + 1]
         for j in range(first, end):
             wanted, rate = target[0, 6 * count + j], target[1, 6 * count + j]
             table[EFFORT, j] = table[INERTIAL, j] + table[DRIVER_DAMPING, j] * rate
             table[SPRING, j] = table[JOINT_STIFFNESS, j] * (wanted - table[POSITION, j])
             table[DAMPER, j] = gains[2] * (rate - table[VELOCITY, j])
-        square = 0.0
-        for axis in range(3):
-            k, row = 3 * finger + axis, 2 * first + axis * (end - first)
-            error, rate = target[0, k] - points[tip_rows[finger], axis], target[1, k]
-            for j in range(first, end):
-                rate -= jacobians[row + j] * table[VELOCITY, j]
-            for j in range(first, end):
-                table[EFFORT, j] += jacobians[row + j] * target[0, 3 * count + k]
-                table[SPRING, j] += jacobians[row + j] * gains[0] * error
-                table[DAMPER, j] += jacobians[row + j] * gains[1] * rate
-            square += error * error
-        if math.sqrt(square) > distance:
-            farthest, distance = finger, math.sqrt(square)
+            table[PRESSING, j] = (
+                _UNDAMPED * yielding * table[DRIVER_DAMPING, j] * table[VELOCITY, j]
+            )
+            for axis in range(3):
+                lever = jacobians[2 * first + axis * (end - first) + j]
+                table[PRESSING, j] += lever * target[0, 3 * (count + finger) + axis]
+                table[SPRING, j] += lever * gains[0] * errors[0, finger, axis]
+                table[DAMPER, j] += lever * gains[1] * errors[1, finger, axis]
         _add_feedback(table, shares, first, end, catch_up)
+        _govern(table, first, end)
         saturated |= _bound(table, first, end, change)
     return saturated, farthest, distance
+
+
+@helper
+def _yield(gains: Floats, target: Floats, errors: Floats, step: float, reach: float) -> float:
+    """Let a grasp give way as a whole to a knock, which its friction could not bear.
+
+    While it is pushed away, its targets shift along, so that the pressing tips' mean error stays
+    near its steady value. Then they glide back. The last row of `errors` keeps that value and the
+    shift, in m. Returns the share of the knock that it yields to.
+    """
+    count = errors.shape[1] - 1
+    forces = target[0, 3 * count : 6 * count].copy().reshape(count, 3)
+    steady, shift = row(errors[0], count), row(errors[1], count)
+    shift = times(1 - step / max(_GLIDE[0], norm(shift) / _GLIDE[1], step), shift)
+    error, rate, squeeze, pressing = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0
+    for f in range(count):
+        if norm(row(forces, f)) > 0:
+            error, rate = plus(error, 1.0, row(errors[0], f)), plus(rate, 1.0, row(errors[1], f))
+            squeeze, pressing = squeeze + norm(row(forces, f)), pressing + 1
+    share = 1 / max(pressing, 1)
+    error, rate = plus(plus(shift, share, error), -1.0, steady), times(share, rate)
+    sudden, yielding = plus(times(gains[0], error), gains[1], rate), 0.0
+    if pressing > 1 and norm(shift) < reach and dot(rate, sudden) > _KNOCKED * norm(sudden):
+        yielding = max(1 - _SUDDEN * share * squeeze / norm(sudden), 0.0)
+    for axis in range(3):
+        errors[0, count, axis] += step / (step + _STEADY) * (1 - yielding) * error[axis]
+        errors[1, count, axis] = shift[axis] - yielding * error[axis]
+        for f in range(count):
+            errors[0, f, axis] += errors[1, count, axis]
+            errors[1, f, axis] -= yielding * rate[axis]
+    return yielding
 
 
 @helper
@@ -102,6 +154,16 @@ def _add_feedback(table: Floats, shares: Floats, first: int, end: int, catch_up:
         for k in range(first, end):
             table[EFFORT, j] += shares[0, j, k] * (table[SPRING, k] - table[SLOW_SPRING, k])
             table[EFFORT, j] += shares[1, j, k] * table[DAMPER, k]
+
+
+@helper
+def _govern(table: Floats, first: int, end: int) -> None:
+    """Drive no joint past its speed. The forces come on top: a grasp must outlast a knock."""
+    for j in range(first, end):
+        if table[EFFORT, j] * table[VELOCITY, j] > 0:
+            room = 1 - abs(table[VELOCITY, j]) / table[MAX_SPEED, j]
+            table[EFFORT, j] *= min(max(room / _FADING, 0.0), 1.0)
+        table[EFFORT, j] += table[PRESSING, j]
 
 
 @helper

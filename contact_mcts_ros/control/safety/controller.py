@@ -5,16 +5,18 @@ from __future__ import annotations
 import enum
 import math
 import secrets
+from typing import NamedTuple
 
 import numpy as np
 
 from contact_mcts_ros.control.law.gains import Gains
 from contact_mcts_ros.control.law.impedance import ImpedanceController
-from contact_mcts_ros.control.observations import JointState
+from contact_mcts_ros.control.observations import JointState, Target
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.safety.guard import GuardSettings
 from contact_mcts_ros.control.safety.joints import are_usable
 from contact_mcts_ros.control.safety.merger import Period
+from contact_mcts_ros.control.safety.screening import Limits
 from contact_mcts_ros.control.thresholds import blocked_distance
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
@@ -24,14 +26,14 @@ from contact_mcts_ros.model.scene import Robot
 RETURN_SPEED = 0.25  # rad/s at most, back into the limits
 LIMIT_MARGIN = 0.05  # rad inside a limit at which that return ends
 _BLOCKED_TIME = 0.3  # s for which a tip must lag: a finger that was only knocked is back sooner
-_TARGET_SPEED = 10.0  # rad/s: twice what a plan asks of a joint
 _SLACK = 0.02  # rad past a limit that are not worth giving up a grasp for
 _HICCUP = 0.029  # s: after a state that is so late, the fingers glide back to their reference
 _COASTING = 0.1  # s for which fingers may go on in a gap, with their last torques
-_GRASP_LOST = 0.03  # m: a tip that went this much farther is no longer on the object
+_GRASP_LOST = 0.03  # m, for a TriFinger: a tip that went this much farther has left the object
 _SHORTEST_DT = 1e-6  # s between a reference's samples
 # Periods from a state to its torque: that is held for one, and many robots apply it one late.
 _DELAY = 1.5
+_STOPPED = "The robot is stopped. Call the service reset to go on."
 _MOST_PERIODS = 10  # ms of change in torque that one answer to a slow robot may bring
 
 
@@ -41,10 +43,21 @@ class Mode(enum.IntEnum):
     READY = 1
     RETURNING = 2
     STOPPED = 3
+    SUSPENDED = 4
+
+
+class Report(NamedTuple):
+    """What the controller last saw and is doing: msg/ControllerState."""
+
+    state: JointState
+    target: Target
+    mode: Mode
+    epoch: int
+    reason: str
 
 
 class SafeController:
-    """One command for each finite joint state. Call it from one thread.
+    """One command for each joint state that can be true. Call it from one thread.
 
     `epoch` changes whenever the controller gives up its reference, and `reason` says why. A
     reference must name the present epoch, so one that was sent before a fault never runs after it.
@@ -57,6 +70,7 @@ class SafeController:
         state_timeout: float = 0.1,
         torque_rise_time: float = GuardSettings.torque_rise_time,
         following_error: float | None = None,
+        grasp: tuple[JointState, Target] | None = None,
     ) -> None:
         """Begin with no reference, so that the fingers hold the first posture that is seen.
 
@@ -66,10 +80,11 @@ class SafeController:
             state_timeout: s; a longer gap between states ends the motion.
             torque_rise_time: s, the least that a torque takes from zero to its limit.
             following_error: m from its reference, beyond which a tip counts as blocked.
+            grasp: an earlier controller's last state and target. If the fingers are still there,
+                they go on pressing.
         """
         self.robot = robot
         self.law = ImpedanceController(robot, gains)
-        self.mode = Mode.READY
         self.epoch = secrets.randbits(31)  # Another process must not repeat it.
         self.reason = "impedance_controller has started anew."
         self.state: JointState | None = None
@@ -81,7 +96,21 @@ class SafeController:
         self._tips = hand_of(robot).tips
         self._reference: Reference | None = None
         self._targets = robot.home  # the servos' last
-        self._moving_until = -math.inf
+        self._firsts = [own.start for own in robot.slices]
+        self._counts = [len(finger.joints) for finger in robot.fingers]
+        self._mode, self._moving_until = Mode.READY, -math.inf
+        self._limits, self._grasp = Limits(robot), grasp
+        self._doubted: JointState | None = None  # the newest state, if it gets no answer
+
+    @property
+    def mode(self) -> Mode:
+        return self._mode if self._doubted is None else Mode.SUSPENDED
+
+    def report(self) -> Report | None:
+        """None before the first state."""
+        if (state := self._doubted or self.state) is None:
+            return None
+        return Report(state, self.law.target, self.mode, self.epoch, self.reason)
 
     def follow(self, reference: Reference | None, epoch: int) -> bool:
         """Follow a reference, or stop with None. Returns whether that was allowed."""
@@ -94,15 +123,20 @@ class SafeController:
 
     def stop(self) -> None:
         """Stand still with the present forces, and take no reference until `reset`."""
-        if self.mode is not Mode.STOPPED:
+        if self._mode is not Mode.STOPPED:
             self._follow(None)
-            self._begin_epoch(
-                Mode.STOPPED, "The robot is stopped. Call the service reset to go on."
-            )
+            self._begin_epoch(Mode.STOPPED, _STOPPED)
+
+    def suspend(self, state: JointState, reason: str) -> None:
+        """Give up the motion, for a state that must get no answer. The next `command` ends this."""
+        if self._doubted is None:
+            self._follow(None)
+            self._begin_epoch(self._mode, reason)
+        self._doubted, self.reason = state, reason
 
     def reset(self) -> None:
         """Undo `stop`. Nothing moves, unless a joint is outside its limits."""
-        if self.mode is Mode.STOPPED:
+        if self._mode is Mode.STOPPED:
             self._begin_epoch(Mode.READY, "The robot was stopped and reset.")
             if self.state is not None:
                 self._return_to_limits(self.state)
@@ -115,6 +149,7 @@ class SafeController:
         previous, self.state = self.state, state
         gap = 0.0 if previous is None else state.time - previous.time
         if previous is None:
+            self._resume(state)
             self._return_to_limits(state, slack=0.0)
         elif not 0 <= gap <= min(self.period.seconds + _HICCUP, self._state_timeout):
             self._bridge_gap(previous, state)
@@ -125,22 +160,35 @@ class SafeController:
         elif state.time > self._followed_at + _BLOCKED_TIME:
             self._give_way(state)
         if self.mode is Mode.RETURNING and state.time >= self._moving_until:
-            self.mode = Mode.READY
+            self._mode = Mode.READY
         periods = min(max(round(gap * 1000), 1), _MOST_PERIODS)
         change = math.inf if previous is None else periods / 1000 / self._rise_time
         return self.law.torques(state, change, _DELAY * self.period.seconds + lag)
 
-    def command(self, state: JointState, lag: float = 0.0) -> Floats:
-        """(J,): `torques`, or the targets in rad that give them if the hand takes positions."""
-        robot, gap = self.robot, state.time - self.state.time if self.state else math.inf
+    def command(self, state: JointState, lag: float = 0.0) -> Floats | None:
+        """(J,): `torques`, or the targets in rad that give them if the hand takes positions.
+
+        None for a state that cannot be true. The robot's own hold then keeps the fingers.
+        """
+        if objection := self._limits.objection(state.positions):
+            self.suspend(state, objection)
+            return None
+        if self._doubted is not None:
+            is_stopped, self._doubted = self._mode is Mode.STOPPED, None
+            self._begin_epoch(
+                self._mode if is_stopped else Mode.READY,
+                _STOPPED if is_stopped else "joint_states can be trusted again.",
+            )
+        gap = state.time - self.state.time if self.state else math.inf
         torques = self.torques(state, lag)
-        if robot.command == "torque":
+        if self.robot.command == "torque":
             return torques
         targets = self.law.servo_targets(_DELAY * self.period.seconds + lag)
-        if 0 <= gap <= self._state_timeout:  # Servos keep a target, even one from a false state.
-            rise = min(gap / self._rise_time, 1) * robot.max_torque / robot.servo_stiffness
-            most = rise + gap * np.minimum(robot.max_speed, _TARGET_SPEED)
-            targets = targets.clip(self._targets - most, self._targets + most)
+        if 0 <= gap <= self._state_timeout:  # Each finger is slowed as a whole, to keep its course.
+            moves = targets - self._targets
+            needs = np.maximum.reduceat(abs(moves) / self.law.max_speed, self._firsts)  # s
+            shares = np.minimum(gap / np.maximum(needs, _SHORTEST_DT), 1)
+            targets = self._targets + np.repeat(shares, self._counts) * moves
         self._targets = targets
         return targets
 
@@ -160,13 +208,26 @@ class SafeController:
             f"raise {gain}max_following_error.",
         )
 
-    def _bridge_gap(self, previous: JointState, state: JointState) -> None:
-        """Nobody knows what the fingers did meanwhile, so go on from where they are."""
-        gap, self._followed_at = state.time - previous.time, state.time
+    def _resume(self, state: JointState) -> None:
+        """Press as the last controller did: its forces, and its springs as they were stretched."""
+        if self._grasp is None or self._has_left(self._grasp[0], state):
+            return
+        before, (tips, forces, joints) = self._grasp[0].positions, self._grasp[1]
+        tips = tips + self._tips(state.positions) - self._tips(before)
+        self.law.aim_at(state, Target(tips, forces, joints + state.positions - before))
+        self.reason = "impedance_controller has started anew, and keeps the grasp that it found."
+
+    def _has_left(self, previous: JointState, state: JointState) -> bool:
+        """Whether a tip has gone farther than it could, had it stayed on an object."""
         before = self._tips(previous.positions)
         coasted = self._tips(previous.positions + _COASTING * previous.velocities) - before
         moves = np.linalg.norm([self._tips(state.positions) - before, coasted], axis=2)
-        if (moves[0] - moves[1]).max() > _GRASP_LOST:
+        return bool((moves[0] - moves[1]).max() > _GRASP_LOST * self.robot.scale)
+
+    def _bridge_gap(self, previous: JointState, state: JointState) -> None:
+        """Nobody knows what the fingers did meanwhile, so go on from where they are."""
+        gap, self._followed_at = state.time - previous.time, state.time
+        if self._has_left(previous, state):
             self.law.reset()  # As after a simulator's restart: the forces would act on nothing.
         self.law.hold(state)
         if 0 < gap <= self._state_timeout:
@@ -186,7 +247,7 @@ class SafeController:
     def _return_to_limits(self, state: JointState, slack: float = _SLACK) -> None:
         robot, start = self.robot, state.positions
         outside = (start < robot.lower - slack) | (start > robot.upper + slack)
-        if self.mode is Mode.STOPPED or not outside.any():
+        if self._mode is Mode.STOPPED or not outside.any():
             return
         margin = np.minimum(LIMIT_MARGIN, (robot.upper - robot.lower) / 2)
         end = np.where(outside, np.clip(start, robot.lower + margin, robot.upper - margin), start)
@@ -213,7 +274,7 @@ class SafeController:
         self._reference = reference
 
     def _begin_epoch(self, mode: Mode, reason: str) -> None:
-        self.mode, self.reason = mode, reason
+        self._mode, self.reason = mode, reason
         self.epoch += 1
 
 

@@ -87,7 +87,7 @@ class JointMerger:
             self._sources[0].fresh = False
         was_fresh = any(each.fresh and each.last.joints == joints for each in self._sources)
         source = self._store(reading)
-        if source is None or None in self._owners:
+        if None in self._owners:
             return None
         self._silent = [s for s in self._sources if time - s.heard_at[source] > self._patience]
         if self._silent:
@@ -113,14 +113,12 @@ class JointMerger:
         pairs = zip(self._names, self._owners, strict=True)
         return [name for name, owner in pairs if owner is None or owner in self._silent]
 
-    def _store(self, reading: Reading) -> _Source | None:
-        """The reading's source, or None if it is an older copy of what another has given."""
+    def _store(self, reading: Reading) -> _Source:
+        """Returns the reading's source."""
         time, joints = reading.time, reading.joints
         source = next((each for each in self._sources if each.last.joints == joints), None)
         owners = {owner for j in joints if (owner := self._owners[j]) is not None}
-        if (behind := max((owner.last.time - time for owner in owners), default=0.0)) > 0:
-            if behind <= self._patience and (source is None or time >= source.last.time):
-                return None
+        if any(owner.last.time > time for owner in owners):
             self._forget()  # The robot has restarted.
             source, owners = None, set()
         if source is None:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from contact_mcts_ros.backends.backend import PERIOD
-from contact_mcts_ros.backends.simulation import LockstepLink
+from contact_mcts_ros.backends.lockstep import Lockstep
 from contact_mcts_ros.backends.trifinger.simulator import TriFingerSimulator
 from contact_mcts_ros.control.execution.settings import is_within
 from contact_mcts_ros.control.observations import JointState
@@ -33,11 +33,11 @@ def episode_trial(case: str, index: int, seed: int) -> Result:
     steps, poses = itertools.count(), []
     with TriFingerSimulator(task.waypoints[0]) as backend:
 
-        def sample(state: JointState, torques: Floats) -> None:
+        def sample(state: JointState, command: Floats) -> None:
             if next(steps) % round(REWARD_PERIOD / PERIOD) == 0:
                 poses.append(backend.object_pose())
 
-        link = LockstepLink(backend, task.scene.robot)
+        link = Lockstep(backend, task.scene)
         link.before_step.append(sample)
         moved = move(task, link, backend.object_pose, limit=length)
         while len(poses) <= count:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from contact_mcts_ros.backends.backend import PERIOD
-from contact_mcts_ros.backends.simulation import LockstepLink
+from contact_mcts_ros.backends.lockstep import Lockstep
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
@@ -21,13 +21,13 @@ _SPACING, _SAMPLES = 5 * PERIOD, 6
 class FallWatch:
     """Notices whether the object ever drops."""
 
-    def __init__(self, link: LockstepLink, true_pose: Callable[[], Pose]) -> None:
+    def __init__(self, link: Lockstep, true_pose: Callable[[], Pose]) -> None:
         self.has_fallen = False
         self._true_pose = true_pose
         self._heights: collections.deque[tuple[float, float]] = collections.deque(maxlen=_SAMPLES)
-        link.before_step.append(self._watch)
+        link.before_step.append(self.look)
 
-    def _watch(self, state: JointState, torques: Floats) -> None:
+    def look(self, state: JointState, command: Floats) -> None:
         heights = self._heights  # s and m
         if heights and state.time < heights[-1][0] + _SPACING - PERIOD / 2:
             return

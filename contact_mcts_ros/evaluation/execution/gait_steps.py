@@ -11,8 +11,9 @@ import numpy as np
 from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.backends.mujoco.any_hand import MujocoHand
 from contact_mcts_ros.control.estimation.estimator import PoseEstimator
-from contact_mcts_ros.control.execution.executor import Executor
-from contact_mcts_ros.control.execution.handling import gripping_joints
+from contact_mcts_ros.control.execution.goals import ExecutePlan
+from contact_mcts_ros.control.execution.handling import first_grip
+from contact_mcts_ros.control.execution.settings import ExecutionSettings
 from contact_mcts_ros.control.execution.tracks.pacing import runs
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.track import SAMPLE, Track
@@ -120,12 +121,13 @@ def _executed(plan: Plan, rng: np.random.Generator) -> tuple[Floats, Floats, boo
     robot, body, looks = plan.scene.robot, plan.scene.object, []
     friction, mass = body.friction * rng.uniform(*_FRICTIONS), body.mass * rng.uniform(*_MASSES)
     truth = dataclasses.replace(body, friction=friction, mass=mass)
-    start = plan.pose(0), gripping_joints(plan), Camera(delay=CAMERA_DELAY)
+    grip = first_grip(plan)
+    start = plan.pose(0), grip.trail.joints[0], Camera(delay=CAMERA_DELAY)
     drag = rng.uniform(0, _JOINT_FRICTION) * robot.max_torque.min()
     with MujocoHand(dataclasses.replace(plan.scene, object=truth), *start, friction=drag) as world:
-        link = link_to(world, robot)
-        link.estimator = estimator = _Expecting(plan.scene)
-        estimator.take_joints(world.joint_state())
+        link = link_to(world, plan.scene, grip)
+        link.supervisor.link.estimator = estimator = _Expecting(plan.scene)
+        estimator.expect(grip.sample)
 
         def look(state: JointState, _: Floats) -> None:
             if estimator.due and not round(1000 * state.time) % _LOOK_STEPS:
@@ -135,9 +137,7 @@ def _executed(plan: Plan, rng: np.random.Generator) -> tuple[Floats, Floats, boo
                 looks.append((due.steps[0], angle + distance / body.radius))
 
         link.before_step.append(look)
-        executor = Executor(robot, link)
-        executor.assume_grip(plan)
-        outcome = executor.execute_plan(plan)
+        outcome = link.carry_out(ExecutePlan(robot, plan, ExecutionSettings()))
     steps, errors = np.reshape(looks, (-1, 2)).T
     return steps, errors, bool(outcome.setbacks)
 

@@ -9,11 +9,12 @@ import numpy as np
 import pinocchio as pin
 
 from contact_mcts_ros.backends.camera import Camera
+from contact_mcts_ros.backends.lockstep import Lockstep
 from contact_mcts_ros.backends.mujoco.any_hand import MujocoHand
-from contact_mcts_ros.backends.simulation import LockstepLink
 from contact_mcts_ros.checking.soundness import plan_faults
-from contact_mcts_ros.control.execution.executor import Executor
-from contact_mcts_ros.control.execution.handling import gripping_joints
+from contact_mcts_ros.control.execution.goals import ExecutePlan
+from contact_mcts_ros.control.execution.grip import Grip
+from contact_mcts_ros.control.execution.handling import first_grip
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, is_within
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.evaluation.execution.moving import AFTERMATH, warm_planner
@@ -61,11 +62,11 @@ def _turned(position: Floats, yaw: float) -> Pose:
     return Pose.from_matrix(position, pin.rpy.rpyToMatrix(0, 0, yaw))
 
 
-class _SlowServos(LockstepLink):
+class _SlowServos(Lockstep):
     """The controller answers every `SERVO_STEPS`, and each answer acts one such period late."""
 
-    def __init__(self, backend: MujocoHand, robot: Robot) -> None:
-        super().__init__(backend, robot)
+    def __init__(self, backend: MujocoHand, scene: Scene, grip: Grip | None) -> None:
+        super().__init__(backend, scene, grip)
         self._answers: collections.deque[Floats] = collections.deque(maxlen=2)
 
     def command(self, state: JointState) -> Floats:
@@ -74,8 +75,8 @@ class _SlowServos(LockstepLink):
         return self._answers[0]
 
 
-def link_to(world: MujocoHand, robot: Robot) -> LockstepLink:
-    return (_SlowServos if robot.command == "position" else LockstepLink)(world, robot)
+def link_to(world: MujocoHand, scene: Scene, grip: Grip | None = None) -> Lockstep:
+    return (_SlowServos if scene.robot.command == "position" else Lockstep)(world, scene, grip)
 
 
 def hand_trial(
@@ -95,14 +96,11 @@ def hand_trial(
             "status": plan.status.label if not plan.succeeded else "unsound_plan",
             "message": plan.message,
         }
-    is_held = not is_stable(scene, plan.pose(0))
-    joints, camera = gripping_joints(plan) if is_held else None, Camera(delay=CAMERA_DELAY)
+    grip = None if is_stable(scene, plan.pose(0)) else first_grip(plan)
+    joints, camera = grip.trail.joints[0] if grip else None, Camera(delay=CAMERA_DELAY)
     with MujocoHand(scene, plan.pose(0), joints, camera, rotor, friction) as world:
-        link = link_to(world, robot)
-        executor = Executor(robot, link, ExecutionSettings())
-        if is_held:
-            executor.assume_grip(plan)
-        outcome = executor.execute_plan(plan)
+        link = link_to(world, scene, grip)
+        outcome = link.carry_out(ExecutePlan(robot, plan, ExecutionSettings()))
         duration = world.joint_state().time
         link.run(AFTERMATH)
         errors = world.object_pose().error_to(task.waypoints[-1])

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from contact_mcts_ros.backends.backend import PERIOD
-from contact_mcts_ros.backends.simulation import LockstepLink
+from contact_mcts_ros.backends.lockstep import Lockstep
 from contact_mcts_ros.backends.trifinger.simulator import TriFingerSimulator
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.model.arrays import Floats
@@ -22,7 +22,7 @@ _PAD = (2000.0, 25.0)  # N/m and N s/m of the hand's contact: too damped for the
 class Knock:
     """A hand sweeps the object sideways once, half way through the first plan."""
 
-    def __init__(self, link: LockstepLink, backend: TriFingerSimulator, heading: float) -> None:
+    def __init__(self, link: Lockstep, backend: TriFingerSimulator, heading: float) -> None:
         self._link, self._backend = link, backend
         self._direction = np.array([math.cos(heading), math.sin(heading), 0])
         self._countdown = math.inf  # steps of motion until the knock begins
@@ -35,7 +35,7 @@ class Knock:
         if not self.has_struck:
             self._countdown = round(plan.duration / 2 / PERIOD)
 
-    def _strike(self, state: JointState, torques: Floats) -> None:
+    def _strike(self, state: JointState, command: Floats) -> None:
         progress = self._link.progress
         if self.has_struck or (progress is not None and progress.phase in ("moving", "settling")):
             self._countdown -= 1

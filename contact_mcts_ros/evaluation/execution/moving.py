@@ -7,13 +7,13 @@ import math
 import time
 from collections.abc import Callable
 
-from contact_mcts_ros.backends.simulation import LockstepLink
+from contact_mcts_ros.backends.lockstep import Lockstep
 from contact_mcts_ros.checking import soundness
-from contact_mcts_ros.control.execution.executor import Executor
-from contact_mcts_ros.control.execution.link import PlanSource
-from contact_mcts_ros.control.execution.settings import ExecutionSettings, is_within
-from contact_mcts_ros.control.execution.varied_planner import VariedPlanner
+from contact_mcts_ros.control.execution.goals import MoveObject
+from contact_mcts_ros.control.execution.settings import ExecutionSettings, Outcome, is_within
+from contact_mcts_ros.control.execution.varied_planner import PlanSource, VariedPlanner
 from contact_mcts_ros.evaluation.experiment import Result
+from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
@@ -41,14 +41,27 @@ def goal_errors(task: Task, pose: Pose) -> tuple[float, float]:
     return distance, 0.0 if task.ignore_orientation else angle
 
 
+def move_object(
+    link: Lockstep, task: Task, planner: PlanSource, settings: ExecutionSettings
+) -> Outcome:
+    """To the task's last waypoint. A goal that is refused has an outcome too."""
+    wanted = task.scene, task.waypoints[-1], task.ignore_orientation
+    try:
+        goal = MoveObject(task.scene.robot, wanted, planner, settings)
+    except ContactMctsError as error:
+        return Outcome(error.status, str(error))
+    return link.carry_out(goal)
+
+
 def move(
     task: Task,
-    link: LockstepLink,
+    link: Lockstep,
     true_pose: Callable[[], Pose],
     *,
     limit: float | None = None,
     feedback: bool = True,
     planner: PlanSource | None = None,
+    aftermath: float = AFTERMATH,
 ) -> Result:
     """Run move_object at speed 1, and judge it.
 
@@ -59,14 +72,10 @@ def move(
     settings = ExecutionSettings(
         feedback=feedback, angle_tolerance=COARSE[1] * 0.8, time_budget=limit, speed=1.0
     )
-    executor = Executor(task.scene.robot, link, settings)
-    began = link.backend.joint_state().time
-    with link.counting_computation(CLOCK):
-        outcome = executor.move_object(
-            task.scene, task.waypoints[-1], planner, task.ignore_orientation
-        )
+    began, link.clock = link.backend.joint_state().time, CLOCK
+    outcome = move_object(link, task, planner, settings)
     duration = link.backend.joint_state().time - began
-    link.run(AFTERMATH)
+    link.run(aftermath)
     errors = goal_errors(task, true_pose())
     return {
         "success": is_within(errors, COARSE) and duration <= limit,

@@ -6,9 +6,9 @@ import collections
 import statistics
 from collections.abc import Mapping, Sequence
 
+from contact_mcts_ros.backends.lockstep import Lockstep
 from contact_mcts_ros.backends.mujoco.backend import RoughRig
 from contact_mcts_ros.backends.mujoco.flaws import Flaws
-from contact_mcts_ros.backends.simulation import LockstepLink
 from contact_mcts_ros.evaluation.execution.moving import move, warm_planner
 from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTable, share
 from contact_mcts_ros.evaluation.scan_goals import (
@@ -41,7 +41,7 @@ def scan_trial(case: str, index: int, seed: int) -> Result:
     flaws = Flaws(tip_friction=TIP_FRICTION, table_friction=TABLE_FRICTION)
     start = task.waypoints[0]  # A tall object leaves the fingers no room at home.
     with RoughRig(start, flaws, draw, scene.object, parked(scene, start)) as rig:
-        return result | move(task, LockstepLink(rig, scene.robot), rig.object_pose, limit=_LIMIT)
+        return result | move(task, Lockstep(rig, scene), rig.object_pose, limit=_LIMIT)
 
 
 def _failure(result: Result) -> str:

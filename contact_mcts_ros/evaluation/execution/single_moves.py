@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
+from contact_mcts_ros.backends.lockstep import Lockstep
 from contact_mcts_ros.backends.mujoco.backend import RoughRig
 from contact_mcts_ros.backends.mujoco.flaws import Flaws
-from contact_mcts_ros.backends.simulation import LockstepLink
-from contact_mcts_ros.control.execution.executor import Executor
+from contact_mcts_ros.control.execution.goals import ExecutePlan
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, is_within
 from contact_mcts_ros.evaluation.experiment import Result
 from contact_mcts_ros.learning.curriculum import SEED_OFFSET
@@ -48,10 +48,11 @@ def try_move(job: tuple[int, int]) -> Result:
     home = Progress(task.scene.robot.home)
     assert link.untimed is not None
     plan = assemble(task.scene, Progress(link.joints, parent=home, grasp=link.grasp), problem.pace)
+    settings = ExecutionSettings(start_position_tolerance=_ARRIVED[0], speed=1.0)
+    goal = ExecutePlan(task.scene.robot, plan, settings)
     with RoughRig(plan.pose(0), Flaws.drawn(robot), robot) as rig:
-        lockstep = LockstepLink(rig, task.scene.robot)
-        settings = ExecutionSettings(start_position_tolerance=_ARRIVED[0], speed=1.0)
-        outcome = Executor(task.scene.robot, lockstep, settings).execute_plan(plan)
+        lockstep = Lockstep(rig, task.scene)
+        outcome = lockstep.carry_out(goal)
         lockstep.run(_AFTERMATH)
         errors = rig.object_pose().error_to(plan.pose(-1))
     return {

@@ -9,21 +9,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from contact_mcts_ros.backends.backend import Backend
-from contact_mcts_ros.backends.simulation import LockstepLink
+from contact_mcts_ros.backends.lockstep import Lockstep
 from contact_mcts_ros.control.observations import Sighting
 from contact_mcts_ros.geometry.symmetry import Symmetry
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import Robot
+from contact_mcts_ros.model.scene import Scene
 
 # From a pose and its stamp, in s, to what the tracker reports under that stamp, if anything.
 Fault = Callable[[Pose, float], Pose | None]
 
 
-class FaultyLink(LockstepLink):
+class FaultyLink(Lockstep):
     """Puts each of the backend's poses through these faults, once and in turn."""
 
-    def __init__(self, backend: Backend, robot: Robot, *faults: Fault) -> None:
-        super().__init__(backend, robot)
+    def __init__(self, backend: Backend, scene: Scene, *faults: Fault) -> None:
+        super().__init__(backend, scene)
         self.faults = list(faults)
         self._stamp = math.nan
         self._reported: Sighting | None = None

@@ -9,13 +9,14 @@ import math
 import numpy as np
 
 from contact_mcts_ros.backends.camera import Camera
+from contact_mcts_ros.backends.lockstep import Lockstep
 from contact_mcts_ros.backends.mujoco.backend import RoughRig
 from contact_mcts_ros.backends.mujoco.flaws import Flaws
 from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
-from contact_mcts_ros.backends.simulation import LockstepLink, simulate
+from contact_mcts_ros.backends.simulation import simulate
 from contact_mcts_ros.backends.trifinger.simulator import TriFingerSimulator
-from contact_mcts_ros.control.execution.link import PlanSource
 from contact_mcts_ros.control.execution.settings import is_within
+from contact_mcts_ros.control.execution.varied_planner import PlanSource
 from contact_mcts_ros.evaluation.execution.cube_tasks import move_cube_task
 from contact_mcts_ros.evaluation.execution.falls import FallWatch
 from contact_mcts_ros.evaluation.execution.knock import Knock
@@ -67,7 +68,7 @@ def move_cube_trial(case: str, index: int, seed: int) -> Result:
     """move_object in trifinger_simulation, between poses from its own samplers."""
     task = move_cube_task(_level(case), index, seed)
     with TriFingerSimulator(task.waypoints[0]) as backend:
-        return move(task, LockstepLink(backend, task.scene.robot), backend.object_pose)
+        return move(task, Lockstep(backend, task.scene), backend.object_pose)
 
 
 def rough_trial(case: str, index: int, seed: int, planner: PlanSource | None = None) -> Result:
@@ -75,7 +76,7 @@ def rough_trial(case: str, index: int, seed: int, planner: PlanSource | None = N
     task = move_cube_task(_level(case), index, seed)
     robot = int(np.random.default_rng([seed, index, _level(case), 2]).integers(2**31))
     with RoughRig(task.waypoints[0], Flaws.drawn(robot), robot) as backend:
-        link = LockstepLink(backend, task.scene.robot)
+        link = Lockstep(backend, task.scene)
         result = move(task, link, backend.object_pose, limit=ROUGH_LIMIT, planner=planner)
     return {**result, "robot": robot}
 
@@ -96,7 +97,7 @@ def disturbed_trial(case: str, index: int, seed: int) -> Result:
     heading = random.uniform(0, 2 * math.pi)
     camera = Camera(position_noise=NOISE[0], angle_noise=NOISE[1], seed=int(random.integers(2**31)))
     with TriFingerSimulator(task.waypoints[0], mass_scale=mass, friction_scale=friction) as backend:
-        link = FaultyLink(backend, task.scene.robot, lambda pose, _: camera.blurred(pose))
+        link = FaultyLink(backend, task.scene, lambda pose, _: camera.blurred(pose))
         knock = Knock(link, backend, heading)
         result = move(task, link, backend.object_pose, feedback=not case.endswith(OPEN_LOOP))
     return {**result, "mass_scale": mass, "friction_scale": friction, "knocked": knock.has_struck}
@@ -112,7 +113,7 @@ def tracker_trial(case: str, index: int, seed: int) -> Result:
         "confused": Confusion(symmetry_of(task.scene.object.shape), 1 / 3, random),
     }
     with TriFingerSimulator(task.waypoints[0]) as backend:
-        link = FaultyLink(backend, task.scene.robot, faults[case])
+        link = FaultyLink(backend, task.scene, faults[case])
         watch = FallWatch(link, backend.object_pose)
         result = move(task, link, backend.object_pose)
     return {**result, "fell": watch.has_fallen, "fault_start": start}
@@ -126,7 +127,7 @@ def object_trial(case: str, index: int, seed: int) -> Result:
     with PyBulletBackend(
         task.scene, task.waypoints[0], camera=Camera(delay=CAMERA_DELAY)
     ) as backend:
-        return move(task, LockstepLink(backend, task.scene.robot), backend.object_pose)
+        return move(task, Lockstep(backend, task.scene), backend.object_pose)
 
 
 def _execute_once(task: Task, world: Scene, *, feedback: bool) -> Result:

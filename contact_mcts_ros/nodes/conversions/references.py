@@ -1,13 +1,16 @@
-"""Between a Reference and msg/FingertipReference."""
+"""What passes between the server and the controller: references, and reports."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from contact_mcts_ros.control.observations import JointState, Target
 from contact_mcts_ros.control.reference import Reference
-from contact_mcts_ros.model.errors import InvalidInputError
+from contact_mcts_ros.control.safety.controller import Mode, Report
+from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.scene import Robot
-from contact_mcts_ros.msg import FingertipReference
+from contact_mcts_ros.model.text import printable
+from contact_mcts_ros.msg import ControllerState, FingertipReference
 from contact_mcts_ros.nodes.parts.robot_topics import float_array, seconds_of, stamp_of
 
 
@@ -18,7 +21,7 @@ def reference_to_message(reference: Reference | None, epoch: int) -> FingertipRe
         message.header.stamp, message.dt = stamp_of(reference.start_time), float(reference.dt)
         message.tips = float_array(reference.tips)
         message.forces = float_array(reference.forces)
-        message.joints = float_array(reference.joints)
+        message.joints, message.speed = float_array(reference.joints), float(reference.speed)
     return message
 
 
@@ -40,4 +43,32 @@ def reference_from_message(message: FingertipReference, robot: Robot) -> Referen
         np.reshape(message.tips, (count, fingers, 3)),
         np.reshape(message.forces, (count, fingers, 3)),
         np.reshape(message.joints, (count, joints)),
+        message.speed or 1.0,
     )
+
+
+def fill_report(message: ControllerState, report: Report) -> None:
+    state, target = report.state, report.target
+    message.header.stamp = stamp_of(state.time)
+    message.mode, message.epoch, message.reason = int(report.mode), report.epoch, report.reason
+    message.position, message.velocity = float_array(state.positions), float_array(state.velocities)
+    message.target_tips, message.target_forces, message.target_joints = map(float_array, target)
+
+
+def report_from_message(message: ControllerState, robot: Robot) -> Report:
+    """Raises WRONG_ROBOT for a controller that has another."""
+    fingers, joints = 3 * len(robot.fingers), len(robot.joint_names)
+    fields = "position", "velocity", "target_tips", "target_forces", "target_joints"
+    positions, velocities, tips, forces, aims = arrays = [
+        np.array(getattr(message, f)) for f in fields
+    ]
+    sizes = [joints, joints, fingers, fingers, joints]
+    if message.robot != robot.name or list(map(len, arrays)) != sizes:
+        raise ContactMctsError(
+            Status.WRONG_ROBOT,
+            f"robot: impedance_controller has {printable(message.robot)}, and manipulation_server "
+            f"has {robot.name}. Start both for the same robot.",
+        )
+    state = JointState(seconds_of(message.header.stamp), positions, velocities)
+    target = Target(tips.reshape(-1, 3), forces.reshape(-1, 3), aims)
+    return Report(state, target, Mode(message.mode), message.epoch, message.reason)

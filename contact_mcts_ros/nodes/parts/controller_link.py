@@ -1,193 +1,160 @@
-"""The executor's link to the robot, over the topics of impedance_controller and object_pose."""
+"""The supervisor on the topics: controller_state steps it, and object_pose feeds it."""
 
 from __future__ import annotations
 
 import math
 import threading
 import time
+import traceback
 from collections.abc import Callable
-from dataclasses import dataclass
+from concurrent.futures import Future
+from typing import Any
 
-import numpy as np
 from rclpy.node import Node
 from std_msgs.msg import String
 
-from contact_mcts_ros.control.estimation.estimator import PoseEstimator
 from contact_mcts_ros.control.execution.goal_monitor import Interrupted
-from contact_mcts_ros.control.execution.link import Progress
-from contact_mcts_ros.control.observations import JointState, Sighting
+from contact_mcts_ros.control.execution.link import Link, in_place
+from contact_mcts_ros.control.execution.settings import ExecutionSettings
+from contact_mcts_ros.control.observations import Sighting
 from contact_mcts_ros.control.reference import Reference
+from contact_mcts_ros.control.safety.controller import Report
+from contact_mcts_ros.control.supervisor import Supervisor
 from contact_mcts_ros.model.errors import ContactMctsError, Status
-from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.msg import ContactPlan, ControllerState, FingertipReference
-from contact_mcts_ros.nodes.conversions.plans import LATCHED, PLAN_TOPIC, plan_to_message
-from contact_mcts_ros.nodes.conversions.references import reference_to_message
+from contact_mcts_ros.msg import ControllerState, FingertipReference
+from contact_mcts_ros.nodes.conversions.plans import LATCHED
+from contact_mcts_ros.nodes.conversions.references import reference_to_message, report_from_message
 from contact_mcts_ros.nodes.parts import robot_topics as topics
+from contact_mcts_ros.nodes.parts.diagnostics import wall_timer
 from contact_mcts_ros.nodes.parts.frames import Frames
 from contact_mcts_ros.nodes.parts.object_poses import ObjectPoses
 
-_EARLY = 0.002  # s by which a wait may end early, or jitter would cost it a whole report
 _START_PATIENCE = 10  # times the time-out for a robot never heard from, which may be starting
-_POLL = 0.05  # s of wall time between looks at a goal, while the robot is silent
-
-
-@dataclass(frozen=True)
-class Goal:
-    """The two things that the link needs of the goal that is running."""
-
-    interruption: Callable[[], Status | None]
-    report: Callable[[Progress], None]
+_POLL = 0.05  # s of wall time between looks at a robot that may be silent
+_BRAKING_POLLS = 4  # of silence, after which a goal that is interrupted ends without braking
 
 
 class ControllerLink:
-    """An executor's `Link`. The node's executor feeds it, and one goal's thread uses it."""
+    """All of it runs on the node's executor. Only the supervisor's long work has threads.
 
-    def __init__(self, node: Node, scene: Scene, frames: Frames, timeout: float) -> None:
+    Attributes:
+        before_step, after_step: each is called around every step, and at every poll.
+    """
+
+    def __init__(
+        self, node: Node, scene: Scene, frames: Frames, settings: ExecutionSettings, timeout: float
+    ) -> None:
         """`timeout`: the seconds of wall time for which the robot may be silent."""
-        self.estimator = PoseEstimator(scene)
+        self.supervisor = Supervisor(scene, self._send, settings, self._offload)
+        self.before_step: list[Callable[[], None]] = []
+        self.after_step: list[Callable[[], None]] = []
         self.state_arrival = self.pose_arrival = -math.inf
         self._node, self._robot, self._timeout = node, scene.robot, timeout
-        self._fitting = scene.robot.name, len(scene.robot.joint_names)
-        self._news = threading.Condition()
-        self._state: ControllerState | None = None
+        self._report: Report | None = None
         self._has_heard_tracker = False
-        self._goal = Goal(lambda: None, lambda _: None)
-        self._epoch: int | None = None
+        self._silent_polls = 0  # Counting them leaves out any time for which this process stood.
         self._fault = ""
-        self._closed = False
         self._references = node.create_publisher(FingertipReference, topics.REFERENCES, 10)
-        self._plans = node.create_publisher(ContactPlan, PLAN_TOPIC, LATCHED)
         node.create_subscription(
             ControllerState, topics.CONTROLLER_STATES, self._take_state, topics.NEWEST
         )
         ObjectPoses(node, frames, self._take_sighting, self._take_refusal)
         node.create_subscription(String, topics.FAULTS, self._take_fault, LATCHED)
+        wall_timer(node, _POLL, self._poll)
 
-    def begin(self, goal: Goal) -> None:
-        """Wait until the controller is ready for a goal, or raise ContactMctsError."""
-        self._goal, self._epoch = goal, None
-        self._next_state()  # It may have been on its way since before a stop or a reset.
-        while True:
-            state = self._next_state()
-            self._check_health()
-            if state.robot != self._robot.name:
-                raise ContactMctsError(
-                    Status.WRONG_ROBOT,
-                    f"robot: impedance_controller has {state.robot}, and manipulation_server has "
-                    f"{self._robot.name}. Start both for the same robot.",
-                )
-            if state.mode == ControllerState.STOPPED:
-                raise ContactMctsError(Status.STOPPED, state.reason)
-            if (status := goal.interruption()) is not None:
-                raise Interrupted(status)
-            if state.mode == ControllerState.READY and self._references.get_subscription_count():
-                self._epoch = state.epoch
-                return
+    async def await_the_controller(self, link: Link) -> None:
+        """Until it hears references, and its report is from after any stop or reset before now."""
+        await link.wait(0.0)
+        await link.wait(0.0)
+        while not self._references.get_subscription_count():
+            await link.wait(0.0)
 
-    def await_first_pose(self) -> None:
+    async def await_first_pose(self, link: Link, check: Callable[[], None]) -> None:
         """Give a tracker never heard from some wall time, which a lockstep robot would outrun."""
         deadline = time.monotonic() + self._timeout
         while not self._has_heard_tracker and time.monotonic() < deadline:
-            self._checked(self._next_state())
-            if (status := self.interruption()) is not None:
-                raise Interrupted(status)
+            await link.wait(0.0)
+            check()
 
-    def halt(self) -> None:
-        """Stop the fingers where their reference is now, with its forces."""
-        if self._epoch is not None:
-            self._references.publish(reference_to_message(None, self._epoch))
+    def _step(self) -> None:
+        for hook in self.before_step:
+            hook()
+        try:
+            if self._report is not None:
+                self.supervisor.step(self._report)
+        except Exception:  # Its goal has ended, and the node must serve the next.
+            self._node.get_logger().error(traceback.format_exc())
+        for hook in self.after_step:
+            hook()
 
-    def close(self) -> None:
-        """Make the goal's next or present wait fail."""
-        with self._news:
-            self._closed = True
-            self._news.notify_all()
+    def _poll(self) -> None:
+        self._silent_polls = self._silent_polls + 1 if self.supervisor.goals else 0
+        for hook in self.before_step:
+            hook()
+        if self._silent_polls > 1 and (error := self._silence()):
+            self.supervisor.abort(error)
+        for hook in self.after_step:
+            hook()
 
-    def wait(self, duration: float) -> JointState:
-        state = self._checked(self._state or self._next_state())
-        end = topics.seconds_of(state.header.stamp) + duration - _EARLY
-        while topics.seconds_of(state.header.stamp) < end:
-            state = self._checked(self._next_state(state))
-        return _joint_state(state)
-
-    def follow(self, reference: Reference) -> None:
-        assert self._epoch is not None
-        self._check_health()
-        self._references.publish(reference_to_message(reference, self._epoch))
-
-    def interruption(self) -> Status | None:
-        return self._goal.interruption()
-
-    def report(self, progress: Progress) -> None:
-        self._goal.report(progress)
-
-    def show(self, plan: Plan) -> None:
-        self._plans.publish(plan_to_message(plan, self._node.get_clock().now().to_msg()))
-
-    def _checked(self, state: ControllerState) -> ControllerState:
-        self._check_health()
-        if state.epoch != self._epoch:
-            stopped = state.mode == ControllerState.STOPPED
-            raise ContactMctsError(Status.STOPPED if stopped else Status.ROBOT_FAULT, state.reason)
-        return state
-
-    def _check_health(self) -> None:
-        if self._closed:
-            raise ContactMctsError(Status.STOPPED, "manipulation_server is shutting down.")
-        # A fault outlives the bridge that told of it, so it counts only while the robot is silent.
-        if self._fault and time.monotonic() - self.state_arrival > _POLL:
-            raise ContactMctsError(Status.ROBOT_FAULT, self._fault)
-
-    def _next_state(self, after: ControllerState | None = None) -> ControllerState:
-        with self._news:
-            after = after or self._state
-            timeout = self._timeout * (_START_PATIENCE if after is None else 1)
-            # Counting waits leaves out any time for which this process itself stood still.
-            for waits in range(math.ceil(timeout / _POLL)):
-                if self._state is not None and self._state is not after:
-                    return self._state
-                if waits:
-                    self._check_health()
-                if waits > 4 and (status := self._goal.interruption()) is not None:
-                    self.halt()  # There is no braking a robot that does not answer.
-                    raise Interrupted(status)
-                self._news.wait(_POLL)
+    def _silence(self) -> ContactMctsError | None:
+        """Why the goals must end, now that no news has come since the last poll."""
+        if self._fault:  # It outlives the bridge that told of it, so it counts only now.
+            return ContactMctsError(Status.ROBOT_FAULT, self._fault)
+        if self._silent_polls > _BRAKING_POLLS and (
+            status := self.supervisor.goals[-1].interruption
+        ):
+            return Interrupted(status)
+        timeout = self._timeout * (_START_PATIENCE if self._report is None else 1)
+        if (self._silent_polls - 1) * _POLL < timeout:
+            return None
         if time.monotonic() - self.state_arrival < timeout / 2:
-            raise ContactMctsError(
+            return ContactMctsError(
                 Status.ROBOT_FAULT,
                 f"The stamps of {topics.STATES} have stood still for {timeout:g} s. Plans advance "
                 "by them, so stamp each state with the robot's time.",
             )
-        raise ContactMctsError(
+        return ContactMctsError(
             Status.ROBOT_FAULT,
             f"Nothing has come from the robot for {timeout:g} s. Check that "
             f"impedance_controller runs, and that usable {topics.STATES} reach it.",
         )
 
+    def _send(self, reference: Reference | None, epoch: int) -> None:
+        self._references.publish(reference_to_message(reference, epoch))
+
+    def _offload(self, work: Callable[[], Any]) -> Future[Any]:
+        """A thread each: one that is left to itself must hold up no other."""
+        future: Future[Any] = Future()
+        executor = self._node.executor
+
+        def work_and_step() -> None:
+            in_place(work, future)
+            executor.create_task(self._step)
+
+        threading.Thread(target=work_and_step, daemon=True).start()
+        return future
+
     def _take_state(self, message: ControllerState) -> None:
-        with self._news:
-            self.state_arrival, last = time.monotonic(), self._state
-            # A repeat is no news, or a wait on a clock that stands still would never end.
-            if last is None or (message.header, message.epoch) != (last.header, last.epoch):
-                if (message.robot, len(message.position)) == self._fitting:
-                    self.estimator.take_joints(_joint_state(message))
-                self._state = message
-                self._news.notify_all()
+        self.state_arrival, last = time.monotonic(), self._report
+        try:
+            report = report_from_message(message, self._robot)
+        except ContactMctsError as error:
+            self.supervisor.abort(error)
+            return
+        # A repeat is no news, or a wait on a clock that stands still would never end.
+        if last is None or (report.state.time, report.epoch) != (last.state.time, last.epoch):
+            self._report, self._silent_polls = report, 0
+            self._step()
 
     def _take_sighting(self, sighting: Sighting) -> None:
-        self.estimator.take_sighting(sighting)
+        self.supervisor.see(sighting)
         self.pose_arrival, self._has_heard_tracker = time.monotonic(), True
 
     def _take_refusal(self, reason: str) -> None:
         self._node.get_logger().warning(reason, throttle_duration_sec=5)
-        self.estimator.refuse(reason)
+        self.supervisor.link.estimator.refuse(reason)
         self._has_heard_tracker = True
 
     def _take_fault(self, message: String) -> None:
         self._fault = message.data
-
-
-def _joint_state(state: ControllerState) -> JointState:
-    now = topics.seconds_of(state.header.stamp)
-    return JointState(now, np.array(state.position), np.array(state.velocity))

@@ -27,7 +27,7 @@ from contact_mcts_ros.nodes.parts.parameters import declare
 STATES, TORQUES, POSES = "joint_states", "joint_torques", "object_pose"
 COMMANDS = "joint_commands"  # in place of TORQUES, for a hand that takes positions
 REFERENCES, CONTROLLER_STATES = "fingertip_reference", "controller_state"
-FAULTS, ACTIVE_PLANS = "robot_fault", "active_plan"
+FAULTS, ACTIVE_PLANS, OBJECT_STATES = "robot_fault", "active_plan", "object_state"
 
 # These ask for the least and offer the most, so they match a peer of any reliability or durability.
 # The queue is short so that a node which has stalled finds a gap, and not a past to work through.

@@ -17,7 +17,7 @@ from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject
 from contact_mcts_ros.model.shape import Cylinder
-from execution_rig import ABOVE, ASIDE, PRO, START, Rig, plan_through, planner
+from execution_rig import ABOVE, ASIDE, PRO, START, Rig, plan_through
 
 HIGH = Pose((0.01, -0.01, 0.11))
 CUBE = symmetry_of(PRO.object.shape)
@@ -54,9 +54,7 @@ def test_a_pose_that_freezes_early_in_a_lift_is_blamed_and_the_cube_is_set_down(
 
 def test_a_frozen_pose_does_not_bear_out_a_later_goal():
     with Rig(faults=[Freeze(0.5)]) as rig:
-        assert (
-            rig.executor.execute_plan(plan_through(START, ASIDE)).status is Status.OBJECT_NOT_SEEN
-        )
+        assert rig.execute(plan_through(START, ASIDE)).status is Status.OBJECT_NOT_SEEN
         assert rig.error_to(ASIDE)[0] < 0.01
         outcome = rig.move(START)
     assert (outcome.status, "frozen" in outcome.message) == (Status.OBJECT_NOT_SEEN, True)
@@ -68,7 +66,7 @@ def test_a_fall_that_a_frozen_tracker_misses_is_no_success():
         assert rig.move(ABOVE).succeeded
         freeze.start = rig.time - 0.2
         rig.backend.replace_object(PRO.object, Pose((-0.06, 0.05, 0.0325)))
-        rig.link.wait(0.5)
+        rig.link.run(0.5)
         for _ in range(2):
             outcome = rig.move(ABOVE)
             assert (outcome.status, outcome.holding) == (Status.NO_STABLE_POSE, False)
@@ -90,7 +88,7 @@ def test_with_no_poses_the_fingers_hold_on_and_still_know_where_the_cube_is():
         outcome = rig.move(HIGH)
         assert (outcome.status, outcome.holding) == (Status.OBJECT_NOT_SEEN, True)
         assert rig.error_to(HIGH)[0] < 0.005
-        assert rig.error_to(rig.link.estimator.estimate().pose)[0] < 0.003
+        assert rig.error_to(rig.link.supervisor.link.estimator.estimate().pose)[0] < 0.003
 
 
 def test_a_tracker_that_sees_a_held_cube_on_the_table_does_not_open_the_grasp():
@@ -98,7 +96,7 @@ def test_a_tracker_that_sees_a_held_cube_on_the_table_does_not_open_the_grasp():
         watch = FallWatch(rig.link, rig.backend.object_pose)
         decoy = Pose((-0.06, 0.05, 0.0325))
         rig.once(lambda: rig.height > 0.07, lambda: rig.link.faults.append(lambda *_: decoy))
-        rig.executor.settings = dataclasses.replace(rig.executor.settings, max_attempts=1)
+        rig.settings = dataclasses.replace(rig.settings, max_attempts=1)
         outcome = rig.move(HIGH)
         assert not watch.has_fallen
     assert not outcome.succeeded
@@ -130,11 +128,11 @@ def test_a_cylinder_whose_yaw_drifts_gets_there():
     scene = dataclasses.replace(PRO, object=RigidObject(Cylinder(0.06, 0.06), 0.08, 0.6))
     start, goal = Pose((0.01, -0.01, 0.03)), Pose((-0.03, 0.02, 0.03))
     with Rig(start, scene, faults=[lambda pose, t: turned(pose, math.radians(20) * t)]) as rig:
-        outcome = rig.executor.move_object(scene, goal, planner().plan, ignore_orientation=True)
+        outcome = rig.move(goal, scene=scene, ignore_orientation=True)
         assert (outcome.status, outcome.setbacks) == (Status.SUCCESS, ())
         assert rig.error_to(goal)[0] < 0.003
 
-        outcome = rig.executor.move_object(scene, goal, planner().plan)
+        outcome = rig.move(goal, scene=scene)
         assert outcome.status is Status.GOAL_MISSED
         assert "cannot tell its sides apart" in outcome.message
 

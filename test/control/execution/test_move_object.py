@@ -7,13 +7,10 @@ import numpy as np
 import pytest
 
 from contact_mcts_ros.backends.camera import Camera
-from contact_mcts_ros.backends.simulation import LockstepLink
+from contact_mcts_ros.backends.lockstep import Lockstep
 from contact_mcts_ros.backends.trifinger.simulator import TriFingerSimulator
-from contact_mcts_ros.control.estimation.estimator import PoseEstimator
-from contact_mcts_ros.control.execution.executor import Executor
 from contact_mcts_ros.control.execution.goal_check import check_executable
-from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
-from contact_mcts_ros.control.execution.handling import Handling
+from contact_mcts_ros.control.execution.goals import Goal
 from contact_mcts_ros.control.execution.varied_planner import VariedPlanner
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.plan import Plan
@@ -21,7 +18,7 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject
 from contact_mcts_ros.model.shape import Box
 from contact_mcts_ros.model.task import Task
-from execution_rig import ABOVE, ASIDE, PRO, START, Rig, planner
+from execution_rig import ABOVE, ASIDE, PRO, START, Rig, move, planner
 
 
 def noisy():
@@ -39,7 +36,7 @@ def test_noisy_poses_are_enough_to_carry_the_object_through_three_goals():
 
 def test_an_object_that_is_there_already_is_not_touched():
     with Rig() as rig:
-        rig.link.follow = lambda reference: pytest.fail("a reference was sent")
+        rig.forbid_references()
         outcome = rig.move(START)
     assert (outcome.status, outcome.attempts) == (Status.SUCCESS, 0)
 
@@ -71,7 +68,7 @@ def test_a_finger_that_is_blocked_away_from_the_object_ends_the_goal():
     with Rig(joints=np.tile([0.6, 1.4, -2.4], 3)) as rig:
         world, bullet = rig.backend, rig.backend.bullet
         bullet.setJointMotorControlArray(
-            world._robot, world._joints, bullet.VELOCITY_CONTROL, forces=[5.0] * 9
+            world._robot, world._joints[:3], bullet.VELOCITY_CONTROL, forces=[5.0] * 3
         )
         outcome = rig.move(ASIDE)
     assert (outcome.status, outcome.attempts) == (Status.ROBOT_FAULT, 1)
@@ -140,7 +137,7 @@ def test_a_failed_search_is_tried_again_with_other_seeds_but_not_for_ever():
         return Plan.failed(task.scene, Status.NO_PLAN, "None was found.")
 
     with Rig() as rig:
-        assert rig.executor.move_object(PRO, ASIDE, luckless, seed=7).status is Status.NO_PLAN
+        assert rig.move(ASIDE, luckless, seed=7).status is Status.NO_PLAN
     assert seeds == [7, 8, 9]
 
 
@@ -171,8 +168,7 @@ def test_an_object_that_leans_on_the_wall_is_drawn_off_it():
     tilt, goal = math.radians(-22), Pose((0.115, 0, 0.0325))
     leaning = Pose((0.15, 0, 0.0423), (0, math.sin(tilt / 2), 0, math.cos(tilt / 2)))
     with TriFingerSimulator(leaning) as world:
-        executor = Executor(PRO.robot, LockstepLink(world, PRO.robot))
-        outcome = executor.move_object(PRO, goal, planner().plan, ignore_orientation=True)
+        outcome = move(Lockstep(world, PRO), PRO, goal, ignore_orientation=True)
         assert outcome.succeeded, outcome.message
         assert "leaned on the wall" in outcome.setbacks[0]
         assert world.object_pose().error_to(goal)[0] < 0.01
@@ -184,7 +180,7 @@ def test_an_unsound_plan_is_followed_by_one_with_another_seed():
         return plan if seed else dataclasses.replace(plan, forces=np.zeros_like(plan.forces))
 
     with Rig() as rig:
-        outcome = rig.executor.move_object(PRO, ASIDE, careless_once)
+        outcome = rig.move(ASIDE, careless_once)
     assert (outcome.status, outcome.attempts) == (Status.SUCCESS, 2)
 
 
@@ -194,23 +190,14 @@ def test_an_unsound_plan_from_the_planner_is_not_executed():
         return dataclasses.replace(plan, forces=np.zeros_like(plan.forces))
 
     with Rig() as rig:
-        assert rig.executor.move_object(PRO, ASIDE, careless).status is Status.UNSOUND_PLAN
+        assert rig.move(ASIDE, careless).status is Status.UNSOUND_PLAN
         assert rig.error_to(START)[0] < 1e-3
 
 
-def test_a_new_executor_does_not_drop_what_the_last_one_left_in_the_air():
-    with Rig() as rig:
-        assert rig.move(ABOVE).holding
-        rig.executor = Executor(PRO.robot, rig.link)
-        assert rig.move(ASIDE).status is Status.NO_STABLE_POSE
-        rig.link.estimator = PoseEstimator(PRO)
-        rig.link.faults.append(lambda *_: Pose((0, 0, 0)))  # as a tracker that has lost it
-        rig.link.wait(0.2)
-        assert rig.move(ASIDE).status is Status.OBJECT_NOT_SEEN
-        rig.link.interrupt = Status.CANCELED
-        assert rig.move(ASIDE).status is Status.CANCELED
-        rig.link.wait(0.3)
-        assert rig.error_to(ABOVE)[0] < 0.003
+class Retreat(Goal):
+    async def carry_out(self, run):
+        await run._recovery.retreat(self.pose)
+        return "The fingers are parked."
 
 
 def test_fingers_that_have_slid_into_each_other_get_free():
@@ -218,6 +205,6 @@ def test_fingers_that_have_slid_into_each_other_get_free():
     plate = dataclasses.replace(PRO, object=RigidObject(Box((0.08, 0.08, 0.005)), 0.04, 1.5))
     pose = Pose((0.076, -0.074, 0.0025))
     with Rig(pose, plate, joints=tangled) as rig:
-        Handling().retreat(GoalMonitor(rig.link, pose, False, 1.0), plate, pose)
+        assert rig.link.carry_out(Retreat(plate, pose, False, rig.settings)).succeeded
         assert rig.tip_gaps().min() > 0.02
         assert rig.error_to(pose)[0] < 0.003

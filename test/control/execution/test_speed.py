@@ -16,7 +16,7 @@ from contact_mcts_ros.model.errors import InvalidInputError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.speed import CAUTIOUS_SPEED, top_speeds
 from contact_mcts_ros.model.task import Task
-from execution_rig import ABOVE, ASIDE, PRO, START, Rig, plan_through, planner
+from execution_rig import ABOVE, ASIDE, PRO, START, Rig, interrupt, plan_through, planner
 
 FAR = Pose((-0.06, 0.05, 0.0325), (0, 0, math.sin(0.5), math.cos(0.5)))
 HIGH = Pose((-0.05, 0.05, 0.09))
@@ -83,8 +83,8 @@ def test_what_was_lifted_at_top_speed_is_set_down_at_the_next_goals_speed():
             plan = planner().plan(task, holding=holding, **options)
             return dataclasses.replace(plan, status=Status.NO_PLAN) if holding else plan
 
-        rig.executor.settings = ExecutionSettings(speed=CAUTIOUS_SPEED)
-        outcome = rig.executor.move_object(PRO, ABOVE, only_from_the_table)
+        rig.settings = ExecutionSettings(speed=CAUTIOUS_SPEED)
+        outcome = rig.move(ABOVE, only_from_the_table)
         assert (outcome.status, outcome.attempts) == (Status.SUCCESS, 2)
         assert (peaks.take() < 1.05 * EARLIER_PEAKS).all()
 
@@ -109,34 +109,34 @@ def test_a_plan_that_is_slow_enough_keeps_its_timing():
 def test_a_goal_that_is_ended_at_top_speed_keeps_its_object_for_the_next(status):
     with Rig() as rig:
         link, is_stop = rig.link, status is Status.STOPPED
-        end = link.controller.stop if is_stop else lambda: setattr(link, "interrupt", status)
+        end = link.controller.stop if is_stop else lambda: interrupt(link, status)
         asked = at_its_quickest(rig, end)
         outcome = rig.move(HIGH)
         assert (outcome.status, outcome.holding) == (status, True)
         assert rig.time - asked[0] < 0.4
-        link.wait(0.15)
+        link.run(0.15)
         stopped = rig.backend.object_pose()
-        link.wait(0.5)
+        link.run(0.5)
         assert is_held(rig)
         assert rig.error_to(stopped)[0] < 0.003
 
-        link.interrupt = None
         link.controller.reset()
         assert rig.move(ASIDE).succeeded
 
 
 def test_a_server_that_dies_leaves_a_reference_that_ends_at_rest():
     with Rig() as rig:
-        follow, speeds = rig.link.follow, []
+        follow, speeds = rig.link.controller.follow, []
 
-        def note(reference):
+        def note(reference, epoch):
             speeds.append(np.linalg.norm(np.diff(reference.tips, axis=0), axis=2).max(axis=1))
-            follow(reference)
+            follow(reference, epoch)
 
-        rig.link.follow = note
-        rig.once(lambda: rig.height > 0.034, lambda: setattr(rig.link, "wait", None))
+        rig.link.controller.follow = note
+        rig.once(lambda: rig.height > 0.034, lambda: setattr(rig.link.supervisor, "step", None))
         with pytest.raises(TypeError):
             rig.move(HIGH)
+        rig.link.supervisor.step = lambda _: None
         rig.link.run(1.0)
         assert is_held(rig)
     assert max(each[-1] for each in speeds) < 0.15 * max(each.max() for each in speeds)
@@ -158,13 +158,13 @@ def test_a_controller_that_stalls_at_top_speed_drops_nothing(silence):
             return step(guard.command(rig.backend.joint_state()))
 
         rig.backend.step = guarded
-        rig.link.wait(0.3)
+        rig.link.run(0.3)
         due = at_its_quickest(rig, lambda: None)
         outcome = rig.move(HIGH)
         assert stalls
         assert outcome.status is (Status.ROBOT_FAULT if silence > 0.1 else Status.SUCCESS)
         assert outcome.setbacks == ()
-        rig.link.wait(0.5)
+        rig.link.run(0.5)
         assert is_held(rig)
 
 

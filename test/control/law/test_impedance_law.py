@@ -9,6 +9,7 @@ import pytest
 
 from contact_mcts_ros.control.law.gains import Gains
 from contact_mcts_ros.control.law.impedance import ImpedanceController
+from contact_mcts_ros.control.law.postures import postures_near
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
@@ -75,6 +76,7 @@ def test_the_compiled_law_matches_pinocchio_with_its_limits(name):
     for scale in np.geomspace(1e-3, 30, 12):
         joints = random.uniform(robot.lower, robot.upper)
         speeds, turn, turning = scale * random.normal(0, 0.3, (3, count))
+        turning = turning.clip(-0.9 * controller.max_speed, 0.9 * controller.max_speed)
         lag, velocity, force = scale * random.normal(0, 0.01, (3, len(robot.fingers), 3))
         hand.place(joints)
         times = np.array([-1.0, 0.0, 1.0])[:, None]
@@ -84,14 +86,16 @@ def test_the_compiled_law_matches_pinocchio_with_its_limits(name):
         controller.follow(Reference(99.0, 1.0, tips, np.array([force] * 3), postures))
         for i, (chain, own) in enumerate(zip(hand_of(robot).chains, robot.slices, strict=True)):
             if len(chain.home) > 3:  # Its posture is first brought to its tip.
-                postures[:, own] = chain.moved(postures[:, own], tips[:, i])
+                postures[:, own] = postures_near(chain, postures[:, own], tips[:, i])
         turn, turning = postures[1] - joints, (postures[2] - postures[0]) / 2
         last = controller.torques(JointState(0.0, joints, speeds))
 
-        pull = (150 * lag + 1.5 * velocity + force).ravel() - 1.5 * hand.jacobian @ speeds
+        pull = (150 * lag + 1.5 * velocity).ravel() - 1.5 * hand.jacobian @ speeds
         effort = pull @ hand.jacobian + robot.damping * turning
         effort += inertial(robot, joints + turn, turning, np.diff(postures, 2, axis=0)[0])
         effort += 0.2 * turn + 0.01 * (turning - speeds)
+        room = ((1 - abs(speeds) / controller.max_speed) / 0.2).clip(0, 1)
+        effort = effort * np.where(effort * speeds > 0, room, 1) + force.ravel() @ hand.jacobian
         excess = abs(effort) / np.maximum(limit - np.sign(effort) * hand.gravity, 1e-9)
         for own in robot.slices:
             effort[own] /= max(excess[own].max(), 1)

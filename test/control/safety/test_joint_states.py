@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
+from contact_mcts_ros.backends.lockstep import Lockstep
 from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
-from contact_mcts_ros.backends.simulation import LockstepLink
-from contact_mcts_ros.control.execution.executor import Executor
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.safety.controller import SafeController
@@ -14,7 +13,7 @@ from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
-from execution_rig import plan_through
+from execution_rig import execute, plan_through
 
 PRO = load_robot("trifinger_pro")
 ALL, LEFT, RIGHT = tuple(range(9)), (0, 1, 2, 3), (4, 5, 6, 7, 8)
@@ -91,16 +90,6 @@ def test_a_repeat_is_answered_again_and_a_restart_mixes_nothing_with_the_past():
     assert (first.time, first.positions.any(), first.velocities.any()) == (0, False, False)
 
 
-@pytest.mark.parametrize("parts", [(LEFT, RIGHT), (ALL,)])
-def test_a_late_copy_from_a_node_that_republishes_is_passed_over(parts):
-    copied, readings = ALL if len(parts) > 1 else LEFT, []
-    for time in 1 + np.arange(20) / 100:
-        readings += [reading(part, time, 0, True) for part in parts]
-        readings.append(reading(copied, time - 0.02, 0, True))
-    times = [state.time for state in states_from(readings)]
-    assert times == pytest.approx(1 + np.arange(20) / 100)
-
-
 def test_estimated_velocities_have_little_noise_and_lag():
     merger, times = JointMerger(PRO, 0.05), np.arange(1000) / 1000
     angles = np.round(0.1 * np.sin(10 * times) / ENCODER_STEP) * ENCODER_STEP
@@ -143,6 +132,8 @@ class SlowRobot:
             self._answers.append(self._controller.torques(*merged[1:]))
         return self._answers[-2:][0]
 
+    command = torques
+
 
 @pytest.mark.parametrize("name", ["trifinger_pro", "nyu_double_finger"])
 def test_a_slow_robot_lifts_its_object_without_buzzing(name):
@@ -150,7 +141,7 @@ def test_a_slow_robot_lifts_its_object_without_buzzing(name):
     resting = scene.table.height + scene.object.shape.vertices[:, 2].max()
     start, goal = Pose((0, 0, resting)), Pose((0, 0, resting + 0.04))
     with PyBulletBackend(scene, start) as world:
-        link, speeds = LockstepLink(world, scene.robot), []
+        link, speeds = Lockstep(world, scene), []
         link.controller = SlowRobot(scene.robot)
 
         def note(state, _):
@@ -158,8 +149,7 @@ def test_a_slow_robot_lifts_its_object_without_buzzing(name):
                 speeds.append(state.velocities)
 
         link.before_step.append(note)
-        link.wait(0.001)
-        outcome = Executor(scene.robot, link).execute_plan(plan_through(start, goal, scene=scene))
+        outcome = execute(link, plan_through(start, goal, scene=scene))
         assert outcome.holding, outcome.message
         assert world.object_pose().error_to(goal)[0] < 0.002
     assert np.diff(speeds[::10], axis=0).std() < 0.1  # rad/s; about 1 or more with unfitted gains

@@ -7,10 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from contact_mcts_ros.backends.lockstep import Lockstep
 from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
 from contact_mcts_ros.backends.pybullet.hold import simulated_hold
-from contact_mcts_ros.backends.simulation import LockstepLink
-from contact_mcts_ros.control.execution.executor import Executor
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.safety.controller import RETURN_SPEED, Mode, SafeController
@@ -23,6 +22,7 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.planner import Planner
+from execution_rig import execute
 
 PRO = load_robot("trifinger_pro")
 NAMES = list(PRO.joint_names)
@@ -237,13 +237,13 @@ def test_a_stop_before_the_first_state_holds_even_outside_the_limits():
 def test_an_object_in_the_air_stays_there_through_a_stall(loop_of):
     loop = loop_of()
     world = loop.world
-    link = LockstepLink(world, PRO)
+    link = Lockstep(world, world.scene)
     link.controller = loop.controller
     link.before_step.append(
         lambda state, torques: (loop.guard.offer(torques), loop.guard.command(state))
     )
     plan = Planner.trained().plan(Task(world.scene, (world.object_pose(), Pose((0, 0, 0.08)))))
-    assert Executor(PRO, link).execute_plan(plan).holding
+    assert execute(link, plan).holding
     before = world.object_pose()
     loop.run(1000, connected=False)
     assert loop.guard.holding

@@ -13,11 +13,13 @@ from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.plan import Plan
+from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.planning.fingers.path_kernels import subdivided
 from contact_mcts_ros.planning.fingers.paths import quick_path
 
 REACHED = 5e-4  # m
+FAR_AWAY = Pose((0, 0, 100))  # for an object that goes with the tips, and so is not in their way
 _PIECES, _FINE_STEP, _PATH_TRIES = 3, 0.002, 200  # of a step; s; samples of the search for a way
 _NEWTON_STEPS = 3
 _DAMPING = 1e-6 * np.eye(3)  # m^2, for a finger that is stretched out

@@ -23,10 +23,11 @@ from contact_mcts_ros.control.law.gains import tip_stiffness
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.last_link import last_link
-from contact_mcts_ros.model.arrays import Floats, cross
+from contact_mcts_ros.model.arrays import Bools, Floats, cross
+from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import rotation_matrices
-from contact_mcts_ros.model.scene import GRAVITY, Scene
+from contact_mcts_ros.model.scene import GRAVITY, RigidObject, Scene
 from contact_mcts_ros.planning.forces.force_problem import cone_rows
 
 SPARE_FRICTION = 0.45  # of the object's weight: what each tip should have in reserve
@@ -42,6 +43,7 @@ SQUEEZE_PER_LEVER = 0.55  # of the stiffness
 MOST_SQUEEZE = (3.0, 1.2)
 _STUBBY = 0.04  # of a finger's length: the moment of a smaller tip's radius is lost in friction
 _STRETCHED = 0.06  # of that length: with a shorter lever, a force cannot stand in for the moment
+_FIRM = 0.05  # of a grasp's greatest leverage: a wrench for which it has less is left unbalanced
 _SKEW = np.stack([pin.skew(axis) for axis in np.eye(3)], axis=2)  # times v, it is v's cross matrix
 
 
@@ -63,7 +65,9 @@ def adapted_forces(plan: Plan, shifts: Floats, joints: Floats, slowdowns: Floats
         loads.append(hand.gravity)
     pace = 1 / np.maximum(np.append(slowdowns, 1), np.append(1, slowdowns))  # of the planned one
     torques = np.array(loads) + _motion_torques(plan, pace)
-    spared = (1 - pace**2)[:, None] * _inertial_wrenches(plan)
+    spared = (1 - pace**2)[:, None] * _inertial_wrenches(
+        scene.object, plan.twists, plan.accelerations
+    )
     forces = np.array(plan.forces)
     # In the air, a finger that touches without force has just landed, or is about to let go.
     is_idle = (plan.surfaces > 0) & is_aloft(plan)[:, None] & ~plan.forces.any(axis=2)
@@ -78,7 +82,7 @@ def adapted_forces(plan: Plan, shifts: Floats, joints: Floats, slowdowns: Floats
         grasp, force = _grasp_matrix(scene, levers), forces[t, touching].ravel()
         lacking = (_grasp_matrix(scene, planned) - grasp) @ force - spared[t]
         wrenches, gains, patterns = np.linalg.svd(grasp)
-        firm, rank = ((gains > least * gains[0]).sum() for least in (0.05, 1e-6))
+        firm, rank = ((gains > least * gains[0]).sum() for least in (_FIRM, 1e-6))
         force += (lacking @ wrenches[:, :firm] / gains[:firm]) @ patterns[:firm]
         jacobian, internal = jacobians[t][touching].reshape(len(force), -1), patterns[rank:].T
         torque = force @ jacobian + torques[t]
@@ -88,6 +92,16 @@ def adapted_forces(plan: Plan, shifts: Floats, joints: Floats, slowdowns: Floats
         if len(steps) > 2 and is_idle[steps[[0, -1]]].any() and not plan.twists[steps].any():
             forces[steps] = _handed_over(plan.forces[steps], forces[steps[0]], forces[steps[-1]])
     return _at_centres(plan, joints, arms, forces)
+
+
+def bearing_forces(scene: Scene, locations: Floats, touching: Bools, motion: Motion) -> Floats:
+    """(N, F, 3): the least forces at `locations` (F, 3) that carry the object. None squeezes."""
+    body, forces = scene.object, np.zeros((len(motion), *locations.shape))
+    wrenches = _inertial_wrenches(body, motion.twists, motion.accelerations)
+    wrenches[:, :3] += body.mass * GRAVITY * motion.rotations[:, 2]
+    grasp = _grasp_matrix(scene, locations[touching] - body.center_of_mass)
+    forces[:, touching] = (wrenches @ np.linalg.pinv(grasp, _FIRM).T).reshape(len(motion), -1, 3)
+    return forces
 
 
 def _at_centres(plan: Plan, joints: Floats, arms: Floats, forces: Floats) -> Floats:
@@ -122,13 +136,11 @@ def _motion_torques(plan: Plan, pace: Floats) -> Floats:
     return np.asarray(inertial + robot.damping * rates)
 
 
-def _inertial_wrenches(plan: Plan) -> Floats:
+def _inertial_wrenches(body: RigidObject, twists: Floats, accelerations: Floats) -> Floats:
     """(T, 6): the force, and the torque over its radius, that accelerate the object."""
-    body, spin, spin_rate = plan.scene.object, plan.twists[:, 3:], plan.accelerations[:, 3:]
-    velocity = plan.twists[:, :3] + cross(spin, body.center_of_mass)
-    linear = (
-        plan.accelerations[:, :3] + cross(spin_rate, body.center_of_mass) + cross(spin, velocity)
-    )
+    spin, spin_rate = twists[:, 3:], accelerations[:, 3:]
+    velocity = twists[:, :3] + cross(spin, body.center_of_mass)
+    linear = accelerations[:, :3] + cross(spin_rate, body.center_of_mass) + cross(spin, velocity)
     torque = spin_rate @ body.inertia.T + cross(spin, spin @ body.inertia.T)
     return np.hstack([body.mass * linear, torque / body.radius])
 

@@ -1,0 +1,111 @@
+"""Joint states that must not be answered: a command computed from them would move the robot."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from contact_mcts_ros.control.safety.merger import Reading
+from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.scene import Robot
+
+# rad: a joint cannot be this far past its limits, or by its whole range. It is reported wrongly.
+FAR_OUTSIDE = 0.5
+_NEAR = 0.1  # rad past a limit, for a convention to explain the angles
+_CONVENTIONS: dict[str, Callable[[Floats], Floats]] = {
+    "π too high": lambda q: q - math.pi,
+    "π too low": lambda q: q + math.pi,
+    "2π too high": lambda q: q - math.tau,
+    "2π too low": lambda q: q + math.tau,
+    "in [0, 2π)": lambda q: (q + math.pi) % math.tau - math.pi,
+    "π/2 too high": lambda q: q - math.pi / 2,
+    "π/2 too low": lambda q: q + math.pi / 2,
+    "with the opposite sign": np.negative,
+    "in degrees": np.radians,
+}
+_JUMP = (0.1, 20.0)  # rad and rad/s: no joint goes so far, and so fast besides
+# s of wall time without a break until states are trusted: after one, and after another within that
+_QUARANTINE = (0.05, 1.0)
+
+
+class Limits:
+    """Tells angles that are reported in another convention than the URDF's."""
+
+    def __init__(self, robot: Robot) -> None:
+        self._robot, ranges = robot, robot.upper - robot.lower
+        self._middle = (robot.lower + robot.upper) / 2
+        self._reach = ranges / 2 + np.minimum(ranges, FAR_OUTSIDE)
+
+    def objection(self, positions: Floats) -> str:
+        """Why positions (J,) cannot be true, in whole sentences. Empty if they can."""
+        excess = abs(positions - self._middle) - self._reach
+        if excess.max() <= 0:
+            return ""
+        robot, j = self._robot, int(excess.argmax())
+        fitting = (
+            name
+            for name, true in _CONVENTIONS.items()
+            if (abs(true(positions) - self._middle) < (robot.upper - robot.lower) / 2 + _NEAR).all()
+        )
+        guess = f" The angles seem to be reported {name}." if (name := next(fitting, "")) else ""
+        return (
+            f"{robot.joint_names[j]} is reported at {positions[j]:.3f} rad, far outside "
+            f"[{robot.lower[j]:g}, {robot.upper[j]:g}], so nothing is commanded.{guess} "
+            "Publish them as the URDF has them."
+        )
+
+
+class Turns:
+    """Takes whole turns off continuous joints, however their driver counts them."""
+
+    def __init__(self, robot: Robot) -> None:
+        self.offsets = np.zeros(len(robot.home))  # (J,), rad: as last reported, less the URDF's
+        self._turn, self._middle = math.tau * robot.continuous, (robot.lower + robot.upper) / 2
+        self._has_any = bool(robot.continuous.any())
+
+    def unwrapped(self, reading: Reading) -> Reading:
+        if not self._has_any:
+            return reading
+        own = list(reading.joints)
+        turns = np.round((reading.positions - self._middle[own]) / math.tau)
+        self.offsets[own] = turns * self._turn[own]
+        return reading._replace(positions=reading.positions - self.offsets[own])
+
+
+class Rivals:
+    """Notices that a joint has two sources, which ROS does not tell apart.
+
+    Their messages break each other's series: the stamps go back, or the angles jump. One break may
+    be a restart. So where there are several publishers, states must run on unbroken for a while.
+    """
+
+    def __init__(self, robot: Robot, has_several_publishers: Callable[[], bool]) -> None:
+        self.contested: list[str] = []  # the joints that have two sources
+        self._names, self._has_several = np.array(robot.joint_names), has_several_publishers
+        self._times, self._positions = np.full((2, len(self._names)), math.inf)
+        self._broken_at = self._trusted_from = -math.inf
+
+    def trusts(self, reading: Reading, now: float) -> bool:
+        """Whether to answer a reading that came at `now`, in seconds of wall time."""
+        if not reading.joints:
+            return now >= self._trusted_from
+        own = slice(None) if len(reading.joints) == len(self._names) else list(reading.joints)
+        gaps = reading.time - self._times[own]
+        broken = (gaps < 0) | (abs(reading.positions - self._positions[own]) > _allowed(gaps))
+        self._times[own], self._positions[own] = reading.time, reading.positions
+        if broken.any() and self._has_several():
+            is_first = bool(np.isinf(gaps).all())
+            if is_again := not is_first and now < self._broken_at + _QUARANTINE[1]:
+                self.contested = self._names[own][broken].tolist()
+            self._trusted_from = max(self._trusted_from, now + _QUARANTINE[bool(is_again)])
+            self._broken_at = self._broken_at if is_first else now
+        if now < self._trusted_from:
+            return False
+        self.contested = []
+        return True
+
+
+def _allowed(gaps: Floats) -> Floats:
+    return _JUMP[0] + _JUMP[1] * gaps
