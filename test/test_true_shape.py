@@ -124,7 +124,7 @@ def test_a_simulated_tray_rests_on_the_table_and_has_room_for_a_finger(simulator
         backend = RoughRig(AT_ORIGIN, item=scene.object)
     hand = workspace_of(scene).hand
     with backend:
-        Lockstep(backend, backend.scene).run(0.1)
+        Lockstep(backend, PRO).run(0.1)
         state, goal = backend.joint_state(), ROBOT.home.copy()
         for height in np.r_[np.linspace(0.08, 0.012, 500), [0.012] * 200]:
             goal[:3] = hand.reach(0, np.array([[0, 0, height]]))[0]
