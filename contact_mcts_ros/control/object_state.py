@@ -17,6 +17,7 @@ from contact_mcts_ros.control.execution.handling import Handling
 from contact_mcts_ros.control.execution.link import Link
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, is_within
 from contact_mcts_ros.geometry.centring import given_pose
+from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
 
 _CERTAIN = 0.25  # s for which a grasp must seem empty: a knock or an outlier is over sooner
@@ -50,11 +51,12 @@ class ObjectWatch:
         self.is_surely_at_goal = False  # with room for what the estimate may be off by
         self._link, self._handling = link, handling
         self._goal: Goal | None = None
+        self._before: Goal | None = None  # It stands if the next is refused.
         self._held_at = -math.inf  # s: when it was last in the fingers, and off the table
-        self._has_fallen = self._has_arrived = False
+        self._has_fallen = False
 
     def begin(self, goal: Goal) -> None:
-        self._goal, self._has_fallen, self._has_arrived = goal, False, False
+        self._before, self._goal, self._has_fallen = self._goal, goal, False
 
     def held_pose(self) -> Pose | None:
         """The centred object's, if it is in the fingers."""
@@ -66,7 +68,9 @@ class ObjectWatch:
             self.state = ObjectState()
             return
         situation, trouble = self._situation(estimate, estimate.pose, settings.pose_timeout)
-        is_at_goal = False
+        is_at_goal, outcome = False, self._goal and self._goal.outcome
+        if outcome and outcome.status is Status.WRONG_START and not outcome.attempts:
+            self._goal = self._before
         if situation in (Situation.RESTING, Situation.HELD) and (goal := self._goal) and goal.pose:
             distance, angle = estimate.pose.error_to(goal.pose)
             errors = distance, angle * (not goal.ignore_orientation)
@@ -75,9 +79,8 @@ class ObjectWatch:
             is_at_goal = is_told and is_within(errors, tolerances)
             doubts = self._link.estimator.tracker().margins(tolerances)
             self.is_surely_at_goal = bool((errors + doubts <= tolerances).all())
-            self._has_arrived |= goal.outcome is not None and goal.outcome.succeeded
-            if self._has_arrived and is_told and not is_at_goal and situation is Situation.HELD:
-                trouble = f"The object has slipped: it is {causes.apart(errors)} from its goal."
+            if is_told and not is_at_goal:
+                trouble = _slip(goal, errors, is_held=situation is Situation.HELD)
         pose = given_pose(self._link.estimator.scene, estimate.pose)
         is_seen = estimate.time <= estimate.heard_at + settings.pose_timeout
         known = estimate.time, is_seen or estimate.feel is Feel.HELD, self._has_fallen
@@ -91,6 +94,8 @@ class ObjectWatch:
             self._has_fallen = False
             self._held_at = -math.inf if is_low else now
             return Situation.HELD if is_seen else Situation.UNSEEN, ""
+        if now < self._held_at:  # The clock went back, as when a simulator is reset.
+            self._held_at = -math.inf
         if self._held_at > -math.inf:
             if now < self._held_at + _CERTAIN:
                 return self.state.situation, ""
@@ -107,3 +112,13 @@ class ObjectWatch:
         if estimate.pose is None or (complaint and complaint.is_away):
             return False
         return is_in_the_fingers(link.estimator.scene, estimate.pose, estimate.feel, link.report)
+
+
+def _slip(goal: Goal, errors: tuple[float, float], *, is_held: bool) -> str:
+    """What to say of an object that is off its goal by these m and rad, if it had been there."""
+    if goal.outcome is None:
+        return "The object has slipped, and is being grasped anew." * goal.is_restoration
+    if goal.outcome.succeeded:
+        return f"The object has slipped: it is {causes.apart(errors)} from its goal." * is_held
+    failure = f"The object has slipped, and was not brought back. {goal.outcome.message}"
+    return failure * goal.is_restoration

@@ -5,8 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from contact_mcts_ros.model.arrays import Floats
+import numpy as np
+
+from contact_mcts_ros.model.arrays import Bools, Floats
 from contact_mcts_ros.model.pose import Pose
+
+_FADED = 1e-3  # N: a force that fades never quite reaches zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +28,11 @@ class Target(NamedTuple):
     tips: Floats  # (F, 3), m: the centres of the fingertips
     forces: Floats  # (F, 3), N: what each should exert
     joints: Floats  # (J,), rad
+
+    @property
+    def pressing(self) -> Bools:
+        """(F,): the fingers that are to exert a force."""
+        return np.asarray(abs(self.forces).max(axis=1) > _FADED)
 
 
 @dataclass(frozen=True, eq=False)

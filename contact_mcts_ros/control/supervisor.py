@@ -112,7 +112,7 @@ class Supervisor:
         if self._assumed is not None:
             link.epoch = report.epoch
             self._handling.keep(self._assumed)
-            self._assumed = None
+            self._assumed, self._handling.is_inherited = None, False
         if not 0 <= report.state.time - self._watched_at < TICK - 0.002:
             self._watched_at = report.state.time
             self._look_after_the_object()
@@ -175,7 +175,9 @@ class Supervisor:
         link, handling = self.link, self._handling
         if link.epoch != link.report.epoch:
             link.epoch, self._reached = link.report.epoch, None
-            if handling.keeper is not None:
+            if not link.report.target.pressing.any():  # As after a simulator's reset.
+                handling.forget()
+            elif handling.keeper is not None:
                 handling.stay(self._watch.held_pose())
 
     def _look_after_the_object(self) -> None:

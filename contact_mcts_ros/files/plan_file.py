@@ -86,11 +86,12 @@ def is_task(document: Document) -> bool:
 
 
 def is_plan_file(path: Path) -> bool:
-    """Whether a file has a plan's status and steps, and no key but a plan's."""
+    """Whether a file has a plan's status, dt and steps, and no key but a plan's."""
     document = read_document(path, limits.MAX_PLAN_BYTES)
     return (
         document.get("status") in [status.label for status in Status]
         and isinstance(document.get("steps"), list)
+        and "dt" in document
         and document.keys() <= {"format", *_PlanEntry.model_fields}
     )
 

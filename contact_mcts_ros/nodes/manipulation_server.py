@@ -178,7 +178,7 @@ class ManipulationServer(Node):
         """It will first wait for the tracker, and for a simulator to put in a new object."""
 
         async def set_up(link: Link) -> None:
-            await self._link.await_the_controller(link)
+            await self._link.await_the_controller(link, goal.check_interruption)
             if link.report.mode in (Mode.STOPPED, Mode.SUSPENDED):
                 return
             if goal.settings.feedback:

@@ -62,7 +62,7 @@ def batch(tmp_path_factory):
     """One run over many tasks, the bad ones first: its result, and the plans by stem."""
     folder = tmp_path_factory.mktemp("batch")
     (folder / "out").mkdir()
-    (folder / "out" / "cut.json").write_text('{"status": "success", "steps": ["stale"]}')
+    (folder / "out" / "cut.json").write_text('{"status": "success", "dt": 0.1, "steps": ["stale"]}')
     tasks = {f"{name}.yaml": content for name, (content, _) in REFUSED.items()}
     tasks |= {f"{name}.json": content for name, content in SAME.items()}
     tasks |= {
@@ -177,9 +177,10 @@ def test_a_bad_option_is_refused_before_any_work(tmp_path, option, value, words)
         json.dumps({"points": [0.5] * 300_000}),
         '{"robot": "trifinger_pro" "goal": {}}',
         '{"status": "draft", "steps": ["measure", "weigh"]}',
+        '{"status": "success", "steps": ["measure", "weigh"]}',
         "\0\1",
     ],
-    ids=["list", "large map", "typo", "notes", "binary"],
+    ids=["list", "large map", "typo", "notes", "done notes", "binary"],
 )
 def test_only_a_plan_is_replaced(tmp_path, capsys, content):
     (path := tmp_path / "a.yaml").write_text(json.dumps(task(START, END)))

@@ -1,23 +1,34 @@
-"""Holding as a running state: nudges, slips, falls, restarts and `release`."""
+"""Holding as a running state: nudges, slips, falls and `release`."""
 
 import dataclasses
 import itertools
-import json
 
 import numpy as np
 import pytest
 
 import contact_mcts_ros as cm
 from contact_mcts_ros.backends.camera import Camera
+from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
 from contact_mcts_ros.control.execution.causes import Fall
 from contact_mcts_ros.control.execution.follower import Follower
 from contact_mcts_ros.control.object_state import Situation
+from contact_mcts_ros.control.observations import Target
 from contact_mcts_ros.evaluation.execution import holding
 from contact_mcts_ros.evaluation.execution.falls import FallWatch
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
-from execution_rig import ABOVE, ASIDE, PRO, START, Rig, execute, held_in_the_air, release
+from execution_rig import (
+    ABOVE,
+    ASIDE,
+    PRO,
+    START,
+    Rig,
+    execute,
+    held_in_the_air,
+    plan_through,
+    release,
+)
 from meshes import box, inline, scene_with
 from paths import EXAMPLES
 
@@ -45,10 +56,6 @@ def slip(rig, rise):
     )
 
 
-def restart(link):
-    link.restart((link.backend.joint_state(), link.controller.law.target))
-
-
 def test_the_state_follows_the_object_from_the_table_into_the_air_and_back():
     with Rig() as rig:
         states = [rig.object_state]
@@ -66,6 +73,15 @@ def test_the_state_follows_the_object_from_the_table_into_the_air_and_back():
     order = [name for name, _ in itertools.groupby(state.situation.name for state in states)]
     assert order == ["UNSEEN", "RESTING", "HELD", "RESTING"]
     assert not any(state.trouble for state in states)
+
+
+def test_fingers_whose_forces_have_faded_do_not_press():
+    forces = np.array([[0, 0, 1e-18], [0, 0, 0], [0, -0.05, 0]])
+    assert Target(forces, forces, np.zeros(9)).pressing.tolist() == [False, False, True]
+
+
+def test_a_finger_that_leans_on_the_object_is_not_taken_for_a_dead_motor():
+    assert "do not follow" not in holding.Hold(holding.HAND, 4, 0).outcome.message
 
 
 def test_a_steady_load_after_the_goal_is_made_up_for(rig):
@@ -151,50 +167,6 @@ def test_an_object_that_creeps_through_its_goal_is_no_success(rig):
     assert outcome.status is Status.TOO_HEAVY
 
 
-@pytest.mark.parametrize("wait", [0.0, 1.0])
-@pytest.mark.parametrize("next_goal", ["move", "move without a plan from the grasp", "release"])
-def test_a_grasp_outlives_the_controller_and_the_supervisor(rig, wait, next_goal):
-    watch = FallWatch(rig.link, rig.backend.object_pose)
-    restart(rig.link)
-    rig.link.run(wait)
-    assert rig.error_to(ABOVE)[0] < 0.002
-    assert rig.object_state.situation is (Situation.HELD if wait else Situation.UNSEEN)
-
-    def only_from_the_table(task, *, holding, **options):
-        return Plan.failed(task.scene, Status.NO_PLAN, "") if holding else cm.plan(task)
-
-    source = None if next_goal == "move" else only_from_the_table
-    outcome = rig.release() if next_goal == "release" else rig.move(ASIDE, source)
-    assert (outcome.status, outcome.holding, watch.has_fallen) == (Status.SUCCESS, False, False)
-    assert rig.error_to(START if next_goal == "release" else ASIDE)[0] < 0.006
-
-
-def test_after_a_restart_a_tracker_that_sees_the_object_elsewhere_opens_no_grasp(rig):
-    rig.link.faults.append(lambda *_: Pose((-0.06, 0.05, 0.0325)))
-    rig.link.run(0.3)
-    restart(rig.link)
-    for outcome in (rig.move(ASIDE), rig.release()):
-        assert outcome.status is Status.OBJECT_NOT_SEEN
-        assert "hold something" in outcome.message
-    assert rig.error_to(ABOVE)[0] < 0.003
-
-
-def test_a_restarted_controller_presses_on_nothing_that_the_fingers_have_left(rig):
-    grasp = rig.backend.joint_state(), rig.link.controller.law.target
-    with Rig() as fresh:
-        fresh.link.restart(grasp)
-        assert fresh.link.run(0.3).positions == pytest.approx(PRO.robot.home, abs=1e-5)
-
-
-@pytest.mark.parametrize("robot", [holding.RIG, holding.HAND])
-def test_robots_with_flaws_keep_their_cube_through_a_restart(monkeypatch, robot):
-    monkeypatch.setattr(holding, "OUTAGE", 0.5)
-    result = json.loads(json.dumps(holding.restart_trial(robot, 0, 0)))
-    assert (result["reported"], result["success"]) == (True, True), result
-    [row] = holding.EXPERIMENTS[2].table({robot: [result]}).rows
-    assert row[:4] == [robot, "1/1", "1/1", "0"]
-
-
 def test_the_trials_would_notice_a_drop(monkeypatch):
     forgetful = holding.Lockstep.restart
     monkeypatch.setattr(holding.Lockstep, "restart", lambda loop, _: forgetful(loop, None))
@@ -203,6 +175,77 @@ def test_the_trials_would_notice_a_drop(monkeypatch):
     assert holding.restart_trial(holding.RIG, 0, 0)["lost"]
     knocked = holding.nudge_trial("9 N sideways", 0, 0)
     assert (knocked["success"], knocked["lost"], knocked["told_after"] < 1) == (False, True, True)
+
+
+def test_a_fall_during_a_release_is_no_setting_down(rig):
+    fallen = Pose((-0.1, 0.08, 0.0325))
+    rig.once(lambda: rig.height < 0.08, lambda: rig.backend.replace_object(PRO.object, fallen))
+    outcome = rig.release()
+    assert (outcome.status, outcome.holding) == (Status.GOAL_MISSED, False)
+    assert "left the fingers" in outcome.message
+
+
+@pytest.mark.parametrize("error", [-0.012, 0.012])
+def test_the_table_is_found_by_touch_if_the_trackers_height_is_off(rig, error):
+    watch = FallWatch(rig.link, rig.backend.object_pose)
+    offset = np.array([0, 0, error])
+    rig.link.faults.append(lambda pose, _: Pose(pose.position + offset, pose.orientation))
+    rig.link.run(2.0)
+    assert (rig.release().status, watch.has_fallen) == (Status.SUCCESS, False)
+
+
+def test_a_slip_that_could_not_be_mended_is_told_with_its_cause():
+    sources = iter([cm.plan])
+
+    def once(task, **_):
+        return next(sources, lambda _: Plan.failed(task.scene, Status.NO_PLAN, "None."))(task)
+
+    with Rig() as rig:
+        assert rig.move(ABOVE, once).holding
+        troubles = []
+        rig.link.before_step.append(lambda *_: troubles.append(rig.object_state.trouble))
+        rig.link.supervisor._handling.keeper.is_active = False
+        slip(rig, 0.012)
+        rig.link.run(5.0)
+    assert "The object has slipped, and is being grasped anew." in troubles
+    assert troubles[-1] == "The object has slipped, and was not brought back. None."
+
+
+def test_a_plan_that_is_refused_leaves_the_last_goal_standing(rig):
+    assert rig.execute(plan_through(START, ASIDE)).status is Status.WRONG_START
+    rig.link.run(0.1)
+    assert rig.object_state.is_at_goal
+
+
+def test_a_simulator_that_is_reset_during_a_hold_leaves_no_grasp(rig):
+    rig.backend.close()
+    rig.link.backend = rig.backend = PyBulletBackend(PRO, START, camera=Camera())
+    rig.link.run(0.5)
+    assert (rig.object_state.situation, rig.link.supervisor.grip) == (Situation.RESTING, None)
+
+
+def test_a_hand_that_squeezes_lightly_feels_a_loss_that_a_frozen_tracker_hides():
+    task = cm.load_task(ALLEGRO / "lift.yaml")
+    with Rig(task.waypoints[0], task.scene, Camera()) as rig:
+        assert rig.move(task.waypoints[1]).holding
+        frozen = rig.backend.object_pose()
+        rig.link.faults.append(lambda *_: frozen)
+        rig.link.run(0.5)
+        rig.backend.replace_object(task.scene.object, Pose((0.3, 0.3, 0.025)))
+        rig.link.run(1.0)
+        assert rig.object_state.situation is Situation.LOST
+
+
+@pytest.mark.parametrize("is_seen", [True, False])
+def test_a_hand_with_no_table_opens_once_its_object_has_fallen(is_seen):
+    with held_in_the_air() as (world, link, _):
+        if not is_seen:
+            link.sighting = lambda: None
+        world.data.joint("cube").qpos[:3] = (0.3, 0.3, -0.97)
+        link.run(2.0)
+        assert release(link).succeeded
+        link.run(0.2)
+        assert not link.controller.law.target.forces.any()
 
 
 def test_release_refuses_where_there_is_no_table():

@@ -2,6 +2,7 @@
 
 import math
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -10,10 +11,14 @@ from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 from std_srvs.srv import Trigger
 
+from contact_mcts_ros.control import observations
+from contact_mcts_ros.control.safety.controller import SafeController
+from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.msg import ContactPlan, ControllerState, ObjectState, RigidObject
 from contact_mcts_ros.nodes.conversions.plans import LATCHED
+from contact_mcts_ros.nodes.conversions.references import fill_report
 from contact_mcts_ros.nodes.parts.robot_topics import FROM_ANYONE, stamp_of
 from edited_claw import Claw
 from paths import EXAMPLES
@@ -127,3 +132,18 @@ def test_a_goal_whose_mesh_is_still_being_read_can_be_canceled_or_time_out(empty
     (goal := move(ros, Pose((0, 0, 0.05)), object=block)).cancel_goal_async()
     ends(ros, goal, Status.CANCELED)
     assert not list(empty_cache.glob("[!.]*"))
+
+
+def test_a_goal_ends_if_the_controller_reports_but_hears_no_references(ros):
+    ros.wait_until_ready(ros.start("manipulation_server", robot_timeout=0.3))
+    controller = SafeController(robot := load_robot("trifinger_pro"))
+    publisher = ros.node.create_publisher(ControllerState, "controller_state", 1)
+
+    def report():
+        controller.command(observations.JointState(time.time(), robot.home, 0 * robot.home))
+        fill_report(message := ControllerState(robot=robot.name), controller.report())
+        publisher.publish(message)
+
+    ros.node.create_timer(0.01, report)
+    result = ends(ros, move(ros, Pose((0, 0, 0.08))), Status.ROBOT_FAULT)
+    assert "does not listen" in result.status.message

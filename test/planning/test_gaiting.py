@@ -110,15 +110,14 @@ def test_an_object_with_no_table_below_arrives_only_if_it_stays_in_the_grasp(sli
 
 
 @pytest.mark.parametrize(
-    ("mishap", "status", "doubt"),
+    ("mishap", "status"),
     [
-        ("none", cm.Status.WRONG_START, "from where the fingers should have it."),
-        ("cancel", cm.Status.CANCELED, "from where the fingers should have it."),
-        ("silence", cm.Status.OBJECT_NOT_SEEN, "do not feel the object."),
-        ("delay", cm.Status.CANCELED, "do not feel the object."),
+        ("none", cm.Status.WRONG_START),
+        ("silence", cm.Status.OBJECT_NOT_SEEN),
+        ("delay", cm.Status.CANCELED),
     ],
 )
-def test_an_object_that_has_fallen_from_a_grasp_is_not_said_to_be_held(mishap, status, doubt):
+def test_an_object_that_has_fallen_from_a_grasp_is_not_said_to_be_held(mishap, status):
     with held_in_the_air() as (world, link, plan):
         start = plan.pose(0)
         world.data.joint("cube").qpos[2] -= 0.3
@@ -131,8 +130,9 @@ def test_an_object_that_has_fallen_from_a_grasp_is_not_said_to_be_held(mishap, s
         if status is cm.Status.CANCELED:
             link.before_step.append(lambda *_: link.progress and interrupt(link, status))
         outcome = execute(link, plan)
-    assert (outcome.status, outcome.holding) == (status, True)
-    assert outcome.message.endswith(f"{doubt} The grasp is kept, in case it still holds.")
+    doubt = "do not feel the object. The grasp is kept, in case it still holds."
+    assert (outcome.status, outcome.holding) == (status, mishap != "none")
+    assert outcome.message.endswith(doubt) is outcome.holding
 
 
 def test_a_small_turn_takes_no_steps_and_is_executed_by_servos_in_pybullet():

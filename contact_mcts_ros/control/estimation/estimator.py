@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import collections
 import math
-import threading
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,10 +96,9 @@ class TrackerQuality:
 
 
 class PoseEstimator:
-    """Feed it every joint state and every pose. Any thread may call any method."""
+    """Feed it every joint state and every pose."""
 
     def __init__(self, scene: Scene) -> None:
-        self._lock = threading.RLock()
         self._fingers = FingerOdometry(scene)
         self._state: JointState | None = None
         self._complaint: Complaint | None = None
@@ -113,97 +111,84 @@ class PoseEstimator:
 
     def watch(self, scene: Scene) -> None:
         """Look out for this scene's object from now on. The scene must be centred."""
-        with self._lock:
-            before = self._scene
-            if (scene.object.shape, scene.table.height) != (
-                before.object.shape,
-                before.table.height,
-            ):
-                self._begin(scene)
-            self._scene = self._fingers.scene = scene
+        before = self._scene
+        if (scene.object.shape, scene.table.height) != (before.object.shape, before.table.height):
+            self._begin(scene)
+        self._scene = self._fingers.scene = scene
 
     def expect(self, track: Track | None, start: float = 0.0) -> None:
         """The fingers follow `track`, whose first sample is due at `start`. None: they let go."""
-        with self._lock:
-            self._fingers.expect(track, start)
+        self._fingers.expect(track, start)
 
     def regrip(self) -> None:
         """The next track starts from a grasp as it was measured."""
-        with self._lock:
-            self._fingers.regrip()
+        self._fingers.regrip()
 
     def unrest(self) -> Floats:
         """(2,), in m/s and rad/s: how fast the object has lately moved, or the tips have on it."""
-        with self._lock:
-            if self._state is None or not self._fixes:
-                return np.zeros(2)
-            since = self._state.time - LATELY
-            earlier = [fix for fix in self._fixes if fix.fingers.time <= since] or self._fixes
-            then = earlier[-1].carried_to(self._fingers.at(since))
-            now = self._fixes[-1].carried_to(self._fingers.read(self._state))
-            moved = (gap(then, now) - self._filter.noise).clip(0)
-            creep = self._fingers.creep(since) / np.array([1, 2 * self._scene.object.radius])
-            return np.asarray(np.maximum(moved, creep) / LATELY)
+        if self._state is None or not self._fixes:
+            return np.zeros(2)
+        since = self._state.time - LATELY
+        earlier = [fix for fix in self._fixes if fix.fingers.time <= since] or self._fixes
+        then = earlier[-1].carried_to(self._fingers.at(since))
+        now = self._fixes[-1].carried_to(self._fingers.read(self._state))
+        moved = (gap(then, now) - self._filter.noise).clip(0)
+        creep = self._fingers.creep(since) / np.array([1, 2 * self._scene.object.radius])
+        return np.asarray(np.maximum(moved, creep) / LATELY)
 
     def recount(self) -> None:
         """Judge the tracker's outliers and sides by its poses from now on: it may be mended."""
-        with self._lock:
-            self._sides.recount()
-            while len(self._rejected) > 1:
-                self._rejected.popleft()
+        self._sides.recount()
+        while len(self._rejected) > 1:
+            self._rejected.popleft()
 
     def take_joints(self, state: JointState) -> None:
-        with self._lock:
-            if self._state is not None and state.time < self._state.time:
-                self._fingers.restart()
-                self._heard_at = -math.inf
-                self._begin(self._scene)
-            self._state = state
-            self._fingers.read(state, every=SAMPLE - 1e-6)
+        if self._state is not None and state.time < self._state.time:
+            self._fingers.restart()
+            self._heard_at = -math.inf
+            self._begin(self._scene)
+        self._state = state
+        self._fingers.read(state, every=SAMPLE - 1e-6)
 
     def take_sighting(self, sighting: Sighting) -> None:
-        with self._lock:
-            if self._state is None:
-                return
-            self._fingers.read(self._state)
-            sighting = Sighting(sighting.time, centred_pose(self._scene, sighting.pose))
-            complaint = self._clock_fault(sighting.time, self._state.time) or self._fuse(sighting)
-            self._complaint, self._complained_at = complaint, self._state.time
+        if self._state is None:
+            return
+        self._fingers.read(self._state)
+        sighting = Sighting(sighting.time, centred_pose(self._scene, sighting.pose))
+        complaint = self._clock_fault(sighting.time, self._state.time) or self._fuse(sighting)
+        self._complaint, self._complained_at = complaint, self._state.time
 
     def refuse(self, reason: str) -> None:
         """Note, in whole sentences, why a pose could not even be handed over."""
-        with self._lock:
-            self._complaint = Complaint(reason)
-            self._complained_at = -math.inf if self._state is None else self._state.time
+        self._complaint = Complaint(reason)
+        self._complained_at = -math.inf if self._state is None else self._state.time
 
     def estimate(self) -> Estimate | None:
         """For the newest joint state; None before the first."""
-        with self._lock:
-            if self._state is None:
-                return None
-            now, fix, sides = self._fingers.read(self._state), self._filter.fix, self._sides
-            pose, travel = None, 0.0
-            if fix is not None:
-                pose = pose_of(fix.carried_to(now) * self._symmetry.turn(sides.side, sides.spin))
-                travel = float(fix.travel_to(now) @ (1, self._scene.object.radius))
-            return Estimate(
-                now.time,
-                pose,
-                now.feel,
-                self._filter.is_doubted,
-                self._filter.is_steady,
-                self._symmetry,
-                Sides.CLEAR if self._symmetry.is_trivial else sides.verdict,
-                self._seen_at,
-                self._heard_at,
-                travel,
-            )
+        if self._state is None:
+            return None
+        now, fix, sides = self._fingers.read(self._state), self._filter.fix, self._sides
+        pose, travel = None, 0.0
+        if fix is not None:
+            pose = pose_of(fix.carried_to(now) * self._symmetry.turn(sides.side, sides.spin))
+            travel = float(fix.travel_to(now) @ (1, self._scene.object.radius))
+        return Estimate(
+            now.time,
+            pose,
+            now.feel,
+            self._filter.is_doubted,
+            self._filter.is_steady,
+            self._symmetry,
+            Sides.CLEAR if self._symmetry.is_trivial else sides.verdict,
+            self._seen_at,
+            self._heard_at,
+            travel,
+        )
 
     def tracker(self) -> TrackerQuality:
-        with self._lock:
-            outliers = sum(self._rejected) / (self._rejected.maxlen or 1)
-            figures = self._filter.noise, self._bias.offset, outliers
-            return TrackerQuality(self._is_heard, *figures, self._complaint, self._complained_at)
+        outliers = sum(self._rejected) / (self._rejected.maxlen or 1)
+        figures = self._filter.noise, self._bias.offset, outliers
+        return TrackerQuality(self._is_heard, *figures, self._complaint, self._complained_at)
 
     def _begin(self, scene: Scene) -> None:
         self._scene, self._symmetry = scene, symmetry_of(scene.object.shape)

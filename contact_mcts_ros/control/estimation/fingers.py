@@ -27,6 +27,7 @@ MEMORY = 10.0  # s for which readings are kept, and so the most that a pose may 
 TOUCHING = 0.012  # m between a tip and the object as it is seen, within which they may touch
 OPPOSED = -0.3  # the cosine between two contacts' normals, below which they make a pinch
 LEAST_CLOSURE = 0.005  # m by which a pinch must close to count as empty
+STILL_CLOSURE = 0.002  # m: the same, once the fingers stand still
 LEAST_SQUEEZE = 0.008  # m by which it would close if empty, for staying open to prove anything
 WIDE_OPEN = 0.03  # m more than the object's width
 WIDTH_ERROR = 0.015  # m that joint zeros and the object's size may be wrong by, across a pinch
@@ -65,12 +66,12 @@ class _Pinch:
     error: float = 0.0  # m by which they are closer than planned while they hold the object
     has_closed: bool = False  # Nothing gets between them again after that.
 
-    def feel(self, time: float, span: float, closure: float, squeeze: float) -> Feel:
+    def feel(self, time: float, span: float, closure: float, squeeze: float, least: float) -> Feel:
         """For tips that have closed by `closure`, and would by `squeeze` on nothing, in m.
 
-        `span` is the seconds since the last call.
+        `span` is the seconds since the last call. A closure below `least` means nothing.
         """
-        limit, drift = max(LEAST_CLOSURE, 0.45 * squeeze), WIDTH_DRIFT * span
+        limit, drift = max(least, 0.45 * squeeze), WIDTH_DRIFT * span
         if time <= self.start + TAKING_HOLD:
             self.error = closure
         elif closure - self.error < limit:
@@ -176,6 +177,8 @@ class FingerOdometry:
         # Where the tips go if nothing is there.
         pressed = planned + due.forces[0] / tip_stiffness(self.scene.robot)
         normals = tip_gaps(self.scene, AT_ORIGIN, planned)[1]
+        is_still = self._track is not None and time > self._start + len(self._track) * SAMPLE
+        least = STILL_CLOSURE if is_still else LEAST_CLOSURE
         pinches, feels = {}, set()
         for i, j in itertools.combinations(np.flatnonzero(due.in_contact[0]).tolist(), 2):
             if normals[i] @ normals[j] > OPPOSED:
@@ -183,7 +186,7 @@ class FingerOdometry:
             width = math.dist(planned[i], planned[j])
             closure, squeeze = (width - math.dist(at[i], at[j]) for at in (tips, pressed))
             pinches[i, j] = pinch = self._pinches.get((i, j)) or _Pinch(time)
-            feels.add(pinch.feel(time, span, closure, squeeze))
+            feels.add(pinch.feel(time, span, closure, squeeze, least))
         self._pinches = pinches
         return next((f for f in (Feel.HELD, Feel.EMPTY, Feel.LOOSE) if f in feels), Feel.UNSURE)
 

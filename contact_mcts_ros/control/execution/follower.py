@@ -84,6 +84,7 @@ class Follower:
         # Where on the track each sample of the last reference is. The first was due at `_start`.
         self._places = np.zeros(1)
         self._first_joints: Floats | None = monitor.now().positions  # until one has stirred
+        self._first_targets = monitor.link.report.target.tips.copy()
         self._due_to_stir = monitor.now().time + JAMMED_TIME
         self._held_for = math.inf if track.in_contact[0].any() else 0.0  # s
 
@@ -130,7 +131,7 @@ class Follower:
         self._time = state.time
         before, tips = self._reached, hand_of(self._scene.robot).tips(state.positions)
         self._reached = int(self._place(state.time))
-        self._check_for_life(state.positions, tips)
+        self._check_for_life(state.positions)
         self._wait_for(tips)
         if self._moving[before : self._reached].any():
             self._monitor.moved_at = state.time
@@ -139,13 +140,13 @@ class Follower:
         if corrected or is_due:
             self._send()
 
-    def _check_for_life(self, joints: Floats, tips: Floats) -> None:
-        """Raise if the tips (F, 3) are well behind their targets, and no joint has yet stirred."""
+    def _check_for_life(self, joints: Floats) -> None:
+        """Raise if the tips' targets have gone a good way, and no joint has yet stirred."""
         if self._first_joints is None or abs(joints - self._first_joints).max() > STIRRED:
             self._first_joints = None
             return
-        lags = np.linalg.norm(self._monitor.link.report.target.tips - tips, axis=1)
-        if lags.max() < thresholds_of(self._scene).jammed / 2:
+        ways = np.linalg.norm(self._monitor.link.report.target.tips - self._first_targets, axis=1)
+        if ways.max() < thresholds_of(self._scene).jammed / 2:
             self._due_to_stir = self._time + JAMMED_TIME
         elif self._time >= self._due_to_stir:
             raise _Inert(Status.ROBOT_FAULT, _INERT)

@@ -33,6 +33,7 @@ class Goal(abc.ABC):
         self.frame, self.settings = Centring(scene), settings
         self.pose = pose and self.frame.centred_pose(pose)
         self.ignore_orientation = ignore_orientation
+        self.is_restoration = False  # set by the supervisor itself, for an object that has slipped
         self.interruption: Status | None = None
         self.outcome: Outcome | None = None
         self.set_up: Callable[[Link], Awaitable[None]] | None = None  # once it is its turn
@@ -86,15 +87,14 @@ class MoveObject(Goal):
         assert self.pose is not None
         check_goal(self.frame.scene, self.pose, ignore_orientation, settings.steps_per_contact)
         self._planner, self._seed, self._task = planner, seed, task
-        self._is_restoration = False
 
     def restoration(self) -> Goal:
         goal = MoveObject(self.frame.scene.robot, self._task, self._planner, self.settings)
-        goal.on_plan, goal._is_restoration = self.on_plan, True
+        goal.on_plan, goal.is_restoration = self.on_plan, True
         return goal
 
     async def carry_out(self, run: Run) -> str:
-        return await run.move(self._planner, self._seed, is_restoring=self._is_restoration)
+        return await run.move(self._planner, self._seed, is_restoring=self.is_restoration)
 
 
 class Release(Goal):

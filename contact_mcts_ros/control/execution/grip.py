@@ -10,7 +10,6 @@ from scipy.spatial.distance import pdist
 
 from contact_mcts_ros.control.estimation.fingers import (
     LEAST_CLOSURE,
-    LEAST_SQUEEZE,
     TOUCHING,
     Feel,
     tip_gaps,
@@ -106,18 +105,18 @@ def feels_something(robot: Robot, report: Report) -> bool:
     """Whether tips that are told to press are kept apart, by something other than each other."""
     tips, forces = hand_of(robot).tips(report.state.positions), report.target.forces
     sizes = np.linalg.norm(forces, axis=1)
-    if (pressing := sizes > 0).sum() < 2:
+    if (pressing := report.target.pressing).sum() < 2:
         return False
     closure = ((tips - report.target.tips) * forces).sum(axis=1)[pressing] @ (1 / sizes[pressing])
-    squeeze = sizes.sum() / tip_stiffness(robot)  # m: the closure on nothing
+    squeeze = sizes[pressing].sum() / tip_stiffness(robot)  # m: the closure on nothing
     are_apart = pdist(tips[pressing]).min() > hand_of(robot).widest_tip + LEAST_CLOSURE
-    return bool(are_apart and squeeze > LEAST_SQUEEZE and closure < squeeze / 2)
+    return bool(are_apart and closure < squeeze / 2)
 
 
 def _tips_on(scene: Scene, seen: Pose, report: Report) -> Bools:
     """(F,): the fingers that are told to press, and are on an object at `seen`."""
     gaps = tip_gaps(scene, seen, hand_of(scene.robot).tips(report.state.positions))[0]
-    return np.asarray(report.target.forces.any(axis=1) & (abs(gaps) < TOUCHING))
+    return np.asarray(report.target.pressing & (abs(gaps) < TOUCHING))
 
 
 def _measured_sample(scene: Scene, seen: Pose, report: Report, touching: Bools) -> Track:

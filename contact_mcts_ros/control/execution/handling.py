@@ -38,6 +38,7 @@ from contact_mcts_ros.planning.timing.blending import Legs
 RELAX_TIME = 0.1  # s for the forces to fade before the fingers leave
 SETTING_DOWN = 0.4  # of the top speed, at most: the object may not be where the grasp had it
 SPREAD = 0.015  # m that tangled tips draw back before a path is sought again
+_PROBE, _PROBE_TIME, _MOST_PROBES = 0.003, 0.16, 10  # m and s of each step in search of the table
 _ANYWHERE = Pose((0, 0, 0))  # for the object, where no finger touches it
 
 AT_WALL = 0.01  # m: an object with a corner this near to the wall may touch it
@@ -73,15 +74,22 @@ class Handling:
         self.grip: Grip | None = None
         self.keeper: Keeper | None = None  # of the grip, while the fingers follow no track
         self.was_left = False  # at the goal that runs: if it needs another attempt, it rolled away
+        # Until the fingers are moved, they may have a grasp from before a restart.
+        self.is_inherited = True
         self._link = link
 
     def keep(self, grip: Grip | None) -> None:
         """Take this for what the fingers hold, and keep it there."""
         self.grip, self.keeper = grip, Keeper(self._link, grip) if grip else None
 
+    def forget(self) -> None:
+        """Know of no grip. The fingers go on as they are."""
+        self.keep(None)
+        self._link.estimator.expect(None)
+
     def recognise(self, scene: Scene, seen: Pose) -> bool:
         """Take over a grasp that the controller had before, if it keeps an object from falling."""
-        if self._link.has_sent or resting_pose(scene, seen) is not None:
+        if not self.is_inherited or resting_pose(scene, seen) is not None:
             return False
         if grip := Grip.recognised(scene, seen, self._link.report):
             self.keep(grip)
@@ -139,9 +147,29 @@ class Handling:
         self._take_over()
         try:
             await follower.run("setting_down")
+            await self.touch_down(monitor, grip.scene.robot, track.part(slice(-1, None)))
         finally:
             self._note_grip(dataclasses.replace(grip, trail=grip.trail.then(follower.done)))
         return True
+
+    async def touch_down(self, monitor: GoalMonitor, robot: Robot, sample: Track) -> None:
+        """Go on down until the table stops the tips, for the tracker's height may be off."""
+
+        def height() -> float:
+            tips = hand_of(robot).tips(monitor.now().positions)
+            return float(tips[sample.in_contact[0], 2].mean())
+
+        for _ in range(_MOST_PROBES):
+            before, start = height(), monitor.now().time
+            deeper = dataclasses.replace(
+                sample, offsets=sample.offsets - _PROBE * sample.rotations[0, 2]
+            )
+            self._link.follow(sample.then(deeper).at(np.linspace(0, 1, 4)), start)
+            while (await monitor.tick("setting_down", 1.0)).time < start + _PROBE_TIME:
+                pass
+            if height() > before - _PROBE / 2:
+                return
+            sample = deeper
 
     async def set_down(self, monitor: GoalMonitor) -> None:
         """Take a held object back to where it last rested, the very way that the tips came.
@@ -163,12 +191,12 @@ class Handling:
     def let_forces_fade(self, scene: Scene) -> None:
         """End any grasp, with the fingers where they are. It takes `RELAX_TIME`."""
         self.keep(None)
-        state = self._link.state
+        state, self.is_inherited = self._link.state, False
         self._link.follow(path_track(scene.robot, _ANYWHERE, state.positions[None]), state.time)
 
     async def relax(self, monitor: GoalMonitor, scene: Scene) -> None:
         """`let_forces_fade`, and wait for that. This is too short to interrupt."""
-        is_due = self.grip is not None or self._link.report.target.forces.any()
+        is_due = self.grip is not None or self._link.report.target.pressing.any()
         self.let_forces_fade(scene)
         if is_due:
             end = monitor.now().time + RELAX_TIME
@@ -207,7 +235,7 @@ class Handling:
 
     def _take_over(self) -> None:
         """From the keeper, for a track that begins with the grip as it was measured."""
-        self.keeper = None
+        self.keeper, self.is_inherited = None, False
         self._link.estimator.regrip()
 
     def _note_grip(self, grip: Grip) -> None:

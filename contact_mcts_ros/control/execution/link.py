@@ -53,7 +53,6 @@ class Link:
         self.is_committed = False  # whether a goal relies on that epoch, and so ends with it
         self.fault: ContactMctsError | None = None  # While it is set, every wait raises it.
         self.speed = 1.0  # the share of the robot's top speed that nothing exceeds
-        self.has_sent = False  # Until then, the controller may hold a grasp that is not known here.
         self._send, self._offload = send, offload
 
     @property
@@ -64,7 +63,6 @@ class Link:
         """Hand a track, whose first sample is due at `start`, to controller and estimator."""
         self._send_now(track.reference(start, self.speed))
         self.estimator.expect(track, start)
-        self.has_sent = True
 
     def halt(self) -> None:
         """Stop the fingers where their reference is now, with its forces."""

@@ -12,6 +12,7 @@ from contact_mcts_ros.control.execution.goal_monitor import Disputed, GoalMonito
 from contact_mcts_ros.control.execution.grip import Grip, feels_something, is_in_the_fingers
 from contact_mcts_ros.control.execution.handling import Handling
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, is_within
+from contact_mcts_ros.control.safety.controller import Report
 from contact_mcts_ros.control.thresholds import thresholds_of
 from contact_mcts_ros.geometry.symmetry import symmetry_of
 from contact_mcts_ros.model.errors import ContactMctsError, Status
@@ -28,9 +29,15 @@ class Recovery:
     ) -> None:
         self.is_stuck = False  # whether the fingers found no way back
         self.has_set_down = False  # whether they have taken the object back to the table
+        self.has_lost = False  # whether it has left them on the way there
         self._beside: Scene | None = None  # whose object they have let go of, and not yet left
         self._monitor, self._handling = monitor, handling
         self._scene, self._settings = scene, settings
+
+    @property
+    def holds_from_before(self) -> bool:
+        """Whether the fingers feel something that they grasped before a restart."""
+        return self._handling.is_inherited and feels_something(self._scene.robot, self._report)
 
     async def look(self, *, glance: bool = False) -> Pose:
         """`GoalMonitor.look`, which also ends a grasp that has failed or is in doubt.
@@ -59,11 +66,18 @@ class Recovery:
                 seen = await self._look(glance=True)
         if (grip := handling.grip) is None:
             await self._relax(self._beside or self._scene)
-        elif seen and not is_down(grip.scene, seen) and await self._lower(grip, seen):
-            self.has_set_down = True
-            await self._relax(grip.scene)
+        elif seen and await self._lower(grip, seen):
+            await self._open_at_the_table(grip.scene, was_held=True)
         elif grip.can_be_undone:
             await self._put_back(grip.scene)
+
+    async def open_if_empty(self) -> None:
+        """End a grip that feels empty, unless the tracker sees the object in it."""
+        (seen, feel), grip = self._monitor.evidence(), self._handling.grip
+        if grip is None or feel is not Feel.EMPTY:
+            return
+        if not (seen and is_in_the_fingers(grip.scene, seen, Feel.UNSURE, self._report)):
+            await self._relax(grip.scene)
 
     async def park(self) -> None:
         """Retreat, if the fingers are still by an object that they have let go of."""
@@ -86,14 +100,35 @@ class Recovery:
         else:
             self.is_stuck = False
 
+    @property
+    def _feel(self) -> Feel:
+        return self._monitor.estimate().feel
+
+    @property
+    def _report(self) -> Report:
+        return self._monitor.link.report
+
+    def _is_held(self, scene: Scene) -> bool:
+        """By the fingers' feel, and where that is unsure by the tracker."""
+        seen, feel = self._monitor.evidence()
+        if seen is None or feel is Feel.HELD:
+            return feel is not Feel.EMPTY
+        return is_in_the_fingers(scene, seen, feel, self._report)
+
     async def _lower(self, grip: Grip, seen: Pose) -> bool:
-        monitor = self._monitor
-        is_held = is_in_the_fingers(grip.scene, seen, monitor.estimate().feel, monitor.link.report)
-        return is_held and await self._handling.lower(monitor, seen)
+        if is_down(grip.scene, seen) and grip.can_be_undone:
+            return False
+        is_held = is_in_the_fingers(grip.scene, seen, self._feel, self._report)
+        return is_held and await self._handling.lower(self._monitor, seen)
 
     async def _put_back(self, scene: Scene) -> None:
-        self.has_set_down = True
+        was_held = self._is_held(scene)
         await self._handling.set_down(self._monitor)
+        await self._open_at_the_table(scene, was_held=was_held)
+
+    async def _open_at_the_table(self, scene: Scene, *, was_held: bool) -> None:
+        self.has_set_down = self._is_held(scene)
+        self.has_lost = was_held and not self.has_set_down
         await self._relax(scene)
 
     async def _relax(self, scene: Scene) -> None:
@@ -103,30 +138,33 @@ class Recovery:
             await self.park()
 
     async def _look(self, *, glance: bool = False) -> Pose:
-        monitor, grip = self._monitor, self._handling.grip
+        monitor, handling = self._monitor, self._handling
+        if handling.is_inherited and handling.grip and handling.grip.scene != self._scene:
+            handling.forget()  # Its object was a guess, and the goal knows better.
+        grip = handling.grip
         monitor.link.estimator.watch(grip.scene if grip else self._scene)
         seen = await monitor.look(glance=glance)
-        if grip is None and self._handling.recognise(self._scene, seen):
+        if grip is None and handling.recognise(self._scene, seen):
             return await self._look()
-        if grip is None and self._holds_the_unknown(seen):
+        if grip is None and self.holds_from_before:
+            await self._end_the_inherited_grasp(seen)
+        if not glance and self._needs_watching(grip, seen):
+            seen = await monitor.look_until_still()
+        if grip and has_fallen(grip, seen, self._feel, self._settings):
+            await self._relax(grip.scene)
+            return seen if grip.scene == self._scene else await self._look()
+        return seen
+
+    async def _end_the_inherited_grasp(self, seen: Pose) -> None:
+        """It is on an object that is seen lying, or else on something that is not seen."""
+        if (grip := Grip.recognised(self._scene, seen, self._report)) is None:
             raise Unseen(
                 "The fingers hold something, but the tracker sees the object elsewhere, at "
                 f"{place_of(self._scene, seen)}. They keep their grasp. Check the tracker and the "
                 "goal's object, or take out what they hold."
             )
-        if not glance and self._needs_watching(grip, seen):
-            seen = await monitor.look_until_still()
-        if grip and has_fallen(grip, seen, monitor.estimate().feel, self._settings):
-            await self._relax(grip.scene)
-            return seen if grip.scene == self._scene else await self._look()
-        return seen
-
-    def _holds_the_unknown(self, seen: Pose) -> bool:
-        """Whether a grasp from before a restart is on something else than the object at `seen`."""
-        link, scene = self._monitor.link, self._scene
-        if link.has_sent or is_in_the_fingers(scene, seen, Feel.UNSURE, link.report):
-            return False
-        return feels_something(scene.robot, link.report)
+        await self._handling.touch_down(self._monitor, self._scene.robot, grip.sample)
+        await self._relax(self._scene)
 
     def _needs_watching(self, grip: Grip | None, seen: Pose) -> bool:
         """Whether it may be rolling, or slipping from a grasp that has no way back to the table."""
@@ -144,5 +182,7 @@ def has_fallen(grip: Grip, seen: Pose, feel: Feel, settings: ExecutionSettings) 
     errors = symmetry_of(scene.object.shape).nearest(seen, grip.pose).error_to(grip.pose)
     if is_within(errors, settings.start_tolerances):
         return False
+    if feel is Feel.EMPTY and errors[0] > scene.object.radius:
+        return True
     is_far = not is_within(errors, (thresholds_of(scene).strayed, STRAYED_TURN))
     return resting_pose(scene, seen) is not None or (is_far and is_down(scene, seen))

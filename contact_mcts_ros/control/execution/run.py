@@ -98,6 +98,12 @@ class Run:
         seen = None if blind else await look(glance=True)
         if seen and not self._is_near(seen, plan.pose(0)):
             seen = await look()
+        if blind and self._recovery.holds_from_before:
+            raise ContactMctsError(
+                Status.WRONG_START,
+                "The fingers hold something from before a restart, and no tracker tells where it "
+                "is. They keep their grasp. Start the tracker, or take out what they hold.",
+            )
         if self._can_regrasp_for(plan):
             await self._recovery.let_go()
         self._check_start(plan, seen, self._handling.grip)
@@ -164,13 +170,16 @@ class Run:
 
     async def release(self) -> str:
         handling, recovery = self._handling, self._recovery
-        if handling.grip is None and self._monitor.link.report.target.forces.any():
+        if handling.grip is None and self._monitor.link.report.target.pressing.any():
             await recovery.look()  # It may be a grasp from before a restart.
         elif handling.grip is None:
             return "The fingers hold nothing."
         await recovery.let_go()
+        await recovery.open_if_empty()
         if handling.grip is not None:
             raise ContactMctsError(Status.NO_PATH, "The fingers reach no place to set it down.")
+        if recovery.has_lost:
+            raise _missed("The object left the fingers before it was set down.")
         return "The object was set down." if recovery.has_set_down else "The fingers have let go."
 
     async def _look_before_an_attempt(self) -> Pose:

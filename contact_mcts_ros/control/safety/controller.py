@@ -247,7 +247,8 @@ class SafeController:
     def _return_to_limits(self, state: JointState, slack: float = _SLACK) -> None:
         robot, start = self.robot, state.positions
         outside = (start < robot.lower - slack) | (start > robot.upper + slack)
-        if self._mode is Mode.STOPPED or not outside.any():
+        # The return would open a grasp.
+        if self._mode is Mode.STOPPED or not outside.any() or self.law.target.pressing.any():
             return
         margin = np.minimum(LIMIT_MARGIN, (robot.upper - robot.lower) / 2)
         end = np.where(outside, np.clip(start, robot.lower + margin, robot.upper - margin), start)

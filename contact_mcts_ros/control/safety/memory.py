@@ -64,7 +64,7 @@ class GraspMemory:
 
     def note(self, state: JointState, target: Target) -> None:
         """Keep this, if the fingers press. Otherwise forget."""
-        presses = bool(target.forces.any())
+        presses = bool(target.pressing.any())
         if presses and not 0 <= state.time - self._noted_at < _PERIOD:
             self._noted_at = state.time
             parts = state.positions, state.velocities, *target

@@ -63,12 +63,20 @@ class ControllerLink:
         node.create_subscription(String, topics.FAULTS, self._take_fault, LATCHED)
         wall_timer(node, _POLL, self._poll)
 
-    async def await_the_controller(self, link: Link) -> None:
+    async def await_the_controller(self, link: Link, check: Callable[[], None]) -> None:
         """Until it hears references, and its report is from after any stop or reset before now."""
         await link.wait(0.0)
         await link.wait(0.0)
+        deadline = time.monotonic() + _START_PATIENCE * self._timeout
         while not self._references.get_subscription_count():
+            if time.monotonic() > deadline:
+                raise ContactMctsError(
+                    Status.ROBOT_FAULT,
+                    f"impedance_controller reports, but does not listen to {topics.REFERENCES}. "
+                    "Check its remappings.",
+                )
             await link.wait(0.0)
+            check()
 
     async def await_first_pose(self, link: Link, check: Callable[[], None]) -> None:
         """Give a tracker never heard from some wall time, which a lockstep robot would outrun."""

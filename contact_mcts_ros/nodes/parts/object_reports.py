@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import re
 import time
 from collections.abc import Callable
 
@@ -54,9 +55,11 @@ class ObjectReports:
         if state.trouble and _gist(state) != _gist(before):
             if state.has_fallen:
                 self._node.get_logger().error(state.trouble)
-            else:
+            elif before.trouble:
+                self._node.get_logger().warning(state.trouble)
+            else:  # An object at the edge of its tolerance goes in and out.
                 self._node.get_logger().warning(state.trouble, throttle_duration_sec=1)
-        if bool(state.trouble) != bool(before.trouble) or state.has_fallen != before.has_fallen:
+        if _gist(state)[-1] != _gist(before)[-1] or state.has_fallen != before.has_fallen:
             self._on_news()
 
     def _publish_frame(self, state: ObjectState, now: float) -> None:
@@ -66,8 +69,9 @@ class ObjectReports:
             self._frames.publish(self._frame, state.pose, state.time)
 
 
-def _gist(state: ObjectState) -> tuple[Situation, bool, bool]:
-    return state.situation, state.is_at_goal, bool(state.trouble)
+def _gist(state: ObjectState) -> tuple[Situation, bool, str]:
+    """Without the trouble's figures, which change all the time."""
+    return state.situation, state.is_at_goal, re.split("[.:]", state.trouble)[0]
 
 
 def _to_message(state: ObjectState) -> msg.ObjectState:

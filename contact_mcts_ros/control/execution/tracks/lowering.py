@@ -33,7 +33,6 @@ from contact_mcts_ros.planning.grasp import Hold
 _FACES = 3  # that are tried, the least tilted first
 _INWARDS = (0.0, 0.5, 1.0)  # shares of the way to the middle of the workspace
 _SWERVES = (0.0, -0.5, 0.5)  # rad about the vertical
-_PRESS = 0.003  # m below the table that the tips aim for, since a tracker's height may be off
 
 
 def lowering(scene: Scene, sample: Track, hold: Hold, speed: float) -> Track | None:
@@ -46,8 +45,7 @@ def lowering(scene: Scene, sample: Track, hold: Hold, speed: float) -> Track | N
         # The start is not judged, for the fingers are there.
         if joints is not None and is_clear(scene, joints[-1:], still[-1:], FAR_AWAY, fingers):
             track = plan_track(_plan(scene, hold, motion, joints), speed, sample.tips[0])
-            down = _PRESS * np.linspace(0, 1, len(track))[:, None] * -track.rotations[:, 2]
-            return dataclasses.replace(track, offsets=sample.offsets + down[:, None])
+            return dataclasses.replace(track, offsets=sample.offsets.repeat(len(track), axis=0))
     return None
 
 
