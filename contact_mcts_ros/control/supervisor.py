@@ -189,7 +189,7 @@ class Supervisor:
             self._catch_up()
             self._hold()
         if handling.keeper and self.settings.feedback and link.epoch == link.report.epoch:
-            handling.keeper.step()
+            handling.keeper.step(self.settings.tolerances)
 
     def _hold(self) -> None:
         """Between goals: take over a grasp, end one that has failed, or bring its object back."""

@@ -85,6 +85,7 @@ def test_a_finger_that_leans_on_the_object_is_not_taken_for_a_dead_motor():
 
 
 def test_a_steady_load_after_the_goal_is_made_up_for(rig):
+    rig.link.supervisor.settings = dataclasses.replace(rig.settings, position_tolerance=0.003)
     push(rig, (0, 0, -0.25), 10)
     rig.link.run(0.3)
     push(rig, (0, 0.4, 0), 10)
@@ -93,6 +94,7 @@ def test_a_steady_load_after_the_goal_is_made_up_for(rig):
 
 
 def test_a_grasp_gives_way_to_a_knock_and_comes_back(rig):
+    rig.link.run(0.1)
     push(rig, (2.0, 0, 0), 0.15)
     rig.link.run(0.17)
     assert rig.error_to(ABOVE)[0] > 0.013

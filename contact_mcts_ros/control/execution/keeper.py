@@ -30,7 +30,7 @@ class Keeper:
         self._link, self._grip, self._sample = link, grip, grip.sample
         self._correction = Correction(grip.scene, self._sample.offsets[0])
         self._corrected_at = link.state.time
-        self._usual_lag = self._lag()
+        self._usual_lag, self._has_sent = self._lag(), False
 
     @property
     def grip(self) -> Grip:
@@ -42,7 +42,8 @@ class Keeper:
         """Such fingers come back by themselves, and an offset would make them overshoot."""
         return bool(np.linalg.norm(self._lag() - self._usual_lag) > MAX_DEPTH)
 
-    def step(self) -> None:
+    def step(self, tolerances: tuple[float, float]) -> None:
+        """Correct an error that is over a third of these m and rad."""
         state, span = self._link.state, self._link.state.time - self._corrected_at
         if not self.is_active or 0 <= span < CORRECTION_PERIOD - SAMPLE / 4:
             return
@@ -50,17 +51,20 @@ class Keeper:
         if span < 0 or estimate is None or estimate.pose is None or estimate.feel is Feel.EMPTY:
             return
         seen = estimate.symmetry.nearest(estimate.pose, self._sample.pose(0))
-        # To chase the tracker's noise against the joints' friction would only loosen the grasp.
-        settled = SETTLED + self._link.estimator.tracker().noise
-        if (
-            self.is_pushed_aside
-            or (self._correction.remaining(self._sample, seen) <= settled).all()
-        ):
+        # To chase small errors against the joints' friction would only loosen the grasp.
+        settled = (
+            np.maximum(SETTLED, np.divide(tolerances, 3)) + self._link.estimator.tracker().noise
+        )
+        if self.is_pushed_aside:
             return
+        is_off = (self._correction.remaining(self._sample, seen) > settled).any()
         with contextlib.suppress(Setback):  # Offsets cannot mend that, and it shows in any case.
-            self._correction.update(self._sample, True, seen, self._tips(), span)
-            sample = dataclasses.replace(self._sample, offsets=self._correction.offsets[None])
-            self._link.follow(sample, state.time)
+            if is_off:
+                self._correction.update(self._sample, True, seen, self._tips(), span)
+            if is_off or not self._has_sent:  # Only a reference of one sample yields to a knock.
+                sample = dataclasses.replace(self._sample, offsets=self._correction.offsets[None])
+                self._link.follow(sample, state.time)
+                self._has_sent = True
 
     def _tips(self) -> Floats:
         return hand_of(self._grip.scene.robot).tips(self._link.state.positions)
