@@ -41,7 +41,7 @@ def restart(link):
 
 
 @pytest.mark.parametrize("wait", [0.0, 1.0])
-@pytest.mark.parametrize("next_goal", ["move", "move without a plan from the grasp", "release"])
+@pytest.mark.parametrize("next_goal", ["move", Status.NO_PLAN, Status.TOO_HEAVY, "release"])
 def test_a_grasp_outlives_the_controller_and_the_supervisor(rig, wait, next_goal):
     watch = FallWatch(rig.link, rig.backend.object_pose)
     restart(rig.link)
@@ -50,7 +50,7 @@ def test_a_grasp_outlives_the_controller_and_the_supervisor(rig, wait, next_goal
     assert rig.object_state.situation is (Situation.HELD if wait else Situation.UNSEEN)
 
     def only_from_the_table(task, *, holding, **options):
-        return Plan.failed(task.scene, Status.NO_PLAN, "") if holding else cm.plan(task)
+        return Plan.failed(task.scene, next_goal, "") if holding else cm.plan(task)
 
     source = None if next_goal == "move" else only_from_the_table
     outcome = rig.release() if next_goal == "release" else rig.move(ASIDE, source)

@@ -158,7 +158,8 @@ class Run:
                 setback = await self._plan_and_attempt(planner, seen, seed + self._attempts - 1)
                 failed_plans, regrasp = 0, True
             except ContactMctsError as error:
-                if error.status not in _WORTH_ANOTHER_SEED:
+                is_weak_grasp = error.status is Status.TOO_HEAVY and self._handling.grip is not None
+                if error.status not in _WORTH_ANOTHER_SEED and not is_weak_grasp:
                     raise
                 setback = Setback(f"planning failed: {str(error).rstrip('.')}", Advice.BUDGET)
                 self._setbacks.append(setback)
