@@ -35,13 +35,6 @@ from paths import EXAMPLES
 ALLEGRO = EXAMPLES / "allegro"
 
 
-@pytest.fixture
-def rig():
-    with Rig() as held:
-        assert held.move(ABOVE).holding
-        yield held
-
-
 def push(rig, force, duration):
     end = rig.time + duration
     rig.link.before_step.append(

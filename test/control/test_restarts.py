@@ -29,13 +29,6 @@ from paths import EXAMPLES
 ALLEGRO = EXAMPLES / "allegro"
 
 
-@pytest.fixture
-def rig():
-    with Rig() as held:
-        assert held.move(ABOVE).holding
-        yield held
-
-
 def restart(link):
     link.restart((link.backend.joint_state(), link.controller.law.target))
 
