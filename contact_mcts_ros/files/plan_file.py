@@ -11,8 +11,9 @@ import numpy as np
 
 from contact_mcts_ros.files.atomic import write_atomically
 from contact_mcts_ros.files.documents import Document, read_document
-from contact_mcts_ros.files.scene_file import parse_scene, scene_document, scene_format
+from contact_mcts_ros.files.scene_file import parse_scene, scene_document
 from contact_mcts_ros.files.schema import (
+    FORMAT,
     Entry,
     Integer,
     Number,
@@ -104,7 +105,7 @@ def save_plan(plan: Plan, path: str | Path) -> None:
 
 def save_refusal(error: ContactMctsError, path: str | Path, seconds: float = 0.0) -> None:
     """Write the plan file of a task that could not be read, so no older plan passes for its own."""
-    outcome = {"format": 1, "status": error.status.label, "message": str(error)}
+    outcome = {"format": FORMAT, "status": error.status.label, "message": str(error)}
     unknown = dict.fromkeys(("robot", "object", "table"))
     _save({**outcome, "planning_time": seconds, **unknown, "dt": 0.0, "steps": []}, path)
 
@@ -112,7 +113,7 @@ def save_refusal(error: ContactMctsError, path: str | Path, seconds: float = 0.0
 def plan_document(plan: Plan) -> Document:
     """The plan as a file holds it."""
     return {
-        "format": scene_format(plan.scene),
+        "format": FORMAT,
         "status": plan.status.label,
         "message": plan.message,
         "planning_time": float(plan.planning_time),

@@ -24,11 +24,6 @@ def parse_scene(robot: str | None, body: object, table: object, folder: Path = P
     )
 
 
-def scene_format(scene: Scene) -> int:
-    """The oldest format that can hold the scene, so that older releases read what they can."""
-    return 2 if scene.object.shape.is_compound else 1
-
-
 def scene_document(scene: Scene) -> Document:
     """The three entries, with defaults filled in."""
     table = {key: float(value) for key, value in dataclasses.asdict(scene.table).items()}

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from contact_mcts_ros.files.documents import Document, read_document
-from contact_mcts_ros.files.scene_file import parse_scene, scene_document, scene_format
+from contact_mcts_ros.files.scene_file import parse_scene, scene_document
 from contact_mcts_ros.files.schema import (
+    FORMAT,
     Entry,
     HeaderEntry,
     Integer,
@@ -82,7 +83,7 @@ def parse_task(document: Document, folder: str | Path = Path()) -> Task:
 
 def task_document(task: Task) -> Document:
     """The task as a file holds it, with defaults filled in."""
-    document = {"format": scene_format(task.scene), **scene_document(task.scene)}
+    document = {"format": FORMAT, **scene_document(task.scene)}
     document["steps_per_contact"] = int(task.steps_per_contact)
     poses = [pose_document(pose) for pose in task.waypoints]
     if not task.choose_motion:

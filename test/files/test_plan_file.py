@@ -38,7 +38,7 @@ def test_the_stored_sample_is_read_whole_and_written_back_unchanged(tmp_path):
     assert plan.forces[-1, 0].tolist() == last["fingers"][0]["force"]
     save_plan(plan, tmp_path / "plan.json")
     written = json.loads((tmp_path / "plan.json").read_text())
-    assert written == stored
+    assert written == stored | {"format": 2}
     assert oracle.faults(written) == []
 
 
