@@ -65,7 +65,7 @@ def test_the_shipped_model_fears_tripods_that_are_in_a_line_or_strained():
 
 
 def test_older_weights_leave_gaits_to_the_rules_of_thumb():
-    guide = WaryGuide(load_weights(SAMPLES / "weights_format_4.safetensors"))
+    guide = WaryGuide(load_weights(SAMPLES / "weights_format_1.safetensors"))
     tripods, gait = np.random.default_rng(0).uniform(size=(5, TRIPOD_SIZE)), np.ones(GAIT_SIZE)
     assert np.array_equal(guide.tripod_risks(tripods), Untrained().tripod_risks(tripods))
     assert guide.gait_seconds(gait) == Untrained().gait_seconds(gait)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -104,11 +104,11 @@ def load_weights(path: Path) -> Weights:
             arrays = {name: file.get_tensor(name) for name in list(file.keys())}
     except (safetensors.SafetensorError, OSError, TypeError) as error:
         raise refusal(f"is damaged, or is not a safetensors file ({error})") from None
-    if (found := metadata.get("format")) not in _MIGRATIONS:
-        raise refusal(f"has format {found!r:.40}, but this version reads formats 1 to {FORMAT}")
+    if (found := metadata.get("format")) not in ("1", str(FORMAT)):
+        raise refusal(f"has format {found!r:.40}, but this version reads formats 1 and {FORMAT}")
     is_whole = metadata.get("sha256") == _checksum(arrays)
-    for migration in _MIGRATIONS[found]:
-        arrays = migration(arrays)
+    if found == "1":
+        arrays = _from_format_1(arrays)
     absent = set(OPTIONAL) - {name.partition(".")[0] for name in arrays}
     for name in sorted({*SHAPES, *arrays}):
         shape = arrays[name].shape if name in arrays else None
@@ -128,41 +128,15 @@ def _from_format_1(arrays: Weights) -> dict[str, Floats]:
         for name, array in arrays.items()
         if not name.startswith("policy_value.value.")
     }
-    if (action := kept.get("policy.action.weight")) is not None and action.ndim == 2:
-        kept["policy.action.weight"] = np.pad(action, ((0, 0), (0, 2)))  # It saw no travel times.
-    return kept
-
-
-def _from_format_2(arrays: Weights) -> dict[str, Floats]:
-    """Its value knew only wide margins. Narrow ones are taken for as likely, and dearer."""
-    migrated = dict(arrays)
-    for name, more in (("value.out.weight", 0.0), ("value.out.bias", (0.5, 0.0))):
-        wide = arrays.get(name)
-        if wide is not None and wide.shape == (2, *SHAPES[name][1:]):
-            migrated[name] = np.concatenate([wide, wide + np.array(more, wide.dtype)])
-    return migrated
-
-
-def _from_format_3(arrays: Weights) -> dict[str, Floats]:
-    """The inputs that it lacked, which tell of a scan's shape, count for nothing."""
-    migrated = dict(arrays)
-    for name, place, count in (
-        ("classifier.encoder.contact_in.weight", 32, 2),
-        ("policy.encoder.contact_in.weight", 32, 2),
-        ("value.first.weight", 19, 7),
+    # The inputs that it lacked count for nothing: a scan's shape, and the fingers' travel times.
+    for name, place in (
+        ("classifier.encoder.contact_in.weight", 32),
+        ("policy.encoder.contact_in.weight", 32),
+        ("policy.action.weight", WIDTH + CHANGE_SIZE - 2),
     ):
-        if (old := arrays.get(name)) is not None and old.ndim == 2 and old.shape[1] >= place:
-            migrated[name] = np.insert(old, [place] * count, 0, axis=1)
-    return migrated
-
-
-_MIGRATIONS: dict[str | None, tuple[Callable[[Weights], dict[str, Floats]], ...]] = {
-    "1": (_from_format_1, _from_format_3),
-    "2": (_from_format_2, _from_format_3),
-    "3": (_from_format_3,),
-    "4": (),
-    "5": (),
-}
+        if (old := kept.get(name)) is not None and old.ndim == 2 and old.shape[1] >= place:
+            kept[name] = np.insert(old, [place] * 2, 0, axis=1)
+    return kept
 
 
 def _checksum(arrays: Weights) -> str:

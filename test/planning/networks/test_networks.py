@@ -19,7 +19,7 @@ from contact_mcts_ros.planning.networks import inference
 from contact_mcts_ros.planning.networks.features import StageFeatures, stage_features
 from contact_mcts_ros.planning.networks.gait_features import GAIT_SIZE, TRIPOD_SIZE
 from contact_mcts_ros.planning.networks.grasp_features import GRASP_SIZE
-from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE, MoveFeatures
+from contact_mcts_ros.planning.networks.move_features import MoveFeatures
 from contact_mcts_ros.planning.networks.weights import (
     FORMAT,
     MEMORY,
@@ -37,7 +37,7 @@ from contact_mcts_ros.planning.stage import Stage
 from paths import SAMPLES
 
 SAMPLE = SAMPLES / "weights_format_1.safetensors"
-NEW_INPUTS = {"encoder.contact_in.weight": [32, 33], "first.weight": list(range(19, 26))}
+NEW_INPUTS = {"encoder.contact_in.weight": [32, 33]}
 
 
 def encoded(stage):
@@ -115,7 +115,7 @@ def test_the_file_format_lists_every_parameter():
 
 @pytest.mark.parametrize(
     "weights",
-    [default_weights(), *(SAMPLES / f"weights_format_{n + 1}.safetensors" for n in range(FORMAT))],
+    [default_weights(), *(SAMPLES / f"weights_format_{n}.safetensors" for n in (1, FORMAT))],
     ids=lambda path: path.stem,
 )
 def test_stored_weights_put_a_working_grasp_first(weights):
@@ -136,7 +136,7 @@ def test_stored_weights_put_a_working_grasp_first(weights):
 
 
 def without_new_inputs(name, array):
-    """A layer as format 3 had it. The columns that came with format 4 must be zero."""
+    """A layer as format 1 had it. The columns that came later must be zero."""
     new = NEW_INPUTS.get(name.split(".", 1)[1], [])
     assert not array[..., new].any()
     return np.delete(array, new, axis=-1)
@@ -152,26 +152,6 @@ def test_format_1_keeps_its_classifier_and_policy_and_improves_plans_by_rules_of
     assert inference.Networks(weights).missing == ["value", "risk", "gait", "tripod"]
     plan = Planner.trained(SAMPLE).plan(random_tasks("level4", 1, 0)[0], improve_time=0.02)
     assert plan.succeeded
-
-
-def test_format_2_keeps_all_its_networks_and_takes_narrow_margins_for_dearer():
-    path = SAMPLES / "weights_format_2.safetensors"
-    stored, weights = safetensors.numpy.load_file(path), load_weights(path)
-    for name, old in stored.items():
-        np.testing.assert_array_equal(without_new_inputs(name, weights[name])[: len(old)], old)
-    moves = np.random.default_rng(0).uniform(0, 1, (9, MOVE_SIZE)).astype(np.float32)
-    seconds, doubts = inference.Networks(weights).value(moves)
-    assert (seconds[1] > 1.5 * seconds[0]).all()
-    np.testing.assert_allclose(doubts[1], doubts[0], rtol=1e-5)
-    assert Planner.trained(path).plan(random_tasks("level4", 1, 0)[0], improve_time=0.02).succeeded
-
-
-def test_format_3_keeps_all_its_networks():
-    path = SAMPLES / "weights_format_3.safetensors"
-    stored, weights = safetensors.numpy.load_file(path), load_weights(path)
-    assert stored.keys() == weights.keys()
-    for name, old in stored.items():
-        np.testing.assert_array_equal(without_new_inputs(name, weights[name]), old)
 
 
 def test_the_value_network_tells_which_unseen_moves_have_a_grasp_and_how_long_they_take():
@@ -197,6 +177,7 @@ DAMAGE = {
     "is not a safetensors file": lambda path: path.write_bytes(SAMPLE.read_bytes()[:5000]),
     "checksum": lambda path: path.write_bytes(SAMPLE.read_bytes()[:-4] + b"\1\2\3\4"),
     "has format '99'": lambda path: rewritten(path, {"format": "99"}),
+    "has format '4'": lambda path: rewritten(path, {"format": "4"}),
     "has format None": lambda path: rewritten(path, None),
     "other networks": lambda path: rewritten(path, {"format": "1"}, extra=np.zeros(1)),
     "value.first.bias": lambda path: save_weights(
