@@ -20,11 +20,11 @@ from contact_mcts_ros.geometry.resting import turn_down
 from contact_mcts_ros.geometry.rocking import firm_planes
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.planning.motion.roadmap import Roadmap
-from contact_mcts_ros.planning.motion.stop_grasps import StopGrasps
-from contact_mcts_ros.planning.pace import TopPace
-from contact_mcts_ros.planning.search.contact_problem import ContactProblem
-from contact_mcts_ros.planning.search.guide import Untrained
+from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
+from contact_mcts_ros.planning.decisions.guide import Untrained
+from contact_mcts_ros.planning.roadmap.placement_grasps import PlacementGrasps
+from contact_mcts_ros.planning.roadmap.roadmap import Roadmap
+from contact_mcts_ros.planning.timing.pace import TopPace
 from execution_rig import execute, move
 from meshes import ROBOT, inline, scene_with
 
@@ -88,13 +88,15 @@ def test_no_tip_presses_on_a_ball_as_it_leaves_or_lands():
     assert not track.forces[loose].any()
 
 
-def test_a_stop_that_a_third_finger_cannot_reach_is_found_out():
+def test_a_placement_that_a_third_finger_cannot_reach_is_found_out():
     task = ball_to_the_wall()
     roadmap = Roadmap(task.scene, *task.waypoints, False, 0)
-    stops = StopGrasps(ContactProblem(Untrained(), TopPace(), 0, Deadline()), roadmap, 100)
-    for stop in (0, 1) * 3:
-        stops.suspect(stop, 0, in_air=True)
-    assert [stops.has_none(stop, 0, in_air=True) for stop in (0, 1)] == [False, True]
+    placements = PlacementGrasps(
+        ContactProblem(Untrained(), TopPace(), 0, Deadline()), roadmap, 100
+    )
+    for placement in (0, 1) * 3:
+        placements.suspect(placement, 0, in_air=True)
+    assert [placements.has_none(placement, 0, in_air=True) for placement in (0, 1)] == [False, True]
 
 
 def test_a_ball_is_left_at_the_wall(moved):

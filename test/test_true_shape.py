@@ -31,12 +31,12 @@ from contact_mcts_ros.geometry.solids.compound import Compound
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.learning.random_tasks import random_table_tasks
 from contact_mcts_ros.learning.scans import scan_files, scan_scene
+from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.shape import Surface
 from contact_mcts_ros.planning.fingers.contact_check import check_contacts
-from contact_mcts_ros.planning.search.contact_rules import legal_actions
-from contact_mcts_ros.planning.segment import Segment
-from contact_mcts_ros.planning.stage import Stage
+from contact_mcts_ros.planning.grasps.contact_rules import legal_actions
+from contact_mcts_ros.planning.grasps.stage import Stage
 from execution_rig import PRO
 from meshes import ROBOT, box, scan, scene_with, tray
 from oracles import check_plan
@@ -152,7 +152,10 @@ def test_only_the_loosest_margins_let_a_grasp_rely_on_edges():
     assert sharpness[rims] == pytest.approx([math.atan(4 / 10)] * 2, abs=0.05)
     slide = Segment(scene, AT_ORIGIN, Pose((0.02, 0, 0)), 6)
     on_rims = [rims[0] + 1, rims[1] + 1, 0]
-    allowed = [on_rims in legal_actions(Stage((slide,), effort)).tolist() for effort in range(3)]
+    allowed = [
+        on_rims in legal_actions(Stage((slide,), margin_level)).tolist()
+        for margin_level in range(3)
+    ]
     assert allowed == [False, False, True]
 
 

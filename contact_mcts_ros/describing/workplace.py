@@ -21,11 +21,11 @@ from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.text import printable, without_warnings
-from contact_mcts_ros.planning.motion.moves import carry
-from contact_mcts_ros.planning.pace import TopPace
-from contact_mcts_ros.planning.search.contact_problem import ContactProblem
-from contact_mcts_ros.planning.search.guide import Untrained
-from contact_mcts_ros.planning.stage import Stage
+from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
+from contact_mcts_ros.planning.decisions.guide import Untrained
+from contact_mcts_ros.planning.grasps.stage import Stage
+from contact_mcts_ros.planning.roadmap.moves import carry
+from contact_mcts_ros.planning.timing.pace import TopPace
 
 TRIALS = 24  # lifts at each place
 _PLACES, _WORTH_TRYING = 6, 0.7  # the most that are tried, and their least share of the best score
@@ -100,9 +100,9 @@ def _set_up(anatomy: Anatomy, place: Place, edge: float) -> Workplace | None:
     if (homes := _homes(Scene.usual(anatomy.robot(**keys)), place, centre, edge)) is None:
         return None
     robot = anatomy.robot(homes, **keys)
-    efforts = [_effort(Scene.usual(robot), *ends) for ends in _lifts(centre, edge)]
-    lifts = sum(effort is not None for effort in efforts)
-    return Workplace(keys, homes, robot, lifts, (lifts + efforts.count(0)) / 2)
+    levels = [_margin_level(Scene.usual(robot), *ends) for ends in _lifts(centre, edge)]
+    lifts = sum(margin_level is not None for margin_level in levels)
+    return Workplace(keys, homes, robot, lifts, (lifts + levels.count(0)) / 2)
 
 
 def _homes(scene: Scene, place: Place, centre: Floats, edge: float) -> list[list[float]] | None:
@@ -142,15 +142,15 @@ def _turned(position: Floats, yaw: float) -> Pose:
     return Pose.from_matrix(position, pin.rpy.rpyToMatrix(0, 0, yaw))
 
 
-def _effort(scene: Scene, start: Pose, goal: Pose) -> int | None:
+def _margin_level(scene: Scene, start: Pose, goal: Pose) -> int | None:
     """The widest of two margins with which a grasp carries the cube. None if there is none.
 
     The second allows awkward postures, or a hand that has no others would be refused.
     """
     problem = ContactProblem(Untrained(), TopPace(), 0, Deadline())
     move = carry(scene, start, goal, problem.pace)
-    for effort in range(2 * len(move)):
-        stage = Stage(move, effort, allows_awkward=effort > 0)
+    for margin_level in range(2 * len(move)):
+        stage = Stage(move, margin_level, allows_awkward=margin_level > 0)
         if problem.first_grasp(stage, most_candidates=_CANDIDATES):
-            return effort
+            return margin_level
     return None

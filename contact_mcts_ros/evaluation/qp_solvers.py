@@ -12,12 +12,12 @@ from scipy import sparse
 from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTable
 from contact_mcts_ros.evaluation.methods import checked_method
 from contact_mcts_ros.learning.random_tasks import random_tasks
+from contact_mcts_ros.mechanics.admm import PENALTY
+from contact_mcts_ros.mechanics.force_kernels import BALANCE_ROWS
+from contact_mcts_ros.mechanics.force_problem import Actuation, ForceProblem
+from contact_mcts_ros.mechanics.margins import MARGINS
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
-from contact_mcts_ros.planning.forces.admm import PENALTY
-from contact_mcts_ros.planning.forces.force_kernels import BALANCE_ROWS
-from contact_mcts_ros.planning.forces.force_problem import Actuation, ForceProblem
-from contact_mcts_ros.planning.margins import MARGINS
 from contact_mcts_ros.planning.planner import waypoint_stages
 
 SOLVERS = {"own": "Planner", "daqp": "DAQP", "osqp": "OSQP"}

@@ -17,7 +17,7 @@ from contact_mcts_ros.learning.self_play import Game
 from contact_mcts_ros.model.arrays import Bools, Floats
 from contact_mcts_ros.planning.networks.gait_features import GAIT_SIZE
 from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE
-from contact_mcts_ros.planning.networks.stops import VALUED_MARGINS
+from contact_mcts_ros.planning.networks.placements import VALUED_MARGINS
 from contact_mcts_ros.planning.networks.weights import Weights
 
 _STEPS_AN_EPOCH, _BATCH = 150, 512

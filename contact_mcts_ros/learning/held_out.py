@@ -13,11 +13,11 @@ from contact_mcts_ros.learning.networks import Networks
 from contact_mcts_ros.learning.self_play import Game
 from contact_mcts_ros.model.arrays import Bools, Floats
 from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.planning.decisions.guide import Untrained
+from contact_mcts_ros.planning.decisions.learned_guide import LearnedGuide, WaryGuide
 from contact_mcts_ros.planning.networks import inference
 from contact_mcts_ros.planning.networks.weights import Weights
 from contact_mcts_ros.planning.planner import Planner
-from contact_mcts_ros.planning.search.guide import Untrained
-from contact_mcts_ros.planning.search.learned_guide import LearnedGuide, WaryGuide
 
 _TIME_LIMIT = 10.0  # s for each task of the ablation
 _FOLDS = 5

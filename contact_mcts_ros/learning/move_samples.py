@@ -9,15 +9,15 @@ import numpy as np
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.grasp import Grasp
-from contact_mcts_ros.planning.motion.motion_search import settled_ends
-from contact_mcts_ros.planning.motion.moves import carry, steady
-from contact_mcts_ros.planning.motion.roadmap import Roadmap
+from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
+from contact_mcts_ros.planning.decisions.guide import Progress
+from contact_mcts_ros.planning.grasps.grasp import Grasp
+from contact_mcts_ros.planning.grasps.stage import Stage
 from contact_mcts_ros.planning.networks.move_features import MoveFeatures, move_features
-from contact_mcts_ros.planning.networks.stops import VALUED_MARGINS, guessed_costs
-from contact_mcts_ros.planning.search.contact_problem import ContactProblem
-from contact_mcts_ros.planning.search.guide import Progress
-from contact_mcts_ros.planning.stage import Stage
+from contact_mcts_ros.planning.networks.placements import VALUED_MARGINS, guessed_costs
+from contact_mcts_ros.planning.roadmap.moves import carry, steady
+from contact_mcts_ros.planning.roadmap.roadmap import Roadmap
+from contact_mcts_ros.planning.roadmap.rounds import settled_ends
 
 _MOVES = 36
 _ENOUGH_GRASPS, _MOST_CANDIDATES = 16, 200  # for one move; a scan has thousands of actions
@@ -33,20 +33,20 @@ def sample_moves(task: Task, problem: ContactProblem, rng: np.random.Generator) 
     ends, flips = settled_ends(task), bool(rng.uniform() < _WITH_FLIPS)
     seed = int(rng.integers(2**31))
     roadmap = Roadmap(task.scene, *ends, task.ignore_orientation, seed % 2)
-    roadmap.add_stops(seed, flips=flips)
-    moves = guessed_costs(stops := roadmap.stops()).ends
-    features = move_features(stops, moves)
+    roadmap.add_placements(seed, flips=flips)
+    moves = guessed_costs(placements := roadmap.placements()).ends
+    features = move_features(placements, moves)
     # Most of all those that a search would think of: from the start or to a goal, and in reach.
     weights = 0.02 + features[:, _PINCH].astype(float) * (0.3 + features[:, _THIRD])
-    kinds = np.where(moves[:, 0] == 0, 0, np.where(moves[:, 1] <= stops.goals, 1, 2))
+    kinds = np.where(moves[:, 0] == 0, 0, np.where(moves[:, 1] <= placements.goals, 1, 2))
     weights /= np.bincount(kinds, weights)[kinds]
     chosen = rng.choice(len(moves), min(_MOVES, len(moves)), False, weights / weights.sum())
     seconds = np.zeros((len(chosen), VALUED_MARGINS), np.float32)
     for own, move in zip(seconds, moves[chosen].tolist(), strict=True):
         start, goal = map(roadmap.pose, move)
-        for effort in range(VALUED_MARGINS):
-            own[effort] = _least_cost(task.scene, start, goal, effort, problem)
-            if own[effort] > 0:
+        for margin_level in range(VALUED_MARGINS):
+            own[margin_level] = _least_cost(task.scene, start, goal, margin_level, problem)
+            if own[margin_level] > 0:
                 break
     return {
         "features": features[chosen].astype(np.float16),
@@ -55,12 +55,12 @@ def sample_moves(task: Task, problem: ContactProblem, rng: np.random.Generator) 
 
 
 def _least_cost(
-    scene: Scene, start: Pose, goal: Pose, effort: int, problem: ContactProblem
+    scene: Scene, start: Pose, goal: Pose, margin_level: int, problem: ContactProblem
 ) -> float:
     """Of the first kind of move that has a grasp with these margins, or -1."""
     for kind in (steady, carry):
         segments = kind(scene, start, goal, problem.pace)
-        if segments and (grasps := _some_grasps(Stage(segments, effort), problem)):
+        if segments and (grasps := _some_grasps(Stage(segments, margin_level), problem)):
             return min(map(problem.cost, grasps)) / problem.pace.slowness
     return -1.0
 

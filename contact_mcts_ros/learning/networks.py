@@ -14,7 +14,7 @@ from contact_mcts_ros.planning.networks.features import (
     STAGE_SIZE,
 )
 from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE
-from contact_mcts_ros.planning.networks.stops import VALUED_MARGINS
+from contact_mcts_ros.planning.networks.placements import VALUED_MARGINS
 from contact_mcts_ros.planning.networks.weights import MEMORY, VALUE_WIDTH, WIDTH
 
 

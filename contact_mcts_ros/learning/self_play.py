@@ -14,22 +14,22 @@ from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
+from contact_mcts_ros.planning.decisions.guide import Progress
+from contact_mcts_ros.planning.decisions.learned_guide import TEMPERATURE, WaryGuide, next_goal_of
+from contact_mcts_ros.planning.decisions.surface_choice import Solution
+from contact_mcts_ros.planning.decisions.waypoints import through
 from contact_mcts_ros.planning.diagnosis import reaches_table
 from contact_mcts_ros.planning.gaiting.gait import MOST_COLUMNS, Gait
-from contact_mcts_ros.planning.motion.motion_search import may_gait, roadmap_rounds, settled_ends
+from contact_mcts_ros.planning.grasps.stage import Stage
 from contact_mcts_ros.planning.networks.features import changes_of, stage_features
 from contact_mcts_ros.planning.networks.gait_features import gait_features
 from contact_mcts_ros.planning.networks.weights import Weights
-from contact_mcts_ros.planning.pace import pace_of
 from contact_mcts_ros.planning.planner import waypoint_stages
+from contact_mcts_ros.planning.roadmap.rounds import may_gait, roadmap_rounds, settled_ends
 from contact_mcts_ros.planning.search.anytime import Effort, Found, Round, better_and_better
-from contact_mcts_ros.planning.search.contact_problem import ContactProblem
-from contact_mcts_ros.planning.search.decisions import Solution
-from contact_mcts_ros.planning.search.guide import Progress
-from contact_mcts_ros.planning.search.learned_guide import TEMPERATURE, WaryGuide, next_goal_of
 from contact_mcts_ros.planning.search.tree_search import TreeSearch
-from contact_mcts_ros.planning.search.waypoints import through
-from contact_mcts_ros.planning.stage import Stage
+from contact_mcts_ros.planning.timing.pace import pace_of
 
 GAME_FORMAT = 5
 _MOST_STAGES = 2  # The networks learn from short motions only.

@@ -9,16 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from contact_mcts_ros.geometry.resting import is_stable, stance_at
+from contact_mcts_ros.mechanics import step_kernels
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, Scene
-from contact_mcts_ros.planning import step_kernels
-from contact_mcts_ros.planning.grasp import Grasp, Hold
-from contact_mcts_ros.planning.pace import Pace, Regrasp
-from contact_mcts_ros.planning.search.guide import Progress
+from contact_mcts_ros.planning.decisions.guide import Progress
+from contact_mcts_ros.planning.grasps.grasp import Grasp, Hold
+from contact_mcts_ros.planning.timing.pace import Pace, Regrasp
 
 
 class _Steps(NamedTuple):

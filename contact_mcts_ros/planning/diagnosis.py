@@ -14,6 +14,8 @@ from contact_mcts_ros.geometry.resting import TOUCH, corner_heights, is_stable
 from contact_mcts_ros.geometry.settling import order_hint, spelled, with_w_first
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
+from contact_mcts_ros.mechanics.margins import MARGINS
+from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.motion import MOVING_STEPS
@@ -21,13 +23,11 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.text import brief
-from contact_mcts_ros.planning.grasp import GraspSolver
-from contact_mcts_ros.planning.margins import MARGINS
+from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
+from contact_mcts_ros.planning.grasps.contact_rules import legal_actions
+from contact_mcts_ros.planning.grasps.grasp import GraspSolver
+from contact_mcts_ros.planning.grasps.stage import Stage
 from contact_mcts_ros.planning.obstacles import DEEPEST_DIP, NUDGE, spelled_move
-from contact_mcts_ros.planning.search.contact_problem import ContactProblem
-from contact_mcts_ros.planning.search.contact_rules import legal_actions
-from contact_mcts_ros.planning.segment import Segment
-from contact_mcts_ros.planning.stage import Stage
 
 _ON_ITS_AXIS = (
     "lies on the axis of its last joint, {}. Check that it is the link at the centre of the "
@@ -100,7 +100,7 @@ def stage_fault(stage: Stage, deadline: Deadline) -> ContactMctsError:
     """Why no grasp carries a stage."""
     asked = stage.wholes[0] if stage.wholes else stage
     scene, where = stage.scene, spelled_move(stage.scene, asked.start, asked.goal)
-    loosest = replace(stage, effort=len(MARGINS) - 1)
+    loosest = replace(stage, margin_level=len(MARGINS) - 1)
     solver = GraspSolver(loosest, 0, deadline, torque_scale=1e6)
     reachable, turning = 0, ""
     turn = sum(math.hypot(*segment.screw[3:]) for segment in stage.segments)

@@ -6,10 +6,10 @@ import math
 
 from contact_mcts_ros.collision.workspace import CollisionPairs, workspace_of
 from contact_mcts_ros.geometry.settling import spelled
+from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.planning.segment import Segment
 
 DEEPEST_DIP = 1e-3  # m
 NUDGE = 3e-3  # m: a move of no more than this is as good as none

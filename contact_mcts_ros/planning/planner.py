@@ -16,6 +16,7 @@ from contact_mcts_ros.compiled.kernels import load_kernels
 from contact_mcts_ros.geometry.centring import Centring
 from contact_mcts_ros.geometry.resting import nearest_resting_pose
 from contact_mcts_ros.geometry.settling import settle_waypoints
+from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.motion import MOVING_STEPS
@@ -30,6 +31,10 @@ from contact_mcts_ros.model.validation import (
     check_time_limit,
 )
 from contact_mcts_ros.planning.assembly import assemble
+from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem, Departure
+from contact_mcts_ros.planning.decisions.guide import Guide, Progress, Untrained
+from contact_mcts_ros.planning.decisions.learned_guide import LearnedGuide
+from contact_mcts_ros.planning.decisions.waypoints import ImpossibleStageError, through
 from contact_mcts_ros.planning.diagnosis import (
     UnsolvedError,
     check_pose,
@@ -38,13 +43,13 @@ from contact_mcts_ros.planning.diagnosis import (
     with_order_hint,
 )
 from contact_mcts_ros.planning.fingers.parking import parking_spots
-from contact_mcts_ros.planning.grasp import Hold
-from contact_mcts_ros.planning.motion.motion_search import roadmap_rounds
+from contact_mcts_ros.planning.grasps.grasp import Hold
+from contact_mcts_ros.planning.grasps.stage import Stage, stages_of
 from contact_mcts_ros.planning.networks.inference import Networks
 from contact_mcts_ros.planning.networks.weights import default_weights, load_weights
 from contact_mcts_ros.planning.obstacles import segment_fault
-from contact_mcts_ros.planning.pace import pace_of
 from contact_mcts_ros.planning.remedies import with_remedies
+from contact_mcts_ros.planning.roadmap.rounds import roadmap_rounds
 from contact_mcts_ros.planning.search.anytime import (
     Effort,
     Found,
@@ -52,13 +57,8 @@ from contact_mcts_ros.planning.search.anytime import (
     Round,
     better_and_better,
 )
-from contact_mcts_ros.planning.search.contact_problem import ContactProblem, Departure
-from contact_mcts_ros.planning.search.guide import Guide, Progress, Untrained
-from contact_mcts_ros.planning.search.learned_guide import LearnedGuide
 from contact_mcts_ros.planning.search.tree_search import TreeSearch
-from contact_mcts_ros.planning.search.waypoints import ImpossibleStageError, through
-from contact_mcts_ros.planning.segment import Segment
-from contact_mcts_ros.planning.stage import Stage, stages_of
+from contact_mcts_ros.planning.timing.pace import pace_of
 
 _LOGGER = logging.getLogger(__name__)
 _TRIAL_SLIDE, _TRIAL_TIME = (0.01, 0.0, 0.0), 0.05  # m and s

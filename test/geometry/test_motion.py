@@ -12,11 +12,11 @@ from contact_mcts_ros.geometry.resting import is_stable, nearest_resting_pose
 from contact_mcts_ros.geometry.screws import screw_motion
 from contact_mcts_ros.geometry.settling import settle_waypoints
 from contact_mcts_ros.learning.random_tasks import random_tasks
+from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.motion import DT, Motion, along_screw, screw_between, screw_timing
 from contact_mcts_ros.model.pose import Pose, rotation_matrices
 from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.planning.segment import Segment
 
 SCENE = Scene.usual(load_robot("nyu_double_finger"))
 

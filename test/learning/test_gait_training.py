@@ -20,6 +20,8 @@ from contact_mcts_ros.learning.curriculum import scene_tasks
 from contact_mcts_ros.learning.self_play import play
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.planning.decisions.guide import Untrained
+from contact_mcts_ros.planning.decisions.learned_guide import WaryGuide
 from contact_mcts_ros.planning.diagnosis import reaches_table
 from contact_mcts_ros.planning.networks.gait_features import (
     GAIT_SIZE,
@@ -30,8 +32,6 @@ from contact_mcts_ros.planning.networks.gait_features import (
     tripod_features,
 )
 from contact_mcts_ros.planning.networks.weights import default_weights, load_weights
-from contact_mcts_ros.planning.search.guide import Untrained
-from contact_mcts_ros.planning.search.learned_guide import WaryGuide
 from paths import EXAMPLES, SAMPLES
 
 

@@ -10,10 +10,10 @@ import contact_mcts_ros as cm
 from contact_mcts_ros.checking.soundness import plan_faults
 from contact_mcts_ros.evaluation.execution.hand_trials import hand_trial
 from contact_mcts_ros.geometry.resting import is_stable
+from contact_mcts_ros.planning.decisions.learned_guide import WaryGuide
+from contact_mcts_ros.planning.decisions.surface_choice import SurfaceChoice
 from contact_mcts_ros.planning.gaiting.gait import Gait
-from contact_mcts_ros.planning.motion import motion_search
-from contact_mcts_ros.planning.search.decisions import SurfaceChoice
-from contact_mcts_ros.planning.search.learned_guide import WaryGuide
+from contact_mcts_ros.planning.roadmap import rounds as motion_search
 from execution_rig import execute, held_in_the_air, interrupt, move
 from paths import EXAMPLES
 

@@ -26,14 +26,14 @@ from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.grasp import GraspSolver
-from contact_mcts_ros.planning.motion.moves import carry
+from contact_mcts_ros.planning.decisions.learned_guide import LearnedGuide
+from contact_mcts_ros.planning.grasps.grasp import GraspSolver
+from contact_mcts_ros.planning.grasps.stage import Stage
 from contact_mcts_ros.planning.networks.inference import Networks
 from contact_mcts_ros.planning.networks.weights import default_weights, load_weights
-from contact_mcts_ros.planning.pace import TopPace
 from contact_mcts_ros.planning.planner import Advice, Planner
-from contact_mcts_ros.planning.search.learned_guide import LearnedGuide
-from contact_mcts_ros.planning.stage import Stage
+from contact_mcts_ros.planning.roadmap.moves import carry
+from contact_mcts_ros.planning.timing.pace import TopPace
 from execution_rig import last_hold
 from oracles import check_plan, make_tasks
 

@@ -16,20 +16,20 @@ from contact_mcts_ros.evaluation.execution.hands import ALLEGRO
 from contact_mcts_ros.files.resources import resolve_path
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.scene import GRAVITY
-from contact_mcts_ros.planning import awkward
 from contact_mcts_ros.planning.assembly import assemble
+from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
+from contact_mcts_ros.planning.decisions.guide import Progress, Untrained
+from contact_mcts_ros.planning.decisions.surface_choice import SurfaceChoice
 from contact_mcts_ros.planning.gaiting.footholds import Footholds
 from contact_mcts_ros.planning.gaiting.gait import Gait
 from contact_mcts_ros.planning.gaiting.lattice import Lattice, Node
 from contact_mcts_ros.planning.gaiting.tripods import tripods_at
-from contact_mcts_ros.planning.grasp import GraspSolver
-from contact_mcts_ros.planning.pace import TopPace, pace_of
+from contact_mcts_ros.planning.grasps import awkward
+from contact_mcts_ros.planning.grasps.grasp import GraspSolver
+from contact_mcts_ros.planning.grasps.stage import pausing
 from contact_mcts_ros.planning.planner import search
 from contact_mcts_ros.planning.search.anytime import Effort
-from contact_mcts_ros.planning.search.contact_problem import ContactProblem
-from contact_mcts_ros.planning.search.decisions import SurfaceChoice
-from contact_mcts_ros.planning.search.guide import Progress, Untrained
-from contact_mcts_ros.planning.stage import pausing
+from contact_mcts_ros.planning.timing.pace import TopPace, pace_of
 from paths import EXAMPLES
 
 IN_THE_AIR = cm.Pose([0, 0, 0.04], [0, 0, 0.2588, 0.9659])
@@ -63,8 +63,8 @@ def tripods_of(scene):
         yield contacts, (surfaces, footholds.locations[contacts]), risk
 
 
-def grasp_at(scene, touches, effort=0, **options):
-    stage = dataclasses.replace(pausing(scene, IN_THE_AIR, effort), **options)
+def grasp_at(scene, touches, margin_level=0, **options):
+    stage = dataclasses.replace(pausing(scene, IN_THE_AIR, margin_level), **options)
     return GraspSolver(stage, 0, Deadline()).solve_at(*touches, None, scene.robot.home[None])
 
 
@@ -87,7 +87,7 @@ def test_with_only_awkward_postures_the_other_margins_are_kept(scene, choose_mot
     problem = ContactProblem(Untrained(), pace_of(task), 0, Deadline())
     (found,) = search(task, None, problem, Effort())
     assert plan_faults(assemble(task.scene, found.progress, problem.pace), task) == []
-    assert {link.grasp.stage.effort for link in found.progress.history()} == {1}
+    assert {link.grasp.stage.margin_level for link in found.progress.history()} == {1}
 
 
 @pytest.mark.usefixtures("all_are_awkward")
@@ -111,7 +111,7 @@ def test_after_an_awkward_grasp_other_moves_come_before_the_loosest_margins(scen
     monkeypatch.setattr(Gait, "take", lambda *_: None)
     monkeypatch.setattr(SurfaceChoice, "take", take_unless_first)
     assert cm.plan(lift_task(scene.robot, 0, 0, choose_motion=True), time_limit=500).succeeded
-    assert {stage.effort for stage in tried} == {1}
+    assert {stage.margin_level for stage in tried} == {1}
 
 
 @pytest.mark.slow
@@ -154,6 +154,6 @@ def test_a_gait_takes_narrower_margins_rather_than_squeeze_with_over_six_weights
             node = Node(0, 0, IN_THE_AIR, contacts, 0.0)
             (taken,) = gait._grasps(start, node, node)
             assert weights(taken) <= 6
-            assert (taken.stage.effort > 0) == (weights(widest) > 6)
-            eased += taken.stage.effort > 0
+            assert (taken.stage.margin_level > 0) == (weights(widest) > 6)
+            eased += taken.stage.margin_level > 0
     assert eased > 0

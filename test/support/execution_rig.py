@@ -23,7 +23,7 @@ from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.grasp import Hold
+from contact_mcts_ros.planning.grasps.grasp import Hold
 from contact_mcts_ros.planning.planner import Planner
 from paths import EXAMPLES
 

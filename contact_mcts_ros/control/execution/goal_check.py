@@ -11,6 +11,7 @@ from contact_mcts_ros.geometry.settling import (
     check_goal_height,
     settle_waypoints,
 )
+from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
@@ -19,7 +20,6 @@ from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.validation import check_task
 from contact_mcts_ros.planning.diagnosis import check_pose
 from contact_mcts_ros.planning.obstacles import segment_fault
-from contact_mcts_ros.planning.segment import Segment
 
 
 def check_executable(plan: Plan, robot: Robot) -> None:

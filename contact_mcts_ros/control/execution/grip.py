@@ -20,13 +20,13 @@ from contact_mcts_ros.control.safety.controller import Report
 from contact_mcts_ros.control.track import Track
 from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.mechanics.location_problem import pinch_through
 from contact_mcts_ros.model.arrays import Bools, Floats, cross
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.shape import Surface
-from contact_mcts_ros.planning.forces.location_problem import pinch_through
-from contact_mcts_ros.planning.grasp import Hold
+from contact_mcts_ros.planning.grasps.grasp import Hold
 
 SAME_CONTACT = 0.005  # m: a plan's first contacts this close to the held ones continue the grasp
 _JOIN = (1 - np.cos(np.linspace(0, np.pi, 11))) / 2  # shares of the way from one sample to another

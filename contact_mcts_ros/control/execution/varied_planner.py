@@ -6,9 +6,9 @@ from typing import Protocol
 
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.grasp import Hold
+from contact_mcts_ros.planning.decisions.contact_problem import Departure
+from contact_mcts_ros.planning.grasps.grasp import Hold
 from contact_mcts_ros.planning.planner import Advice, Planner
-from contact_mcts_ros.planning.search.contact_problem import Departure
 
 # Steps of search for each second that the first plan is expected to take. By then a millisecond
 # more saves less than one. They are counted and not timed, so that a run can be repeated.

@@ -24,6 +24,7 @@ from contact_mcts_ros.geometry.footing import patch_middles
 from contact_mcts_ros.learning.curriculum import SEED_OFFSET
 from contact_mcts_ros.learning.random_tasks import random_turn_in_the_air
 from contact_mcts_ros.learning.self_play import play_gait
+from contact_mcts_ros.mechanics.strain import strains
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError
@@ -31,16 +32,15 @@ from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.text import without_warnings
 from contact_mcts_ros.planning.assembly import assemble
-from contact_mcts_ros.planning.forces.strain import strains
+from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
+from contact_mcts_ros.planning.decisions.learned_guide import WaryGuide
 from contact_mcts_ros.planning.networks.gait_features import (
     RISKED_TURN,
     TRIPOD_SIZE,
     touch_features,
     tripod_features,
 )
-from contact_mcts_ros.planning.pace import TopPace
-from contact_mcts_ros.planning.search.contact_problem import ContactProblem
-from contact_mcts_ros.planning.search.learned_guide import WaryGuide
+from contact_mcts_ros.planning.timing.pace import TopPace
 
 _COLUMNS = 6  # of the lattice: a poor route teaches as much as a good one
 _WHIM = 1.5  # the mean of the weights that a trial draws for its own tripod model

@@ -17,13 +17,13 @@ from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.planning.assembly import assemble
+from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
+from contact_mcts_ros.planning.decisions.guide import Progress, Untrained
+from contact_mcts_ros.planning.grasps.stage import Stage
 from contact_mcts_ros.planning.networks.grasp_features import grasp_features
-from contact_mcts_ros.planning.pace import pace_of
 from contact_mcts_ros.planning.planner import search
 from contact_mcts_ros.planning.search.anytime import Effort
-from contact_mcts_ros.planning.search.contact_problem import ContactProblem
-from contact_mcts_ros.planning.search.guide import Progress, Untrained
-from contact_mcts_ros.planning.stage import Stage
+from contact_mcts_ros.planning.timing.pace import pace_of
 
 _SUITES = ("level4", "level4", "level4", "level4", "level3", "level1")  # in turn
 _ARRIVED = (0.015, math.radians(15))  # m and rad: the next grasp could begin from there
@@ -63,4 +63,4 @@ def try_move(job: tuple[int, int]) -> Result:
 
 
 def _interest(stage: Stage) -> float:
-    return 0.2 + stage.start.error_to(stage.goal)[1] + 10 * stage.effort
+    return 0.2 + stage.start.error_to(stage.goal)[1] + 10 * stage.margin_level

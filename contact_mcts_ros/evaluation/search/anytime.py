@@ -16,15 +16,15 @@ from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.assembly import assemble
+from contact_mcts_ros.planning.decisions.contact_problem import RECOVERY, ContactProblem
+from contact_mcts_ros.planning.decisions.guide import Progress, Untrained
+from contact_mcts_ros.planning.decisions.learned_guide import LearnedGuide
 from contact_mcts_ros.planning.networks.inference import Networks
 from contact_mcts_ros.planning.networks.weights import default_weights, load_weights
-from contact_mcts_ros.planning.pace import pace_of
 from contact_mcts_ros.planning.planner import Planner, search
 from contact_mcts_ros.planning.search.anytime import Effort, NewSearch
-from contact_mcts_ros.planning.search.contact_problem import RECOVERY, ContactProblem
-from contact_mcts_ros.planning.search.guide import Progress, Untrained
-from contact_mcts_ros.planning.search.learned_guide import LearnedGuide
 from contact_mcts_ros.planning.search.tree_search import TreeSearch
+from contact_mcts_ros.planning.timing.pace import pace_of
 
 # Each case's search, and the networks that it does without. None is the untrained guide.
 _CASES: dict[str, tuple[NewSearch, tuple[str, ...] | None]] = {

@@ -8,7 +8,7 @@ from contact_mcts_ros.collision.workspace import workspace_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.planning.fingers.free_space import FreeSpace, pairs_to_keep_clear
 from contact_mcts_ros.planning.fingers.path_kernels import subdivided
-from contact_mcts_ros.planning.grasp import Grasp
+from contact_mcts_ros.planning.grasps.grasp import Grasp
 from contact_mcts_ros.planning.timing.blending import leg_timing
 
 _SHARES = (1.0, 0.6)  # of the straight way, the farthest first

@@ -8,11 +8,11 @@ import numpy as np
 
 from contact_mcts_ros.compiled.kernels import In1, In2, Index1, Out3, kernel
 from contact_mcts_ros.geometry.footing import patch_middles, sharpness_of
+from contact_mcts_ros.mechanics.margins import MARGINS
+from contact_mcts_ros.mechanics.strain import strain_of
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.scene import RigidObject
-from contact_mcts_ros.planning.forces.strain import strain_of
-from contact_mcts_ros.planning.grasp import Hold
-from contact_mcts_ros.planning.margins import MARGINS
+from contact_mcts_ros.planning.grasps.grasp import Hold
 
 _SPREAD = 0.8  # of a patch's width, over which its points lie
 _WIDE = 0.012  # m: a patch with a smaller radius has only its middle

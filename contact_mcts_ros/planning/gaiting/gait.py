@@ -11,21 +11,21 @@ import numpy as np
 
 from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.mechanics.margins import MARGINS
+from contact_mcts_ros.mechanics.segment import Segment
+from contact_mcts_ros.mechanics.strain import HARDEST
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, Scene
-from contact_mcts_ros.planning.forces.strain import HARDEST
+from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
+from contact_mcts_ros.planning.decisions.guide import Progress
 from contact_mcts_ros.planning.gaiting.footholds import Footholds
 from contact_mcts_ros.planning.gaiting.lattice import MOVE_SHARE, Lattice, Node
-from contact_mcts_ros.planning.grasp import Grasp, GraspSolver
-from contact_mcts_ros.planning.margins import MARGINS
+from contact_mcts_ros.planning.grasps.grasp import Grasp, GraspSolver
+from contact_mcts_ros.planning.grasps.stage import Stage, pausing
 from contact_mcts_ros.planning.networks.gait_features import gait_features
 from contact_mcts_ros.planning.obstacles import segment_fault
-from contact_mcts_ros.planning.search.contact_problem import ContactProblem
-from contact_mcts_ros.planning.search.guide import Progress
 from contact_mcts_ros.planning.search.tree_search import Decision, Outcome, Revision
-from contact_mcts_ros.planning.segment import Segment
-from contact_mcts_ros.planning.stage import Stage, pausing
 
 _GROWTH = 1.5  # times as many columns, and one more, between two searches for a route
 USEFUL_COLUMNS = 30  # More are searched only for want of any route that works.
@@ -175,8 +175,8 @@ class Gait:
         )
         hold, waiting = None if is_down else progress.hold, self._waiting(progress, start.pose)
         found, hardest = [], HARDEST * scene.object.mass * GRAVITY
-        for effort in range(len(MARGINS)):
-            solver = self._solver(Stage((segment,), effort))
+        for margin_level in range(len(MARGINS)):
+            solver = self._solver(Stage((segment,), margin_level))
             if grasp := solver.solve_at(*contacts, hold, waiting):
                 found.append(grasp)
                 # A wedge can buy any margin with force, but the object then rocks between the tips.
@@ -193,7 +193,7 @@ class Gait:
         return self._problem.completion.complete(draft, is_last=is_last, has_plan=False).progress
 
     def _solver(self, stage: Stage) -> GraspSolver:
-        """It allows awkward postures, since those at the lattice's stops count as risks."""
+        """It allows awkward postures, since those at the lattice's placements count as risks."""
         stage = replace(stage, allows_awkward=True)
         return GraspSolver(stage, self._problem.seed, self._problem.deadline)
 

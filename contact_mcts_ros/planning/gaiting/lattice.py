@@ -1,8 +1,8 @@
 """The graph on which a gait is sought.
 
-Its stops are poses along the object's path, in layers, and copies of that path which are shifted by
-whole steps of a grid, its columns. A node is a tripod at a stop. It is joined to the same tripod at
-the neighbouring stops, and to those at its own stop that one finger's step leads to.
+Its placements are poses along the object's path, in layers, and copies of that path which are
+shifted by whole steps of a grid, its columns. A node is a tripod at a placement. It is joined to
+the same tripod at the neighbouring placements, and to those at its own that a step leads to.
 """
 
 from __future__ import annotations
@@ -26,10 +26,13 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.gaiting.footholds import Footholds
 from contact_mcts_ros.planning.gaiting.tripods import Risks, Tripods, tripods_at
-from contact_mcts_ros.planning.motion.moves import CLEARANCE
 from contact_mcts_ros.planning.networks.gait_features import RISKED_TURN
+from contact_mcts_ros.planning.roadmap.moves import CLEARANCE
 
-_STEP_TIME, _MOVE_TIME = 0.8, 0.1  # s at top speed: a finger's step, and from one stop to the next
+_STEP_TIME, _MOVE_TIME = (
+    0.8,
+    0.1,
+)  # s at top speed: a finger's step, and from one placement to the next
 _TURN = math.radians(10)  # between two layers, at the most
 _SHIFT = 0.28  # radii of the object between two columns, and at the most between two layers
 _WIDEST = 4  # columns from the path, along each axis
@@ -44,12 +47,12 @@ Column = tuple[int, ...]  # (3,), along the world's axes
 class Node(NamedTuple):
     number: int
     layer: int
-    pose: Pose  # the very same for all nodes of a stop
+    pose: Pose  # the very same for all nodes of a placement
     contacts: Ints  # (F,): each finger's foothold, or 0
     risk: float
 
 
-class _Stop(NamedTuple):
+class _Placement(NamedTuple):
     layer: int
     pose: Pose
     tripods: Tripods
@@ -73,8 +76,8 @@ class Lattice:
             self.gates |= {len(self._path)} - {0}
             self._path += [start, *(along_screw(start, screw, k / count) for k in range(1, count))]
             self._path.append(goal)
-        self._stops: dict[tuple[int, Column], _Stop] = {}
-        self._in_order: list[_Stop] = []
+        self._placements: dict[tuple[int, Column], _Placement] = {}
+        self._in_order: list[_Placement] = []
         self._merits: dict[Column, float] = {}
         self._edges: list[Ints] = [np.zeros((0, 2), int)]
         self._costs: list[Floats] = [np.zeros(0)]
@@ -101,13 +104,14 @@ class Lattice:
         free = np.zeros(len(self._scene.robot.fingers))  # how often each finger can take a step
         for layer in range(len(self._path)):
             deadline.check()
-            if stop := self._add_stop(layer, column, most_risk):
+            if placement := self._add_placement(layer, column, most_risk):
                 stepping, worth = (
-                    np.unique(stop.tripods.steps),
-                    1 / (1 + (stop.tripods.risks / _SAFE) ** 2),
+                    np.unique(placement.tripods.steps),
+                    1 / (1 + (placement.tripods.risks / _SAFE) ** 2),
                 )
                 free += (
-                    worth[stepping] @ (stop.tripods.contacts[stepping] == 0) + 0.01 * worth.sum()
+                    worth[stepping] @ (placement.tripods.contacts[stepping] == 0)
+                    + 0.01 * worth.sum()
                 )
         self._merits[column] = float(np.log1p(free).sum())
         return True
@@ -117,7 +121,9 @@ class Lattice:
 
         The first node moves no finger that is `held` on a foothold (F,) to another one.
         """
-        start, goal = (self._stops.get((layer, (0, 0, 0))) for layer in (0, len(self._path) - 1))
+        start, goal = (
+            self._placements.get((layer, (0, 0, 0))) for layer in (0, len(self._path) - 1)
+        )
         if not (start and goal):
             return None
         contacts, changes = start.tripods.contacts, np.zeros(len(start.tripods.keys))
@@ -161,14 +167,16 @@ class Lattice:
     def _lacks_waypoint(self) -> bool:
         """Whether no tripod holds the object at one of them, which no other column can mend."""
         layers = {0, len(self._path) - 1, *self.gates}
-        return any((layer, (0, 0, 0)) not in self._stops for layer in layers)
+        return any((layer, (0, 0, 0)) not in self._placements for layer in layers)
 
     def _node(self, number: int) -> Node:
-        stop = self._in_order[bisect.bisect(self._in_order, number, key=lambda s: s.first) - 1]
-        tripods, own = stop.tripods, number - stop.first
-        return Node(number, stop.layer, stop.pose, tripods.contacts[own], tripods.risks[own])
+        placement = self._in_order[bisect.bisect(self._in_order, number, key=lambda s: s.first) - 1]
+        tripods, own = placement.tripods, number - placement.first
+        return Node(
+            number, placement.layer, placement.pose, tripods.contacts[own], tripods.risks[own]
+        )
 
-    def _add_stop(self, layer: int, column: Column, most_risk: float) -> _Stop | None:
+    def _add_placement(self, layer: int, column: Column, most_risk: float) -> _Placement | None:
         scene, pose, workspace = self._scene, self._path[layer], workspace_of(self._scene)
         if any(column):
             pose = Pose(pose.position + self._shift * np.array(column), pose.orientation)
@@ -177,30 +185,32 @@ class Lattice:
         if workspace.collides(CollisionPairs(object_base=True), scene.robot.home, pose):
             return None
         tripods = tripods_at(workspace, self._footholds, pose, self._risks_of, most_risk)
-        stop = _Stop(layer, pose, tripods, self._count)
+        placement = _Placement(layer, pose, tripods, self._count)
         if not len(tripods.keys):
             return None
-        self._stops[layer, column], self._count = stop, self._count + len(tripods.keys)
-        self._in_order.append(stop)
+        self._placements[layer, column], self._count = placement, self._count + len(tripods.keys)
+        self._in_order.append(placement)
         if stance_at(scene, pose).gap > CLEARANCE / 2:
             self._join(
-                stop.first + tripods.steps, _STEP_TIME, tripods.risks[tripods.steps].mean(axis=1)
+                placement.first + tripods.steps,
+                _STEP_TIME,
+                tripods.risks[tripods.steps].mean(axis=1),
             )
         for ahead, way in itertools.product((-1, 0, 1), [(0, 0, 0), *_NEIGHBOURS]):
             beside = tuple(a + b for a, b in zip(column, way, strict=True))
             is_gate = ahead and max(layer, layer + ahead) in self.gates
-            other = self._stops.get((layer + ahead, beside))
-            if other is None or other is stop or (is_gate and any(column + beside)):
+            other = self._placements.get((layer + ahead, beside))
+            if other is None or other is placement or (is_gate and any(column + beside)):
                 continue
             places = other.tripods.keys.searchsorted(tripods.keys).clip(
                 max=len(other.tripods.keys) - 1
             )
             same = np.flatnonzero(other.tripods.keys[places] == tripods.keys)
-            edges = np.column_stack([other.first + places[same], stop.first + same])
+            edges = np.column_stack([other.first + places[same], placement.first + same])
             risks = np.maximum(tripods.risks[same], other.tripods.risks[places[same]])
             length = math.hypot(ahead, *way)
             self._join(edges, length * _MOVE_TIME, length * MOVE_SHARE * risks)
-        return stop
+        return placement
 
     def _join(self, edges: Ints, seconds: float, risks: Floats) -> None:
         """`edges` (E, 2) have the lesser number first."""

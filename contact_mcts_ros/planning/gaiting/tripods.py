@@ -13,8 +13,8 @@ from contact_mcts_ros.kinematics.inverse import REACHED
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints
 from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.planning.awkward import are_awkward
 from contact_mcts_ros.planning.gaiting.footholds import Footholds
+from contact_mcts_ros.planning.grasps.awkward import are_awkward
 from contact_mcts_ros.planning.networks.gait_features import touch_features, tripod_features
 
 _BASE = 256  # of the keys: more than there are footholds

@@ -32,7 +32,8 @@ from contact_mcts_ros.kinematics.hand import Chain, hand_of
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.scene import GRAVITY, RigidObject, Robot, Scene
 from contact_mcts_ros.model.speed import top_speeds
-from contact_mcts_ros.planning.grasp import Hold
+from contact_mcts_ros.planning.grasps.grasp import Hold
+from contact_mcts_ros.planning.grasps.stage import Stage
 from contact_mcts_ros.planning.networks.contact_features import (
     KEYS,
     FingerFeatures,
@@ -46,7 +47,6 @@ from contact_mcts_ros.planning.networks.contact_features import (
     describe_surfaces,
 )
 from contact_mcts_ros.planning.networks.motion_features import MotionFeatures, motion_features
-from contact_mcts_ros.planning.stage import Stage
 
 # The columns of a contact.
 _IS_FREE = 0

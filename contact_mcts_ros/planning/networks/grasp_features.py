@@ -11,7 +11,7 @@ from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, helper, ker
 from contact_mcts_ros.compiled.vectors import cross, dot, norm, plus, row, times, turned
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.planning.grasp import Grasp
+from contact_mcts_ros.planning.grasps.grasp import Grasp
 from contact_mcts_ros.planning.networks.contact_features import FingerLimits, Patches
 from contact_mcts_ros.planning.networks.features import scene_terms
 
@@ -43,7 +43,7 @@ GRASP_SIZE = len(GraspFeatures._fields)
 
 class _Known(NamedTuple):
     is_airborne: bool
-    effort: float  # 0 for the widest margins, 1 for the narrowest
+    margin_level: float  # 0 for the widest margins, 1 for the narrowest
     motor_load: float
     wall_room: float  # m between the object and the wall, at the least
 
@@ -53,7 +53,9 @@ def grasp_features(grasp: Grasp) -> Floats:
     stage, scene = grasp.stage, grasp.stage.scene
     patches, _, fingers = scene_terms(scene)
     room = (scene.robot.arena_radius or math.inf) - max([part.radius for part in stage.segments])
-    known = _Known(stage.is_airborne, min(stage.effort, 2) / 2, _motor_load(grasp), float(room))
+    known = _Known(
+        stage.is_airborne, min(stage.margin_level, 2) / 2, _motor_load(grasp), float(room)
+    )
     contacts = np.array(grasp.surfaces), grasp.locations, grasp.forces
     poses = stage.motion.positions, stage.motion.rotations
     joints = grasp.joints, scene.robot.lower, scene.robot.upper
@@ -114,7 +116,7 @@ def _describe(
     upper: In1,
 ) -> Floats:
     arms, normals, sizes, centre, length, weight, _ = patches
-    is_airborne, effort, motor_load, wall_room = known
+    is_airborne, margin_level, motor_load, wall_room = known
     middle, last = (centre[0], centre[1], centre[2]), len(positions) - 1
     first, second, cosine = _pinch(surfaces, normals)
     pivot, line = middle, (0.0, 0.0, 0.0)
@@ -151,7 +153,7 @@ def _describe(
         leaves_table=1.0 * is_airborne,
         tips_over=tilt * (not is_airborne),
         turn=(3 - trace) / 2,
-        narrow_margins=effort,
+        narrow_margins=margin_level,
         unopposed=min(1 + cosine, 1.0),
         lone=1.0 * (touching < 3),
         free_spin=is_airborne * _nearness(2 * lever),

@@ -13,7 +13,7 @@ from contact_mcts_ros.compiled.vectors import cross, dot, norm, plus, row
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.scene import GRAVITY, Scene
-from contact_mcts_ros.planning.stage import Stage
+from contact_mcts_ros.planning.grasps.stage import Stage
 
 
 class MotionFeatures(NamedTuple):

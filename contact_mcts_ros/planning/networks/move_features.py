@@ -1,7 +1,7 @@
-"""What the value network sees of the moves between a roadmap's n stops.
+"""What the value network sees of the moves between a roadmap's n placements.
 
-It is asked about thousands of moves at once. So each finger is tried on each surface once a stop,
-and a move is described by the best grasp that both of its ends allow.
+It is asked about thousands of moves at once. So each finger is tried on each surface once for each
+placement, and a move is described by the best grasp that both of its ends allow.
 """
 
 from __future__ import annotations
@@ -24,11 +24,12 @@ from contact_mcts_ros.compiled.kernels import (
 )
 from contact_mcts_ros.compiled.vectors import dot, norm, plus, row, turned
 from contact_mcts_ros.geometry.resting import TOUCH
+from contact_mcts_ros.mechanics.segment_kernels import base_width
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.planning.networks.features import scene_terms
-from contact_mcts_ros.planning.networks.stops import (
+from contact_mcts_ros.planning.networks.placements import (
     IN_THE_AIR,
-    Stops,
+    Placements,
     cosines_between,
     off_middle,
     places_of,
@@ -43,7 +44,6 @@ from contact_mcts_ros.planning.networks.touches import (
     pinches_of,
     touches_at,
 )
-from contact_mcts_ros.planning.segment_kernels import base_width
 
 _RANKS = 2  # of each two fingers' best pinches, for which a third finger is sought
 _INDEX_BITS, _LEVELS, _NO_LIMIT = 16, 2**14, 2**31 - 1  # of `_keys`
@@ -85,7 +85,7 @@ MOVE_SIZE = len(MoveFeatures._fields)
 
 
 class _Layout(NamedTuple):
-    """The stops, and what is the same for all."""
+    """The placements, and what is the same for all."""
 
     places: Field2  # (n, 3), from `places_of`
     rotations: Field3
@@ -110,17 +110,17 @@ class _Grasp(NamedTuple):
     others: float  # the summed scores of all other pinches
 
 
-def move_features(stops: Stops, ends: Ints) -> Floats:
+def move_features(placements: Placements, ends: Ints) -> Floats:
     """(M, MOVE_SIZE), in single precision, for the moves between `ends` (M, 2)."""
-    scene, body, rotations = stops.scene, stops.scene.object, stops.rotations
-    centres = stops.positions + rotations @ body.center_of_mass
+    scene, body, rotations = placements.scene, placements.scene.object, placements.rotations
+    centres = placements.positions + rotations @ body.center_of_mass
     heights = np.maximum(centres[:, 2] - scene.table.height, TOUCH)
     rooms = (scene.robot.arena_radius or math.inf) - np.hypot(centres[:, 0], centres[:, 1])
     layout = _Layout(
-        places_of(stops),
+        places_of(placements),
         rotations,
-        stops.faces,
-        stops.flips,
+        placements.faces,
+        placements.flips,
         bases=np.tanh(2 * _base_widths(body.shape.vertices, rotations) / heights),
         heights=np.tanh(heights / (3 * scene.robot.fingers[0].tip_radius)),
         wall_rooms=np.tanh(rooms / body.radius - 1),
@@ -128,48 +128,50 @@ def move_features(stops: Stops, ends: Ints) -> Floats:
         friction=min(float(body.friction), 2.0),
         table_friction=min(float(scene.table.friction), 2.0),
     )
-    return _describe_moves(ends, layout, touches_at(stops), pinches_of(scene))
+    return _describe_moves(ends, layout, touches_at(placements), pinches_of(scene))
 
 
 @kernel
 def _base_widths(corners: In2, rotations: In3) -> Floats:
-    """(n,), in m: the `base_width` of the lowest of the corners (V, 3) at each stop."""
+    """(n,), in m: the `base_width` of the lowest of the corners (V, 3) at each placement."""
     widths, heights = np.empty(len(rotations)), np.empty(len(corners))
     lowest = np.empty(len(corners), np.int64)
-    for stop in range(len(rotations)):
+    for placement in range(len(rotations)):
         least, count = math.inf, 0
         for corner in range(len(corners)):
-            heights[corner] = dot(row(rotations[stop], 2), row(corners, corner))
+            heights[corner] = dot(row(rotations[placement], 2), row(corners, corner))
             least = min(least, heights[corner])
         for corner in range(len(corners)):
             lowest[count] = corner
             count += heights[corner] < least + TOUCH
-        widths[stop] = base_width(corners, lowest[:count], rotations[stop])
+        widths[placement] = base_width(corners, lowest[:count], rotations[placement])
     return widths
 
 
 @helper
 def _keys(touches: Touches, pinches: Pinches, fingers: int) -> tuple[Ints, Ints]:
-    """At each stop, the ease of each touch (n, F, S), and the score of each pinch (n, F, F, K).
+    """At each placement, the ease of each touch (n, F, S) and the score of each pinch (n, F, F, K).
 
     A key has the value in its high bits and its last index in the low ones. So plain minima and
     maxima, which vectorise, find the best of what both ends of a move allow, and which it is.
     """
-    (stops, count), (patches, qualities) = touches.ease.shape, pinches
+    (placements, count), (patches, qualities) = touches.ease.shape, pinches
     surfaces = count // fingers
-    eases = np.empty((stops, fingers, surfaces), np.int32)
-    scores = np.empty((stops, fingers, fingers, len(patches)), np.int32)
-    for stop in range(stops):
-        ease = touches.ease[stop]
+    eases = np.empty((placements, fingers, surfaces), np.int32)
+    scores = np.empty((placements, fingers, fingers, len(patches)), np.int32)
+    for placement in range(placements):
+        ease = touches.ease[placement]
         for f in range(fingers):
             for s in range(surfaces):
-                eases[stop, f, s] = int(ease[f * surfaces + s] * _LEVELS) * _INDICES + s
+                eases[placement, f, s] = int(ease[f * surfaces + s] * _LEVELS) * _INDICES + s
             for g in range(f + 1, fingers):
                 for k in range(len(patches)):
                     both = min(
                         ease[f * surfaces + patches[k, 0]], ease[g * surfaces + patches[k, 1]]
                     )
-                    scores[stop, f, g, k] = int(both * qualities[k, MERIT] * _LEVELS) * _INDICES + k
+                    scores[placement, f, g, k] = (
+                        int(both * qualities[k, MERIT] * _LEVELS) * _INDICES + k
+                    )
     return eases, scores
 
 
@@ -193,7 +195,7 @@ def _level(key: int) -> float:
 def _third(start: Ints, end: Ints, f: int, g: int, s: int, t: int) -> tuple[int, float]:
     """The easiest touch beside fingers f and g on patches s and t, and its ease. -1 if none.
 
-    `start` and `end` are two stops' keys (F, S).
+    `start` and `end` are two placements' keys (F, S).
     """
     touch, best = -1, 0
     for finger in range(len(start)):
@@ -210,7 +212,7 @@ def _third(start: Ints, end: Ints, f: int, g: int, s: int, t: int) -> tuple[int,
 
 @helper
 def _best_grasp(eases: Ints, scores: Ints, patches: Ints, a: int, b: int) -> _Grasp:
-    """For the move from stop a to stop b, from the arrays of `_keys`."""
+    """For the move from placement a to placement b, from the arrays of `_keys`."""
     fingers, surfaces = eases.shape[1:]
     first = second = third = pinch = -1
     highest = third_ease = own = total = 0.0
@@ -240,8 +242,10 @@ def _travel(joints: Floats, a: int, b: int, touch: int) -> float:
 
 
 @kernel
-def _describe_moves(ends: Index2, stops: _Layout, touches: Touches, pinches: Pinches) -> Floats:
-    places, rotations, faces, flips, bases, heights, wall_rooms, normals = stops[:8]
+def _describe_moves(
+    ends: Index2, placements: _Layout, touches: Touches, pinches: Pinches
+) -> Floats:
+    places, rotations, faces, flips, bases, heights, wall_rooms, normals = placements[:8]
     (ease, strengths, joints), (patches, qualities) = touches, pinches
     surfaces, out = len(normals), np.empty((len(ends), MOVE_SIZE), np.float32)
     fingers = ease.shape[1] // surfaces
@@ -282,8 +286,8 @@ def _describe_moves(ends: Index2, stops: _Layout, touches: Touches, pinches: Pin
             travel=min(4 * travel, 3.0),
             turns_about_pinch=along,
             pinch_is_upright=upright,
-            friction=stops.friction,
-            table_friction=stops.table_friction,
+            friction=placements.friction,
+            table_friction=placements.table_friction,
             finger_count=min(fingers, 4) - 3.0,
             pinch_slant=slant,
             pinch_lever=2 * lever,

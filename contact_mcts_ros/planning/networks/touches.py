@@ -1,4 +1,4 @@
-"""How well each finger touches each patch at a roadmap's n stops, and which patches pinch.
+"""How well each finger touches each patch at a roadmap's n placements, and which patches pinch.
 
 With S patches, touch f S + s is finger f on patch s, counted from 0.
 """
@@ -24,13 +24,13 @@ from contact_mcts_ros.compiled.kernels import (
 )
 from contact_mcts_ros.compiled.vectors import dot, norm, plus, row, turned
 from contact_mcts_ros.kinematics.hand import FingerState
+from contact_mcts_ros.mechanics.margins import MARGINS, OPPOSED
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.speed import top_speeds
-from contact_mcts_ros.planning.margins import MARGINS, OPPOSED
 from contact_mcts_ros.planning.networks.contact_features import FingerLimits, Patches
 from contact_mcts_ros.planning.networks.features import scene_terms
-from contact_mcts_ros.planning.networks.stops import Stops
+from contact_mcts_ros.planning.networks.placements import Placements
 
 MERIT, SLANT, LEVER, SHARPNESS = range(4)  # the columns of `Pinches.qualities`
 _MOST_PINCHES = 48
@@ -54,17 +54,20 @@ class Pinches(NamedTuple):
     qualities: Field2
 
 
-def touches_at(stops: Stops) -> Touches:
-    patches, _, fingers = scene_terms(stops.scene)
-    robot, count = stops.scene.robot, len(patches.normals)
-    shape, most = (len(stops.faces), len(fingers) * count), max(len(f[0].home) for f in fingers)
+def touches_at(placements: Placements) -> Touches:
+    patches, _, fingers = scene_terms(placements.scene)
+    robot, count = placements.scene.robot, len(patches.normals)
+    shape, most = (
+        (len(placements.faces), len(fingers) * count),
+        max(len(f[0].home) for f in fingers),
+    )
     touches = Touches(np.zeros(shape), np.zeros(shape), np.zeros((*shape, most)))
     speeds = top_speeds(robot).joints
     for finger, (chain, tips, limits) in enumerate(fingers):
-        targets, tried = _hopeful(patches, limits, tips, stops.positions, stops.rotations)
+        targets, tried = _hopeful(patches, limits, tips, placements.positions, placements.rotations)
         joints, misses = chain.reach(targets)
         reached = targets, joints, misses, chain.state(joints), speeds[robot.slices[finger]]
-        _describe(patches, limits, stops.rotations, tried, *reached, finger * count, touches)
+        _describe(patches, limits, placements.rotations, tried, *reached, finger * count, touches)
     return touches
 
 
@@ -115,11 +118,11 @@ def _hopeful(
     """One finger's T targets (T, 3) in the world that are worth trying, and each one's n S + s."""
     most, count = len(positions) * len(tips), 0
     targets, tried = np.empty((most, 3)), np.empty(most, np.int64)
-    for stop in range(len(positions)):
+    for placement in range(len(positions)):
         for s in range(len(tips)):
-            tip = plus(row(positions, stop), 1.0, turned(rotations, stop, row(tips, s)))
+            tip = plus(row(positions, placement), 1.0, turned(rotations, placement, row(tips, s)))
             targets[count, 0], targets[count, 1], targets[count, 2] = tip
-            tried[count] = stop * len(tips) + s
+            tried[count] = placement * len(tips) + s
             count += min(_rooms(limits, tip)) > _HOPELESS * _slack(patches, s)
     return targets[:count], tried[:count]
 
@@ -141,9 +144,9 @@ def _describe(
     """Fill one finger's touches, from the `first` on. Its arrays have a row for each target."""
     points, jacobians, gravity = state
     for at in range(len(tried)):
-        stop, s = divmod(tried[at], len(patches.sizes))
+        placement, s = divmod(tried[at], len(patches.sizes))
         normal, (floor, wall) = (
-            turned(rotations, stop, row(patches.normals, s)),
+            turned(rotations, placement, row(patches.normals, s)),
             _rooms(limits, row(targets, at)),
         )
         link = plus(row(points[at], -2), -1.0, row(points[at], -1))
@@ -155,6 +158,6 @@ def _describe(
             load = -dot(normal, (jacobians[at, 0, j], jacobians[at, 1, j], jacobians[at, 2, j]))
             spare = limits.max_torque[j] - gravity[at, j] * ((load > 0) - (load < 0))
             strength = min(strength, max(spare, 1e-6) / (abs(load) + 1e-6))
-            out.joints[stop, first + s, j] = joints[at, j] / speeds[j]
-        out.ease[stop, first + s] = ease
-        out.strength[stop, first + s] = strength / (strength + 2 * patches.weight)
+            out.joints[placement, first + s, j] = joints[at, j] / speeds[j]
+        out.ease[placement, first + s] = ease
+        out.strength[placement, first + s] = strength / (strength + 2 * patches.weight)

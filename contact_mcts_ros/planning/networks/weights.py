@@ -23,7 +23,7 @@ from contact_mcts_ros.planning.networks.features import (
 from contact_mcts_ros.planning.networks.gait_features import GAIT_SIZE, TRIPOD_SIZE
 from contact_mcts_ros.planning.networks.grasp_features import GRASP_SIZE
 from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE
-from contact_mcts_ros.planning.networks.stops import VALUED_MARGINS
+from contact_mcts_ros.planning.networks.placements import VALUED_MARGINS
 
 FORMAT = 5  # Covers the features' meaning too: a change to either needs a new format.
 WIDTH, MEMORY, VALUE_WIDTH = 64, 32, 24

@@ -1,1 +1,1 @@
-"""The Monte Carlo tree search over contact surfaces (the paper's section III-B)."""
+"""The tree searches. They see decisions and costs, and know nothing of contacts."""

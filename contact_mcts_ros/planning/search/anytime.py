@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from contact_mcts_ros.model.errors import ContactMctsError
-from contact_mcts_ros.planning.search.contact_problem import ContactProblem
-from contact_mcts_ros.planning.search.decisions import Solution
-from contact_mcts_ros.planning.search.guide import Progress
+from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
+from contact_mcts_ros.planning.decisions.guide import Progress
+from contact_mcts_ros.planning.decisions.surface_choice import Solution
+from contact_mcts_ros.planning.decisions.waypoints import ImpossibleStageError
 from contact_mcts_ros.planning.search.tree_search import Decision, Search
-from contact_mcts_ros.planning.search.waypoints import ImpossibleStageError
 
 NewSearch = Callable[[Decision, float], Search]  # from a root, and the cost to beat
 _MOST_STEPS = 30_000  # after the first plan: each keeps about 7 kB, and gains end long before

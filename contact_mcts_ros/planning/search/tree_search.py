@@ -127,7 +127,7 @@ class TreeSearch:
             node = node.children[action]
             if self.cost < math.inf:
                 scores[action] = math.inf
-                rival = min(rival, float(scores.min())) - self._weariness(node)
+                rival = min(rival, float(scores.min())) - self._visit_penalty(node)
         is_better = node.decision.is_solution and node.spent < self.cost
         self._is_stale = is_better and self.cost == math.inf
         self.cost = node.spent if is_better else self.cost
@@ -150,7 +150,7 @@ class TreeSearch:
             return math.inf  # There is nothing more to find below it.
         return float(self._scores(node).min(initial=math.inf))
 
-    def _weariness(self, node: Node) -> float:
+    def _visit_penalty(self, node: Node) -> float:
         """Once there is a solution, a branch that has had much of the time gives way to others."""
         return 0.0 if self.cost == math.inf else EXPLORATION * math.log1p(node.visits)
 
@@ -169,7 +169,7 @@ class TreeSearch:
         for node, action, _, steps in reversed(trail):
             child = node.children[action]
             child.visits += self.steps - steps
-            node.values[action] = self._value(child) + self._weariness(child)
+            node.values[action] = self._value(child) + self._visit_penalty(child)
 
     def _score_anew(self) -> None:
         """The first solution changes the bound and the costs, so back all of them up again."""
@@ -178,4 +178,4 @@ class TreeSearch:
             order += node.children.values()
         for node in reversed(order):
             for action, child in node.children.items():
-                node.values[action] = self._value(child) + self._weariness(child)
+                node.values[action] = self._value(child) + self._visit_penalty(child)

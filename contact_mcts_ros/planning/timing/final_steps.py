@@ -18,7 +18,7 @@ from contact_mcts_ros.kinematics.kernels import fill_states
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.plan import MAX_JOINT_SPEED, MAX_TIP_SPEED, SWEEP_TRAVEL, SWEEP_TURN
-from contact_mcts_ros.planning.grasp import Grasp
+from contact_mcts_ros.planning.grasps.grasp import Grasp
 from contact_mcts_ros.planning.timing.limits import TORQUE, finger_terms
 
 # By how much the rates at two steps may miss the change between them.

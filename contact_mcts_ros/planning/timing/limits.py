@@ -19,7 +19,14 @@ from contact_mcts_ros.kinematics.kernels import fill_states
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.scene import GRAVITY, Robot
 from contact_mcts_ros.model.speed import top_speeds
-from contact_mcts_ros.planning.timing.ramps import DRAG, LIMIT_SIZE, LOWER, PUSH, SWING, UPPER
+from contact_mcts_ros.planning.timing.ramps import (
+    LIMIT_SIZE,
+    LOWER,
+    S_DDOT,
+    S_DOT,
+    S_DOT_SQUARED,
+    UPPER,
+)
 
 TORQUE_SHARE = 0.92  # of a motor's limit, for all that is planned: feedback needs the rest
 _LEAST_ROOM = 0.05  # of a motor's limit: what motion may add to a load that is over its share
@@ -98,10 +105,10 @@ def _finger_limits(
         chain = rows[firsts[finger, 0] : firsts[finger + 1, 0]]
         own = slice(firsts[finger, 1], firsts[finger + 1, 1])
         fill_inertial(
-            chain[:-1], joints[:, own], rest[:, own], slopes[:, own], limits[:, own, PUSH]
+            chain[:-1], joints[:, own], rest[:, own], slopes[:, own], limits[:, own, S_DDOT]
         )
         fill_inertial(
-            chain[:-1], joints[:, own], slopes[:, own], bends[:, own], limits[:, own, SWING]
+            chain[:-1], joints[:, own], slopes[:, own], bends[:, own], limits[:, own, S_DOT_SQUARED]
         )
         jacobians, gravity = _loads(chain, joints[:, own])
         load = forces[:, finger], masses[finger]
@@ -134,14 +141,14 @@ def _object_limits(centres: In2, turn: float, bounds: In1) -> Floats:
     )
     for t in range(len(centres)):
         speed = norm(row(slopes, t))
-        _bound(limits[t, 0], DRAG, speed, bounds[0])
-        _bound(limits[t, 1], PUSH, speed, bounds[1])
-        _bound(limits[t, 2], DRAG, turn, bounds[2])
-        _bound(limits[t, 3], PUSH, turn, bounds[3])
-        limits[t, 1, SWING] = norm(row(bends, t))
+        _bound(limits[t, 0], S_DOT, speed, bounds[0])
+        _bound(limits[t, 1], S_DDOT, speed, bounds[1])
+        _bound(limits[t, 2], S_DOT, turn, bounds[2])
+        _bound(limits[t, 3], S_DDOT, turn, bounds[3])
+        limits[t, 1, S_DOT_SQUARED] = norm(row(bends, t))
         if len(bounds) > 4:
-            _bound(limits[t, 4], PUSH, math.hypot(slopes[t, 0], slopes[t, 1]), bounds[4])
-            limits[t, 4, SWING] = math.hypot(bends[t, 0], bends[t, 1])
+            _bound(limits[t, 4], S_DDOT, math.hypot(slopes[t, 0], slopes[t, 1]), bounds[4])
+            limits[t, 4, S_DOT_SQUARED] = math.hypot(bends[t, 0], bends[t, 1])
     return limits
 
 
@@ -213,7 +220,7 @@ def _fill_finger(
         tip_slope = (0.0, 0.0, 0.0)
         for k in range(gravity.shape[1]):
             tip_slope = plus(tip_slope, slopes[t, first + k], row(jacobians[t].T, k))
-        _bound(limits[t, 3 * size + finger], DRAG, norm(tip_slope), motors[_TIP_SPEED, first])
+        _bound(limits[t, 3 * size + finger], S_DOT, norm(tip_slope), motors[_TIP_SPEED, first])
         sideways = tip_slope[0], tip_slope[1], 0.0
         for k in range(gravity.shape[1]):
             j, lever = first + k, row(jacobians[t].T, k)
@@ -221,10 +228,10 @@ def _fill_finger(
             grip = dot(lever, row(forces, t))
             at_rest = gravity[t, k] + grip
             # An object that speeds up upwards is as if heavier, and needs all the more grip.
-            torque[PUSH] += grip * slopes[t, size] / GRAVITY + mass * dot(lever, sideways)
-            torque[SWING] += grip * bends[t, size] / GRAVITY
-            torque[DRAG] = motors[_DAMPING, j] * slopes[t, j]
+            torque[S_DDOT] += grip * slopes[t, size] / GRAVITY + mass * dot(lever, sideways)
+            torque[S_DOT_SQUARED] += grip * bends[t, size] / GRAVITY
+            torque[S_DOT] = motors[_DAMPING, j] * slopes[t, j]
             torque[UPPER], torque[LOWER] = _room(most, at_rest), -_room(most, -at_rest)
-            _bound(limits[t, size + j], DRAG, slopes[t, j], motors[_SPEED, j])
-            _bound(limits[t, 2 * size + j], PUSH, slopes[t, j], motors[_ACCELERATION, j])
-            limits[t, 2 * size + j, SWING] = bends[t, j]
+            _bound(limits[t, size + j], S_DOT, slopes[t, j], motors[_SPEED, j])
+            _bound(limits[t, 2 * size + j], S_DDOT, slopes[t, j], motors[_ACCELERATION, j])
+            limits[t, 2 * size + j, S_DOT_SQUARED] = bends[t, j]

@@ -18,7 +18,7 @@ from contact_mcts_ros.compiled.kernels import In1, In3, helper, kernel
 from contact_mcts_ros.model.arrays import Floats
 
 # The columns of a limit.
-PUSH, SWING, DRAG, LOWER, UPPER, LIMIT_SIZE = range(6)  # a, b and c come first
+S_DDOT, S_DOT_SQUARED, S_DOT, LOWER, UPPER, LIMIT_SIZE = range(6)  # a, b and c come first
 _SHARES = (0.5, 0.35, 0.24, 0.16)  # of the duration, that a ramp may take
 _TESTS = 4  # moments at which each of the three phases is tested
 _LEAST_RAMP = 0.1  # s: a plan's steps could not describe a shorter one
@@ -79,9 +79,11 @@ def _top_rate(limits: Floats, time: float, rise: float, fall: float, rate: float
     after, share = min(before + 1, len(limits) - 1), place - before
     for r in range(limits.shape[1]):
         old, new = limits[before, r], limits[after, r]
-        square = push * (old[PUSH] + share * (new[PUSH] - old[PUSH]))
-        square += speed * speed * (old[SWING] + share * (new[SWING] - old[SWING]))
-        linear = speed * (old[DRAG] + share * (new[DRAG] - old[DRAG]))
+        square = push * (old[S_DDOT] + share * (new[S_DDOT] - old[S_DDOT]))
+        square += (
+            speed * speed * (old[S_DOT_SQUARED] + share * (new[S_DOT_SQUARED] - old[S_DOT_SQUARED]))
+        )
+        linear = speed * (old[S_DOT] + share * (new[S_DOT] - old[S_DOT]))
         rate = _within(square, linear, old[UPPER] + share * (new[UPPER] - old[UPPER]), rate)
         rate = _within(-square, -linear, -old[LOWER] - share * (new[LOWER] - old[LOWER]), rate)
     return rate

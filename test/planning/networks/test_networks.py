@@ -14,7 +14,10 @@ from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.learning.self_play import play
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.planning.motion.moves import carry, steady
+from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
+from contact_mcts_ros.planning.decisions.guide import Progress
+from contact_mcts_ros.planning.decisions.learned_guide import LearnedGuide
+from contact_mcts_ros.planning.grasps.stage import Stage
 from contact_mcts_ros.planning.networks import inference
 from contact_mcts_ros.planning.networks.features import StageFeatures, stage_features
 from contact_mcts_ros.planning.networks.gait_features import GAIT_SIZE, TRIPOD_SIZE
@@ -28,12 +31,9 @@ from contact_mcts_ros.planning.networks.weights import (
     load_weights,
     save_weights,
 )
-from contact_mcts_ros.planning.pace import PaperPace
 from contact_mcts_ros.planning.planner import Planner
-from contact_mcts_ros.planning.search.contact_problem import ContactProblem
-from contact_mcts_ros.planning.search.guide import Progress
-from contact_mcts_ros.planning.search.learned_guide import LearnedGuide
-from contact_mcts_ros.planning.stage import Stage
+from contact_mcts_ros.planning.roadmap.moves import carry, steady
+from contact_mcts_ros.planning.timing.pace import PaperPace
 from paths import SAMPLES
 
 SAMPLE = SAMPLES / "weights_format_1.safetensors"

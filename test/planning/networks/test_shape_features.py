@@ -7,23 +7,23 @@ import pytest
 
 from contact_mcts_ros.evaluation.suites import suite_tasks
 from contact_mcts_ros.learning.random_tasks import random_table_tasks
+from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.planning.motion.roadmap import Roadmap
+from contact_mcts_ros.planning.grasps.stage import Stage
 from contact_mcts_ros.planning.networks.contact_features import FootingFeatures
 from contact_mcts_ros.planning.networks.features import CONTACT_SIZE, stage_features
 from contact_mcts_ros.planning.networks.move_features import MoveFeatures, move_features
-from contact_mcts_ros.planning.networks.stops import guessed_costs
+from contact_mcts_ros.planning.networks.placements import guessed_costs
 from contact_mcts_ros.planning.networks.touches import LEVER, MERIT, SLANT, pinches_of, touches_at
-from contact_mcts_ros.planning.segment import Segment
-from contact_mcts_ros.planning.stage import Stage
+from contact_mcts_ros.planning.roadmap.roadmap import Roadmap
 from meshes import scene_with, tray
 
 
 def described(task):
     roadmap = Roadmap(task.scene, *task.waypoints, False, 0)
-    roadmap.add_stops(0, flips=False)
-    ends = guessed_costs(stops := roadmap.stops()).ends
-    return stops, ends, MoveFeatures(*move_features(stops, ends).T)
+    roadmap.add_placements(0, flips=False)
+    ends = guessed_costs(placements := roadmap.placements()).ends
+    return placements, ends, MoveFeatures(*move_features(placements, ends).T)
 
 
 def test_only_the_inside_of_a_tray_is_recessed():
@@ -47,8 +47,8 @@ def test_a_box_is_pinched_squarely_and_with_a_lever_only_if_its_mass_is_off_cent
 
 @pytest.mark.parametrize("suite", ["level4", "cylinder"])
 def test_the_grasp_of_a_move_is_about_the_best_that_trying_all_finds(suite):
-    stops, ends, features = described(suite_tasks(suite, 1, 3)[0])
-    ease, (patches, qualities) = touches_at(stops).ease, pinches_of(stops.scene)
+    placements, ends, features = described(suite_tasks(suite, 1, 3)[0])
+    ease, (patches, qualities) = touches_at(placements).ease, pinches_of(placements.scene)
     chosen, shares = np.random.default_rng(0).choice(len(ends), 100), []
     for move in chosen:
         both = ease[ends[move]].min(axis=0).reshape(3, -1)
@@ -69,8 +69,8 @@ def test_the_grasp_of_a_move_is_about_the_best_that_trying_all_finds(suite):
 
 
 def test_a_lying_cylinder_has_a_narrower_base_than_a_standing_one():
-    stops, ends, features = described(suite_tasks("cylinder", 1, 3)[0])
-    stands = (abs(stops.rotations[:, 2, 2]) > 0.99)[ends].all(axis=1)
+    placements, ends, features = described(suite_tasks("cylinder", 1, 3)[0])
+    stands = (abs(placements.rotations[:, 2, 2]) > 0.99)[ends].all(axis=1)
     assert features.base[~stands].max() < 0.3 < features.base[stands].min()
 
 
@@ -86,7 +86,7 @@ def test_an_object_with_no_opposed_faces_has_no_pinch():
 def test_height_and_room_are_those_of_the_worse_end():
     tasks = suite_tasks("brick", 9, 3)
     turned = max(tasks, key=lambda task: np.ptp([pose.position[2] for pose in task.waypoints]))
-    stops, ends, features = described(turned)
-    heights, offsets = stops.positions[:, 2], np.hypot(*stops.positions[:, :2].T)
+    placements, ends, features = described(turned)
+    heights, offsets = placements.positions[:, 2], np.hypot(*placements.positions[:, :2].T)
     assert np.corrcoef(features.height, heights[ends].min(axis=1))[0, 1] > 0.95
     assert np.corrcoef(features.wall_room, offsets[ends].max(axis=1))[0, 1] < -0.8

@@ -7,12 +7,12 @@ from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.motion.roadmap import Roadmap
-from contact_mcts_ros.planning.motion.routes import Routes
-from contact_mcts_ros.planning.pace import TopPace
+from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
+from contact_mcts_ros.planning.decisions.guide import Progress, Untrained
 from contact_mcts_ros.planning.planner import Planner
-from contact_mcts_ros.planning.search.contact_problem import ContactProblem
-from contact_mcts_ros.planning.search.guide import Progress, Untrained
+from contact_mcts_ros.planning.roadmap.roadmap import Roadmap
+from contact_mcts_ros.planning.roadmap.routes import Routes
+from contact_mcts_ros.planning.timing.pace import TopPace
 
 SCENE = Scene.usual(load_robot("trifinger_pro"))
 START = Pose((0, 0, 0.0325))
@@ -23,13 +23,13 @@ def turned(degrees):
     return Pose((0.02, 0, 0.0325), (0, 0, math.sin(half), math.cos(half)))
 
 
-def stops_asked_about(goal, **options):
+def placements_asked_about(goal, **options):
     counts = []
 
     class Counting(Untrained):
-        def move_costs(self, stops):
-            counts.append(len(stops.faces))
-            return super().move_costs(stops)
+        def move_costs(self, placements):
+            counts.append(len(placements.faces))
+            return super().move_costs(placements)
 
     assert (
         Planner(Counting).plan(Task(SCENE, (START, goal), choose_motion=True), **options).succeeded
@@ -37,13 +37,13 @@ def stops_asked_about(goal, **options):
     return counts
 
 
-def test_a_short_slide_needs_no_other_stop_until_a_better_plan_is_wanted():
-    assert stops_asked_about(turned(10)) == [2]
-    assert stops_asked_about(turned(10), improve_time=0.2)[1] > 12
+def test_a_short_slide_needs_no_other_placement_until_a_better_plan_is_wanted():
+    assert placements_asked_about(turned(10)) == [2]
+    assert placements_asked_about(turned(10), improve_time=0.2)[1] > 12
 
 
-def test_a_half_turn_has_no_direct_move_and_first_gets_a_few_stops_halfway():
-    assert stops_asked_about(turned(180))[0] == 5
+def test_a_half_turn_has_no_direct_move_and_first_gets_a_few_placements_halfway():
+    assert placements_asked_about(turned(180))[0] == 5
 
 
 def direct_routes(ignore_orientation=False):
@@ -53,18 +53,18 @@ def direct_routes(ignore_orientation=False):
 
 
 def widened(roadmap, routes):
-    roadmap.add_stops(0, flips=False)
-    routes.take_in_stops()
+    roadmap.add_placements(0, flips=False)
+    routes.take_in_placements()
     return routes
 
 
-def test_what_is_known_of_the_direct_move_outlasts_new_stops():
+def test_what_is_known_of_the_direct_move_outlasts_new_placements():
     roadmap, routes = direct_routes()
     assert routes.prove([0])
-    assert not routes.may_gain_by_a_stop
+    assert not routes.may_gain_by_a_placement
     routes.fail(0)
     routes.fail(0)
-    assert routes.may_gain_by_a_stop
+    assert routes.may_gain_by_a_placement
     assert routes.prove([0])
     known = routes.cost(0), routes.stage(0), routes.failures
     widened(roadmap, routes)

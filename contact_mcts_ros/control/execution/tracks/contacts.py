@@ -13,7 +13,7 @@ from contact_mcts_ros.collision.tip_shapes import tip_contacts
 from contact_mcts_ros.control.estimation.support import may_roll
 from contact_mcts_ros.control.execution.tracks.clearance import is_clear, shifted_joints
 from contact_mcts_ros.control.execution.tracks.pacing import runs
-from contact_mcts_ros.control.execution.tracks.placing import Stint, place
+from contact_mcts_ros.control.execution.tracks.placing import ContactPhase, place
 from contact_mcts_ros.geometry.footing import room_on
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.last_link import last_link
@@ -101,7 +101,7 @@ def footing(plan: Plan, shifts: Floats) -> tuple[Floats, Floats]:
 
 def _stints(
     plan: Plan, turns: Floats, arms: Floats, normals: Floats, first_shift: Floats | None
-) -> list[Stint]:
+) -> list[ContactPhase]:
     """Of tips that roll without slipping."""
     stints = []
     for i in range(len(plan.scene.robot.fingers)):
@@ -110,14 +110,16 @@ def _stints(
                 continue
             roll = _roll(i, steps, turns, arms, normals)
             if steps[0] == 0 and first_shift is not None:
-                stints.append(Stint(i, steps, roll + first_shift[i], np.zeros(3), is_held=True))
+                stints.append(
+                    ContactPhase(i, steps, roll + first_shift[i], np.zeros(3), is_held=True)
+                )
             else:  # Touch down to one side, so as to roll across the planned location, or onto it.
                 middle = (roll.min(axis=0) + roll.max(axis=0)) / 2
                 swings = _swings(plan, steps)
                 roll -= roll[-1] if swings else middle
                 offset = ROUND_PINCH_OFFSET if swings else PINCH_OFFSET
                 steadying = _steadying(plan, i, steps, normals[steps[0], i], roll, offset)
-                stints.append(Stint(i, steps, roll, steadying))
+                stints.append(ContactPhase(i, steps, roll, steadying))
     return stints
 
 
@@ -136,7 +138,7 @@ def _swings(plan: Plan, stint: Ints) -> bool:
     return hangs and may_roll(plan.scene, plan.pose(stint[-1]))
 
 
-def _clear_shifts(plan: Plan, rotations: Floats, stints: list[Stint]) -> Floats:
+def _clear_shifts(plan: Plan, rotations: Floats, stints: list[ContactPhase]) -> Floats:
     """(T, F, 3), with as much of each grasp's steadying as the fingers have room for."""
     motion = Motion(plan.positions, plan.orientations, plan.twists, plan.accelerations, rotations)
     for steps in runs(plan.surfaces):
@@ -166,7 +168,7 @@ def _clear_shifts(plan: Plan, rotations: Floats, stints: list[Stint]) -> Floats:
     return _faded(plan, stints)
 
 
-def _faded(plan: Plan, stints: list[Stint]) -> Floats:
+def _faded(plan: Plan, stints: list[ContactPhase]) -> Floats:
     """(T, F, 3): the stints' shifts, which fade out along the paths of free fingers."""
     shifts, weights = np.zeros(plan.locations.shape), np.zeros(plan.surfaces.shape)
     steps, tips = np.arange(plan.step_count), planned_tips(plan)

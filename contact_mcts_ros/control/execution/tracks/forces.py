@@ -23,12 +23,12 @@ from contact_mcts_ros.control.law.gains import tip_stiffness
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.last_link import last_link
+from contact_mcts_ros.mechanics.force_problem import cone_rows
 from contact_mcts_ros.model.arrays import Bools, Floats, cross
 from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import rotation_matrices
 from contact_mcts_ros.model.scene import GRAVITY, RigidObject, Scene
-from contact_mcts_ros.planning.forces.force_problem import cone_rows
 
 SPARE_FRICTION = 0.45  # of the object's weight: what each tip should have in reserve
 LEAST_SPARE_FRICTION = 0.15  # N: a light object must also withstand the fingers' own errors

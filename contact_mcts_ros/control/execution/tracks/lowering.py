@@ -28,7 +28,7 @@ from contact_mcts_ros.model.motion import DT, Motion
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.planning.grasp import Hold
+from contact_mcts_ros.planning.grasps.grasp import Hold
 
 _FACES = 3  # that are tried, the least tilted first
 _INWARDS = (0.0, 0.5, 1.0)  # shares of the way to the middle of the workspace

@@ -17,12 +17,12 @@ from contact_mcts_ros.collision.workspace import CollisionPairs, pairs_among, wo
 from contact_mcts_ros.control.execution.tracks.pacing import is_aloft
 from contact_mcts_ros.geometry.footing import room_on
 from contact_mcts_ros.kinematics.last_link import last_link, nearness_to_limits, stretch_of
+from contact_mcts_ros.mechanics.strain import MOST_STRAIN, strains
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints
 from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose, rotation_matrices
 from contact_mcts_ros.model.shape import plane_axes
-from contact_mcts_ros.planning.forces.strain import MOST_STRAIN, strains
 
 _SHIFTS = 0.004 * np.array(list(itertools.product((0, 1, -1, 2, -2), repeat=2)))  # m
 _USUAL_ROLL = 0.015  # m: a tip that rolls farther is shifted farther, or it would leave its face
@@ -36,7 +36,7 @@ _MISS, _SHIFTED, _DOUBTFUL = 2e3, 5e3, 3e4  # for each m, m^2 and m^2
 
 
 @dataclass(eq=False)
-class Stint:
+class ContactPhase:
     """The n steps for which a finger stays on one contact, and its shifts (n, 3) or (3,)."""
 
     finger: int
@@ -46,7 +46,7 @@ class Stint:
     is_held: bool = False  # whether it began before the plan did
 
 
-def place(plan: Plan, stints: list[Stint], tips: Floats, normals: Floats) -> None:
+def place(plan: Plan, stints: list[ContactPhase], tips: Floats, normals: Floats) -> None:
     """Shift the stints' `roll`, for the planned centres and the object's normals (T, F, 3)."""
     holds = _holding_steps(plan)
     keys = np.union1d(holds, _spaced(tips, 2 * _SPACING))  # Free fingers need room on their way.
@@ -112,7 +112,7 @@ class _Placing:
         )
         self._loaded = plan.forces[keys].any(axis=2) & (is_aloft(plan)[keys] & holds)[:, None]
 
-    def options(self, stint: Stint) -> _Options:
+    def options(self, stint: ContactPhase) -> _Options:
         f, robot, shape = stint.finger, self._scene.robot, self._scene.object.shape
         keys = np.flatnonzero(np.isin(self._keys, stint.steps))
         normal, chain = self._normals[keys[0], f], self._workspace.hand.chains[f]

@@ -1,1 +1,0 @@
-"""ADMM and its two QPs, for contact locations and forces (the paper's section III-A)."""

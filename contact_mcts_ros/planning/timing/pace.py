@@ -1,0 +1,221 @@
+"""The two ways of timing a plan: the paper's fixed steps, and as quickly as the robot can."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.deadline import Deadline
+from contact_mcts_ros.model.motion import DT, REST_STEPS, screw_timing
+from contact_mcts_ros.model.scene import Robot
+from contact_mcts_ros.model.speed import top_speeds
+from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.planning.fingers import paths
+from contact_mcts_ros.planning.fingers.curves import curved_path
+from contact_mcts_ros.planning.fingers.head_start import head_start
+from contact_mcts_ros.planning.grasps.grasp import Grasp, GraspSolver
+from contact_mcts_ros.planning.grasps.stage import Stage
+from contact_mcts_ros.planning.obstacles import segment_fault
+from contact_mcts_ros.planning.timing.final_steps import describes
+from contact_mcts_ros.planning.timing.limits import Load, finger_limits, object_limits
+from contact_mcts_ros.planning.timing.ramps import Ramps, quickest
+
+_MEAN_SPEED, _MEAN_TURN_RATE = 0.12, 1.0  # m/s and rad/s of a chosen move, at one step a contact
+_FEWEST_STEPS = 5
+_LEAST_PUSH = 0.6  # 1/s^2: a pinch can hold an object in any pose, and yet not start it turning
+_SAME_JOINTS = 1e-4  # rad
+_GENTLY = 0.7  # of the top speed, for a finger that lands on an object in the air
+# Regrasps take the lesser of these: seconds, and a multiple of the straight way's at top speed.
+# Short ways are round a corner of the object, and long ones are mostly from a parking spot.
+_TRAVEL_TIMES = ((0.13, 3.0), (0.27, 0.6))
+_SPACING, _TURN_SPACING = 0.02, 0.17  # m and rad between the samples of a move that has no timing
+# The limits only guess at the forces in motion, so a timing may prove too quick. These are the
+# stretches to try, and whether the fingers' own dynamics count. With narrow margins, a grasp may
+# leave them no room at any speed; it is then kept as a last resort, and execution slows it down.
+_STRETCHES = ((1, True), (1.15, True), (1.4, True), (2, True))
+_LAST_RESORTS = ((3, False), (6, False))
+
+
+class Regrasp(NamedTuple):
+    """The fingers between two grasps."""
+
+    before: Floats  # (N, J): during the first grasp, in which free ones may set off already
+    joints: Floats  # (T, J): in the steps between the two
+    # In the air: (T,), the share of the load that the second has taken over at each step.
+    shares: Floats | None = None
+
+
+class Pace(Protocol):
+    """How moves and regrasps become steps."""
+
+    period: float  # s between steps
+    rest: int  # steps at rest with which a move begins
+    block: int  # the paper's d
+    slowness: float  # about how many times as long as at top speed its plans take
+
+    def travel_time(self, robot: Robot, start: Floats, goal: Floats) -> float:
+        """A guess at the seconds that the fingers take from one posture (J,) to a grasp's."""
+
+    def first_timing(self, distance: float, turn: float) -> Floats:
+        """(3, N): the timing on which to look for the grasp of a move of so many m and rad."""
+
+    def duration(self, grasp: Grasp) -> float:
+        """About how many seconds a grasp's stage will take once it is `timed`."""
+
+    def timed(self, grasp: Grasp, deadline: Deadline) -> Grasp | None:
+        """The grasp at the plan's steps, if it holds at them."""
+
+    def regrasp(
+        self, before: Grasp, after: Grasp, seed: int, tries: int, *, refine: bool
+    ) -> Regrasp:
+        """Between two timed grasps. To `refine` is to look longer, for a quicker way.
+
+        `seed`, `tries` and the error are those of `find_path`.
+        """
+
+    def way(self, stage: Stage, start: Floats, goal: Floats, seed: int, tries: int) -> Floats:
+        """(T, J): the steps after `start` up to `goal`, round the object at a stage's start."""
+
+
+def pace_of(task: Task) -> Pace:
+    if task.choose_motion and task.steps_per_contact == 1:
+        return TopPace()
+    return PaperPace(task.steps_per_contact)
+
+
+def steps_of(stage: Stage, pace: Pace) -> int:
+    """How many steps of a plan a timed stage takes."""
+    return sum([pace.rest + segment.steps for segment in stage.segments])
+
+
+class PaperPace:
+    """Contacts change one at a time, and only at multiples of `block` steps: the paper's d."""
+
+    def __init__(self, block: int) -> None:
+        self.period, self.rest, self.block = DT, REST_STEPS * block, block
+        self.slowness = 1.5 + block
+
+    def travel_time(self, robot: Robot, start: Floats, goal: Floats) -> float:
+        return self.slowness * _travel_time(robot, start, goal)
+
+    def first_timing(self, distance: float, turn: float) -> Floats:
+        seconds = math.hypot(distance / _MEAN_SPEED, turn / _MEAN_TURN_RATE)
+        return screw_timing(max(math.ceil(seconds / DT), _FEWEST_STEPS) * self.block)
+
+    def duration(self, grasp: Grasp) -> float:
+        return DT * steps_of(grasp.stage, self)
+
+    def timed(self, grasp: Grasp, deadline: Deadline) -> Grasp | None:
+        return grasp
+
+    def regrasp(
+        self, before: Grasp, after: Grasp, seed: int, tries: int, *, refine: bool
+    ) -> Regrasp:
+        scene, start = after.stage.scene, before.joints[-1]
+        path = paths.find_path(scene, after.stage.start, start, landing(start, after), seed, tries)
+        if len(path) == 1:
+            return Regrasp(before.joints, path[:0])
+        steps = paths.timed(path, DT, paths.top_speed(scene.robot), self.block)
+        return Regrasp(before.joints, np.concatenate([np.tile(start, (self.block - 1, 1)), steps]))
+
+    def way(self, stage: Stage, start: Floats, goal: Floats, seed: int, tries: int) -> Floats:
+        path = paths.find_path(stage.scene, stage.start, start, goal, seed, tries)
+        return paths.timed(path, DT, paths.top_speed(stage.scene.robot), self.block)[1:]
+
+
+class TopPace:
+    """A grasp is sought for a very slow move, and then timed by what its motors have left."""
+
+    period, rest, block, slowness = 0.05, 1, 1, 1.0
+
+    def __init__(self) -> None:
+        self._ramps: dict[Grasp, Ramps] = {}
+
+    def travel_time(self, robot: Robot, start: Floats, goal: Floats) -> float:
+        return _travel_time(robot, start, goal)
+
+    def first_timing(self, distance: float, turn: float) -> Floats:
+        steps = max(math.ceil(math.hypot(distance / _SPACING, turn / _TURN_SPACING)), 4)
+        timing = np.zeros((3, steps + 1))
+        timing[0] = np.arange(steps + 1) / steps
+        timing[2] = _LEAST_PUSH * (1 - 2 * timing[0])
+        return timing
+
+    def duration(self, grasp: Grasp) -> float:
+        if _is_pause(grasp):
+            return self.period * steps_of(grasp.stage, self)
+        return self._quickest(grasp).duration + (self.rest + 0.5) * self.period
+
+    def timed(self, grasp: Grasp, deadline: Deadline) -> Grasp | None:
+        if _is_pause(grasp):
+            return grasp
+        (segment,), ramps = grasp.stage.segments, self._quickest(grasp)
+        for stretch, is_dynamic in _STRETCHES + _LAST_RESORTS * bool(grasp.stage.margin_level):
+            steps = math.ceil(stretch * ramps.duration / self.period - 1e-9)
+            timing = ramps._replace(duration=steps * self.period).at(
+                np.arange(steps + 1) * self.period
+            )
+            # Its postures have been judged, and only their timing changes.
+            retimed = (segment.retimed(timing),)
+            stage = replace(grasp.stage, segments=retimed, is_sped_up=True, allows_awkward=True)
+            if segment_fault(stage.segments[0]):  # The first samples may have missed its worst.
+                return None
+            if not describes(stage.motion, self.period):
+                continue
+            solver = GraspSolver(stage, 0, deadline, period=self.period if is_dynamic else None)
+            if found := solver.solve(grasp.surfaces, grasp.first_hold):
+                return found
+        return None
+
+    def regrasp(
+        self, before: Grasp, after: Grasp, seed: int, tries: int, *, refine: bool
+    ) -> Regrasp:
+        stage, joints = after.stage, head_start(before, after, self.period)
+        way = stage.scene, stage.start, joints[-1], landing(joints[-1], after), self.period
+        if not refine or (path := curved_path(*way)) is None:
+            path = paths.quick_path(*way, 1.0, seed, tries)
+        return Regrasp(joints, path[1:-1])
+
+    def way(self, stage: Stage, start: Floats, goal: Floats, seed: int, tries: int) -> Floats:
+        ends = stage.scene, stage.start, start, goal, self.period
+        return paths.quick_path(*ends, _GENTLY, seed, tries)[1:]
+
+    def _quickest(self, grasp: Grasp) -> Ramps:
+        if grasp not in self._ramps:
+            (segment,), scene = grasp.stage.segments, grasp.stage.scene
+            motion, body, touching = segment.motion, scene.object, np.array(grasp.surfaces) > 0
+            forces = grasp.forces @ motion.rotations.swapaxes(1, 2)
+            masses = body.mass * touching / max(touching.sum(), 1)
+            centres = motion.positions + motion.rotations @ body.center_of_mass
+            hangs = grasp.stage.is_airborne and np.count_nonzero(touching) == 2
+            limits = (
+                finger_limits(scene.robot, grasp.joints, Load(forces, masses, centres[:, 2])),
+                object_limits(scene.robot, centres, math.hypot(*segment.screw[3:]), hangs=hangs),
+            )
+            self._ramps[grasp] = quickest(np.concatenate(limits, axis=1))
+        return self._ramps[grasp]
+
+
+def _is_pause(grasp: Grasp) -> bool:
+    return grasp.stage.segments[0].steps == 1
+
+
+def _travel_time(robot: Robot, start: Floats, goal: Floats) -> float:
+    ways = abs(goal - start)
+    if ways.max() < _SAME_JOINTS:
+        return 0.0
+    straight = float((ways / top_speeds(robot).joints).max())
+    return min([seconds + factor * straight for seconds, factor in _TRAVEL_TIMES])
+
+
+def landing(start: Floats, grasp: Grasp) -> Floats:
+    """(J,): the grasp's first joints, but exactly `start` for fingers that are there already."""
+    goal: Floats = grasp.joints[0].copy()
+    for part in grasp.stage.scene.robot.slices:
+        if abs(goal[part] - start[part]).max() < _SAME_JOINTS:
+            goal[part] = start[part]
+    return goal
