@@ -106,9 +106,17 @@ def _about(plan: Plan, origin: Floats, scene: Scene) -> Plan:
     def carried(twists: Floats) -> Floats:
         return np.hstack([twists[:, :3] + cross(twists[:, 3:], origin), twists[:, 3:]])
 
+    if (trajectory := plan.trajectory) is not None:
+        shifts = rotation_matrices(trajectory.object_orientations) @ origin
+        trajectory = replace(
+            trajectory,
+            object_positions=trajectory.object_positions + shifts,
+            points=trajectory.points - trajectory.touching[..., None] * origin,
+        )
     return replace(
         plan,
         scene=scene,
+        trajectory=trajectory,
         positions=plan.positions + rotation_matrices(plan.orientations) @ origin,
         twists=carried(plan.twists),
         accelerations=carried(plan.accelerations),

@@ -10,6 +10,7 @@ from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.trajectory import Trajectory
 
 # No finger of a sound plan is faster, and free ones are clear this finely between its steps.
 MAX_JOINT_SPEED, MAX_TIP_SPEED = 10.0, 3.0  # rad/s and m/s
@@ -39,6 +40,8 @@ class Plan:
     environment: tuple[Floats, ...]  # T arrays (E, 6): each table contact's location and force
     planning_time: float = 0.0  # s
     candidates: int = 0  # contact sets that the optimiser evaluated; not stored in files
+    # What really runs. A failed plan has none, and nor has a baseline's or one of format 1 or 2.
+    trajectory: Trajectory | None = None
 
     @classmethod
     def failed(cls, scene: Scene, status: Status, message: str) -> Plan:
