@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from contact_mcts_ros.control.estimation.estimator import Estimate
 from contact_mcts_ros.control.estimation.fingers import Feel
 from contact_mcts_ros.control.estimation.sides import Sides
-from contact_mcts_ros.control.estimation.support import is_down
 from contact_mcts_ros.control.execution import causes
 from contact_mcts_ros.control.execution.goals import Goal
 from contact_mcts_ros.control.execution.grip import is_in_the_fingers
@@ -17,6 +16,7 @@ from contact_mcts_ros.control.execution.handling import Handling
 from contact_mcts_ros.control.execution.link import Link
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, is_within
 from contact_mcts_ros.geometry.centring import given_pose
+from contact_mcts_ros.geometry.support import is_down
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
 

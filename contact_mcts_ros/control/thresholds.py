@@ -6,7 +6,7 @@ import functools
 import math
 from typing import NamedTuple
 
-from contact_mcts_ros.control.law.gains import Gains, gains_of
+from contact_mcts_ros.kinematics.gains import Gains, gains_of
 from contact_mcts_ros.model.scene import Robot, Scene
 
 # In m, for a TriFinger and its cube.

@@ -10,13 +10,13 @@ from sensor_msgs import msg as sensor
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
-from contact_mcts_ros.control.law.gains import Gains, gains_of
 from contact_mcts_ros.control.safety.controller import Mode, SafeController
 from contact_mcts_ros.control.safety.memory import GraspMemory, memory_path
 from contact_mcts_ros.control.safety.merger import JointMerger
 from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.control.safety.screening import Rivals, Turns
 from contact_mcts_ros.control.thresholds import blocked_distance
+from contact_mcts_ros.kinematics.gains import Gains, gains_of
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.limits import MAX_GAIN
 from contact_mcts_ros.model.text import brief, printable

@@ -20,7 +20,6 @@ from contact_mcts_ros.control.estimation.placements import gap, placement_of, po
 from contact_mcts_ros.control.estimation.pose_filter import AGREEING, Fix, PoseFilter
 from contact_mcts_ros.control.estimation.sides import Sides, SideVotes
 from contact_mcts_ros.control.estimation.stillness import Stillness
-from contact_mcts_ros.control.estimation.support import ALOFT, LEVEL
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.geometry.centring import centred_pose
@@ -29,6 +28,7 @@ from contact_mcts_ros.geometry.resting import (
     nearest_resting_pose,
     resting_planes,
 )
+from contact_mcts_ros.geometry.support import ALOFT, LEVEL
 from contact_mcts_ros.geometry.symmetry import Symmetry, symmetry_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose

@@ -15,9 +15,9 @@ import pinocchio as pin
 from scipy.spatial.distance import pdist
 
 from contact_mcts_ros.control.estimation.placements import orthonormal
-from contact_mcts_ros.control.law.gains import tip_stiffness
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.track import SAMPLE, Track
+from contact_mcts_ros.kinematics.gains import tip_stiffness
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose

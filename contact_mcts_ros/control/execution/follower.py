@@ -9,7 +9,6 @@ import numpy as np
 
 from contact_mcts_ros.control.estimation.estimator import Estimate
 from contact_mcts_ros.control.estimation.fingers import Feel, tip_gaps
-from contact_mcts_ros.control.estimation.support import can_be_left, is_down
 from contact_mcts_ros.control.execution.causes import Advice, Fall, Setback
 from contact_mcts_ros.control.execution.correction import (
     CORRECTION_PERIOD,
@@ -21,6 +20,7 @@ from contact_mcts_ros.control.safety.guard import RESUME_TIME
 from contact_mcts_ros.control.thresholds import thresholds_of
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.geometry.resting import is_stable
+from contact_mcts_ros.geometry.support import can_be_left, is_down
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status

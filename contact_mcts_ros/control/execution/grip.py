@@ -15,10 +15,10 @@ from contact_mcts_ros.control.estimation.fingers import (
     tip_gaps,
 )
 from contact_mcts_ros.control.execution.tracks.pacing import slowed
-from contact_mcts_ros.control.law.gains import tip_stiffness
 from contact_mcts_ros.control.safety.controller import Report
 from contact_mcts_ros.control.track import Track
 from contact_mcts_ros.geometry.resting import is_stable
+from contact_mcts_ros.kinematics.gains import tip_stiffness
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.mechanics.location_problem import pinch_through
 from contact_mcts_ros.model.arrays import Bools, Floats, cross

@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from contact_mcts_ros.control.estimation.support import can_be_left, may_roll, resting_pose
 from contact_mcts_ros.control.execution.correction import Correction
 from contact_mcts_ros.control.execution.follower import Follower
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
@@ -24,6 +23,7 @@ from contact_mcts_ros.control.execution.tracks.plan_tracks import (
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.geometry.centring import Centring
 from contact_mcts_ros.geometry.resting import corner_heights, is_stable, nearest_resting_pose
+from contact_mcts_ros.geometry.support import can_be_left, may_roll, resting_pose
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status

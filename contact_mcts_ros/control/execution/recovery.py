@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 
 from contact_mcts_ros.control.estimation.fingers import Feel
-from contact_mcts_ros.control.estimation.support import is_down, may_roll, resting_pose
 from contact_mcts_ros.control.execution.causes import place_of
 from contact_mcts_ros.control.execution.correction import STRAYED_TURN
 from contact_mcts_ros.control.execution.goal_monitor import Disputed, GoalMonitor, Unseen
@@ -14,6 +13,7 @@ from contact_mcts_ros.control.execution.handling import Handling
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, is_within
 from contact_mcts_ros.control.safety.controller import Report
 from contact_mcts_ros.control.thresholds import thresholds_of
+from contact_mcts_ros.geometry.support import is_down, may_roll, resting_pose
 from contact_mcts_ros.geometry.symmetry import symmetry_of
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose

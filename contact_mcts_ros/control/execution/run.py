@@ -7,13 +7,6 @@ from collections.abc import Awaitable, Callable
 
 from contact_mcts_ros.control.estimation.fingers import Feel
 from contact_mcts_ros.control.estimation.sides import Sides
-from contact_mcts_ros.control.estimation.support import (
-    ALOFT,
-    NEAR_REST,
-    is_down,
-    may_roll,
-    resting_pose,
-)
 from contact_mcts_ros.control.execution import causes
 from contact_mcts_ros.control.execution.causes import Advice, Fall, Setback
 from contact_mcts_ros.control.execution.goal_check import check_executable
@@ -29,6 +22,13 @@ from contact_mcts_ros.control.execution.settings import ExecutionSettings, Outco
 from contact_mcts_ros.control.execution.varied_planner import PlanSource
 from contact_mcts_ros.files.robot_file import after_flaw, tip_flaw
 from contact_mcts_ros.geometry.resting import corner_heights, is_stable
+from contact_mcts_ros.geometry.support import (
+    ALOFT,
+    NEAR_REST,
+    is_down,
+    may_roll,
+    resting_pose,
+)
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose

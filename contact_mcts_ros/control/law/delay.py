@@ -20,7 +20,7 @@ from dataclasses import astuple
 
 import numpy as np
 
-from contact_mcts_ros.control.law.gains import Gains
+from contact_mcts_ros.kinematics.gains import Gains
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.scene import Robot

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contact_mcts_ros.control.law.gains import Gains
 from contact_mcts_ros.control.law.impedance import ImpedanceController
 from contact_mcts_ros.control.observations import JointState, Target
 from contact_mcts_ros.control.reference import Reference
@@ -18,6 +17,7 @@ from contact_mcts_ros.control.safety.joints import are_usable
 from contact_mcts_ros.control.safety.merger import Period
 from contact_mcts_ros.control.safety.screening import Limits
 from contact_mcts_ros.control.thresholds import blocked_distance
+from contact_mcts_ros.kinematics.gains import Gains
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError

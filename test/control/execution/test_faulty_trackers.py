@@ -8,11 +8,11 @@ import pinocchio as pin
 import pytest
 
 from contact_mcts_ros.backends.camera import Camera
-from contact_mcts_ros.control.law.gains import Gains
 from contact_mcts_ros.control.safety.controller import SafeController
 from contact_mcts_ros.evaluation.execution.falls import FallWatch
 from contact_mcts_ros.evaluation.execution.tracker_faults import Confusion, Freeze, Silence
 from contact_mcts_ros.geometry.symmetry import symmetry_of
+from contact_mcts_ros.kinematics.gains import Gains
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject

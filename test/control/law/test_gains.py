@@ -8,13 +8,13 @@ import pytest
 import contact_mcts_ros as cm
 from contact_mcts_ros.backends.simulation import simulate
 from contact_mcts_ros.control.law.delay import PROMPT, DelayedGains
-from contact_mcts_ros.control.law.gains import Gains, gains_of, is_light, tip_stiffness
 from contact_mcts_ros.control.law.impedance import ImpedanceController
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.safety.controller import SafeController
 from contact_mcts_ros.control.thresholds import blocked_distance, thresholds_of
 from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.kinematics.gains import Gains, gains_of, is_light, tip_stiffness
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.shape import Box

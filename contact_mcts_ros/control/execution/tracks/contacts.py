@@ -10,11 +10,11 @@ import numpy as np
 import pinocchio as pin
 
 from contact_mcts_ros.collision.tip_shapes import tip_contacts
-from contact_mcts_ros.control.estimation.support import may_roll
 from contact_mcts_ros.control.execution.tracks.clearance import is_clear, shifted_joints
 from contact_mcts_ros.control.execution.tracks.pacing import runs
 from contact_mcts_ros.control.execution.tracks.placing import ContactPhase, place
 from contact_mcts_ros.geometry.footing import room_on
+from contact_mcts_ros.geometry.support import may_roll
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.last_link import last_link
 from contact_mcts_ros.model.arrays import Floats, Ints, cross

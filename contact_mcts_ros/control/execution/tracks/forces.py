@@ -19,8 +19,8 @@ from contact_mcts_ros.control.execution.tracks.contacts import (
     turns_and_arms,
 )
 from contact_mcts_ros.control.execution.tracks.pacing import is_aloft, runs
-from contact_mcts_ros.control.law.gains import tip_stiffness
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
+from contact_mcts_ros.kinematics.gains import tip_stiffness
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.last_link import last_link
 from contact_mcts_ros.mechanics.force_problem import cone_rows

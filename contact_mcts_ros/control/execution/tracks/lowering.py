@@ -16,12 +16,12 @@ import pinocchio as pin
 from contact_mcts_ros.control.execution.tracks.clearance import FAR_AWAY, REACHED, is_clear
 from contact_mcts_ros.control.execution.tracks.forces import bearing_forces
 from contact_mcts_ros.control.execution.tracks.plan_tracks import plan_track
-from contact_mcts_ros.control.law.postures import postures_near
 from contact_mcts_ros.control.track import Track
 from contact_mcts_ros.geometry.resting import turn_down
 from contact_mcts_ros.geometry.rocking import firm_planes
 from contact_mcts_ros.geometry.screws import screw_motion
 from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.kinematics.postures import postures_near
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.motion import DT, Motion

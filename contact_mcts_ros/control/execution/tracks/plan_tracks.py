@@ -8,12 +8,12 @@ import math
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from contact_mcts_ros.control.estimation.support import may_roll
 from contact_mcts_ros.control.execution.tracks.clearance import rerouted, shifted_joints
 from contact_mcts_ros.control.execution.tracks.contacts import contact_shifts, planned_tips
 from contact_mcts_ros.control.execution.tracks.forces import adapted_forces
 from contact_mcts_ros.control.execution.tracks.pacing import joint_curve, runs, slowdowns
 from contact_mcts_ros.control.track import SAMPLE, Track
+from contact_mcts_ros.geometry.support import may_roll
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, cross
 from contact_mcts_ros.model.plan import Plan
