@@ -17,8 +17,7 @@ from contact_mcts_ros.checking.link_meshes import PlacedRobot
 from contact_mcts_ros.checking.soundness import plan_faults
 from contact_mcts_ros.collision.shapes import links_of, object_shapes
 from contact_mcts_ros.collision.workspace import FREE_CLEARANCE, CollisionPairs, workspace_of
-from contact_mcts_ros.display.markers.shapes import drawn_shape
-from contact_mcts_ros.display.pictures.painter import _are_hidden
+from contact_mcts_ros.display.markers.shapes import drawn_shape, triangle_normals
 from contact_mcts_ros.evaluation.execution import moving, scans
 from contact_mcts_ros.evaluation.scan_goals import ANOTHER_FACE
 from contact_mcts_ros.evaluation.search import scan_plans
@@ -135,11 +134,12 @@ def test_a_simulated_tray_rests_on_the_table_and_has_room_for_a_finger(simulator
     assert tip[2] == pytest.approx(0.006 + ROBOT.fingers[0].tip_radius, abs=7e-4)
 
 
-def test_a_tray_is_drawn_open_and_hides_only_what_its_walls_do():
+def test_a_tray_is_drawn_open():
     triangles = drawn_shape(tray().object.shape).triangles.reshape(-1, 3, 3)
-    places = np.array([[0, 0, 0.01], [0, 0, -0.01], [0.06, 0, -0.01]])
-    assert _are_hidden(places, triangles, np.array([0.0, 0, 1])).tolist() == [False, True, False]
-    assert _are_hidden(places, triangles, np.array([1.0, 0, 0])).tolist() == [True, False, False]
+    corners = triangles[triangle_normals(triangles)[:, 2] > 0.99]
+    edges = np.roll(corners, -1, axis=1) - corners
+    is_over_the_middle = (np.cross(corners, edges)[..., 2] >= -1e-12).all(axis=1)
+    assert corners[is_over_the_middle][..., 2].max() == pytest.approx(0.006)
 
 
 def test_only_the_loosest_margins_let_a_grasp_rely_on_edges():

@@ -27,10 +27,10 @@ def describe(
     from contact_mcts_ros.describing.anatomy import anatomy_of
     from contact_mcts_ros.describing.robot_text import robot_text, urdf_address
     from contact_mcts_ros.describing.workplace import TRIALS, workplace_for
+    from contact_mcts_ros.display.outputs import check_output
     from contact_mcts_ros.files.atomic import write_atomically
     from contact_mcts_ros.files.resources import resolve_path
     from contact_mcts_ros.files.robot_file import load_robot
-    from contact_mcts_ros.host.extras import how_to_install
     from contact_mcts_ros.model.errors import InvalidInputError
     from contact_mcts_ros.model.text import brief, printable
 
@@ -65,9 +65,11 @@ def describe(
         typer.echo(f"Check: {printable(doubt)}")
     typer.echo(f"Wrote {printable(out)}")
     try:
-        from contact_mcts_ros.display.pictures.hand_figure import write_hand_picture
-    except ImportError as error:
-        typer.echo(f"There is no picture ({error}). {how_to_install('display')}")
+        check_output("--out", picture, (".png",))
+    except InvalidInputError as error:
+        typer.echo(f"There is no picture. {error}")
         return
+    from contact_mcts_ros.display.pictures.hand_figure import write_hand_picture
+
     write_hand_picture(robot, picture)
     typer.echo(f"Wrote {printable(picture)}")

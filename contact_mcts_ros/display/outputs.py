@@ -11,9 +11,9 @@ from contact_mcts_ros.model.errors import InvalidInputError
 
 ANIMATIONS = (".mp4", ".gif")
 _LIBRARIES = {
-    ".png": ("PIL", "matplotlib"),
-    ".gif": ("PIL",),
-    ".mp4": ("PIL", "imageio_ffmpeg"),
+    ".png": ("PIL", "pybullet", "matplotlib"),
+    ".gif": ("PIL", "pybullet"),
+    ".mp4": ("PIL", "pybullet", "imageio_ffmpeg"),
     ".mcap": ("rosbags",),
 }
 

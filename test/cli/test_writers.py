@@ -6,11 +6,12 @@ import resource
 
 import pytest
 import trimesh
+from PIL import Image
 
 from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
 from contact_mcts_ros.cli.show import show
 from contact_mcts_ros.cli.train import train
-from contact_mcts_ros.display.pictures.video import write_run_video
+from contact_mcts_ros.display.pictures.animation import SIZE, Animation
 from contact_mcts_ros.display.recording import write_recording
 from contact_mcts_ros.evaluation.benchmark import PlanningBenchmark, Settings
 from contact_mcts_ros.files.atomic import disk_of, naming_a_full_disk, write_atomically
@@ -38,11 +39,17 @@ def room_for(size):
             resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
+def write_film(_, path):
+    """With frames that are ready: the renderer's own scratch files would fill the disk first."""
+    film = Animation(path, 0.4)
+    film.write(Image.radial_gradient("L").resize(SIZE).convert("RGB") for _ in film.times)
+
+
 WRITERS = {
     "a.json": lambda log, path: save_plan(log.plans[0][1], path),
     "a.mcap": write_recording,
-    "a.gif": write_run_video,
-    "a.mp4": write_run_video,
+    "a.gif": write_film,
+    "a.mp4": write_film,
 }
 
 

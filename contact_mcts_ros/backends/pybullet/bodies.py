@@ -6,14 +6,19 @@ fingers and the table carry their coefficients against it.
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
+from dataclasses import replace
+from xml.etree import ElementTree
 
 import numpy as np
 
 from contact_mcts_ros.backends.pybullet.library import Client, silenced
 from contact_mcts_ros.backends.robot_urdf import write_urdf
 from contact_mcts_ros.files.atomic import scratch_folder
+from contact_mcts_ros.files.urdf import urdf_text
+from contact_mcts_ros.files.urdf.description import plain_urdf
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
@@ -37,7 +42,9 @@ def add_robot(bullet: Client, robot: Robot, *, drawn: bool = False) -> tuple[int
     flags = bullet.URDF_USE_INERTIA_FROM_FILE | bullet.URDF_USE_SELF_COLLISION
     try:
         with scratch_folder() as folder:
-            path = write_urdf(robot, folder, LINK_MARGIN, drawn=drawn)
+            path = write_urdf(
+                _with_visuals(robot) if drawn else robot, folder, LINK_MARGIN, drawn=drawn
+            )
             with silenced():
                 body = bullet.loadURDF(str(path), useFixedBase=True, flags=flags)
     except bullet.error as error:
@@ -48,10 +55,7 @@ def add_robot(bullet: Client, robot: Robot, *, drawn: bool = False) -> tuple[int
         ) from error
     joints = [bullet.getJointInfo(body, i) for i in range(bullet.getNumJoints(body))]
     index = {joint[1].decode(): joint[0] for joint in joints}
-    owner = {index[d.joint]: i for i, finger in enumerate(robot.fingers) for d in finger.drives}
-    for link, *_, parent in joints:
-        if parent in owner:
-            owner.setdefault(link, owner[parent])
+    owner = fingers_of_links(bullet, body, robot)
     for link in range(-1, len(joints)):
         bullet.changeDynamics(body, link, linearDamping=0, angularDamping=0, jointDamping=0)
     # Only links of different fingers collide: the hulls of neighbouring links overlap.
@@ -72,6 +76,27 @@ def add_robot(bullet: Client, robot: Robot, *, drawn: bool = False) -> tuple[int
         body, driven, bullet.VELOCITY_CONTROL, forces=[0] * len(driven)
     )
     return body, driven
+
+
+def _with_visuals(robot: Robot) -> Robot:
+    """A link with no visual shows its collision shapes. PyBullet would draw hulls full of holes."""
+    tree = plain_urdf(robot.description)
+    for link in tree.findall("link"):
+        if link.find("visual") is None:
+            for collision in link.findall("collision"):
+                ElementTree.SubElement(link, "visual").extend(copy.deepcopy(collision))
+    return replace(robot, description=replace(robot.description, plain=urdf_text(tree)))
+
+
+def fingers_of_links(bullet: Client, body: int, robot: Robot) -> dict[int, int]:
+    """For the index of each link that moves, that of its finger."""
+    fingers = {d.joint: i for i, finger in enumerate(robot.fingers) for d in finger.drives}
+    owner: dict[int, int] = {}
+    for link in range(bullet.getNumJoints(body)):
+        _, joint, *_, parent = bullet.getJointInfo(body, link)
+        if (finger := fingers.get(joint.decode(), owner.get(parent))) is not None:
+            owner[link] = finger
+    return owner
 
 
 def place_robot(bullet: Client, body: int, drives: list[int], robot: Robot, joints: Floats) -> None:

@@ -1,1 +1,1 @@
-"""Still pictures and films, painted without a screen."""
+"""Still pictures and films, rendered by PyBullet without a screen."""

@@ -15,16 +15,15 @@ from matplotlib.figure import Figure, SubFigure
 
 from contact_mcts_ros.display.markers import colours
 from contact_mcts_ros.display.markers.colours import finger_colour
-from contact_mcts_ros.display.markers.plan_markers import FINGERTIP_PATHS, PlanMarkers
-from contact_mcts_ros.display.pictures.painter import paint
-from contact_mcts_ros.display.pictures.viewpoint import camera_for
+from contact_mcts_ros.display.pictures.drawing import draw
+from contact_mcts_ros.display.pictures.instants import plan_instants
 from contact_mcts_ros.files.atomic import write_atomically
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.text import printable
 
 SNAPSHOTS = 4
-_SNAPSHOT_SIZE = (500, 500)  # pixels
+_SNAPSHOT_SIZE = (660, 660)  # pixels: twice what is shown, which smooths the edges
 _WIDTH, _DPI = 11.0, 125  # inches, and pixels an inch
 PIXELS_WIDE = round(_WIDTH * _DPI)
 _MAX_NAME = 36  # characters
@@ -79,13 +78,13 @@ def snapshot_steps(plan: Plan) -> list[int]:
 
 
 def _draw_snapshots(area: SubFigure, plan: Plan, steps: list[int]) -> None:
-    markers = PlanMarkers(plan)
-    camera = camera_for(markers.scene, [plan], _SNAPSHOT_SIZE)
-    for axes, step in zip(area.subplots(1, len(steps), squeeze=False)[0], steps, strict=True):
-        # In a still picture the fingertips' paths are a tangle that hides the forces.
-        shown = [each for each in markers.at(step * plan.dt) if each.namespace != FINGERTIP_PATHS]
-        axes.imshow(paint(shown, camera), interpolation="lanczos")
-        axes.set_title(f"{step * plan.dt:.4g} s", fontsize=10)
+    times = plan.dt * np.array(steps)
+    # In a still picture the fingertips' paths are a tangle that hides the forces.
+    images = draw(plan.scene, plan_instants(plan, times, with_tip_paths=False), _SNAPSHOT_SIZE)
+    panels = area.subplots(1, len(steps), squeeze=False)[0]
+    for axes, time, image in zip(panels, times, images, strict=True):
+        axes.imshow(image, interpolation="lanczos")
+        axes.set_title(f"{time:.4g} s", fontsize=10)
         axes.set(xticks=[], yticks=[])
         axes.spines[:].set(visible=True, color="0.8")
 

@@ -2,61 +2,44 @@
 
 from __future__ import annotations
 
-import functools
+from collections.abc import Iterator
 from pathlib import Path
 
 from PIL import Image, ImageDraw, ImageFont
+from rich.console import Console
+from rich.progress import track
 
-from contact_mcts_ros.display.markers.marker import Marker
-from contact_mcts_ros.display.markers.plan_markers import PlanMarkers
-from contact_mcts_ros.display.markers.scene_markers import SceneMarkers
 from contact_mcts_ros.display.pictures.animation import SIZE, Animation
-from contact_mcts_ros.display.pictures.camera import Camera
-from contact_mcts_ros.display.pictures.painter import paint
-from contact_mcts_ros.display.pictures.viewpoint import camera_for
+from contact_mcts_ros.display.pictures.drawing import draw
+from contact_mcts_ros.display.pictures.instants import Instant, plan_instants, run_instants
 from contact_mcts_ros.display.run_log import RunLog
+from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.plan import Plan
-
-_OPACITY = 0.8  # A finger behind the object just shows through.
+from contact_mcts_ros.model.scene import Scene
 
 
 def write_plan_video(plan: Plan, path: Path) -> None:
     """Play a plan that has steps, with its forces and friction cones."""
-    markers, film = PlanMarkers(plan), Animation(path, plan.duration)
-    camera = camera_for(markers.scene, [plan], SIZE, joints=list(plan.joints))
-    film.write(_frame(markers.at(time), camera, f"plan  {time:.2f} s") for time in film.times)
+    film = Animation(path, plan.duration)
+    film.write(_frames(plan.scene, plan_instants(plan, film.times), film.times, "plan"))
 
 
 def write_run_video(log: RunLog, path: Path) -> None:
     """Show the measured fingers and object, with the goal and paths of the plan then in force."""
     start, end = log.span()
-    film, scene = Animation(path, end - start), SceneMarkers(log.scene)
-    times = start + film.times
-    joints, poses = log.joints_at(times), log.poses_at(times)
-    plans = [plan for _, plan in log.plans if plan.step_count]
-    camera = camera_for(scene, plans, SIZE, [pose for pose in poses if pose], list(joints))
-
-    @functools.lru_cache(maxsize=1)
-    def backdrop(plan: Plan | None) -> list[Marker]:
-        return PlanMarkers(plan).fixed if plan and plan.step_count else scene.table()
-
-    def frame(index: int) -> Image.Image:
-        markers = backdrop(log.plan_at(times[index])) + scene.fingers(joints[index])
-        if pose := poses[index]:
-            markers += scene.observed_object(pose, _OPACITY)
-        return _frame(markers, camera, f"run  {times[index] - start:.2f} s")
-
-    film.write(map(frame, range(len(times))))
+    film = Animation(path, end - start)
+    film.write(_frames(log.scene, run_instants(log, start + film.times), film.times, "run"))
 
 
-def _frame(markers: list[Marker], camera: Camera, caption: str) -> Image.Image:
-    image = paint(markers, camera)
-    ImageDraw.Draw(image).text(
-        (12, camera.size[1] - 30),
-        caption,
-        fill="#38383f",
-        font=ImageFont.load_default(18),
-        stroke_width=2,
-        stroke_fill="white",
+def _frames(
+    scene: Scene, instants: list[Instant], times: Floats, name: str
+) -> Iterator[Image.Image]:
+    console, font = Console(stderr=True), ImageFont.load_default(18)
+    shown = track(
+        times, "Drawing", console=console, transient=True, disable=not console.is_terminal
     )
-    return image
+    for time, image in zip(shown, draw(scene, instants, SIZE), strict=True):
+        caption, place = f"{name}  {time:.2f} s", (12, image.height - 30)
+        pen = ImageDraw.Draw(image)
+        pen.text(place, caption, fill="#38383f", font=font, stroke_width=2, stroke_fill="white")
+        yield image

@@ -1,55 +1,66 @@
-"""Chooses where to look from, so that a whole motion fits and its forces are seen from the side."""
+"""Chooses where to look from, so that a motion fills the picture and the robot hides little."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.spatial.transform import Rotation
 
+from contact_mcts_ros.backends.pybullet.renderer import Renderer, View
 from contact_mcts_ros.display.markers.plan_markers import spread
-from contact_mcts_ros.display.markers.scene_markers import SceneMarkers
-from contact_mcts_ros.display.pictures.camera import Camera
+from contact_mcts_ros.display.markers.scene_markers import GOAL
+from contact_mcts_ros.display.pictures.instants import Instant
+from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.plan import Plan
-from contact_mcts_ros.model.pose import Pose, rotation_matrices
+from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.shape import Shape
 
-_AZIMUTHS = np.radians(np.arange(-150, 0, 5))
-_USUAL_AZIMUTH = np.radians(-60)
-_OBLIQUE = (
-    0.45  # A face whose normal has this share toward the viewer is seen, and so is its force.
+# Rows point right, up and toward a viewer who looks down by 25 degrees. Of equals the first wins.
+_AXES = (
+    Rotation.from_euler("xz", [(65, turn) for turn in range(30, 390, 10)], degrees=True)
+    .as_matrix()
+    .transpose(0, 2, 1)
 )
-_SAMPLES = 100  # poses, and joint vectors, that stand for a motion
+_FACE_ON = math.cos(math.radians(38))  # A face seen more squarely hides the object's depth.
+_FILL = 0.9  # of the picture
+_SAMPLES = 20  # instants that stand for a motion
 
 
-def camera_for(
-    scene: SceneMarkers,
-    plans: Sequence[Plan],
-    size: tuple[int, int],
-    poses: Sequence[Pose] = (),
-    joints: Sequence[Floats] = (),
-) -> Camera:
-    """Frame the plans' object, its shadow and the tips on it, and any `poses` and `joints`."""
-    poses = [*poses, *(plan.pose(step) for plan in plans for step in range(plan.step_count))]
-    vertices = scene.scene.object.shape.vertices
-    points = [poses[i].apply(vertices) for i in spread(len(poses), _SAMPLES)]
-    points += [corners * [1, 1, 0] + [0, 0, scene.scene.table.height] for corners in points]
-
-    tips = [scene.kinematics.tips(joints[i][None])[0] for i in spread(len(joints), _SAMPLES)]
-    for plan in plans:
-        steps = spread(plan.step_count, _SAMPLES)
-        tips.append(scene.kinematics.tips(plan.joints[steps])[plan.surfaces[steps] > 0])
-    margin = 1.2 * max(finger.tip_radius for finger in scene.scene.robot.fingers)
-    points += [np.vstack(tips) + margin * side for side in (*np.eye(3), *-np.eye(3))]
-    return Camera.framing(np.vstack(points), size, _azimuth(plans))
+def view_of(
+    scene: Scene, instants: Sequence[Instant], size: tuple[int, int], renderer: Renderer
+) -> View:
+    """Frame the goal, the ends of the fingers, and the object unless it has fallen out of reach."""
+    robot, kinematics = scene.robot, ForwardKinematics(scene.robot)
+    margin = 0.1 * robot.size * np.vstack([np.eye(3), -np.eye(3)])[:, None]
+    points, costs = list[Floats](), np.zeros(len(_AXES))
+    for instant in (instants[i] for i in spread(len(instants), _SAMPLES)):
+        for chain in (chains := kinematics.chains(instant.joints)):
+            is_near = np.linalg.norm(chain - chain[-1], axis=1) < 2 * scene.object.radius
+            points += [*(chain[is_near] + margin)]
+        points += [m.pose.apply(m.points) for m in instant.fixed if m.key == (GOAL, 0)]
+        if body := instant.body:
+            corners = body.pose.apply(scene.object.shape.vertices)
+            if cdist(corners, [chain[-1] for chain in chains]).min() < robot.size:
+                points.append(corners)
+                costs += _costs(scene.object.shape, body.pose, instant.joints, renderer)
+    return framing(np.vstack(points), _AXES[costs.argmin()], size)
 
 
-def _azimuth(plans: Sequence[Plan]) -> float:
-    views = np.column_stack([np.cos(_AZIMUTHS), np.sin(_AZIMUTHS)])
-    costs = 1e-3 * np.abs(_AZIMUTHS - _USUAL_AZIMUTH)
-    for plan in plans:
-        normals = np.array([surface.normal for surface in plan.scene.object.shape.surfaces])
-        steps, fingers = np.nonzero(plan.surfaces)
-        rotations = rotation_matrices(plan.orientations[steps])
-        touched = np.einsum("nij,nj->ni", rotations, normals[plan.surfaces[steps, fingers] - 1])
-        costs += np.square(np.abs(touched[:, :2] @ views.T) - _OBLIQUE).sum(axis=0)
-    return float(_AZIMUTHS[np.argmin(costs)])
+def _costs(shape: Shape, pose: Pose, joints: Floats, renderer: Renderer) -> Floats:
+    """For each of `_AXES`, the share of the object that is hidden, and more if it is face on."""
+    offsets = shape.vertices[spread(len(shape.vertices), 8)] - shape.centroid
+    inside = pose.apply(shape.centroid + np.vstack([0.5 * offsets, 0.9 * offsets]))
+    normals = np.array([surface.normal for surface in shape.surfaces]) @ pose.rotation.T
+    face_on: Floats = np.maximum((normals @ _AXES[:, 2].T).max(axis=0) - _FACE_ON, 0)
+    return renderer.hidden_share(joints, inside, _AXES[:, 2]) + 3 * face_on
+
+
+def framing(points: Floats, axes: Floats, size: tuple[int, int]) -> View:
+    """The view along `axes` that just holds the points (N, 3)."""
+    low, high = (points @ axes.T).min(axis=0), (points @ axes.T).max(axis=0)
+    height = float(((high - low)[:2] / size).max()) * size[1] / _FILL
+    return View((low + high) / 2 @ axes, axes, height, size)

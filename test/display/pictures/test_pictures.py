@@ -1,6 +1,11 @@
 """Pictures and films, read back pixel by pixel."""
 
+import colorsys
+import contextlib
 import dataclasses
+import gc
+import re
+import sys
 
 import imageio_ffmpeg
 import matplotlib
@@ -8,19 +13,31 @@ import numpy as np
 import pytest
 from matplotlib.text import Text
 from PIL import Image, ImageSequence
+from scipy.spatial.transform import Rotation
 
-from contact_mcts_ros.display.markers.colours import OBSERVED, WHITE, Colour, finger_colour
-from contact_mcts_ros.display.markers.marker import Marker
+from contact_mcts_ros.backends.pybullet.renderer import View
+from contact_mcts_ros.display.markers.colours import OBSERVED, Colour, finger_colour
+from contact_mcts_ros.display.markers.marker import Kind, Marker
 from contact_mcts_ros.display.markers.scene_markers import SceneMarkers
 from contact_mcts_ros.display.pictures import plan_figure
 from contact_mcts_ros.display.pictures.animation import END_PAUSE, MAX_FRAMES, SIZE, Animation
-from contact_mcts_ros.display.pictures.camera import Camera
-from contact_mcts_ros.display.pictures.painter import paint
+from contact_mcts_ros.display.pictures.drawing import Artist
+from contact_mcts_ros.display.pictures.instants import Instant, plan_instants
 from contact_mcts_ros.display.pictures.video import write_plan_video, write_run_video
+from contact_mcts_ros.display.pictures.viewpoint import framing, view_of
 from contact_mcts_ros.display.run_log import RunLog
+from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.scene import Scene, Table
+from paths import EXAMPLES
 from sketched_plans import sketched_plan, sketched_run
+
+RED = Colour(1, 0, 0)
+FROM_THE_FRONT = np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])
+ASIDE = np.array([1.0, 0, 0.5])  # a place with no robot
+MILLIMETRES = View(ASIDE, FROM_THE_FRONT, 0.1, (120, 100))  # A pixel is a millimetre.
 
 
 @pytest.fixture(scope="module")
@@ -28,26 +45,106 @@ def plan():
     return sketched_plan()
 
 
-def where(image, colour, tolerance=6):
-    """The rows and columns of the pixels of a colour."""
-    pixels = np.asarray(image.convert("RGB"), dtype=float)
-    return np.nonzero(np.abs(pixels - 255 * np.array(colour[:3])).max(axis=2) < tolerance)
+@pytest.fixture(scope="module")
+def artist(plan):
+    with contextlib.closing(Artist(plan.scene)) as artist:
+        yield artist
 
 
-def test_the_camera_shows_up_as_up_and_is_not_a_mirror():
-    camera = Camera.framing(np.eye(3), (100, 100), azimuth=-np.pi / 2)  # from -y
-    origin, x, y, z = camera.project(np.vstack([np.zeros(3), np.eye(3)]))
-    assert x[0] > origin[0]
-    assert z[1] < y[1] < origin[1]
+def where(image, colour):
+    """The rows and columns of the pixels of a colour's hue, however pale or shaded."""
+    hue, saturation, _ = np.asarray(image.convert("HSV"), dtype=int).transpose(2, 0, 1)
+    wanted = round(255 * colorsys.rgb_to_hsv(*colour[:3])[0])
+    return np.nonzero((abs(hue - wanted) < 6) & (saturation > 20))
 
 
-@pytest.mark.parametrize(("side", "is_seen"), [(1, True), (-1, False)])
-def test_the_object_hides_what_is_behind_it_only(plan, side, is_seen):
-    camera = Camera.framing(plan.scene.object.shape.vertices, (80, 80), azimuth=0.4)
-    dot = Marker.sphere("dot", 0, Colour(1, 0, 0), side * 0.06 * camera.toward_viewer, 0.01)
-    body = SceneMarkers(plan.scene).observed_object(Pose([0, 0, 0]), opacity=1.0)
-    red, green, _ = paint([dot, body[0]], camera).getpixel((40, 40))
-    assert (red > green + 100) == is_seen
+@pytest.mark.parametrize(
+    ("kind", "points", "box"),
+    [
+        (Kind.SPHERE, [], (38, 42, 78, 82)),
+        (Kind.LINE_STRIP, [[0, 0, 0], [0.03, 0, 0], [0.03, 0, -0.02]], (38, 60, 80, 112)),
+        (Kind.LINE_LIST, [[0, 0, 0], [-0.07, 0, 0]], (38, 42, 10, 80)),
+        (Kind.ARROW, [[0, 0, 0], [0, 0, 0.03]], (10, 40, 75, 85)),
+    ],
+)
+def test_a_marker_is_drawn_to_scale_with_up_as_up_and_no_mirror(plan, artist, kind, points, box):
+    pose = Pose(np.add(ASIDE, [0.02, 0, 0.01]))
+    marker = Marker("mark", 0, kind, RED, np.reshape(points, (-1, 3)), 0.004, pose)
+    rows, columns = where(artist.draw(Instant(plan.joints[0], [marker], []), MILLIMETRES), RED)
+    assert (rows.min(), rows.max(), columns.min(), columns.max()) == pytest.approx(box, abs=2)
+
+
+@pytest.mark.parametrize(("y", "opacity", "share"), [(-0.06, 1, 0), (0.06, 1, 1), (0, 0.25, 0.25)])
+def test_the_object_covers_only_what_is_behind_it_and_by_its_opacity(
+    plan, artist, y, opacity, share
+):
+    dot = Marker.sphere("dot", 0, RED, np.add(ASIDE, [0, y, 0]), 0.01)
+
+    def green(opacity, others):
+        body = SceneMarkers(plan.scene).observed_object(Pose(ASIDE), opacity)[:1]
+        return artist.draw(Instant(plan.joints[0], body, others), MILLIMETRES).getpixel((60, 50))[1]
+
+    assert green(opacity, [dot]) == pytest.approx(share * green(1, []), abs=2)
+
+
+def test_each_fingertip_is_drawn_where_the_plan_has_it_between_steps(plan, artist):
+    (instant,) = plan_instants(plan, np.array([4.5 * plan.dt]))
+    assert instant.joints == pytest.approx(plan.joints[4:6].mean(axis=0))
+    for finger, chain in enumerate(ForwardKinematics(plan.scene.robot).chains(instant.joints)):
+        from_below = View(chain[-1], np.diag([1.0, -1, -1]), 0.04, (40, 40))
+        image = artist.draw(Instant(instant.joints, [], []), from_below).crop((15, 15, 25, 25))
+        assert len(where(image, finger_colour(finger))[0]) == 100
+
+
+def test_a_robot_with_no_visuals_is_drawn_by_its_collision_meshes(plan, artist):
+    robot = plan.scene.robot
+    plain = re.sub("<visual.*?</visual>", "", robot.description.plain, flags=re.DOTALL)
+    bare = dataclasses.replace(
+        robot, description=dataclasses.replace(robot.description, plain=plain)
+    )
+    home, view = Instant(robot.home, [], []), View(np.zeros(3), FROM_THE_FRONT, 0.4, (200, 200))
+    with contextlib.closing(Artist(Scene.usual(bare))) as other:
+        areas = [len(where(each.draw(home, view), finger_colour(1))[0]) for each in (artist, other)]
+    assert areas[1] == pytest.approx(areas[0], rel=0.1)
+
+
+def test_a_hand_is_framed_with_its_palm_however_far_the_table_or_a_fall():
+    robot = load_robot(EXAMPLES / "allegro" / "allegro.yaml")
+    scene = Scene(robot, robot.usual_object, Table(-1.0, 0.5))
+    markers = SceneMarkers(scene)
+    instants = [
+        Instant(robot.home, markers.observed_object(Pose([0, 0, z]), 1), markers.table())
+        for z in (0.03, -0.975)
+    ]
+    with contextlib.closing(Artist(scene)) as artist:
+        view = view_of(scene, instants, (100, 100), artist.renderer)
+        image = artist.draw(instants[0], view)
+    assert len(where(image, OBSERVED)[0]) > 500
+    _, saturation, value = np.asarray(image.convert("HSV")).transpose(2, 0, 1)
+    assert ((saturation == 0) & (value < 255)).sum() > 500, "The palm is grey."
+
+
+def test_the_view_avoids_a_finger_that_is_in_the_way(plan, artist):
+    body = SceneMarkers(plan.scene).observed_object(plan.pose(0), 1)[:1]
+    instant = Instant(plan.joints[0], body, [])
+    chosen = view_of(plan.scene, [instant], (60, 60), artist.renderer).axes
+    corners, areas = plan.pose(0).apply(plan.scene.object.shape.vertices), []
+    for quarter in range(4):  # The cube itself looks the same from these.
+        turn = Rotation.from_euler("z", 90 * quarter, degrees=True).as_matrix()
+        image = artist.draw(instant, framing(corners, chosen @ turn, (60, 60)))
+        areas.append(len(where(image, OBSERVED)[0]))
+    assert areas[0] > np.mean(areas)
+
+
+def test_frames_leave_no_vertices_behind_in_memory(plan, artist):
+    def blocks_after_drawing():
+        for instant in plan_instants(plan, np.linspace(0, plan.duration, 5)):
+            artist.draw(instant, MILLIMETRES)
+        gc.collect()
+        return sys.getallocatedblocks()
+
+    before = blocks_after_drawing()
+    assert blocks_after_drawing() - before < 5000
 
 
 def test_the_timeline_and_the_forces_are_the_plans(plan):
@@ -66,7 +163,7 @@ def test_the_snapshots_show_each_fingers_colour(plan, tmp_path):
     with Image.open(tmp_path / "plan.png") as image:
         snapshots = image.crop((0, 0, image.width, int(0.44 * image.height)))
     for finger in range(3):
-        assert len(where(snapshots, finger_colour(finger).mixed(WHITE, 0.55))[0]) > 500
+        assert len(where(snapshots, finger_colour(finger))[0]) > 500
 
 
 @pytest.mark.filterwarnings("error")
@@ -99,7 +196,7 @@ def test_a_runs_film_shows_the_measured_object_and_not_the_planned(plan, tmp_pat
     assert next(reader)["fps"] == 25
     frames = [Image.frombytes("RGB", SIZE, frame) for frame in reader]
     assert len(frames) == 6
-    rows = [np.median(where(frame, OBSERVED, 20)[0]) for frame in frames]
+    rows = [np.median(where(frame, OBSERVED)[0]) for frame in frames]
     assert (np.diff(rows) < -20).all(), "It rises in every frame, between the two sightings too."
 
 
