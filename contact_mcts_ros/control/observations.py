@@ -10,7 +10,7 @@ import numpy as np
 from contact_mcts_ros.model.arrays import Bools, Floats
 from contact_mcts_ros.model.pose import Pose
 
-_FADED = 1e-3  # N: a force that fades never quite reaches zero
+FADED = 1e-3  # N: a force that fades never quite reaches zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Target(NamedTuple):
     @property
     def pressing(self) -> Bools:
         """(F,): the fingers that are to exert a force."""
-        return np.asarray(abs(self.forces).max(axis=1) > _FADED)
+        return np.asarray(abs(self.forces).max(axis=1) > FADED)
 
 
 @dataclass(frozen=True, eq=False)

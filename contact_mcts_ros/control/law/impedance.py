@@ -22,10 +22,8 @@ from contact_mcts_ros.control.law import impedance_kernels as kernels
 from contact_mcts_ros.control.law.delay import PROMPT, DelayedGains
 from contact_mcts_ros.control.observations import JointState, Target
 from contact_mcts_ros.control.reference import Reference
-from contact_mcts_ros.kinematics.dynamics import inertial_torques
 from contact_mcts_ros.kinematics.gains import Gains, gains_of, is_light
 from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.kinematics.kernels import forward
 from contact_mcts_ros.kinematics.postures import postures_near
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.scene import Robot
@@ -60,40 +58,33 @@ class ImpedanceController:
         self._time = -math.inf  # of the target; there is none before the first state
 
         # The kernels work in place on these, so a step allocates next to nothing.
-        table = np.zeros((kernels.ROWS, joints))
+        self._table = table = np.zeros((kernels.ROWS, joints))
         table[kernels.MAX_TORQUE], table[kernels.MAX_SPEED] = robot.max_torque, math.inf
-        self._governed = table[kernels.MAX_SPEED]
+        table[kernels.LOWER], table[kernels.UPPER] = robot.lower, robot.upper
         self._cap_speed(1.0)
         if robot.command == "position":
             gains, table[kernels.JOINT_STIFFNESS] = Gains(0, 0, 0, 0), robot.servo_stiffness
+            table[kernels.SERVO_DAMPING] = robot.damping
         else:
             gains, table[kernels.DRIVER_DAMPING] = gains or gains_of(robot), robot.damping
             table[kernels.JOINT_STIFFNESS] = gains.joint_stiffness
         ends = np.cumsum([len(chain.rows) for chain in self._hand.chains])
-        points, jacobians = np.zeros((ends[-1], 3)), np.zeros(3 * joints)
+        points, jacobians = np.zeros((ends[-1], 3)), np.zeros((3, joints))
         self._positions, self._velocities = table[kernels.POSITION], table[kernels.VELOCITY]
         self._points, self._tip_rows = points, ends - 1
         self._torques = table[kernels.TORQUE]
-        self._fingers = [
-            (
-                chain.rows,
-                table[kernels.POSITION, own][None],
-                points[end - len(chain.rows) : end][None],
-                jacobians[3 * own.start : 3 * own.stop].reshape(1, 3, -1),
-                table[kernels.GRAVITY, own][None],
-            )
-            for chain, own, end in zip(self._hand.chains, robot.slices, ends, strict=True)
-        ]
-        motion = self._target[:, None, 6 * fingers :]
-        self._dynamics = (self._hand.joint_rows, *motion, table[kernels.INERTIAL][None])
-        firsts = np.array([*(own.start for own in robot.slices), joints])
+        self._jacobians: list[Floats] = [jacobians[:, own] for own in robot.slices]
+        self._firsts = firsts = np.array([*(own.start for own in robot.slices), joints])
+        rows = np.concatenate([chain.rows for chain in self._hand.chains]), self._hand.joint_rows
+        self._placing = (*rows, firsts, self._tip_rows, points, jacobians, self._target, table)
         factors = np.array([gains.stiffness, gains.damping, gains.joint_damping], dtype=float)
         self._slow_spring = table[kernels.SLOW_SPRING]
         self._shares = np.array([np.eye(joints)] * 2)
         self._delayed, self._is_light = DelayedGains(robot, gains), is_light(robot)
         self._filter_time, self._tuned_at = 0.0, -math.inf  # s; 0 while the gains are as given
-        tips, errors = (points, self._tip_rows), np.zeros((2, fingers + 1, 3))
-        self._law = (firsts, factors, *tips, jacobians, self._target, table, self._shares, errors)
+        self._errors = np.zeros((2, fingers + 1, 3))
+        tips = points, self._tip_rows, jacobians
+        self._law = (firsts, factors, *tips, self._target, table, self._shares, self._errors)
         # Joint springs that are not weak must pull towards the same place as the tip's spring.
         self._fitted = [
             (i, chain, own)
@@ -103,6 +94,8 @@ class ImpedanceController:
         for _, chain, _ in self._fitted:
             postures_near(chain, chain.home[None], chain.home_tip[None])
         self.torques(JointState(0.0, robot.home, np.zeros(joints)))  # No real step must compile.
+        if robot.command == "position":
+            self.servo_targets()
         self.reset()
 
     @property
@@ -160,6 +153,7 @@ class ImpedanceController:
         self._timeline.fill(self._target, state.time)
         self._time = state.time
         self._slow_spring.fill(0)
+        self._errors.fill(0)  # What a grasp has yielded would shift this target too.
 
     def reset(self) -> None:
         """Forget the reference and its forces, and hold the posture of the next joint state."""
@@ -177,9 +171,7 @@ class ImpedanceController:
         step, self._time = state.time - self._time, state.time
         self._timeline.fill(self._target, state.time)
         self._positions[:], self._velocities[:] = state.positions, state.velocities
-        for finger in self._fingers:
-            forward(*finger)
-        inertial_torques(*self._dynamics)
+        kernels.place_fingers(*self._placing)
         if (delay > PROMPT or self._is_light) and self.robot.command == "torque":
             self._apply_delayed(change, max(delay, PROMPT), step)
         else:
@@ -189,30 +181,19 @@ class ImpedanceController:
             self._apply(change, 1.0, step)
         return self._torques.copy()
 
-    def servo_targets(self, delay: float = 0.0) -> Floats:
+    def servo_targets(self, delay: float = 0.0, span: float = math.inf) -> Floats:
         """(J,) in rad: the positions with which the hand's servos give the last `torques`.
 
-        They lead the motion by the `delay` in seconds, and by as much as the servos' damping lags.
+        They lead the motion by `delay` seconds, and move as far as the speed cap allows in `span`.
         """
-        robot, positions = self.robot, self._positions
-        lead, most = delay + robot.damping / robot.servo_stiffness, robot.max_torque
-        rates = self._target[1, self._forces.stop :]
-        pull, reach = (
-            (self._torques / robot.servo_stiffness + lead * rates),
-            most / robot.servo_stiffness,
-        )
-        # A finger that is held back must not push any harder for that lead. Nor may a motion that
-        # nobody asked for draw the targets along, or it would feed on itself.
-        idle = lead * self._velocities.clip(np.minimum(rates, 0), np.maximum(rates, 0))
-        targets = positions + pull.clip(idle - reach, idle + reach)
-        # One that is outside its limits comes back with its reference, and not at once.
-        return targets.clip(np.minimum(robot.lower, positions), np.maximum(robot.upper, positions))
+        kernels.aim_servos(self._firsts, self._target, self._table, delay, span)
+        return np.array(self._table[kernels.SERVO_TARGET])
 
     def _cap_speed(self, share: float) -> None:
         share += max(FEEDBACK_SPEED[0] * share, FEEDBACK_SPEED[1])
         self.max_speed: Floats = share * top_speeds(self.robot).joints  # (J,), rad/s
-        if self.robot.command == "torque":  # Servos are slowed by their targets.
-            self._governed[:] = self.max_speed
+        row = kernels.MAX_SPEED if self.robot.command == "torque" else kernels.SERVO_SPEED
+        self._table[row] = self.max_speed
 
     def _apply(self, change: float, catch_up: float, step: float) -> None:
         found = kernels.apply_law(*self._law, change, catch_up, step, self._yield_reach)
@@ -225,9 +206,8 @@ class ImpedanceController:
         wanted = forces.copy()
         has_lost = self._delayed.ease(forces, errors, step)
         if has_lost or not 0 <= self._time - self._tuned_at < _RETUNING:
-            jacobians = [jacobian[0] for *_, jacobian, _ in self._fingers]
             self._shares[0], self._shares[1], self._filter_time = self._delayed.at(
-                self._positions, jacobians, errors, forces, delay
+                self._positions, self._jacobians, errors, forces, delay
             )
             self._tuned_at = self._time
         self._apply(change, step / (step + self._filter_time), step)

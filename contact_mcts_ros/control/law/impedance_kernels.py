@@ -8,14 +8,28 @@ from __future__ import annotations
 
 import math
 
-from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, Out2, Out3, helper, kernel
+from contact_mcts_ros.compiled.kernels import (
+    In1,
+    In2,
+    In3,
+    Index1,
+    Out2,
+    Out3,
+    Packed2,
+    helper,
+    kernel,
+)
 from contact_mcts_ros.compiled.vectors import dot, norm, plus, row, times
+from contact_mcts_ros.control.observations import FADED
+from contact_mcts_ros.kinematics.dynamics import fill_inertial
+from contact_mcts_ros.kinematics.kernels import fill_states
 from contact_mcts_ros.model.arrays import Floats
 
 # The rows of a table (ROWS, J) with a column for each joint.
 POSITION, VELOCITY, GRAVITY, DRIVER_DAMPING, JOINT_STIFFNESS, MAX_TORQUE, EFFORT, TORQUE = range(8)
 INERTIAL, SPRING, DAMPER, PRESSING = range(8, 12)  # parts of the effort
-SLOW_SPRING, MAX_SPEED, ROWS = range(12, 15)  # SPRING, filtered; rad/s
+SLOW_SPRING, MAX_SPEED = range(12, 14)  # SPRING, filtered; rad/s
+SERVO_TARGET, SERVO_SPEED, SERVO_DAMPING, LOWER, UPPER, ROWS = range(14, 20)
 _SUDDEN = 0.1  # of a tip's force: the most that a sudden load on a held object meets at each
 _STEADY = 0.3  # s after which a load is no longer sudden
 _KNOCKED = 0.02  # m/s from which a grasp counts as pushed away
@@ -48,12 +62,71 @@ def interpolate(knots: In3, place: float, gap: In2, left: float, span: float, ta
 
 
 @kernel
+def place_fingers(
+    chains: Packed2,
+    drives: Packed2,
+    firsts: Index1,
+    tip_rows: Index1,
+    points: Out2,
+    jacobians: Out2,
+    target: In2,
+    table: Out2,
+) -> None:
+    """Fill `points`, `jacobians` and GRAVITY for the table's POSITION, and INERTIAL for `target`.
+
+    `chains` are the fingers' rows, one for each of the `points`, and `drives` are the hand's
+    `joint_rows`. The other arguments are those of `apply_law`.
+    """
+    for finger in range(len(tip_rows)):
+        first, end = firsts[finger], firsts[finger + 1]
+        base, beyond = tip_rows[finger - 1] + 1 if finger else 0, tip_rows[finger] + 1
+        fill_states(
+            chains[base:beyond],
+            table[None, POSITION, first:end],
+            points[None, base:beyond],
+            jacobians[None, :, first:end],
+            table[None, GRAVITY, first:end],
+        )
+    motion = target[:, None, 6 * len(tip_rows) :]
+    fill_inertial(drives, motion[0], motion[1], motion[2], table[None, INERTIAL])
+
+
+@kernel
+def aim_servos(firsts: Index1, target: In2, table: Out2, delay: float, span: float) -> None:
+    """Move SERVO_TARGET for `span` seconds towards the positions that give the table's TORQUE.
+
+    They lead the motion by `delay` seconds, and by as much as the servos' damping lags.
+    """
+    for finger in range(len(firsts) - 1):
+        first, end, share = firsts[finger], firsts[finger + 1], 1.0
+        for j in range(first, end):
+            position, stiffness = table[POSITION, j], table[JOINT_STIFFNESS, j]
+            rate = target[1, 6 * (len(firsts) - 1) + j]
+            lead = delay + table[SERVO_DAMPING, j] / stiffness
+            pull, reach = (
+                table[TORQUE, j] / stiffness + lead * rate,
+                table[MAX_TORQUE, j] / stiffness,
+            )
+            # A finger that is held back must not push any harder for that lead. Nor may a motion
+            # that nobody asked for draw the targets along, or it would feed on itself.
+            idle = lead * _clip(table[VELOCITY, j], min(rate, 0.0), max(rate, 0.0))
+            aim = position + _clip(pull, idle - reach, idle + reach)
+            # One that is outside its limits comes back with its reference, and not at once.
+            aim = _clip(aim, min(table[LOWER, j], position), max(table[UPPER, j], position))
+            table[EFFORT, j] = move = aim - table[SERVO_TARGET, j]
+            if share * abs(move) > span * table[SERVO_SPEED, j]:
+                share = span * table[SERVO_SPEED, j] / abs(move)
+        for j in range(first, end):  # A finger is slowed as a whole, to keep its course.
+            table[SERVO_TARGET, j] += share * table[EFFORT, j]
+
+
+@kernel
 def apply_law(
     firsts: Index1,
     gains: In1,
     points: In2,
     tip_rows: Index1,
-    jacobians: In1,
+    jacobians: In2,
     target: In2,
     table: Out2,
     shares: In3,
@@ -70,7 +143,7 @@ def apply_law(
         gains: K, D and Dq.
         points: (P, 3), in the world.
         tip_rows: (F,), those of the `points` that are tips.
-        jacobians: (3 J,), each finger's (3, n) in turn.
+        jacobians: (3, J), each finger's in its own columns.
         shares: (2, J, J), of the spring and of the damper that act at once. See `delay`.
         errors: (2, F + 1, 3), for the tips' errors and their rates. See `_yield` for the last row.
         catch_up: the share of its way to the spring that the slow spring goes in this step.
@@ -85,11 +158,11 @@ def apply_law(
     for finger in range(count):
         first, end = firsts[finger], firsts[finger + 1]
         for axis in range(3):
-            k, start = 3 * finger + axis, 2 * first + axis * (end - first)
+            k = 3 * finger + axis
             errors[0, finger, axis] = target[0, k] - points[tip_rows[finger], axis]
             errors[1, finger, axis] = target[1, k]
             for j in range(first, end):
-                errors[1, finger, axis] -= jacobians[start + j] * table[VELOCITY, j]
+                errors[1, finger, axis] -= jacobians[axis, j] * table[VELOCITY, j]
     yielding = _yield(gains, target, errors, step, reach)
     for finger in range(count):
         if norm(row(errors[0], finger)) > distance:
@@ -104,7 +177,7 @@ def apply_law(
                 _UNDAMPED * yielding * table[DRIVER_DAMPING, j] * table[VELOCITY, j]
             )
             for axis in range(3):
-                lever = jacobians[2 * first + axis * (end - first) + j]
+                lever = jacobians[axis, j]
                 table[PRESSING, j] += lever * target[0, 3 * (count + finger) + axis]
                 table[SPRING, j] += lever * gains[0] * errors[0, finger, axis]
                 table[DAMPER, j] += lever * gains[1] * errors[1, finger, axis]
@@ -123,14 +196,15 @@ def _yield(gains: Floats, target: Floats, errors: Floats, step: float, reach: fl
     shift, in m. Returns the share of the knock that it yields to.
     """
     count = errors.shape[1] - 1
-    forces = target[0, 3 * count : 6 * count].copy().reshape(count, 3)
     steady, shift = row(errors[0], count), row(errors[1], count)
     shift = times(1 - step / max(_GLIDE[0], norm(shift) / _GLIDE[1], step), shift)
     error, rate, squeeze, pressing = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0
     for f in range(count):
-        if norm(row(forces, f)) > 0:
+        k = 3 * (count + f)
+        force = norm((target[0, k], target[0, k + 1], target[0, k + 2]))
+        if force > FADED:
             error, rate = plus(error, 1.0, row(errors[0], f)), plus(rate, 1.0, row(errors[1], f))
-            squeeze, pressing = squeeze + norm(row(forces, f)), pressing + 1
+            squeeze, pressing = squeeze + force, pressing + 1
     share = 1 / max(pressing, 1)
     error, rate = plus(plus(shift, share, error), -1.0, steady), times(share, rate)
     sudden, yielding = plus(times(gains[0], error), gains[1], rate), 0.0
@@ -162,7 +236,7 @@ def _govern(table: Floats, first: int, end: int) -> None:
     for j in range(first, end):
         if table[EFFORT, j] * table[VELOCITY, j] > 0:
             room = 1 - abs(table[VELOCITY, j]) / table[MAX_SPEED, j]
-            table[EFFORT, j] *= min(max(room / _FADING, 0.0), 1.0)
+            table[EFFORT, j] *= _clip(room / _FADING, 0.0, 1.0)
         table[EFFORT, j] += table[PRESSING, j]
 
 
@@ -177,6 +251,11 @@ def _bound(table: Floats, first: int, end: int, change: float) -> bool:
         excess = max(excess, abs(effort) / room)
     for j in range(first, end):
         last, limit = table[TORQUE, j], table[MAX_TORQUE, j]
-        torque = min(max(table[GRAVITY, j] + table[EFFORT, j] / excess, -limit), limit)
-        table[TORQUE, j] = min(max(torque, last - change * limit), last + change * limit)
+        torque = _clip(table[GRAVITY, j] + table[EFFORT, j] / excess, -limit, limit)
+        table[TORQUE, j] = _clip(torque, last - change * limit, last + change * limit)
     return saturated
+
+
+@helper
+def _clip(value: float, least: float, most: float) -> float:
+    return min(max(value, least), most)

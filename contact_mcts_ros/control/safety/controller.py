@@ -95,9 +95,6 @@ class SafeController:
         self._followed_at = -math.inf  # when every tip was last near its reference
         self._tips = hand_of(robot).tips
         self._reference: Reference | None = None
-        self._targets = robot.home  # the servos' last
-        self._firsts = [own.start for own in robot.slices]
-        self._counts = [len(finger.joints) for finger in robot.fingers]
         self._mode, self._moving_until = Mode.READY, -math.inf
         self._limits, self._grasp = Limits(robot), grasp
         self._doubted: JointState | None = None  # the newest state, if it gets no answer
@@ -159,7 +156,7 @@ class SafeController:
             self._followed_at = state.time
         elif state.time > self._followed_at + _BLOCKED_TIME:
             self._give_way(state)
-        if self.mode is Mode.RETURNING and state.time >= self._moving_until:
+        if self._mode is Mode.RETURNING and state.time >= self._moving_until:
             self._mode = Mode.READY
         periods = min(max(round(gap * 1000), 1), _MOST_PERIODS)
         change = math.inf if previous is None else periods / 1000 / self._rise_time
@@ -183,14 +180,8 @@ class SafeController:
         torques = self.torques(state, lag)
         if self.robot.command == "torque":
             return torques
-        targets = self.law.servo_targets(_DELAY * self.period.seconds + lag)
-        if 0 <= gap <= self._state_timeout:  # Each finger is slowed as a whole, to keep its course.
-            moves = targets - self._targets
-            needs = np.maximum.reduceat(abs(moves) / self.law.max_speed, self._firsts)  # s
-            shares = np.minimum(gap / np.maximum(needs, _SHORTEST_DT), 1)
-            targets = self._targets + np.repeat(shares, self._counts) * moves
-        self._targets = targets
-        return targets
+        span = gap if 0 <= gap <= self._state_timeout else math.inf
+        return self.law.servo_targets(_DELAY * self.period.seconds + lag, span)
 
     @property
     def is_off_target(self) -> bool:

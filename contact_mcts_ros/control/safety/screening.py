@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 from collections.abc import Callable
 
 import numpy as np
@@ -37,13 +38,15 @@ class Limits:
         self._robot, ranges = robot, robot.upper - robot.lower
         self._middle = (robot.lower + robot.upper) / 2
         self._reach = ranges / 2 + np.minimum(ranges, FAR_OUTSIDE)
+        self._least = (self._middle - self._reach).tolist()
+        self._most = (self._middle + self._reach).tolist()
 
     def objection(self, positions: Floats) -> str:
         """Why positions (J,) cannot be true, in whole sentences. Empty if they can."""
-        excess = abs(positions - self._middle) - self._reach
-        if excess.max() <= 0:
+        values = positions.tolist()  # On so few, NumPy would take several times as long.
+        if all(map(operator.le, self._least + values, values + self._most)):
             return ""
-        robot, j = self._robot, int(excess.argmax())
+        robot, j = self._robot, int((abs(positions - self._middle) - self._reach).argmax())
         fitting = (
             name
             for name, true in _CONVENTIONS.items()
@@ -83,29 +86,32 @@ class Rivals:
 
     def __init__(self, robot: Robot, has_several_publishers: Callable[[], bool]) -> None:
         self.contested: list[str] = []  # the joints that have two sources
-        self._names, self._has_several = np.array(robot.joint_names), has_several_publishers
-        self._times, self._positions = np.full((2, len(self._names)), math.inf)
+        self._names, self._has_several = robot.joint_names, has_several_publishers
+        self._times, self._positions = [math.inf] * len(self._names), [0.0] * len(self._names)
         self._broken_at = self._trusted_from = -math.inf
 
     def trusts(self, reading: Reading, now: float) -> bool:
         """Whether to answer a reading that came at `now`, in seconds of wall time."""
-        if not reading.joints:
-            return now >= self._trusted_from
-        own = slice(None) if len(reading.joints) == len(self._names) else list(reading.joints)
-        gaps = reading.time - self._times[own]
-        broken = (gaps < 0) | (abs(reading.positions - self._positions[own]) > _allowed(gaps))
-        self._times[own], self._positions[own] = reading.time, reading.positions
-        if broken.any() and self._has_several():
-            is_first = bool(np.isinf(gaps).all())
-            if is_again := not is_first and now < self._broken_at + _QUARANTINE[1]:
-                self.contested = self._names[own][broken].tolist()
-            self._trusted_from = max(self._trusted_from, now + _QUARANTINE[bool(is_again)])
-            self._broken_at = self._broken_at if is_first else now
+        time, values = reading.time, reading.positions.tolist()
+        is_next = len(values) == len(self._times) and time >= max(self._times)
+        if is_next and math.dist(values, self._positions) <= _JUMP[0]:  # as nearly always
+            self._times, self._positions = [time] * len(values), values
+        else:
+            self._look_for_breaks(time, dict(zip(reading.joints, values, strict=True)), now)
         if now < self._trusted_from:
             return False
         self.contested = []
         return True
 
-
-def _allowed(gaps: Floats) -> Floats:
-    return _JUMP[0] + _JUMP[1] * gaps
+    def _look_for_breaks(self, time: float, positions: dict[int, float], now: float) -> None:
+        is_first, broken = all(self._times[j] == math.inf for j in positions), []
+        for j, position in positions.items():
+            gap = time - self._times[j]
+            if gap < 0 or abs(position - self._positions[j]) > _JUMP[0] + _JUMP[1] * gap:
+                broken.append(self._names[j])
+            self._times[j], self._positions[j] = time, position
+        if broken and self._has_several():
+            if is_again := not is_first and now < self._broken_at + _QUARANTINE[1]:
+                self.contested = broken
+            self._trusted_from = max(self._trusted_from, now + _QUARANTINE[bool(is_again)])
+            self._broken_at = self._broken_at if is_first else now

@@ -46,6 +46,33 @@ def torques_over(controller, times):
     return np.array([controller.torques(at_home(time)) for time in times])
 
 
+def knocked(force):
+    """A controller whose tips press with `force` N, after they have been pushed 2 cm aside."""
+    controller, hand = ImpedanceController(PRO), hand_of(PRO)
+    tips, joints = hand.tips(PRO.home)[None], PRO.home
+    controller.follow(Reference(0.0, 0.02, tips, np.full(tips.shape, force), joints[None]))
+    for step in range(100):
+        aims, before = tips + np.array([2e-4 * step, 0, 0]), joints
+        parts = enumerate(zip(hand.chains, PRO.slices, strict=True))
+        joints = np.hstack(
+            [postures_near(c, joints[None, o], aims[:, i])[0] for i, (c, o) in parts]
+        )
+        controller.torques(state := JointState(step / 1000, joints, 1000 * (joints - before)))
+    return controller, state
+
+
+def test_only_tips_that_press_yield_to_a_knock():
+    assert knocked(1.0)[0].lag < 0.005
+    assert knocked(1e-18)[0].lag == pytest.approx(0.02, abs=0.001)
+
+
+def test_fingers_that_are_stopped_in_a_knock_stay_where_they_are():
+    controller, state = knocked(1.0)
+    controller.hold(state)
+    controller.torques(JointState(state.time + 0.001, state.positions, np.zeros(9)))
+    assert controller.lag < 1e-6
+
+
 @pytest.mark.parametrize("name", sorted(check_plan.RIGS))
 def test_the_law_matches_an_independent_model(name):
     robot, random = load_robot(name), np.random.default_rng(0)
