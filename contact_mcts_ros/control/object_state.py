@@ -52,7 +52,7 @@ class ObjectWatch:
         self._link, self._handling = link, handling
         self._goal: Goal | None = None
         self._before: Goal | None = None  # It stands if the next is refused.
-        self._held_at = -math.inf  # s: when it was last in the fingers, and off the table
+        self._held_at = -math.inf  # s: when it was last in fingers that were not to let go
         self._has_fallen = False
 
     def begin(self, goal: Goal) -> None:
@@ -92,7 +92,7 @@ class ObjectWatch:
         is_back = is_seen and not is_low  # Empty tips may well be near an object that lies below.
         if self._is_in_the_fingers(estimate) and (is_back or not self._has_fallen):
             self._has_fallen = False
-            self._held_at = -math.inf if is_low else now
+            self._held_at = now if not is_low or self._is_to_be_kept(estimate) else -math.inf
             return Situation.HELD if is_seen else Situation.UNSEEN, ""
         if now < self._held_at:  # The clock went back, as when a simulator is reset.
             self._held_at = -math.inf
@@ -106,6 +106,13 @@ class ObjectWatch:
         if is_seen and not is_low:
             return Situation.LOST, "The object is neither on the table nor in the fingers."
         return Situation.RESTING if is_seen else Situation.UNSEEN, ""
+
+    def _is_to_be_kept(self, estimate: Estimate) -> bool:
+        """Whether an object that is near the table is held there, or has only sunk to it."""
+        if self._handling.grip and not (self._goal and self._goal.outcome is None):
+            return True
+        scene, due = self._link.estimator.scene, estimate.due
+        return self._held_at > -math.inf and due is not None and not is_down(scene, due.pose(0))
 
     def _is_in_the_fingers(self, estimate: Estimate) -> bool:
         link, complaint = self._link, self._link.estimator.tracker().complaint

@@ -49,6 +49,7 @@ class Supervisor:
         """`scene` is the one to expect until a goal names another."""
         self.link = Link(Centring(scene).scene, send, offload)
         self.settings = settings or ExecutionSettings()
+        self.link.speed = self.settings.speed
         self.goal: Goal | None = None
         self._handling = Handling(self.link)
         self._watch = ObjectWatch(self.link, self._handling)

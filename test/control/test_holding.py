@@ -127,6 +127,50 @@ def test_a_fall_is_told_at_once_and_the_fingers_do_not_go_after_the_object(rig, 
     assert rig.object_state.situation is Situation.RESTING
 
 
+@pytest.mark.parametrize(("height", "sag"), [(0.05, 0.012), (0.0405, 0.0)])
+def test_an_object_that_leaves_the_fingers_just_above_the_table_is_lost(rig, height, sag):
+    assert rig.move(Pose((0.01, -0.01, height))).holding
+    slip(rig, -sag)
+    rig.link.run(0.3)
+    rig.backend.replace_object(PRO.object, Pose((-0.07, 0.06, 0.0325)))
+    rig.link.run(0.7)
+    assert (rig.object_state.situation, rig.object_state.has_fallen) == (Situation.LOST, True)
+    rig.link.run(0.3)
+    assert not rig.link.controller.law.target.pressing.any()
+
+
+def test_an_object_that_sinks_and_then_leaves_the_fingers_during_a_goal_is_lost(rig):
+    assert rig.move(Pose((0.04, 0, 0.05))).holding
+    rig.settings = dataclasses.replace(rig.settings, speed=0.15, max_attempts=1)
+    began, fallen = rig.time, Pose((0.07, 0.08, 0.0325))
+    rig.once(lambda: rig.time > began + 0.3, lambda: slip(rig, -0.012))
+    rig.once(lambda: rig.time > began + 0.6, lambda: rig.backend.replace_object(PRO.object, fallen))
+    told = rig.once(lambda: rig.object_state.has_fallen, lambda: None)
+    assert not rig.move(Pose((-0.04, 0, 0.05))).succeeded
+    assert began + 0.6 < min(told, default=np.inf) < began + 1.6
+
+
+def test_an_object_that_has_sunk_to_the_table_is_let_go_there_and_not_dragged_back(rig):
+    assert rig.move(Pose((-0.04, 0.02, 0.05))).holding
+    slip(rig, -0.012)
+    rig.link.run(0.2)
+    assert rig.release().message == "The object was set down."
+    assert rig.error_to(Pose((-0.04, 0.02, 0.0325)))[0] < 0.005
+
+
+def test_an_object_that_is_taken_while_it_is_grasped_anew_is_left_alone(rig):
+    plans, taken = [], Pose((-0.05, 0.05, 0.0325))
+    rig.link.before_plan.append(lambda plan, _: plans.append(plan))
+    rig.link.supervisor._handling.keeper.is_active = False
+    slip(rig, 0.012)
+    rig.once(
+        lambda: plans and rig.height > 0.06, lambda: rig.backend.replace_object(PRO.object, taken)
+    )
+    rig.link.run(6.0)
+    assert (len(plans), rig.object_state.situation) == (1, Situation.LOST)
+    assert rig.error_to(taken)[0] < 0.005
+
+
 def test_after_a_stop_and_a_reset_a_displaced_object_stays_where_it_is(rig):
     rig.link.controller.stop()
     slip(rig, 0.012)

@@ -8,8 +8,10 @@ import pytest
 
 import contact_mcts_ros as cm
 from contact_mcts_ros.backends.camera import Camera
+from contact_mcts_ros.control.execution.settings import ExecutionSettings
 from contact_mcts_ros.control.object_state import Situation
 from contact_mcts_ros.control.safety.controller import SafeController
+from contact_mcts_ros.control.supervisor import Supervisor
 from contact_mcts_ros.evaluation.execution import holding
 from contact_mcts_ros.evaluation.execution.falls import FallWatch
 from contact_mcts_ros.model.errors import Status
@@ -59,6 +61,21 @@ def test_after_a_restart_a_tracker_that_sees_the_object_elsewhere_opens_no_grasp
         assert outcome.status is Status.OBJECT_NOT_SEEN
         assert "hold something" in outcome.message
     assert rig.error_to(ABOVE)[0] < 0.003
+
+
+def test_after_a_restart_the_fingers_open_only_once_they_have_felt_the_table(rig):
+    assert rig.move(Pose((0.01, -0.01, 0.078))).holding
+    watch = FallWatch(rig.link, rig.backend.object_pose)
+    rig.link.faults.append(lambda *_: START)
+    restart(rig.link)
+    assert (rig.release().status, watch.has_fallen) == (Status.SUCCESS, False)
+
+
+def test_a_restarted_supervisor_keeps_to_its_speed_before_any_goal(rig):
+    speeds, settings = [], ExecutionSettings(speed=0.15)
+    rig.link.supervisor = Supervisor(PRO, lambda sent, _: speeds.append(sent.speed), settings)
+    rig.link.run(1.0)
+    assert set(speeds) == {0.15}
 
 
 def test_a_restarted_controller_presses_on_nothing_that_the_fingers_have_left(rig):

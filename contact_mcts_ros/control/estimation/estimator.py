@@ -77,6 +77,7 @@ class Estimate:
     seen_at: float  # s: the stamp of the last pose that bore the estimate out
     heard_at: float  # s: when that pose came
     unseen_travel: float  # m by which the fingers have moved the object since that pose
+    due: Track | None  # the one sample that the fingers follow, if any is to touch the object
 
 
 @dataclass(frozen=True, eq=False)
@@ -183,6 +184,7 @@ class PoseEstimator:
             self._seen_at,
             self._heard_at,
             travel,
+            now.due,
         )
 
     def tracker(self) -> TrackerQuality:

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from contact_mcts_ros.control.estimation.fingers import Feel
 from contact_mcts_ros.control.execution.correction import Correction
 from contact_mcts_ros.control.execution.follower import Follower
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
@@ -38,7 +39,7 @@ from contact_mcts_ros.planning.timing.blending import Legs
 RELAX_TIME = 0.1  # s for the forces to fade before the fingers leave
 SETTING_DOWN = 0.4  # of the top speed, at most: the object may not be where the grasp had it
 SPREAD = 0.015  # m that tangled tips draw back before a path is sought again
-_PROBE, _PROBE_TIME, _MOST_PROBES = 0.003, 0.16, 10  # m and s of each step in search of the table
+_PROBE, _PROBE_TIME = 0.003, 0.16  # m and s of each step in search of the table
 _ANYWHERE = Pose((0, 0, 0))  # for the object, where no finger touches it
 
 AT_WALL = 0.01  # m: an object with a corner this near to the wall may touch it
@@ -159,7 +160,7 @@ class Handling:
             tips = hand_of(robot).tips(monitor.now().positions)
             return float(tips[sample.in_contact[0], 2].mean())
 
-        for _ in range(_MOST_PROBES):
+        while monitor.estimate().feel is not Feel.EMPTY:
             before, start = height(), monitor.now().time
             deeper = dataclasses.replace(
                 sample, offsets=sample.offsets - _PROBE * sample.rotations[0, 2]

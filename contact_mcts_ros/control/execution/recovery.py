@@ -28,7 +28,7 @@ class Recovery:
         self, monitor: GoalMonitor, handling: Handling, scene: Scene, settings: ExecutionSettings
     ) -> None:
         self.is_stuck = False  # whether the fingers found no way back
-        self.has_set_down = False  # whether they have taken the object back to the table
+        self.has_set_down = False  # whether it lies where they took it, and has not fallen since
         self.has_lost = False  # whether it has left them on the way there
         self._beside: Scene | None = None  # whose object they have let go of, and not yet left
         self._monitor, self._handling = monitor, handling
@@ -116,7 +116,7 @@ class Recovery:
         return is_in_the_fingers(scene, seen, feel, self._report)
 
     async def _lower(self, grip: Grip, seen: Pose) -> bool:
-        if is_down(grip.scene, seen) and grip.can_be_undone:
+        if is_down(grip.scene, seen) and is_down(grip.scene, grip.pose) and grip.can_be_undone:
             return False
         is_held = is_in_the_fingers(grip.scene, seen, self._feel, self._report)
         return is_held and await self._handling.lower(self._monitor, seen)
@@ -151,6 +151,7 @@ class Recovery:
         if not glance and self._needs_watching(grip, seen):
             seen = await monitor.look_until_still()
         if grip and has_fallen(grip, seen, self._feel, self._settings):
+            self.has_set_down &= is_down(grip.scene, grip.pose)
             await self._relax(grip.scene)
             return seen if grip.scene == self._scene else await self._look()
         return seen

@@ -118,19 +118,19 @@ def nudge_trial(case: str, index: int, seed: int) -> Result:
     direction, force = hold.random.normal(size=3), world.data.body("cube").xfrc_applied
     direction[2] *= way != SIDEWAYS
     force[:3] = float(newtons) * direction / np.linalg.norm(direction)
-    watch, began = FallWatch(loop, world.object_pose), world.joint_state().time
-    away_at, fell_at, told_at = began, math.inf, math.inf
+    began = away_at = borne_at = world.joint_state().time
+    told_at = math.inf
     while (now := world.joint_state().time) < began + NUDGE_TIME + RECOVERY:
         force *= now < began + NUDGE_TIME - 1e-6
         loop.run(_LOOK / 2)
         away_at = away_at if hold.is_at_goal else now
-        is_down = corner_heights(hold.task.scene, world.object_pose()).min() < 0.002
-        if watch.has_fallen and is_down and loop.supervisor.goal is None:
-            fell_at = min(fell_at, now)
         if loop.supervisor.object_state.situation is Situation.LOST:
             told_at = min(told_at, now)
-    is_lost = fell_at < math.inf and not hold.is_at_goal
-    delay = min(max(told_at - began, 0.0), RECOVERY) if is_lost else None
+        elif _is_aloft(hold.task, world.object_pose(), 0.002) and _is_pinched(world):
+            borne_at, told_at = now, math.inf
+    is_down = not _is_aloft(hold.task, world.object_pose(), 0.002)
+    is_lost = is_down and not _is_pinched(world) and loop.supervisor.goal is None
+    delay = min(told_at - borne_at, RECOVERY) if is_lost else None
     back = max(away_at - began - NUDGE_TIME, 0.0)
     return hold.result(success=hold.is_at_goal, duration=back, lost=is_lost, told_after=delay)
 
@@ -162,6 +162,12 @@ def restart_trial(case: str, index: int, seed: int) -> Result:
     is_lost = watch.has_fallen or not was_aloft
     more = {"second": outcome.message, "setbacks": outcome.setbacks}
     return hold.result(success=is_down and not is_lost, duration=duration, lost=is_lost, **more)
+
+
+def _is_pinched(world: RoughRig | RoughHand) -> bool:
+    """Whether two or more links touch the cube. Body 0 is the world."""
+    pairs, cube = world.model.geom_bodyid[world.data.contact.geom], world.model.body("cube").id
+    return len(set(pairs[(pairs == cube).any(axis=1)].ravel()) - {0, cube}) > 1
 
 
 def _is_aloft(task: Task, pose: Pose, height: float = _LEAST_HEIGHT) -> bool:
@@ -213,7 +219,8 @@ EXPERIMENTS = (
             _table,
             "A held cube is nudged",
             f"The force acts at its centre, for {NUDGE_TIME:g} s. Success is judged "
-            f"{RECOVERY:g} s later, and the time is that until it is back for good.",
+            f"{RECOVERY:g} s later, and the time is that until it is back for good. "
+            "A fall is timed from when two links last bore it.",
         ),
     ),
     Experiment(
