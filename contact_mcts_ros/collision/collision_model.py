@@ -10,15 +10,17 @@ import coal
 import numpy as np
 
 from contact_mcts_ros.collision.gjk import CLEAR, UNSURE
-from contact_mcts_ros.collision.kernels import TABLE, PairTable, ShapeTable, first_doubt, verdicts
+from contact_mcts_ros.collision.kernels import PairTable, ShapeTable, first_doubt, verdicts
 from contact_mcts_ros.collision.shapes import OBJECT, CollisionShape
 from contact_mcts_ros.kinematics.hand import Hand
 from contact_mcts_ros.model.arrays import Bools, Floats
+from contact_mcts_ros.model.environment import Environment
 from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.pose import Pose
 
-Pair: TypeAlias = tuple[int, int, float]  # two shapes, or one and TABLE or WALL; their clearance
+Pair: TypeAlias = tuple[int, int, float]  # two shapes, or a shape and a fixture; their clearance
 Where: TypeAlias = Motion | Pose  # of the object
+_BARE = Environment(())
 
 
 def pair_table(pairs: Sequence[Pair]) -> PairTable:
@@ -33,17 +35,19 @@ def _arrays_of(where: Where) -> tuple[Floats, Floats]:
 
 
 class CollisionModel:
-    """The shapes on a hand and on the object. Threads can share it."""
+    """The shapes on a hand and on the object, and after them the fixtures. Threads can share it."""
 
     def __init__(
         self,
         hand: Hand,
         shapes: Sequence[CollisionShape],
         inside: Mapping[int, Sequence[int]] | None = None,
+        environment: Environment = _BARE,
     ) -> None:
         """A shape that has others `inside` it is only their bound: where it is hit, they count."""
         self._inside, self._refined = inside or {}, dict[Pair, PairTable]()
         self._shapes, self._frames = shapes, (len(hand.robot.drives) + 2, 3, 4)
+        self._fixtures = environment.fixtures
         rows, vertices, around = [], list[Floats](), list[list[int]]()
         firsts: dict[int, int] = {}  # A mesh's hull and its true shape share their wireframes.
         for shape in shapes:
@@ -61,6 +65,7 @@ class CollisionModel:
             vertices=np.array(vertices),
             starts=np.cumsum([0, *map(len, around)]),
             neighbours=np.concatenate(around).astype(int),
+            fixtures=environment.rows,
         )
         self._arrays = tuple(table)
 
@@ -124,12 +129,14 @@ class CollisionModel:
         # Without its contacts, Coal takes deep overlaps of nearly concentric shapes for clear.
         request = coal.CollisionRequest()
         request.enable_contact = True
-        if second == TABLE:
-            other = coal.Halfspace(np.array([0.0, 0.0, 1.0]), clearance), coal.Transform3s()
-        else:
+        if is_shape := second < len(self._shapes):
             other, request.security_margin = self._shapes[second].placed(frames), clearance
+        else:
+            fixture = self._fixtures[second - len(self._shapes)]
+            offset = fixture.normal @ fixture.pose.position + clearance
+            other = coal.Halfspace(np.array(fixture.normal), offset), coal.Transform3s()
         own = self._shapes[first]
         if coal.collide(*own.placed(frames), *other, request, coal.CollisionResult()):
             return True
-        is_object = second != TABLE and self._shapes[second].frame == OBJECT
+        is_object = is_shape and self._shapes[second].frame == OBJECT
         return is_object and own.encloses(self._shapes[second], frames)

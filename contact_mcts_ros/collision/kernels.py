@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -21,14 +20,14 @@ from contact_mcts_ros.compiled.kernels import (
     plain_tuple,
 )
 from contact_mcts_ros.compiled.vectors import norm, placed, plus, row, set_frame, turned, unturned
+from contact_mcts_ros.geometry.resting_kernels import gap_to
 from contact_mcts_ros.kinematics.kernels import place_frames
 from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.model.environment import RADIUS
 
 # Columns of a shape: its frame, a vertex of its box and one of its hull, whether that hull is the
 # shape itself and not merely around it, and how many of the shapes after it it is only a bound of.
 FRAME, BOX, HULL, EXACT, INNER = range(5)
-# In place of a pair's second shape. The clearance is then a least height, or a greatest radius.
-TABLE, WALL = -1, -2
 
 
 class ShapeTable(NamedTuple):
@@ -40,6 +39,7 @@ class ShapeTable(NamedTuple):
     vertices: Field2  # (V, 3), of all boxes and hulls
     starts: IndexField1  # (V + 1,): each vertex's part of `neighbours`
     neighbours: IndexField1
+    fixtures: Field2  # (X, 8): `Environment.rows`. They are numbered after the shapes.
 
 
 ShapeArrays: TypeAlias = Annotated[tuple[Any, ...], plain_tuple(ShapeTable)]
@@ -48,7 +48,7 @@ ShapeArrays: TypeAlias = Annotated[tuple[Any, ...], plain_tuple(ShapeTable)]
 class PairTable(NamedTuple):
     """P pairs that must stay apart. One with a bound is followed by those with what it bounds."""
 
-    pairs: IndexField2  # (P, 2): two shapes, or one and TABLE or WALL
+    pairs: IndexField2  # (P, 2): two shapes, or a shape and a fixture
     clearances: Field1  # (P,), m
 
 
@@ -146,21 +146,23 @@ def _along(
                 continue
             a, b, clearance, verdict = pairs[pair, 0], pairs[pair, 1], clearances[pair], CLEAR
             centre, exact = placed(frames, shapes[a, FRAME], row(spheres, a)), shapes[a, EXACT]
-            clearance += spheres[a, 4] + (spheres[b, 4] if b >= 0 else 0.0)
-            if b == WALL:
-                verdict = HIT if math.hypot(centre[0], centre[1]) > clearance else CLEAR
-            elif b == TABLE:
-                for level in range(2 if centre[2] - spheres[a, 3] <= clearance else 0):
+            clearance, fixture = clearance + spheres[a, 4], b - len(shapes)
+            if fixture >= 0:
+                if gap_to(model.fixtures, fixture, centre) > spheres[a, 3] + clearance:
+                    continue
+                if model.fixtures[fixture, RADIUS]:  # Against a round one, the bound is the shape.
+                    return HIT, state * len(pairs) + pair
+                for level in range(2):
                     hull = shapes[a, FRAME], 2 * a + level
                     if level and proofs[pair, 0]:
                         latest[hull[1]] = proofs[pair, 1]
-                    height = lowest(frames, graph, hull, (0.0, 0.0, 1.0))[2]
-                    verdict = CLEAR if height > clearance else HIT
+                    nearest = lowest(frames, graph, hull, row(model.fixtures, fixture))
+                    verdict = CLEAR if gap_to(model.fixtures, fixture, nearest) > clearance else HIT
                     if verdict == CLEAR:
                         proofs[pair, 0], proofs[pair, 1] = level, latest[hull[1]]
                         break
             else:
-                resume = pair + 1 + shapes[b, INNER]
+                resume, clearance = pair + 1 + shapes[b, INNER], clearance + spheres[b, 4]
                 way = plus(centre, -1.0, placed(frames, shapes[b, FRAME], row(spheres, b)))
                 if norm(way) > spheres[a, 3] + spheres[b, 3] + clearance:
                     continue

@@ -1,4 +1,4 @@
-"""Collisions of the fingers with the object, the table, the wall and the robot itself."""
+"""Collisions of the fingers with the object, the fixtures and the robot itself."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from contact_mcts_ros.collision.collision_model import CollisionModel, Pair, Where, pair_table
-from contact_mcts_ros.collision.kernels import TABLE, WALL, PairTable
+from contact_mcts_ros.collision.kernels import PairTable
 from contact_mcts_ros.collision.robot_shapes import shapes_of
 from contact_mcts_ros.collision.shapes import object_shapes, tip_point
 from contact_mcts_ros.kinematics.hand import hand_of
@@ -18,7 +18,7 @@ from contact_mcts_ros.model.scene import Pad, Scene
 # Clearances in metres.
 FREE_CLEARANCE = 0.004  # a free finger from the object
 LINK_CLEARANCE = 0.002  # the other links of a touching finger from the object
-TABLE_CLEARANCE = 0.001
+FIXTURE_CLEARANCE = 0.001
 # How far the hull of a touching finger's last link may enter the object. A tip that has a pad is
 # only roughly a sphere, and needs nearly all that a sound plan is allowed.
 TIP_OVERLAP, PAD_OVERLAP = 0.001, 0.0018
@@ -27,12 +27,11 @@ TIP_OVERLAP, PAD_OVERLAP = 0.001, 0.0018
 class CollisionPairs(NamedTuple):
     """What must stay apart. Fingers are given by their indices."""
 
-    touching: tuple[int, ...] = ()  # from the table, and from the object but for their tips
-    free: tuple[int, ...] = ()  # from the table and the object
-    wall: tuple[int, ...] = ()  # their tips from the arena's wall
+    touching: tuple[int, ...] = ()  # from flat fixtures, and from the object but for their tips
+    free: tuple[int, ...] = ()  # from flat fixtures and the object
+    wall: tuple[int, ...] = ()  # their tips from the obstacles
     base: tuple[int, ...] = ()  # from themselves and the robot's base
     between: tuple[tuple[int, int], ...] = ()  # two fingers from each other
-    object_base: bool = False  # the object from the robot's base
     gap: float = FREE_CLEARANCE  # m between the `free` ones and the object
     is_bare: bool = False  # with no clearances: `touching` ones may be at the object with any link
 
@@ -66,7 +65,10 @@ class Workspace:
                 *(tip_point(robot, finger) for finger in range(len(robot.fingers))),
             ],
             self._own.inside,
+            scene.environment,
         )
+        base = [index for index, link in self._own.outermost.items() if link.finger is None]
+        self._base = pair_table([(index, part, 0.0) for index in base for part in self._whole])
         self._tables: dict[CollisionPairs, PairTable] = {}
 
     def collides(self, wanted: CollisionPairs, joints: Floats, where: Where) -> bool:
@@ -78,6 +80,10 @@ class Workspace:
             where: the object's N poses in the world, or its one pose.
         """
         return self._model.collide(self._table(wanted), joints, where)
+
+    def base_blocks(self, where: Where) -> bool:
+        """Whether the object runs into the robot's base at any of its poses."""
+        return self._model.collide(self._base, self.scene.robot.home, where)
 
     def are_clear(self, wanted: CollisionPairs, joints: Floats, where: Where) -> Bools:
         """(N,): at which of the samples nothing `collides`."""
@@ -97,9 +103,15 @@ class Workspace:
     def _listed(self, wanted: CollisionPairs) -> list[Pair]:
         """The likeliest to collide come first."""
         robot, pairs, margin = self.scene.robot, [], float(not wanted.is_bare)
+        environment = self.scene.environment
+        numbers = {
+            own: n
+            for n, own in enumerate(environment.fixtures, self._first_tip + len(robot.fingers))
+        }
+        # A round wall is low, so only the tips can meet it.
+        flat = [number for fixture, number in numbers.items() if not fixture.radius]
         for index, link in reversed(self._own.outermost.items()):
             if link.finger is None:
-                pairs += [(index, part, 0.0) for part in self._whole] * wanted.object_base
                 continue
             if link.finger in wanted.free:
                 pairs += [(index, part, wanted.gap) for part in self._whole]
@@ -109,12 +121,10 @@ class Workspace:
                 pairs += [(index, part, 0.0) for part in self._core]
             else:
                 pairs += [(index, part, LINK_CLEARANCE) for part in self._whole]
-            pairs.append((index, TABLE, self.scene.table.height + margin * TABLE_CLEARANCE))
-        if robot.arena_radius is not None:
-            room = robot.arena_radius - TABLE_CLEARANCE
-            pairs += [
-                (self._first_tip + f, WALL, room - robot.fingers[f].tip_radius) for f in wanted.wall
-            ]
+            pairs += [(index, number, margin * FIXTURE_CLEARANCE) for number in flat]
+        for finger, obstacle in itertools.product(wanted.wall, environment.obstacles):
+            clearance = robot.fingers[finger].tip_radius + FIXTURE_CLEARANCE
+            pairs.append((self._first_tip + finger, numbers[obstacle], clearance))
         groups = [*map(set, wanted.between), *({finger} for finger in wanted.base)]
         return pairs + [
             (a, b, margin * gap) for (a, b, gap), fingers in self._own.pairs if fingers in groups

@@ -17,6 +17,12 @@ def row(array: Floats, index: int) -> Vector:
 
 
 @helper
+def next_three(array: Floats, index: int) -> Vector:
+    """The three numbers after those."""
+    return array[index, 3], array[index, 4], array[index, 5]
+
+
+@helper
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 

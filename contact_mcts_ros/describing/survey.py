@@ -154,8 +154,10 @@ class _Survey:
         cubes = Motion.through(
             self._centres[places] @ self._rotation, self._rotation.T @ _HEADINGS[sides]
         )
-        pairs = CollisionPairs(touching=(finger,), base=(finger,), object_base=True)
-        found[tried] = workspace_of(Scene.usual(robot)).are_clear(pairs, postures, cubes)
+        workspace = workspace_of(Scene.usual(robot))
+        pairs = CollisionPairs(touching=(finger,), base=(finger,))
+        clear = np.flatnonzero(workspace.are_clear(pairs, postures, cubes))
+        found[tried[clear]] = [not workspace.base_blocks(cubes.at(k)) for k in clear[:, None]]
         return found.reshape(-1, len(BEARINGS))
 
 

@@ -13,10 +13,11 @@ from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTab
 from contact_mcts_ros.evaluation.methods import checked_method
 from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.mechanics.admm import PENALTY
-from contact_mcts_ros.mechanics.force_kernels import BALANCE_ROWS
+from contact_mcts_ros.mechanics.contact_rows import BALANCE_ROWS
 from contact_mcts_ros.mechanics.force_problem import Actuation, ForceProblem
 from contact_mcts_ros.mechanics.margins import MARGINS
 from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.contact import fingertip_on
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.planning.planner import waypoint_stages
 
@@ -31,9 +32,10 @@ def trial(suite: str, index: int, seed: int) -> Result:
     task = random_tasks(suite, index + 1, seed)[index]
     segment, shape = waypoint_stages(task, Deadline())[0].segments[0], task.scene.object.shape
     samples, rho = range(segment.steps + 1), PENALTY / shape.radius**2
-    problem = ForceProblem(segment, shape.surfaces[:2], MARGINS[0])
+    tips = [fingertip_on(f, shape.surfaces[f], task.scene.object.friction) for f in range(2)]
+    problem = ForceProblem(segment, tips, MARGINS[0])
     no_limits = Actuation(np.zeros((len(samples), 0, 6)), np.zeros((len(samples), 0, 2)))
-    problem.place(np.array([patch.centre for patch in shape.surfaces[:2]]), no_limits)
+    problem.place(np.array([tip.point for tip in tips]), no_limits)
     for sample in samples:  # This loads the kernel, and puts rho into the rows.
         problem.solve([sample], rho)
     rows, uppers, size = problem.rows, problem.bounds, problem.rows.shape[2]
@@ -66,7 +68,7 @@ def trial(suite: str, index: int, seed: int) -> Result:
         stamps.append(time.perf_counter())
         theirs.append(list(map(other, samples)))
     times = np.diff([*stamps, time.perf_counter()]) / len(samples)
-    gaps = abs(np.array(theirs)[..., :6] - ours.variables[:, :6])[:, : ours.failed]
+    gaps = abs(np.array(theirs)[..., :6] - ours.forces[:, :6])[:, : ours.failed]
     return {
         **dict(zip(SOLVERS, times.tolist(), strict=True)),
         "gaps": gaps.max(axis=(1, 2), initial=0).tolist(),

@@ -1,4 +1,4 @@
-"""How the object rests on the table."""
+"""How the object rests on its supports."""
 
 from __future__ import annotations
 
@@ -9,36 +9,43 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from contact_mcts_ros.geometry.resting_kernels import stance
+from contact_mcts_ros.geometry.resting_kernels import least_gaps, stance
 from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.model.environment import Environment, Fixture
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject, Scene
 
-TOUCH = 3e-4  # m: a corner this close to the table touches it
+# How near to a support counts as on it, in m. That depends on how well the pose is known.
+TOUCH = 3e-4  # a planned pose: a corner this near touches it
+MEASUREMENT_ERROR = 2e-3  # a task's pose: this near, it is meant to lie on it, and is put there
+TRACKING_ERROR = 6e-3  # a tracker's pose: this near, it may lie on it
+ALOFT = 0.01  # a tracker's pose: any higher, it surely does not, and would fall if let go
+
 DOWN = np.array([0.0, 0.0, -1.0])
+_LEVEL = Environment((Fixture("a level plane", Pose((0, 0, 0)), ""),)).rows
 
 
 def corner_heights(scene: Scene, pose: Pose) -> Floats:
-    """(V,): how far above the table each corner of the object is."""
-    return scene.object.shape.vertices @ pose.rotation[2] + (pose.position[2] - scene.table.height)
+    """(V,): how far each corner of the object is from the nearest support, along its normal."""
+    return least_gaps(scene.environment.support_rows, pose.apply(scene.object.shape.vertices))
 
 
 class Stance(NamedTuple):
     """How the object stands at a pose."""
 
-    gap: float  # m from the table up to the lowest corner
-    corners: Ints  # those that touch the table
+    gap: float  # m from the nearest support to the nearest corner
+    support: Fixture  # that one
+    corners: Ints  # those that touch a support, and would not slip down it
     is_stable: bool
 
 
 @functools.lru_cache(maxsize=64)
 def stance_at(scene: Scene, pose: Pose) -> Stance:
-    body, table = scene.object, scene.table.height
-    lowest, corners, supported = stance(
-        body.shape.vertices, body.center_of_mass, pose.position, pose.rotation, table + TOUCH
-    )
-    return Stance(lowest - table, corners, supported)
+    body, environment = scene.object, scene.environment
+    placed = body.shape.vertices, body.center_of_mass, pose.position, pose.rotation
+    gap, nearest, corners, is_carried = stance(environment.support_rows, *placed, TOUCH)
+    return Stance(gap, environment.supports[nearest], corners, is_carried)
 
 
 def is_stable(scene: Scene, pose: Pose) -> bool:
@@ -48,12 +55,12 @@ def is_stable(scene: Scene, pose: Pose) -> bool:
 
 @functools.lru_cache(maxsize=32)
 def resting_planes(body: RigidObject) -> Floats:
-    """(K, 4): the planes of the hull on which the object can lie."""
+    """(K, 4): the planes of the hull on which the object can lie on a level support."""
     shape = body.shape
 
     def can_lie_on(plane: Floats) -> bool:
         lying = -plane[3] * DOWN, turn_down(plane[:3])
-        return stance(shape.vertices, body.center_of_mass, *lying, TOUCH)[2]
+        return stance(_LEVEL, shape.vertices, body.center_of_mass, *lying, TOUCH)[3]
 
     return shape.planes[list(map(can_lie_on, shape.planes))]
 
@@ -67,12 +74,14 @@ def check_can_rest(body: RigidObject) -> None:
 
 
 def nearest_resting_pose(scene: Scene, pose: Pose) -> Pose:
-    """`pose`, tilted as little as can be and raised or lowered to lie at rest on the table."""
+    """`pose`, tilted as little as can be and raised or lowered to lie on the nearest support."""
     check_can_rest(scene.object)
-    planes = resting_planes(scene.object)
-    plane = planes[np.argmin(planes[:, :3] @ pose.rotation[2])]
-    rotation = turn_down(pose.rotation @ plane[:3]) @ pose.rotation
-    return Pose.from_matrix([*pose.position[:2], scene.table.height + plane[3]], rotation)
+    planes, support = resting_planes(scene.object), stance_at(scene, pose).support.pose
+    rotation = support.rotation.T @ pose.rotation  # in the support's frame, as are x and y
+    x, y, _ = (pose.position - support.position) @ support.rotation
+    plane = planes[np.argmin(planes[:, :3] @ rotation[2])]
+    rotation = support.rotation @ turn_down(rotation @ plane[:3]) @ rotation
+    return Pose.from_matrix(support.apply(np.array([x, y, plane[3]])), rotation)
 
 
 def turn_down(direction: Floats) -> Floats:

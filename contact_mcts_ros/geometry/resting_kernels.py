@@ -6,28 +6,73 @@ import math
 
 import numpy as np
 
-from contact_mcts_ros.compiled.kernels import In1, In2, kernel
-from contact_mcts_ros.compiled.vectors import norm, placed, plus, row, set_frame
+from contact_mcts_ros.compiled.kernels import In1, In2, helper, kernel
+from contact_mcts_ros.compiled.vectors import (
+    Vector,
+    cross,
+    dot,
+    next_three,
+    norm,
+    placed,
+    plus,
+    row,
+    set_frame,
+)
 from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.model.environment import FRICTION, RADIUS
 
 _NARROWEST = 0.02  # rad by which the supporting corners must more than half surround the centre
 
 
+@helper
+def gap_to(fixtures: Floats, index: int, point: Vector) -> float:
+    """In m: how far a point of the world is outside one of `Environment.rows`."""
+    axis, offset = row(fixtures, index), plus(point, -1.0, next_three(fixtures, index))
+    radius: float = fixtures[index, RADIUS]
+    return radius - norm(cross(axis, offset)) if radius else dot(axis, offset)
+
+
+@helper
+def least_gap(fixtures: Floats, point: Vector) -> float:
+    least = math.inf
+    for index in range(len(fixtures)):
+        least = min(least, gap_to(fixtures, index, point))
+    return least
+
+
+@kernel
+def least_gaps(fixtures: In2, points: In2) -> Floats:
+    """(P,), in m: how far `points` (P, 3) of the world are outside the nearest of `fixtures`."""
+    gaps = np.empty(len(points))
+    for index in range(len(points)):
+        gaps[index] = least_gap(fixtures, row(points, index))
+    return gaps
+
+
 @kernel
 def stance(
-    corners: In2, centre: In1, position: In1, rotation: In2, level: float
-) -> tuple[float, Ints, bool]:
-    """The least height of a corner, those below `level`, and whether they support `centre`."""
+    supports: In2, corners: In2, centre: In1, position: In1, rotation: In2, touch: float
+) -> tuple[float, int, Ints, bool]:
+    """A corner's least gap, its support, the corners that can bear weight, and if they carry it.
+
+    One can if it is within `touch` of a support whose friction cone holds the vertical. They carry
+    the object if, seen from above, they surround its `centre` of mass.
+    """
     frame = np.empty((1, 3, 4))
     set_frame(frame, 0, position, rotation)
     middle = placed(frame, 0, (centre[0], centre[1], centre[2]))
     below, bearings = np.empty(len(corners), np.int64), np.empty(len(corners))
-    lowest, count = math.inf, 0
+    lowest, nearest, count = math.inf, 0, 0
     for corner in range(len(corners)):
-        x, y, z = placed(frame, 0, row(corners, corner))
-        lowest = min(lowest, z)
-        if z < level:
-            below[count], bearings[count] = corner, math.atan2(y - middle[1], x - middle[0])
+        point, bears = placed(frame, 0, row(corners, corner)), False
+        for support in range(len(supports)):
+            gap, (x, y, z) = gap_to(supports, support, point), row(supports, support)
+            if gap < lowest:
+                lowest, nearest = gap, support
+            bears |= gap < touch and math.hypot(x, y) <= supports[support, FRICTION] * z
+        if bears:
+            below[count] = corner
+            bearings[count] = math.atan2(point[1] - middle[1], point[0] - middle[0])
             count += 1
     widest = 0.0  # of the gaps from each bearing to the next
     for a in range(count):
@@ -36,14 +81,21 @@ def stance(
             turn = bearings[b] - bearings[a]
             gap = min(gap, turn if turn > 0 else turn + 2 * math.pi)
         widest = max(widest, gap)
-    return lowest, below[:count], count > 2 and widest < math.pi - _NARROWEST
+    return lowest, nearest, below[:count], count > 2 and widest < math.pi - _NARROWEST
 
 
 @kernel
 def still_corners(
-    corners: In2, position: In1, rotation: In2, later: In1, turned: In2, level: float, most: float
+    supports: In2,
+    corners: In2,
+    position: In1,
+    rotation: In2,
+    later: In1,
+    turned: In2,
+    touch: float,
+    most: float,
 ) -> tuple[Floats, float]:
-    """The corners (K, 3), in the world, below `level` that a move shifts by less than `most`.
+    """The corners (K, 3), in the world, that `touch` a support and shift by less than `most`.
 
     Also returns the largest of their shifts.
     """
@@ -54,7 +106,7 @@ def still_corners(
     for corner in range(len(corners)):
         before = placed(frames, 0, row(corners, corner))
         shift = norm(plus(placed(frames, 1, row(corners, corner)), -1.0, before))
-        if before[2] < level and shift < most:
+        if shift < most and least_gap(supports, before) < touch:
             still[count, 0], still[count, 1], still[count, 2] = before
             count, largest = count + 1, max(largest, shift)
     return still[:count], largest

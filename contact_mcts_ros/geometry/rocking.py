@@ -1,4 +1,4 @@
-"""Whether an object that is let go on the table stays, or rocks and rolls away.
+"""Whether an object that is let go on a level support stays, or rocks and rolls away.
 
 A scan's hull has many small faces that seem to bear it. What counts is energy: the object can get
 to every face that it can tip onto without lifting its centre of mass higher than it began.
@@ -23,7 +23,7 @@ MOST_SWAY = 0.2  # rad by which an object that stays may rock
 
 
 class _Landscape(NamedTuple):
-    """Heights of the centre of mass above the table, in m, for the hull's P planes."""
+    """Heights of the centre of mass above the support, in m, for the hull's P planes."""
 
     heights: Floats  # (P,), when it lies on each
     passes: list[list[tuple[int, float]]]  # each one's neighbours, and the greatest on the way

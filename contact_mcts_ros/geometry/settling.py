@@ -1,4 +1,4 @@
-"""Takes measurement and rounding errors out of poses that nearly touch the table."""
+"""Takes measurement and rounding errors out of poses that nearly touch a support."""
 
 from __future__ import annotations
 
@@ -8,17 +8,22 @@ import numpy as np
 import pinocchio as pin
 
 from contact_mcts_ros.geometry.centring import given_pose
-from contact_mcts_ros.geometry.resting import DOWN, TOUCH, nearest_resting_pose, stance_at
-from contact_mcts_ros.geometry.resting_kernels import still_corners
+from contact_mcts_ros.geometry.resting import (
+    MEASUREMENT_ERROR,
+    TOUCH,
+    nearest_resting_pose,
+    stance_at,
+)
+from contact_mcts_ros.geometry.resting_kernels import least_gaps, still_corners
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
 # Settling moves a waypoint by less than the 2 mm and 0.02 rad that count as reaching it.
-MEASUREMENT_ERROR = 2e-3  # m: a pose this close to the table is taken to lie on it
 _SETTLE_ANGLE = 0.0195  # rad
 _ROUNDING = 1e-9  # m
+MOST_SHIFT = MEASUREMENT_ERROR - _ROUNDING
 
 
 def settle_waypoints(
@@ -27,26 +32,26 @@ def settle_waypoints(
     """Take measurement and rounding errors out of the waypoints, and drop repeats.
 
     Raises:
-        ContactMctsError: if a waypoint lies inside the table. `names` are their fields.
+        ContactMctsError: if a waypoint lies inside a support. `names` are their fields.
     """
     settled: list[Pose] = []
     reach = MEASUREMENT_ERROR + _ROUNDING
     for index, given in enumerate(waypoints):
-        gap = stance_at(scene, given).gap
+        gap, support, *_ = stance_at(scene, given)
         if gap < -reach:
-            z = given_pose(scene, given).position[2]
+            z = given_pose(scene, given).position[2] - gap / support.normal[2]
             raise ContactMctsError(
                 Status.INSIDE_TABLE,
                 f"{names[index] if names else f'waypoints[{index}]'}: "
                 f"at position {spelled(scene, given)} the object is "
-                f"{-gap * 1000:.1f} mm inside the table. Raise z to {z - gap:.4f}, "
-                f"or correct table.height ({scene.table.height})."
+                f"{-gap * 1000:.1f} mm inside {support.name}. Raise z to {z:.4f}, "
+                f"or {support.remedy}."
                 + order_hint(given)
                 * (stance_at(scene, with_w_first(scene, given)).gap >= -reach),
             )
         pose = given
         if gap <= reach:
-            pose = _onto_table(scene, given, gap, settled[-1] if settled else None)
+            pose = _onto_support(scene, given, settled[-1] if settled else None)
         if not settled or max(pose.error_to(settled[-1])) > 1e-6:
             settled.append(pose)
         elif any(given.error_to(waypoints[index - 1])):  # It is no repeat, so it gets its steps.
@@ -72,41 +77,43 @@ def order_hint(pose: Pose) -> str:
 
 
 def check_goal_height(scene: Scene, position: Floats, planes: Floats) -> None:
-    """Refuse a goal (3,) that is in the table whichever of the object's `planes` (K, 4) is down."""
-    lowest = scene.table.height + planes[:, 3].min()
-    if (depth := lowest - position[2]) >= MEASUREMENT_ERROR - _ROUNDING:
-        is_centred = any(scene.object.shape.given_origin)  # Then its z is not the user's.
-        remedy = f"by {depth:.4f}" if is_centred else f"to {lowest:.4f}"
-        raise ContactMctsError(
-            Status.INSIDE_TABLE,
-            "goal: the object is inside the table, whichever way up it is. "
-            f"Raise z {remedy}, or correct table.height ({scene.table.height}).",
-        )
+    """Refuse a goal (3,) that is in a support whichever of the object's `planes` (K, 4) is down."""
+    for support, own in zip(scene.environment.supports, scene.environment.rows, strict=False):
+        if (depth := planes[:, 3].min() - least_gaps(own[None], position[None])[0]) >= MOST_SHIFT:
+            rise = depth / support.normal[2]
+            is_centred = any(scene.object.shape.given_origin)  # Then its z is not the user's.
+            remedy = f"by {rise:.4f}" if is_centred else f"to {position[2] + rise:.4f}"
+            raise ContactMctsError(
+                Status.INSIDE_TABLE,
+                f"goal: the object is inside {support.name}, whichever way up it is. "
+                f"Raise z {remedy}, or {support.remedy}.",
+            )
 
 
-def _onto_table(scene: Scene, pose: Pose, gap: float, before: Pose | None) -> Pose:
-    """A pose that nearly touches the table, made to pivot exactly, lie flat, or just touch."""
+def _onto_support(scene: Scene, pose: Pose, before: Pose | None) -> Pose:
+    """A pose that nearly touches a support, made to pivot exactly, lie flat, or just touch."""
     if before is not None and (pivoted := _as_pivot(scene, before, pose)) is not None:
         return pivoted
+    gap, support, *_ = stance_at(scene, pose)
     if abs(gap) < 1e-9:
         return pose
     flat = nearest_resting_pose(scene, pose)
     if _reaches(flat, pose):
         return flat
-    most = MEASUREMENT_ERROR - _ROUNDING
-    return Pose(pose.position + min(max(gap, -most), most) * DOWN, pose.orientation)
+    shift = min(max(gap, -MOST_SHIFT), MOST_SHIFT)
+    return Pose(pose.position - shift * support.normal, pose.orientation)
 
 
 def _reaches(pose: Pose, given: Pose) -> bool:
     distance, angle = pose.error_to(given)
-    return distance < MEASUREMENT_ERROR - _ROUNDING and angle < _SETTLE_ANGLE
+    return distance < MOST_SHIFT and angle < _SETTLE_ANGLE
 
 
 def _as_pivot(scene: Scene, before: Pose, pose: Pose) -> Pose | None:
     """`pose` as an exact turn about an edge on which `before` stands, if it is nearly one."""
     move = before.position, before.rotation, pose.position, pose.rotation
-    level = scene.table.height + TOUCH
-    hinge, shift = still_corners(scene.object.shape.vertices, *move, level, 2e-3)
+    supports, corners = scene.environment.support_rows, scene.object.shape.vertices
+    hinge, shift = still_corners(supports, corners, *move, TOUCH, MEASUREMENT_ERROR)
     if len(hinge) != 2:
         return None
     if shift < 1e-9:

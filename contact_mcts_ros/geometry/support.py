@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
-from contact_mcts_ros.geometry.resting import corner_heights, is_stable, nearest_resting_pose
+from contact_mcts_ros.geometry.resting import (
+    ALOFT,
+    TRACKING_ERROR,
+    corner_heights,
+    is_stable,
+    nearest_resting_pose,
+)
 from contact_mcts_ros.geometry.rocking import stays
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
-ALOFT = 0.01  # m above its support: an object seen there does not lie on it
-NEAR_REST, LEVEL = 0.006, 0.12  # m and rad from a resting pose, within which it may lie in it
+LEVEL = 0.12  # rad from a resting pose, within which it may lie in it
 _KNOCK = 1e-3  # m: a careless finger gives the object as much energy as lifting it this far
 
 
@@ -16,7 +21,7 @@ def resting_pose(scene: Scene, seen: Pose) -> Pose | None:
     """The pose in which a noisily seen object lies on its support; None if it does not."""
     nearest = nearest_resting_pose(scene, seen)
     distance, angle = nearest.error_to(seen)
-    return nearest if distance < NEAR_REST and angle < LEVEL else None
+    return nearest if distance < TRACKING_ERROR and angle < LEVEL else None
 
 
 def can_be_left(scene: Scene, pose: Pose) -> bool:

@@ -34,7 +34,7 @@ class Solution(NamedTuple):
     """Locations that hold for all segments, and the forces at each sample."""
 
     locations: Floats  # (K, 3)
-    variables: list[Floats]  # for each segment (N, 3 K + M), as ForceProblem orders them
+    forces: list[Floats]  # for each segment (N, 3 C), as ForceProblem orders them
 
 
 class Admm:
@@ -77,8 +77,8 @@ class Admm:
         for _ in range(_ITERATIONS):
             if not self._place(locations):
                 return None
-            if (variables := self._exact()) is not None:
-                return Solution(locations, variables)
+            if (exact := self._exact()) is not None:
+                return Solution(locations, exact)
             is_pinned = all(len(region) == 1 for region in regions)
             if is_pinned or (step := self._force_step(duals, locations.size)) is None:
                 return None
@@ -107,21 +107,17 @@ class Admm:
         forces, residuals, largest = [], [], 0.0
         for index, samples in self._working.items():
             self._deadline.check()
-            variables, errors, failed = self._problems[index].solve(
-                samples, self._rho, duals[index]
-            )
+            solved, errors, failed = self._problems[index].solve(samples, self._rho, duals[index])
             if failed is not None:
                 return None
-            pushes, residual, error = update_duals(
-                variables, errors, np.array(samples), duals[index]
-            )
+            pushes, residual, error = update_duals(solved, errors, np.array(samples), duals[index])
             forces.append(pushes[:, :size])
             residuals.append(residual)
             largest = max(largest, error)
         return np.concatenate(forces).reshape(-1, size // 3, 3), largest, np.concatenate(residuals)
 
     def _exact(self) -> list[Floats] | None:
-        """Every sample's variables, if no torque error is left at any."""
+        """Every sample's forces, if no torque error is left at any."""
         solved = {}
         for index, working in self._working.items():
             self._deadline.check()

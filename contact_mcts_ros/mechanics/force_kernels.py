@@ -7,11 +7,26 @@ import math
 import numpy as np
 
 from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, Out2, Out3, PackedOut3, kernel
-from contact_mcts_ros.compiled.vectors import cross, row, unturned
+from contact_mcts_ros.compiled.vectors import (
+    cross,
+    dot,
+    halves,
+    next_three,
+    norm,
+    plus,
+    row,
+    unturned,
+)
+from contact_mcts_ros.mechanics.contact_rows import (
+    BALANCE_ROWS,
+    CONE_FACES,
+    CONE_ROWS,
+    fill_cone,
+    fill_wrench,
+)
 from contact_mcts_ros.mechanics.least_norm import least_norm
 from contact_mcts_ros.model.arrays import Floats
-
-BALANCE_ROWS = 6
+from contact_mcts_ros.model.contact import FRICTION, MODE
 
 
 @kernel
@@ -29,71 +44,93 @@ def fill_motors(
 @kernel
 def build_programs(
     wrenches: In2,
-    table_wrenches: In3,
-    table_basis: In2,
-    table_rows: In2,
-    cones: In3,
+    screw: In1,
+    rotations: In3,
+    contacts: In2,
+    basis: In3,
+    share: float,
+    press: float,
+    load: float,
+    length: float,
     locations: In2,
     motor_rows: In3,
     motor_bounds: In3,
-    length: float,
-) -> tuple[Floats, Floats]:
-    """Each sample's rows (N, m, n) and bounds (N, m), but for the slack's coefficients.
+) -> tuple[Floats, Floats, Floats]:
+    """Each sample's rows (N, m, n + 3) and bounds (N, m), but for the slack's coefficients.
 
-    `table_rows` (R, M + 1) and `cones` (K, C, 4) end in their bounds. Torques are divided by
-    `length`, so that all rows are in newtons.
+    Also returns the force (N, n, 3 C) that each variable gives each contact, in the object's frame.
+    The first of the C `contacts` are fingertips at `locations`, which each `press` at least so
+    hard. The others share a least `load`. Those that stick use a `share` of their friction.
+    Torques are divided by `length`, so that all rows are in newtons.
     """
-    pushes, table, faces = 3 * len(cones), len(table_basis), cones.shape[1]
-    motors = BALANCE_ROWS + len(cones) * faces + len(table_rows)
-    rows = np.zeros((len(wrenches), motors + 2 * motor_rows.shape[1], pushes + table + 3))
-    bounds = np.zeros((len(wrenches), rows.shape[1]))
-    for t in range(len(wrenches)):
+    samples, size, tips, (linear, angular) = (
+        len(wrenches),
+        len(basis),
+        len(locations),
+        halves(screw),
+    )
+    motors = BALANCE_ROWS
+    for c in range(len(contacts)):
+        motors += 1 if contacts[c, MODE] else CONE_ROWS
+    rows = np.zeros((samples, motors + 2 * motor_rows.shape[1], size + 3))
+    bounds, forces = np.zeros(rows.shape[:2]), np.zeros((samples, size, 3 * len(contacts)))
+    wrench, cone, at = np.empty((BALANCE_ROWS, 3)), np.empty((CONE_ROWS, 3)), BALANCE_ROWS
+    for c in range(len(contacts)):
+        point = row(locations, c) if c < tips else row(contacts, c)
+        axis, friction, slides = next_three(contacts, c), contacts[c, FRICTION], contacts[c, MODE]
+        fill_wrench(wrench, point)
+        fill_cone(cone, axis, share * friction)
+        first = CONE_FACES if slides else 0  # It is on its cone, so it only must not pull.
+        at, velocity = at - first, plus(linear, 1.0, cross(angular, point))
+        for t in range(samples):
+            for face in range(first, CONE_ROWS):
+                # A fingertip's whole cone starts at its least press.
+                bounds[t, at + face] = press * dot(row(cone, face), axis) if c < tips else 0.0
+            if c >= tips:
+                bounds[t, at + CONE_FACES] = -load / (len(contacts) - tips)
+        for j in range(size):
+            own = basis[j, c, 0], basis[j, c, 1], basis[j, c, 2]
+            for t in range(samples if dot(own, own) else 0):
+                for face in range(first, CONE_ROWS):
+                    rows[t, at + face, j] = dot(row(cone, face), own)
+                force = own if c < tips else unturned(rotations, t, own)
+                if slides:
+                    normal = unturned(rotations, t, axis)
+                    slip = plus(velocity, -dot(velocity, normal), normal)
+                    force = plus(force, -friction * dot(own, axis) / (norm(slip) + 1e-15), slip)
+                forces[t, j, 3 * c], forces[t, j, 3 * c + 1], forces[t, j, 3 * c + 2] = force
+                for i in range(BALANCE_ROWS):
+                    rows[t, i, j] += dot(row(wrench, i), force) * (1.0 if i < 3 else 1 / length)
+        at += CONE_ROWS
+    for t in range(samples):
         for i in range(BALANCE_ROWS):
-            scale = 1.0 if i < 3 else 1 / length
-            bounds[t, i] = scale * wrenches[t, i]
-            for m in range(table):
-                for j in range(table):
-                    rows[t, i, pushes + j] += scale * table_wrenches[t, i, m] * table_basis[m, j]
-        for k in range(len(cones)):
-            for j in range(3):
-                torque = cross(row(locations, k), (1.0 * (j == 0), 1.0 * (j == 1), 1.0 * (j == 2)))
-                rows[t, j, 3 * k + j] = 1.0
-                for i in range(3):
-                    rows[t, 3 + i, 3 * k + j] = torque[i] / length
-                for face in range(faces):
-                    at = BALANCE_ROWS + k * faces + face
-                    rows[t, at, 3 * k + j], bounds[t, at] = cones[k, face, j], cones[k, face, 3]
-        for i in range(len(table_rows)):
-            at = motors - len(table_rows) + i
-            bounds[t, at] = table_rows[i, table]
-            for j in range(table):
-                rows[t, at, pushes + j] = table_rows[i, j]
+            bounds[t, i] = wrenches[t, i] * (1.0 if i < 3 else 1 / length)
         for i in range(2 * motor_rows.shape[1]):
             scale = (2 * (i % 2) - 1) / length  # The lower bound, then the upper.
             bounds[t, motors + i] = scale * motor_bounds[t, i // 2, i % 2]
-            for j in range(pushes):
+            for j in range(3 * tips):
                 rows[t, motors + i, j] = scale * motor_rows[t, i // 2, j]
-    return rows, bounds
+    return rows, bounds, forces
 
 
 @kernel
 def solve_programs(
     rows: PackedOut3,
     bounds: In2,
-    table_basis: In2,
+    unit_forces: In3,
     length: float,
     samples: Index1,
     rho: float,
     duals: In2,
     tolerance: float,
 ) -> tuple[Floats, Floats, int]:
-    """Solve `samples` in turn: the force variables (N, 3 K + M), G (N, 3), and the first failure.
+    """Solve `samples` in turn: the forces (N, 3 C), G (N, 3), and the first failure.
 
     That is a sample with no solution or with G over `tolerance`, or else -1.
     """
-    size, table, slack = rows.shape[2], len(table_basis), math.sqrt(2 / rho)
-    variables, errors = np.zeros((len(rows), size - 3)), np.zeros((len(rows), 3))
-    x, shifted, pushes = np.empty(size), np.empty(rows.shape[1]), size - 3 - table
+    size, slack = rows.shape[2], math.sqrt(2 / rho)
+    forces, errors = np.zeros((len(rows), unit_forces.shape[2])), np.zeros((len(rows), 3))
+    x, shifted = np.empty(size), np.empty(rows.shape[1])
     for t in samples:
         for i in range(len(shifted)):
             shifted[i] = bounds[t, i]
@@ -101,29 +138,27 @@ def solve_programs(
             rows[t, 3 + i, size - 3 + i] = -slack / length
             shifted[3 + i] -= duals[t, i] / length
         if not least_norm(rows[t], shifted, BALANCE_ROWS, x):
-            return variables, errors, t
-        for j in range(pushes):
-            variables[t, j] = x[j]
-        for m in range(table):
-            for j in range(table):
-                variables[t, pushes + m] += table_basis[m, j] * x[pushes + j]
+            return forces, errors, t
+        for j in range(size - 3):
+            for i in range(forces.shape[1]):
+                forces[t, i] += unit_forces[t, j, i] * x[j]
         for i in range(3):
             errors[t, i] = slack * x[size - 3 + i] - duals[t, i]
         if not errors[t, 0] ** 2 + errors[t, 1] ** 2 + errors[t, 2] ** 2 < tolerance**2:
-            return variables, errors, t
-    return variables, errors, -1
+            return forces, errors, t
+    return forces, errors, -1
 
 
 @kernel
 def update_duals(
-    variables: In2, errors: In2, samples: Index1, duals: Out2
+    forces: In2, errors: In2, samples: Index1, duals: Out2
 ) -> tuple[Floats, Floats, float]:
-    """Add G to the duals at S samples. Returns their variables, G + y (S, 3) and the largest G."""
-    chosen, residuals = np.empty((len(samples), variables.shape[1])), np.empty((len(samples), 3))
+    """Add G to the duals at S samples. Returns their forces, G + y (S, 3) and the largest G."""
+    chosen, residuals = np.empty((len(samples), forces.shape[1])), np.empty((len(samples), 3))
     largest = 0.0
     for s, t in enumerate(samples):
-        for j in range(variables.shape[1]):
-            chosen[s, j] = variables[t, j]
+        for j in range(forces.shape[1]):
+            chosen[s, j] = forces[t, j]
         for i in range(3):
             duals[t, i] += errors[t, i]
             residuals[s, i], largest = errors[t, i] + duals[t, i], max(largest, abs(errors[t, i]))

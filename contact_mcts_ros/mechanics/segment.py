@@ -1,10 +1,10 @@
-"""One rest-to-rest move of the object: the wrench that it needs, and what the table can give."""
+"""One rest-to-rest move of the object: the wrench that it needs, and the contacts that bear it."""
 
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
@@ -14,33 +14,25 @@ from contact_mcts_ros.geometry.resting import TOUCH
 from contact_mcts_ros.geometry.screws import timed_screw
 from contact_mcts_ros.mechanics import segment_kernels
 from contact_mcts_ros.model.arrays import Floats, Ints, angle_between
+from contact_mcts_ros.model.contact import Contact, Mode, packed
+from contact_mcts_ros.model.environment import Environment, Fixture
 from contact_mcts_ros.model.motion import screw_between, screw_timing
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, RigidObject, Scene
+from contact_mcts_ros.model.shape import Shape
 
-STICKING_SPEED = 5e-5  # m/s: a table contact that is never faster sticks
+STICKING_SPEED = 5e-5  # m/s: a contact that is never faster sticks
 _TOP_RATE = 10.0  # 1/s: no move goes on quicker, so one that has no timing yet is taken for this
 _LEAST_TIP = 0.2  # rad
 _NARROW = 0.25  # half of the base's width over the height of the centre of mass
-_MOST_CONTACTS = 8
+_MOST_CONTACTS = 8  # with one support
 _COMPASS = np.array([(np.cos(a), np.sin(a)) for a in np.arange(_MOST_CONTACTS) * np.pi / 4])
-
-
-class TableVariables(NamedTuple):
-    """The M unknowns of the table's forces.
-
-    A sliding contact has one, its normal force, with full friction against the slip. A sticking
-    contact has three, along the world's axes.
-    """
-
-    wrenches: Floats  # (N, 6, M): of one newton in each
-    owners: Ints  # (M,): the contact of each
 
 
 class Segment:
     """A screw motion, or an arc through the air, in N samples. Vectors are in the object's frame.
 
-    The samples at rest at either end have the table contacts of the move, so that their forces
+    The samples at rest at either end have the contacts of the move, so that their forces
     are those with which it begins and ends.
     """
 
@@ -56,18 +48,21 @@ class Segment:
         else:
             centre = scene.object.center_of_mass
             self.motion = arc_motion(start, goal, self.screw[3:], centre, rise, self.timing)
-        corners, table = scene.object.shape.vertices, scene.table.height
-        touching, lowest, farthest = segment_kernels.sweep_corners(
-            corners, self.motion.positions, self.motion.rotations, table + TOUCH
+        environment, shape = scene.environment, scene.object.shape
+        touching, gaps = segment_kernels.sweep_corners(
+            environment.rows,
+            len(environment.supports) if rise is None else 0,
+            shape.vertices,
+            self.motion.positions,
+            self.motion.rotations,
+            self.screw,
+            TOUCH,
+            STICKING_SPEED / (max(self.timing[1].tolist()) or _TOP_RATE),
         )
-        self.depth = table - lowest  # m: how far the object dips into the table
-        self.radius = farthest  # m: how far it gets from the arena's axis
-        if rise is not None:
-            touching = touching[:0]
         if len(touching) > _MOST_CONTACTS:
-            outermost = (start.apply(corners[touching])[:, :2] @ _COMPASS.T).argmax(axis=0)
-            touching = touching[np.unique(outermost)]
-        self.contacts: Ints = touching  # (E,): the corners that stay on the table
+            touching = touching[_outermost(scene, start, touching)]
+        self.contacts = _contacts(shape, environment, touching.tobytes())  # that last throughout
+        self.gaps: list[float] = gaps.tolist()  # m: the least to each fixture; negative inside
 
     def retimed(self, timing: Floats) -> Segment:
         """The same path with another timing (3, N)."""
@@ -88,37 +83,53 @@ class Segment:
         states = motion.twists, motion.accelerations, motion.rotations[:, 2]
         return segment_kernels.needed_wrenches(inertia, GRAVITY, *states)
 
-    @functools.cached_property
-    def table(self) -> TableVariables:
-        peak_rate = max(self.timing[1].tolist()) or _TOP_RATE
-        return TableVariables(
-            *segment_kernels.table_wrenches(
-                self.scene.object.shape.vertices,
-                self.contacts,
-                self.screw,
-                self.motion.rotations,
-                self.scene.table.friction,
-                STICKING_SPEED / peak_rate,
-            )
-        )
+    @property
+    def depth(self) -> float:
+        """In m: how far the object dips into a support."""
+        return -min(self.gaps[: len(self.scene.environment.supports)], default=math.inf)
+
+    @property
+    def room(self) -> float:
+        """In m: how near the object comes to an obstacle."""
+        return min(self.gaps[len(self.scene.environment.supports) :], default=math.inf)
 
     @functools.cached_property
     def is_unsteady(self) -> bool:
         """Whether it keeps to so narrow a base that the object may roll or topple."""
-        body, start = self.scene.object, self.start
-        if (
-            not len(self.contacts)
-            or angle_between(start.rotation[2], self.goal.rotation[2]) > _LEAST_TIP
-        ):
+        if not (self.contacts and isinstance(support := self.contacts[0].body, Fixture)):
             return False
-        width = segment_kernels.measure_base(body.shape.vertices, self.contacts, start.rotation)
-        height = start.apply(body.center_of_mass)[2] - self.scene.table.height
+        rotation = support.pose.rotation.T @ self.start.rotation
+        if angle_between(rotation[2], support.normal @ self.goal.rotation) > _LEAST_TIP:
+            return False
+        centre = self.start.apply(self.scene.object.center_of_mass)
+        height = (centre - support.pose.position) @ support.normal
+        width = segment_kernels.measure_base(packed(self.contacts), rotation)
         return bool(width < _NARROW * height)
 
     @property
     def slides(self) -> bool:
-        """Whether any table contact does."""
-        return len(self.table.owners) < 3 * len(self.contacts)
+        """Whether any contact does."""
+        return Mode.SLIDING in [contact.mode for contact in self.contacts]
+
+
+def _outermost(scene: Scene, pose: Pose, touching: Ints) -> Ints:
+    """Which rows of `sweep_corners` lie farthest along their support, in each of some ways."""
+    points, kept = pose.apply(scene.object.shape.vertices[touching[:, 1]]), set()
+    for index, support in enumerate(scene.environment.supports):
+        if len(own := np.flatnonzero(touching[:, 0] == index)):
+            along = points[own] @ support.pose.rotation[:, :2] @ _COMPASS.T
+            kept.update(own[along.argmax(axis=0)].tolist())
+    return np.array(sorted(kept))
+
+
+@functools.lru_cache(maxsize=256)  # Segments share them, and so what is cached for them.
+def _contacts(shape: Shape, environment: Environment, touching: bytes) -> tuple[Contact, ...]:
+    """The rows of `sweep_corners`."""
+    contacts = []
+    for index, corner, mode in np.frombuffer(touching, np.int64).reshape(-1, 3).tolist():
+        support, point = environment.supports[index], shape.vertices[corner]
+        contacts.append(Contact(support, point, support.normal, support.friction, Mode(mode)))
+    return tuple(contacts)
 
 
 @functools.lru_cache(maxsize=256)

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, helper, kernel
+from contact_mcts_ros.compiled.kernels import In1, In2, In3, helper, kernel
 from contact_mcts_ros.compiled.vectors import (
     cross,
     dot,
@@ -15,28 +15,47 @@ from contact_mcts_ros.compiled.vectors import (
     plus,
     row,
     turned,
+    unturned,
 )
+from contact_mcts_ros.geometry.resting_kernels import gap_to
 from contact_mcts_ros.model.arrays import Floats, Ints
 
 
 @kernel
 def sweep_corners(
-    corners: In2, positions: In2, rotations: In3, level: float
-) -> tuple[Ints, float, float]:
-    """The corners that stay below `level`, the least height, and the greatest radius about z."""
-    below, count, lowest, farthest = np.empty(len(corners), np.int64), 0, math.inf, 0.0
-    for corner in range(len(corners)):
-        highest = -math.inf
-        for t in range(len(positions)):
-            x, y, z = plus(row(positions, t), 1.0, turned(rotations, t, row(corners, corner)))
-            highest, lowest, farthest = (
-                max(highest, z),
-                min(lowest, z),
-                max(farthest, x * x + y * y),
-            )
-        below[count] = corner
-        count += highest < level
-    return below[:count], lowest, math.sqrt(farthest)
+    fixtures: In2,
+    supports: int,
+    corners: In2,
+    positions: In2,
+    rotations: In3,
+    screw: In1,
+    touch: float,
+    sticking: float,
+) -> tuple[Ints, Floats]:
+    """The contacts (E, 3) as a support, a corner and a mode; and each fixture's least gap (X,).
+
+    A contact stays within `touch` of one of the first `supports` fixtures. It slides if its speed
+    along that, at a unit screw rate, is ever over `sticking`.
+    """
+    contacts, count = np.empty((supports * len(corners), 3), np.int64), 0
+    gaps, (linear, angular) = np.empty(len(fixtures)), halves(screw)
+    for fixture in range(len(fixtures)):
+        least = math.inf
+        for corner in range(len(corners)):
+            point, most = row(corners, corner), -math.inf
+            for t in range(len(positions)):
+                moved = plus(row(positions, t), 1.0, turned(rotations, t, point))
+                gap = gap_to(fixtures, fixture, moved)
+                least, most = min(least, gap), max(most, gap)
+            if fixture < supports and most < touch:
+                velocity, slides = plus(linear, 1.0, cross(angular, point)), False
+                for t in range(len(positions)):
+                    normal = unturned(rotations, t, row(fixtures, fixture))
+                    slides |= norm(cross(velocity, normal)) > sticking
+                contacts[count, 0], contacts[count, 1], contacts[count, 2] = fixture, corner, slides
+                count += 1
+        gaps[fixture] = least
+    return contacts[:count], gaps
 
 
 @kernel
@@ -59,38 +78,12 @@ def needed_wrenches(
     return wrenches
 
 
-@kernel
-def table_wrenches(
-    corners: In2, contacts: Index1, screw: In1, rotations: In3, friction: float, sticking: float
-) -> tuple[Floats, Ints]:
-    """The wrenches (N, 6, M) of the table's force variables, and each one's contact (M,).
-
-    A contact sticks if its speed along the table, at a unit screw rate, is never over `sticking`.
-    """
-    linear, angular = halves(screw)
-    wrenches = np.empty((len(rotations), 6, 3 * len(contacts)))
-    owners, size = np.empty(3 * len(contacts), np.int64), 0
-    for contact in range(len(contacts)):
-        point, fastest = row(corners, contacts[contact]), 0.0
-        velocity = plus(linear, 1.0, cross(angular, point))
-        for t in range(len(rotations)):
-            fastest = max(fastest, norm(cross(velocity, row(rotations[t], 2))))
-        for axis in range(2 if fastest > sticking else 0, 3):
-            for t in range(len(rotations)):
-                force = row(rotations[t], axis)
-                if fastest > sticking:
-                    slip = plus(velocity, -dot(velocity, force), force)
-                    force = plus(force, -friction / (norm(slip) + 1e-15), slip)
-                torque = cross(point, force)
-                for i in range(3):
-                    wrenches[t, i, size], wrenches[t, 3 + i, size] = force[i], torque[i]
-            owners[size], size = contact, size + 1
-    return wrenches[:, :, :size], owners[:size]
-
-
 @helper
 def base_width(corners: Floats, touching: Ints, rotation: Floats) -> float:
-    """In m: the least standard deviation, along the table, of some of the `corners` (V, 3)."""
+    """In m: the least standard deviation, along a support, of some of the `corners` (V, 3).
+
+    `rotation` is the object's, in the frame of that support.
+    """
     x = y = xx = xy = yy = 0.0
     share = 1 / len(touching)
     for corner in touching:
@@ -105,6 +98,6 @@ def base_width(corners: Floats, touching: Ints, rotation: Floats) -> float:
 
 
 @kernel
-def measure_base(corners: In2, touching: Index1, rotation: In2) -> float:
-    """`base_width`, for callers that are not compiled."""
-    return base_width(corners, touching, rotation)
+def measure_base(points: In2, rotation: In2) -> float:
+    """The `base_width` of all `points`, for callers that are not compiled."""
+    return base_width(points, np.arange(len(points)), rotation)

@@ -1,10 +1,10 @@
-"""The compiled loops behind `assembly`. A table contact is a location and a force, six numbers."""
+"""The compiled loops behind `assembly`. A contact is a location and a force, six numbers."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, kernel
+from contact_mcts_ros.compiled.kernels import In1, In2, Index1, kernel
 from contact_mcts_ros.compiled.vectors import dot, plus, row
 from contact_mcts_ros.mechanics.least_norm import least_norm
 from contact_mcts_ros.model.arrays import Floats
@@ -14,7 +14,7 @@ from contact_mcts_ros.model.arrays import Floats
 def resting_contacts(
     vertices: In2, corners: Index1, centre: In1, rotation: In2, weight: float, length: float
 ) -> Floats:
-    """(E, 6): the most even forces with which `corners` alone carry the object."""
+    """(E, 6): the most even upward forces with which `corners` alone carry the object."""
     count = len(corners)
     rows, bounds, shares = np.zeros((3 + count, count)), np.zeros(3 + count), np.empty(count)
     bounds[0] = 1.0
@@ -34,17 +34,13 @@ def resting_contacts(
 
 
 @kernel
-def moving_contacts(
-    vertices: In2, corners: Index1, wrenches: In3, owners: Index1, variables: In2, samples: Index1
-) -> Floats:
-    """(T, E, 6): the contacts at T samples, from a segment's table variables (N, M)."""
-    contacts = np.zeros((len(samples), len(corners), 6))
-    for step in range(len(samples)):
-        t = samples[step]
-        for m in range(len(owners)):
+def moving_contacts(points: In2, forces: In2, samples: Index1) -> Floats:
+    """(T, E, 6): the contacts at T samples, from their `points` (E, 3) and `forces` (N, 3 E)."""
+    contacts = np.empty((len(samples), len(points), 6))
+    for step, t in enumerate(samples):
+        for e in range(len(points)):
             for i in range(3):
-                contacts[step, owners[m], i] = vertices[corners[owners[m]], i]
-                contacts[step, owners[m], 3 + i] += wrenches[t, i, m] * variables[t, m]
+                contacts[step, e, i], contacts[step, e, 3 + i] = points[e, i], forces[t, 3 * e + i]
     return contacts
 
 

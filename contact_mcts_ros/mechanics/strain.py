@@ -12,8 +12,8 @@ import math
 import numpy as np
 
 from contact_mcts_ros.compiled.kernels import In1, In2, In3, helper, kernel
-from contact_mcts_ros.compiled.vectors import Vector, cross, dot, norm, plus, row, times
-from contact_mcts_ros.mechanics.force_problem import CONE_FACES
+from contact_mcts_ros.compiled.vectors import Vector, dot, row, times
+from contact_mcts_ros.mechanics.contact_rows import BALANCE_ROWS, CONE_ROWS, fill_cone, fill_wrench
 from contact_mcts_ros.mechanics.least_norm import least_norm
 from contact_mcts_ros.model.arrays import Floats
 
@@ -32,13 +32,10 @@ def strain_of(levers: Floats, normals: Floats, up: Vector, friction: float) -> f
 
     All is in the object's frame.
     """
-    rows, bounds = np.zeros((6 + 3 * CONE_FACES, 9)), np.zeros(6 + 3 * CONE_FACES)
+    size = BALANCE_ROWS + 3 * CONE_ROWS
+    rows, bounds = np.zeros((size, 9)), np.zeros(size)
     for k in range(3):
-        for j in range(3):
-            torque = cross(row(levers, k), (1.0 * (j == 0), 1.0 * (j == 1), 1.0 * (j == 2)))
-            rows[j, 3 * k + j] = 1.0
-            for i in range(3):
-                rows[3 + i, 3 * k + j] = torque[i]
+        fill_wrench(rows[:BALANCE_ROWS, 3 * k : 3 * k + 3], row(levers, k))
     _fill_cones(normals, LEVELS[-1][0] * friction, LEVELS[-1][1], rows, bounds)
     if _hardest(rows, bounds, up, 2) > 1:  # Most fail at once, even with the most friction.
         return math.inf
@@ -55,16 +52,11 @@ def _fill_cones(
     normals: Floats, friction: float, press: float, rows: Floats, bounds: Floats
 ) -> None:
     for k in range(3):
-        normal = row(normals, k)
-        first = cross(normal, (1.0, 0.0, 0.0) if abs(normal[0]) < 0.6 else (0.0, 1.0, 0.0))
-        first = times(1 / norm(first), first)
-        for face in range(CONE_FACES):
-            angle = (face + 0.5) * 2 * math.pi / CONE_FACES
-            side = plus(times(math.cos(angle), first), math.sin(angle), cross(normal, first))
-            side = plus(side, friction * math.cos(math.pi / CONE_FACES), normal)
-            bounds[6 + k * CONE_FACES + face] = -press * dot(side, normal)
-            for j in range(3):
-                rows[6 + k * CONE_FACES + face, 3 * k + j] = side[j]
+        axis, first = times(-1.0, row(normals, k)), BALANCE_ROWS + k * CONE_ROWS
+        cone = rows[first : first + CONE_ROWS, 3 * k : 3 * k + 3]
+        fill_cone(cone, axis, friction)
+        for face in range(CONE_ROWS):
+            bounds[first + face] = press * dot(row(cone, face), axis)
 
 
 @helper
@@ -75,7 +67,7 @@ def _hardest(rows: Floats, bounds: Floats, up: Vector, loads: int) -> float:
         for i in range(3):
             bounds[i], bounds[3 + i] = up[i], 0.0
         bounds[5 - load // 2] += (2 * (load % 2) - 1) * (_TWIST if load < 6 else _PUSH)
-        if hardest > 1 or not least_norm(rows, bounds, 6, forces):
+        if hardest > 1 or not least_norm(rows, bounds, BALANCE_ROWS, forces):
             return math.inf
         square = 0.0
         for j in range(9):

@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from contact_mcts_ros.model.arrays import Floats, frozen
+from contact_mcts_ros.model.environment import Environment, Fixture
+from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.shape import Shape
 
 GRAVITY = 9.81  # m/s^2, along -z of the world
@@ -233,3 +235,18 @@ class Scene:
     def usual(cls, robot: Robot) -> Scene:
         """The robot with its usual object and table."""
         return cls(robot, robot.usual_object, robot.usual_table)
+
+    @functools.cached_property
+    def environment(self) -> Environment:
+        """The table as a support, and the arena's wall as an obstacle."""
+        return _arena(self.table, self.robot.arena_radius)
+
+
+@functools.lru_cache(maxsize=32)  # Equal scenes share one, and so all that is cached for it.
+def _arena(table: Table, radius: float | None) -> Environment:
+    pose, remedy = Pose((0, 0, table.height)), f"correct table.height ({table.height})"
+    supports = (Fixture("the table", pose, remedy, table.friction),)
+    if radius is None:
+        return Environment(supports)
+    remedy = f"keep all of it within {radius} m of the centre"
+    return Environment(supports, (Fixture("the arena's wall", pose, remedy, radius=radius),))

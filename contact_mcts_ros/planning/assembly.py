@@ -11,6 +11,7 @@ import numpy as np
 from contact_mcts_ros.geometry.resting import is_stable, stance_at
 from contact_mcts_ros.mechanics import step_kernels
 from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.model.contact import packed
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.plan import Plan
@@ -69,7 +70,7 @@ def assemble(scene: Scene, solution: Progress, pace: Pace) -> Plan:
 
 
 def _support(scene: Scene, pose: Pose) -> Floats:
-    """(E, 6): the table's contacts when the object rests alone."""
+    """(E, 6): the supports' contacts when the object rests alone."""
     body, corners = scene.object, stance_at(scene, pose).corners
     return step_kernels.resting_contacts(
         body.shape.vertices,
@@ -84,7 +85,7 @@ def _support(scene: Scene, pose: Pose) -> Floats:
 def _regrasp(grasp: Grasp, regrasp: Regrasp, after: Grasp, support: Floats | None) -> _Steps:
     """The steps in which the fingers unload, let go, travel and touch again.
 
-    The table's `support` bears the object meanwhile, or else the fingers that stay on it.
+    The `support` bears the object meanwhile, or else the fingers that stay on it.
     """
     scene, joints = after.stage.scene, regrasp.joints
     before = Hold(grasp.surfaces, grasp.locations, regrasp.before[-1])
@@ -108,18 +109,15 @@ def _moves(grasp: Grasp, support: Floats | None, rest: int) -> list[_Steps]:
     """Each segment after its steps at rest. From `support`, the forces build up over those."""
     stage = grasp.stage
     runs: list[_Steps] = []
-    vertices = stage.scene.object.shape.vertices
-    for segment, part, variables in zip(
-        stage.segments, stage.slices, grasp.table_variables, strict=True
+    for segment, part, borne in zip(
+        stage.segments, stage.slices, grasp.support_forces, strict=True
     ):
         samples, build_up = _timing(rest, segment.steps)
         forces = grasp.forces[part].take(samples, 0)
-        table = step_kernels.moving_contacts(
-            vertices, segment.contacts, *segment.table, variables, samples
-        )
-        environment: list[Floats] = list(table)
+        contacts = step_kernels.moving_contacts(packed(segment.contacts), borne, samples)
+        environment: list[Floats] = list(contacts)
         if support is not None and not runs:
-            environment[: rest - 1] = step_kernels.blended_contacts(support, table[0], rest)
+            environment[: rest - 1] = step_kernels.blended_contacts(support, contacts[0], rest)
             forces[: rest - 1] *= build_up
         runs.append(
             _Steps(

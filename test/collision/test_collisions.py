@@ -17,6 +17,7 @@ from contact_mcts_ros.files.object_file import load_object
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.geometry.screws import screw_motion
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
+from contact_mcts_ros.model.environment import Environment, Fixture
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from paths import EXAMPLES
@@ -48,25 +49,30 @@ def random_state(scene, rng):
 
 
 @SCENES
-def test_two_shapes_are_as_far_apart_as_coal_says(robot, body):
+@pytest.mark.parametrize("tilt", [0.0, 0.2])
+def test_two_shapes_are_as_far_apart_as_coal_says(robot, body, tilt):
+    plane = Fixture("a plane", Pose([0, 0, tilt / 10], [tilt, 0, 0, 1]), "")
     scene, rng = scene_of(robot, body), np.random.default_rng(0)
     own = [*(link.shape for link in links_of(scene.robot)), *object_shapes(scene, 0.0)]
     model, rigid = (
-        CollisionModel(collisions.workspace_of(scene).hand, own),
+        CollisionModel(collisions.workspace_of(scene).hand, own, None, Environment((plane,))),
         rigid_body_model(scene.robot),
     )
     urdf = scene.robot.description.plain
     shapes = pin.buildGeomFromUrdfString(rigid.model, urdf, pin.COLLISION)
     data, placed, overlaps = rigid.model.createData(), pin.GeometryData(shapes), 0
-    table = coal.Halfspace(np.array([0.0, 0, 1]), 0.0), coal.Transform3s()
+    table = (
+        coal.Halfspace(np.array([0.0, 0, 1]), 0.0),
+        coal.Transform3s(np.array(plane.pose.rotation), np.array(plane.pose.position)),
+    )
     for _ in range(40):
         joints, pose = random_state(scene, rng)
         pin.updateGeometryPlacements(rigid.model, data, shapes, placed, rigid.configuration(joints))
         frames = [*placed.oMg, pin.SE3(np.array(pose.rotation), np.array(pose.position))]
         bodies = [(shape.geometry, frame) for shape, frame in zip(own, frames, strict=True)]
         for a in range(len(own) - 1):
-            for b in {len(own) - 1, rng.integers(len(own)), collisions.TABLE} - {a}:
-                other = table if b == collisions.TABLE else bodies[b]
+            for b in {len(own) - 1, rng.integers(len(own)), len(own)} - {a}:
+                other = table if b == len(own) else bodies[b]
                 gap = coal.distance(
                     *bodies[a], *other, coal.DistanceRequest(), coal.DistanceResult()
                 )
@@ -125,7 +131,7 @@ def test_the_clear_paths_of_a_batch_are_those_that_do_not_collide_alone(robot, b
 def test_a_tip_meets_the_wall_at_the_arena_radius():
     scene, rng = scene_of("trifinger_pro", "brick"), np.random.default_rng(2)
     robot, workspace = scene.robot, collisions.workspace_of(scene)
-    room = robot.arena_radius - robot.fingers[1].tip_radius - collisions.TABLE_CLEARANCE
+    room = robot.arena_radius - robot.fingers[1].tip_radius - collisions.FIXTURE_CLEARANCE
     joints = rng.uniform(robot.lower, robot.upper, (100, len(robot.home)))
     beyond = np.linalg.norm(workspace.hand.tips(joints)[:, 1, :2], axis=1) > room
     found = [

@@ -69,8 +69,8 @@ def test_an_object_may_be_in_a_palms_hollow_but_not_in_its_material(tmp_path):
     walls = [box([x, -0.1, -0.1], [x + 0.08, 0.1, 0.1]) for x in (0.2, 0.4)]
     palm = as_collisions(tmp_path, "palm", [trimesh.util.concatenate(walls)])
     robot = Claw(tmp_path, (PALM, palm)).robot()
-    workspace, pairs = workspace_of(Scene.usual(robot)), CollisionPairs(object_base=True)
-    hits = [workspace.collides(pairs, robot.home, Pose([x, 0, 0.15])) for x in (0.24, 0.29, 0.34)]
+    workspace = workspace_of(Scene.usual(robot))
+    hits = [workspace.base_blocks(Pose([x, 0, 0.15])) for x in (0.24, 0.29, 0.34)]
     assert hits == [True, True, False]
 
 

@@ -38,7 +38,8 @@ def test_a_compiled_segment_moves_and_loads_as_pinocchio_says(angle):
     last = first * Rotation.from_rotvec(angle * np.array([0.6, 0, -0.8]))
     start, goal = (Pose(rng.uniform(0.2, 0.4, 3), turn.as_quat()) for turn in (first, last))
 
-    segment = Segment(replace(SCENE, object=body), start, goal, 9)
+    robot = replace(SCENE.robot, arena_radius=0.5)
+    segment = Segment(Scene(robot, body, SCENE.table), start, goal, 9)
 
     screw = screw_between(start, goal)
     shares, speeds, rates = screw_timing(9)
@@ -59,7 +60,7 @@ def test_a_compiled_segment_moves_and_loads_as_pinocchio_says(angle):
         np.testing.assert_allclose(wrench, needed.vector, atol=1e-10)
     corners = np.array([pose.apply(body.shape.vertices) for pose in poses])
     assert segment.depth == pytest.approx(SCENE.table.height - corners[..., 2].min())
-    assert segment.radius == pytest.approx(np.hypot(corners[..., 0], corners[..., 1]).max())
+    assert segment.room == pytest.approx(0.5 - np.hypot(corners[..., 0], corners[..., 1]).max())
 
 
 def test_twists_and_accelerations_match_finite_differences():

@@ -11,6 +11,7 @@ from contact_mcts_ros.mechanics.admm import Admm
 from contact_mcts_ros.mechanics.force_problem import Actuation, ForceProblem
 from contact_mcts_ros.mechanics.location_problem import location_step
 from contact_mcts_ros.mechanics.margins import MARGINS
+from contact_mcts_ros.model.contact import fingertip_on
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.planning.planner import waypoint_stages
 
@@ -19,6 +20,12 @@ RHO, MARGIN = 2e6, MARGINS[0]
 
 def segment_of(suite):
     return waypoint_stages(random_tasks(suite, 1, 3)[0], Deadline())[0].segments[0]
+
+
+def problem_of(segment, patches):
+    friction = segment.scene.object.friction
+    tips = [fingertip_on(finger, patch, friction) for finger, patch in enumerate(patches)]
+    return ForceProblem(segment, tips, MARGIN)
 
 
 def motors(segment, limit):
@@ -55,7 +62,7 @@ def plain_forces(segment, sample, patches, locations, limit, dual):
         constraints += [in_pyramid(fingers[k], -patch.normal, friction, least)]
     constraints += [cp.abs(0.1 * fingers) <= limit]
     presses = []
-    for corner in body.shape.vertices[segment.contacts]:
+    for corner in [contact.point for contact in segment.contacts]:
         slip = segment.screw[:3] + np.cross(segment.screw[3:], corner)
         if np.linalg.norm(slip) > 1e-9:
             push = cp.Variable(nonneg=True)
@@ -66,7 +73,7 @@ def plain_forces(segment, sample, patches, locations, limit, dual):
             constraints += [in_pyramid(push, np.eye(3)[2], MARGIN.friction * table.friction)]
         constraints += [press >= MARGIN.least_support * weight / len(segment.contacts)]
         force, torque = force + contact, torque + skew(corner) @ contact
-        cost += force_problem.TABLE_WEIGHT * cp.sum_squares(push)
+        cost += force_problem.SUPPORT_WEIGHT * cp.sum_squares(push)
         presses.append(np.sign(corner[0] * corner[1]) * press)
     if len(presses) == 4:  # On a rectangle, a linear pressure loads both diagonals alike.
         cost += force_problem.UNEVEN_PRESSURE_WEIGHT * cp.square(sum(presses) / 2)
@@ -85,16 +92,16 @@ def test_the_force_step_matches_cvxpy(suite, faces, limit):
     segment, rng = segment_of(suite), np.random.default_rng(0)
     patches = [segment.scene.object.shape.surfaces[face] for face in faces]
     locations = np.array([rng.dirichlet(np.full(4, 20)) @ patch.vertices for patch in patches])
-    problem = ForceProblem(segment, patches, MARGIN)
+    problem = problem_of(segment, patches)
     problem.place(locations, motors(segment, limit))
     for sample in (0, 2, 5):
         duals = rng.normal(0, 1e-3, (segment.steps + 1, 3))
-        variables, errors, failed = problem.solve([sample], RHO, duals)
+        forces, errors, failed = problem.solve([sample], RHO, duals)
         plain = plain_forces(segment, sample, patches, locations, limit, duals[sample])
         assert failed == (sample if plain is None else None)
         assert limit > 0.01 or plain is None
         if plain is not None:
-            np.testing.assert_allclose(variables[sample, :6].reshape(2, 3), plain[0], atol=5e-3)
+            np.testing.assert_allclose(forces[sample, :6].reshape(2, 3), plain[0], atol=5e-3)
             np.testing.assert_allclose(errors[sample], plain[1], atol=1e-5)
 
 
@@ -124,7 +131,7 @@ def lift(faces, offset):
     centres = np.array([patch.centre for patch in patches])
     admm = Admm(
         [segment],
-        [ForceProblem(segment, patches, MARGIN)],
+        [problem_of(segment, patches)],
         lambda _: [motors(segment, 2.7)],
         Deadline(),
     )
@@ -133,7 +140,7 @@ def lift(faces, offset):
 
 def test_admm_moves_a_lopsided_pinch_until_no_torque_error_is_left():
     segment, solution = lift((0, 1), np.array([[0, 0.03, 0], [0, 0.02, 0.01]]))
-    forces = solution.variables[0].reshape(-1, 2, 3)
+    forces = solution.forces[0].reshape(-1, 2, 3)
     np.testing.assert_allclose(forces.sum(axis=1), segment.wrenches[:, :3], atol=1e-8)
     np.testing.assert_allclose(np.cross(solution.locations, forces).sum(axis=1), 0, atol=1e-6)
 

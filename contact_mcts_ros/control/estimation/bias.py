@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from contact_mcts_ros.geometry.resting import TRACKING_ERROR
 from contact_mcts_ros.model.arrays import Floats
 
-LARGEST = 0.006  # m: a larger offset may as well be a wrong table or object, and is not learned
 SUPPORT_ERROR = 0.0015  # m: how well the table's height is known
 _PRIOR = 0.003**2  # m^2
 _FORGETTING = 1e-3  # for each measurement
@@ -32,9 +32,9 @@ class TrackerBias:
         `error` is that measurement's standard deviation. Returns the offset's change (3,).
         """
         before = self.offset
-        if abs(self.height + surprise) <= LARGEST + 2 * error:
+        if abs(self.height + surprise) <= TRACKING_ERROR + 2 * error:
             variance = self._variance + _FORGETTING * (_PRIOR - self._variance)
             gain = variance / (variance + error**2)
             self._variance = (1 - gain) * variance
-            self.height = min(max(self.height + gain * surprise, -LARGEST), LARGEST)
+            self.height = min(max(self.height + gain * surprise, -TRACKING_ERROR), TRACKING_ERROR)
         return self.offset - before

@@ -24,11 +24,13 @@ from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.geometry.centring import centred_pose
 from contact_mcts_ros.geometry.resting import (
+    ALOFT,
+    TRACKING_ERROR,
     corner_heights,
     nearest_resting_pose,
     resting_planes,
 )
-from contact_mcts_ros.geometry.support import ALOFT, LEVEL
+from contact_mcts_ros.geometry.support import LEVEL
 from contact_mcts_ros.geometry.symmetry import Symmetry, symmetry_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
@@ -309,7 +311,7 @@ class PoseEstimator:
             offset = pose.position[2] - lying.position[2] + self._bias.height
             # A smaller offset may be the support's own.
             is_plain = max(abs(offset), abs(self._bias.height)) > bias.SUPPORT_ERROR
-            if is_plain and abs(offset) < bias.LARGEST and lying.error_to(pose)[1] < LEVEL:
+            if is_plain and abs(offset) < TRACKING_ERROR and lying.error_to(pose)[1] < LEVEL:
                 surprise = float(seen.placement.translation[2] - lying.position[2])
                 error = math.hypot(noise, bias.SUPPORT_ERROR)
                 self._filter.shift(-self._bias.update(surprise, error))

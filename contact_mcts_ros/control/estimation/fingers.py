@@ -19,13 +19,13 @@ from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.kinematics.gains import tip_stiffness
 from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.mechanics.margins import OPPOSED
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
 MEMORY = 10.0  # s for which readings are kept, and so the most that a pose may be late
 TOUCHING = 0.012  # m between a tip and the object as it is seen, within which they may touch
-OPPOSED = -0.3  # the cosine between two contacts' normals, below which they make a pinch
 LEAST_CLOSURE = 0.005  # m by which a pinch must close to count as empty
 STILL_CLOSURE = 0.002  # m: the same, once the fingers stand still
 LEAST_SQUEEZE = 0.008  # m by which it would close if empty, for staying open to prove anything

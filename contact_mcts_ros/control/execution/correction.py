@@ -17,7 +17,7 @@ from contact_mcts_ros.control.execution.causes import Advice, Fall, Setback
 from contact_mcts_ros.control.execution.tracks.clearance import FAR_AWAY, is_clear
 from contact_mcts_ros.control.thresholds import thresholds_of
 from contact_mcts_ros.control.track import Track
-from contact_mcts_ros.geometry.resting import corner_heights, is_stable
+from contact_mcts_ros.geometry.resting import TOUCH, corner_heights, is_stable
 from contact_mcts_ros.model.arrays import Bools, Floats, cross
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
@@ -29,7 +29,6 @@ MAX_GAIN = 0.3  # of the error, for one update
 MAX_OFFSET = 0.02  # m
 UNCHECKED_OFFSET = 0.005  # m: joint zeros alone put a tip this far from where it is thought to be
 MAX_RISE = 0.005  # m of it upwards while the object should rest, for it may then be let go
-ON_TABLE = 1e-3  # m: a corner this low rests on the table
 TRACKER_BIAS = 0.003  # m: such a corner may seem this far off the table without having left it
 STRAYED_TURN = math.radians(40)  # off the track while the fingers move it
 MOVED_TURN = math.radians(20)  # off the track while it should lie still
@@ -134,7 +133,7 @@ class Correction:
         """(6,): the shift and turn, in the object's frame, that would put it back on the track."""
         planned, centre = due.pose(0), self.scene.object.center_of_mass
         rotation, pinch = seen.rotation, due.tips[0, due.touching[0] > 0]
-        if len(pinch) == 2 and corner_heights(self.scene, planned).min() > ON_TABLE:
+        if len(pinch) == 2 and corner_heights(self.scene, planned).min() > TOUCH:
             # A pinch has no say in the spin about its own axis.
             axis = planned.rotation @ (pinch[1] - pinch[0]) / np.linalg.norm(pinch[1] - pinch[0])
             rotation = pin.exp3(axis * (axis @ pin.log3(planned.rotation @ rotation.T))) @ rotation
@@ -146,7 +145,7 @@ class Correction:
         planned, body = due.pose(0), self.scene.object
         centre, radius = body.center_of_mass, body.radius
         twist = error * np.repeat([1, radius], 3)
-        corners = body.shape.vertices[corner_heights(self.scene, planned) < ON_TABLE] - centre
+        corners = body.shape.vertices[corner_heights(self.scene, planned) < TOUCH] - centre
         if len(corners):
             up = np.broadcast_to(planned.rotation[2], corners.shape)
             lifting = np.hstack([up, cross(corners, up) / radius])

@@ -5,9 +5,12 @@ from __future__ import annotations
 import math
 
 from contact_mcts_ros.checking.soundness import plan_faults
-from contact_mcts_ros.geometry.resting import nearest_resting_pose, resting_planes
-from contact_mcts_ros.geometry.settling import (
+from contact_mcts_ros.geometry.resting import (
     MEASUREMENT_ERROR,
+    nearest_resting_pose,
+    resting_planes,
+)
+from contact_mcts_ros.geometry.settling import (
     check_goal_height,
     settle_waypoints,
 )

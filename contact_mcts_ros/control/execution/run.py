@@ -21,10 +21,8 @@ from contact_mcts_ros.control.execution.recovery import Recovery
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, Outcome, is_within
 from contact_mcts_ros.control.execution.varied_planner import PlanSource
 from contact_mcts_ros.files.robot_file import after_flaw, tip_flaw
-from contact_mcts_ros.geometry.resting import corner_heights, is_stable
+from contact_mcts_ros.geometry.resting import ALOFT, TRACKING_ERROR, corner_heights, is_stable
 from contact_mcts_ros.geometry.support import (
-    ALOFT,
-    NEAR_REST,
     is_down,
     may_roll,
     resting_pose,
@@ -270,7 +268,7 @@ class Run:
         pace = self._settings.steps_per_contact
         start = seen if self._is_held_out(seen) else resting_pose(scene, seen)
         # It may lean on a finger.
-        if start is None and -NEAR_REST < corner_heights(scene, seen).min() < ALOFT:
+        if start is None and -TRACKING_ERROR < corner_heights(scene, seen).min() < ALOFT:
             await self._recovery.retreat(seen)
             start = resting_pose(scene, seen := await monitor.look())
             if start is None and self._settings.feedback and (ends := off_the_wall(scene, seen)):

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
-from contact_mcts_ros.collision.workspace import CollisionPairs, workspace_of
+from contact_mcts_ros.collision.workspace import workspace_of
 from contact_mcts_ros.geometry.resting import stance_at
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.deadline import Deadline
@@ -182,7 +182,7 @@ class Lattice:
             pose = Pose(pose.position + self._shift * np.array(column), pose.orientation)
             if stance_at(scene, pose).gap < CLEARANCE / 2:
                 return None
-        if workspace.collides(CollisionPairs(object_base=True), scene.robot.home, pose):
+        if workspace.base_blocks(pose):
             return None
         tripods = tripods_at(workspace, self._footholds, pose, self._risks_of, most_risk)
         placement = _Placement(layer, pose, tripods, self._count)

@@ -10,8 +10,9 @@ from collections.abc import Callable
 import numpy as np
 
 from contact_mcts_ros.compiled.kernels import In2, In3, Index1, kernel
-from contact_mcts_ros.compiled.vectors import dot, row
+from contact_mcts_ros.compiled.vectors import plus, row, turned
 from contact_mcts_ros.geometry.footing import patch_middles, sharpness_of
+from contact_mcts_ros.geometry.resting_kernels import least_gap, least_gaps
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.mechanics.margins import OPPOSED
 from contact_mcts_ros.model.arrays import Floats, Ints
@@ -24,7 +25,7 @@ _MOST_ACTIONS = 3400
 def legal_actions(stage: Stage, reaches: Callable[[int, int], bool] | None = None) -> Ints:
     """(A, F): each way to give the fingers surfaces, 0 for a free finger.
 
-    This is the paper's A(s). Surfaces that lie on the table are left out. With very many fingers
+    This is the paper's A(s). Surfaces that lie on a support are left out. With very many fingers
     and surfaces, so are the contacts that suit their fingers worst.
 
     Of over three fingers some stand side by side, so two may share a patch that has room. There
@@ -33,8 +34,8 @@ def legal_actions(stage: Stage, reaches: Callable[[int, int], bool] | None = Non
     scene, outline = stage.scene, stage.outline
     count, radius = len(scene.robot.fingers), min([f.tip_radius for f in scene.robot.fingers])
     tips, ends = _tips_on_rims(scene.object.shape, radius)
-    level = scene.table.height + radius
-    exposed = _exposed(tips, ends, outline.positions, outline.rotations, level)
+    supports = scene.environment.support_rows
+    exposed = _exposed(supports, tips, ends, outline.positions, outline.rotations, radius)
     options = [[0, *exposed.tolist()] for _ in range(count)]
     if (len(exposed) + 1) ** count > _MOST_ACTIONS:
         ranks = np.argsort([-_misfit(stage, f, exposed) for f in range(count)], None, "stable")
@@ -61,26 +62,28 @@ def _misfit(stage: Stage, finger: int, surfaces: Ints) -> Floats:
     links = (points[:, -2] - points[:, -1]).reshape(tips.shape)
     lengths = np.linalg.norm(links, axis=2) + 1e-9
     leans = np.einsum("sni,nij,sj->sn", links, outline.rotations, normals) / lengths
-    misses += np.maximum(scene.table.height + radius - tips[..., 2], 0)
-    wall = (scene.robot.arena_radius or math.inf) - radius
-    misses += np.maximum(np.hypot(tips[..., 0], tips[..., 1]) - wall, 0)
+    gaps = least_gaps(scene.environment.rows, tips.reshape(-1, 3)).reshape(misses.shape)
+    misses += np.maximum(radius - gaps, 0)
     # A last link that leans over the surface runs into the object.
     return np.asarray((np.maximum(misses - slack[:, None], 0) - radius * leans).max(axis=1))
 
 
 @kernel
-def _exposed(tips: In2, ends: Index1, positions: In2, rotations: In3, level: float) -> Ints:
-    """The surfaces, from 1, that have a tip above `level` at each pose."""
+def _exposed(
+    supports: In2, tips: In2, ends: Index1, positions: In2, rotations: In3, radius: float
+) -> Ints:
+    """The surfaces, from 1, that have a tip over `radius` from the `supports` at each pose."""
     surfaces, count = np.empty(len(ends), np.int64), 0
     for surface in range(1, len(ends)):
         lowest = math.inf
         for t in range(len(positions)):
             highest = -math.inf
             for tip in range(ends[surface - 1], ends[surface]):
-                highest = max(highest, dot(row(rotations[t], 2), row(tips, tip)))
-            lowest = min(lowest, positions[t, 2] + highest)
+                centre = plus(row(positions, t), 1.0, turned(rotations, t, row(tips, tip)))
+                highest = max(highest, least_gap(supports, centre))
+            lowest = min(lowest, highest)
         surfaces[count] = surface
-        count += lowest > level
+        count += lowest > radius
     return surfaces[:count]
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections import ChainMap
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -18,6 +17,7 @@ from contact_mcts_ros.mechanics.force_kernels import fill_motors
 from contact_mcts_ros.mechanics.force_problem import Actuation, ForceProblem
 from contact_mcts_ros.mechanics.location_problem import pinch_through
 from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.contact import fingertip_on
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.planning.fingers.parking import park
 from contact_mcts_ros.planning.fingers.path_kernels import largest_change
@@ -53,7 +53,7 @@ class Grasp:
     locations: Floats  # (F, 3), m, in the object's frame
     forces: Floats  # (N, F, 3), N on the object, in its frame
     joints: Floats  # (N, J), rad
-    table_variables: list[Floats]  # for each segment, (N, M) as in `Segment.table`
+    support_forces: list[Floats]  # for each segment (N, 3 E), at its `contacts`, as `forces` are
 
     @property
     def first_hold(self) -> Hold:
@@ -94,9 +94,7 @@ class GraspSolver:
         self._scene, self._workspace = stage.scene, workspace_of(stage.scene)
         self._limits = stage.scene.robot.max_torque * (stage.margins.torque * torque_scale)
         self._radii = self._workspace.hand.tip_radii[:, None]
-        room = (stage.scene.robot.arena_radius or math.inf) - max(
-            [s.radius for s in stage.segments]
-        )
+        room = min([segment.room for segment in stage.segments])
         self._is_by_wall = room < self._workspace.hand.widest_tip + _WALL_ROOM
         self._reaches: dict[tuple[int, int, float], Reach] = {}
         self._grasps: dict[tuple[Surfaces, Hold | None], Grasp | None] = {}
@@ -220,7 +218,9 @@ class GraspSolver:
             strayed = limits is None and locations is not first
             return limits
 
-        problems = [ForceProblem(segment, patches, stage.margins) for segment in stage.segments]
+        friction = self._scene.object.friction
+        tips = [fingertip_on(f, own, friction) for f, own in zip(touching, patches, strict=True)]
+        problems = [ForceProblem(segment, tips, stage.margins) for segment in stage.segments]
         admm = Admm(stage.segments, problems, actuation, self._deadline)
         # Contacts seldom move far, so what is reachable is mapped only if they leave it.
         whole = [
@@ -301,11 +301,11 @@ class GraspSolver:
     ) -> Grasp:
         size = solution.locations.size
         locations, forces = np.zeros((len(surfaces), 3)), np.zeros((len(joints), len(surfaces), 3))
-        pushes = np.concatenate([variables[:, :size] for variables in solution.variables])
+        pushes = np.concatenate([each[:, :size] for each in solution.forces])
         for k, finger in enumerate(touching):
             locations[finger], forces[:, finger] = (
                 solution.locations[k],
                 pushes[:, 3 * k : 3 * k + 3],
             )
-        on_table = [variables[:, size:] for variables in solution.variables]
-        return Grasp(self.stage, surfaces, locations, forces, joints, on_table)
+        borne = [each[:, size:] for each in solution.forces]
+        return Grasp(self.stage, surfaces, locations, forces, joints, borne)

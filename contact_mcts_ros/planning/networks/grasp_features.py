@@ -52,7 +52,7 @@ def grasp_features(grasp: Grasp) -> Floats:
     """(GRASP_SIZE,), for a grasp in which some finger touches."""
     stage, scene = grasp.stage, grasp.stage.scene
     patches, _, fingers = scene_terms(scene)
-    room = (scene.robot.arena_radius or math.inf) - max([part.radius for part in stage.segments])
+    room = min([segment.room for segment in stage.segments])
     known = _Known(
         stage.is_airborne, min(stage.margin_level, 2) / 2, _motor_load(grasp), float(room)
     )

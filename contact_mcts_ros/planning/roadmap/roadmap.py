@@ -12,7 +12,7 @@ import pinocchio as pin
 
 from contact_mcts_ros.geometry.resting import TOUCH, is_stable, turn_down
 from contact_mcts_ros.geometry.rocking import firm_planes, nearest_firm_plane, stays
-from contact_mcts_ros.geometry.settling import check_goal_height
+from contact_mcts_ros.geometry.settling import MOST_SHIFT, check_goal_height
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Bools, Floats, angle_between, cross
 from contact_mcts_ros.model.pose import Pose
@@ -24,7 +24,6 @@ _EVEN_HEADINGS = np.arange(_HEADINGS) * 2 * np.pi / _HEADINGS
 _SHUNTS = 6
 _MOST_FACES = 8
 _FACES_APART = math.radians(25)
-_RESTING = 1.9e-3  # m from the table, within which a goal of any orientation is put on it
 _LONG_TURN = math.radians(60)
 _HALFWAY = np.array([(0.4, 0.3), (0.6, 0.3), (0.5, 0.8)])  # shares of it, and of the way to the hub
 
@@ -144,13 +143,13 @@ class Roadmap:
         gaps = position[2] - self.scene.table.height - self._faces[:, 3]
         order = np.argsort(self._faces[:, :3] @ start.rotation[2], kind="stable").tolist()
         lowest = gaps.argmax()  # It has passed the check, however `gaps` were rounded.
-        fitting = [face for face in order if gaps[face] > -_RESTING or face == lowest]
+        fitting = [face for face in order if gaps[face] > -MOST_SHIFT or face == lowest]
         if fitting[0] == order[0] and not all_faces:
             fitting = fitting[:1]
         if not is_stable(self.scene, start) and gaps[order[0]] > self.scene.object.shape.radius / 2:
             self._add_pose(Pose(position, start.orientation))
         for face in fitting:
-            rests, laid = gaps[face] < _RESTING, self._laid_on(face, start.rotation)
+            rests, laid = gaps[face] < MOST_SHIFT, self._laid_on(face, start.rotation)
             place = position - np.array([0, 0, gaps[face] * rests])
             for turn in _EVEN_HEADINGS:
                 self._placements.append(

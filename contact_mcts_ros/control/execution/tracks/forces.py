@@ -11,7 +11,6 @@ import daqp
 import numpy as np
 import pinocchio as pin
 
-from contact_mcts_ros.control.estimation.fingers import OPPOSED
 from contact_mcts_ros.control.execution.tracks.contacts import (
     footing,
     planned_normals,
@@ -23,7 +22,8 @@ from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.kinematics.gains import tip_stiffness
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.last_link import last_link
-from contact_mcts_ros.mechanics.force_problem import cone_rows
+from contact_mcts_ros.mechanics.contact_rows import CONE_ROWS, fill_cone
+from contact_mcts_ros.mechanics.margins import OPPOSED
 from contact_mcts_ros.model.arrays import Bools, Floats, cross
 from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.plan import Plan
@@ -167,12 +167,12 @@ def _squeeze(
     The columns of `internal` span such forces, and `torque` (J,) is what the motors bear so far.
     """
     count, size = len(levers), internal.shape[1]
-    pyramids = [cone_rows(tuple(-normal), scene.object.friction)[:-1] for normal in normals]
-    faces = len(pyramids[0])
+    pyramid, faces = np.empty((CONE_ROWS, 3)), CONE_ROWS - 1
     cones = np.zeros((count, faces, count, 3))  # rows of mu f_n - f_t, all around a cone
     inward = np.zeros((count, count, 3))
     for i, normal in enumerate(normals):
-        cones[i, :, i] = -pyramids[i]
+        fill_cone(pyramid, tuple((-normal).tolist()), scene.object.friction)
+        cones[i, :, i] = -pyramid[:-1]
         inward[i, i] = -normal
     reserve, pressing = cones.reshape(-1, 3 * count), inward.reshape(count, -1)
     torque_limit = np.maximum(TORQUE_SHARE * scene.robot.max_torque, abs(torque))
