@@ -1,7 +1,7 @@
 """The robot's real collision shapes, and what they touch.
 
-The planner prunes with bounds of its own; sharing none of that code keeps the judge of plans
-independent.
+Hulls prove nearly every pair clear, and Coal decides the rest. The planner prunes with bounds of
+its own; sharing none of that code keeps the judge of plans independent.
 """
 
 from __future__ import annotations
@@ -9,90 +9,86 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import coal
 import numpy as np
 import pinocchio as pin
-from scipy.spatial import ConvexHull, HalfspaceIntersection
-from scipy.spatial.distance import cdist
+from scipy.spatial import ConvexHull
 
-from contact_mcts_ros.checking.written_robot import written_robot
-from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.model.shape import Part, Shape
+from contact_mcts_ros.checking.batches import blocks
+from contact_mcts_ros.checking.hulls import Hulls, hulls_of, unproved
+from contact_mcts_ros.checking.object_parts import GAP, cores
+from contact_mcts_ros.checking.postures import Postures, joint_frames
+from contact_mcts_ros.checking.written_robot import Solid, written_robot
+from contact_mcts_ros.model.arrays import Bools, Floats, Ints
+from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.text import brief
 
-GAP = 0.002  # m: tolerated penetration; a sticking fingertip is a sphere only roughly
-_PROOF = 1e-5  # m of clearance that no rounding explains
+OBJECT, _TABLE, _BASE = -1, -2, -3  # What owns a solid, if no finger does.
+_FIRST_NAMED = "the object", "the table"
+_PRISM_SIDES = 32  # around a cylinder
 
 
-class Body(NamedTuple):
-    """A Coal geometry placed in the world."""
+class Hit(NamedTuple):
+    """In one of the states, a finger or the OBJECT runs into something."""
 
-    geometry: Any
-    placement: Any
-    centre: list[float]  # of a sphere around it
-    radius: float  # m
+    state: int
+    mover: int
+    obstacle: str
 
 
-class Core(NamedTuple):
-    """What a link may not enter of one of the object's convex parts, in the object's frame."""
+class _Obstacles(NamedTuple):
+    """Every solid of a scene. The object's frame comes after those of the joints."""
 
-    geometry: Any
-    faces: Floats  # (P, 4)
-    centre: Floats  # (3,)
+    solids: list[Solid]  # named as faults name them
+    carriers: Ints  # (S,): each one's frame
+    owners: Ints  # (S,)
+    hulls: Hulls
+    pairs: Ints  # (P, 2): the solids that may not touch, the mover's first
 
 
 class PlacedRobot:
-    """The robot in a scene, at one configuration after another. Make one for each thread."""
+    """The robot in a scene. Raises InvalidInputError for a link that it cannot read whole."""
 
     def __init__(self, scene: Scene) -> None:
-        robot = scene.robot
-        self._model, self._coupling, self._tips, self._solids = written_robot(robot)
-        self._data = self._model.createData()
-        # Indices into the solids. The model counts its joints from 1.
-        ends = [0, *itertools.accumulate(len(finger.drives) for finger in robot.fingers)]
-        self._links = [
-            [i for i, solid in enumerate(self._solids) if first < solid.joint <= last]
-            for first, last in itertools.pairwise(ends)
-        ]
-        self._owners = {i: f"finger {f}" for f, links in enumerate(self._links) for i in links}
-        self._base = {
-            i: _body(solid.geometry, solid.placement)
-            for i, solid in enumerate(self._solids)
-            if solid.joint == 0
-        }
-        self._cores, self._spheres = _cores(scene.object.shape)
-        below = np.array([0, 0, scene.table.height - GAP - 0.5])
-        self._table = Body(
-            coal.Box(20, 20, 1), coal.Transform3s(np.eye(3), below), [0] * 3, math.inf
-        )
-        self._request = coal.CollisionRequest()
-        # Without its contacts, Coal takes deep overlaps of nearly concentric shapes for clear.
-        self._request.enable_contact = True
-        # The base holds a finger's first link, and whatever else touches it at home.
-        pin.forwardKinematics(self._model, self._data, self._configuration(robot.home))
-        moving = {i: self._placed(i) for links in self._links for i in links}
-        self._held = {
-            (i, j)
-            for i, j in _near_pairs(moving, self._base)
-            if self._touch([moving[i]], [self._base[j]])
-        }
-        self._firsts = {first + 1 for first in ends}
+        self._scene, self._obstacles = scene, _obstacles(scene)
 
-    def tips(self, joints: Floats) -> tuple[Floats, Floats, Floats]:
-        """Fingertip centres (F, 3), their Jacobians (F, 3, J) and the gravity torques (J,)."""
-        model, data, joints = self._model, self._data, self._configuration(joints)
-        gravity = pin.computeGeneralizedGravity(model, data, joints) @ self._coupling[:, :-1]
-        pin.computeJointJacobians(model, data, joints)
-        centres, jacobians = [], []
-        for frame in self._tips:
-            centres.append(pin.updateFramePlacement(model, data, frame).translation.copy())
-            jacobian = pin.getFrameJacobian(model, data, frame, pin.LOCAL_WORLD_ALIGNED)
-            jacobians.append(jacobian.reshape(6, -1)[:3])
-        return np.array(centres), np.array(jacobians) @ self._coupling[:, :-1], gravity
+    def hits(
+        self, joints: Floats, poses: Floats, judged: Bools, present: Bools, *, base: bool = True
+    ) -> list[Hit]:
+        """What runs into what at joints (N, J), with the object at frames (N, 4, 4); by state.
+
+        Fingers that are `present` (N, F) but not `judged` (N, F) are obstacles only, and the rest
+        are ignored. So are the robot's fixed links without `base`.
+        """
+        solids, carriers, owners, hulls, pairs = self._obstacles
+        judged, present = (
+            np.hstack([flags, np.broadcast_to(others, (len(flags), 3))])
+            for flags, others in ((judged, (False, False, True)), (present, (base, True, True)))
+        )
+        found = set()
+        verdicts: dict[tuple[int, int], tuple[bytes, bool]] = {}  # The latest, for repeats.
+        for block in blocks(len(joints)):
+            frames = np.concatenate(
+                [joint_frames(self._scene.robot, joints[block]), [poses[block]]]
+            )
+            count = frames.shape[1]
+            doubts = unproved(hulls, pairs, frames.reshape(-1, 4, 4), carriers * count, count)
+            for index in np.flatnonzero(doubts).tolist():
+                at, pair = divmod(index, len(pairs))
+                state, (i, j) = block.start + at, pairs[pair].tolist()
+                if not judged[state, owners[i]] and owners[j] >= 0:
+                    i, j = j, i
+                if not (judged[state, owners[i]] and present[state, owners[j]]):
+                    continue
+                both = frames[carriers[[i, j]], at]
+                if verdicts.get((i, j), (b"",))[0] != both.tobytes():
+                    verdicts[i, j] = both.tobytes(), self._meet(i, j, both)
+                if verdicts[i, j][1]:
+                    found.add(Hit(state, int(owners[i]), solids[j].link))
+        return sorted(found, key=lambda hit: (*hit[:2], hit[2] not in _FIRST_NAMED, hit[2]))
 
     def collisions(
         self,
@@ -103,107 +99,116 @@ class PlacedRobot:
         *,
         base: bool = False,
     ) -> Iterator[tuple[int, str]]:
-        """Each of `fingers` that runs into something, and the name of that thing.
-
-        The object is at `pose`. Fingers in `others` are obstacles only; the rest are ignored.
-        The robot's fixed links are obstacles only with `base`.
-        """
-        pin.forwardKinematics(self._model, self._data, self._configuration(joints))
-        obstacles = {i: self._placed(i) for other in others for i in self._links[other]}
-        obstacles |= self._base if base else {}
-        for finger in fingers:
-            own = {i: self._placed(i) for i in self._links[finger]}
-            if any(self._touch([own[i]], self._cores_near(i, pose)) for i in own):
-                yield finger, "the object"
-            if self._touch(list(own.values()), [self._table]):
-                yield finger, "the table"
-            hit = (
-                j
-                for i, j in _near_pairs(own, obstacles)
-                if not self._is_held(i, j) and self._touch([own[i]], [obstacles[j]])
-            )
-            yield from ((finger, name) for name in self._names(hit))
-            obstacles |= own
+        """Each of `fingers` that runs into something in one state, and the name of that thing."""
+        judged, present = np.zeros((2, 1, len(self._scene.robot.fingers)), dtype=bool)
+        judged[0, list(fingers)] = present[0, [*fingers, *others]] = True
+        hits = self.hits(joints[None], pose.homogeneous[None], judged, present, base=base)
+        return ((hit.mover, hit.obstacle) for hit in hits if hit.mover != OBJECT)
 
     def links_in_object(self, pose: pin.SE3) -> list[str]:
         """The names of the robot's fixed links that the object at `pose` runs into."""
-        centre = pose.act(np.array(self._cores[0].centre))
-        return self._names(
-            j
-            for j, body in self._base.items()
-            if self._touch(self._cores_near(j, pose), [body])
-            or _encloses(body.geometry, self._solids[j].placement.actInv(centre))
-        )
-
-    def _configuration(self, joints: Floats) -> Floats:
-        return np.asarray(self._coupling[:, :-1] @ joints + self._coupling[:, -1])
-
-    def _names(self, solids: Iterable[int]) -> list[str]:
-        return sorted(
-            {self._owners.get(j) or f"the link {brief(self._solids[j].link)}" for j in solids}
-        )
-
-    def _is_held(self, i: int, j: int) -> bool:
-        return j in self._base and (self._solids[i].joint in self._firsts or (i, j) in self._held)
-
-    def _placed(self, index: int) -> Body:
-        solid = self._solids[index]
-        return _body(solid.geometry, self._data.oMi[solid.joint] * solid.placement)
-
-    def _cores_near(self, index: int, pose: pin.SE3) -> list[Body]:
-        """The parts of the object at `pose` that a solid is not plainly clear of."""
-        solid = self._solids[index]
-        placement = pose.actInv(self._data.oMi[solid.joint] * solid.placement)
-        box = solid.geometry.aabb_local
-        centres = (self._spheres[:, :3] - placement.translation) @ placement.rotation
-        beyond = np.maximum(np.maximum(box.min_ - centres, centres - box.max_), 0)
-        near = np.flatnonzero(np.square(beyond).sum(axis=1) <= np.square(self._spheres[:, 3]))
-        cores = [self._cores[i] for i in near.tolist()]
+        robot = self._scene.robot
+        none = np.zeros((1, len(robot.fingers)), dtype=bool)
         return [
-            _body(core.geometry, pose)
-            for core in cores
-            if not _is_apart(solid.geometry, placement, core.faces)
+            hit.obstacle for hit in self.hits(robot.home[None], pose.homogeneous[None], none, none)
         ]
 
-    def _touch(self, some: list[Body], others: list[Body]) -> bool:
-        return any(
-            coal.collide(*a[:2], *b[:2], self._request, coal.CollisionResult())
-            for a, b in itertools.product(some, others)
-            if _are_near(a, b)
-        )
+    def tips(self, joints: Floats) -> tuple[Floats, Floats, Floats]:
+        """Fingertip centres (F, 3), their Jacobians (F, 3, J) and the gravity torques (J,)."""
+        fingers = len(self._scene.robot.fingers)
+        postures = Postures(self._scene.robot, np.tile(joints, (3 * fingers, 1)))
+        pushes = np.eye(3 * fingers).reshape(-1, fingers, 3)
+        jacobians = postures.pushing(postures.tips, pushes).reshape(fingers, 3, -1)
+        return postures.tips[0], jacobians, postures.gravity()[0]
+
+    def _meet(self, i: int, j: int, frames: Floats) -> bool:
+        a, b = self._obstacles.solids[i], self._obstacles.solids[j]
+        if _touch(a, frames[0], b, frames[1]):
+            return True
+        if self._obstacles.owners[i] != OBJECT:
+            return False
+        centre = pin.SE3(frames[0]).act(np.array(self._scene.object.shape.parts[0].centre))
+        return _encloses(b.geometry, b.placement.actInv(centre))
 
 
-def _is_apart(mesh: Any, placement: pin.SE3, faces: Floats) -> bool:
-    """Whether a mesh lies wholly beyond one of a convex solid's faces (P, 4).
+@functools.lru_cache(maxsize=32)
+def _obstacles(scene: Scene) -> _Obstacles:
+    links, pairs = _links(scene.robot)
+    solids, owners = [solid for solid, _ in links], [owner for _, owner in links]
+    below = pin.SE3(np.eye(3), np.array([0, 0, scene.table.height - GAP - 0.5]))
+    carrier, here = len(scene.robot.drives) + 1, pin.SE3.Identity()
+    solids.append(Solid("the table", 0, below, coal.Box(20, 20, 1)))
+    solids += [Solid("the object", carrier, here, core) for core in cores(scene.object.shape)]
+    owners += [_TABLE] + [OBJECT] * len(scene.object.shape.parts)
+    pairs = pairs + [
+        (i, j) if owners[i] >= 0 else (j, i)
+        for i, j in itertools.product(range(len(links)), range(len(links), len(solids)))
+        if owners[i] >= 0 or owners[j] == OBJECT
+    ]
+    corners, margins = [], []
+    for solid in solids:
+        vertices, margin = _rounded_hull(solid.geometry)
+        corners.append(vertices @ solid.placement.rotation.T + solid.placement.translation)
+        margins.append(margin)
+    carriers, hulls = np.array([solid.joint for solid in solids]), hulls_of(corners, margins)
+    return _Obstacles(
+        solids, carriers, np.array(owners), hulls, np.array(pairs, int).reshape(-1, 2)
+    )
 
-    That proves it clear. Coal takes fifty times as long for a tip that nearly touches.
+
+@functools.lru_cache(maxsize=8)
+def _links(robot: Robot) -> tuple[list[tuple[Solid, int]], list[tuple[int, int]]]:
+    """The robot's solids with their owners, and the pairs of them that may not touch.
+
+    The base holds a finger's first link, and whatever else touches it at home.
     """
-    if not isinstance(mesh, coal.BVHModelBase):
-        return False
-    normals, offsets = faces[:, :3], faces[:, 3]
-    face = (normals @ placement.act(mesh.aabb_center) - offsets).argmax()
-    lowest = (mesh.vertices() @ (normals[face] @ placement.rotation)).min()
-    return bool(lowest + normals[face] @ placement.translation > offsets[face] + _PROOF)
+    owners = [_BASE, *(f for f, finger in enumerate(robot.fingers) for _ in finger.drives)]
+    links = [(solid, owners[solid.joint]) for solid in written_robot(robot).solids]
+    home = joint_frames(robot, robot.home[None])[:, 0]
+    links = [
+        (a._replace(link=f"finger {f}" if f >= 0 else f"the link {brief(a.link)}"), f)
+        for a, f in links
+    ]
+    return links, [
+        (i, j)
+        for (i, (a, f)), (j, (b, g)) in itertools.permutations(enumerate(links), 2)
+        if f > g
+        and (g >= 0 or (owners[a.joint - 1] == f and not _touch(a, home[a.joint], b, home[0])))
+    ]
 
 
-def _near_pairs(some: dict[int, Body], others: dict[int, Body]) -> list[tuple[int, int]]:
-    """The keys of those that `_are_near`, for all pairs at once."""
-    if not (some and others):
-        return []
-    a, b = (np.array([(*x.centre, x.radius) for x in each.values()]) for each in (some, others))
-    rows, columns = list(some), list(others)
-    near = np.argwhere(cdist(a[:, :3], b[:, :3]) <= a[:, 3:] + b[:, 3])
-    return [(rows[i], columns[j]) for i, j in near.tolist()]
+def _touch(a: Solid, frame: Floats, b: Solid, other_frame: Floats) -> bool:
+    request = coal.CollisionRequest()
+    # Without its contacts, Coal takes deep overlaps of nearly concentric shapes for clear.
+    request.enable_contact = True
+    at, other_at = (
+        coal.Transform3s(placement.rotation, placement.translation)
+        for placement in (pin.SE3(frame) * a.placement, pin.SE3(other_frame) * b.placement)
+    )
+    return bool(coal.collide(a.geometry, at, b.geometry, other_at, request, coal.CollisionResult()))
 
 
-def _are_near(a: Body, b: Body) -> bool:
-    return math.dist(a.centre, b.centre) <= a.radius + b.radius
+def _rounded_hull(geometry: Any) -> tuple[Floats, float]:
+    """Vertices (V, 3) and a margin around their hull that together hold a shape of Coal's."""
+    if isinstance(geometry, coal.Sphere):
+        return np.zeros((1, 3)), geometry.radius
+    if isinstance(geometry, coal.Capsule):
+        return np.outer((-1, 1), (0, 0, geometry.halfLength)), geometry.radius
+    if isinstance(geometry, coal.Box):
+        return np.array(list(itertools.product((-1, 1), repeat=3))) * geometry.halfSide, 0.0
+    if isinstance(geometry, coal.Cylinder):
+        half = math.pi / _PRISM_SIDES
+        ring = geometry.radius / math.cos(half) * np.exp(2j * half * np.arange(_PRISM_SIDES))
+        ends = -geometry.halfLength, geometry.halfLength
+        return np.array([(xy.real, xy.imag, z) for xy in ring for z in ends]), 0.0
+    is_convex = isinstance(geometry, coal.ConvexBase)
+    return np.array(geometry.points()) if is_convex else _outer_vertices(geometry), 0.0
 
 
-def _body(geometry: Any, placement: pin.SE3) -> Body:
-    transform = coal.Transform3s(placement.rotation, placement.translation)
-    centre = transform.transform(geometry.aabb_center).tolist()
-    return Body(geometry, transform, centre, geometry.aabb_radius + GAP)
+@functools.lru_cache(maxsize=64)
+def _outer_vertices(mesh: Any) -> Floats:
+    points = np.array(mesh.vertices())
+    return points[ConvexHull(points, qhull_options="QJ").vertices] if len(points) > 8 else points
 
 
 def _encloses(geometry: Any, point: Floats) -> bool:
@@ -222,47 +227,3 @@ def _corners(mesh: Any) -> Floats:
     """(T, 3, 3): those of each triangle."""
     triangles = map(mesh.tri_indices, range(mesh.num_tris))
     return np.array(mesh.vertices())[[(each[0], each[1], each[2]) for each in triangles]]
-
-
-def gap_to(shape: Shape, point: Floats) -> float:
-    """The distance from a point (3,) to the nearest of a shape's parts; 0 or less inside one."""
-    cores, spheres = _cores(shape, 0.0)
-    bounds = np.linalg.norm(spheres[:, :3] - point, axis=1) - spheres[:, 3]
-    dot, least = (coal.Sphere(0.0), coal.Transform3s(np.array(point))), math.inf
-    for i in np.argsort(bounds).tolist():
-        if bounds[i] > max(least, 0):
-            break
-        gap = (cores[i].faces[:, :3] @ point - cores[i].faces[:, 3]).max()
-        if 0 < gap < least:
-            query = coal.DistanceRequest(), coal.DistanceResult()
-            gap = coal.distance(cores[i].geometry, coal.Transform3s(), *dot, *query)
-        least = min(least, float(gap))
-    return least
-
-
-@functools.lru_cache(maxsize=32)
-def _cores(shape: Shape, gap: float = GAP) -> tuple[list[Core], Floats]:
-    """Each part less its outer `gap`, and the centre and radius (K, 4) of a sphere around it."""
-    cores = [_core(part, gap) for part in shape.parts]
-    spheres = [[*core.geometry.aabb_center, core.geometry.aabb_radius + _PROOF] for core in cores]
-    return cores, np.array(spheres)
-
-
-def _core(part: Part, gap: float) -> Core:
-    """The part with its planes moved inwards by `gap`, or by less if it is too thin for that."""
-    normals, offsets = part.planes[:, :3], part.planes[:, 3]
-    inset = min(gap, (offsets - normals @ part.centre).min() / 2)
-    faces, corners = np.column_stack([normals, offsets - inset]), np.array(part.vertices)
-    if inset:
-        halfspaces = faces * (1, 1, 1, -1), np.array(part.centre)
-        corners = HalfspaceIntersection(*halfspaces, qhull_options="QJ").intersections
-        corners = np.unique(corners.round(7), axis=0)
-    # Joggled, or a round face becomes one fan, with more neighbours than Coal allows.
-    hull = ConvexHull(corners, qhull_options="QJ")
-    points, triangles = coal.StdVec_Vec3s(), coal.StdVec_Triangle()
-    points.extend(list(corners[hull.vertices]))
-    for triangle in np.searchsorted(hull.vertices, hull.simplices).tolist():
-        triangles.append(coal.Triangle(*triangle))
-    geometry = coal.Convex(points, triangles)
-    geometry.computeLocalAABB()
-    return Core(geometry, faces, part.centre)

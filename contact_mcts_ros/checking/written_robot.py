@@ -84,9 +84,11 @@ def written_robot(robot: Robot) -> WrittenRobot:
         try:
             for inertial in link.findall("inertial[mass]")[:1]:
                 mass = _values(inertial.find("mass"), "value").item()
-                # Fingers are judged at rest, where only the mass and its centre count.
-                point = pin.Inertia(mass, _origin(inertial).translation, np.zeros((3, 3)))
-                model.appendBodyToJoint(carrier, point, placement)
+                names = "ixx", "ixy", "ixz", "ixy", "iyy", "iyz", "ixz", "iyz", "izz"
+                tensor = [_values(inertial.find("inertia"), name, "0").item() for name in names]
+                body = pin.Inertia(mass, np.zeros(3), np.zeros((3, 3)))
+                body.inertia = np.reshape(tensor, (3, 3))
+                model.appendBodyToJoint(carrier, body, placement * _origin(inertial))
             for origin, geometry in _shapes(link, robot):
                 geometry.computeLocalAABB()
                 solids.append(Solid(name, carrier, placement * origin, geometry))

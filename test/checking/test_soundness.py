@@ -2,6 +2,7 @@
 
 import functools
 import re
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from contact_mcts_ros.checking import link_meshes
 from contact_mcts_ros.checking.link_meshes import PlacedRobot
 from contact_mcts_ros.checking.soundness import plan_faults, wrench_errors
 from contact_mcts_ros.evaluation.suites import suite_tasks
@@ -22,7 +22,7 @@ from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, Scene, Table
-from contact_mcts_ros.model.shape import Box
+from contact_mcts_ros.model.shape import Box, Cylinder
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.planner import Planner
 from oracles import check_plan
@@ -288,16 +288,14 @@ def test_a_tip_in_the_very_middle_of_the_object_is_seen(offset):
         assert list(placed.collisions(home, around_the_tip, [0])) == [(0, "the object")]
 
 
-def test_the_quick_proof_that_a_link_is_clear_never_hides_a_collision(monkeypatch):
-    scene, random = Scene.usual(load_robot("trifinger_pro")), np.random.default_rng(0)
-    placed, joints = PlacedRobot(scene), scene.robot.home
-    tip = hand_of(scene.robot).tips(joints)[0]
-    poses = [
-        pin.SE3(pin.exp3(turn), tip + random.uniform(0.037, 0.047) * way / np.linalg.norm(way))
-        for turn, way in random.normal(size=(200, 2, 3))
-    ]
-    quick = [list(placed.collisions(joints, pose, [0])) for pose in poses]
-    core = placed._cores[0].geometry
-    monkeypatch.setattr(placed, "_cores_near", lambda _, pose: [link_meshes._body(core, pose)])
-    assert quick == [list(placed.collisions(joints, pose, [0])) for pose in poses]
-    assert 5 < quick.count([]) < 195
+def test_a_long_plan_of_a_fine_hull_is_judged_whole_in_little_memory():
+    plan = with_object(at_rest(steps=10_000), shape=Cylinder(0.6, 0.065))
+    plan = shifted(plan, "joints", (9_990, 0), 1.1)
+    plan = replace(plan, positions=plan.positions + np.array([0, 0, 1.0]))
+    plan_faults(at_rest())
+    tracemalloc.start()
+    faults = plan_faults(plan)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert "step 9990: finger 0 is past a joint limit" in faults
+    assert peak < 3_000 * plan.step_count  # bytes; the corners of every step would take 5,000
