@@ -12,7 +12,8 @@ import sys
 from contact_mcts_ros.files.resources import share_folder
 from contact_mcts_ros.host.trials import announce
 
-_MODULES = {"pin": "pinocchio", "pyyaml": "yaml"}  # where the name differs from the package's
+# Where the name differs from the package's.
+_MODULES = {"pin": "pinocchio", "python_rapidjson": "rapidjson", "pyyaml": "yaml"}
 _INTERFACES = ("diagnostic_msgs", "rosgraph_msgs", "sensor_msgs", "visualization_msgs")
 HIGHEST_PRIORITY = 45  # that a node asks for by default
 

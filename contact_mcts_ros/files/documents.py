@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import rapidjson
 import yaml
 
 from contact_mcts_ros.files.reading import check_size, decode, read_bytes
@@ -19,17 +19,14 @@ Document: TypeAlias = dict[str, Any]
 
 # `ros2 topic echo` ends each message with ---, which gets pasted along at any indentation.
 _SEPARATOR = re.compile(r"^(?:[ \t]*---|%YAML [\d.]+)[ \t]*(?:#.*)?$", re.MULTILINE)
-_JSON_START = re.compile(r'\s*\{\s*"')
-# Quoted text, YAML's comments and bare addresses are matched too, since // is no comment in them.
-_COMMENT_OR_TEXT = re.compile(
-    r"""(//[^\n]*|/\*.*?(?:\*/|\Z))|"[^"\\\n]*(?:\\.[^"\\\n]*)*"?|'[^'\n]*'|#[^\n]*|://[^\s,]*""",
-    re.DOTALL,
-)
-_INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
-_FLOAT = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
-_WORDS = {"~": None, "null": None, "true": True, "false": False}
-_WORDS_FOR_FLOATS = (".nan", ".inf", "+.inf", "-.inf")
-_PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "seq", "map")}
+_TAG = "tag:yaml.org,2002:"
+_SCALARS = {
+    "null": r"~|null",
+    "bool": r"true|false",
+    "int": r"[-+]?[0-9]{1,18}",
+    "float": r"[-+]?(([0-9]+(\.[0-9]*)?|\.[0-9]+)(e[-+]?[0-9]+)?|\.inf)|\.nan",
+    "merge": "<<",
+}
 
 
 def read_document(path: Path, limit: int = limits.MAX_TASK_BYTES) -> Document:
@@ -49,39 +46,63 @@ def parse_document(text: str, limit: int = limits.MAX_TASK_BYTES) -> Document:
     return document
 
 
-def _parse(text: str, *, stripped: bool = False) -> Any:
-    try:
-        return _parse_json(text)
-    except json.JSONDecodeError as error:
-        if not stripped and text.lstrip().startswith(("{", "//", "/*")):
-            bare = _COMMENT_OR_TEXT.sub(_without_comment, text)
-            if bare != text and _JSON_START.match(bare):
-                return _parse(bare, stripped=True)
-        # JSON with a trailing comma or a # comment is still YAML, but too slow to try when large.
-        if _JSON_START.match(text) and len(text) > limits.MAX_TASK_BYTES:
-            raise _malformed(error.lineno, error.msg) from error
-    return _parse_yaml(text)
-
-
-def _without_comment(match: re.Match[str]) -> str:
-    """A comment leaves its line ends, so that errors give the file's own line numbers."""
-    return " " + "\n" * match[1].count("\n") if match[1] else match[0]
-
-
-def _parse_json(text: str) -> Any:
+def _parse(text: str) -> Any:
     # Counted before parsing: a list or a map takes some 30 times its text's size in memory.
     if text.count(",") + 2 * (text.count("[") + text.count("{")) > limits.MAX_JSON_VALUES:
         raise _too_many(limits.MAX_JSON_VALUES)
     try:
-        return json.loads(text, object_pairs_hook=_unique_keys, parse_int=_scalar)
+        return _JsonDecoder(parse_mode=rapidjson.PM_COMMENTS | rapidjson.PM_TRAILING_COMMAS)(text)
     except RecursionError:
         raise _too_deep() from None
+    except InvalidInputError:
+        raise
+    except ValueError as error:
+        where = re.fullmatch(r"Parse error at offset (\d+): (.*)\.", str(error))
+    read = text.encode(errors="replace")[: int(where[1]) if where else 0]
+    try:  # JSON with a # comment or a bare word is still YAML.
+        return _parse_yaml(text)
+    except InvalidInputError:
+        if where and re.search(rb'\{\s*["/]', read):  # It was JSON up to the fault.
+            raise _malformed(read.count(b"\n") + 1, where[2]) from None
+        raise
+
+
+class _JsonDecoder(rapidjson.Decoder):
+    """Maps are gathered as lists of pairs, in which a repeated key shows."""
+
+    def start_object(self) -> list[tuple[str, Any]]:
+        return []
+
+    def end_object(self, pairs: list[tuple[str, Any]]) -> Document:
+        return _unique_keys(pairs)
+
+
+class _YamlLoader(yaml.CSafeLoader):
+    """Keys are text, and scalars follow YAML 1.2: 1e-5 is a number, 010 is ten and 1:30 is text."""
+
+    yaml_implicit_resolvers = {  # noqa: RUF012
+        None: [(_TAG + kind, re.compile(f"({form})$", re.I)) for kind, form in _SCALARS.items()]
+    }
+
+    def flatten_mapping(self, node: yaml.MappingNode) -> None:
+        for key, _ in node.value:
+            key.tag = key.tag if key.value == "<<" else f"{_TAG}str"
+        _unique_keys((str(key.value), None) for key, _ in node.value)
+        super().flatten_mapping(node)
+        # What `<<` brought may repeat a key, and a map that is merged comes here again.
+        node.value = list({str(key.value): (key, value) for key, value in node.value}.values())
+
+
+_YamlLoader.add_constructor(f"{_TAG}int", lambda loader, node: int(loader.construct_scalar(node)))
 
 
 def _parse_yaml(text: str) -> Any:
-    loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+    bare = _SEPARATOR.sub("", text)
     try:
-        return _YamlBuilder(yaml.parse(_SEPARATOR.sub("", text), loader)).document()
+        _check_limits(yaml.parse(bare, _YamlLoader))
+        return yaml.load(bare, _YamlLoader)
+    except InvalidInputError:
+        raise
     except yaml.MarkedYAMLError as error:
         lines = text.rstrip().split("\n")
         line = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
@@ -91,90 +112,32 @@ def _parse_yaml(text: str) -> Any:
                     f"line {number}: {brief(suspect.strip())} is a comment that YAML does not "
                     "know. Begin it with #."
                 ) from error
-        if not _JSON_START.match(text) and "\t" in lines[line]:
+        if "\t" in lines[line]:
             raise InvalidInputError(f"line {line + 1} has a tab. Indent with spaces.") from error
-        raise _malformed(line + 1, f"{error.problem}, near {brief(lines[line].strip())}") from error
-    except (yaml.YAMLError, UnicodeError) as error:
+        problem = " ".join(filter(None, (error.context, error.problem)))
+        raise _malformed(line + 1, f"{problem}, near {brief(lines[line].strip())}") from error
+    except (yaml.YAMLError, ValueError, LookupError, AttributeError) as error:
         raise InvalidInputError(
-            f"there is a character that YAML forbids ({printable(error, 80)}). Remove it."
+            f"YAML forbids a character or a value in it ({printable(error, 80)}). Remove it."
         ) from error
 
 
-class _YamlBuilder:
-    """Builds values from the parser's events, so no tag can construct an object.
-
-    Numbers follow YAML 1.2: 1e-5 is a number, 010 is ten and 1:30 is text.
-    """
-
-    def __init__(self, events: Iterable[yaml.Event]) -> None:
-        self._events: Iterator[Any] = iter(events)
-        self._anchors: dict[str, tuple[Any, int]] = {}  # a value and how many values it holds
-        self._count = 0
-
-    def document(self) -> Any:
-        documents = [
-            self._value(next(self._events), 0)
-            for event in self._events
-            if isinstance(event, yaml.DocumentStartEvent)
-        ]
-        if len(documents) > 1:
-            raise InvalidInputError("there are several YAML documents. Keep one in each file.")
-        return documents[0] if documents else None
-
-    def _value(self, event: Any, depth: int) -> Any:
-        line, before = event.start_mark.line + 1, self._count
-        if depth > limits.MAX_NESTING:
+def _check_limits(stream: Iterable[Any]) -> None:
+    """Before loading: deep lists overflow the parser's stack, and aliases multiply the values."""
+    count, opened, sizes = 0, list[tuple[str, int]](), dict[str, int]()
+    for event in stream:
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, count))
+            sizes[event.anchor] = limits.MAX_YAML_VALUES  # An alias of it, inside it, has no end.
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, before = opened.pop()
+            sizes[anchor] = count - before
+        if isinstance(event, yaml.NodeEvent):
+            count += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        if len(opened) > limits.MAX_NESTING:
             raise _too_deep()
-        if isinstance(event, yaml.AliasEvent):
-            if event.anchor not in self._anchors:
-                raise _malformed(line, f"the alias {brief(event.anchor)} has no anchor before it")
-            value, size = self._anchors[str(event.anchor)]
-            self._add(size)
-            return value
-        if event.tag and event.tag not in _PLAIN_TAGS:
-            raise InvalidInputError(
-                f"line {line}: the tag {brief(event.tag)} is not allowed. Write plain values."
-            )
-        self._add(1)
-        if isinstance(event, yaml.ScalarEvent):
-            value = event.value if event.style else _scalar(event.value)
-        else:
-            items = []
-            while not isinstance(child := next(self._events), yaml.CollectionEndEvent):
-                items.append(self._value(child, depth + 1))
-            value = items if isinstance(event, yaml.SequenceStartEvent) else _merged(items, line)
-        if event.anchor:
-            self._anchors[event.anchor] = value, self._count - before
-        return value
-
-    def _add(self, values: int) -> None:
-        self._count += values
-        if self._count > limits.MAX_YAML_VALUES:
+        if count > limits.MAX_YAML_VALUES:
             raise _too_many(limits.MAX_YAML_VALUES)
-
-
-def _scalar(text: str) -> Any:
-    if _INTEGER.fullmatch(text):
-        return int(text)
-    if _FLOAT.fullmatch(text):
-        return float(text)
-    if text.lower() in _WORDS_FOR_FLOATS:
-        return float(text.replace(".", ""))
-    return _WORDS.get(text.lower(), text)
-
-
-def _merged(items: list[Any], line: int) -> Document:
-    """The map of alternating keys and values, with YAML's `<<` merge key applied."""
-    if any(isinstance(key, list | dict) for key in items[::2]):
-        raise _malformed(line, "a key is a list or a map")
-    entries = _unique_keys(zip(map(str, items[::2]), items[1::2], strict=True))
-    bases = entries.pop("<<", [])
-    for base in bases if isinstance(bases, list) else [bases]:
-        if not isinstance(base, dict):
-            raise _malformed(line, "<< merges something that is not a map")
-        for key, value in base.items():
-            entries.setdefault(key, value)
-    return entries
 
 
 def _unique_keys(pairs: Iterable[tuple[str, Any]]) -> Document:

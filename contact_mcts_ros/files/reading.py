@@ -10,16 +10,12 @@ import stat
 import time
 from pathlib import Path
 
+import charset_normalizer
+
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.limits import MEGABYTE
 
-# UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 _SETTLED = 3.0  # s: file systems keep times this coarsely, so a newer one proves nothing
 
 
@@ -69,18 +65,14 @@ def check_size(size: int, limit: int) -> None:
 
 def decode(data: bytes) -> str:
     """Text in UTF-8, UTF-16, UTF-32 or a Windows code page, with any line ends, as plain lines."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and data[:2].count(0) == 1:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise InvalidInputError(
-                f"the {encoding} text is damaged or truncated. Save the file again."
-            ) from error
-        # Keys and numbers are ASCII, on which all code pages agree.
+        text = data.decode()
+    except UnicodeDecodeError:  # Keys and numbers are ASCII, on which all code pages agree.
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    if "\0" in text:  # Among 8-bit encodings a guess is often wrong, from so few letters.
+        text = str(
+            charset_normalizer.from_bytes(data, threshold=1, cp_isolation=_WIDE).best() or text
+        )
     if "\0" in text:
-        raise InvalidInputError("this is not text, or it is damaged. Save the file again.")
+        raise InvalidInputError("this is not text, or it is truncated or damaged. Save it again.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

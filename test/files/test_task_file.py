@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import yaml
 
+from contact_mcts_ros.files.documents import parse_document
 from contact_mcts_ros.files.task_file import load_task, parse_task, task_document
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.scene import Table
@@ -87,6 +88,10 @@ SAME = {
         x for x in CLEAN.splitlines(True) if not x.startswith(("obj", "tab", "fo"))
     ),
     "aliases": CLEAN.replace("[0.1, 0.1, 0.1]", "[&a 0.1, *a, *a]"),
+    "merged maps": CLEAN.replace("mass: 0.5", "<<: [&a {<<: {mass: 9}, mass: 0.5}, *a]"),
+    "tabs between words": CLEAN.replace(": ", ":\t").replace("\n", "\t\n"),
+    "json with trailing commas": AS_JSON.replace("\n}", ",\n}"),
+    "json with a yaml comment": AS_JSON.replace("\n}", " # the end\n}"),
     "json with tabs": AS_JSON,
     "json in utf-16": AS_JSON.encode("utf-16"),
 }
@@ -95,6 +100,21 @@ SAME = {
 @pytest.mark.parametrize("variant", SAME)
 def test_a_variant_gives_the_clean_task(load, variant):
     assert task_document(load(SAME[variant], "TASK.YML")) == task_document(load_task(SAMPLE))
+
+
+def test_yaml_keeps_names_as_they_are_typed():
+    text = "{1: 010, on: [no, 0x1f, 1_2, 2024-01-01, package://a/b.stl]}"
+    assert parse_document(text) == {
+        "1": 10,
+        "on": ["no", "0x1f", "1_2", "2024-01-01", "package://a/b.stl"],
+    }
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("name", ["Würfel", "pièce", "año"])
+def test_a_path_keeps_its_letters(load, name, encoding):
+    with pytest.raises(InvalidInputError, match=f"/{name}.stl"):
+        load(f"robot: trifinger_pro\nobject:\xa0{name}.stl\nwaypoints: [{POSE}]".encode(encoding))
 
 
 def test_a_rounded_quaternion_is_normalised(load):
@@ -157,6 +177,9 @@ REFUSED = {
     "binary": (bytes(range(256)), "not text|damaged"),
     "a list": ("[1, 2]", "must be a map"),
     "two tasks": (f"{CLEAN}---\n{CLEAN}", "twice"),
+    "cut at a key": (f"robot: trifinger_pro\nwaypoints: [{POSE}]\nobject:", "object has no value"),
+    "a key twice, in json with a comment": ('{"robot": "a", // b\n"robot": "c"}', "twice"),
+    "a key twice, beside a merge": ("{<<: {a: 1}, robot: a, robot: b}", "twice"),
     "a plan": ('{"status": "success", "steps": []}', "this is a plan"),
     "1001 waypoints": (f"{HEAD}waypoints:\n" + f"  - {POSE}\n" * 1001, "1,001.*limit of 1,000"),
     "over 1 MB": (CLEAN + "#" * 2**20, "limit of 1 MB"),
