@@ -13,8 +13,7 @@ import numpy as np
 
 from contact_mcts_ros.backends.backend import Backend
 from contact_mcts_ros.backends.trifinger.fingers import Fingers
-from contact_mcts_ros.backends.trifinger.interpreter import START_THE_DRIVER
-from contact_mcts_ros.backends.trifinger.protocol import MIN_CONFIDENCE, NOT_HELD
+from contact_mcts_ros.backends.trifinger.protocol import MIN_CONFIDENCE, NOT_HELD, START_THE_DRIVER
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status

@@ -10,15 +10,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from contact_mcts_ros.backends.trifinger import trial
+from contact_mcts_ros.backends.trifinger.protocol import START_THE_DRIVER
 from contact_mcts_ros.host.entry import command_for
 from contact_mcts_ros.host.isolation import ros_python
 from contact_mcts_ros.host.trials import run_trial
 from contact_mcts_ros.model.errors import InvalidInputError
 
-START_THE_DRIVER = (
-    "Start it with `ros2 run robot_fingers trifinger_backend --cameras-with-tracker`, and wait "
-    "until it says that it is ready."
-)
 _NOTHING_SENT = "Nothing was sent to the robot."
 
 

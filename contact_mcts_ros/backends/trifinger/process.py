@@ -24,8 +24,12 @@ import numpy as np
 from contact_mcts_ros.backends.pacer import Pacer
 from contact_mcts_ros.backends.trifinger import front_end, protocol
 from contact_mcts_ros.backends.trifinger.fingers import Fingers
-from contact_mcts_ros.backends.trifinger.interpreter import START_THE_DRIVER
-from contact_mcts_ros.backends.trifinger.protocol import DriverSettings, Health, send
+from contact_mcts_ros.backends.trifinger.protocol import (
+    START_THE_DRIVER,
+    DriverSettings,
+    Health,
+    send,
+)
 from contact_mcts_ros.backends.trifinger.standby import standing_by
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.safety.guard import GuardSettings, TorqueGuard

@@ -17,6 +17,10 @@ DRIVERS = ("robot", "robot_without_camera", "simulation")
 STATE, SIGHTING, HEALTH = b"s", b"o", b"h"
 LARGEST_PACKET = 16384
 ENDED = "The process that talks to the driver has ended. Restart both driver and bridge."
+START_THE_DRIVER = (
+    "Start it with `ros2 run robot_fingers trifinger_backend --cameras-with-tracker`, and wait "
+    "until it says that it is ready."
+)
 MIN_CONFIDENCE = 0.75  # The makers' tracker distrusts its own poses below this.
 HELD, NOT_HELD = "The fingers are held.", "The fingers could not be held: cut the motors' power."
 _LAST_WORDS_TIME = 60.0  # s
