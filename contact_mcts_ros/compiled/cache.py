@@ -11,9 +11,10 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import os
-import secrets
 import tempfile
 from pathlib import Path
+
+from contact_mcts_ros.host.drafts import draft_of
 
 _CHECKSUM_SIZE = hashlib.sha256().digest_size
 
@@ -64,15 +65,10 @@ def read(name: str, fingerprint: str, places: list[Path] | None = None) -> bytes
 def write(name: str, fingerprint: str, contents: bytes, places: list[Path] | None = None) -> bool:
     """Keep `contents` in place of any others of this name. Returns whether that was possible."""
     for folder in folders() if places is None else places:
-        draft = folder / f".{secrets.token_hex(8)}.part"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(_checksum(fingerprint, contents) + contents)
-            draft.replace(folder / name)
+        with contextlib.suppress(OSError):
+            with draft_of(folder / name) as draft:
+                draft.write_bytes(_checksum(fingerprint, contents) + contents)
             return True
-        except OSError:
-            with contextlib.suppress(OSError):
-                draft.unlink()
     return False
 
 

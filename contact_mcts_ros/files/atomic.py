@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from contact_mcts_ros.host.drafts import draft_of
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.text import printable
 
@@ -24,22 +25,17 @@ def write_atomically(path: str | Path, data: bytes) -> None:
 
 @contextlib.contextmanager
 def replacing(path: str | Path) -> Iterator[Path]:
-    """Yield a name in an empty folder. What is written there then takes the place of `path`."""
+    """`draft_of` a user's file, which keeps its mode and is refused if it is read-only."""
     target = Path(os.path.realpath(path))  # Write through a link, as `open` would.
     with writing(path):
         if target.exists() and not target.is_file():
             raise OSError("it is not a regular file")
         if target.exists() and not os.access(target, os.W_OK):
             raise OSError("it is read-only")
-        target.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(".part", ".", target.parent) as folder:
-            yield (draft := Path(folder, "draft"))
-            with draft.open("rb") as file:
-                os.fsync(file.fileno())
-            if target.exists():
-                with contextlib.suppress(OSError):  # Some file systems have no modes.
-                    shutil.copymode(target, draft)
-            draft.replace(target)
+        with draft_of(target) as draft:
+            yield draft
+            with contextlib.suppress(OSError):  # It may be new, or on a disk without modes.
+                shutil.copymode(target, draft)
 
 
 @contextlib.contextmanager
