@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import re
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -75,6 +76,9 @@ def _macro(root: Element) -> Element | None:
 
 
 def _expanded(path: Path, arguments: Mapping[str, str]) -> str:
+    """xacro has no hooks, so its functions are wrapped: for limits, encodings and packages."""
+    from unittest.mock import patch
+
     import xacro
     from xacro import substitution_args
 
@@ -104,7 +108,7 @@ def _expanded(path: Path, arguments: Mapping[str, str]) -> str:
 
     def parse(source: Any, filename: str = "") -> Any:
         """Included files get the encodings and limits of any other."""
-        if source is not None:
+        if source is not None or not os.path.exists(filename):  # An include may be optional.
             return library_parse(source, filename)
         if len(xacro.filestack) > MAX_NESTING:
             raise InvalidInputError(f"{printable(filename)} includes itself. Break the loop.")
@@ -118,11 +122,9 @@ def _expanded(path: Path, arguments: Mapping[str, str]) -> str:
 
     with (
         _XACRO_LOCK,
-        _replaced(vars(xacro), "parse", parse),
-        _replaced(vars(xacro), "eval_all", eval_all),
-        _replaced(vars(xacro), "eval_text", eval_text),
-        _replaced(vars(substitution_args), "_eval_find", find),
-        _replaced(substitution_args._eval_dict, "find", find),
+        patch.multiple(xacro, parse=parse, eval_all=eval_all, eval_text=eval_text),
+        patch.object(substitution_args, "_eval_find", find),
+        patch.dict(substitution_args._eval_dict, find=find),
     ):
         try:
             text = str(xacro.process_file(str(path), mappings=dict(arguments)).toxml())
@@ -141,12 +143,3 @@ def _expanded(path: Path, arguments: Mapping[str, str]) -> str:
             ) from error
     check_size(len(text), MAX_URDF_BYTES)
     return text
-
-
-@contextlib.contextmanager
-def _replaced(table: dict[str, Any], name: str, value: Any) -> Iterator[None]:
-    original, table[name] = table[name], value
-    try:
-        yield
-    finally:
-        table[name] = original

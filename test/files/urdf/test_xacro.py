@@ -34,6 +34,11 @@ def test_macros_are_expanded_and_an_included_file_is_followed(hand):
     assert hand.plan().succeeded
 
 
+def test_an_optional_include_may_be_missing(hand):
+    hand.edit(hand.urdf, "</robot>", '<xacro:include filename="a.xacro" optional="true"/></robot>')
+    assert 'size="0.04 0.04 0.04"' in robot_description(str(hand.file))
+
+
 def test_an_installed_package_comes_first(hand, tmp_path, monkeypatch):
     hand.write("../prefix/share/my_hand/parts/block.xacro", MACRO.replace("1000", "100"))
     monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path / "prefix"))
@@ -52,7 +57,7 @@ def test_an_object_may_be_made_of_macros(hand):
     [
         ("scara_hand.yaml", "xacro_args: {edge: 40}", "", "edge.*Give it in xacro_args"),
         ("hand.urdf.xacro", "my_hand", "no_such", "no_such was not found"),
-        ("hand.urdf.xacro", "block.xacro", "gone.xacro", r"gone\.xacro.*cannot be read"),
+        ("hand.urdf.xacro", "block.xacro", "gone.xacro", r"No such file.*gone\.xacro"),
         ("hand.urdf.xacro", "xacro:block", "xacro:blok", "unknown macro.*blok"),
         ("hand.urdf.xacro", "$(arg edge)", "${1 / 0}", "division by zero"),
         ("hand.urdf.xacro", "parts/block.xacro", "hand.urdf.xacro", "includes itself"),
