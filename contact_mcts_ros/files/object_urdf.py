@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import math
 from pathlib import Path
-from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -13,18 +13,19 @@ import pinocchio as pin
 
 from contact_mcts_ros.files.bodies import Body, mesh_body, scaled_mesh
 from contact_mcts_ros.files.urdf import numbers, read_urdf
-from contact_mcts_ros.files.urdf.elements import only_child, origin_of, refuse_strays, tidy_origin
+from contact_mcts_ros.files.urdf.elements import origin_of
+from contact_mcts_ros.files.urdf.inertials import given_inertial
 from contact_mcts_ros.files.urdf.joints import tidy_joints
 from contact_mcts_ros.files.urdf.links import (
     refuse_misplaced_solids,
     single_shapes,
     tidy_collisions,
+    tidy_inertial,
 )
 from contact_mcts_ros.geometry.hull import convex_hull
 from contact_mcts_ros.geometry.mesh import Mesh
 from contact_mcts_ros.geometry.polytope import Polytope
 from contact_mcts_ros.model import limits
-from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.shape import Box, Cylinder, Shape, Surface
 from contact_mcts_ros.model.text import brief, naming, printable, warn_once
@@ -38,22 +39,14 @@ from contact_mcts_ros.model.validation import (
 _BALL_CORNERS = 900  # They keep a ball of 6 cm within 0.1 mm of round.
 
 
-class _Inertial(NamedTuple):
-    """A link's, in the object's frame."""
-
-    mass: float  # kg
-    centre: Floats  # (3,)
-    inertia: Floats | None  # (3, 3), about that centre
-
-
 def urdf_body(path: Path) -> Body:
     """The union of the links' collision shapes, or with none of their visual ones."""
     with naming(path):
         root = read_urdf(path)
         refuse_misplaced_solids(root, ("link", "joint"))
         links = _placed_links(root)
-        has_collisions = root.find("link/collision") is not None
-        solids, inertials = list[tuple[Shape | Mesh, pin.SE3]](), list[_Inertial]()
+        has_collisions, has_moments = root.find("link/collision") is not None, True
+        solids, inertials = list[tuple[Shape | Mesh, pin.SE3]](), list[pin.Inertia]()
         for link, placement in links:
             with naming(f"link {brief(link.get('name'))}"):
                 tidy_collisions(link, path.parent)
@@ -65,13 +58,19 @@ def urdf_body(path: Path) -> Body:
                     check_range("the number of shapes", len(solids), 1, limits.MAX_PARTS)
                     count = sum(len(solid.triangles) for solid, _ in solids)
                     check_range("triangles", count, 1, limits.MAX_TRIANGLES)
-                if (inertial := only_child(link, "inertial")) is not None:
-                    inertials.append(_inertial(inertial, placement))
+                moments = link.findall("inertial/inertia")
+                for element, key in itertools.product(moments, ("ixx", "iyy", "izz")):
+                    element.attrib.setdefault(key, "0")
+                tidy_inertial(link)
+                if (given := given_inertial(link)).mass:  # A dummy link's is often zero.
+                    inertials.append(placement.act(given))
+                    has_moments &= bool(moments)
         if not solids:
             raise InvalidInputError("it has no <collision> and no <visual>. Add a shape.")
         body = _joined(solids, path)
-        has_mass = any(each.mass for each in inertials)  # A dummy link's is often zero.
-        return _with_inertials(body, inertials, path) if has_mass else body
+        if not inertials:
+            return body
+        return _with_inertial(body, sum(inertials[1:], inertials[0]), has_moments, path)
 
 
 def _placed_links(root: Element) -> list[tuple[Element, pin.SE3]]:
@@ -151,37 +150,17 @@ def _origin(element: Element) -> pin.SE3:
     return origin
 
 
-def _inertial(inertial: Element, placement: pin.SE3) -> _Inertial:
-    refuse_strays(inertial, ("origin", "mass", "inertia"))
-    tidy_origin(inertial)
-    if (element := only_child(inertial, "mass")) is None:
-        raise InvalidInputError("<inertial> has no <mass>. Add one.")
-    mass, origin, inertia = numbers(element, "value", 1)[0], placement * _origin(inertial), None
-    check_range("<mass value>", mass, 0, limits.MAX_MASS, "kg")
-    if (element := only_child(inertial, "inertia")) is not None:
-        keys = ("ixx", "ixy", "ixz", "ixy", "iyy", "iyz", "ixz", "iyz", "izz")
-        given = np.reshape([numbers(element, key, 1, "0") for key in keys], (3, 3))
-        inertia = origin.rotation @ given.clip(-1e9, 1e9) @ origin.rotation.T
-    return _Inertial(mass, origin.translation.copy(), inertia)
-
-
-def _with_inertials(body: Body, inertials: list[_Inertial], path: Path) -> Body:
+def _with_inertial(body: Body, whole: pin.Inertia, has_moments: bool, path: Path) -> Body:
     """Simulators derive much themselves, so many URDFs hold placeholders. Those are replaced."""
-    mass = sum(each.mass for each in inertials)
+    mass, centre, inertia = whole.mass, whole.lever.copy(), whole.inertia
     check_range("<mass value>", mass, limits.MIN_MASS, limits.MAX_MASS, "kg")
-    centre = np.sum([each.mass / mass * each.centre for each in inertials], axis=0)
     body, planes = dataclasses.replace(body, mass=mass), body.shape.planes
     if not (planes[:, :3] @ centre < planes[:, 3] - 1e-6).all():
         doubt = f"{printable(path)}: its centre of mass {centre.tolist()} is not inside it"
         return dataclasses.replace(body, doubt=doubt)
     body = dataclasses.replace(body, center_of_mass=centre, doubt="")
-    if any(each.inertia is None and each.mass for each in inertials):
+    if not has_moments:
         return body
-    inertia = np.zeros((3, 3))
-    for each in inertials:
-        if each.mass and each.inertia is not None:
-            arm = each.centre - centre
-            inertia += each.inertia + each.mass * (arm @ arm * np.eye(3) - np.outer(arm, arm))
     if is_possible_inertia(inertia / mass, body.shape.vertices - centre):
         return dataclasses.replace(body, unit_inertia=inertia / mass)
     warn_once(

@@ -81,7 +81,7 @@ def weighed(description: Description, path: Path, model: pin.Model) -> Descripti
     inertials = {
         link.attrib["name"]: pin.Inertia.FromSphere(given.mass, _LEAST_RADIUS)
         for link in links.pop(0)
-        if _is_indefinite(given := _given(link))
+        if _is_indefinite(given := given_inertial(link))
     }
     faults = dict.fromkeys(inertials, _IMPOSSIBLE)
     bodies = {joint: _Body(description, model, joint, own) for joint, own in links.items()}
@@ -110,7 +110,7 @@ def weighed(description: Description, path: Path, model: pin.Model) -> Descripti
 
 def _repaired(body: _Body, link: Element, radius: float, whole: pin.Inertia) -> pin.Inertia | None:
     """None if the link's own inertial is possible within `radius` m of the body's middle."""
-    given = _given(link)
+    given = given_inertial(link)
     is_astray = np.linalg.norm(body.links[link].act(given.lever) - body.middle) > radius
     is_astray &= body.has_shapes and given.mass >= _NO_MASS
     has_shapes = link.find("collision") is not None
@@ -133,7 +133,7 @@ def _is_indefinite(inertial: pin.Inertia) -> bool:
     return bool(least < -1e-9 * abs(greatest))
 
 
-def _given(link: Element) -> pin.Inertia:
+def given_inertial(link: Element) -> pin.Inertia:
     """A plain link's inertial, in its own frame."""
     if (inertial := link.find("inertial")) is None:
         return pin.Inertia.Zero()
