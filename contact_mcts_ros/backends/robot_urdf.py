@@ -15,10 +15,10 @@ import numpy as np
 from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 
 from contact_mcts_ros.backends.backend import PERIOD
+from contact_mcts_ros.files.meshes.link_mesh import read_link_mesh
 from contact_mcts_ros.files.urdf import urdf_text
 from contact_mcts_ros.files.urdf.description import MAX_KEPT_MESHES, mesh_points, plain_urdf
 from contact_mcts_ros.files.urdf.joints import free_only, movable_joints
-from contact_mcts_ros.files.urdf.meshes import read_link_mesh
 from contact_mcts_ros.geometry.hull import thickened
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Floats, Ints

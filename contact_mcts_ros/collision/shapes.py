@@ -16,9 +16,9 @@ import numpy as np
 import pinocchio as pin
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 
+from contact_mcts_ros.files.meshes.link_mesh import read_link_mesh
 from contact_mcts_ros.files.urdf.description import check_unchanged, mesh_points, plain_urdf
 from contact_mcts_ros.files.urdf.elements import numbers, origin_of
-from contact_mcts_ros.files.urdf.meshes import read_link_mesh
 from contact_mcts_ros.geometry.hull import (
     convex_hull,
     corners_within,

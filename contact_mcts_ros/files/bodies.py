@@ -8,9 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from contact_mcts_ros.files.mesh_file import read_mesh
+from contact_mcts_ros.files.meshes.object_mesh import read_mesh
 from contact_mcts_ros.files.solid_cache import cached_solid
-from contact_mcts_ros.files.urdf.meshes import read_link_mesh
 from contact_mcts_ros.geometry.hull import convex_hull
 from contact_mcts_ros.geometry.mesh import Mesh
 from contact_mcts_ros.geometry.polytope import Polytope
@@ -90,14 +89,8 @@ def mesh_file_body(path: Path, scale: Floats) -> Body:
 
 
 def scaled_mesh(path: Path, scale: Floats) -> Mesh:
-    """A file's triangles, times `scale` (3,). COLLADA is read as it is for a robot's link."""
-    if path.suffix.lower() == ".dae":
-        vertices, model = read_link_mesh(path)
-        check_range("triangles", model.num_tris, 1, limits.MAX_TRIANGLES)
-        triangles = map(model.tri_indices, range(model.num_tris))
-        mesh = Mesh(vertices, np.array([(each[0], each[1], each[2]) for each in triangles]))
-    else:
-        mesh = read_mesh(path)
+    """A file's triangles, times `scale` (3,)."""
+    mesh = read_mesh(path)
     with np.errstate(all="ignore"):  # What overflows is refused as not finite.
         return Mesh(mesh.vertices * scale, mesh.triangles)
 

@@ -93,7 +93,7 @@ class _YamlLoader(yaml.CSafeLoader):
         node.value = list({str(key.value): (key, value) for key, value in node.value}.values())
 
 
-_YamlLoader.add_constructor(f"{_TAG}int", lambda loader, node: int(loader.construct_scalar(node)))
+_YamlLoader.add_constructor(f"{_TAG}int", lambda _, node: int(str(node.value)))
 
 
 def _parse_yaml(text: str) -> Any:
@@ -114,7 +114,7 @@ def _parse_yaml(text: str) -> Any:
                 ) from error
         if "\t" in lines[line]:
             raise InvalidInputError(f"line {line + 1} has a tab. Indent with spaces.") from error
-        problem = " ".join(filter(None, (error.context, error.problem)))
+        problem = ", ".join(filter(None, (error.context, error.problem)))
         raise _malformed(line + 1, f"{problem}, near {brief(lines[line].strip())}") from error
     except (yaml.YAMLError, ValueError, LookupError, AttributeError) as error:
         raise InvalidInputError(
@@ -124,7 +124,7 @@ def _parse_yaml(text: str) -> Any:
 
 def _check_limits(stream: Iterable[Any]) -> None:
     """Before loading: deep lists overflow the parser's stack, and aliases multiply the values."""
-    count, opened, sizes = 0, list[tuple[str, int]](), dict[str, int]()
+    count, opened, sizes = 0, list[tuple[object, int]](), dict[object, int]()
     for event in stream:
         if isinstance(event, yaml.CollectionStartEvent):
             opened.append((event.anchor, count))

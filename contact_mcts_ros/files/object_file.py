@@ -10,7 +10,7 @@ from pydantic import BeforeValidator
 
 from contact_mcts_ros.files.bodies import Body, mesh_body, mesh_file_body, parts_body, points_body
 from contact_mcts_ros.files.documents import Document, parse_document, read_document
-from contact_mcts_ros.files.mesh_file import MESH_SUFFIXES
+from contact_mcts_ros.files.meshes import MESH_SUFFIXES
 from contact_mcts_ros.files.object_urdf import urdf_body
 from contact_mcts_ros.files.resources import built_in, find_file, resolve_path
 from contact_mcts_ros.files.schema import (

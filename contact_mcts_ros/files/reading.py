@@ -10,8 +10,6 @@ import stat
 import time
 from pathlib import Path
 
-import charset_normalizer
-
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.limits import MEGABYTE
 
@@ -69,10 +67,10 @@ def decode(data: bytes) -> str:
         text = data.decode()
     except UnicodeDecodeError:  # Keys and numbers are ASCII, on which all code pages agree.
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    if "\0" in text:  # Among 8-bit encodings a guess is often wrong, from so few letters.
-        text = str(
-            charset_normalizer.from_bytes(data, threshold=1, cp_isolation=_WIDE).best() or text
-        )
+    if "\0" in text:  # Only these are guessed: a file has too few letters to tell code pages apart.
+        from charset_normalizer import from_bytes  # The launch file's Python may lack it.
+
+        text = str(from_bytes(data, threshold=1, cp_isolation=_WIDE).best() or text)
     if "\0" in text:
         raise InvalidInputError("this is not text, or it is truncated or damaged. Save it again.")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

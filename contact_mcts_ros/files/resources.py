@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from contact_mcts_ros.files.meshes import MESH_SUFFIXES
 from contact_mcts_ros.files.reading import decode, read_bytes
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
 from contact_mcts_ros.model.limits import MEGABYTE
@@ -21,18 +22,7 @@ _MAX_PATH = 4096
 # The search for a package that is not built: levels above the file's own package, and folders.
 _SEARCH_LEVELS, _SEARCH_FOLDERS = 3, 5000
 _IGNORED = {"COLCON_IGNORE", "AMENT_IGNORE", "CATKIN_IGNORE", "pyvenv.cfg"}
-_FILE_SUFFIXES = (
-    ".yaml",
-    ".yml",
-    ".json",
-    ".urdf",
-    ".xacro",
-    ".obj",
-    ".stl",
-    ".ply",
-    ".glb",
-    ".dae",
-)
+_FILE_SUFFIXES = (".yaml", ".yml", ".json", ".urdf", ".xacro", *MESH_SUFFIXES)
 
 
 @functools.cache

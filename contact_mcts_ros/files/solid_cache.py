@@ -43,7 +43,7 @@ class _Work:
 
 def cached_solid(meshes: list[Mesh], name: str) -> Solid:
     """`solid_of` the meshes. If it takes long, a terminal shows its progress under `name`."""
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(_fingerprint().encode())  # Installations share the folder.
     for mesh in meshes:
         digest.update(len(mesh.triangles).to_bytes(8, "little") + mesh.corners.tobytes())
     key, places = digest.hexdigest(), cache.user_folders("shapes")

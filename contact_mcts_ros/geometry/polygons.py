@@ -1,12 +1,10 @@
-"""Plane geometry for patches and faces. A polygon is (V, 2), anticlockwise, in metres."""
+"""Plane geometry for patches. A polygon is (V, 2), anticlockwise, in metres."""
 
 from __future__ import annotations
 
-import itertools
-
 import numpy as np
 
-from contact_mcts_ros.model.arrays import Floats, Ints, cross
+from contact_mcts_ros.model.arrays import Floats, Ints
 
 _MAX_OUTLINE = 32  # corners
 
@@ -36,28 +34,6 @@ def reduced(polygon: Floats, count: int) -> Floats:
             break
         polygon = np.delete(polygon, losses.argmin(), axis=0)
     return polygon
-
-
-def ear_triangles(corners: Floats) -> list[list[int]]:
-    """Triangles that cover a flat polygon in space (V, 3), convex or not, as indices of corners.
-
-    Each is an ear: a corner that turns the polygon's way, with no other corner in its triangle.
-    """
-    offsets = corners - corners[0]
-    normal = cross(offsets, np.roll(offsets, -1, axis=0)).sum(axis=0)
-    axis = int(abs(normal).argmax())
-    points = offsets[:, [axis - 2, axis - 1]] * [1, np.sign(normal[axis])]
-    left, triangles, misses = list(range(len(corners))), [], 0
-    while len(left) > 3 and misses < len(left):
-        ear, others = points[left[:3]], points[left[3:]]
-        sides = np.roll(ear, -1, axis=0) - ear
-        is_held = (_cross(sides, others[:, None] - ear) >= 0).all(axis=1)
-        if _cross(sides[0], sides[1]) > 0 and not is_held.any():
-            triangles.append(left[:3])
-            left, misses = [*left[2:], left[0]], 0
-        else:
-            left, misses = [*left[1:], left[0]], misses + 1
-    return triangles + [[left[0], *edge] for edge in itertools.pairwise(left[1:])]
 
 
 def _cross(a: Floats, b: Floats) -> Floats:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from contact_mcts_ros.files.mesh_file import read_mesh
+from contact_mcts_ros.files.meshes.object_mesh import read_mesh
 from contact_mcts_ros.files.object_file import parse_object
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.host.extras import how_to_install

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 import trimesh
 
-from contact_mcts_ros.files.mesh_file import read_mesh
-from contact_mcts_ros.files.urdf.meshes import read_link_mesh
+from contact_mcts_ros.files.meshes.link_mesh import read_link_mesh
+from contact_mcts_ros.files.meshes.object_mesh import read_mesh
 from contact_mcts_ros.model.errors import InvalidInputError
 
 OUTLINE = [(80, 0), (80, 25), (25, 25), (25, 70), (0, 70), (0, 0)]  # of an L
@@ -43,8 +43,15 @@ def test_a_ply_of_polygons_is_the_same_as_its_obj(tmp_path, form):
     assert mesh.volume == pytest.approx(3125 * 40)
     for damaged in (ply(form)[:-5], ply(form, [[0, 1, 12]])):
         (tmp_path / "l.ply").write_bytes(damaged)
-        with pytest.raises(InvalidInputError, match="damaged"):
-            read_mesh(tmp_path / "l.ply")
+        for read in (read_mesh, read_link_mesh):
+            with pytest.raises(InvalidInputError, match="damaged"):
+                read(tmp_path / "l.ply")
+
+
+def test_an_objs_negative_indices_count_back_from_their_own_line(tmp_path):
+    faces = [f"v 0 0 {z}\nv 1 0 {z}\nv 0 1 {z}\nf -3 -2 -1\n" for z in (0, 5)]
+    (tmp_path / "a.obj").write_text("".join(faces))
+    assert read_mesh(tmp_path / "a.obj").corners[..., 2].tolist() == [[0, 0, 0], [5, 5, 5]]
 
 
 def glb(folder, change):

@@ -244,10 +244,10 @@ def test_a_urdf_s_centre_outside_its_shape_is_replaced_with_a_warning(write, cap
     assert "is not inside it" in caplog.text
 
 
-def test_a_mesh_without_trimesh_says_what_to_install(write, monkeypatch):
-    monkeypatch.setitem(sys.modules, "trimesh", None)
+def test_a_concave_face_without_the_extra_says_what_to_install(write, monkeypatch):
+    monkeypatch.setitem(sys.modules, "manifold3d", None)
     with pytest.raises(InvalidInputError, match=r"pip install '\.\[mesh\]'"):
-        load_object(write("a.glb", SAME["y up.glb"]), ROBOT)
+        load_object(write("a.obj", "v 0 0 0\nv 2 1 0\nv 0 2 0\nv 1 1 0\nf 1 2 3 4"), ROBOT)
 
 
 @pytest.mark.parametrize(

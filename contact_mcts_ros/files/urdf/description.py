@@ -14,6 +14,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import pinocchio as pin
 
+from contact_mcts_ros.files.meshes.link_mesh import read_link_mesh
 from contact_mcts_ros.files.reading import file_digest
 from contact_mcts_ros.files.resources import resolve_path
 from contact_mcts_ros.files.urdf.document import read_urdf, urdf_text
@@ -24,7 +25,6 @@ from contact_mcts_ros.files.urdf.links import (
     tidy_collisions,
     tidy_inertial,
 )
-from contact_mcts_ros.files.urdf.meshes import read_link_mesh
 from contact_mcts_ros.files.urdf.posing import posed
 from contact_mcts_ros.files.urdf.visuals import tidy_visuals
 from contact_mcts_ros.model.arrays import Floats, frozen

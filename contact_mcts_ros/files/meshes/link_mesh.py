@@ -10,16 +10,16 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from contact_mcts_ros.files.gltf import gltf_document
-from contact_mcts_ros.files.mesh_file import Y_UP, check_stl
+from contact_mcts_ros.files.meshes.checks import DAMAGED, gltf_document, whole_stl
+from contact_mcts_ros.files.meshes.polygons import ply_polygons
 from contact_mcts_ros.files.reading import read_bytes
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.limits import MAX_MESH_BYTES
 from contact_mcts_ros.model.text import brief
 
+Y_UP = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])  # from glTF's axes to ROS's
 _WITHOUT_UNITS = (".stl", ".stlb", ".obj", ".ply", ".off")
-_DAMAGED = "the mesh is truncated or damaged. Export it again."
 
 
 def read_link_mesh(path: Path) -> tuple[Floats, Any]:
@@ -32,15 +32,17 @@ def read_link_mesh(path: Path) -> tuple[Floats, Any]:
 
     data, suffix = read_bytes(path, MAX_MESH_BYTES), path.suffix.lower()
     if suffix == ".stl":
-        check_stl(data)
+        whole_stl(data)
+    elif suffix == ".ply":
+        ply_polygons(data)
     elif suffix in (".glb", ".gltf"):
         _check_top_node(gltf_document(data))
     try:
         model = coal.MeshLoader().load(str(path))
     except (ValueError, RuntimeError) as error:
-        raise InvalidInputError(_DAMAGED) from error
+        raise InvalidInputError(DAMAGED) from error
     if not model.num_tris or not (abs(vertices := np.array(model.vertices())) < 1e12).all():
-        raise InvalidInputError(_DAMAGED)
+        raise InvalidInputError(DAMAGED)
     if suffix == ".dae":
         return vertices * _collada_unit(data), model
     if suffix in (".glb", ".gltf"):
@@ -60,7 +62,7 @@ def _collada_unit(data: bytes) -> float:
         parser = ElementTree.XMLParser(encoding="latin-1")
         root = ElementTree.fromstring(data.removeprefix(codecs.BOM_UTF8).lstrip(), parser)
     except ElementTree.ParseError as error:
-        raise InvalidInputError(_DAMAGED) from error
+        raise InvalidInputError(DAMAGED) from error
     known = {f"#{part.get(key)}" for part in root.iter() for key in ("id", "name")}
     for kind in ("geometry", "node", "controller"):
         for instance in root.iterfind(f".//{{*}}instance_{kind}"):
@@ -92,7 +94,7 @@ def _check_top_node(document: dict[str, Any]) -> None:
             scale, 1 if node.get("children") else scale[0]
         )
     except (ValueError, LookupError, TypeError) as error:
-        raise InvalidInputError(_DAMAGED) from error
+        raise InvalidInputError(DAMAGED) from error
     if not is_plain:
         raise InvalidInputError(
             "its top node is moved, turned or scaled, which programs read in different ways. "
