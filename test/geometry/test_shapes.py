@@ -6,10 +6,20 @@ import trimesh
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from contact_mcts_ros.files.object_file import built_in_objects, load_object, parse_object
+import contact_mcts_ros as cm
+from contact_mcts_ros.files.object_file import (
+    built_in_objects,
+    load_object,
+    object_document,
+    parse_object,
+)
+from contact_mcts_ros.files.plan_file import plan_document
 from contact_mcts_ros.files.robot_file import load_robot
+from contact_mcts_ros.files.task_file import parse_task
+from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.limits import MAX_SURFACE_VERTICES, MAX_SURFACES
 from contact_mcts_ros.model.shape import HULL_TOLERANCE, Box, Cylinder
+from oracles import check_plan as oracle
 from oracles import solids
 
 ROBOT = load_robot("trifinger_pro")
@@ -63,6 +73,15 @@ def test_a_convex_mesh_is_touched_only_on_itself_and_weighs_as_it_should(name):
     assert_fits(body.shape, solids.Hull(mesh.vertices, mesh.faces))
     assert np.allclose(body.center_of_mass, mesh.center_mass, atol=1e-8)
     assert np.allclose(body.inertia, mesh.moment_inertia / mesh.mass, atol=1e-9)
+
+
+def test_a_tilted_box_far_from_its_origin_weighs_by_the_formula():
+    body = body_of(MESHES["tilted box"].copy().apply_translation([3, -2, 1]))
+    turn, squares = TILT[:3, :3], np.square([0.03, 0.05, 0.07])
+    assert body.center_of_mass == pytest.approx([3, -2, 1], abs=1e-8)
+    assert np.allclose(
+        turn.T @ body.inertia @ turn, np.diag(squares.sum() - squares) / 12, atol=1e-10
+    )
 
 
 @settings(derandomize=True, max_examples=15, deadline=None)
@@ -122,6 +141,13 @@ def test_a_flat_shape_has_room_for_several_fingers_on_each_broad_face(entry, tru
 
 
 def test_the_plate_can_be_reached_and_dragged_only_from_above():
-    plate = load_object("plate", ROBOT)
-    assert plate.shape.size[2] < ROBOT.fingers[0].tip_radius
-    assert plate.friction > ROBOT.usual_table.friction
+    def dragged(body):
+        poses = [{"position": [x, 0, 0.0025], "orientation": [0, 0, 0, 1]} for x in (0, 0.02)]
+        return cm.plan(parse_task({"robot": ROBOT.name, "object": body, "waypoints": poses}))
+
+    plan = dragged("plate")
+    assert plan.succeeded and oracle.faults(plan_document(plan)) == []
+    assert plan.locations[plan.surfaces > 0][:, 2] == pytest.approx(0.0025)
+    # Its edges could be pushed with any friction, if a finger reached them.
+    slippery = object_document(plan.scene.object) | {"friction": 0.5 * ROBOT.usual_table.friction}
+    assert dragged(slippery).status is Status.NO_PLAN
