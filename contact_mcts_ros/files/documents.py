@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -67,14 +68,18 @@ def _parse(text: str) -> Any:
         raise
 
 
+def _unique_keys(pairs: list[tuple[str, Any]]) -> Document:
+    if len(entries := dict(pairs)) < len(pairs):
+        ((key, _),) = collections.Counter(key for key, _ in pairs).most_common(1)
+        raise InvalidInputError(f"the key {brief(key)} appears twice in a map. Keep one.")
+    return entries
+
+
 class _JsonDecoder(rapidjson.Decoder):
     """Maps are gathered as lists of pairs, in which a repeated key shows."""
 
-    def start_object(self) -> list[tuple[str, Any]]:
-        return []
-
-    def end_object(self, pairs: list[tuple[str, Any]]) -> Document:
-        return _unique_keys(pairs)
+    start_object = list
+    end_object = staticmethod(_unique_keys)
 
 
 class _YamlLoader(yaml.CSafeLoader):
@@ -87,7 +92,7 @@ class _YamlLoader(yaml.CSafeLoader):
     def flatten_mapping(self, node: yaml.MappingNode) -> None:
         for key, _ in node.value:
             key.tag = key.tag if key.value == "<<" else f"{_TAG}str"
-        _unique_keys((str(key.value), None) for key, _ in node.value)
+        _unique_keys([(str(key.value), None) for key, _ in node.value])
         super().flatten_mapping(node)
         # What `<<` brought may repeat a key, and a map that is merged comes here again.
         node.value = list({str(key.value): (key, value) for key, value in node.value}.values())
@@ -138,15 +143,6 @@ def _check_limits(stream: Iterable[Any]) -> None:
             raise _too_deep()
         if count > limits.MAX_YAML_VALUES:
             raise _too_many(limits.MAX_YAML_VALUES)
-
-
-def _unique_keys(pairs: Iterable[tuple[str, Any]]) -> Document:
-    entries: Document = {}
-    for key, value in pairs:
-        if key in entries:
-            raise InvalidInputError(f"the key {brief(key)} appears twice in a map. Keep one.")
-        entries[key] = value
-    return entries
 
 
 def _malformed(line: int, problem: object) -> InvalidInputError:
