@@ -82,7 +82,7 @@ class ImpedanceController:
         self._shares = np.array([np.eye(joints)] * 2)
         self._delayed, self._is_light = DelayedGains(robot, gains), is_light(robot)
         self._filter_time, self._tuned_at = 0.0, -math.inf  # s; 0 while the gains are as given
-        self._errors = np.zeros((2, fingers + 1, 3))
+        self._errors = np.zeros((3, fingers + 1, 3))
         tips = points, self._tip_rows, jacobians
         self._law = (firsts, factors, *tips, self._target, table, self._shares, self._errors)
         # Joint springs that are not weak must pull towards the same place as the tip's spring.

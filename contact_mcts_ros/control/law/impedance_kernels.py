@@ -35,6 +35,7 @@ _STEADY = 0.3  # s after which a load is no longer sudden
 _KNOCKED = 0.02  # m/s from which a grasp counts as pushed away
 _GLIDE = (0.15, 0.15)  # the time constant in s, and the most m/s, with which it comes back
 _UNDAMPED = 0.5  # of the driver's damping, which is taken off while a grasp yields
+_REFLEX = (0.5, 0.002)  # the share by which it then squeezes harder, from a shift of so many m
 _FADING = 0.2  # of MAX_SPEED: over its last so much, a joint is driven less and less
 
 
@@ -145,7 +146,7 @@ def apply_law(
         tip_rows: (F,), those of the `points` that are tips.
         jacobians: (3, J), each finger's in its own columns.
         shares: (2, J, J), of the spring and of the damper that act at once. See `delay`.
-        errors: (2, F + 1, 3), for the tips' errors and their rates. See `_yield` for the last row.
+        errors: (3, F + 1, 3), for the tips' errors, their rates and their forces. See `_yield`.
         catch_up: the share of its way to the spring that the slow spring goes in this step.
         step: s since the last call.
         reach: m by which a grasp may give way to a knock.
@@ -161,9 +162,10 @@ def apply_law(
             k = 3 * finger + axis
             errors[0, finger, axis] = target[0, k] - points[tip_rows[finger], axis]
             errors[1, finger, axis] = target[1, k]
+            errors[2, finger, axis] = target[0, 3 * count + k]
             for j in range(first, end):
                 errors[1, finger, axis] -= jacobians[axis, j] * table[VELOCITY, j]
-    yielding = _yield(gains, target, errors, step, reach)
+    yielding = _yield(gains, errors, step, reach)
     for finger in range(count):
         if norm(row(errors[0], finger)) > distance:
             farthest, distance = finger, norm(row(errors[0], finger))
@@ -178,7 +180,7 @@ def apply_law(
             )
             for axis in range(3):
                 lever = jacobians[axis, j]
-                table[PRESSING, j] += lever * target[0, 3 * (count + finger) + axis]
+                table[PRESSING, j] += lever * errors[2, finger, axis]
                 table[SPRING, j] += lever * gains[0] * errors[0, finger, axis]
                 table[DAMPER, j] += lever * gains[1] * errors[1, finger, axis]
         _add_feedback(table, shares, first, end, catch_up)
@@ -188,23 +190,24 @@ def apply_law(
 
 
 @helper
-def _yield(gains: Floats, target: Floats, errors: Floats, step: float, reach: float) -> float:
+def _yield(gains: Floats, errors: Floats, step: float, reach: float) -> float:
     """Let a grasp give way as a whole to a knock, which its friction could not bear.
 
     While it is pushed away, its targets shift along, so that the pressing tips' mean error stays
-    near its steady value. Then they glide back. The last row of `errors` keeps that value and the
-    shift, in m. Returns the share of the knock that it yields to.
+    near its steady value. Then they glide back. Meanwhile it squeezes harder, with the same sum of
+    forces. The last row of `errors` keeps that value and the shift, in m.
+    Returns the share of the knock that it yields to.
     """
     count = errors.shape[1] - 1
     steady, shift = row(errors[0], count), row(errors[1], count)
     shift = times(1 - step / max(_GLIDE[0], norm(shift) / _GLIDE[1], step), shift)
-    error, rate, squeeze, pressing = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), 0.0, 0
+    error = rate = load = (0.0, 0.0, 0.0)
+    squeeze, pressing = 0.0, 0
     for f in range(count):
-        k = 3 * (count + f)
-        force = norm((target[0, k], target[0, k + 1], target[0, k + 2]))
-        if force > FADED:
+        force = row(errors[2], f)
+        if norm(force) > FADED:
             error, rate = plus(error, 1.0, row(errors[0], f)), plus(rate, 1.0, row(errors[1], f))
-            squeeze, pressing = squeeze + force, pressing + 1
+            load, squeeze, pressing = plus(load, 1.0, force), squeeze + norm(force), pressing + 1
     share = 1 / max(pressing, 1)
     error, rate = plus(plus(shift, share, error), -1.0, steady), times(share, rate)
     sudden, yielding = plus(times(gains[0], error), gains[1], rate), 0.0
@@ -216,6 +219,11 @@ def _yield(gains: Floats, target: Floats, errors: Floats, step: float, reach: fl
         for f in range(count):
             errors[0, f, axis] += errors[1, count, axis]
             errors[1, f, axis] -= yielding * rate[axis]
+    firmer = _REFLEX[0] * min(norm(row(errors[1], count)) / _REFLEX[1], 1.0)
+    for f in range(count):
+        if norm(row(errors[2], f)) > FADED:
+            for axis in range(3):
+                errors[2, f, axis] += firmer * (errors[2, f, axis] - share * load[axis])
     return yielding
 
 

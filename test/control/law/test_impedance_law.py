@@ -66,6 +66,12 @@ def test_only_tips_that_press_yield_to_a_knock():
     assert knocked(1e-18)[0].lag == pytest.approx(0.02, abs=0.001)
 
 
+def test_a_grasp_that_yields_squeezes_harder_and_bears_the_same_load():
+    controller, _ = knocked(forces := np.array([[1, 0, 0.4], [-1, 0, 0.4], [0, 0, 0]]))
+    assert controller._errors[2, :3] == pytest.approx(forces * (1.5, 1, 1))
+    assert controller.target.forces == pytest.approx(forces)  # A restart must not keep that.
+
+
 def test_fingers_that_are_stopped_in_a_knock_stay_where_they_are():
     controller, state = knocked(1.0)
     controller.hold(state)
