@@ -14,6 +14,7 @@ import pinocchio as pin
 from contact_mcts_ros.checking.batches import frames_of, length
 from contact_mcts_ros.checking.link_meshes import PlacedRobot
 from contact_mcts_ros.checking.rules import anchor_of, are_near, array_faults
+from contact_mcts_ros.checking.samples import sample_faults
 from contact_mcts_ros.checking.steps import step_faults, step_wrench_errors
 from contact_mcts_ros.compiled.kernels import load_kernels
 from contact_mcts_ros.model.arrays import Floats
@@ -26,7 +27,7 @@ SHORTEST_DT, LONGEST_DT = 1e-3, 10.0  # s
 
 
 def plan_faults(plan: Plan, task: Task | None = None, *, free_fingers: bool = True) -> list[str]:
-    """Every rule that `plan` breaks; empty for a sound plan.
+    """Every rule that `plan` or its trajectory breaks; empty for a sound plan.
 
     With a task, the plan must also be for its scene and pass through its waypoints. With
     `free_fingers` off, the joints of fingers that touch nothing are not judged: that suits the
@@ -36,7 +37,16 @@ def plan_faults(plan: Plan, task: Task | None = None, *, free_fingers: bool = Tr
         return malformed
     poses = frames_of(plan.positions, plan.orientations)
     found = list(_task_faults(plan, task, poses)) if task else []
-    return [*found, *step_faults(plan, poses, free_fingers)]
+    found += step_faults(plan, poses, free_fingers)
+    return found if plan.trajectory is None else [*found, *sample_faults(plan, plan.trajectory)]
+
+
+def trajectory_faults(plan: Plan) -> list[str]:
+    """Every rule that the plan's trajectory breaks. Its steps need only be well formed."""
+    if plan.trajectory is None:
+        return ["the plan has no trajectory"]
+    malformed = list(_format_faults(plan)) or _unreadable(plan.scene)
+    return malformed or list(sample_faults(plan, plan.trajectory))
 
 
 def wrench_errors(plan: Plan) -> tuple[float, float]:
