@@ -26,7 +26,7 @@ import yaml
 if not __package__:  # Run as a script.
     sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from oracles.rigs import RIGS, fingers_of
+from oracles.rigs import RIGS, fingers_of, pose_of
 from oracles.solids import SHAPE_KEYS, Body, Scan, body_of, description_of
 
 Json = dict[str, Any]
@@ -50,11 +50,6 @@ def touches(some: list[tuple[Any, pin.SE3]], others: list[tuple[Any, pin.SE3]]) 
         )
         for (a, at), (b, bt) in itertools.product(some, others)
     )  # fmt: skip
-
-
-def pose_of(pose: Json) -> pin.SE3:
-    quaternion = np.array(pose["orientation"], float)
-    return pin.XYZQUATToSE3([*pose["position"], *quaternion / np.linalg.norm(quaternion)])
 
 
 def is_near(a: pin.SE3, b: pin.SE3) -> bool:
@@ -142,11 +137,15 @@ def _is_touched(solid: Scan, *numbers: float) -> bool:
     return solid.is_touched(np.array(numbers[:3]), np.array(numbers[3:6]), numbers[6])
 
 
+def table_core(plan: Json) -> list[tuple[Any, pin.SE3]]:
+    below = np.array([0, 0, plan["table"]["height"] - GAP - 0.5])
+    return [(coal.Box(2, 2, 1), pin.SE3(np.eye(3), below))]
+
+
 def finger_faults(plan: Json, step: Json, before: Json, body: Body, inner: Any) -> Iterator[str]:
     pose = pose_of(step["pose"])
     core = [(inner, pose)]
-    below = np.array([0, 0, plan["table"]["height"] - GAP - 0.5])
-    table = [(coal.Box(2, 2, 1), pin.SE3(np.eye(3), below))]
+    table = table_core(plan)
     placed: list[tuple[Any, pin.SE3]] = []
     for i, (finger, contact, earlier) in enumerate(
         zip(fingers_of(plan["robot"]), step["fingers"], before["fingers"], strict=True)
@@ -203,10 +202,8 @@ def wrench_errors(plan: Json, body: Body | None = None) -> tuple[float, float]:
     return float(force_error), float(torque_error)
 
 
-def faults(plan: Json, task: Json | None = None, folder: Path = Path()) -> list[str]:
-    """Every rule that `plan` breaks; empty for a sound plan. The task's paths start at `folder`."""
-    if not plan.get("steps"):
-        return ["the plan has no steps"]
+def true_body(plan: Json, task: Json | None, folder: Path) -> Body:
+    """The task's own object if it has one, or else the plan's."""
     description, base = description_of((task or {}).get("object", {}), folder)
     body = (
         body_of(description, base) if description.keys() & SHAPE_KEYS else body_of(plan["object"])
@@ -215,6 +212,14 @@ def faults(plan: Json, task: Json | None = None, folder: Path = Path()) -> list[
         body = Body(
             Scan(body.solid.mesh.vertices, body.solid.mesh.faces), body.centre, body.unit_inertia
         )
+    return body
+
+
+def faults(plan: Json, task: Json | None = None, folder: Path = Path()) -> list[str]:
+    """Every rule that `plan` breaks; empty for a sound plan. The task's paths start at `folder`."""
+    if not plan.get("steps"):
+        return ["the plan has no steps"]
+    body = true_body(plan, task, folder)
     found, core = list(motion_faults(plan, task, anchor_of(body))), body.solid.core(GAP)
     if task is not None:
         found += scene_faults(plan, task, folder, body)
