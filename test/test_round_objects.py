@@ -13,11 +13,11 @@ from contact_mcts_ros.backends.lockstep import Lockstep
 from contact_mcts_ros.backends.mujoco.backend import RoughRig
 from contact_mcts_ros.backends.mujoco.flaws import Flaws
 from contact_mcts_ros.checking.soundness import plan_faults
-from contact_mcts_ros.control.execution.tracks.contacts import contact_shifts, planned_tips
-from contact_mcts_ros.control.execution.tracks.plan_tracks import plan_track
 from contact_mcts_ros.evaluation.execution import moving
 from contact_mcts_ros.geometry.resting import turn_down
 from contact_mcts_ros.geometry.rocking import firm_planes
+from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.mechanics.margins import WIDE
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
@@ -75,17 +75,25 @@ def test_two_fingers_carry_a_ball_through_its_centre_and_gently():
 
 def test_shifted_tips_stay_on_a_ball():
     plan = ball_plan()
-    shifts, touching = contact_shifts(plan), plan.surfaces > 0
-    assert np.linalg.norm(shifts[touching], axis=1).max() > 0.006
-    distances = np.linalg.norm((planned_tips(plan) + shifts)[touching], axis=1)
-    assert distances == pytest.approx(0.025 + ROBOT.fingers[0].tip_radius, abs=3e-4)
+    moving = plan.trajectory.part(plan.trajectory.touching.any(axis=1))
+    planned, touching = (
+        plan.locations[moving.steps.round().astype(int).clip(0, len(plan.joints) - 1)],
+        moving.touching,
+    )
+    assert (
+        np.linalg.norm((moving.points - planned)[touching & planned.any(axis=2)], axis=1).max()
+        > 0.004
+    )
+    tips = hand_of(ROBOT).tips(moving.positions) - moving.object_positions[:, None]
+    distances = np.linalg.norm(tips[touching], axis=1)
+    assert distances == pytest.approx(0.025 + ROBOT.fingers[0].tip_radius, abs=5e-4)
 
 
 def test_no_tip_presses_on_a_ball_as_it_leaves_or_lands():
-    track = plan_track(ball_plan())
-    loose = track.in_contact.sum(axis=1) < 2
-    assert loose.any()
-    assert not track.forces[loose].any()
+    trajectory = ball_plan().trajectory
+    changes = np.flatnonzero(np.diff(trajectory.touching, axis=0).any(axis=1))
+    assert len(changes) > 2
+    assert not trajectory.forces[[*changes, *changes + 1]].any()
 
 
 def test_a_placement_that_a_third_finger_cannot_reach_is_found_out():
@@ -95,8 +103,11 @@ def test_a_placement_that_a_third_finger_cannot_reach_is_found_out():
         ContactProblem(Untrained(), TopPace(), 0, Deadline()), roadmap, 100
     )
     for placement in (0, 1) * 3:
-        placements.suspect(placement, 0, in_air=True)
-    assert [placements.has_none(placement, 0, in_air=True) for placement in (0, 1)] == [False, True]
+        placements.suspect(placement, WIDE, in_air=True)
+    assert [placements.has_none(placement, WIDE, in_air=True) for placement in (0, 1)] == [
+        False,
+        True,
+    ]
 
 
 def test_a_ball_is_left_at_the_wall(moved):

@@ -30,6 +30,7 @@ from contact_mcts_ros.geometry.solids.compound import Compound
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.learning.random_tasks import random_table_tasks
 from contact_mcts_ros.learning.scans import scan_files, scan_scene
+from contact_mcts_ros.mechanics.margins import LOOSEST, NARROW, WIDE
 from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.shape import Surface
@@ -153,8 +154,8 @@ def test_only_the_loosest_margins_let_a_grasp_rely_on_edges():
     slide = Segment(scene, AT_ORIGIN, Pose((0.02, 0, 0)), 6)
     on_rims = [rims[0] + 1, rims[1] + 1, 0]
     allowed = [
-        on_rims in legal_actions(Stage((slide,), margin_level)).tolist()
-        for margin_level in range(3)
+        on_rims in legal_actions(Stage((slide,), margins)).tolist()
+        for margins in (WIDE, NARROW, LOOSEST)
     ]
     assert allowed == [False, False, True]
 

@@ -115,7 +115,6 @@ def _off_surface(shape: Shape, points: Floats, normals: Floats) -> Bools:
     A convex shape lies behind the plane of a true normal. From any shape, such a normal leads
     straight away.
     """
-    lag: Floats  # m
     if len(shape.parts) == 1:
         gaps = heights_over_hull(shape, points)
         lag = largest_products(normals, shape.vertices) - split(points, normals)[0]

@@ -19,7 +19,9 @@ def benchmark(
     method: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="M,...", help="mcts, untrained, reference, miqp.", show_default="mcts"
+            metavar="M,...",
+            help="mcts, untrained, puct, puct_untrained, reference, miqp.",
+            show_default="mcts",
         ),
     ] = None,
     suite: Annotated[
@@ -115,7 +117,7 @@ def _chosen(
 ) -> list[Benchmark]:
     """What to run. Every choice is checked here, before the first of them takes any time."""
     from contact_mcts_ros.evaluation.benchmark import ExperimentBenchmark, PlanningBenchmark
-    from contact_mcts_ros.evaluation.methods import PAPER_METHODS, checked_method
+    from contact_mcts_ros.evaluation.methods import PAPER_METHODS, TRAINED_METHODS, checked_method
     from contact_mcts_ros.evaluation.suites import expand_suites, gives_motion
     from contact_mcts_ros.model.errors import InvalidInputError
 
@@ -130,7 +132,7 @@ def _chosen(
                 "them. Choose another suite, or add --method mcts."
             )
         chosen.append(PlanningBenchmark(methods, suites, settings, show))
-    if settings.weights and "mcts" not in methods:
+    if settings.weights and not set(methods) & set(TRAINED_METHODS):
         raise InvalidInputError(
             "--weights: only the method mcts takes them. Add --method mcts, or leave them out."
         )

@@ -15,7 +15,8 @@ def plan(
         Path, typer.Option(metavar="DIR", help="Each plan goes to DIR/<task's stem>.json.")
     ],
     method: Annotated[
-        str, typer.Option(metavar="M", help="mcts, untrained, reference or miqp.")
+        str,
+        typer.Option(metavar="M", help="mcts, untrained, puct, puct_untrained, reference or miqp."),
     ] = "mcts",
     seed: Annotated[
         int, typer.Option(metavar="N", help="The same task and seed give the same first plan.")

@@ -13,6 +13,7 @@ from contact_mcts_ros.collision.robot_shapes import shapes_of
 from contact_mcts_ros.collision.shapes import object_shapes, tip_point
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Bools, Floats
+from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Pad, Scene
 
 # Clearances in metres.
@@ -135,3 +136,10 @@ class Workspace:
 def workspace_of(scene: Scene) -> Workspace:
     """The scene's collision tests, built once."""
     return Workspace(scene)
+
+
+def has_room(scene: Scene, joints: Floats, fingers: tuple[int, ...]) -> bool:
+    """Whether `fingers` keep clear of all but the object, which goes along with their tips."""
+    between = pairs_among(fingers, range(len(scene.robot.fingers)))
+    pairs = CollisionPairs(touching=fingers, wall=fingers, base=fingers, between=between)
+    return not workspace_of(scene).collides(pairs, joints, Pose((0, 0, 100)))

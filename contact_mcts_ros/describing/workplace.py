@@ -15,6 +15,7 @@ from contact_mcts_ros.describing.anatomy import Anatomy
 from contact_mcts_ros.describing.survey import Place, places_for, touch
 from contact_mcts_ros.files.documents import Document
 from contact_mcts_ros.kinematics.inverse import REACHED
+from contact_mcts_ros.mechanics.margins import AWKWARD, WIDE
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import InvalidInputError
@@ -24,7 +25,7 @@ from contact_mcts_ros.model.text import printable, without_warnings
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
 from contact_mcts_ros.planning.decisions.guide import Untrained
 from contact_mcts_ros.planning.grasps.stage import Stage
-from contact_mcts_ros.planning.roadmap.moves import carry
+from contact_mcts_ros.planning.moves.carry import Carry
 from contact_mcts_ros.planning.timing.pace import TopPace
 
 TRIALS = 24  # lifts at each place
@@ -148,9 +149,8 @@ def _margin_level(scene: Scene, start: Pose, goal: Pose) -> int | None:
     The second allows awkward postures, or a hand that has no others would be refused.
     """
     problem = ContactProblem(Untrained(), TopPace(), 0, Deadline())
-    move = carry(scene, start, goal, problem.pace)
-    for margin_level in range(2 * len(move)):
-        stage = Stage(move, margin_level, allows_awkward=margin_level > 0)
+    path = Carry().path(scene, start, goal, problem.pace)
+    for stage in (Stage((path,), margins) for margins in (WIDE, AWKWARD)) if path else ():
         if problem.first_grasp(stage, most_candidates=_CANDIDATES):
-            return margin_level
+            return stage.margins.level
     return None

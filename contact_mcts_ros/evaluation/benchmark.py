@@ -16,7 +16,7 @@ from typing import Any
 from contact_mcts_ros.display.outputs import is_figure
 from contact_mcts_ros.evaluation import machine
 from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTable
-from contact_mcts_ros.evaluation.methods import PAPER_METHODS
+from contact_mcts_ros.evaluation.methods import PAPER_METHODS, TRAINED_METHODS
 from contact_mcts_ros.evaluation.planning_tables import horizon, planning_tables
 from contact_mcts_ros.evaluation.planning_trials import PlanningTrial, run_planning_trial
 from contact_mcts_ros.evaluation.suites import gives_motion
@@ -130,7 +130,7 @@ class PlanningBenchmark(Benchmark):
             weights = settings.weights and _digest(read_bytes(settings.weights, MAX_PLAN_BYTES))
         for method in self._methods:
             trials = self._trials(method)
-            own = weights if method == "mcts" else None
+            own = weights if method in TRAINED_METHODS else None
             with self._journal(method, time_limit=settings.time_limit, weights=own) as journal:
                 self._journalled[method] = journal.results
                 running = resumable_map(
@@ -177,7 +177,9 @@ class PlanningBenchmark(Benchmark):
         if method in PAPER_METHODS:
             count = min(count, settings.baseline_count or count)
             suites = list(filter(gives_motion, suites))
-        weights = settings.weights.absolute() if settings.weights and method == "mcts" else None
+        weights = (
+            settings.weights.absolute() if settings.weights and method in TRAINED_METHODS else None
+        )
         return {
             f"{suite}/{index}": PlanningTrial(
                 method, weights, suite, index, count, settings.seed, settings.time_limit

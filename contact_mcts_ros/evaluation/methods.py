@@ -11,7 +11,8 @@ from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 
-METHODS = ("mcts", "untrained", "reference", "miqp")
+METHODS = ("mcts", "untrained", "puct", "puct_untrained", "reference", "miqp")
+TRAINED_METHODS = ("mcts", "puct")  # They take weights.
 PAPER_METHODS = ("reference", "miqp")  # They need waypoints, and plan no free finger's path.
 _NEEDS = {"reference": (("cvxpy", "osqp"), "benchmark"), "miqp": (("pyscipopt",), "miqp")}
 
@@ -47,15 +48,15 @@ def check_improves(method: str, improve_time: float) -> None:
     if improve_time and (name := method.lower()) in PAPER_METHODS:
         raise InvalidInputError(
             f"--improve-time: the method {name} ends at its first solution. "
-            "Leave it out, or use mcts or untrained."
+            "Leave it out, or use mcts, puct or untrained."
         )
 
 
 def planner_for(method: str, weights: Path | None = None) -> Method:
-    """The method with this name. Only `mcts` takes weights; None means those that ship with it."""
+    """The method with this name. Its `weights` are by default those that ship with it."""
     name = checked_method(method)
-    if weights is not None and name != "mcts":
-        raise InvalidInputError(f"weights: the method {name} has no networks. Use mcts.")
+    if weights is not None and name not in TRAINED_METHODS:
+        raise InvalidInputError(f"weights: the method {name} has no networks. Use mcts or puct.")
     # Imported late: the baselines' solvers are optional, and each method is measured alone.
     if name == "reference":
         from contact_mcts_ros.evaluation.baselines.reference import ReferencePlanner
@@ -66,5 +67,9 @@ def planner_for(method: str, weights: Path | None = None) -> Method:
 
         return MiqpPlanner()
     from contact_mcts_ros.planning.planner import Planner
+    from contact_mcts_ros.planning.search.best_first import BestFirst
+    from contact_mcts_ros.planning.search.puct import Puct, UntrainedPuct
 
-    return Planner.trained(weights) if name == "mcts" else Planner.untrained()
+    if name.endswith("untrained"):
+        return Planner.untrained(BestFirst if name == "untrained" else UntrainedPuct)
+    return Planner.trained(weights, new_search=BestFirst if name == "mcts" else Puct)

@@ -15,7 +15,14 @@ class Published(NamedTuple):
 HARDWARE = "a 3.7 GHz Xeon and an RTX 2080 Ti, with Gurobi for MIQP"
 
 # The paper's name for the counterpart of each method.
-COUNTERPARTS = {"mcts": "MCTS", "untrained": "MCTS^U", "reference": "MCTS^U", "miqp": "MIQP"}
+COUNTERPARTS = {
+    "mcts": "MCTS",
+    "untrained": "MCTS^U",
+    "puct": "MCTS",
+    "puct_untrained": "MCTS^U",
+    "reference": "MCTS^U",
+    "miqp": "MIQP",
+}
 
 PUBLISHED = {
     ("S", "MIQP"): Published(None, (0.65, 0.79), (0.66, 0.00), (2.90, 0.00)),

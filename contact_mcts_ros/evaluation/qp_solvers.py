@@ -15,7 +15,7 @@ from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.mechanics.admm import PENALTY
 from contact_mcts_ros.mechanics.contact_rows import BALANCE_ROWS
 from contact_mcts_ros.mechanics.force_problem import Actuation, ForceProblem
-from contact_mcts_ros.mechanics.margins import MARGINS
+from contact_mcts_ros.mechanics.margins import WIDE
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.contact import fingertip_on
 from contact_mcts_ros.model.deadline import Deadline
@@ -33,7 +33,7 @@ def trial(suite: str, index: int, seed: int) -> Result:
     segment, shape = waypoint_stages(task, Deadline())[0].segments[0], task.scene.object.shape
     samples, rho = range(segment.steps + 1), PENALTY / shape.radius**2
     tips = [fingertip_on(f, shape.surfaces[f], task.scene.object.friction) for f in range(2)]
-    problem = ForceProblem(segment, tips, MARGINS[0])
+    problem = ForceProblem(segment, tips, WIDE)
     no_limits = Actuation(np.zeros((len(samples), 0, 6)), np.zeros((len(samples), 0, 2)))
     problem.place(np.array([tip.point for tip in tips]), no_limits)
     for sample in samples:  # This loads the kernel, and puts rho into the rows.

@@ -147,6 +147,13 @@ class Hand:
             tips[:, finger] = self.chains[finger].state(rows[:, part]).points[:, -1]
         return tips.reshape(*joints.shape[:-1], len(self.chains), 3)
 
+    def moved(self, joints: Floats, tips: Floats) -> Floats:
+        """Joints (N, J) near the given ones, with the tips at (N, F, 3) as far as they get."""
+        joints = np.array(joints, float)
+        for finger, part in enumerate(self.robot.slices):
+            inverse.move_tip(self.chains[finger].rows, tips[:, finger], joints[:, part])
+        return joints
+
     def inertial_torques(self, joints: Floats, rates: Floats, accelerations: Floats) -> Floats:
         """(N, J), in N m: what N states (N, J) of motion take, without gravity and damping."""
         torques = np.empty(joints.shape)

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from contact_mcts_ros.learning.networks import Actions, Decisions
 from contact_mcts_ros.learning.self_play import Game
-from contact_mcts_ros.planning.networks.features import CHANGE_SIZE, STAGE_SIZE, action_indices
+from contact_mcts_ros.planning.networks.features import CHANGE_SIZE, action_indices
 
 
 class Batch(NamedTuple):
@@ -31,25 +31,17 @@ def batch_of(games: Sequence[Game]) -> Batch:
     counts = [len(stage["actions"]) for stage in stages]
     first_actions = np.cumsum([0, *counts])
     first_stages = np.cumsum([0, *(len(game["stages"]) for game in games)])
-    rows, histories, decisions = [], [], []
+    rows, decisions = [], []
     for game, offset in zip(games, first_stages, strict=False):
         for decision in game["decisions"]:
             stage = offset + decision["stage"]
             rows.append(np.arange(first_actions[stage], first_actions[stage + 1]))
-            taken = [
-                first_actions[offset + number] + action for number, action in decision["history"]
-            ]
-            histories.append(np.array(taken, dtype=int))
             decisions.append(decision)
     return Batch(
         _actions(stages),
         Decisions(
             _padded(rows, -1),
             _padded([decision["changes"] for decision in decisions], 0, (CHANGE_SIZE,)).float(),
-            _padded(histories, -1),
-            _floats(
-                np.reshape([decision["next_goal"] for decision in decisions], (-1, STAGE_SIZE))
-            ),
         ),
         _floats(np.concatenate([stage["feasible"] for stage in stages])),
         _floats(np.repeat(np.maximum(counts, 30) ** -0.75, counts)),

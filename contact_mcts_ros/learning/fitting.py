@@ -39,7 +39,7 @@ class Fitting:
         order = np.random.default_rng(seed).permutation(len(games))
         groups = np.array_split(order, math.ceil(len(games) / _GAMES_A_BATCH))
         self._batches = [batch_of([games[index] for index in group]) for group in groups]
-        self._identity = f"format 3, {len(games)} games, {epochs} epochs, seed {seed}"
+        self._identity = f"format 4, {len(games)} games, {epochs} epochs, seed {seed}"
         if checkpoint.exists():
             self._resume()
 

@@ -52,11 +52,11 @@ def value_figures(weights: Weights, games: Sequence[Game]) -> dict[str, float]:
     networks, (features, seconds) = inference.Networks(weights), moves_of(games)
     if "value" in networks.missing or not (works := seconds > 0).any():
         return {}
-    (expected, doubts), tried = map(np.transpose, networks.value(features)), seconds != 0
+    (expected, unlikelihoods), tried = map(np.transpose, networks.value(features)), seconds != 0
     seconds = seconds[works]
     figures = {
         "value: share of attempts that have a grasp": works[tried].mean(),
-        "value: right about that": ((doubts < np.log(2)) == works)[tried].mean(),
+        "value: right about that": ((unlikelihoods < np.log(2)) == works)[tried].mean(),
         "value: mean error, s": abs(expected[works] - seconds).mean(),
         "value: that of the best constant, s": abs(np.median(seconds) - seconds).mean(),
     }

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from contact_mcts_ros.mechanics.margins import NARROW, WIDE, Margins
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
@@ -13,9 +14,9 @@ from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
 from contact_mcts_ros.planning.decisions.guide import Progress
 from contact_mcts_ros.planning.grasps.grasp import Grasp
 from contact_mcts_ros.planning.grasps.stage import Stage
+from contact_mcts_ros.planning.moves.kind import move_kinds
 from contact_mcts_ros.planning.networks.move_features import MoveFeatures, move_features
 from contact_mcts_ros.planning.networks.placements import VALUED_MARGINS, guessed_costs
-from contact_mcts_ros.planning.roadmap.moves import carry, steady
 from contact_mcts_ros.planning.roadmap.roadmap import Roadmap
 from contact_mcts_ros.planning.roadmap.rounds import settled_ends
 
@@ -44,9 +45,9 @@ def sample_moves(task: Task, problem: ContactProblem, rng: np.random.Generator) 
     seconds = np.zeros((len(chosen), VALUED_MARGINS), np.float32)
     for own, move in zip(seconds, moves[chosen].tolist(), strict=True):
         start, goal = map(roadmap.pose, move)
-        for margin_level in range(VALUED_MARGINS):
-            own[margin_level] = _least_cost(task.scene, start, goal, margin_level, problem)
-            if own[margin_level] > 0:
+        for margins in (WIDE, NARROW):
+            own[margins.level] = _least_cost(task.scene, start, goal, margins, problem)
+            if own[margins.level] > 0:
                 break
     return {
         "features": features[chosen].astype(np.float16),
@@ -55,12 +56,12 @@ def sample_moves(task: Task, problem: ContactProblem, rng: np.random.Generator) 
 
 
 def _least_cost(
-    scene: Scene, start: Pose, goal: Pose, margin_level: int, problem: ContactProblem
+    scene: Scene, start: Pose, goal: Pose, margins: Margins, problem: ContactProblem
 ) -> float:
     """Of the first kind of move that has a grasp with these margins, or -1."""
-    for kind in (steady, carry):
-        segments = kind(scene, start, goal, problem.pace)
-        if segments and (grasps := _some_grasps(Stage(segments, margin_level), problem)):
+    for kind in move_kinds():
+        path = margins.level >= kind.first_level and kind.path(scene, start, goal, problem.pace)
+        if path and (grasps := _some_grasps(Stage((path,), margins), problem)):
             return min(map(problem.cost, grasps)) / problem.pace.slowness
     return -1.0
 

@@ -15,7 +15,7 @@ from contact_mcts_ros.planning.networks.features import (
 )
 from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE
 from contact_mcts_ros.planning.networks.placements import VALUED_MARGINS
-from contact_mcts_ros.planning.networks.weights import MEMORY, VALUE_WIDTH, WIDTH
+from contact_mcts_ros.planning.networks.weights import VALUE_WIDTH, WIDTH
 
 
 class Actions(NamedTuple):
@@ -28,12 +28,10 @@ class Actions(NamedTuple):
 
 
 class Decisions(NamedTuple):
-    """D states with their actions, padded to the widest state and the longest history."""
+    """D states with their actions, padded to the widest state."""
 
     actions: Tensor  # (D, W): rows of Actions, -1 where there is none
     changes: Tensor  # (D, W, CHANGE_SIZE)
-    history: Tensor  # (D, H): the actions taken before, oldest first, -1 where there is none
-    next_goal: Tensor  # (D, STAGE_SIZE)
 
 
 class ActionEncoder(nn.Module):
@@ -67,25 +65,19 @@ class Classifier(nn.Module):
 
 
 class Policy(nn.Module):
-    """Logits (D, W), given the contact history and the motion to come."""
+    """Logits (D, W), given what each action changes."""
 
     def __init__(self) -> None:
         super().__init__()
-        self.encoder, self.history = ActionEncoder(), nn.GRUCell(WIDTH, MEMORY)
-        self.context = nn.Linear(MEMORY + STAGE_SIZE, WIDTH)
+        self.encoder = ActionEncoder()
         self.action = nn.Linear(WIDTH + CHANGE_SIZE, WIDTH)
         self.policy = nn.Linear(WIDTH, 1)
 
     def forward(self, actions: Actions, decisions: Decisions) -> Tensor:
         codes = self.encoder(actions)
-        memory = codes.new_zeros(len(decisions.history), MEMORY)
-        for taken in decisions.history.T:
-            memory = torch.where(taken[:, None] >= 0, self.history(codes[taken], memory), memory)
-        context = self.context(torch.cat([memory, decisions.next_goal], dim=1))
         legal = decisions.actions >= 0
         inputs = torch.cat([codes[decisions.actions[legal]], decisions.changes[legal]], dim=1)
-        owners = legal.nonzero()[:, 0]
-        hidden = torch.relu(self.action(inputs) + context[owners])
+        hidden = torch.relu(self.action(inputs))
         return hidden.new_full(legal.shape, -1e9).masked_scatter(legal, self.policy(hidden))
 
 

@@ -14,21 +14,22 @@ from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.planning.anytime import Budget, Found, Round, better_and_better
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
 from contact_mcts_ros.planning.decisions.guide import Progress
-from contact_mcts_ros.planning.decisions.learned_guide import TEMPERATURE, WaryGuide, next_goal_of
+from contact_mcts_ros.planning.decisions.learned_guide import TEMPERATURE, WaryGuide
 from contact_mcts_ros.planning.decisions.surface_choice import Solution
 from contact_mcts_ros.planning.decisions.waypoints import through
 from contact_mcts_ros.planning.diagnosis import reaches_table
-from contact_mcts_ros.planning.gaiting.gait import MOST_COLUMNS, Gait
 from contact_mcts_ros.planning.grasps.stage import Stage
+from contact_mcts_ros.planning.moves.gait import Gait
+from contact_mcts_ros.planning.moves.kind import Journey
 from contact_mcts_ros.planning.networks.features import changes_of, stage_features
 from contact_mcts_ros.planning.networks.gait_features import gait_features
 from contact_mcts_ros.planning.networks.weights import Weights
 from contact_mcts_ros.planning.planner import waypoint_stages
-from contact_mcts_ros.planning.roadmap.rounds import may_gait, roadmap_rounds, settled_ends
-from contact_mcts_ros.planning.search.anytime import Effort, Found, Round, better_and_better
-from contact_mcts_ros.planning.search.tree_search import TreeSearch
+from contact_mcts_ros.planning.roadmap.rounds import roadmap_rounds, settled_ends
+from contact_mcts_ros.planning.search.best_first import BestFirst
 from contact_mcts_ros.planning.timing.pace import pace_of
 
 GAME_FORMAT = 5
@@ -36,7 +37,7 @@ _MOST_STAGES = 2  # The networks learn from short motions only.
 _REJECTED_STAGES = 2
 _FOLLOWED = 5  # of a first stage's grasps, the cheapest, from which the second stage is played
 # Counts and not times, so that a game is the same on any machine.
-_EFFORT, _ROUNDS = Effort(steps=30), 4
+_BUDGET, _ROUNDS = Budget(steps=30), 4
 
 # "stages", "decisions", "moves" and "gaits", as a journal holds them
 Game = dict[str, list[dict[str, Any]]]
@@ -62,25 +63,23 @@ def play(job: tuple[Task, int, Weights]) -> Game:
         stages, start = _stages(task, problem, rng, gait)
         others = [stage for stage in problem.stages if stage not in stages]
         if stages:
-            record.add_decision(stages, start, [])
+            record.add_decision(stages, start)
         for index in rng.permutation(len(others))[:_REJECTED_STAGES]:
-            record.add_decision((others[index],), Progress(task.scene.robot.home), [])
+            record.add_decision((others[index],), Progress(task.scene.robot.home))
     return {"stages": record.stages, "decisions": record.decisions, "moves": moves, "gaits": gaits}
 
 
-def play_gait(
-    task: Task, problem: ContactProblem, most_columns: int = MOST_COLUMNS
-) -> Found | None:
+def play_gait(task: Task, problem: ContactProblem) -> Found | None:
     """The first gait from a task's start to its goal, if that is a way to do it and there is one.
 
     Raises:
         ContactMctsError: if the object cannot be at one of them.
     """
-    if not (task.choose_motion and may_gait(task, ends := settled_ends(task))):
+    if not task.choose_motion or task.ignore_orientation:
         return None
-    start = Progress(task.scene.robot.home)
-    gait = Gait(problem, task.scene, ends, start, Solution, most_columns=most_columns)
-    return next(iter(better_and_better(problem, [Round(gait)], TreeSearch, Effort())), None)
+    journey = Journey(task.scene, settled_ends(task), Progress(task.scene.robot.home), Solution)
+    rounds = [Round(gait)] if (gait := Gait().decision(problem, journey)) else []
+    return next(iter(better_and_better(problem, rounds, BestFirst, Budget())), None)
 
 
 def _stages(
@@ -94,7 +93,7 @@ def _stages(
     rounds = itertools.islice(
         roadmap_rounds(task, start, problem), _ROUNDS * reaches_table(task.scene)
     )
-    found = [gait] if gait else better_and_better(problem, rounds, TreeSearch, _EFFORT)
+    found = [gait] if gait else better_and_better(problem, rounds, BestFirst, _BUDGET)
     if not found:
         return (), start
     links = found[-1].progress.history()
@@ -117,16 +116,13 @@ class _Record:
         self.stages: list[dict[str, Any]] = []
         self.decisions: list[dict[str, Any]] = []
 
-    def add_decision(
-        self, stages: tuple[Stage, ...], progress: Progress, history: list[list[int]]
-    ) -> float:
+    def add_decision(self, stages: tuple[Stage, ...], progress: Progress) -> float:
         """Try every action of the first of `stages`. Returns the least cost of all of them."""
         problem, stage = self._problem, stages[0]
         actions, number = problem.actions(stage, progress), self._add_stage(stage, progress)
         options, costs = sorted(self._options(stage, progress)), np.full(len(actions), math.inf)
         for cost, action, after in options[: _FOLLOWED if stages[1:] else None]:
-            onward = [*history, [number, action]]
-            later = self.add_decision(stages[1:], after, onward) if stages[1:] else 0.0
+            later = self.add_decision(stages[1:], after) if stages[1:] else 0.0
             costs[action] = cost + later
         if (least := float(costs.min(initial=math.inf))) < math.inf:
             policy = np.exp((least - costs) / (TEMPERATURE * problem.pace.slowness))
@@ -134,11 +130,9 @@ class _Record:
             self.decisions.append(
                 {
                     "stage": number,
-                    "history": history,
                     "changes": changes_of(
                         stage.scene.robot, self._postures[stage], actions, *fingers
                     ),
-                    "next_goal": next_goal_of(stages[1] if stages[1:] else None),
                     "policy": (policy / policy.sum()).astype(np.float32),
                 }
             )

@@ -8,6 +8,7 @@ import numpy as np
 
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.errors import Status
+from contact_mcts_ros.model.hand_state import HandState
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.trajectory import Trajectory
@@ -79,3 +80,8 @@ class Plan:
     def pose(self, step: int) -> Pose:
         """The object's pose at a step; negative steps count from the end."""
         return Pose(self.positions[step], self.orientations[step])
+
+    def state(self, step: int) -> HandState:
+        """The fingers and the object at a step."""
+        surfaces = tuple(self.surfaces[step].tolist())
+        return HandState(self.pose(step), self.joints[step], surfaces, self.locations[step])

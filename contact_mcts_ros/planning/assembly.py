@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +17,7 @@ from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, Scene
 from contact_mcts_ros.planning.decisions.guide import Progress
-from contact_mcts_ros.planning.grasps.grasp import Grasp, Hold
+from contact_mcts_ros.planning.grasps.grasp import Grasp
 from contact_mcts_ros.planning.timing.pace import Pace, Regrasp
 
 
@@ -33,20 +32,17 @@ class _Steps(NamedTuple):
     environment: list[Floats]
 
 
-def assemble(scene: Scene, solution: Progress, pace: Pace) -> Plan:
+def assemble(solution: Progress, pace: Pace) -> Plan:
     """The plan for the grasps that have led to the goal."""
     runs: list[_Steps] = []
-    links = solution.history()
-    for link, later in zip(links, [*links[1:], None], strict=True):
+    for link in solution.history():
         assert link.grasp is not None and link.parent is not None
-        grasp = link.grasp
+        grasp, scene = link.grasp, link.grasp.stage.scene
         at_rest = is_stable(scene, grasp.stage.start) and not link.parent.must_keep_hold
         support = _support(scene, grasp.stage.start) if at_rest else None
         if link.regrasp is not None and len(link.regrasp.joints):
             assert link.parent.grasp is not None
             runs.append(_regrasp(link.parent.grasp, link.regrasp, grasp, support))
-        if later is not None and later.regrasp is not None:
-            grasp = replace(grasp, joints=later.regrasp.before)
         runs += _moves(grasp, support, pace.rest)
     motion = Motion.joined([run.motion for run in runs])
     arrays = [run[1:5] for run in runs]
@@ -88,7 +84,7 @@ def _regrasp(grasp: Grasp, regrasp: Regrasp, after: Grasp, support: Floats | Non
     The `support` bears the object meanwhile, or else the fingers that stay on it.
     """
     scene, joints = after.stage.scene, regrasp.joints
-    before = Hold(grasp.surfaces, grasp.locations, regrasp.before[-1])
+    before = grasp.final_hold
     count = len(joints)
     steps, firsts = np.arange(count)[:, None], [part.start for part in scene.robot.slices]
     has_left = np.logical_or.reduceat(joints != before.joints, firsts, axis=1).cumsum(axis=0) > 0

@@ -14,7 +14,7 @@ from contact_mcts_ros.geometry.resting import TOUCH, corner_heights, is_stable
 from contact_mcts_ros.geometry.settling import order_hint, spelled, with_w_first
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
-from contact_mcts_ros.mechanics.margins import MARGINS
+from contact_mcts_ros.mechanics.margins import LOOSEST
 from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError, Status
@@ -100,8 +100,8 @@ def stage_fault(stage: Stage, deadline: Deadline) -> ContactMctsError:
     """Why no grasp carries a stage."""
     asked = stage.wholes[0] if stage.wholes else stage
     scene, where = stage.scene, spelled_move(stage.scene, asked.start, asked.goal)
-    loosest = replace(stage, margin_level=len(MARGINS) - 1)
-    solver = GraspSolver(loosest, 0, deadline, torque_scale=1e6)
+    loosest = replace(stage, margins=LOOSEST)
+    solver = GraspSolver(loosest, deadline, torque_scale=1e6)
     reachable, turning = 0, ""
     turn = sum(math.hypot(*segment.screw[3:]) for segment in stage.segments)
     if stage.is_airborne and turn > _NOTABLE_TURN:
@@ -153,4 +153,4 @@ def _least_moves(scene: Scene, pose: Pose, arriving: bool) -> list[Stage]:
         ways = [*((math.cos(angle), math.sin(angle), 0) for angle in bearings), (0, 0, 1)]
         ends = [Pose(pose.position + NUDGE * np.array(way), pose.orientation) for way in ways]
     pairs = [(end, pose) if arriving else (pose, end) for end in ends]
-    return [Stage((Segment(scene, *pair, MOVING_STEPS),), len(MARGINS) - 1) for pair in pairs]
+    return [Stage((Segment(scene, *pair, MOVING_STEPS),), LOOSEST) for pair in pairs]

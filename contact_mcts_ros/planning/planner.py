@@ -16,9 +16,11 @@ from contact_mcts_ros.compiled.kernels import load_kernels
 from contact_mcts_ros.geometry.centring import Centring
 from contact_mcts_ros.geometry.resting import nearest_resting_pose
 from contact_mcts_ros.geometry.settling import settle_waypoints
+from contact_mcts_ros.mechanics.margins import WIDE, Margins
 from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError, Status
+from contact_mcts_ros.model.hand_state import HandState
 from contact_mcts_ros.model.motion import MOVING_STEPS
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
@@ -30,7 +32,7 @@ from contact_mcts_ros.model.validation import (
     check_task,
     check_time_limit,
 )
-from contact_mcts_ros.planning.assembly import assemble
+from contact_mcts_ros.planning.anytime import Budget, Found, Round, better_and_better
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem, Departure
 from contact_mcts_ros.planning.decisions.guide import Guide, Progress, Untrained
 from contact_mcts_ros.planning.decisions.learned_guide import LearnedGuide
@@ -43,21 +45,16 @@ from contact_mcts_ros.planning.diagnosis import (
     with_order_hint,
 )
 from contact_mcts_ros.planning.fingers.parking import parking_spots
-from contact_mcts_ros.planning.grasps.grasp import Hold
+from contact_mcts_ros.planning.fingers.paths import check_can_leave
 from contact_mcts_ros.planning.grasps.stage import Stage, stages_of
 from contact_mcts_ros.planning.networks.inference import Networks
 from contact_mcts_ros.planning.networks.weights import default_weights, load_weights
 from contact_mcts_ros.planning.obstacles import segment_fault
 from contact_mcts_ros.planning.remedies import with_remedies
 from contact_mcts_ros.planning.roadmap.rounds import roadmap_rounds
-from contact_mcts_ros.planning.search.anytime import (
-    Effort,
-    Found,
-    NewSearch,
-    Round,
-    better_and_better,
-)
-from contact_mcts_ros.planning.search.tree_search import TreeSearch
+from contact_mcts_ros.planning.search.best_first import BestFirst
+from contact_mcts_ros.planning.search.decision import NewSearch
+from contact_mcts_ros.planning.settings import PlannerSettings
 from contact_mcts_ros.planning.timing.pace import pace_of
 
 _LOGGER = logging.getLogger(__name__)
@@ -74,8 +71,14 @@ class Advice(NamedTuple):
 class Planner:
     """Plans contacts. It keeps nothing from one task for the next, so threads can share it."""
 
-    def __init__(self, new_guide: Callable[[], Guide], new_search: NewSearch = TreeSearch) -> None:
+    def __init__(
+        self,
+        new_guide: Callable[[], Guide],
+        new_search: NewSearch = BestFirst,
+        settings: PlannerSettings | None = None,
+    ) -> None:
         self._new_guide, self._new_search = new_guide, new_search
+        self._settings = settings or PlannerSettings()
 
     @classmethod
     def trained(
@@ -83,16 +86,17 @@ class Planner:
         weights: Path | None = None,
         *,
         without: Collection[str] = (),
-        new_search: NewSearch = TreeSearch,
+        new_search: NewSearch = BestFirst,
+        settings: PlannerSettings | None = None,
     ) -> Planner:
         """The planner with the networks in `weights`, or with those that ship with the package."""
         networks = Networks(load_weights(weights or default_weights()))
-        return cls(lambda: LearnedGuide(networks, without), new_search)
+        return cls(lambda: LearnedGuide(networks, without), new_search, settings)
 
     @classmethod
-    def untrained(cls) -> Planner:
+    def untrained(cls, new_search: NewSearch = BestFirst) -> Planner:
         """The same planner with a uniform policy, and rules of thumb for its costs."""
-        return cls(Untrained)
+        return cls(Untrained, new_search)
 
     def warm_up(self, scene: Scene) -> None:
         """Load the compiled kernels and the robot's meshes, so that no request waits for them."""
@@ -114,7 +118,7 @@ class Planner:
         seed: int = 0,
         time_limit: float = 60.0,
         improve_time: float = 0.0,
-        holding: Hold | None = None,
+        start: HandState | None = None,
         advice: Advice | None = None,
     ) -> Plan:
         """A sound plan, or a failed one whose status and message say what is wrong.
@@ -124,7 +128,8 @@ class Planner:
             seed: with no `improve_time`, the same task and seed give the same plan.
             time_limit: s of wall time for all of it. With no plan by then, the status is TIMEOUT.
             improve_time: s of wall time to spend on quicker plans after the first.
-            holding: the fingers' contacts now, in the centred frame. The first move keeps them.
+            start: the fingers now, in the centred frame; by default at home. The first move keeps
+                any contacts that they have.
             advice: what to avoid, and how much search pays.
         """
         deadline, problem, advice = Deadline(time_limit), None, advice or Advice()
@@ -135,12 +140,12 @@ class Planner:
             check_improve_time(improve_time)
             frame = Centring(task.scene)
             centred = frame.centred_task(task)
-            pace = pace_of(centred)
             avoid = [each._replace(pose=frame.centred_pose(each.pose)) for each in advice.avoid]
-            problem = ContactProblem(self._new_guide(), pace, seed, deadline, avoid)
-            effort = Effort(improve_time, advice.steps)
-            found = self._search(centred, holding, problem, effort)
-            plan = frame.given_plan(assemble(frame.scene, found[-1].progress, pace))
+            problem = ContactProblem(
+                self._new_guide(), pace_of(centred), seed, deadline, self._settings, start, avoid
+            )
+            found = self._search(centred, problem, Budget(improve_time, advice.steps))
+            plan = frame.given_plan(replace(found[-1].plan, scene=frame.scene))
         except ContactMctsError as error:
             plan = Plan.failed(task.scene, error.status, with_finger_hint(error, task))
         except Exception as error:  # One task must never take a server or a batch down with it.
@@ -150,27 +155,26 @@ class Planner:
         candidates = problem.candidates if problem else 0
         return replace(plan, planning_time=deadline.elapsed, candidates=candidates)
 
-    def _search(
-        self, task: Task, hold: Hold | None, problem: ContactProblem, effort: Effort
-    ) -> list[Found]:
+    def _search(self, task: Task, problem: ContactProblem, budget: Budget) -> list[Found]:
         """As `search`, with advice if it fails."""
 
         def solve(changed: Task, deadline: Deadline) -> None:
-            trial = ContactProblem(self._new_guide(), pace_of(changed), problem.seed, deadline)
-            search(changed, hold, trial, Effort(), self._new_search)
+            guide, pace, start = self._new_guide(), pace_of(changed), problem.start
+            trial = ContactProblem(guide, pace, problem.seed, deadline, self._settings, start)
+            search(changed, trial, Budget(), self._new_search)
 
         try:
-            return search(task, hold, problem, effort, self._new_search)
+            return search(task, problem, budget, self._new_search)
         except UnsolvedError as fault:
-            raise with_remedies(fault, task, problem.deadline, solve, is_held=bool(hold)) from None
+            is_held = bool(problem.start and problem.start.is_holding)
+            raise with_remedies(fault, task, problem.deadline, solve, is_held=is_held) from None
 
 
 def search(
     task: Task,
-    hold: Hold | None,
     problem: ContactProblem,
-    effort: Effort,
-    new_search: NewSearch = TreeSearch,
+    budget: Budget,
+    new_search: NewSearch = BestFirst,
 ) -> list[Found]:
     """The first solution of a well-formed task, and each better one.
 
@@ -179,17 +183,22 @@ def search(
     """
     if (scene := _first_equal(task.scene)) is not task.scene:
         task = replace(task, scene=scene)
-    start = Progress(hold.joints if hold else scene.robot.home, hold)
+    if (state := problem.start) and not state.is_holding:
+        check_can_leave(scene, task.waypoints[0], state.joints)
+    joints = state.joints if state else scene.robot.home
+    start = Progress(joints, state if state and state.is_holding else None)
     rounds: Iterable[Round]
     if task.choose_motion:
         rounds = roadmap_rounds(task, start, problem)
     else:
-        rounds = [Round(through(problem, waypoint_stages(task, problem.deadline), start))]
+        stages = waypoint_stages(task, problem.deadline, problem.settings.margins[0])
+        rounds = [Round(through(problem, stages, start))]
     try:
-        if found := better_and_better(problem, rounds, new_search, effort):
+        if found := better_and_better(problem, rounds, new_search, budget):
             return found
     except ImpossibleStageError as error:
-        raise stage_fault(error.stage, problem.deadline) from None
+        if not problem.solver(error.stage).found:
+            raise stage_fault(error.stage, problem.deadline) from None
     if task.choose_motion:
         raise UnsolvedError(
             Status.NO_PLAN,
@@ -197,7 +206,8 @@ def search(
         )
     raise UnsolvedError(
         Status.NO_PATH,
-        "Every move has a grasp, but the fingers find no way onto, between or off them.",
+        problem.completion.objection
+        or "Every move has a grasp, but the fingers find no way between them.",
     )
 
 
@@ -207,7 +217,7 @@ def _first_equal(scene: Scene) -> Scene:
     return scene
 
 
-def waypoint_stages(task: Task, deadline: Deadline) -> tuple[Stage, ...]:
+def waypoint_stages(task: Task, deadline: Deadline, margins: Margins = WIDE) -> tuple[Stage, ...]:
     """The stages of a task whose motion is given."""
     for index, pose in enumerate(task.waypoints):
         check_pose(task.scene, pose, f"waypoints[{index}]")
@@ -218,4 +228,4 @@ def waypoint_stages(task: Task, deadline: Deadline) -> tuple[Stage, ...]:
         segments.append(Segment(task.scene, start, goal, MOVING_STEPS * task.steps_per_contact))
         if fault := segment_fault(segments[-1]):
             raise with_order_hint(fault, segments[-1])
-    return stages_of(segments)
+    return stages_of(segments, margins)

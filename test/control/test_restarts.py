@@ -24,6 +24,7 @@ from execution_rig import (
     START,
     Rig,
     plan_through,
+    planner,
 )
 from meshes import scene_with
 from paths import EXAMPLES
@@ -44,8 +45,12 @@ def test_a_grasp_outlives_the_controller_and_the_supervisor(rig, wait, next_goal
     assert rig.error_to(ABOVE)[0] < 0.002
     assert rig.object_state.situation is (Situation.HELD if wait else Situation.UNSEEN)
 
-    def only_from_the_table(task, *, holding, **options):
-        return Plan.failed(task.scene, next_goal, "") if holding else cm.plan(task)
+    def only_from_the_table(task, *, start, **options):
+        return (
+            Plan.failed(task.scene, next_goal, "")
+            if start.is_holding
+            else planner().plan(task, start=start)
+        )
 
     source = None if next_goal == "move" else only_from_the_table
     outcome = rig.release() if next_goal == "release" else rig.move(ASIDE, source)

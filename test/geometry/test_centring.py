@@ -71,7 +71,7 @@ def test_a_plan_goes_on_from_a_grasp():
     lift = turn(FAR, 0.07)
     first = planner().plan(lift)
     task = replace(lift, waypoints=lift.waypoints[::-1])
-    second = planner().plan(task, holding=last_hold(Centring(task.scene).centred_plan(first)))
+    second = planner().plan(task, start=last_hold(Centring(task.scene).centred_plan(first)))
     assert plan_faults(second, task) == []
     assert second.locations[0] == pytest.approx(first.locations[-1])
 

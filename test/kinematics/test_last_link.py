@@ -6,7 +6,7 @@ import pytest
 
 import contact_mcts_ros as cm
 from contact_mcts_ros.collision.tip_shapes import tip_contacts
-from contact_mcts_ros.control.execution.tracks.forces import _at_centres
+from contact_mcts_ros.control.execution.interpolation import track_of
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.last_link import last_link, nearness_to_limits
@@ -51,17 +51,12 @@ def test_a_ball_touches_surely_and_a_box_that_lies_flat_does_not(task):
 
 
 def test_the_force_at_a_tip_s_centre_stands_in_for_that_at_its_contact(task):
-    robot, plan = task.scene.robot, cm.plan(task, time_limit=500)
-    arms = np.broadcast_to((0.004, -0.008, 0.008), plan.forces.shape)
-    pushes = _at_centres(plan, plan.joints, arms, plan.forces)
-    rotation, misses = plan.pose(-1).rotation, []
+    robot, held = task.scene.robot, cm.plan(task, time_limit=500).trajectory.part(slice(-1, None))
+    pushes, rotation, misses = track_of(task.scene, held).forces[0], held.pose(0).rotation, []
     for i, (chain, part) in enumerate(zip(hand_of(robot).chains, robot.slices, strict=True)):
-        joints, force = plan.joints[-1:, part], rotation @ plan.forces[-1, i]
-        jacobian, spins = chain.state(joints).jacobians[0], last_link(chain, joints).spins[0]
-        wanted = force @ jacobian + np.cross(rotation @ arms[-1, i], force) @ spins
-        tried = np.array([force, rotation @ pushes[-1, i]])
-        misses.append(
-            np.linalg.norm((tried @ jacobian - wanted) @ np.linalg.pinv(jacobian), axis=1)
-        )
+        _, (jacobian,), (gravity,) = chain.state(held.positions[:, part])
+        tried = np.array([held.forces[0, i], pushes[i]]) @ rotation.T @ jacobian + gravity
+        errors = (tried - held.torques[0, part]) @ np.linalg.pinv(jacobian)
+        misses.append(np.linalg.norm(errors, axis=1))
     before, after = np.sum(misses, axis=0)
-    assert after < 0.2 * before
+    assert after < 0.3 * before

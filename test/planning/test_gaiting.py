@@ -12,7 +12,7 @@ from contact_mcts_ros.evaluation.execution.hand_trials import hand_trial
 from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.planning.decisions.learned_guide import WaryGuide
 from contact_mcts_ros.planning.decisions.surface_choice import SurfaceChoice
-from contact_mcts_ros.planning.gaiting.gait import Gait
+from contact_mcts_ros.planning.moves.gait import _Stepping
 from contact_mcts_ros.planning.roadmap import rounds as motion_search
 from execution_rig import execute, held_in_the_air, interrupt, move
 from paths import EXAMPLES
@@ -72,7 +72,7 @@ def test_a_hopeless_gait_gives_way_to_the_true_cause(change, status):
 
 def test_a_gait_whose_routes_fail_soon_gives_way_to_the_table(monkeypatch):
     failed = []
-    monkeypatch.setattr(Gait, "_along", lambda _, route, __: failed.append(route))
+    monkeypatch.setattr(_Stepping, "_along", lambda _, route, __: failed.append(route))
     monkeypatch.setattr(WaryGuide, "gait_seconds", lambda *_: 0.0)
     task = cm.load_task(FOLDER / "lift.yaml")
     start, goal = task.waypoints

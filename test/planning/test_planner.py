@@ -29,10 +29,10 @@ from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.decisions.learned_guide import LearnedGuide
 from contact_mcts_ros.planning.grasps.grasp import GraspSolver
 from contact_mcts_ros.planning.grasps.stage import Stage
+from contact_mcts_ros.planning.moves.carry import Carry
 from contact_mcts_ros.planning.networks.inference import Networks
 from contact_mcts_ros.planning.networks.weights import default_weights, load_weights
 from contact_mcts_ros.planning.planner import Advice, Planner
-from contact_mcts_ros.planning.roadmap.moves import carry
 from contact_mcts_ros.planning.timing.pace import TopPace
 from execution_rig import last_hold
 from oracles import check_plan, make_tasks
@@ -106,7 +106,7 @@ def test_an_object_that_is_to_stay_put_is_held_only_if_it_would_fall(
 def test_a_plan_can_go_on_from_an_object_in_the_hand():
     lifted = sound_plan(Task(PRO, (pose(0, 0, 0.0325), pose(0, 0, 0.08))))
     onward = Task(PRO, (lifted.pose(-1), pose(0.03, 0, 0.0325)), choose_motion=True)
-    plan = sound_plan(onward, holding=last_hold(lifted))
+    plan = sound_plan(onward, start=last_hold(lifted))
     np.testing.assert_array_equal(plan.locations[0], lifted.locations[-1])
     np.testing.assert_allclose(plan.joints[0], lifted.joints[-1], atol=1e-5)
 
@@ -269,9 +269,9 @@ def test_improving_keeps_the_papers_timing_between_waypoints():
 
 def test_a_pinch_is_not_taken_to_turn_the_object_about_its_own_line():
     pace, ends = TopPace(), (pose(0, 0, 0.15), pose(0, 0, 0.15, (80, 0, 0)))
-    solver = GraspSolver(Stage(carry(PAPER, *ends, pace)), 0, Deadline())
+    solver = GraspSolver(Stage((Carry().path(PAPER, *ends, pace),)), Deadline())
     assert solver.solve((2, 1)) is None
-    held = GraspSolver(Stage(carry(PAPER, ends[0], pose(0, 0, 0.16), pace)), 0, Deadline())
+    held = GraspSolver(Stage((Carry().path(PAPER, ends[0], pose(0, 0, 0.16), pace),)), Deadline())
     assert held.solve((2, 1))
 
 

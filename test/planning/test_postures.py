@@ -14,21 +14,22 @@ from contact_mcts_ros.describing.workplace import workplace_for
 from contact_mcts_ros.evaluation.execution.hand_trials import lift_task
 from contact_mcts_ros.evaluation.execution.hands import ALLEGRO
 from contact_mcts_ros.files.resources import resolve_path
+from contact_mcts_ros.mechanics.margins import LOOSEST, WIDE
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.scene import GRAVITY
-from contact_mcts_ros.planning.assembly import assemble
+from contact_mcts_ros.planning.anytime import Budget
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
 from contact_mcts_ros.planning.decisions.guide import Progress, Untrained
 from contact_mcts_ros.planning.decisions.surface_choice import SurfaceChoice
 from contact_mcts_ros.planning.gaiting.footholds import Footholds
-from contact_mcts_ros.planning.gaiting.gait import Gait
 from contact_mcts_ros.planning.gaiting.lattice import Lattice, Node
 from contact_mcts_ros.planning.gaiting.tripods import tripods_at
 from contact_mcts_ros.planning.grasps import awkward
 from contact_mcts_ros.planning.grasps.grasp import GraspSolver
-from contact_mcts_ros.planning.grasps.stage import pausing
+from contact_mcts_ros.planning.grasps.stage import Stage, pause
+from contact_mcts_ros.planning.moves.gait import _Stepping
+from contact_mcts_ros.planning.moves.kind import Journey
 from contact_mcts_ros.planning.planner import search
-from contact_mcts_ros.planning.search.anytime import Effort
 from contact_mcts_ros.planning.timing.pace import TopPace, pace_of
 from paths import EXAMPLES
 
@@ -63,9 +64,9 @@ def tripods_of(scene):
         yield contacts, (surfaces, footholds.locations[contacts]), risk
 
 
-def grasp_at(scene, touches, margin_level=0, **options):
-    stage = dataclasses.replace(pausing(scene, IN_THE_AIR, margin_level), **options)
-    return GraspSolver(stage, 0, Deadline()).solve_at(*touches, None, scene.robot.home[None])
+def grasp_at(scene, touches, margins):
+    stage = Stage((pause(scene, IN_THE_AIR),), margins)
+    return GraspSolver(stage, Deadline()).solve_at(*touches, None, scene.robot.home[None])
 
 
 @pytest.mark.parametrize("choose_motion", [True, False], ids=["goal", "waypoints"])
@@ -82,12 +83,12 @@ def test_no_finger_is_awkward_in_a_lift(scene, choose_motion):
 @pytest.mark.usefixtures("all_are_awkward")
 @pytest.mark.parametrize("choose_motion", [True, False], ids=["goal", "waypoints"])
 def test_with_only_awkward_postures_the_other_margins_are_kept(scene, choose_motion, monkeypatch):
-    monkeypatch.setattr(Gait, "take", lambda *_: None)
+    monkeypatch.setattr(_Stepping, "take", lambda *_: None)
     task = lift_task(scene.robot, 0, 0, choose_motion=choose_motion)
     problem = ContactProblem(Untrained(), pace_of(task), 0, Deadline())
-    (found,) = search(task, None, problem, Effort())
-    assert plan_faults(assemble(task.scene, found.progress, problem.pace), task) == []
-    assert {link.grasp.stage.margin_level for link in found.progress.history()} == {1}
+    (found,) = search(task, problem, Budget())
+    assert plan_faults(found.plan, task) == []
+    assert {link.grasp.stage.margins.level for link in found.progress.history()} == {1}
 
 
 @pytest.mark.usefixtures("all_are_awkward")
@@ -105,13 +106,13 @@ def test_after_an_awkward_grasp_other_moves_come_before_the_loosest_margins(scen
     tried, take = [], SurfaceChoice.take
 
     def take_unless_first(choice, action):
-        tried.append(stage := choice._course.stage)
+        tried.append(stage := choice._leg.stage)
         return None if stage is tried[0] else take(choice, action)
 
-    monkeypatch.setattr(Gait, "take", lambda *_: None)
+    monkeypatch.setattr(_Stepping, "take", lambda *_: None)
     monkeypatch.setattr(SurfaceChoice, "take", take_unless_first)
     assert cm.plan(lift_task(scene.robot, 0, 0, choose_motion=True), time_limit=500).succeeded
-    assert {stage.margin_level for stage in tried} == {1}
+    assert {stage.margins.level for stage in tried} == {1}
 
 
 @pytest.mark.slow
@@ -123,9 +124,12 @@ def test_a_hand_with_only_awkward_postures_is_described():
 
 @pytest.mark.usefixtures("all_are_awkward")
 def test_fingers_that_are_awkward_already_keep_the_widest_margins(scene):
-    grasps = (grasp_at(scene, touches, allows_awkward=True) for _, touches, _ in tripods_of(scene))
+    grasps = (
+        grasp_at(scene, touches, dataclasses.replace(WIDE, allows_awkward=True))
+        for _, touches, _ in tripods_of(scene)
+    )
     hold = next(filter(None, grasps)).final_hold
-    solver = GraspSolver(pausing(scene, IN_THE_AIR), 0, Deadline())
+    solver = GraspSolver(Stage((pause(scene, IN_THE_AIR),)), Deadline())
     assert solver.solve(hold.surfaces) is None
     assert solver.solve(hold.surfaces, hold)
 
@@ -133,7 +137,7 @@ def test_fingers_that_are_awkward_already_keep_the_widest_margins(scene):
 def test_each_awkward_finger_adds_to_a_tripod_s_risk(scene):
     counts = set()
     for _, touches, risk in tripods_of(scene):
-        if grasp := grasp_at(scene, touches, 2):
+        if grasp := grasp_at(scene, touches, LOOSEST):
             counts.add(count := awkward_fingers(scene, IN_THE_AIR, touches[0], grasp.joints[0]))
             assert risk == pytest.approx(0.2 * count)
     assert counts >= {0, 1}
@@ -144,16 +148,19 @@ def test_a_gait_takes_narrower_margins_rather_than_squeeze_with_over_six_weights
         ContactProblem(Untrained(), TopPace(), 0, Deadline()),
         Progress(scene.robot.home),
     )
-    gait, eased = Gait(problem, scene, (IN_THE_AIR, cm.Pose([0, 0, 0.04])), start, None), 0
+    gait, eased = (
+        _Stepping(problem, Journey(scene, (IN_THE_AIR, cm.Pose([0, 0, 0.04])), start, None)),
+        0,
+    )
 
     def weights(grasp):
         return np.linalg.norm(grasp.forces[0]) / (scene.object.mass * GRAVITY)
 
     for contacts, touches, _ in tripods_of(scene):
-        if widest := grasp_at(scene, touches, allows_awkward=True):
+        if widest := grasp_at(scene, touches, dataclasses.replace(WIDE, allows_awkward=True)):
             node = Node(0, 0, IN_THE_AIR, contacts, 0.0)
-            (taken,) = gait._grasps(start, node, node)
+            taken = gait._grasp(start, node, node)
             assert weights(taken) <= 6
-            assert (taken.stage.margin_level > 0) == (weights(widest) > 6)
-            eased += taken.stage.margin_level > 0
+            assert (taken.stage.margins.level > 0) == (weights(widest) > 6)
+            eased += taken.stage.margins.level > 0
     assert eased > 0

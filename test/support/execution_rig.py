@@ -23,7 +23,6 @@ from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.grasps.grasp import Hold
 from contact_mcts_ros.planning.planner import Planner
 from paths import EXAMPLES
 
@@ -46,7 +45,7 @@ def plan_through(*waypoints, scene=PRO, pace=2):
 
 
 def last_hold(plan):
-    return Hold(tuple(plan.surfaces[-1].tolist()), plan.locations[-1], plan.joints[-1])
+    return plan.state(-1)
 
 
 def _outcome(link, make_goal):

@@ -7,20 +7,21 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
 
 import numpy as np
 import pinocchio as pin
 
+from contact_mcts_ros.collision.workspace import has_room
 from contact_mcts_ros.control.estimation.fingers import AT_ORIGIN, TOUCHING, tip_gaps
 from contact_mcts_ros.control.execution.causes import Advice, Fall, Setback
-from contact_mcts_ros.control.execution.tracks.clearance import FAR_AWAY, is_clear
 from contact_mcts_ros.control.thresholds import thresholds_of
 from contact_mcts_ros.control.track import Track
 from contact_mcts_ros.geometry.resting import TOUCH, corner_heights, is_stable
+from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Bools, Floats, cross
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.planning.trajectory.contacts import REACHED
 
 CORRECTION_PERIOD = 0.04  # s
 RATE = 3.0  # 1/s: of the error, added to the offsets. Poses 0.2 s late make about 8 unstable.
@@ -91,12 +92,17 @@ class Correction:
         """`offsets`, but for those that would grow out of reach or into a collision."""
         before, after = np.linalg.norm([self._rigid, offsets], axis=2)
         growing = after > np.maximum(before, UNCHECKED_OFFSET)
-        shifts = offsets @ due.rotations.swapaxes(1, 2)
+        if not growing.any():
+            return offsets
+        hand = hand_of(self.scene.robot)
+        targets = hand.tips(due.joints) + offsets @ due.rotations.swapaxes(1, 2)
+        joints = hand.moved(due.joints, targets)
+        misses = np.linalg.norm(hand.tips(joints) - targets, axis=2)[0]
 
-        def fit(fingers: Sequence[int]) -> bool:
-            return is_clear(self.scene, due.joints, shifts, FAR_AWAY, tuple(fingers))
+        def fit(fingers: list[int]) -> bool:
+            return misses[fingers].max() < REACHED and has_room(self.scene, joints, tuple(fingers))
 
-        if not growing.any() or fit(np.flatnonzero(growing).tolist()):
+        if fit(np.flatnonzero(growing).tolist()):
             return offsets
         cramped = np.array([grows and not fit([i]) for i, grows in enumerate(growing)])
         cramped |= pulling & (cramped & pulling).any()  # A grasp stays rigid.

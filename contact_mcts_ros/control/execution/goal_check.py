@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 
 from contact_mcts_ros.checking.soundness import plan_faults
@@ -16,6 +17,7 @@ from contact_mcts_ros.geometry.settling import (
 )
 from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.errors import ContactMctsError, Status
+from contact_mcts_ros.model.hand_state import HandState
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
@@ -23,6 +25,9 @@ from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.validation import check_task
 from contact_mcts_ros.planning.diagnosis import check_pose
 from contact_mcts_ros.planning.obstacles import segment_fault
+from contact_mcts_ros.planning.trajectory.build import starting_from, trajectory_of
+
+_SAME_POSTURE = 0.01  # rad
 
 
 def check_executable(plan: Plan, robot: Robot) -> None:
@@ -36,6 +41,23 @@ def check_executable(plan: Plan, robot: Robot) -> None:
         raise ContactMctsError(
             Status.UNSOUND_PLAN, f"The plan is unsound: {'; '.join(faults[:3])}{more}. Plan again."
         )
+
+
+def executable_from(plan: Plan, start: HandState) -> Plan:
+    """A sound plan, with a checked trajectory that begins at `start`: its own, as far as it can.
+
+    Raises:
+        ContactMctsError: if there is none.
+    """
+    own = plan.trajectory
+    if own is None or start.is_holding or own.forces[0].any():
+        trajectory = trajectory_of(plan, start)
+    elif abs(own.positions[0] - start.joints).max() > _SAME_POSTURE:
+        trajectory = starting_from(plan, start.joints)
+    else:
+        return plan
+    check_executable(plan := dataclasses.replace(plan, trajectory=trajectory), plan.scene.robot)
+    return plan
 
 
 def check_robot(scene: Scene, robot: Robot) -> None:

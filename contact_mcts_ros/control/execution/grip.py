@@ -14,7 +14,7 @@ from contact_mcts_ros.control.estimation.fingers import (
     Feel,
     tip_gaps,
 )
-from contact_mcts_ros.control.execution.tracks.pacing import slowed
+from contact_mcts_ros.control.execution.interpolation import slowed
 from contact_mcts_ros.control.safety.controller import Report
 from contact_mcts_ros.control.track import Track
 from contact_mcts_ros.geometry.resting import is_stable
@@ -22,11 +22,11 @@ from contact_mcts_ros.kinematics.gains import tip_stiffness
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.mechanics.location_problem import pinch_through
 from contact_mcts_ros.model.arrays import Bools, Floats, cross
+from contact_mcts_ros.model.hand_state import HandState
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.shape import Surface
-from contact_mcts_ros.planning.grasps.grasp import Hold
 
 SAME_CONTACT = 0.005  # m: a plan's first contacts this close to the held ones continue the grasp
 _JOIN = (1 - np.cos(np.linspace(0, np.pi, 11))) / 2  # shares of the way from one sample to another
@@ -37,15 +37,15 @@ class Grip:
     """The object is held in a pose where it would not stay by itself."""
 
     scene: Scene
-    hold: Hold  # the contacts, as the planner takes them
+    hold: HandState  # as the planner takes it
     trail: Track  # from where it last rested, to here, with the offsets that it had
 
     @classmethod
     def planned(cls, plan: Plan, trail: Track) -> Grip:
         """At the step of the plan where the trail ends."""
-        step = max(round(trail.steps[-1]), 0)
-        surfaces = tuple(plan.surfaces[step].tolist())
-        return cls(plan.scene, Hold(surfaces, plan.locations[step], plan.joints[step]), trail)
+        planned = plan.state(max(round(trail.steps[-1]), 0))
+        state = dataclasses.replace(planned, pose=trail.pose(-1), joints=trail.joints[-1])
+        return cls(plan.scene, state, trail)
 
     @classmethod
     def recognised(cls, scene: Scene, seen: Pose, report: Report) -> Grip | None:
@@ -130,7 +130,7 @@ def _measured_sample(scene: Scene, seen: Pose, report: Report, touching: Bools) 
     return Track(*(part[None] for part in parts))
 
 
-def _contacts(scene: Scene, sample: Track) -> Hold:
+def _contacts(scene: Scene, sample: Track) -> HandState:
     """The points of the object's patches that are nearest to the touching tips."""
     patches, fingers = scene.object.shape.surfaces, np.flatnonzero(sample.touching[0])
     surfaces, locations = np.zeros(len(sample.tips[0]), int), np.zeros(sample.tips[0].shape)
@@ -144,7 +144,7 @@ def _contacts(scene: Scene, sample: Track) -> Hold:
         regions = [patches[surface - 1].vertices for surface in surfaces[fingers]]
         if (pinch := pinch_through(scene.object.center_of_mass, regions)) is not None:
             locations[fingers] = pinch
-    return Hold(tuple(surfaces.tolist()), locations, sample.joints[0])
+    return HandState(sample.pose(0), sample.joints[0], tuple(surfaces.tolist()), locations)
 
 
 def _nearest_on(patch: Surface, point: Floats) -> Floats:

@@ -12,15 +12,9 @@ from contact_mcts_ros.control.execution.correction import Correction
 from contact_mcts_ros.control.execution.follower import Follower
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
 from contact_mcts_ros.control.execution.grip import Grip
+from contact_mcts_ros.control.execution.interpolation import path_track, slowed, track_of
 from contact_mcts_ros.control.execution.keeper import Keeper
 from contact_mcts_ros.control.execution.link import Link
-from contact_mcts_ros.control.execution.tracks.lowering import lowering
-from contact_mcts_ros.control.execution.tracks.pacing import slowed
-from contact_mcts_ros.control.execution.tracks.plan_tracks import (
-    approach_and,
-    path_track,
-    plan_track,
-)
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.geometry.centring import Centring
 from contact_mcts_ros.geometry.resting import corner_heights, is_stable, nearest_resting_pose
@@ -32,9 +26,11 @@ from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.speed import CAUTIOUS_SPEED
+from contact_mcts_ros.model.trajectory import APPROACH
 from contact_mcts_ros.planning.fingers import paths
-from contact_mcts_ros.planning.fingers.curves import curved_path
 from contact_mcts_ros.planning.timing.blending import Legs
+from contact_mcts_ros.planning.trajectory.build import trajectory_of
+from contact_mcts_ros.planning.trajectory.lowering import lowering
 
 RELAX_TIME = 0.1  # s for the forces to fade before the fingers leave
 SETTING_DOWN = 0.4  # of the top speed, at most: the object may not be where the grasp had it
@@ -65,7 +61,8 @@ def off_the_wall(scene: Scene, seen: Pose) -> tuple[Pose, Pose] | None:
 def first_grip(plan: Plan) -> Grip:
     """For a plan that starts in the air. Where its tips begin depends on how they will roll."""
     plan = Centring(plan.scene).centred_plan(plan)
-    return Grip.planned(plan, plan_track(plan).part(slice(1)))
+    first = (plan.trajectory or trajectory_of(plan)).part(slice(1))
+    return Grip.planned(plan, track_of(plan.scene, first))
 
 
 class Handling:
@@ -118,17 +115,15 @@ class Handling:
     async def perform(
         self, monitor: GoalMonitor, plan: Plan, before: Grip | None, *, feedback: bool
     ) -> None:
-        """Go through a plan: from a grip that it continues, or else after an approach."""
-        scene, speed, joints = plan.scene, self._link.speed, monitor.now().positions
-        if before is not None:
-            tips = before.trail.tips[-1]
-            track = await monitor.compute(lambda: plan_track(plan, speed, tips))
-            correction = Correction(scene, before.trail.offsets[-1])
-        else:
-            approach, track = await monitor.compute(lambda: _with_approach(plan, joints, speed))
-            correction = Correction(scene)
-            if feedback and monitor.pose is not None:
-                correction.align(approach, monitor.as_planned(monitor.pose, plan.pose(0)))
+        """Follow a plan's trajectory, which begins where the fingers are, up to its retreat."""
+        scene, trajectory, speed = plan.scene, plan.trajectory, self._link.speed
+        assert trajectory is not None
+        moving = trajectory.part(trajectory.steps < plan.step_count)
+        track = await monitor.compute(lambda: track_of(scene, moving, speed))
+        correction = Correction(scene, before.trail.offsets[-1] if before else None)
+        if feedback and before is None and monitor.pose is not None:
+            approach = track.part(slice(max(np.count_nonzero(track.steps == APPROACH), 1)))
+            correction.align(approach, monitor.as_planned(monitor.pose, plan.pose(0)))
         track = dataclasses.replace(track, offsets=track.offsets + correction.offsets)
         follower = Follower(monitor, scene, track, correction if feedback else None)
         self._take_over()
@@ -141,9 +136,10 @@ class Handling:
     async def lower(self, monitor: GoalMonitor, seen: Pose) -> bool:
         """Set an object that is held at `seen` down nearby. Returns whether there was a way."""
         grip, speed = self.measure(seen), self._way_back_speed
-        track = await monitor.compute(lambda: lowering(grip.scene, grip.sample, grip.hold, speed))
-        if track is None:
+        if (way := await monitor.compute(lambda: lowering(grip.scene, grip.hold))) is None:
             return False
+        track = track_of(grip.scene, way, speed)
+        track = dataclasses.replace(track, offsets=track.offsets + grip.sample.offsets)
         follower = Follower(monitor, grip.scene, track)
         self._take_over()
         try:
@@ -252,23 +248,6 @@ class Handling:
         self.keep(
             None if resting else dataclasses.replace(grip, trail=done.part(slice(rested, None)))
         )
-
-
-def _with_approach(plan: Plan, start: Floats, speed: float) -> tuple[Track, Track]:
-    """The approach from the joints `start` (J,), and that followed by the plan."""
-    scene, pose, track = plan.scene, plan.pose(0), plan_track(plan, speed)
-
-    def approach_to(goal: Floats) -> Track:
-        """On curves where they are clear, which is quicker."""
-        if (joints := curved_path(scene, pose, start, goal, SAMPLE, speed)) is None:
-            return _way(scene, pose, start, goal, speed)
-        return path_track(scene.robot, pose, joints)
-
-    try:
-        approach = approach_to(track.joints[0])
-    except ContactMctsError:  # The tips then slide to their places on the object.
-        approach = approach_to(plan.joints[0])
-    return approach, approach_and(approach, track, speed)
 
 
 def _way(scene: Scene, pose: Pose, start: Floats, goal: Floats, speed: float) -> Track:

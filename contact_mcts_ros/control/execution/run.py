@@ -9,7 +9,7 @@ from contact_mcts_ros.control.estimation.fingers import Feel
 from contact_mcts_ros.control.estimation.sides import Sides
 from contact_mcts_ros.control.execution import causes
 from contact_mcts_ros.control.execution.causes import Advice, Fall, Setback
-from contact_mcts_ros.control.execution.goal_check import check_executable
+from contact_mcts_ros.control.execution.goal_check import check_executable, executable_from
 from contact_mcts_ros.control.execution.goal_monitor import Disputed, GoalMonitor
 from contact_mcts_ros.control.execution.grip import Grip, is_in_the_fingers
 from contact_mcts_ros.control.execution.handling import (
@@ -28,6 +28,7 @@ from contact_mcts_ros.geometry.support import (
     resting_pose,
 )
 from contact_mcts_ros.model.errors import ContactMctsError, Status
+from contact_mcts_ros.model.hand_state import HandState
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
@@ -106,7 +107,10 @@ class Run:
             await self._recovery.let_go()
         self._check_start(plan, seen, self._handling.grip)
         self._attempts = 1
-        if setback := await self._attempt(plan, self._kept_grip(), feedback=settings.feedback):
+        grip = self._kept_grip()
+        start = self._hand_state(plan.pose(0), grip)
+        plan = await monitor.compute(lambda: executable_from(plan, start))
+        if setback := await self._attempt(plan, grip, feedback=settings.feedback):
             await monitor.look()
             raise _missed(
                 f"Execution stopped because {setback}. {setback.advice.value} "
@@ -215,10 +219,10 @@ class Run:
 
     async def _plan(self, planner: PlanSource, task: Task, seed: int, grip: Grip | None) -> Plan:
         self._monitor.report("planning", 0.0)
-        limit = self._settings.planning_time_limit
+        limit, start = self._settings.planning_time_limit, self._hand_state(task.waypoints[0], grip)
 
         def checked_plan() -> Plan:
-            plan = planner(task, seed=seed, time_limit=limit, holding=grip.hold if grip else None)
+            plan = planner(task, seed=seed, time_limit=limit, start=start)
             if not plan.succeeded:
                 raise ContactMctsError(plan.status, plan.message)
             check_executable(plan, task.scene.robot)
@@ -228,6 +232,10 @@ class Run:
         self._monitor.check_interruption()
         self._check_start(plan, None, grip)
         return plan
+
+    def _hand_state(self, pose: Pose, grip: Grip | None) -> HandState:
+        joints, fingers = self._monitor.now().positions, len(self._scene.robot.fingers)
+        return grip.hold if grip else HandState.free(pose, joints, fingers)
 
     def _kept_grip(self) -> Grip | None:
         return self._handling.keeper.grip if self._handling.keeper else None

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Protocol
 
+from contact_mcts_ros.model.hand_state import HandState
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.decisions.contact_problem import Departure
-from contact_mcts_ros.planning.grasps.grasp import Hold
 from contact_mcts_ros.planning.planner import Advice, Planner
 
 # Steps of search for each second that the first plan is expected to take. By then a millisecond
@@ -19,7 +19,7 @@ class PlanSource(Protocol):
     """The signature of `Planner.plan`."""
 
     def __call__(
-        self, task: Task, *, seed: int = ..., time_limit: float = ..., holding: Hold | None = ...
+        self, task: Task, *, seed: int = ..., time_limit: float = ..., start: HandState | None = ...
     ) -> Plan:
         """A plan, failed or not."""
 
@@ -35,11 +35,11 @@ class VariedPlanner:
         self._tried: list[Departure] = []
 
     def __call__(
-        self, task: Task, *, seed: int = 0, time_limit: float = 60.0, holding: Hold | None = None
+        self, task: Task, *, seed: int = 0, time_limit: float = 60.0, start: HandState | None = None
     ) -> Plan:
         advice = Advice(tuple(self._tried), STEPS_THAT_PAY)
         plan = self._planner.plan(
-            task, seed=seed, time_limit=time_limit, holding=holding, advice=advice
+            task, seed=seed, time_limit=time_limit, start=start, advice=advice
         )
         moving = [twist.any() for twist in plan.twists]
         self._tried += [

@@ -14,7 +14,6 @@ from contact_mcts_ros.control.estimation.estimator import PoseEstimator
 from contact_mcts_ros.control.execution.goals import ExecutePlan
 from contact_mcts_ros.control.execution.handling import first_grip
 from contact_mcts_ros.control.execution.settings import ExecutionSettings
-from contact_mcts_ros.control.execution.tracks.pacing import runs
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.evaluation.execution.hand_trials import link_to
@@ -31,7 +30,6 @@ from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.text import without_warnings
-from contact_mcts_ros.planning.assembly import assemble
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
 from contact_mcts_ros.planning.decisions.learned_guide import WaryGuide
 from contact_mcts_ros.planning.networks.gait_features import (
@@ -40,9 +38,12 @@ from contact_mcts_ros.planning.networks.gait_features import (
     touch_features,
     tripod_features,
 )
+from contact_mcts_ros.planning.settings import GaitSettings, PlannerSettings
 from contact_mcts_ros.planning.timing.pace import TopPace
+from contact_mcts_ros.planning.trajectory.phases import runs
 
-_COLUMNS = 6  # of the lattice: a poor route teaches as much as a good one
+# A poor route teaches as much as a good one.
+_SETTINGS = PlannerSettings(gait=GaitSettings(most_columns=6))
 _WHIM = 1.5  # the mean of the weights that a trial draws for its own tripod model
 _FRICTIONS, _MASSES = (0.85, 1.1), (0.85, 1.15)  # the true ones, as shares of the task's
 _JOINT_FRICTION = 0.01  # of the weakest motor's torque, at the most
@@ -64,12 +65,12 @@ def try_gait(job: tuple[Scene, int, int]) -> Result:
         "tripod.out.bias": np.array([-6.0]),
     }
     with without_warnings():
-        found, problem = None, ContactProblem(WaryGuide(whims), pace, 0, Deadline())
+        found, problem = None, ContactProblem(WaryGuide(whims), pace, 0, Deadline(), _SETTINGS)
         with contextlib.suppress(ContactMctsError):
-            found = play_gait(task, problem, _COLUMNS)
+            found = play_gait(task, problem)
         if found is None:
             return {}
-        plan = assemble(task.scene, found.progress, pace)
+        plan = found.plan
         spells = _spells(plan)
         failed = upsets(spells, *_executed(plan, rng))
     ends = [own[[0, -1]] for own in spells[: len(failed)]]
@@ -100,9 +101,9 @@ def _spells(plan: Plan) -> list[Ints]:
     loaded, spells = np.asarray(plan.forces.any(axis=2)), []
     turns = plan.dt * np.linalg.norm(plan.twists[:, 3:], axis=1)
     for run in runs(loaded.astype(int)):
-        if loaded[run[0]].sum() == 3:
+        if loaded[run.start].sum() == 3:
             parts = (turns[run].cumsum() / RISKED_TURN).round().astype(int)
-            spells += [run[part] for part in runs(parts)]
+            spells += [np.arange(run.start, run.stop)[part] for part in runs(parts)]
     return spells
 
 

@@ -16,18 +16,18 @@ from contact_mcts_ros.learning.curriculum import SEED_OFFSET
 from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError
+from contact_mcts_ros.planning.anytime import Budget
 from contact_mcts_ros.planning.assembly import assemble
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
 from contact_mcts_ros.planning.decisions.guide import Progress, Untrained
 from contact_mcts_ros.planning.grasps.stage import Stage
 from contact_mcts_ros.planning.networks.grasp_features import grasp_features
 from contact_mcts_ros.planning.planner import search
-from contact_mcts_ros.planning.search.anytime import Effort
 from contact_mcts_ros.planning.timing.pace import pace_of
 
 _SUITES = ("level4", "level4", "level4", "level4", "level3", "level1")  # in turn
 _ARRIVED = (0.015, math.radians(15))  # m and rad: the next grasp could begin from there
-_EFFORT = Effort(steps=15)
+_BUDGET = Budget(steps=15)
 _AFTERMATH = 0.3  # s
 
 
@@ -38,7 +38,7 @@ def try_move(job: tuple[int, int]) -> Result:
     task = random_tasks(_SUITES[job[0] % len(_SUITES)], 1, SEED_OFFSET + seed)[0]
     problem = ContactProblem(Untrained(), pace_of(task), seed, Deadline())
     try:
-        found = search(task, None, problem, _EFFORT)
+        found = search(task, problem, _BUDGET)
     except ContactMctsError:
         return {}
     links = found[rng.integers(len(found))].progress.history()
@@ -47,7 +47,7 @@ def try_move(job: tuple[int, int]) -> Result:
     link = links[rng.choice(len(links), p=weights / weights.sum())]
     home = Progress(task.scene.robot.home)
     assert link.untimed is not None
-    plan = assemble(task.scene, Progress(link.joints, parent=home, grasp=link.grasp), problem.pace)
+    plan = assemble(Progress(link.joints, parent=home, grasp=link.grasp), problem.pace)
     settings = ExecutionSettings(start_position_tolerance=_ARRIVED[0], speed=1.0)
     goal = ExecutePlan(task.scene.robot, plan, settings)
     with RoughRig(plan.pose(0), Flaws.drawn(robot), robot) as rig:
@@ -63,4 +63,4 @@ def try_move(job: tuple[int, int]) -> Result:
 
 
 def _interest(stage: Stage) -> float:
-    return 0.2 + stage.start.error_to(stage.goal)[1] + 10 * stage.margin_level
+    return 0.2 + stage.start.error_to(stage.goal)[1] + 10 * stage.margins.level

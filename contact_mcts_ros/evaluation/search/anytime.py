@@ -9,32 +9,33 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTable, share
-from contact_mcts_ros.evaluation.search.depth_first import DepthFirstSearch
 from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.planning.assembly import assemble
-from contact_mcts_ros.planning.decisions.contact_problem import RECOVERY, ContactProblem
-from contact_mcts_ros.planning.decisions.guide import Progress, Untrained
+from contact_mcts_ros.planning.anytime import Budget, Found
+from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
+from contact_mcts_ros.planning.decisions.guide import Untrained
 from contact_mcts_ros.planning.decisions.learned_guide import LearnedGuide
 from contact_mcts_ros.planning.networks.inference import Networks
 from contact_mcts_ros.planning.networks.weights import default_weights, load_weights
 from contact_mcts_ros.planning.planner import Planner, search
-from contact_mcts_ros.planning.search.anytime import Effort, NewSearch
-from contact_mcts_ros.planning.search.tree_search import TreeSearch
+from contact_mcts_ros.planning.search.best_first import BestFirst
+from contact_mcts_ros.planning.search.decision import NewSearch
+from contact_mcts_ros.planning.search.puct import Puct
+from contact_mcts_ros.planning.settings import PlannerSettings
 from contact_mcts_ros.planning.timing.pace import pace_of
 
 # Each case's search, and the networks that it does without. None is the untrained guide.
 _CASES: dict[str, tuple[NewSearch, tuple[str, ...] | None]] = {
-    "mcts": (TreeSearch, ()),
-    "no value": (TreeSearch, ("value",)),
-    "no policy": (TreeSearch, ("policy",)),
-    "no classifier": (TreeSearch, ("classifier",)),
-    "no risk": (TreeSearch, ("risk",)),
-    "untrained": (TreeSearch, None),
-    "depth-first": (DepthFirstSearch, ()),
+    "mcts": (BestFirst, ()),
+    "no value": (BestFirst, ("value",)),
+    "no policy": (BestFirst, ("policy",)),
+    "no classifier": (BestFirst, ("classifier",)),
+    "no risk": (BestFirst, ("risk",)),
+    "untrained": (BestFirst, None),
+    "puct": (Puct, ()),
 }
 _IMPROVE_TIMES = (0.0, 0.1, 0.3)  # s
 _TIME_LIMIT = 10.0  # s
@@ -57,16 +58,18 @@ def trial(case: str, index: int, seed: int) -> Result:
     guide = Untrained() if without is None else LearnedGuide(networks, without)
     problem = ContactProblem(guide, pace_of(task), 0, Deadline(_TIME_LIMIT))
     try:
-        found = search(task, None, problem, Effort(_IMPROVE_TIMES[-1]), new_search)
+        found = search(task, problem, Budget(_IMPROVE_TIMES[-1]), new_search)
     except ContactMctsError:
         found = []
 
-    def figures(progress: Progress) -> tuple[float, float]:
-        duration = assemble(task.scene, progress, problem.pace).duration
-        grasps = [link.untimed for link in progress.history() if link.untimed]
-        return duration, duration + RECOVERY * sum(map(judge.chance_of_failing, grasps))
+    def figures(each: Found) -> tuple[float, float]:
+        duration = each.plan.duration
+        grasps = [link.untimed for link in each.progress.history() if link.untimed]
+        return duration, duration + PlannerSettings.recovery_time * sum(
+            map(judge.chance_of_failing, grasps)
+        )
 
-    return {"plans": [[each.time, *figures(each.progress)] for each in found]}
+    return {"plans": [[each.time, *figures(each)] for each in found]}
 
 
 def _best_after(results: Sequence[Result], improve_time: float) -> Floats:
@@ -95,7 +98,8 @@ def table(results: Mapping[str, Sequence[Result]]) -> ResultTable:
             for case, found in results.items()
         ],
         "The time to the first plan is a median, and the rest are means in seconds. A plan's cost "
-        f"is its duration, and {RECOVERY:g} s for each failure that the risk model expects.",
+        f"is its duration, and {PlannerSettings.recovery_time:g} s for each failure that the risk "
+        "model expects.",
     )
 
 

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import statistics
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from contact_mcts_ros.evaluation.experiment import Result, share
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.planner import Planner
 
-_PLANNERS = {"mcts": Planner.trained, "untrained": Planner.untrained}
+_PLANNERS: dict[str, Callable[[], Planner]] = {
+    "mcts": Planner.trained,
+    "untrained": Planner.untrained,
+}
 COLUMNS = "Method", "Found", "Median, ms", "Geometric mean, ms", "Duration, s"
 NOTE = (
     "A plan that is not found in {:g} s counts with that time. The duration is the mean of the "

@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from contact_mcts_ros.compiled.kernels import Index2, kernel
 from contact_mcts_ros.geometry.resting import is_stable
+from contact_mcts_ros.mechanics.margins import Margins
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.deadline import Deadline
+from contact_mcts_ros.model.hand_state import HandState, Surfaces
 from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.scene import Robot
 from contact_mcts_ros.planning.decisions.completion import Completion
 from contact_mcts_ros.planning.decisions.guide import Guide, Progress
+from contact_mcts_ros.planning.grasps.awkward import can_be_awkward
 from contact_mcts_ros.planning.grasps.contact_rules import legal_actions
-from contact_mcts_ros.planning.grasps.grasp import Grasp, GraspSolver, Surfaces
+from contact_mcts_ros.planning.grasps.grasp import Grasp, GraspSolver
 from contact_mcts_ros.planning.grasps.stage import Stage
+from contact_mcts_ros.planning.search.decision import Decision
+from contact_mcts_ros.planning.settings import PlannerSettings
 from contact_mcts_ros.planning.timing.pace import Pace
 
-RECOVERY = 3.0  # s that a failed move costs: to notice it, let go, look, and take hold again
 _SAME_POSE = (0.015, math.radians(15))
 
 
@@ -40,14 +46,19 @@ class ContactProblem:
         pace: Pace,
         seed: int,
         deadline: Deadline,
+        settings: PlannerSettings | None = None,
+        start: HandState | None = None,
         avoid: Sequence[Departure] = (),
     ) -> None:
         """A plan that begins with one of the departures to `avoid` is taken to fail."""
         self.guide, self.pace, self.seed, self.deadline = guide, pace, seed, deadline
-        self.recovery = RECOVERY * pace.slowness  # s
+        self.settings, self.start = settings or PlannerSettings(), start
+        self.recovery = self.settings.recovery_time * pace.slowness  # s
         self.weighs = True  # False spares working out costs, if the first plan will do.
         self.has_plan = False  # From then on the search is for a better one.
-        self.completion, self._avoid = Completion(pace, seed, deadline), avoid
+        self.completion = Completion(pace, seed, deadline, self.settings, start)
+        self.journeys: dict[tuple[Stage, Progress], Decision | None] = {}  # in place of a stage
+        self._avoid, self._random = avoid, np.random.default_rng(seed)
         self._solvers: dict[Stage, GraspSolver] = {}
         self._actions: dict[Stage, Ints] = {}
         self._eased: dict[Stage, tuple[Stage, ...]] = {}
@@ -71,23 +82,18 @@ class ContactProblem:
             return np.zeros((1, len(stage.scene.robot.fingers)), dtype=int)
         if stage not in self._actions:
             # Shuffled, so that the seed and not the numbering of surfaces breaks ties.
-            lot = hash((int(self.seed), len(self._actions)))
             actions = legal_actions(
                 stage, lambda f, s: self.solver(stage).reach(f, s).best is not None
             )
-            self._actions[stage] = _shuffled(actions, lot)
+            self._actions[stage] = actions.take(self._random.permutation(len(actions)), 0)
         return self._actions[stage]
 
-    def regrets(self, stage: Stage, progress: Progress, following: Stage | None = None) -> Floats:
+    def regrets(self, stage: Stage, progress: Progress) -> Floats:
         """(A,): the seconds that each action costs more than the guide's favourite."""
-        regrets = self._guided(stage, progress, following)
-        return self.pace.slowness * (regrets - regrets.min(initial=math.inf))
-
-    def _guided(self, stage: Stage, progress: Progress, following: Stage | None) -> Floats:
-        actions = self.actions(stage, progress)
-        if len(actions) < 2:
+        if len(actions := self.actions(stage, progress)) < 2:
             return np.zeros(len(actions))
-        return self.guide.regrets(stage, actions, progress, following)
+        regrets = self.guide.regrets(stage, actions, progress)
+        return np.asarray(self.pace.slowness * (regrets - regrets.min()))
 
     def repeats(self, stage: Stage, progress: Progress) -> list[Surfaces]:
         """The surfaces with which this stage would begin a plan that is to be avoided."""
@@ -104,21 +110,18 @@ class ContactProblem:
         stage: Stage,
         progress: Progress | None = None,
         most_candidates: float = math.inf,
-        most_regret: float = math.inf,
     ) -> Grasp | None:
         """Try the actions of one stage alone, the likeliest first, without easing it.
 
         Args:
             stage: the motion, with the margins to keep.
             progress: a plan's start, if the stage is its first.
-            most_candidates: how many may go to ADMM. With either limit, None may only mean that
+            most_candidates: how many may go to ADMM. With a limit, None may only mean that
                 the guide has put the right one too late.
-            most_regret: s at top speed. Actions that the guide thinks less of are not tried.
         """
         progress = progress or Progress(stage.scene.robot.home)
         solver, actions = self.solver(stage), self.actions(stage, progress)
-        regrets = self._guided(stage, progress, None)
-        order = np.argsort(regrets, kind="stable")[: (regrets <= most_regret).sum()]
+        order = np.argsort(self.regrets(stage, progress), kind="stable")
         for surfaces in actions[order].tolist():
             if progress.hold is None and not solver.out_of_reach.isdisjoint(enumerate(surfaces)):
                 continue
@@ -132,13 +135,24 @@ class ContactProblem:
     def solver(self, stage: Stage) -> GraspSolver:
         """The stage's solver, with all that it has found so far."""
         if stage not in self._solvers:
-            self._solvers[stage] = GraspSolver(stage, self.seed, self.deadline)
+            self._solvers[stage] = GraspSolver(stage, self.deadline)
         return self._solvers[stage]
 
+    def ladder(self, robot: Robot) -> list[Margins]:
+        """The rows of margins, less any that only allows postures which this robot never has."""
+        rows = self.settings.margins
+        pairs = itertools.pairwise(rows)
+        return [rows[0], *(b for a, b in pairs if b.level != a.level or can_be_awkward(robot))]
+
     def eased(self, stage: Stage) -> tuple[Stage, ...]:
-        """`Stage.eased`, as the same stages each time."""
+        """What to try when no grasp works: a regrasp halfway, the next margins, or nothing."""
         if stage not in self._eased:
-            self._eased[stage] = stage.eased()
+            ladder = self.ladder(stage.scene.robot)
+            row = ladder.index(stage.margins)
+            halves = () if row else stage.halves()
+            self._eased[stage] = halves or tuple(
+                replace(stage, margins=margins) for margins in ladder[row + 1 : row + 2]
+            )
         return self._eased[stage]
 
     def risk(self, grasp: Grasp) -> float:
@@ -152,16 +166,3 @@ class ContactProblem:
     def cost(self, grasp: Grasp) -> float:
         """In seconds: about how long its stage takes, and its `risk`."""
         return self.pace.duration(grasp) + self.risk(grasp)
-
-
-@kernel
-def _shuffled(rows: Index2, seed: int) -> Ints:
-    """By Lehmer's generator. To set up a library's takes a fiftieth of a quick plan."""
-    shuffled, state = np.empty(rows.shape, np.int64), seed % 2147483646 + 1
-    for new in range(len(rows)):
-        state = state * 48271 % 2147483647
-        place = state % (new + 1)
-        for column in range(rows.shape[1]):
-            shuffled[new, column] = shuffled[place, column]
-            shuffled[place, column] = rows[new, column]
-    return shuffled

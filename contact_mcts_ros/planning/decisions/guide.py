@@ -8,7 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.planning.grasps.grasp import Grasp, Hold
+from contact_mcts_ros.model.hand_state import HandState
+from contact_mcts_ros.planning.grasps.grasp import Grasp
 from contact_mcts_ros.planning.grasps.stage import Stage
 from contact_mcts_ros.planning.networks.placements import MoveCosts, Placements, guessed_costs
 from contact_mcts_ros.planning.timing.pace import Regrasp
@@ -22,10 +23,10 @@ class Progress:
     """The grasps chosen so far, as a chain."""
 
     joints: Floats  # (J,), rad: where the fingers are now
-    hold: Hold | None = None  # their contacts, if they have any
+    hold: HandState | None = None  # their contacts, if they have any
     parent: Progress | None = None
     untimed: Grasp | None = None  # the latest grasp, as the search found it
-    grasp: Grasp | None = None  # the same at the plan's steps; None while this link is a draft
+    grasp: Grasp | None = None  # the same at the plan's steps
     regrasp: Regrasp | None = None  # what led the fingers to it
 
     @property
@@ -45,9 +46,7 @@ class Progress:
 class Guide(Protocol):
     """Expectations for one task. They order the search, and decide nothing about soundness."""
 
-    def regrets(
-        self, stage: Stage, actions: Ints, progress: Progress, following: Stage | None
-    ) -> Floats:
+    def regrets(self, stage: Stage, actions: Ints, progress: Progress) -> Floats:
         """(A,): seconds to add to each action (A, F), the more the worse it looks."""
 
     def move_costs(self, placements: Placements) -> MoveCosts:
@@ -66,9 +65,7 @@ class Guide(Protocol):
 class Untrained:
     """A uniform policy, and rules of thumb for the value and the chance of failing."""
 
-    def regrets(
-        self, stage: Stage, actions: Ints, progress: Progress, following: Stage | None
-    ) -> Floats:
+    def regrets(self, stage: Stage, actions: Ints, progress: Progress) -> Floats:
         return np.zeros(len(actions))
 
     def move_costs(self, placements: Placements) -> MoveCosts:

@@ -13,35 +13,26 @@ from contact_mcts_ros.planning.grasps.grasp import Grasp
 from contact_mcts_ros.planning.grasps.stage import Stage
 from contact_mcts_ros.planning.networks import network_kernels
 from contact_mcts_ros.planning.networks.features import (
-    STAGE_SIZE,
-    StageFeatures,
     changes_of,
     stage_features,
 )
 from contact_mcts_ros.planning.networks.grasp_features import grasp_features
 from contact_mcts_ros.planning.networks.inference import Networks, chance_of_failing, linear
-from contact_mcts_ros.planning.networks.motion_features import motion_features
 from contact_mcts_ros.planning.networks.move_features import move_features
 from contact_mcts_ros.planning.networks.placements import MoveCosts, Placements
-from contact_mcts_ros.planning.networks.weights import MEMORY, Weights, leaving_out
+from contact_mcts_ros.planning.networks.weights import Weights, leaving_out
 
 TEMPERATURE = 0.1  # s: the policy makes an action e times less likely for costing this much more
-_LEAST_HOPE = 0.01  # of the best chance. Actions under it come last, in the classifier's order.
-
-
-def next_goal_of(following: Stage | None) -> Floats:
-    """(STAGE_SIZE,): the stage after the present one, zero if there is none."""
-    return np.zeros(STAGE_SIZE, np.float32) if following is None else motion_features(following)
+_GATE = 0.01  # of the best chance. The policy is not asked about the rest, which come last.
 
 
 class _Scored(NamedTuple):
     """A stage's A actions, of which H are worth the policy's time."""
 
     actions: Ints  # (A, F)
-    features: StageFeatures
     postures: Floats
     chances: Floats  # (A,)
-    hopeful: Ints  # (H,): rows of `actions`
+    likely: Ints  # (H,): rows of `actions`
     codes: Floats  # (H, WIDTH), the policy's
 
 
@@ -78,25 +69,21 @@ class LearnedGuide(WaryGuide):
         super().__init__(leaving_out(networks.weights, without))
         self._networks, self._without = networks, {*without, *networks.missing}
         self._scored: dict[Stage, _Scored] = {}
-        self._memories: dict[Progress, Floats] = {}
 
-    def regrets(
-        self, stage: Stage, actions: Ints, progress: Progress, following: Stage | None
-    ) -> Floats:
+    def regrets(self, stage: Stage, actions: Ints, progress: Progress) -> Floats:
         """From the policy, weighted by the classifier."""
         scored = self._score(stage, actions)
         logits: Floats = np.zeros(len(actions))
         if "policy" not in self._without:
-            asked = actions.take(scored.hopeful, axis=0), progress.joints, progress.hold
+            asked = actions.take(scored.likely, axis=0), progress.joints, progress.hold
             changes = changes_of(stage.scene.robot, scored.postures, *asked)
-            context = self._memory(progress), next_goal_of(following)
             logits -= np.inf
-            logits[scored.hopeful] = self._networks.policy(scored.codes, changes, *context)
+            logits[scored.likely] = self._networks.policy(scored.codes, changes)
         return network_kernels.regrets(logits, scored.chances, TEMPERATURE)
 
     def move_costs(self, placements: Placements) -> MoveCosts:
         guess = super().move_costs(placements)
-        if "value" in self._without or placements.least_radius:  # It knows nothing of dragging.
+        if "value" in self._without:
             return guess
         return MoveCosts(guess.ends, *self._networks.value(move_features(placements, guess.ends)))
 
@@ -108,18 +95,8 @@ class LearnedGuide(WaryGuide):
                 chances: Floats = np.ones(len(actions))
             else:
                 chances = networks.feasibility(features, actions)
-            hopeful = np.flatnonzero(chances >= _LEAST_HOPE * chances.max())
-            codes = networks.encode("policy", features, actions.take(hopeful, axis=0))
-            known = _Scored(actions, features, postures, chances, hopeful, codes)
+            likely = np.flatnonzero(chances >= _GATE * chances.max())
+            codes = networks.encode("policy", features, actions.take(likely, axis=0))
+            known = _Scored(actions, postures, chances, likely, codes)
             self._scored[stage] = known
         return known
-
-    def _memory(self, progress: Progress) -> Floats:
-        if progress.parent is None or progress.untimed is None:
-            return np.zeros(MEMORY, dtype=np.float32)
-        if progress not in self._memories:
-            stage, taken = progress.untimed.stage, np.array([progress.untimed.surfaces])
-            features = (self._scored.get(stage) or self._score(stage, taken)).features
-            code = self._networks.encode("policy", features, taken)[0]
-            self._memories[progress] = self._networks.remember(self._memory(progress.parent), code)
-        return self._memories[progress]

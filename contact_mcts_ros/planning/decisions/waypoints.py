@@ -1,4 +1,4 @@
-"""The course of a task whose motion is given."""
+"""The legs of a task whose motion is given."""
 
 from __future__ import annotations
 
@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
 from contact_mcts_ros.planning.decisions.guide import Progress
 from contact_mcts_ros.planning.decisions.surface_choice import Solution, SurfaceChoice
-from contact_mcts_ros.planning.gaiting.gait import MOST_COLUMNS, USEFUL_COLUMNS, Gait
-from contact_mcts_ros.planning.grasps.stage import AWKWARD_LEVEL, Stage
-from contact_mcts_ros.planning.search.tree_search import Decision
+from contact_mcts_ros.planning.grasps.stage import Stage
+from contact_mcts_ros.planning.moves.kind import Journey, move_kinds
+from contact_mcts_ros.planning.search.decision import Decision
 from contact_mcts_ros.planning.timing.pace import steps_of
 
-_REGRASP = 2.0  # s: about what one takes at the paper's pace
 _CANDIDATES = 30  # for a quick look at a stage
 
 
@@ -38,50 +37,39 @@ class _Leg:
     after: _Leg | None
     later: float  # s
 
-    @property
-    def is_last(self) -> bool:
-        return self.after is None
-
-    def following(self) -> Stage | None:
-        return self.after.stage if self.after else None
-
     def stage_cost(self) -> float:
-        pace, risk = self.problem.pace, self.stage.margins.chance_of_failing
-        return pace.period * steps_of(self.stage, pace) + _REGRASP + risk * self.problem.recovery
+        problem, pace = self.problem, self.problem.pace
+        regrasp = pace.slowness * problem.settings.regrasp_time
+        risk = self.stage.margins.chance_of_failing * problem.recovery
+        return pace.period * steps_of(self.stage, pace) + regrasp + risk
 
     def later_cost(self) -> float:
         return self.later
 
     def onwards(self, progress: Progress) -> Decision:
-        assert self.after is not None
-        return SurfaceChoice(self.problem, self.after, progress)
-
-    def instead(self, progress: Progress) -> Decision | None:
-        """A gait is safer than awkward postures or the loosest margins, so it comes before them."""
-        stage, problem = self.stage, self.problem
-        is_aloft = not any(len(segment.contacts) for segment in stage.segments)
-        is_due = stage.margin_level == AWKWARD_LEVEL and not stage.allows_awkward
-        if not (is_due and is_aloft and stage.scene.robot.has_spare_finger):
-            return self._eased(progress)
-        waypoints = [stage.start, *(segment.goal for segment in stage.segments)]
-        onwards = Solution if self.is_last else self.onwards
-        instead = functools.partial(self._eased, progress)
-        columns = USEFUL_COLUMNS if self._has_grasp_if_awkward(progress) else MOST_COLUMNS
-        return Gait(
-            problem, stage.scene, waypoints, progress, onwards, instead, self.later, columns
+        return (
+            SurfaceChoice(self.problem, self.after, progress) if self.after else Solution(progress)
         )
 
-    def _has_grasp_if_awkward(self, progress: Progress) -> bool:
-        """If so, a gait that is hard to find is not worth the time limit."""
-        first = self.problem.eased(self.stage)[0]
-        held = progress if progress.must_keep_hold else None
-        return first.allows_awkward and bool(self.problem.first_grasp(first, held, _CANDIDATES))
+    def instead(self, progress: Progress) -> Decision | None:
+        """Many grasps are safer than one with awkward postures, so they come before those."""
+        stage, problem, key = self.stage, self.problem, (self.stage, progress)
+        eased, was_allowed = problem.eased(stage), stage.margins.allows_awkward
+        if key not in problem.journeys and eased and eased[0].margins.allows_awkward > was_allowed:
+            waypoints = [stage.start, *(segment.goal for segment in stage.segments)]
+            held = progress if progress.must_keep_hold else None
+            is_optional = bool(problem.first_grasp(eased[0], held, _CANDIDATES))
+            later = self.onwards, self.later, functools.partial(self._eased, progress)
+            journey = Journey(stage.scene, waypoints, progress, *later, is_optional)
+            offers = (kind.decision(problem, journey) for kind in move_kinds())
+            problem.journeys[key] = next(filter(None, offers), None)
+        return problem.journeys.get(key) or self._eased(progress)
 
     def _eased(self, progress: Progress) -> Decision | None:
         problem = self.problem
         if eased := problem.eased(self.stage):
             return SurfaceChoice(problem, _chained(problem, eased, self.after), progress)
-        if not problem.solver(self.stage).found_any:
+        if not problem.solver(self.stage).found - problem.completion.rejected:
             raise ImpossibleStageError(self.stage)
         return None
 

@@ -14,7 +14,6 @@ from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.planning.fingers import rrt
-from contact_mcts_ros.planning.fingers.parking import parking_spots
 from contact_mcts_ros.planning.fingers.path_kernels import (
     RESOLUTION,
     escape_way,
@@ -96,19 +95,6 @@ class FreeSpace:
             and self._are_clear_but_for_tips(way[is_arriving], joints[-1])
         )
 
-    def can_let_go(self, joints: Floats) -> bool:
-        """Whether the fingers, which all touch the object, have an `escape`."""
-        moving, ways = tuple(self._moving), [joints[None]]
-        for finger in moving:  # Mostly each one's first works, and two tests show that for all.
-            ways.append(self._escape_way(finger, ways[-1][-1], _ESCAPES[0]))
-        pairs = pairs_to_keep_clear(moving, len(self._chains))
-        leaving = _pairs_while_leaving(moving, len(self._chains))
-        if self._collides(pairs, ways[-1][-1]) or self._collides(
-            leaving, np.concatenate(ways)[1:-1]
-        ):
-            return self.escape(joints) is not None
-        return True
-
     def travel(self, start: Floats, goal: Floats, seed: int, tries: int) -> list[Floats] | None:
         """Waypoints between two clear configurations: a simple route if one works, else by RRT."""
         for route in self._simple_routes(start, goal):
@@ -180,13 +166,6 @@ class FreeSpace:
         yield [start, goal]
         if (vias := self._own_vias(start, goal)) is not None:
             yield [start, vias, goal]
-        parked = start.copy()
-        for finger in self._moving:
-            parked[self._parts[finger]] = parking_spots(self._workspace, finger)[0]
-        yield [start, self._raised((start + goal) / 2), goal]
-        yield [start, self._raised(start), self._raised(goal), goal]
-        yield [start, parked, goal]
-        yield [start, self._raised(start), parked, self._raised(goal), goal]
 
     def _own_vias(self, start: Floats, goal: Floats) -> Floats | None:
         """(J,): for each finger, the nearest point by which it alone gets round the object."""
@@ -201,17 +180,6 @@ class FreeSpace:
             else:
                 return None
         return vias
-
-    def _raised(self, joints: Floats) -> Floats:
-        """`joints` with the moving tips lifted to above the object."""
-        top = self._pose.apply(self.scene.object.shape.vertices)[:, 2].max()
-        raised = joints.copy()
-        for finger in self._moving:
-            chain, part = self._chains[finger], self._parts[finger]
-            tip = chain.state(joints[None, part]).points[:, -1]
-            tip[0, 2] = max(tip[0, 2], top + self.scene.robot.fingers[finger].tip_radius + 0.02)
-            raised[part] = chain.reach(tip, joints[part])[0]
-        return raised
 
     def _can_move(self, start: Floats, goal: Floats) -> bool:
         pairs = pairs_to_keep_clear(tuple(self._moving), len(self._chains))

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from contact_mcts_ros.collision.workspace import workspace_of
+from contact_mcts_ros.collision.workspace import CollisionPairs, workspace_of
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
@@ -20,7 +20,7 @@ from contact_mcts_ros.planning.fingers.free_space import FreeSpace, moving_finge
 from contact_mcts_ros.planning.fingers.parking import park
 from contact_mcts_ros.planning.timing.blending import Legs
 
-_OVERLAPS = (1.0, 0.5)  # of two legs' ramps, the quickest first
+FEW_TRIES = 60  # of the search for a way: another grasp is cheaper than a long one
 
 
 def find_path(
@@ -68,10 +68,7 @@ def quick_path(
     leaving, between, arriving = _ways(space, start, goal, seed, tries)
     out, back = space.at_once(leaving), space.at_once(arriving)
     legs, at_object = Legs(scene.robot, _joined(out, between, back)), (len(out) - 1, len(back) - 1)
-    for overlap in _OVERLAPS:
-        if space.allows(samples := legs.blended(dt, speed, overlap), *at_object):
-            return samples.joints
-    if space.allows(samples := legs.stopping(dt, speed), *at_object):
+    if space.allows(samples := legs.blended(dt, speed), *at_object):
         return samples.joints
     # What is left is `find_path`'s way, which has passed its own, coarser tests.
     return Legs(scene.robot, _joined(leaving, between, arriving)).stopping(dt, speed).joints
@@ -83,6 +80,19 @@ def parked(scene: Scene, pose: Pose) -> Floats:
     if not park(workspace_of(scene), joints, range(len(scene.robot.fingers)), pose):
         raise _no_path(scene)
     return np.asarray(joints[0])
+
+
+def check_can_leave(scene: Scene, pose: Pose, joints: Floats) -> None:
+    """Raise NO_PATH if fingers at these joints (J,) cannot get clear of the object at `pose`."""
+    if FreeSpace(scene, pose, range(len(scene.robot.fingers))).escape(joints) is None:
+        raise _no_path(scene)
+
+
+def clear_posture(scene: Scene, pose: Pose) -> Floats:
+    """(J,): home, unless the object at `pose` is in the way there. Then the fingers are parked."""
+    fingers = tuple(range(len(scene.robot.fingers)))
+    is_blocked = workspace_of(scene).collides(CollisionPairs(free=fingers), scene.robot.home, pose)
+    return parked(scene, pose) if is_blocked else scene.robot.home
 
 
 @functools.lru_cache(maxsize=8)

@@ -8,11 +8,11 @@ import numpy as np
 
 from contact_mcts_ros.compiled.kernels import In1, In2, Index1, Out3, kernel
 from contact_mcts_ros.geometry.footing import patch_middles, sharpness_of
-from contact_mcts_ros.mechanics.margins import MARGINS
+from contact_mcts_ros.mechanics.margins import WIDE
 from contact_mcts_ros.mechanics.strain import strain_of
 from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.model.hand_state import HandState
 from contact_mcts_ros.model.scene import RigidObject
-from contact_mcts_ros.planning.grasps.grasp import Hold
 
 _SPREAD = 0.8  # of a patch's width, over which its points lie
 _WIDE = 0.012  # m: a patch with a smaller radius has only its middle
@@ -22,10 +22,10 @@ _MOST_POINTS, _AROUND = 64, 8
 class Footholds:
     """P points in the object's frame, counted from 1. Row 0 stands for a free finger."""
 
-    def __init__(self, body: RigidObject, hold: Hold | None = None) -> None:
+    def __init__(self, body: RigidObject, hold: HandState | None = None) -> None:
         """The contacts of a `hold` are among them."""
         patches, (centres, normals, radii) = body.shape.surfaces, patch_middles(body.shape)
-        blunt = np.flatnonzero(sharpness_of(body.shape) <= MARGINS[0].sharpness).tolist()
+        blunt = np.flatnonzero(sharpness_of(body.shape) <= WIDE.sharpness).tolist()
         points = [(s + 1, centres[s]) for s in blunt]
         for s in sorted(blunt, key=lambda s: -radii[s]):
             rim = patches[s].vertices

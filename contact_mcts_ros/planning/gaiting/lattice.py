@@ -26,8 +26,8 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.gaiting.footholds import Footholds
 from contact_mcts_ros.planning.gaiting.tripods import Risks, Tripods, tripods_at
+from contact_mcts_ros.planning.moves.carry import CLEARANCE
 from contact_mcts_ros.planning.networks.gait_features import RISKED_TURN
-from contact_mcts_ros.planning.roadmap.moves import CLEARANCE
 
 _STEP_TIME, _MOVE_TIME = (
     0.8,

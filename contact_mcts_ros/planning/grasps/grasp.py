@@ -19,29 +19,16 @@ from contact_mcts_ros.mechanics.location_problem import pinch_through
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.contact import fingertip_on
 from contact_mcts_ros.model.deadline import Deadline
+from contact_mcts_ros.model.hand_state import HandState, Surfaces
 from contact_mcts_ros.planning.fingers.parking import park
 from contact_mcts_ros.planning.fingers.path_kernels import largest_change
 from contact_mcts_ros.planning.grasps.awkward import are_awkward
 from contact_mcts_ros.planning.grasps.reach import Reach, side_by_side, usable_part
 from contact_mcts_ros.planning.grasps.stage import Stage
 
-Surfaces = tuple[int, ...]  # one for each finger, 0 where it is free
 _JOINT_JUMP = 0.8  # rad between samples: more means that the finger flipped to another posture
 _WALL_ROOM = 0.005  # m beside a tip, with which it is surely clear of the wall
 _SHARED_PATCH = 0.9  # of its width, for two fingers side by side
-
-
-@dataclass(frozen=True, eq=False)
-class Hold:
-    """The fingers at one moment."""
-
-    surfaces: Surfaces
-    locations: Floats  # (F, 3), m, in the object's frame
-    joints: Floats  # (J,), rad
-
-    def touches(self, finger: int, surface: int, location: Floats) -> bool:
-        """Whether a finger has this very contact."""
-        return self.surfaces[finger] == surface and bool((self.locations[finger] == location).all())
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +43,12 @@ class Grasp:
     support_forces: list[Floats]  # for each segment (N, 3 E), at its `contacts`, as `forces` are
 
     @property
-    def first_hold(self) -> Hold:
-        return Hold(self.surfaces, self.locations, self.joints[0])
+    def first_hold(self) -> HandState:
+        return HandState(self.stage.start, self.joints[0], self.surfaces, self.locations)
 
     @property
-    def final_hold(self) -> Hold:
-        return Hold(self.surfaces, self.locations, self.joints[-1])
+    def final_hold(self) -> HandState:
+        return HandState(self.stage.goal, self.joints[-1], self.surfaces, self.locations)
 
 
 class _Pin(NamedTuple):
@@ -74,7 +61,7 @@ class _Pin(NamedTuple):
 _Pins = dict[int, _Pin]  # by finger
 
 
-def _staying(hold: Hold | None, fingers: list[int]) -> _Pins:
+def _staying(hold: HandState | None, fingers: list[int]) -> _Pins:
     return {f: _Pin(hold.locations[f], hold.joints) for f in fingers} if hold else {}
 
 
@@ -84,26 +71,26 @@ class GraspSolver:
     def __init__(
         self,
         stage: Stage,
-        seed: int,
         deadline: Deadline,
         torque_scale: float = 1.0,
         period: float | None = None,
     ) -> None:
         """With the `period` in s between the samples, the motors must also move the fingers."""
-        self.stage, self._seed, self._deadline, self._period = stage, seed, deadline, period
+        self.stage, self._deadline, self._period = stage, deadline, period
         self._scene, self._workspace = stage.scene, workspace_of(stage.scene)
         self._limits = stage.scene.robot.max_torque * (stage.margins.torque * torque_scale)
         self._radii = self._workspace.hand.tip_radii[:, None]
         room = min([segment.room for segment in stage.segments])
         self._is_by_wall = room < self._workspace.hand.widest_tip + _WALL_ROOM
         self._reaches: dict[tuple[int, int, float], Reach] = {}
-        self._grasps: dict[tuple[Surfaces, Hold | None], Grasp | None] = {}
+        self._grasps: dict[tuple[Surfaces, HandState | None], Grasp | None] = {}
         self.candidates = 0  # how many went to ADMM
         self.out_of_reach: set[tuple[int, int]] = set()  # the fingers and surfaces known to be
 
     @property
-    def found_any(self) -> bool:
-        return any(self._grasps.values())
+    def found(self) -> set[Grasp]:
+        """The grasps that `solve` has given."""
+        return set(filter(None, self._grasps.values()))
 
     def reach(self, finger: int, surface: int) -> Reach:
         """Where a finger can stay on a surface."""
@@ -111,7 +98,7 @@ class GraspSolver:
             self.out_of_reach.add((finger, surface))
         return reach
 
-    def solve(self, surfaces: Surfaces, keep: Hold | None = None) -> Grasp | None:
+    def solve(self, surfaces: Surfaces, keep: HandState | None = None) -> Grasp | None:
         """The grasp that carries the stage, or None if none is found on these surfaces.
 
         Args:
@@ -121,11 +108,11 @@ class GraspSolver:
         if (surfaces, keep) not in self._grasps:
             touching = [finger for finger, surface in enumerate(surfaces) if surface]
             kept = _staying(keep, [f for f in touching if keep and keep.surfaces[f] == surfaces[f]])
-            grasp, is_counted = None, False
+            grasp, is_counted, waiting = None, False, keep.joints[None] if keep else None
             for pins in self._pins(surfaces, touching, kept):
                 for starts in self._starts(surfaces, touching, pins):
                     self.candidates, is_counted = self.candidates + (not is_counted), True
-                    if grasp := self._solve(surfaces, touching, pins, starts):
+                    if grasp := self._solve(surfaces, touching, pins, starts, waiting):
                         break
                 if grasp:
                     break
@@ -133,7 +120,7 @@ class GraspSolver:
         return self._grasps[surfaces, keep]
 
     def solve_at(
-        self, surfaces: Surfaces, locations: Floats, keep: Hold | None, waiting: Floats
+        self, surfaces: Surfaces, locations: Floats, keep: HandState | None, waiting: Floats
     ) -> Grasp | None:
         """As `solve`, with each finger at its one of `locations` (F, 3). It is not remembered.
 
@@ -168,7 +155,7 @@ class GraspSolver:
     ) -> Iterator[list[Floats]]:
         """The touching fingers' locations (3,) from which ADMM may start, the likeliest first."""
         stage, tried = self.stage, []
-        if not (self._grasps or pins or stage.margin_level):
+        if not (self._grasps or pins or stage.margins.level):
             # A stage's first choice mostly works, so it is tried before reach is asked about.
             patches = self._scene.object.shape.surfaces
             yield (tried := [patches[surfaces[finger] - 1].centre for finger in touching])
@@ -178,13 +165,10 @@ class GraspSolver:
             if start is None:
                 return
             starts.append(start)
-        if len(touching) == 2 and stage.is_airborne and stage.margin_level and not pins:
+        if len(touching) == 2 and stage.is_airborne and stage.margins.level and not pins:
             regions = self._regions(surfaces, touching, pins)
             if (pinch := pinch_through(self._scene.object.center_of_mass, regions)) is not None:
                 yield list(pinch)
-        if stage.is_restart:
-            rng = np.random.default_rng([self._seed, stage.margin_level, *surfaces])
-            starts = [rng.choice(region) for region in self._regions(surfaces, touching, pins)]
         if not (tried and np.array_equal(starts, tried)):
             yield starts
 

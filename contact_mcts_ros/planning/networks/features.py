@@ -30,9 +30,9 @@ from contact_mcts_ros.compiled.kernels import (
 from contact_mcts_ros.geometry.footing import patch_middles, sharpness_of
 from contact_mcts_ros.kinematics.hand import Chain, hand_of
 from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.model.hand_state import HandState
 from contact_mcts_ros.model.scene import GRAVITY, RigidObject, Robot, Scene
 from contact_mcts_ros.model.speed import top_speeds
-from contact_mcts_ros.planning.grasps.grasp import Hold
 from contact_mcts_ros.planning.grasps.stage import Stage
 from contact_mcts_ros.planning.networks.contact_features import (
     KEYS,
@@ -104,7 +104,7 @@ def _footings(body: RigidObject) -> Floats:
 
 
 def changes_of(
-    robot: Robot, postures: Floats, actions: Ints, joints: Floats, hold: Hold | None
+    robot: Robot, postures: Floats, actions: Ints, joints: Floats, hold: HandState | None
 ) -> Floats:
     """(A, CHANGE_SIZE): what each action (A, F) asks of fingers that are at `joints` (J,).
 

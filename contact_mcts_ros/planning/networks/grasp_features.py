@@ -53,9 +53,7 @@ def grasp_features(grasp: Grasp) -> Floats:
     stage, scene = grasp.stage, grasp.stage.scene
     patches, _, fingers = scene_terms(scene)
     room = min([segment.room for segment in stage.segments])
-    known = _Known(
-        stage.is_airborne, min(stage.margin_level, 2) / 2, _motor_load(grasp), float(room)
-    )
+    known = _Known(stage.is_airborne, stage.margins.level / 2, _motor_load(grasp), float(room))
     contacts = np.array(grasp.surfaces), grasp.locations, grasp.forces
     poses = stage.motion.positions, stage.motion.rotations
     joints = grasp.joints, scene.robot.lower, scene.robot.upper

@@ -36,14 +36,6 @@ class Encoder(NamedTuple):
     mix: SingleField2
 
 
-class Heads(NamedTuple):
-    """The layers that turn the codes of a state's actions into a policy."""
-
-    context: SingleField2
-    action: SingleField2
-    policy: SingleField2
-
-
 @helper
 def _copy(source: Floats, out: Floats) -> None:
     for j in range(len(out)):
@@ -138,40 +130,14 @@ def chances(head: Single2, codes: Single2) -> Floats:
 
 
 @kernel
-def remember(of_code: Single2, of_memory: Single2, memory: Single1, code: Single1) -> Floats:
-    """The next memory of a GRU. Each layer gives the reset gate, the update gate and the news."""
-    size = len(memory)
-    new, old = np.empty(3 * size, np.float32), np.empty(3 * size, np.float32)
-    after = np.empty(size, np.float32)
-    _copy(of_code[-1], new)
-    _add(of_code, 0, code, new, False)
-    _copy(of_memory[-1], old)
-    _add(of_memory, 0, memory, old, False)
-    for j in range(size):
-        reset = 1 / (1 + math.exp(-new[j] - old[j]))
-        update = 1 / (1 + math.exp(-new[size + j] - old[size + j]))
-        news = math.tanh(new[2 * size + j] + reset * old[2 * size + j])
-        after[j] = (1 - update) * news + update * memory[j]
-    return after
-
-
-@kernel
-def policy(
-    layers: Heads, codes: Single2, changes: Single2, memory: Single1, next_goal: Single1
-) -> Floats:
+def policy(action: Single2, head: Single2, codes: Single2, changes: Single2) -> Floats:
     """The policy's logits (A,)."""
-    context, action, width = layers.context, layers.action, codes.shape[1]
-    shared, hidden = np.empty(width, np.float32), np.empty(width, np.float32)
-    logits = np.empty(len(codes))
-    for j in range(width):
-        shared[j] = context[-1, j] + action[-1, j]
-    _add(context, 0, memory, shared, False)
-    _add(context, len(memory), next_goal, shared, False)
+    hidden, logits = np.empty(codes.shape[1], np.float32), np.empty(len(codes))
     for a in range(len(codes)):
-        _copy(shared, hidden)
+        _copy(action[-1], hidden)
         _add(action, 0, codes[a], hidden, False)
-        _add(action, width, changes[a], hidden, False)
-        logits[a] = _head(layers.policy, hidden)
+        _add(action, len(hidden), changes[a], hidden, False)
+        logits[a] = _head(head, hidden)
     return logits
 
 
@@ -192,9 +158,9 @@ def _dense(layer: Floats, inputs: Floats, outputs: Floats, least: float) -> None
 
 @kernel
 def value(first: Single2, second: Single2, head: Single2, moves: Single2) -> tuple[Floats, Floats]:
-    """The seconds and the doubts (K, M) of M moves. The head gives K pairs of log and logit."""
+    """Seconds and unlikelihoods (K, M) of M moves. The head gives K pairs of log and logit."""
     shape = head.shape[1] // 2, len(moves)
-    seconds, doubts = np.empty(shape), np.empty(shape)
+    seconds, unlikelihoods = np.empty(shape), np.empty(shape)
     inputs = np.zeros((moves.shape[1], _BATCH), np.float32)
     hidden = np.empty((first.shape[1], _BATCH), np.float32)
     deeper = np.empty((second.shape[1], _BATCH), np.float32)
@@ -209,8 +175,10 @@ def value(first: Single2, second: Single2, head: Single2, moves: Single2) -> tup
         for k in range(len(seconds)):
             for b in range(count):
                 seconds[k, start + b] = math.exp(min(hidden[2 * k, b], np.float32(5)))
-                doubts[k, start + b] = math.log(np.float32(1) + math.exp(-hidden[2 * k + 1, b]))
-    return seconds, doubts
+                unlikelihoods[k, start + b] = math.log(
+                    np.float32(1) + math.exp(-hidden[2 * k + 1, b])
+                )
+    return seconds, unlikelihoods
 
 
 @kernel

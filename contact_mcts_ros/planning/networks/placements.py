@@ -10,12 +10,12 @@ import numpy as np
 from contact_mcts_ros.compiled.kernels import In2, In3, Index1, helper, kernel
 from contact_mcts_ros.compiled.vectors import dot, norm, plus, row
 from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.mechanics.margins import NARROW
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.scene import Scene
 
 LONGEST_TURN = math.radians(150)  # that one grasp is asked to make
-VALUED_MARGINS = 2  # The value network knows two of `MARGINS`: the wide and the narrow.
-NARROW_COST = 0.5  # s: a guess at what narrow margins add to a move
+VALUED_MARGINS = 2  # The value network knows two levels of margins: the wide and the narrow.
 IN_THE_AIR = -1  # in place of the face that is down
 
 
@@ -28,7 +28,6 @@ class Placements(NamedTuple):
     faces: Ints  # (n,): which is down, or IN_THE_AIR
     flips: Ints  # (n,): the other end of the flip that the placement is there for, or -1
     goals: int
-    least_radius: float  # m; if not 0, the object stays on the start's face, and on no tighter arc
 
 
 class MoveCosts(NamedTuple):
@@ -39,22 +38,18 @@ class MoveCosts(NamedTuple):
 
     ends: Ints  # (M, 2)
     seconds: Floats  # (2, M): what each takes if it works, with its chance of failing on a robot
-    doubts: Floats  # (2, M): minus the log of the chance that it has a grasp
+    unlikelihoods: Floats  # (2, M): minus the log of the chance that it has a grasp
 
 
 def guessed_costs(placements: Placements) -> MoveCosts:
     """By a rule of thumb: turning gets harder with the angle, and away from the middle."""
-    hand = hand_of(placements.scene.robot)
-    span = min(chain.length for chain in hand.chains)
-    layout = (
-        placements.rotations,
-        placements.faces,
-        placements.flips,
-        placements.goals,
-        placements.least_radius / span,
+    layout = placements.rotations, placements.faces, placements.flips, placements.goals
+    ends, seconds, unlikelihoods = _guess(places_of(placements), *layout)
+    return MoveCosts(
+        ends,
+        np.array([seconds, seconds + NARROW.surcharge]),
+        np.array([unlikelihoods, unlikelihoods]),
     )
-    ends, seconds, doubts = _guess(places_of(placements), *layout)
-    return MoveCosts(ends, np.array([seconds, seconds + NARROW_COST]), np.array([doubts, doubts]))
 
 
 def places_of(placements: Placements) -> Floats:
@@ -79,29 +74,28 @@ def off_middle(places: Floats, placement: int) -> float:
 
 @kernel
 def _guess(
-    places: In2, rotations: In3, faces: Index1, flips: Index1, goals: int, least_radius: float
+    places: In2, rotations: In3, faces: Index1, flips: Index1, goals: int
 ) -> tuple[Ints, Floats, Floats]:
     most, count = len(faces) ** 2, 0
-    ends, seconds, doubts = np.empty((most, 2), np.int64), np.empty(most), np.empty(most)
+    ends, seconds, unlikelihoods = np.empty((most, 2), np.int64), np.empty(most), np.empty(most)
     for a in range(len(faces)):
         for b in range(len(faces) if 0 < a <= goals else 1, len(faces)):
             # The many placements of the flips are linked only to what lies on their own faces.
             near = faces[a] == faces[b] or min(faces[a], faces[b]) == IN_THE_AIR or flips[a] == b
             linked = near or max(flips[a], flips[b]) < 0
-            if a == b or not linked or (least_radius and faces[b] != faces[0]):
+            if a == b or not linked:
                 continue
             cosine, upright = cosines_between(rotations, a, b)
             if cosine <= math.cos(LONGEST_TURN):
                 continue
             turn, tilt = math.acos(cosine), math.acos(max(upright, -1.0))
             distance = norm(plus(row(places, a), -1.0, row(places, b)))
-            tightness = 2 * least_radius * math.sin(turn / 2) / (distance + 1e-5)
-            if tightness > 1 or (turn + distance < 1e-5 and not (a == 0 and b <= goals)):
+            if turn + distance < 1e-5 and not (a == 0 and b <= goals):
                 continue
             outlying = max(off_middle(places, a), off_middle(places, b))
-            doubts[count] = (0.3 * turn**2 + 0.5 * tilt**2) * (1 + 3 * outlying)
-            doubts[count] += 3 * distance**2 + 2 * tightness**2
+            unlikelihoods[count] = (0.3 * turn**2 + 0.5 * tilt**2) * (1 + 3 * outlying)
+            unlikelihoods[count] += 3 * distance**2
             ends[count, 0], ends[count, 1] = a, b
             seconds[count] = 0.4 + norm((distance, 0.25 * turn, 0.0))
             count += 1
-    return ends[:count], seconds[:count], doubts[:count]
+    return ends[:count], seconds[:count], unlikelihoods[:count]

@@ -24,7 +24,7 @@ from contact_mcts_ros.compiled.kernels import (
 )
 from contact_mcts_ros.compiled.vectors import dot, norm, plus, row, turned
 from contact_mcts_ros.kinematics.hand import FingerState
-from contact_mcts_ros.mechanics.margins import MARGINS, OPPOSED
+from contact_mcts_ros.mechanics.margins import OPPOSED, WIDE
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.speed import top_speeds
@@ -86,7 +86,7 @@ def pinches_of(scene: Scene) -> Pinches:
     slant = np.minimum(slant / math.atan(max(scene.object.friction, 0.01)), 2)
     lever = np.maximum(np.linalg.norm(np.cross(arms.mean(axis=0), axes), axis=1) - slack / 2, 0)
     sharpness = patches.sharpness[pairs].max(axis=1, initial=0)
-    merit = np.where(sharpness > MARGINS[0].sharpness, 0.5, 1) / (1 + slant**2) / (1 + lever)
+    merit = np.where(sharpness > WIDE.sharpness, 0.5, 1) / (1 + slant**2) / (1 + lever)
     best = np.argsort(-merit, kind="stable")[:_MOST_PINCHES]
     qualities = np.column_stack([merit, slant, lever, sharpness])[best]
     both_ways = np.vstack([pairs[best], pairs[best, ::-1]])

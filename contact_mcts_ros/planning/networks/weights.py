@@ -25,8 +25,8 @@ from contact_mcts_ros.planning.networks.grasp_features import GRASP_SIZE
 from contact_mcts_ros.planning.networks.move_features import MOVE_SIZE
 from contact_mcts_ros.planning.networks.placements import VALUED_MARGINS
 
-FORMAT = 5  # Covers the features' meaning too: a change to either needs a new format.
-WIDTH, MEMORY, VALUE_WIDTH = 64, 32, 24
+FORMAT = 6  # Covers the features' meaning too: a change to either needs a new format.
+WIDTH, VALUE_WIDTH = 64, 24
 # A file may lack these networks, and rules of thumb stand in.
 OPTIONAL = ("value", "risk", "gait", "tripod")
 _MOST_BYTES = 5_000_000
@@ -51,11 +51,6 @@ SHAPES = {
     **_encoder("classifier.encoder"),
     **_linear("classifier.head", WIDTH, 1),
     **_encoder("policy.encoder"),
-    "policy.history.weight_ih": (3 * MEMORY, WIDTH),
-    "policy.history.weight_hh": (3 * MEMORY, MEMORY),
-    "policy.history.bias_ih": (3 * MEMORY,),
-    "policy.history.bias_hh": (3 * MEMORY,),
-    **_linear("policy.context", MEMORY + STAGE_SIZE, WIDTH),
     **_linear("policy.action", WIDTH + CHANGE_SIZE, WIDTH),
     **_linear("policy.policy", WIDTH, 1),
     **_linear("value.first", MOVE_SIZE, VALUE_WIDTH),
@@ -104,11 +99,13 @@ def load_weights(path: Path) -> Weights:
             arrays = {name: file.get_tensor(name) for name in list(file.keys())}
     except (safetensors.SafetensorError, OSError, TypeError) as error:
         raise refusal(f"is damaged, or is not a safetensors file ({error})") from None
-    if (found := metadata.get("format")) not in ("1", str(FORMAT)):
-        raise refusal(f"has format {found!r:.40}, but this version reads formats 1 and {FORMAT}")
+    if (found := metadata.get("format")) not in ("1", "5", str(FORMAT)):
+        raise refusal(f"has format {found!r:.40}, but this version reads 1, 5 and {FORMAT}")
     is_whole = metadata.get("sha256") == _checksum(arrays)
     if found == "1":
         arrays = _from_format_1(arrays)
+    if found != str(FORMAT):
+        arrays = _from_format_5(arrays)
     absent = set(OPTIONAL) - {name.partition(".")[0] for name in arrays}
     for name in sorted({*SHAPES, *arrays}):
         shape = arrays[name].shape if name in arrays else None
@@ -136,6 +133,17 @@ def _from_format_1(arrays: Weights) -> dict[str, Floats]:
     ):
         if (old := kept.get(name)) is not None and old.ndim == 2 and old.shape[1] >= place:
             kept[name] = np.insert(old, [place] * 2, 0, axis=1)
+    return kept
+
+
+def _from_format_5(arrays: Weights) -> dict[str, Floats]:
+    """Its policy also saw the earlier grasps and the next stage. It now chooses as without any."""
+    kept = {
+        n: a for n, a in arrays.items() if not n.startswith(("policy.history", "policy.context"))
+    }
+    context, action = (arrays.get(f"policy.{name}.bias") for name in ("context", "action"))
+    if context is not None and action is not None and context.shape == action.shape:
+        kept["policy.action.bias"] = context + action
     return kept
 
 

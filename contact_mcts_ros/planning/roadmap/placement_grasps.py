@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import collections
 
+from contact_mcts_ros.mechanics.margins import Margins
 from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
@@ -18,25 +19,25 @@ _THOROUGHNESS = 4  # times as many candidates as a move gets, since much hangs o
 
 
 class PlacementGrasps:
-    """For one roadmap. To be `in_air` is to do without the table's help."""
+    """For one roadmap. To be `in_air` is to do without the supports' help."""
 
     def __init__(self, problem: ContactProblem, roadmap: Roadmap, candidates: int) -> None:
         self._problem, self._roadmap, self._candidates = problem, roadmap, candidates
-        self._failures: collections.Counter[tuple[int, int, bool]] = collections.Counter()
-        self._hopeless: set[tuple[int, int, bool]] = set()
+        self._failures: collections.Counter[tuple[int, Margins, bool]] = collections.Counter()
+        self._without: set[tuple[int, Margins, bool]] = set()
 
-    def has_none(self, placement: int, margin_level: int, *, in_air: bool) -> bool:
+    def has_none(self, placement: int, margins: Margins, in_air: bool) -> bool:
         """Whether a test has found no grasp there."""
-        return (placement, margin_level, in_air) in self._hopeless
+        return (placement, margins, in_air) in self._without
 
-    def suspect(self, placement: int, margin_level: int, *, in_air: bool) -> None:
+    def suspect(self, placement: int, margins: Margins, in_air: bool) -> None:
         """A move to or from the placement has no grasp."""
-        self._failures[key := (placement, margin_level, in_air)] += 1
+        self._failures[key := (placement, margins, in_air)] += 1
         if self._failures[key] != _SUSPICIOUS:
             return
         pose, timing = self._roadmap.pose(placement), self._problem.pace.first_timing(0, 0)
         twin = Pose(pose.position, pose.orientation)  # To stay at the very pose takes no finger.
         held = Segment(self._roadmap.scene, pose, twin, timing, 0.0 if in_air else None)
         most = _THOROUGHNESS * self._candidates
-        if self._problem.first_grasp(Stage((held,), margin_level), most_candidates=most) is None:
-            self._hopeless.add(key)
+        if self._problem.first_grasp(Stage((held,), margins), most_candidates=most) is None:
+            self._without.add(key)

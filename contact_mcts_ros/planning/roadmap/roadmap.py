@@ -21,11 +21,8 @@ from contact_mcts_ros.planning.networks.placements import IN_THE_AIR, LONGEST_TU
 
 _HEADINGS = 12
 _EVEN_HEADINGS = np.arange(_HEADINGS) * 2 * np.pi / _HEADINGS
-_SHUNTS = 6
 _MOST_FACES = 8
 _FACES_APART = math.radians(25)
-_LONG_TURN = math.radians(60)
-_HALFWAY = np.array([(0.4, 0.3), (0.6, 0.3), (0.5, 0.8)])  # shares of it, and of the way to the hub
 
 
 class _Placement(NamedTuple):
@@ -37,7 +34,7 @@ class _Placement(NamedTuple):
 class Roadmap:
     """Node 0 is the start and `goals` are the nodes that would do as the goal.
 
-    Until `add_placements` it has no others, but for a few halfway through a long turn on the table.
+    Until `add_placements` it has no others.
     """
 
     def __init__(
@@ -51,7 +48,6 @@ class Roadmap:
         )
         self._placements: list[_Placement] = []
         self._flips: list[tuple[int, int]] = []
-        self._least_radius = 0.0
         self._poses = {0: start}
         self._add_pose(start)
         if ignore_orientation:
@@ -60,14 +56,12 @@ class Roadmap:
         else:
             self._poses[self._add_pose(goal)] = goal
         self.goals = range(1, len(self._placements))
-        if not (ignore_orientation or round_):
-            self._add_halfway(*self._placements)
 
     def add_placements(self, seed: int, *, flips: bool) -> None:
         """Round 0 gets the obvious ones, and later rounds move them at random.
 
         They are the middle of the workspace at every heading, the poses under the start and the
-        goal, and with `flips` both ends of each tip from one face to another.
+        goal, and with `flips` the poses before and after each pivot over an edge.
         """
         if self._round:
             rng = np.random.default_rng([seed, self._round])
@@ -86,16 +80,6 @@ class Roadmap:
         pairs = itertools.combinations(faces, 2) if flips else ()
         self._flips = [ends for a, b in pairs for ends in self._add_flips(a, b)]
 
-    def allow_only_arcs(self, radius: float) -> None:
-        """For an object that must be dragged: no tighter turns, but places to shunt it between."""
-        self._least_radius, start = radius, self._placements[0]
-        bearings = np.arange(_SHUNTS) * 2 * np.pi / _SHUNTS
-        for bearing, heading in itertools.product(bearings, self._headings):
-            centre = self._hub + 0.12 * self._span * np.array([np.cos(bearing), np.sin(bearing)])
-            self._add_resting(
-                start.face, _yaw(heading + bearing / _HEADINGS) @ start.rotation, centre
-            )
-
     def pose(self, node: int) -> Pose:
         if node not in self._poses:
             self._poses[node] = Pose.from_matrix(*self._placements[node][:2])
@@ -107,7 +91,7 @@ class Roadmap:
         for a, b in self._flips:
             flips[a], flips[b] = b, a
         goals = len(self.goals)
-        return Placements(self.scene, positions, rotations, faces, flips, goals, self._least_radius)
+        return Placements(self.scene, positions, rotations, faces, flips, goals)
 
     def unsafe_placements(self) -> Bools:
         """(n,): those on the way that are on a face from which the object would roll off."""
@@ -155,18 +139,6 @@ class Roadmap:
                 self._placements.append(
                     _Placement(place, _yaw(turn) @ laid, face if rests else IN_THE_AIR)
                 )
-
-    def _add_halfway(self, start: _Placement, goal: _Placement) -> None:
-        """Most turns that are too long for one grasp take two, and need no other placements."""
-        turn = goal.rotation[:2] @ start.rotation[0]
-        angle = math.atan2(turn[1], turn[0])
-        if start.face == goal.face != IN_THE_AIR and abs(angle) > _LONG_TURN:
-            middle = (start.rotation + goal.rotation)[:2] @ self.scene.object.center_of_mass
-            middle = (middle + start.position[:2] + goal.position[:2]) / 2
-            rotations = np.array([_yaw(angle * share) for share in _HALFWAY[:, 0]]) @ start.rotation
-            self._add_all_resting(
-                start.face, rotations, middle + _HALFWAY[:, 1:] * (self._hub - middle)
-            )
 
     def _add_beneath(self, placement: _Placement, faces: range | list[int]) -> None:
         """Resting poses like `placement`, between it and the hub."""

@@ -2,109 +2,74 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator
 
-from contact_mcts_ros.geometry.resting import check_can_rest, is_stable
+from contact_mcts_ros.geometry.resting import check_can_rest
 from contact_mcts_ros.geometry.settling import settle_waypoints
 from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.planning.anytime import Round
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
 from contact_mcts_ros.planning.decisions.guide import Progress
-from contact_mcts_ros.planning.decisions.surface_choice import Fork, Solution
+from contact_mcts_ros.planning.decisions.surface_choice import Solution
 from contact_mcts_ros.planning.diagnosis import check_can_handle, check_pose, reaches_table
-from contact_mcts_ros.planning.gaiting.gait import Gait
+from contact_mcts_ros.planning.moves.kind import Journey, move_kinds
 from contact_mcts_ros.planning.obstacles import segment_fault
-from contact_mcts_ros.planning.roadmap.dragging import DraggingTrials
 from contact_mcts_ros.planning.roadmap.junction import Junction
 from contact_mcts_ros.planning.roadmap.roadmap import Roadmap
-from contact_mcts_ros.planning.roadmap.routes import Hardship, Routes
-from contact_mcts_ros.planning.search.anytime import Round
-from contact_mcts_ros.planning.search.tree_search import Decision
-
-_QUICK_FAILURES, _FAILURES = 25, 250  # of moves, after which a roadmap is left
-_ROUNDS = 6
-_ROADMAP_STEPS = 20  # of the search, that take as long as laying out a roadmap
-# s at top speed: about what a gait's column or failed route takes to work out. So a gait that is
-# hard to find gives way to the moves on the table.
-_GAIT_DOUBT = 0.1
+from contact_mcts_ros.planning.roadmap.routes import Routes
+from contact_mcts_ros.planning.search.decision import Decision, Fork
 
 
 def roadmap_rounds(task: Task, start: Progress, problem: ContactProblem) -> Iterator[Round]:
-    """The direct moves and those in two halves, a small roadmap, and then ever more thorough ones.
-
-    Once there is a plan, they never end.
+    """The direct move, a small roadmap, and then ever more thorough ones until there is a plan.
 
     Raises:
         ContactMctsError: with the reason, as soon as the task proves hopeless.
     """
-    scene, ends = task.scene, settled_ends(task)
-    gait = None
-    if may_gait(task, ends):
-        gait = Gait(
-            problem, scene, ends, start, Solution, doubt=_GAIT_DOUBT * problem.pace.slowness
-        )
+    scene, ends, settings = task.scene, settled_ends(task), problem.settings.roadmap
+    journey = Journey(scene, ends, start, Solution)
+    offers = (kind.decision(problem, journey) for kind in move_kinds())
+    shortcuts: list[Decision] = [] if task.ignore_orientation else list(filter(None, offers))
 
-    def with_gait(junction: Junction) -> Decision:
-        return Fork((junction, gait)) if gait else junction
+    def shortcuts_alone() -> Iterator[Round]:
+        """To their end. If that gives no plan, later rounds leave them out."""
+        if shortcuts and not problem.has_plan:
+            yield Round(Fork(tuple(shortcuts)), lambda: problem.has_plan)
+            if not problem.has_plan:
+                shortcuts.clear()
 
-    def gait_alone() -> Iterator[Round]:
-        """To its end. If that gives no plan, later rounds leave it out."""
-        nonlocal gait
-        if gait:
-            yield Round(gait, lambda: problem.has_plan)
-            gait = gait if problem.has_plan else None
-
-    def rounds_on(routes: Routes, most_failures: int, steps: int) -> Iterator[Round]:
-        root = with_gait(Junction(routes, routes.leaving(0), start))
-        if not problem.has_plan:
-            yield Round(root, lambda: problem.has_plan or routes.failures >= most_failures, steps)
-            steps = 0
+    def rounds_on(routes: Routes, failures: int) -> Iterator[Round]:
+        root = Fork((Junction(routes, routes.leaving(0), start), *shortcuts))
+        yield Round(root, lambda: problem.has_plan or routes.failures >= failures)
         if problem.has_plan:  # The tree grows anew, since its regrasps can now be refined.
-            yield Round(root, lambda: routes.failures >= _FAILURES, steps)
+            yield Round(root, lambda: routes.failures >= settings.failures)
 
-    def later_rounds(number: int, hard: Hardship | None = None) -> Iterator[Round]:
-        """On a new roadmap. Only a `hard` task's has flips."""
-        roadmap = Roadmap(scene, *ends, task.ignore_orientation, number)
-        roadmap.add_placements(problem.seed, flips=hard is not None)
-        return rounds_on(Routes(problem, roadmap, start, hard), _FAILURES, _ROADMAP_STEPS)
-
-    small = Roadmap(scene, *ends, task.ignore_orientation, 0)
-    first = Routes(problem, small, start)
-    direct = Junction(first, first.leaving(0), start)
-    yield Round(direct, lambda: problem.has_plan or first.may_gain_by_a_placement)
-    if gait and not reaches_table(scene):
-        yield from gait_alone()
+    roadmap = Roadmap(scene, *ends, task.ignore_orientation, 0)
+    direct = Routes(problem, roadmap, start, settings.candidates)
+    root = Junction(direct, direct.leaving(0), start)
+    yield Round(root, lambda: problem.has_plan or direct.may_gain_by_a_placement)
+    if not reaches_table(scene):
+        yield from shortcuts_alone()
         if problem.has_plan:
             return
-    small.add_placements(problem.seed, flips=False)
-    first.take_in_placements()
-    yield from rounds_on(first, _QUICK_FAILURES, 0)
+    roadmap.add_placements(problem.seed, flips=False)
+    routes = Routes(problem, roadmap, start, settings.candidates)
+    yield from rounds_on(routes, settings.first_failures)
     if problem.has_plan:
-        for number in itertools.count(1):
-            yield from later_rounds(number)
-    # The task is not an easy one, so it is worth finding out what can be done with the object.
-    check_can_handle(scene, list(map(small.pose, small.goals)), problem, arriving=True)
+        return
+    # The task is not an easy one, so it is worth finding out whether the object can be handled.
+    check_can_handle(scene, list(map(roadmap.pose, roadmap.goals)), problem, arriving=True)
     check_can_handle(scene, [ends[0]], problem, arriving=False)
-    trials, dragging = DraggingTrials(scene, ends[0]), None
-    for number in itertools.count():
-        if not problem.has_plan and number >= _ROUNDS:
+    for number in range(settings.roadmaps - 1):
+        roadmap = Roadmap(scene, *ends, task.ignore_orientation, number)
+        roadmap.add_placements(problem.seed, flips=True)
+        routes = Routes(problem, roadmap, start, settings.candidates * 2**number)
+        yield from rounds_on(routes, settings.failures)
+        yield from shortcuts_alone()  # Each new roadmap would look better than a dear one.
+        if problem.has_plan:
             return
-        if not problem.has_plan and number < 2:
-            dragging = trials.limit(problem, thorough=number > 0)
-        yield from later_rounds(number, Hardship(min(number, _ROUNDS), dragging))
-        if not problem.has_plan:  # Each new roadmap would look better than a gait that is in doubt.
-            yield from gait_alone()
-
-
-def may_gait(task: Task, ends: tuple[Pose, Pose]) -> bool:
-    """Whether a gait between a task's `settled_ends` is among the ways to do it."""
-    return (
-        task.scene.robot.has_spare_finger
-        and not task.ignore_orientation
-        and not all(is_stable(task.scene, end) for end in ends)
-    )
 
 
 def settled_ends(task: Task) -> tuple[Pose, Pose]:

@@ -11,15 +11,15 @@ from contact_mcts_ros.model.arrays import Floats, Ints
 
 
 @kernel
-def with_either_margins(seconds: In2, doubts: In2) -> tuple[Floats, Floats]:
-    """The seconds (M,) to expect of `MoveCosts`, and how far their doubts are below the wide."""
-    expected, hopes = np.empty(seconds.shape[1]), np.empty(seconds.shape[1])
-    for move in range(len(hopes)):
-        wide = math.exp(-min(doubts[0, move], 30.0))
-        narrow = (1 - wide) * math.exp(-doubts[1, move])
+def with_either_margins(seconds: In2, unlikelihoods: In2) -> tuple[Floats, Floats]:
+    """The seconds (M,) to expect of `MoveCosts`, and how much less unlikely than with wide ones."""
+    expected, gains = np.empty(seconds.shape[1]), np.empty(seconds.shape[1])
+    for move in range(len(gains)):
+        wide = math.exp(-min(unlikelihoods[0, move], 30.0))
+        narrow = (1 - wide) * math.exp(-unlikelihoods[1, move])
         expected[move] = (wide * seconds[0, move] + narrow * seconds[1, move]) / (wide + narrow)
-        hopes[move] = math.log1p(narrow / wide)
-    return expected, hopes
+        gains[move] = math.log1p(narrow / wide)
+    return expected, gains
 
 
 @kernel
@@ -38,15 +38,15 @@ def by_second_placement(ends: Index2, placements: int) -> tuple[Ints, Ints]:
 
 @kernel
 def dijkstra(
-    ends: Index2, costs: In1, doubts: In1, order: Index1, firsts: Index1, goals: int
-) -> tuple[Floats, Floats, Ints]:
-    """From each placement to the goals 1 to `goals`: the least cost, its doubt and its first move.
+    ends: Index2, costs: In1, order: Index1, firsts: Index1, goals: int
+) -> tuple[Floats, Ints]:
+    """From each placement to the goals 1 to `goals`: the least cost and its first move.
 
     It runs after every test of a move, and SciPy's would take longer than the test.
     """
     count = len(firsts) - 1
     totals, onward = np.full(count, math.inf), np.full(count, -1)
-    is_done, sums = np.zeros(count, np.bool_), np.zeros(count)
+    is_done = np.zeros(count, np.bool_)
     for goal in range(1, goals + 1):
         totals[goal] = 0.0
     for _ in range(count):
@@ -61,5 +61,4 @@ def dijkstra(
             start = ends[move, 0]
             if least + costs[move] < totals[start]:
                 totals[start], onward[start] = least + costs[move], move
-                sums[start] = sums[nearest] + doubts[move]
-    return totals, sums, onward
+    return totals, onward

@@ -1,4 +1,8 @@
-"""The moves of a roadmap, what is known of each, and the cost that remains from each placement."""
+"""The moves of a roadmap, what is known of each, and the cost that remains from each placement.
+
+A move's *unlikelihood* is the negative log of the chance that it has a grasp. So those of a route
+add up, and each unit of them is priced in seconds.
+"""
 
 from __future__ import annotations
 
@@ -8,14 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contact_mcts_ros.model.arrays import Bools, Floats, Ints
+from contact_mcts_ros.mechanics.segment import Segment
+from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
 from contact_mcts_ros.planning.decisions.guide import Progress
-from contact_mcts_ros.planning.grasps.awkward import can_be_awkward
-from contact_mcts_ros.planning.grasps.stage import AWKWARD_LEVEL, Stage, staying
-from contact_mcts_ros.planning.networks.placements import IN_THE_AIR, NARROW_COST, VALUED_MARGINS
-from contact_mcts_ros.planning.roadmap.dragging import Dragging
-from contact_mcts_ros.planning.roadmap.moves import Move, carry, steady, unsteady
+from contact_mcts_ros.planning.grasps.stage import Stage
+from contact_mcts_ros.planning.moves.kind import MoveKind, move_kinds
+from contact_mcts_ros.planning.networks.placements import IN_THE_AIR, VALUED_MARGINS
 from contact_mcts_ros.planning.roadmap.placement_grasps import PlacementGrasps
 from contact_mcts_ros.planning.roadmap.roadmap import Roadmap
 from contact_mcts_ros.planning.roadmap.route_kernels import (
@@ -24,37 +27,8 @@ from contact_mcts_ros.planning.roadmap.route_kernels import (
     with_either_margins,
 )
 
-REGRASP = 0.5  # s: about what the fingers take to get to a move's grasp at top speed
-# Seconds of a plan that one unit of doubt counts as: the first plan is wanted soon, the best short.
-FIRST_DOUBT_PRICE, DOUBT_PRICE = 1.0, 0.15
-_FIRST_CANDIDATES = 8  # that ADMM tries for one move; each round doubles it
-_LAST_RESORT = 4  # times as many with the loosest margins, which allow many more actions
-# Each attempt at a move: its kind, its index in MARGINS, the seconds that it adds to its cost, and
-# whether it gives up only the test of postures. That counts as the loosest margins do.
-# Once there is a plan, the guide's values stand in for those of the margins that it knows.
-_ATTEMPTS = (
-    (steady, 0, 0.0, False), (carry, 0, 0.1, False),
-    (steady, 1, NARROW_COST, False), (carry, 1, 0.0, False),
-    (steady, 2, 1.5, True), (carry, 2, 0.0, True),
-    (steady, 2, 1.5, False), (carry, 2, 0.0, False), (unsteady, 2, 5.0, False),
-)  # fmt: skip
-_RISKY_TRAVEL = 20.0  # s more for each metre with the loosest margins, on which errors add up
-_ROLLING_OFF = 1.5  # s more for a move that leaves the object where it may not stay
-_CONTAGION, _ALIKE_TURN = 0.3, 0.5  # doubt that a failure spreads, and over how many rad
-_FACE_CONTAGION = 0.1  # doubt that a failed turn-over spreads to all between the same two faces
-MOST_REGRET = 0.5  # s: on an easy task another move is a better bet than such a grasp
-_SURPRISE_SHARE = 0.5  # that counts, of a first grasp's cost beyond the expected: it is one of many
-_CREDIT = 0.5  # of a doubt that counts against a gain: the guide may be too sure
-# A move's hope is the log of its chance with either margins over its chance with wide ones.
-_FORLORN = 1.2  # Above this hope, a better plan does not try the wide ones.
+_ALIKE_TURN = 0.5  # rad, over which a failure tells of other moves
 _SAME_POSE = 1e-5  # m and rad
-
-
-class Hardship(NamedTuple):
-    """How to search on a task that the first roadmap has not solved."""
-
-    round: int  # from 0
-    dragging: Dragging | None
 
 
 class _Values(NamedTuple):
@@ -62,107 +36,63 @@ class _Values(NamedTuple):
 
     has_plan: bool  # when they were worked out
     costs: Floats  # (M,)
-    own_doubts: Floats  # (M,)
+    unlikelihoods: Floats  # (M,)
     totals: Floats  # (n,), from each placement
-    doubts: Floats  # (n,), summed along its route
     onward: Ints  # (n,): that route's first move, or -1
 
 
 @dataclass
 class _Trials:
     attempt: int = 0
-    moves: dict[object, Move] = field(default_factory=dict)  # by kind
+    paths: dict[MoveKind, Segment | None] = field(default_factory=dict)
     stage: Stage | None = None  # set once a grasp is known to carry the move
 
 
 class Routes:
-    """Moves are numbered, and placements as in the roadmap. Costs are in s at the task's pace."""
+    """Moves are numbered, and placements as in the roadmap. Costs are in s at the task's pace.
+
+    A move is attempted with each kind at each row of the margins, until one has a grasp. The first
+    plan counts on wide margins, since it is wanted soon. Later ones count on narrow margins too.
+
+    Attributes:
+        ends: (M, 2), the placements of each move.
+        failures: how many attempts have had no grasp.
+    """
 
     def __init__(
-        self,
-        problem: ContactProblem,
-        roadmap: Roadmap,
-        start: Progress,
-        hard: Hardship | None = None,
+        self, problem: ContactProblem, roadmap: Roadmap, start: Progress, candidates: int
     ) -> None:
-        round_, dragging = hard or Hardship(0, None)
-        self.problem, self.goals = problem, roadmap.goals
-        self._roadmap, self._start = roadmap, start
-        self._candidates = _FIRST_CANDIDATES * 2**round_
-        self._regret = math.inf if hard else MOST_REGRET
-        # Later rounds mind small margins less, or many other moves to the goal would use them up.
+        """`candidates` is how many sets of surfaces ADMM is given for each attempt."""
+        self.problem, self.goals, self.failures = problem, roadmap.goals, 0
+        self._roadmap, self._start, self._candidates = roadmap, start, candidates
+        self._settings = problem.settings.roadmap
         self._attempts = [
-            (kind, margin_level, cost / 5**round_, is_awkward)
-            for kind, margin_level, cost, is_awkward in _ATTEMPTS
-            if not is_awkward or can_be_awkward(roadmap.scene.robot)
+            (kind, margins)
+            for margins in problem.ladder(roadmap.scene.robot)
+            for kind in move_kinds()
+            if kind.has_one_grasp and margins.level >= kind.first_level
         ]
-        if dragging:
-            roadmap.allow_only_arcs(dragging.radius)
-            self._attempts = [
-                a for a in self._attempts if a[0] is not carry and a[1] >= dragging.margin_level
-            ]
         self._trials: dict[int, _Trials] = {}
-        self._failed: list[int] = []
-        self._at_placements = PlacementGrasps(problem, roadmap, self._candidates)
-        self._lay_out()
+        self._at_placements = PlacementGrasps(problem, roadmap, candidates)
 
-    def take_in_placements(self) -> None:
-        """After the roadmap has got more. The moves are numbered anew, with all that is known."""
-        ends, earlier = self.ends, self._per_move()
-        self._lay_out()
-        keys = (len(self._placements.faces), 1)
-        moves = (self.ends @ keys).searchsorted(ends @ keys)
-        self._trials = {int(moves[move]): trials for move, trials in self._trials.items()}
-        self._failed = moves[self._failed].tolist()
-        for move in self._failed:
-            self._doubt_the_like(move)
-        for own, known in zip(self._per_move(), earlier, strict=True):
-            own[moves] = known
-
-    def _per_move(self) -> tuple[Floats | Bools, ...]:
-        return self._first_seconds, self._seconds, self._doubts, self._hopes, self._is_untried
-
-    def _lay_out(self) -> None:
-        placements = self._roadmap.placements()
-        self._placements, self._guide = placements, self.problem.guide.move_costs(placements)
-        self.ends, seconds, doubts = self._guide
-        self._centres = (
-            placements.positions + placements.rotations @ placements.scene.object.center_of_mass
-        )
-        self._first_seconds = seconds[0] + REGRASP  # as the first plan counts them
-        # Later plans count `_seconds`, and take each move's hope off its doubt.
-        if self._attempts[0][1]:  # Wide margins are never tried.
-            self._doubts, self._seconds = doubts[1].copy(), seconds[1].copy()
-            self._hopes: Floats = np.zeros(len(self.ends))
-        else:
-            self._doubts = doubts[0].copy()
-            self._seconds, self._hopes = with_either_margins(seconds, doubts)
-        self._unsafe = np.flatnonzero(self._roadmap.unsafe_placements()[self.ends[:, 1]])
+        self._placements = placements = roadmap.placements()
+        self._guide = problem.guide.move_costs(placements)
+        self.ends, seconds, unlikelihoods = self._guide
+        self._first_seconds, self._unlikelihoods = seconds[0].copy(), unlikelihoods[0].copy()
+        # For later plans: the seconds, and how much less unlikely it is with either margins.
+        self._seconds, self._narrow_gains = with_either_margins(seconds, unlikelihoods)
+        self._unsafe = np.flatnonzero(roadmap.unsafe_placements()[self.ends[:, 1]])
         self._is_untried = np.ones(len(self.ends), dtype=bool)
         self._firsts = self.ends[:, 0].searchsorted(np.arange(len(placements.faces) + 1))
         self._arrivals = by_second_placement(self.ends, len(placements.faces))
         self._known: _Values | None = None
 
     @property
-    def failures(self) -> int:
-        """How many attempts at moves have had no grasp."""
-        return len(self._failed)
-
-    @property
     def may_gain_by_a_placement(self) -> bool:
-        """Whether doubts and failures add as much to the best route as one more regrasp would."""
-        seconds, first = self._guide.seconds[0], int(self._solved().onward[0])
-        if first < 0:
-            return True
-        route = self.route(first)
-        ideal = (
-            seconds[route].sum()
-            if len(route) > 1
-            else seconds[self.leaving(0)][: len(self.goals)].min()
-        )
-        return bool(
-            self.value(0) >= self.problem.pace.slowness * (ideal + REGRASP * (len(route) + 1))
-        )
+        """Whether the best direct move has become as dear as one more regrasp would make it."""
+        ideal = self._guide.seconds[0, self.leaving(0)].min(initial=math.inf)
+        limit = ideal + 2 * self.problem.settings.regrasp_time
+        return bool(self.value(0) >= self.problem.pace.slowness * limit)
 
     def leaving(self, placement: int) -> range:
         """The moves from a placement."""
@@ -176,20 +106,10 @@ class Routes:
         """The cost of the cheapest route from a placement to a goal."""
         return float(self._solved().totals[placement])
 
-    def costs_by(self, moves: range, budget: float) -> Floats:
-        """To a goal, by each of some moves from one placement and the cheapest route after it.
-
-        With a `budget` to beat, a route that fails leaves the best plan as it is. So the more a
-        route would gain, the more doubt it is worth.
-        """
+    def costs_by(self, moves: range) -> Floats:
+        """To a goal, by each of some moves from one placement and the cheapest route after it."""
         part, known = slice(moves.start, moves.stop), self._solved()
-        ends = self.ends[part, 1]
-        costs: Floats = known.costs[part] + known.totals[ends]
-        if budget == math.inf:
-            return costs
-        doubts = known.own_doubts[part] + known.doubts[ends]
-        costs -= self.problem.pace.slowness * DOUBT_PRICE * doubts
-        return np.asarray(costs - np.expm1(-_CREDIT * doubts) * np.maximum(budget - costs, 0))
+        return np.asarray(known.costs[part] + known.totals[self.ends[part, 1]])
 
     def route(self, move: int) -> list[int]:
         """A move, and the cheapest ones from its end to a goal."""
@@ -203,124 +123,108 @@ class Routes:
         return self._trials[move].stage if move in self._trials else None
 
     def prove(self, moves: list[int]) -> bool:
-        """Look for a grasp for each, the most doubtful first. Stops at one that has none."""
-        doubts = self._solved().own_doubts
-        return all(map(self._try, sorted(moves, key=lambda move: -doubts[move])))
+        """Look for a grasp for each, the least likely first. Stops at one that has none."""
+        unlikelihoods = self._solved().unlikelihoods
+        return all(map(self._try, sorted(moves, key=lambda move: -unlikelihoods[move])))
 
     def fail(self, move: int) -> None:
         """No grasp has served the move's present attempt."""
         self._give_up(move)
-        self._doubt_the_like(move)
-        self._failed.append(move)
+        self._distrust_the_like(move)
+        self.failures += 1
 
     def _give_up(self, move: int) -> bool:
         """Go on to the move's next attempt. Returns whether that has the same margins."""
         trials, guide = self._trials[move], self._guide
-        _, before, _, was_awkward = self._attempts[trials.attempt]
+        before = self._attempts[trials.attempt][1]
         trials.attempt, trials.stage, self._known = trials.attempt + 1, None, None
-        _, margin_level, more, is_awkward = (*self._attempts, (None, -1, math.inf, False))[
-            trials.attempt
-        ]
-        if margin_level >= VALUED_MARGINS > before:
-            more += _RISKY_TRAVEL * math.dist(*self._centres[self.ends[move]])
+        if trials.attempt == len(self._attempts):
+            self._first_seconds[move] = self._seconds[move] = math.inf
+            return False
+        kind, margins = self._attempts[trials.attempt]
+        more = kind.surcharge
+        if margins is not before:
+            distance = math.dist(*self._placements.positions[self.ends[move]])
+            more += margins.surcharge + margins.travel_surcharge * distance
         self._first_seconds[move] += more
-        if not 0 <= margin_level < VALUED_MARGINS:
-            self._seconds[move] += more
-        elif margin_level != before:
-            self._seconds[move], self._hopes[move] = guide.seconds[margin_level, move], 0.0
-            self._doubts[move] = guide.doubts[margin_level, move]
-        return (margin_level, is_awkward) == (before, was_awkward)
+        self._seconds[move] += more
+        if before.level < margins.level < VALUED_MARGINS:  # The guide knows better.
+            self._seconds[move], self._narrow_gains[move] = guide.seconds[margins.level, move], 0.0
+            self._unlikelihoods[move] = guide.unlikelihoods[margins.level, move]
+        return margins is before
 
     def _try(self, move: int) -> bool:
         trials, problem = self._trials.setdefault(move, _Trials()), self.problem
-        if trials.stage is not None:
-            return True
-        if trials.attempt >= len(self._attempts):
-            return False
-        while problem.has_plan and self._hopes[move] > _FORLORN:
+        if trials.stage is not None or trials.attempt >= len(self._attempts):
+            return trials.stage is not None
+        while problem.has_plan and self._narrow_gains[move] > self._settings.skip_wide:
             self._give_up(move)
         while not (stage := self._attempted(move)):
             if not self._give_up(move):
                 return False
         progress = self._start if self.ends[move, 0] == 0 else None
-        known = self._attempts[trials.attempt][1] < VALUED_MARGINS
-        most = self._candidates * (1 if known else _LAST_RESORT)
-        if (grasp := problem.first_grasp(stage, progress, most, self._regret)) is None:
+        if (grasp := problem.first_grasp(stage, progress, self._candidates)) is None:
             self.fail(move)
             for placement in self.ends[move].tolist():
                 if placement or self._start.hold is None:
-                    self._at_placements.suspect(
-                        placement, stage.margin_level, in_air=stage.is_airborne
-                    )
+                    self._at_placements.suspect(placement, stage.margins, stage.is_airborne)
             return False
         trials.stage, self._is_untried[move], self._known = stage, False, None
-        self._doubts[move] = self._hopes[move] = 0.0
+        self._unlikelihoods[move] = self._narrow_gains[move] = 0.0
         if problem.weighs:
-            expected = (
-                self._guide.seconds[stage.margin_level, move] if known else self._seconds[move]
-            )
-            surprise = problem.cost(grasp) / problem.pace.slowness - expected
-            self._seconds[move] = expected + _SURPRISE_SHARE * surprise
+            level, expected = stage.margins.level, self._seconds[move]
+            if level < VALUED_MARGINS and not stage.margins.allows_awkward:
+                expected = self._guide.seconds[level, move]
+            excess = problem.cost(grasp) / problem.pace.slowness - expected
+            self._seconds[move] = expected + self._settings.first_grasp_weight * excess
         return True
 
-    def _doubt_the_like(self, move: int) -> None:
+    def _distrust_the_like(self, move: int) -> None:
         """Untried moves with one end of a failed one, and nearly its other, may fail too.
 
         So, less surely, may all that turn the object over from the same face to the same other.
         """
-        placements, (start, end), (order, firsts) = (
-            self._placements,
-            self.ends[move],
-            self._arrivals,
-        )
+        (start, end), (order, firsts) = self.ends[move], self._arrivals
+        scene, positions, rotations, faces = self._placements[:4]
         leaving = np.arange(self._firsts[start], self._firsts[start + 1])
         for moves, side in ((leaving, 1), (order[firsts[end] : firsts[end + 1]], 0)):
             others, own = self.ends[moves, side], self.ends[move, side]
-            turns = (
-                3 - placements.rotations[others].reshape(-1, 9) @ placements.rotations[own].ravel()
-            )
-            shifts = np.square(placements.positions[others] - placements.positions[own]).sum(axis=1)
-            apart = turns / _ALIKE_TURN**2 + shifts / (2 * placements.scene.object.radius) ** 2
-            self._doubts[moves] += _CONTAGION * np.exp(-apart) * self._is_untried[moves]
-        before, after = placements.faces[[start, end]]
+            turns = 3 - rotations[others].reshape(-1, 9) @ rotations[own].ravel()
+            shifts = np.square(positions[others] - positions[own]).sum(axis=1)
+            likeness = np.exp(-turns / _ALIKE_TURN**2 - shifts / (2 * scene.object.radius) ** 2)
+            more = self._settings.similar_move * likeness
+            self._unlikelihoods[moves] += more * self._is_untried[moves]
+        before, after = faces[[start, end]]
         if before != after and IN_THE_AIR not in (before, after):
-            origins, targets = placements.faces[self.ends.T]
+            origins, targets = faces[self.ends.T]
             alike = (origins == before) & (targets == after)
-            self._doubts[alike & self._is_untried] += _FACE_CONTAGION
+            self._unlikelihoods[alike & self._is_untried] += self._settings.same_faces
         self._is_untried[move] = False
 
     def _attempted(self, move: int) -> Stage | None:
         """The stage of a move's present attempt, unless the object cannot go that way."""
         trials, scene, pace = self._trials[move], self._roadmap.scene, self.problem.pace
-        kind, margin_level, _, is_awkward = self._attempts[trials.attempt]
-        ends = self.ends[move].tolist()
-        if any(
-            self._at_placements.has_none(placement, margin_level, in_air=kind is carry)
-            for placement in ends
-        ):
+        (kind, margins), ends = self._attempts[trials.attempt], self.ends[move].tolist()
+        if any(self._at_placements.has_none(end, margins, kind.is_aloft) for end in ends):
             return None
         start, goal = map(self._roadmap.pose, ends)
         if max(start.error_to(goal)) < _SAME_POSE:
-            trials.moves[kind] = staying(scene, start, pace.first_timing(0, 0)).segments
-        elif kind not in trials.moves:
-            trials.moves[kind] = kind(scene, start, goal, pace)
-        if not (segments := trials.moves[kind]):
-            return None
-        return Stage(
-            segments, AWKWARD_LEVEL if is_awkward else margin_level, allows_awkward=is_awkward
-        )
+            trials.paths[kind] = Segment(scene, start, start, pace.first_timing(0, 0))
+        elif kind not in trials.paths:
+            trials.paths[kind] = kind.path(scene, start, goal, pace)
+        return Stage((path,), margins) if (path := trials.paths[kind]) else None
 
     def _solved(self) -> _Values:
-        has_plan = self.problem.has_plan
+        has_plan, settings = self.problem.has_plan, self._settings
         if self._known is None or self._known.has_plan != has_plan:
             if has_plan:
-                doubts = self._doubts - self._hopes
-                costs = self._seconds + REGRASP + DOUBT_PRICE * doubts
-            else:  # A route is not left for being slow while there is no other.
-                doubts = self._doubts
-                costs = self._first_seconds + FIRST_DOUBT_PRICE * doubts
-            costs[self._unsafe] += _ROLLING_OFF
-            costs *= self.problem.pace.slowness
-            values = dijkstra(self.ends, costs, doubts, *self._arrivals, len(self.goals))
-            self._known = _Values(has_plan, costs, doubts, *values)
+                unlikelihoods = self._unlikelihoods - self._narrow_gains
+                costs = self._seconds + settings.later_price * unlikelihoods
+            else:
+                unlikelihoods = self._unlikelihoods
+                costs = self._first_seconds + settings.first_price * unlikelihoods
+            costs[self._unsafe] += settings.rolling_off
+            costs = self.problem.pace.slowness * (costs + self.problem.settings.regrasp_time)
+            values = dijkstra(self.ends, costs, *self._arrivals, len(self.goals))
+            self._known = _Values(has_plan, costs, unlikelihoods, *values)
         return self._known

@@ -37,15 +37,15 @@ class Legs:
         self._robot, self._waypoints = robot, waypoints
         self._ramps = [leg_timing(robot, *ends) for ends in itertools.pairwise(waypoints)]
 
-    def blended(self, period: float, share: float, overlap: float) -> Samples:
+    def blended(self, period: float, share: float) -> Samples:
         """Cut the corners. Samples are `period` s apart, at this `share` of the top speed.
 
-        Two legs run at once for `overlap`, from 0 to 1, of the shorter of their ramps there.
+        Two legs run at once for the shorter of their ramps there.
         """
         starts = [0.0]
         for before, after in itertools.pairwise(self._ramps):
             both = min(before.fall * before.duration, after.rise * after.duration)
-            starts.append(starts[-1] + before.duration - overlap * both)
+            starts.append(starts[-1] + before.duration - both)
         duration = starts[-1] + self._ramps[-1].duration
         stretch = self._excess(self._timings(duration * _TESTS, starts))
         count = math.ceil(duration * stretch / share / period - 1e-9)

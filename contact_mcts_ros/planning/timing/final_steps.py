@@ -18,6 +18,7 @@ from contact_mcts_ros.kinematics.kernels import fill_states
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.plan import MAX_JOINT_SPEED, MAX_TIP_SPEED, SWEEP_TRAVEL, SWEEP_TURN
+from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.grasps.grasp import Grasp
 from contact_mcts_ros.planning.timing.limits import TORQUE, finger_terms
 
@@ -25,9 +26,9 @@ from contact_mcts_ros.planning.timing.limits import TORQUE, finger_terms
 _POSITION_MISS, _ACCELERATION_MISS, _TURN_ACCELERATION_MISS = 1.5e-3, 0.95, 9.5  # SI units
 
 
-def is_sound_move(grasp: Grasp, joints: Floats, period: float) -> bool:
-    """For a timed grasp with these joints (N, J), which are `period` s apart."""
-    stage, scene = grasp.stage, grasp.stage.scene
+def is_sound_move(grasp: Grasp, period: float) -> bool:
+    """For a timed grasp whose samples are `period` s apart."""
+    stage, scene, joints = grasp.stage, grasp.stage.scene, grasp.joints
     strides = np.zeros((len(joints), len(grasp.surfaces), 2))
     if not _can_follow(*finger_terms(scene.robot), joints, period, strides):
         return False
@@ -35,7 +36,7 @@ def is_sound_move(grasp: Grasp, joints: Floats, period: float) -> bool:
     for segment, part in zip(stage.segments, stage.slices, strict=True) if free else ():
         motion = segment.motion
         shifts = _shifts(scene.object.shape.vertices, motion.positions, motion.rotations)
-        if joints is grasp.joints and max(shifts.tolist()) <= SWEEP_TRAVEL:
+        if max(shifts.tolist()) <= SWEEP_TRAVEL:
             continue  # The free fingers are parked, and have been tested at each step.
         samples = np.hstack([segment.timing.T, joints[part]])
         states = _swept(samples, strides[part][1:, free], shifts)
@@ -55,6 +56,14 @@ def is_sound_regrasp(after: Grasp, joints: Floats, period: float) -> bool:
     states = _swept(joints, strides[1:], np.zeros(len(joints) - 1))
     pairs = _contacts(tuple(range(count)), count)
     return not workspace_of(scene).collides(pairs, states, after.stage.start)
+
+
+def sweep(scene: Scene, samples: Floats, joints: Floats, motion: Motion) -> Floats:
+    """`samples` (N, M), and as many between them as these joints (N, J) and poses call for."""
+    strides = np.zeros((len(joints), len(scene.robot.fingers), 2))
+    _can_follow(*finger_terms(scene.robot), joints, math.inf, strides)
+    shifts = _shifts(scene.object.shape.vertices, motion.positions, motion.rotations)
+    return np.concatenate([samples[:1], _swept(samples, strides[1:], shifts)])
 
 
 def describes(motion: Motion, period: float) -> bool:

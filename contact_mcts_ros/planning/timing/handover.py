@@ -13,7 +13,7 @@ from contact_mcts_ros.planning.timing.pace import Pace, Regrasp, landing
 _STEPS = 4  # of the plan, in which the load passes; at the paper's pace, times its block
 
 
-def handover(pace: Pace, before: Grasp, after: Grasp, seed: int, tries: int) -> Regrasp:
+def handover(pace: Pace, before: Grasp, after: Grasp, seed: int) -> Regrasp:
     """Between two timed grasps, in which no finger has two different contacts.
 
     Both balance the object at the same pose, so every blend of their forces does.
@@ -33,11 +33,9 @@ def handover(pace: Pace, before: Grasp, after: Grasp, seed: int, tries: int) -> 
         raise ContactMctsError(Status.NO_PATH, "The fingers are in each other's way.")
     if (goal != start)[old & new].any():
         raise ContactMctsError(Status.NO_PATH, "A finger that holds the object would move.")
-    arriving = pace.way(stage, start, landed, seed, tries)
-    leaving = pace.way(stage, landed, goal, seed, tries)
+    arriving = pace.way(stage, start, landed, seed)
+    leaving = pace.way(stage, landed, goal, seed)
     count = (_STEPS + 1) * pace.block * (before.surfaces != after.surfaces)
     passing = quintic(np.linspace(0, 1, count))[0]
     joints = np.concatenate([arriving, np.tile(landed, (count, 1)), leaving])
-    return Regrasp(
-        before.joints, joints, np.concatenate([0 * arriving[:, 0], passing, 0 * leaving[:, 0] + 1])
-    )
+    return Regrasp(joints, np.concatenate([0 * arriving[:, 0], passing, 0 * leaving[:, 0] + 1]))

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,26 @@ def finger_limits(robot: Robot, joints: Floats, load: Load | None = None) -> Flo
 
 def free_stretches(robot: Robot, joints: Floats, rates: Floats, accelerations: Floats) -> Floats:
     """(N, F): how many times slower each free finger must go through N states (N, J) of motion."""
-    return _free_stretches(*finger_terms(robot), joints, rates, accelerations)
+    forces = np.zeros((len(joints), len(robot.fingers), 3))
+    return np.asarray(stretches(robot, (joints, rates, accelerations), forces).max(axis=0))
+
+
+def stretches(
+    robot: Robot,
+    motion: Sequence[Floats] | Floats,
+    forces: Floats,
+    torque_share: float = TORQUE_SHARE,
+) -> Floats:
+    """(2, N, F): how many times slower each finger must go, for its top speeds and for its motors.
+
+    Args:
+        robot: its limits count.
+        motion: its joints (N, J), their rates and their accelerations.
+        forces: (N, F, 3), N in the world, that the tips exert meanwhile.
+        torque_share: of each motor's limit, that may be used.
+    """
+    joints, rates, accelerations = motion
+    return _stretches(*finger_terms(robot), joints, rates, accelerations, forces, torque_share)
 
 
 def object_limits(robot: Robot, centres: Floats, turn: float, *, hangs: bool = False) -> Floats:
@@ -117,20 +137,40 @@ def _finger_limits(
 
 
 @kernel
-def _free_stretches(
-    rows: Packed2, firsts: Index2, motors: In2, joints: In2, rates: In2, accelerations: In2
+def _stretches(
+    rows: Packed2,
+    firsts: Index2,
+    motors: In2,
+    joints: In2,
+    rates: In2,
+    accelerations: In2,
+    forces: In3,
+    torque_share: float,
 ) -> Floats:
-    stretches, inertial = np.empty((len(joints), len(firsts) - 1)), np.empty(joints.shape)
-    for finger in range(len(firsts) - 1):
-        chain = rows[firsts[finger, 0] : firsts[finger + 1, 0]]
-        own = slice(firsts[finger, 1], firsts[finger + 1, 1])
+    found, inertial = np.zeros((2, len(joints), len(firsts) - 1)), np.empty(joints.shape)
+    for f in range(len(firsts) - 1):
+        chain, own = rows[firsts[f, 0] : firsts[f + 1, 0]], slice(firsts[f, 1], firsts[f + 1, 1])
         fill_inertial(
             chain[:-1], joints[:, own], rates[:, own], accelerations[:, own], inertial[:, own]
         )
         jacobians, gravity = _loads(chain, joints[:, own])
-        motion = rates, accelerations, inertial
-        _fill_stretches(motors, own.start, jacobians, gravity, motion, stretches[:, finger])
-    return stretches
+        for t in range(len(joints)):
+            velocity = (0.0, 0.0, 0.0)
+            for j in range(own.start, own.stop):
+                lever = row(jacobians[t].T, j - own.start)
+                velocity = plus(velocity, rates[t, j], lever)
+                load = gravity[t, j - own.start] + dot(lever, row(forces[t], f))
+                for drag in (motors[_DAMPING, j] * rates[t, j], 0.0):  # A driver may add none.
+                    way = math.copysign(1.0, inertial[t, j] + drag)
+                    room = way * _room(motors[TORQUE, j], way * load, torque_share)
+                    linear, square = drag / room, inertial[t, j] / room
+                    need = (linear + math.sqrt(max(linear * linear + 4 * square, 0.0))) / 2
+                    found[1, t, f] = max(found[1, t, f], need)
+                swift = abs(rates[t, j]) / motors[_SPEED, j]
+                sudden = math.sqrt(abs(accelerations[t, j]) / motors[_ACCELERATION, j])
+                found[0, t, f] = max(found[0, t, f], swift, sudden)
+            found[0, t, f] = max(found[0, t, f], norm(velocity) / motors[_TIP_SPEED, own.start])
+    return found
 
 
 @kernel
@@ -173,33 +213,9 @@ def _bound(limit: Floats, column: int, factor: float, top: float) -> None:
 
 
 @helper
-def _room(most: float, load: float) -> float:
+def _room(most: float, load: float, share: float = TORQUE_SHARE) -> float:
     """In N m: what motion may add to a motor's `load`, in the direction that both are given in."""
-    return max(TORQUE_SHARE * most - load, _LEAST_ROOM * most)
-
-
-@helper
-def _fill_stretches(
-    motors: Floats,
-    first: int,
-    jacobians: Floats,
-    gravity: Floats,
-    motion: tuple[Floats, Floats, Floats],
-    stretches: Floats,
-) -> None:
-    rates, accelerations, inertial = motion
-    for t in range(len(rates)):
-        velocity, most = (0.0, 0.0, 0.0), 0.0
-        for k in range(gravity.shape[1]):
-            j = first + k
-            velocity = plus(velocity, rates[t, j], row(jacobians[t].T, k))
-            way = math.copysign(1.0, inertial[t, j] + motors[_DAMPING, j] * rates[t, j])
-            room = way * _room(motors[TORQUE, j], way * gravity[t, k])
-            drag, push = motors[_DAMPING, j] * rates[t, j] / room, inertial[t, j] / room
-            most = max(most, (drag + math.sqrt(max(drag * drag + 4 * push, 0.0))) / 2)
-            most = max(most, abs(rates[t, j]) / motors[_SPEED, j])
-            most = max(most, math.sqrt(abs(accelerations[t, j]) / motors[_ACCELERATION, j]))
-        stretches[t] = max(most, norm(velocity) / motors[_TIP_SPEED, first])
+    return max(share * most - load, _LEAST_ROOM * most)
 
 
 @helper

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -16,7 +15,6 @@ from contact_mcts_ros.model.speed import top_speeds
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.fingers import paths
 from contact_mcts_ros.planning.fingers.curves import curved_path
-from contact_mcts_ros.planning.fingers.head_start import head_start
 from contact_mcts_ros.planning.grasps.grasp import Grasp, GraspSolver
 from contact_mcts_ros.planning.grasps.stage import Stage
 from contact_mcts_ros.planning.obstacles import segment_fault
@@ -24,7 +22,8 @@ from contact_mcts_ros.planning.timing.final_steps import describes
 from contact_mcts_ros.planning.timing.limits import Load, finger_limits, object_limits
 from contact_mcts_ros.planning.timing.ramps import Ramps, quickest
 
-_MEAN_SPEED, _MEAN_TURN_RATE = 0.12, 1.0  # m/s and rad/s of a chosen move, at one step a contact
+_MEAN_SPEED, _MEAN_TURN_RATE = 0.12, 1.0  # m/s and rad/s of a gait, at one step a contact
+_PAPER_SPEED = 0.4  # of the top speed: the peak of such a move
 _FEWEST_STEPS = 5
 _LEAST_PUSH = 0.6  # 1/s^2: a pinch can hold an object in any pose, and yet not start it turning
 _SAME_JOINTS = 1e-4  # rad
@@ -35,15 +34,14 @@ _TRAVEL_TIMES = ((0.13, 3.0), (0.27, 0.6))
 _SPACING, _TURN_SPACING = 0.02, 0.17  # m and rad between the samples of a move that has no timing
 # The limits only guess at the forces in motion, so a timing may prove too quick. These are the
 # stretches to try, and whether the fingers' own dynamics count. With narrow margins, a grasp may
-# leave them no room at any speed; it is then kept as a last resort, and execution slows it down.
-_STRETCHES = ((1, True), (1.15, True), (1.4, True), (2, True))
+# leave them no room at any speed; it is then kept as a last resort, and its trajectory is slower.
+_STRETCHES = ((1, True), (1.4, True), (2, True))
 _LAST_RESORTS = ((3, False), (6, False))
 
 
 class Regrasp(NamedTuple):
     """The fingers between two grasps."""
 
-    before: Floats  # (N, J): during the first grasp, in which free ones may set off already
     joints: Floats  # (T, J): in the steps between the two
     # In the air: (T,), the share of the load that the second has taken over at each step.
     shares: Floats | None = None
@@ -56,6 +54,7 @@ class Pace(Protocol):
     rest: int  # steps at rest with which a move begins
     block: int  # the paper's d
     slowness: float  # about how many times as long as at top speed its plans take
+    is_quick: bool  # whether the fingers should lose no time, though it takes longer to plan
 
     def travel_time(self, robot: Robot, start: Floats, goal: Floats) -> float:
         """A guess at the seconds that the fingers take from one posture (J,) to a grasp's."""
@@ -69,22 +68,22 @@ class Pace(Protocol):
     def timed(self, grasp: Grasp, deadline: Deadline) -> Grasp | None:
         """The grasp at the plan's steps, if it holds at them."""
 
-    def regrasp(
-        self, before: Grasp, after: Grasp, seed: int, tries: int, *, refine: bool
-    ) -> Regrasp:
+    def regrasp(self, before: Grasp, after: Grasp, seed: int, *, refine: bool) -> Regrasp:
         """Between two timed grasps. To `refine` is to look longer, for a quicker way.
 
-        `seed`, `tries` and the error are those of `find_path`.
+        `seed` and the error are those of `find_path`.
         """
 
-    def way(self, stage: Stage, start: Floats, goal: Floats, seed: int, tries: int) -> Floats:
+    def way(self, stage: Stage, start: Floats, goal: Floats, seed: int) -> Floats:
         """(T, J): the steps after `start` up to `goal`, round the object at a stage's start."""
 
 
 def pace_of(task: Task) -> Pace:
-    if task.choose_motion and task.steps_per_contact == 1:
-        return TopPace()
-    return PaperPace(task.steps_per_contact)
+    """Waypoints have the paper's timing. From a goal alone, `steps_per_contact` sets a speed."""
+    block = task.steps_per_contact
+    if task.choose_motion:
+        return TopPace(1.0 if block == 1 else _PAPER_SPEED / block)
+    return PaperPace(block)
 
 
 def steps_of(stage: Stage, pace: Pace) -> int:
@@ -97,7 +96,7 @@ class PaperPace:
 
     def __init__(self, block: int) -> None:
         self.period, self.rest, self.block = DT, REST_STEPS * block, block
-        self.slowness = 1.5 + block
+        self.slowness, self.is_quick = 1.5 + block, False
 
     def travel_time(self, robot: Robot, start: Floats, goal: Floats) -> float:
         return self.slowness * _travel_time(robot, start, goal)
@@ -112,31 +111,33 @@ class PaperPace:
     def timed(self, grasp: Grasp, deadline: Deadline) -> Grasp | None:
         return grasp
 
-    def regrasp(
-        self, before: Grasp, after: Grasp, seed: int, tries: int, *, refine: bool
-    ) -> Regrasp:
+    def regrasp(self, before: Grasp, after: Grasp, seed: int, *, refine: bool) -> Regrasp:
         scene, start = after.stage.scene, before.joints[-1]
-        path = paths.find_path(scene, after.stage.start, start, landing(start, after), seed, tries)
+        path = paths.find_path(
+            scene, after.stage.start, start, landing(start, after), seed, paths.FEW_TRIES
+        )
         if len(path) == 1:
-            return Regrasp(before.joints, path[:0])
+            return Regrasp(path[:0])
         steps = paths.timed(path, DT, paths.top_speed(scene.robot), self.block)
-        return Regrasp(before.joints, np.concatenate([np.tile(start, (self.block - 1, 1)), steps]))
+        return Regrasp(np.concatenate([np.tile(start, (self.block - 1, 1)), steps]))
 
-    def way(self, stage: Stage, start: Floats, goal: Floats, seed: int, tries: int) -> Floats:
-        path = paths.find_path(stage.scene, stage.start, start, goal, seed, tries)
+    def way(self, stage: Stage, start: Floats, goal: Floats, seed: int) -> Floats:
+        path = paths.find_path(stage.scene, stage.start, start, goal, seed, paths.FEW_TRIES)
         return paths.timed(path, DT, paths.top_speed(stage.scene.robot), self.block)[1:]
 
 
 class TopPace:
     """A grasp is sought for a very slow move, and then timed by what its motors have left."""
 
-    period, rest, block, slowness = 0.05, 1, 1, 1.0
+    period, rest, block, is_quick = 0.05, 1, 1, True
 
-    def __init__(self) -> None:
+    def __init__(self, speed: float = 1.0) -> None:
+        """`speed` is a share of the robot's top speed."""
+        self._speed, self.slowness = speed, 1 / speed
         self._ramps: dict[Grasp, Ramps] = {}
 
     def travel_time(self, robot: Robot, start: Floats, goal: Floats) -> float:
-        return _travel_time(robot, start, goal)
+        return self.slowness * _travel_time(robot, start, goal)
 
     def first_timing(self, distance: float, turn: float) -> Floats:
         steps = max(math.ceil(math.hypot(distance / _SPACING, turn / _TURN_SPACING)), 4)
@@ -154,35 +155,31 @@ class TopPace:
         if _is_pause(grasp):
             return grasp
         (segment,), ramps = grasp.stage.segments, self._quickest(grasp)
-        for stretch, is_dynamic in _STRETCHES + _LAST_RESORTS * bool(grasp.stage.margin_level):
+        for stretch, is_dynamic in _STRETCHES + _LAST_RESORTS * bool(grasp.stage.margins.level):
             steps = math.ceil(stretch * ramps.duration / self.period - 1e-9)
             timing = ramps._replace(duration=steps * self.period).at(
                 np.arange(steps + 1) * self.period
             )
-            # Its postures have been judged, and only their timing changes.
-            retimed = (segment.retimed(timing),)
-            stage = replace(grasp.stage, segments=retimed, is_sped_up=True, allows_awkward=True)
+            stage = Stage((segment.retimed(timing),), grasp.stage.margins.in_motion)
             if segment_fault(stage.segments[0]):  # The first samples may have missed its worst.
                 return None
             if not describes(stage.motion, self.period):
                 continue
-            solver = GraspSolver(stage, 0, deadline, period=self.period if is_dynamic else None)
+            solver = GraspSolver(stage, deadline, period=self.period if is_dynamic else None)
             if found := solver.solve(grasp.surfaces, grasp.first_hold):
                 return found
         return None
 
-    def regrasp(
-        self, before: Grasp, after: Grasp, seed: int, tries: int, *, refine: bool
-    ) -> Regrasp:
-        stage, joints = after.stage, head_start(before, after, self.period)
-        way = stage.scene, stage.start, joints[-1], landing(joints[-1], after), self.period
+    def regrasp(self, before: Grasp, after: Grasp, seed: int, *, refine: bool) -> Regrasp:
+        stage, start = after.stage, before.joints[-1]
+        way = stage.scene, stage.start, start, landing(start, after), self.period, self._speed
         if not refine or (path := curved_path(*way)) is None:
-            path = paths.quick_path(*way, 1.0, seed, tries)
-        return Regrasp(joints, path[1:-1])
+            path = paths.quick_path(*way, seed, paths.FEW_TRIES)
+        return Regrasp(path[1:-1])
 
-    def way(self, stage: Stage, start: Floats, goal: Floats, seed: int, tries: int) -> Floats:
+    def way(self, stage: Stage, start: Floats, goal: Floats, seed: int) -> Floats:
         ends = stage.scene, stage.start, start, goal, self.period
-        return paths.quick_path(*ends, _GENTLY, seed, tries)[1:]
+        return paths.quick_path(*ends, _GENTLY * self._speed, seed, paths.FEW_TRIES)[1:]
 
     def _quickest(self, grasp: Grasp) -> Ramps:
         if grasp not in self._ramps:
@@ -196,7 +193,8 @@ class TopPace:
                 finger_limits(scene.robot, grasp.joints, Load(forces, masses, centres[:, 2])),
                 object_limits(scene.robot, centres, math.hypot(*segment.screw[3:]), hangs=hangs),
             )
-            self._ramps[grasp] = quickest(np.concatenate(limits, axis=1))
+            ramps = quickest(np.concatenate(limits, axis=1))
+            self._ramps[grasp] = ramps._replace(duration=ramps.duration * self.slowness)
         return self._ramps[grasp]
 
 

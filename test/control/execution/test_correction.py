@@ -7,14 +7,14 @@ import pytest
 
 from contact_mcts_ros.control.estimation.fingers import AT_ORIGIN, tip_gaps
 from contact_mcts_ros.control.execution.correction import Correction
-from contact_mcts_ros.control.execution.tracks.plan_tracks import path_track, plan_track
+from contact_mcts_ros.control.execution.interpolation import path_track, track_of
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.pose import Pose
 from execution_rig import ABOVE, PRO, START, plan_through
 
 
 def test_a_tip_that_finds_the_object_farther_in_is_sent_after_it():
-    due = plan_track(plan_through(START, ABOVE)).part(slice(-1, None))
+    due = track_of(PRO, plan_through(START, ABOVE).trajectory).part(slice(-1, None))
     normals = tip_gaps(PRO, AT_ORIGIN, due.tips[0])[1]
     third = int((normals @ normals.T).min(axis=1).argmax())
     depths = -0.004 * normals * (np.arange(3) == third)[:, None]

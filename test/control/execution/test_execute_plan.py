@@ -42,7 +42,7 @@ def test_an_object_left_in_the_air_stays_held_and_the_next_plan_goes_on_from_the
         rig.link.run(2.0)
         assert rig.error_to(ABOVE)[0] < 0.003
 
-        down = planner().plan(Task(PRO, (ABOVE, START)), holding=rig.link.supervisor.grip.hold)
+        down = planner().plan(Task(PRO, (ABOVE, START)), start=rig.link.supervisor.grip.hold)
         elsewhere = dataclasses.replace(down, locations=down.locations + 0.01)
         assert not rig.link.supervisor.grip.continues_in(elsewhere)
         outcome = rig.execute(down)

@@ -132,7 +132,7 @@ def test_the_planners_reason_is_passed_on():
 def test_a_failed_search_is_tried_again_with_other_seeds_but_not_for_ever():
     seeds = []
 
-    def luckless(task, *, seed, time_limit, holding):
+    def luckless(task, *, seed, time_limit, start):
         seeds.append(seed)
         return Plan.failed(task.scene, Status.NO_PLAN, "None was found.")
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from contact_mcts_ros.backends.pybullet.hold import simulated_hold
+from contact_mcts_ros.control.execution.interpolation import track_of
 from contact_mcts_ros.control.execution.settings import ExecutionSettings
-from contact_mcts_ros.control.execution.tracks.plan_tracks import plan_track
 from contact_mcts_ros.control.safety.guard import GuardSettings, TorqueGuard
 from contact_mcts_ros.control.track import SAMPLE
 from contact_mcts_ros.kinematics.hand import hand_of
@@ -79,9 +79,9 @@ def test_what_was_lifted_at_top_speed_is_set_down_at_the_next_goals_speed():
         assert rig.move(HIGH).holding
         assert (peaks.take() > 1.5 * EARLIER_PEAKS)[1:3].all()  # of the tips and the object
 
-        def only_from_the_table(task, *, holding, **options):
-            plan = planner().plan(task, holding=holding, **options)
-            return dataclasses.replace(plan, status=Status.NO_PLAN) if holding else plan
+        def only_from_the_table(task, *, start, **options):
+            plan = planner().plan(task, start=start, **options)
+            return dataclasses.replace(plan, status=Status.NO_PLAN) if start.is_holding else plan
 
         rig.settings = ExecutionSettings(speed=CAUTIOUS_SPEED)
         outcome = rig.move(ABOVE, only_from_the_table)
@@ -93,16 +93,18 @@ def test_what_was_lifted_at_top_speed_is_set_down_at_the_next_goals_speed():
 def test_the_cap_holds_between_the_steps_of_a_plan_with_regrasps(speed):
     upside_down = Pose(ASIDE.position, (1, 0, 0, 0))
     plan = planner().plan(Task(PRO, (START, upside_down), 1, True))
-    track = plan_track(plan, speed)
+    track = track_of(PRO, plan.trajectory, speed)
     shares = abs(np.diff(track.joints, axis=0)) / SAMPLE / top_speeds(PRO.robot).joints
     assert not plan.surfaces.all()
     assert 0.5 * speed < shares.max() < 1.02 * speed
-    assert (len(track) - 1) * SAMPLE < 1.1 * plan.duration / speed
+    assert (len(track) - 1) * SAMPLE < 1.05 * plan.trajectory.duration / speed
 
 
 def test_a_plan_that_is_slow_enough_keeps_its_timing():
     plan = plan_through(START, ASIDE, pace=4)
-    assert (len(plan_track(plan, 0.5)) - 1) * SAMPLE == pytest.approx(plan.duration)
+    steps = track_of(PRO, plan.trajectory, 0.5).steps
+    count = np.count_nonzero((steps > 0) & (steps <= plan.step_count - 1))
+    assert count * SAMPLE == pytest.approx(plan.duration, abs=1.5 * SAMPLE)
 
 
 @pytest.mark.parametrize("status", [Status.CANCELED, Status.PREEMPTED, Status.STOPPED])

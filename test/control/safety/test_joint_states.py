@@ -152,6 +152,7 @@ def test_a_slow_robot_lifts_its_object_without_buzzing(name):
         outcome = execute(link, plan_through(start, goal, scene=scene))
         assert outcome.holding, outcome.message
         assert world.object_pose().error_to(goal)[0] < 0.002
+    speeds = speeds[60:]  # The tips land in the plan's first step.
     assert np.diff(speeds[::10], axis=0).std() < 0.1  # rad/s; about 1 or more with unfitted gains
 
 

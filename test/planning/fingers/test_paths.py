@@ -163,17 +163,6 @@ def test_a_very_low_speed_only_stretches_the_same_curves():
     np.testing.assert_allclose(curved_path(*way, 0.005)[::100], curved_path(*way, 0.5))
 
 
-def test_fingers_can_let_go_exactly_where_they_have_an_escape():
-    scene, pose = at_rest("trifinger_pro")
-    rng, outcomes = np.random.default_rng(0), []
-    for grasp in grasps(scene, pose) * 3:
-        seen = Pose(pose.position + rng.normal(0, 0.03, 3), pose.orientation)
-        space = FreeSpace(scene, seen, [0, 1, 2])
-        outcomes.append(space.can_let_go(grasp))
-        assert outcomes[-1] == (space.escape(grasp) is not None)
-    assert 0 < sum(outcomes) < len(outcomes)
-
-
 def test_a_start_that_seems_to_be_inside_the_object_has_a_way_out():
     scene, pose = at_rest("trifinger_pro")
     grasp = grasps(scene, pose)[-1]

@@ -47,7 +47,6 @@ def test_a_finger_that_leaves_the_object_beside_the_palm_runs_into_nothing(scene
     for joints, pose in touches_beside_the_palm(scene):
         space = FreeSpace(scene, pose, [THUMB])
         path = space.escape(joints)
-        assert space.can_let_go(joints) == (path is not None)
         if path:
             escapes += 1
             way = np.linspace(joints, path[-1], 12)

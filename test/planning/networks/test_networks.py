@@ -18,21 +18,20 @@ from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
 from contact_mcts_ros.planning.decisions.guide import Progress
 from contact_mcts_ros.planning.decisions.learned_guide import LearnedGuide
 from contact_mcts_ros.planning.grasps.stage import Stage
+from contact_mcts_ros.planning.moves.carry import Carry
+from contact_mcts_ros.planning.moves.slide import Slide
 from contact_mcts_ros.planning.networks import inference
 from contact_mcts_ros.planning.networks.features import StageFeatures, stage_features
 from contact_mcts_ros.planning.networks.gait_features import GAIT_SIZE, TRIPOD_SIZE
 from contact_mcts_ros.planning.networks.grasp_features import GRASP_SIZE
 from contact_mcts_ros.planning.networks.move_features import MoveFeatures
 from contact_mcts_ros.planning.networks.weights import (
-    FORMAT,
-    MEMORY,
     SHAPES,
     default_weights,
     load_weights,
     save_weights,
 )
 from contact_mcts_ros.planning.planner import Planner
-from contact_mcts_ros.planning.roadmap.moves import carry, steady
 from contact_mcts_ros.planning.timing.pace import PaperPace
 from paths import SAMPLES
 
@@ -69,31 +68,25 @@ def test_the_kernels_give_what_pytorch_gives():
     )
 
     decisions = [(game, decision) for game in games for decision in game["decisions"]]
-    assert any(decision["history"] for _, decision in decisions)
     outputs = twin.policy(batch.actions, batch.decisions)
     for (game, decision), their_logits in zip(decisions, outputs, strict=True):
         codes = [networks.encode("policy", *encoded(stage)) for stage in game["stages"]]
-        memory = np.zeros(MEMORY, dtype=np.float32)
-        for stage, action in decision["history"]:
-            memory = networks.remember(memory, codes[stage][action])
-        logits = networks.policy(
-            codes[decision["stage"]], decision["changes"], memory, decision["next_goal"]
-        )
+        logits = networks.policy(codes[decision["stage"]], decision["changes"])
         np.testing.assert_allclose(logits, their_logits[: len(logits)], atol=1e-3)
 
     moves = np.tile(moves_of(games)[0], (5, 1))  # more than one batch of the kernel's
     logs, logits = twin_of(Value(), weights, "value")(torch.tensor(moves))
-    seconds, doubts = networks.value(moves)
+    seconds, unlikelihoods = networks.value(moves)
     np.testing.assert_allclose(seconds, logs.exp().T, rtol=1e-4)
-    np.testing.assert_allclose(np.exp(-doubts), logits.sigmoid().T, atol=1e-4)
+    np.testing.assert_allclose(np.exp(-unlikelihoods), logits.sigmoid().T, atol=1e-4)
 
 
 def test_the_compiled_features_are_the_plain_ones():
     moves = [
-        carry(task.scene, *task.waypoints[:2], PaperPace(1))
+        Carry().path(task.scene, *task.waypoints[:2], PaperPace(1))
         for task in default_tasks(0.02, 1).values()
     ]
-    stages = [Stage(move) for move in moves if move]
+    stages = [Stage((move,)) for move in moves if move]
     assert len(stages) > 15
     for stage in stages:
         for fast, plain in zip(
@@ -115,7 +108,7 @@ def test_the_file_format_lists_every_parameter():
 
 @pytest.mark.parametrize(
     "weights",
-    [default_weights(), *(SAMPLES / f"weights_format_{n}.safetensors" for n in (1, FORMAT))],
+    [default_weights(), *(SAMPLES / f"weights_format_{n}.safetensors" for n in (1, 5))],
     ids=lambda path: path.stem,
 )
 def test_stored_weights_put_a_working_grasp_first(weights):
@@ -124,7 +117,7 @@ def test_stored_weights_put_a_working_grasp_first(weights):
     problem, first, by_chance = ContactProblem(guide, pace, 0, Deadline()), [], []
     for task in random_tasks("level1", 20, 21):
         stage, start = (
-            Stage(steady(task.scene, *task.waypoints, pace)),
+            Stage((Slide().path(task.scene, *task.waypoints, pace),)),
             Progress(task.scene.robot.home),
         )
         actions = problem.actions(stage, start).tolist()
@@ -146,6 +139,8 @@ def test_format_1_keeps_its_classifier_and_policy_and_improves_plans_by_rules_of
     stored, weights = safetensors.numpy.load_file(SAMPLE), load_weights(SAMPLE)
     for name, migrated in weights.items():
         old = stored[name.replace("policy.", "policy_value.", 1)]
+        if name == "policy.action.bias":
+            old = old + stored["policy_value.context.bias"]
         array = without_new_inputs(name, migrated)
         np.testing.assert_array_equal(array[..., : old.shape[-1]], old)
         assert not array[..., old.shape[-1] :].any()
@@ -160,9 +155,9 @@ def test_the_value_network_tells_which_unseen_moves_have_a_grasp_and_how_long_th
     values = inference.Networks(load_weights(default_weights())).value(features)
     by_turn = features[:, MoveFeatures._fields.index("turn")]
     np.testing.assert_array_equal(labels[:, 1] != 0, labels[:, 0] < 0)
-    for seconds, doubts, least in zip(labels.T, values[1], (0.85, 0.75), strict=True):
+    for seconds, unlikelihoods, least in zip(labels.T, values[1], (0.85, 0.75), strict=True):
         works, fails = seconds > 0, seconds < 0
-        ranked = [(each[works, None] < each[fails]).mean() for each in (doubts, by_turn)]
+        ranked = [(each[works, None] < each[fails]).mean() for each in (unlikelihoods, by_turn)]
         assert ranked[0] > max(least, ranked[1])
     works = labels > 0
     assert np.corrcoef(np.log(values[0].T[works]), np.log(labels[works]))[0, 1] > 0.5

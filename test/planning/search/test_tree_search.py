@@ -1,4 +1,4 @@
-"""The search, and its depth-first baseline, on toy trees whose answers are known."""
+"""The rules of search, on toy trees whose answers are known."""
 
 import itertools
 import math
@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytest
 
-from contact_mcts_ros.evaluation.search.depth_first import DepthFirstSearch
-from contact_mcts_ros.planning.search.tree_search import Revision, TreeSearch
+from contact_mcts_ros.planning.search.best_first import BestFirst
+from contact_mcts_ros.planning.search.decision import Revision
+from contact_mcts_ros.planning.search.puct import Puct, UntrainedPuct
 
-SEARCHES = pytest.mark.parametrize("kind", [TreeSearch, DepthFirstSearch])
+SEARCHES = pytest.mark.parametrize("kind", [BestFirst, Puct])
 
 
 @dataclass
@@ -34,7 +35,7 @@ class State:
     def is_solution(self):
         return len(self.actions) == self.toy.depth
 
-    def costs(self, budget):
+    def costs(self):
         left = self.toy.depth - len(self.actions)
         return np.array([self.toy.expected.get((*self.actions, a), left) for a in range(3)], float)
 
@@ -52,7 +53,7 @@ class State:
 
 
 def solutions(search):
-    for _ in range(10_000):
+    for _ in range(100_000):
         if search.is_exhausted:
             return
         if found := search.simulate():
@@ -125,11 +126,30 @@ def test_each_solution_is_cheaper_and_the_last_is_the_cheapest(kind, seed):
 
 def test_with_a_cost_to_beat_it_leaves_a_branch_that_has_turned_out_dear():
     toy = Toy({(0,): 9, (0, 0): 1, (1,): 1, (1, 0): 1}, 2)
-    assert next(solutions(TreeSearch(State(toy), 100))) == (1, 0)
+    assert next(solutions(BestFirst(State(toy), 100))) == (1, 0)
     assert (0, 0) not in toy.tried
 
 
 def test_a_long_corridor_takes_one_descent_though_each_step_costs_more_than_expected():
-    search = TreeSearch(State(Toy({(0,) * depth: 1.5 for depth in range(1, 201)}, 200)))
+    search = BestFirst(State(Toy({(0,) * depth: 1.5 for depth in range(1, 201)}, 200)))
     assert search.simulate().actions == (0,) * 200
     assert search.steps == 200
+
+
+def test_puct_backs_up_means_and_explores_by_the_papers_score():
+    toy = Toy({(0,): 1, (0, 0): 1, (0, 1): 3, (1,): 1}, 3, {(0,): 2.99})
+    search = Puct(State(toy))
+    for _ in range(3):
+        search.simulate()
+    # Its states are worth c / (c + cost): 3 by the first action, 3 again, and then a dead end.
+    assert toy.tried == [(0,), (0, 0), (0, 0, 0)]
+    assert search.root.visits == {0: 3}
+    assert search.root.values[0] == pytest.approx(2 / 3 * 2.99 / 5.99)
+
+
+def test_untrained_puct_tries_every_first_action_before_it_goes_deeper():
+    toy = Toy({(a,): 1 for a in range(3)}, 2, {(2,): 0.1})
+    search = UntrainedPuct(State(toy))
+    for _ in range(3):
+        search.simulate()
+    assert toy.tried == [(0,), (1,), (2,)]

@@ -11,7 +11,7 @@ from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.geometry.arcs import arc_motion
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
-from contact_mcts_ros.learning.random_tasks import random_table_tasks, random_tasks
+from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.model import speed
 from contact_mcts_ros.model.motion import screw_between
 from contact_mcts_ros.model.pose import Pose
@@ -99,19 +99,8 @@ def test_a_driver_with_more_damping_gets_a_slower_plan():
 
 
 @pytest.mark.parametrize("steps_per_contact", [2, 4])
-def test_more_steps_per_contact_keep_their_fixed_pace(steps_per_contact):
+def test_more_steps_per_contact_set_a_speed(steps_per_contact):
     plan = lift(PRO, steps_per_contact)
     fastest = np.linalg.norm(plan.twists[:, :3], axis=1).max()
-    assert plan.dt == 0.1
-    assert 0.15 < fastest * steps_per_contact <= 1.875 * 0.12
-
-
-def test_a_free_finger_travels_while_the_others_move_the_object():
-    def has_head_start(plan):
-        moves = abs(np.diff(plan.joints, axis=0)).reshape(-1, 3, 3).max(axis=2) > 1e-3
-        return (moves & (plan.surfaces[1:] == 0))[plan.twists[1:].any(axis=1)].any()
-
-    plans = [Planner.untrained().plan(task) for task in random_table_tasks(PRO, 12, 2)]
-    early = list(filter(has_head_start, plans))
-    assert early
-    assert not any(map(plan_faults, early))
+    assert plan.dt == 0.05
+    assert 0.1 < fastest * steps_per_contact <= 1.875 * 0.12

@@ -1,39 +1,38 @@
-"""A gait as a decision for the tree search. It turns a route of the lattice into exact grasps."""
+"""Finger gaiting. It turns a route of the lattice in `gaiting` into exact grasps."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.mechanics.margins import MARGINS
 from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.mechanics.strain import HARDEST
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import GRAVITY, Scene
+from contact_mcts_ros.model.scene import GRAVITY
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
 from contact_mcts_ros.planning.decisions.guide import Progress
 from contact_mcts_ros.planning.gaiting.footholds import Footholds
 from contact_mcts_ros.planning.gaiting.lattice import MOVE_SHARE, Lattice, Node
 from contact_mcts_ros.planning.grasps.grasp import Grasp, GraspSolver
-from contact_mcts_ros.planning.grasps.stage import Stage, pausing
+from contact_mcts_ros.planning.grasps.stage import Stage, pause
+from contact_mcts_ros.planning.moves.kind import Journey, MoveKind
 from contact_mcts_ros.planning.networks.gait_features import gait_features
 from contact_mcts_ros.planning.obstacles import segment_fault
-from contact_mcts_ros.planning.search.tree_search import Decision, Outcome, Revision
+from contact_mcts_ros.planning.search.decision import Decision, Outcome, Revision
 
 _GROWTH = 1.5  # times as many columns, and one more, between two searches for a route
-USEFUL_COLUMNS = 30  # More are searched only for want of any route that works.
-# A route's risk, and how many columns are searched for a better one.
-_WORTHWHILE = (0.02, 0.08, 0.25), (1, 12, USEFUL_COLUMNS)
+# A route's risk, and the share of the useful columns that are searched for a better one.
+_WORTHWHILE = (0.02, 0.08, 0.25), (0.0, 0.4, 1.0)
 _RIVAL = 1.5  # times the risk of the route's worst tripod, up to which another may improve it
 _PATIENCE = 6  # routes that may fail before the lattice grows, which lets them keep off its edges
-MOST_COLUMNS, _MOST_FAILURES = 80, 40  # of the lattice, and of its routes
 _HOVERING = (0.012, 0.022)  # m off the object, at which a finger that has let go waits
 
 
@@ -50,52 +49,54 @@ def _squeeze_of(grasp: Grasp) -> float:
     return float(np.linalg.norm(grasp.forces, axis=(1, 2)).max())
 
 
-class Gait:
-    """The one action takes the object through waypoints, with as many steps as that needs."""
+class Gait(MoveKind):
+    """The object stays in the air, and one finger steps while three others hold it."""
 
-    is_solution = False
+    order, is_aloft, has_one_grasp = 2, True, False
 
-    def __init__(
-        self,
-        problem: ContactProblem,
-        scene: Scene,
-        waypoints: Sequence[Pose],
-        progress: Progress,
-        onwards: Callable[[Progress], Decision],
-        instead: Callable[[], Decision | None] = lambda: None,
-        later: float = 0.0,
-        most_columns: int = MOST_COLUMNS,
-        doubt: float = 0.0,
-    ) -> None:
-        """`onwards` is what follows it, at a `later` cost in s. `instead` is for when it fails.
+    def decision(self, problem: ContactProblem, journey: Journey) -> Decision | None:
+        scene = journey.scene
+        if len(scene.robot.fingers) < 4 or all(is_stable(scene, at) for at in journey.waypoints):
+            return None
+        return _Stepping(problem, journey)
 
-        Until there is a plan, each column and each failed route add `doubt` seconds to its cost.
-        """
-        self._most_columns, self._doubt = most_columns, doubt
-        self._problem, self._scene, self._waypoints = problem, scene, waypoints
-        self._start, self._onwards, self._instead, self._later = progress, onwards, instead, later
-        self._footholds = Footholds(
-            scene.object, progress.hold if progress.must_keep_hold else None
-        )
+
+class _Stepping(Decision):
+    """The one action takes the object through the waypoints, with as many steps as that needs."""
+
+    def __init__(self, problem: ContactProblem, journey: Journey) -> None:
+        scene, waypoints, start = journey[:3]
+        self._problem, self._journey, self._scene, self._start = problem, journey, scene, start
+        self._footholds = Footholds(scene.object, start.hold if start.must_keep_hold else None)
         self._lattice = Lattice(scene, waypoints, self._footholds, problem.guide.tripod_risks)
         self._seconds = problem.guide.gait_seconds(gait_features(scene, waypoints))
         self._failures = self._failures_at_growth = 0
         self._carried: dict[tuple[Progress, int, int], Progress | None] = {}
+        self._edges: dict[Progress, Sequence[Any]] = {}  # that led to each link of the last route
 
-    def costs(self, budget: float) -> Floats:
-        efforts = 0 if self._problem.has_plan else self._lattice.columns + self._failures
-        seconds = self._problem.pace.slowness * self._seconds + self._doubt * efforts
-        return np.array([seconds + self._later])
+    def costs(self) -> Floats:
+        problem = self._problem
+        efforts = 0 if problem.has_plan else self._lattice.columns + self._failures
+        seconds = self._seconds + problem.settings.gait.effort_price * efforts
+        return np.array([problem.pace.slowness * seconds + self._journey.later])
 
     def take(self, action: int) -> Outcome:
         """Try the cheapest route. If there is none, or it fails, the next call goes on."""
-        lattice, problem = self._lattice, self._problem
+        lattice, problem, settings = self._lattice, self._problem, self._problem.settings.gait
+        for link, edge in self._edges.items():
+            if link.untimed in problem.completion.rejected:
+                lattice.block(*edge)
+                self._failures += 1
+        self._edges = {}
+        if self._failures >= settings.most_failures:
+            return None
         route, columns = lattice.route(self._footholds.held), lattice.columns
-        wanted, most_risk = _GROWTH * columns + 1.0, math.inf
+        useful = settings.useful_columns if self._journey.is_optional else math.inf
+        wanted, most_risk = min(_GROWTH * columns + 1.0, settings.most_columns, useful), math.inf
         if route and self._failures < self._failures_at_growth + _PATIENCE:
-            wanted = min(wanted, float(np.interp(_risk_of(route), *_WORTHWHILE)))
+            share = float(np.interp(_risk_of(route), *_WORTHWHILE))
+            wanted = min(wanted, share * settings.useful_columns)
             most_risk = _RIVAL * max(node.risk for node in route)
-        wanted = min(wanted, self._most_columns)
         while lattice.columns + 1 <= wanted and lattice.widen(problem.deadline, most_risk):
             pass
         if lattice.columns > columns:
@@ -105,13 +106,14 @@ class Gait:
             return None
         if (progress := self._along(route, progress)) is None:
             self._failures += 1
-            return Revision.REVISED if self._failures < _MOST_FAILURES else None
+            return Revision.REVISED
         links = progress.history()[len(self._start.history()) :]
-        cost = sum(problem.completion.seconds(link) for link in links)
-        return self._onwards(progress), cost - problem.recovery * math.expm1(-_risk_of(route))
+        cost = problem.pace.period * sum(map(problem.completion.steps, links))
+        cost -= problem.recovery * math.expm1(-_risk_of(route))
+        return self._journey.onwards(progress), cost
 
     def fallback(self) -> Decision | None:
-        return self._instead()
+        return self._journey.instead()
 
     def _first(self) -> Progress | None:
         """A plan that starts in the hand starts with the contacts that it has."""
@@ -119,12 +121,11 @@ class Gait:
         if start.hold is None or not start.must_keep_hold:
             return start
         if (key := (start, -1, -1)) not in self._carried:
-            stages = [pausing(self._scene, self._waypoints[0], e) for e in range(len(MARGINS))]
-            grasps = (
-                self._solver(stage).solve(start.hold.surfaces, start.hold) for stage in stages
-            )
-            self._carried[key] = self._completed(start, grasps, is_last=False)
-        return self._carried[key]
+            solvers = self._solvers(pause(self._scene, self._journey.waypoints[0]))
+            grasps = (solver.solve(start.hold.surfaces, start.hold) for solver in solvers)
+            grasp = next(filter(None, grasps), None)
+            self._carried[key] = self._problem.completion.link(start, grasp) if grasp else None
+        return self._unless_rejected(self._carried[key])
 
     def _along(self, route: list[Node], progress: Progress) -> Progress | None:
         """Each tripod goes as far as it can in one move. An edge that fails is blocked."""
@@ -135,14 +136,15 @@ class Gait:
                 stay += 1
             is_new = before is not route[at]
             for end in range(stay, at, -1):
-                if after := self._carry(progress, route[at], route[end], end + 1 == len(route)):
+                if after := self._carry(progress, route[at], route[end]):
                     break
             else:  # It only takes over, so that the step or the move shows itself at fault.
-                end, is_last = at, at + 1 == len(route)
-                after = self._carry(progress, route[at], route[at], is_last) if is_new else None
+                end, after = at, self._carry(progress, route[at], route[at]) if is_new else None
+            edge = (before, route[at]) if is_new else route[at : at + 2]
             if after is None:
-                self._lattice.block(*((before, route[at]) if is_new else route[at : at + 2]))
+                self._lattice.block(*edge)
                 return None
+            self._edges[after] = edge
             progress, before, at = after, route[end], end + (end == stay)
         return progress
 
@@ -151,51 +153,45 @@ class Gait:
         is_gate = node.layer != other.layer and max(node.layer, other.layer) in self._lattice.gates
         return not is_gate and np.array_equal(node.contacts, other.contacts)
 
-    def _carry(self, progress: Progress, start: Node, end: Node, is_last: bool) -> Progress | None:
+    def _carry(self, progress: Progress, start: Node, end: Node) -> Progress | None:
         if (key := (progress, start.number, end.number)) not in self._carried:
             self._problem.deadline.check()
-            grasps = self._grasps(progress, start, end)
-            self._carried[key] = self._completed(progress, grasps, is_last=is_last)
-        return self._carried[key]
+            grasp = self._grasp(progress, start, end)
+            self._carried[key] = self._problem.completion.link(progress, grasp) if grasp else None
+        return self._unless_rejected(self._carried[key])
 
-    def _grasps(self, progress: Progress, start: Node, end: Node) -> Iterator[Grasp | None]:
+    def _unless_rejected(self, link: Progress | None) -> Progress | None:
+        return None if link and link.untimed in self._problem.completion.rejected else link
+
+    def _grasp(self, progress: Progress, start: Node, end: Node) -> Grasp | None:
         """That of the widest margins that need no very hard squeeze, or else the gentlest."""
         scene, footholds = self._scene, self._footholds
         if start is end:
-            segment = pausing(scene, start.pose).segments[0]
+            segment = pause(scene, start.pose)
         else:
             timing = self._problem.pace.first_timing(*start.pose.error_to(end.pose))
             segment = Segment(scene, start.pose, end.pose, timing)
         if segment_fault(segment):
-            return
+            return None
         is_down = is_stable(scene, start.pose) and progress is self._start
-        contacts = (
-            tuple(footholds.surfaces[start.contacts].tolist()),
-            footholds.locations[start.contacts],
-        )
+        surfaces = tuple(footholds.surfaces[start.contacts].tolist())
         hold, waiting = None if is_down else progress.hold, self._waiting(progress, start.pose)
         found, hardest = [], HARDEST * scene.object.mass * GRAVITY
-        for margin_level in range(len(MARGINS)):
-            solver = self._solver(Stage((segment,), margin_level))
-            if grasp := solver.solve_at(*contacts, hold, waiting):
+        for solver in self._solvers(segment):
+            if grasp := solver.solve_at(
+                surfaces, footholds.locations[start.contacts], hold, waiting
+            ):
                 found.append(grasp)
                 # A wedge can buy any margin with force, but the object then rocks between the tips.
                 if _squeeze_of(grasp) <= hardest:
                     break
-        yield min(found, key=_squeeze_of, default=None)
+        return min(found, key=_squeeze_of, default=None)
 
-    def _completed(
-        self, progress: Progress, grasps: Iterator[Grasp | None], *, is_last: bool
-    ) -> Progress | None:
-        if (grasp := next(filter(None, grasps), None)) is None:
-            return None
-        draft = Progress(grasp.joints[-1], grasp.final_hold, progress, grasp)
-        return self._problem.completion.complete(draft, is_last=is_last, has_plan=False).progress
-
-    def _solver(self, stage: Stage) -> GraspSolver:
-        """It allows awkward postures, since those at the lattice's placements count as risks."""
-        stage = replace(stage, allows_awkward=True)
-        return GraspSolver(stage, self._problem.seed, self._problem.deadline)
+    def _solvers(self, segment: Segment) -> Iterator[GraspSolver]:
+        """One for each level of margins. They allow awkward postures, which count as risks."""
+        for margins in {row.level: row for row in self._problem.settings.margins}.values():
+            stage = Stage((segment,), replace(margins, allows_awkward=True))
+            yield GraspSolver(stage, self._problem.deadline)
 
     def _waiting(self, progress: Progress, pose: Pose) -> Floats:
         """(K, J): where each finger would best wait if it were free: where it is, or just off."""

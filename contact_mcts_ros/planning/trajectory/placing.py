@@ -1,8 +1,8 @@
-"""Where the tips of a many-fingered hand touch down, so that their true contacts hold the object.
+"""Where the tips land, so that their true contacts hold the object and the fingers have room.
 
-Such a hand grasps near edges and side by side, and its tips roll far. So its true contacts may be a
-centimetre from the plan's points. Each stint is shifted along its surface, one after another, to
-where the grasps that it is part of have the least strain and the fingers have room.
+A hand grasps near edges and side by side, and its tips roll far. So its true contacts may be a
+centimetre from the plan's points. Each contact phase is shifted along its surface, one after
+another, to where the grasps that it is part of have the least strain.
 """
 
 from __future__ import annotations
@@ -14,15 +14,14 @@ import numpy as np
 
 from contact_mcts_ros.collision.tip_shapes import tip_contacts
 from contact_mcts_ros.collision.workspace import CollisionPairs, pairs_among, workspace_of
-from contact_mcts_ros.control.execution.tracks.pacing import is_aloft
 from contact_mcts_ros.geometry.footing import room_on
 from contact_mcts_ros.kinematics.last_link import last_link, nearness_to_limits, stretch_of
 from contact_mcts_ros.mechanics.strain import MOST_STRAIN, strains
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints
 from contact_mcts_ros.model.motion import Motion
-from contact_mcts_ros.model.plan import Plan
-from contact_mcts_ros.model.pose import Pose, rotation_matrices
+from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.shape import plane_axes
+from contact_mcts_ros.planning.trajectory.phases import ContactPhase, Steps, runs
 
 _SHIFTS = 0.004 * np.array(list(itertools.product((0, 1, -1, 2, -2), repeat=2)))  # m
 _USUAL_ROLL = 0.015  # m: a tip that rolls farther is shifted farther, or it would leave its face
@@ -35,45 +34,34 @@ _OFF_EDGE, _BRUSHING, _CLASH, _JAM, _STRETCHED, _AT_LIMIT = 12.0, 8.0, 15.0, 150
 _MISS, _SHIFTED, _DOUBTFUL = 2e3, 5e3, 3e4  # for each m, m^2 and m^2
 
 
-@dataclass(eq=False)
-class ContactPhase:
-    """The n steps for which a finger stays on one contact, and its shifts (n, 3) or (3,)."""
-
-    finger: int
-    steps: Ints
-    roll: Floats
-    steadying: Floats
-    is_held: bool = False  # whether it began before the plan did
-
-
-def place(plan: Plan, stints: list[ContactPhase], tips: Floats, normals: Floats) -> None:
-    """Shift the stints' `roll`, for the planned centres and the object's normals (T, F, 3)."""
-    holds = _holding_steps(plan)
-    keys = np.union1d(holds, _spaced(tips, 2 * _SPACING))  # Free fingers need room on their way.
-    placing = _Placing(plan, keys, tips[keys], normals[keys], np.isin(keys, holds))
-    options = [(stint, placing.options(stint)) for stint in stints]
-    chosen = dict.fromkeys(stints, 0)
-    for stint, own in options:
-        placing.put(stint.finger, own, 0)
+def place(steps: Steps, phases: list[ContactPhase], movable: Bools) -> None:
+    """Add to the shifts of the phases that have a step which is `movable` (T,)."""
+    holds = _holding_steps(steps)
+    keys = np.union1d(holds, _spaced(steps.tips, 2 * _SPACING))  # Free fingers need room too.
+    placing = _Placing(steps, keys, np.isin(keys, holds))
+    options = {phase: placing.options(phase, movable) for phase in phases}
+    chosen = dict.fromkeys(phases, 0)
+    for phase, own in options.items():
+        placing.put(phase.finger, own, 0)
     for _ in range(_SWEEPS):
         before = dict(chosen)
-        for stint, own in options:
+        for phase, own in options.items():
             if len(own.shifts) > 1:
-                chosen[stint] = placing.best(stint.finger, own, chosen[stint])
-                placing.put(stint.finger, own, chosen[stint])
+                chosen[phase] = placing.best(phase.finger, own, chosen[phase])
+                placing.put(phase.finger, own, chosen[phase])
         if chosen == before:
             break
-    for stint, own in options:
-        stint.roll = stint.roll + own.shifts[chosen[stint]]
+    for phase, own in options.items():
+        phase.shifts = phase.shifts + own.shifts[chosen[phase]]
 
 
-def _holding_steps(plan: Plan) -> Ints:
+def _holding_steps(steps: Steps) -> Ints:
     """Those at which the object has moved on, and those after each change of the loaded fingers."""
-    corners = plan.scene.object.shape.vertices @ rotation_matrices(plan.orientations).swapaxes(1, 2)
+    plan = steps.plan
+    corners = plan.scene.object.shape.vertices @ steps.rotations.swapaxes(1, 2)
     moves = _spaced(corners + plan.positions[:, None], _SPACING)
-    states = np.column_stack([plan.surfaces, plan.forces.any(axis=2)])
-    changes = np.flatnonzero(np.diff(states, axis=0).any(axis=1))
-    return np.unique([0, plan.step_count - 1, *moves, *changes + 1])
+    changes = [run.start for run in runs(plan.surfaces * (1 + plan.forces.any(axis=2)))]
+    return np.unique([plan.step_count - 1, *moves, *changes])
 
 
 def _spaced(points: Floats, spacing: float) -> Ints:
@@ -84,7 +72,7 @@ def _spaced(points: Floats, spacing: float) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class _Options:
-    """K shifts of a stint, at its n key steps."""
+    """K shifts of a phase, at its n key steps."""
 
     keys: Ints  # (n,), among the key steps
     shifts: Floats  # (K, 3)
@@ -96,29 +84,30 @@ class _Options:
 class _Placing:
     """The hand at a plan's key steps."""
 
-    def __init__(self, plan: Plan, keys: Ints, tips: Floats, normals: Floats, holds: Bools) -> None:
+    def __init__(self, steps: Steps, keys: Ints, holds: Bools) -> None:
         """The strain counts at those of the `keys` that are `holds`."""
-        self._scene, self._workspace, self._keys = plan.scene, workspace_of(plan.scene), keys
-        self._holds = holds
-        self._tips, self._normals = tips, normals
-        self._positions, self._rotations = (
-            plan.positions[keys],
-            rotation_matrices(plan.orientations[keys]),
+        plan, self._keys, self._holds = steps.plan, keys, holds
+        self._scene, self._workspace = plan.scene, workspace_of(plan.scene)
+        self._tips, self._normals = steps.tips[keys], steps.normals[keys]
+        self._positions, self._rotations = plan.positions[keys], steps.rotations[keys]
+        self._planned, self._joints = plan.joints[keys], plan.joints[keys]
+        self._contacts = self._tips.copy()
+        self._loaded = (
+            plan.forces[keys].any(axis=2) & ((steps.supports[keys] == 0) & holds)[:, None]
         )
-        self._planned, self._joints, self._contacts = (
-            plan.joints[keys],
-            plan.joints[keys],
-            tips.copy(),
-        )
-        self._loaded = plan.forces[keys].any(axis=2) & (is_aloft(plan)[keys] & holds)[:, None]
 
-    def options(self, stint: ContactPhase) -> _Options:
-        f, robot, shape = stint.finger, self._scene.robot, self._scene.object.shape
-        keys = np.flatnonzero(np.isin(self._keys, stint.steps))
+    def options(self, phase: ContactPhase, movable: Bools) -> _Options:
+        f, robot, shape = phase.finger, self._scene.robot, self._scene.object.shape
+        keys = np.flatnonzero((phase.steps.start <= self._keys) & (self._keys < phase.steps.stop))
         normal, chain = self._normals[keys[0], f], self._workspace.hand.chains[f]
-        wider = max(float(np.linalg.norm(np.ptp(stint.roll, axis=0))) / _USUAL_ROLL, 1.0)
-        shifts = wider * _SHIFTS[: 1 if stint.is_held else None] @ plane_axes(normal)
-        tips = self._tips[keys, f] + stint.roll[self._keys[keys] - stint.steps[0]] + shifts[:, None]
+        wider = max(float(np.linalg.norm(np.ptp(phase.shifts, axis=0))) / _USUAL_ROLL, 1.0)
+        is_fixed = phase.is_held or not movable[phase.steps].any()
+        shifts = wider * _SHIFTS[: 1 if is_fixed else None] @ plane_axes(normal)
+        tips = (
+            self._tips[keys, f]
+            + phase.shifts[self._keys[keys] - phase.steps.start]
+            + shifts[:, None]
+        )
         targets = (
             np.einsum("nij,knj->kni", self._rotations[keys], tips) + self._positions[keys]
         ).reshape(-1, 3)

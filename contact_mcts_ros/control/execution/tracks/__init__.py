@@ -1,1 +1,0 @@
-"""From plans and paths to the tracks that real fingers follow."""

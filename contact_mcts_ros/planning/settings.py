@@ -1,0 +1,107 @@
+"""What can be tuned. Times are in seconds at top speed, and grow with a slower pace."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from contact_mcts_ros.mechanics.margins import MARGINS, Margins
+from contact_mcts_ros.mechanics.squeeze import Squeeze
+from contact_mcts_ros.planning.search.decision import SearchSettings
+
+
+@dataclass(frozen=True)
+class RoadmapSettings:
+    """How the object's motion is chosen. An unlikelihood is the negative log of a move's chance.
+
+    Attributes:
+        candidates: sets of surfaces that ADMM tries for a move. Each later roadmap doubles them.
+        first_failures: of moves, after which the first roadmap is left.
+        failures: the same for each later one.
+        roadmaps: how many are searched before the planner gives up.
+        first_price: s that a unit of unlikelihood costs, while the first plan is wanted soon.
+        later_price: the same once there is a plan.
+        similar_move: unlikelihood that a failure adds to a move with nearly the same ends.
+        same_faces: the same, to each move that turns the object between the same two faces.
+        skip_wide: a better plan does not try wide margins on a move that is this much less unlikely
+            with narrow ones too.
+        first_grasp_weight: of a move's first grasp against the guide, in the cost that it expects.
+        rolling_off: s more for a move that leaves the object where it may not stay.
+    """
+
+    candidates: int = 8
+    first_failures: int = 25
+    failures: int = 250
+    roadmaps: int = 7
+    first_price: float = 1.0
+    later_price: float = 0.15
+    similar_move: float = 0.3
+    same_faces: float = 0.1
+    skip_wide: float = 1.2
+    first_grasp_weight: float = 0.5
+    rolling_off: float = 1.5
+
+
+@dataclass(frozen=True)
+class GaitSettings:
+    """How a gait is sought, on a lattice whose columns are shifted copies of the object's path.
+
+    Attributes:
+        useful_columns: the most that are added for a route that is only risky, or if one grasp
+            with awkward postures would do.
+        most_columns: the most for want of any route that works.
+        most_failures: of routes, after which it gives up.
+        effort_price: s that each column and failed route add to its cost until there is a plan, so
+            that a gait which is hard to find gives way to other moves.
+    """
+
+    useful_columns: int = 30
+    most_columns: int = 80
+    most_failures: int = 40
+    effort_price: float = 0.1
+
+
+@dataclass(frozen=True)
+class TrajectorySettings:
+    """How real fingertips carry out a plan.
+
+    Attributes:
+        pinch_offset: radii of the object by which a pinch is above its centre of mass in the air,
+            and a grasp below it in a slide.
+        round_pinch_offset: the same for a round object, which has no face to land on.
+        edge_room: m that such a shifted tip keeps from the edges of its face, and from the support.
+        grasp_time: s in which the forces build up after the approach.
+        release_time: s in which they fade before the retreat.
+        easing_time: s in which they do either around a regrasp of an object that may roll.
+        torque: the share of a motor's limit that a squeeze may use. Feedback needs the rest.
+        chord_error: rad by which straight lines between the samples may miss the joints' curves.
+        squeeze: how hard to hold.
+    """
+
+    pinch_offset: float = 0.18
+    round_pinch_offset: float = 0.3
+    edge_room: float = 0.006
+    grasp_time: float = 0.06
+    release_time: float = 0.1
+    easing_time: float = 0.15
+    torque: float = 0.95
+    chord_error: float = 0.003
+    squeeze: Squeeze = field(default_factory=Squeeze)
+
+
+@dataclass(frozen=True)
+class PlannerSettings:
+    """All of them.
+
+    Attributes:
+        margins: what is relaxed, row by row, when a move has no grasp.
+        recovery_time: s that a failed move costs: to notice it, let go, look and take hold again.
+        regrasp_time: s that the fingers are expected to take to a move's grasp.
+    """
+
+    margins: tuple[Margins, ...] = MARGINS
+    recovery_time: float = 3.0
+    regrasp_time: float = 0.5
+    search: SearchSettings = field(default_factory=SearchSettings)
+    roadmap: RoadmapSettings = field(default_factory=RoadmapSettings)
+    gait: GaitSettings = field(default_factory=GaitSettings)
+    trajectory: TrajectorySettings = field(default_factory=TrajectorySettings)

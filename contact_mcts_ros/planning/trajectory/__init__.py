@@ -1,0 +1,1 @@
+"""From contacts to joints and torques in time. It may reject a plan. `build` puts it together."""

@@ -1,0 +1,34 @@
+"""A new kind of move is one new file."""
+
+import subprocess
+import sys
+
+HOP = """
+from contact_mcts_ros.mechanics.segment import Segment
+from contact_mcts_ros.planning.moves.kind import MoveKind
+
+class Hop(MoveKind):
+    order, is_aloft = -1, True
+
+    def path(self, scene, start, goal, pace):
+        return Segment(scene, start, goal, pace.first_timing(0.15, 0), 0.04)
+"""
+PROGRAM = """
+import sys
+import contact_mcts_ros as cm
+from contact_mcts_ros.planning import moves
+from contact_mcts_ros.model.scene import Scene
+moves.__path__.append(sys.argv[1])
+ends = cm.Pose([0, 0, 0.0325]), cm.Pose([0.02, 0, 0.0325])
+scene = Scene.usual(cm.load_robot("trifinger_pro"))
+print(cm.plan(cm.Task(scene, ends, choose_motion=True)).positions[:, 2].max())
+"""
+
+
+def test_the_search_takes_a_kind_that_lies_in_the_folder(tmp_path):
+    (tmp_path / "hop.py").write_text(HOP)
+    run = subprocess.run(
+        [sys.executable, "-c", PROGRAM, tmp_path], capture_output=True, text=True, timeout=300
+    )
+    assert run.returncode == 0, run.stderr
+    assert 0.07 < float(run.stdout) < 0.075
