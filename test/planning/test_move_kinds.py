@@ -18,9 +18,10 @@ import sys
 import contact_mcts_ros as cm
 from contact_mcts_ros.planning import moves
 from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.files.robot_file import load_robot
 moves.__path__.append(sys.argv[1])
 ends = cm.Pose([0, 0, 0.0325]), cm.Pose([0.02, 0, 0.0325])
-scene = Scene.usual(cm.load_robot("trifinger_pro"))
+scene = Scene.usual(load_robot("trifinger_pro"))
 print(cm.plan(cm.Task(scene, ends, choose_motion=True)).positions[:, 2].max())
 """
 
