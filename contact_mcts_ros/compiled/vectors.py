@@ -17,12 +17,6 @@ def row(array: Floats, index: int) -> Vector:
 
 
 @helper
-def next_three(array: Floats, index: int) -> Vector:
-    """The three numbers after those."""
-    return array[index, 3], array[index, 4], array[index, 5]
-
-
-@helper
 def dot(a: Vector, b: Vector) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
@@ -70,7 +64,7 @@ def unturned(rotations: Floats, i: int, a: Vector) -> Vector:
 
 @helper
 def halves(six: Floats) -> tuple[Vector, Vector]:
-    """The linear and the angular part of a twist or a wrench (6,)."""
+    """The first three numbers and the next, such as the linear and angular parts of a twist."""
     return (six[0], six[1], six[2]), (six[3], six[4], six[5])
 
 

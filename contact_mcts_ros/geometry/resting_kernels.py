@@ -7,17 +7,7 @@ import math
 import numpy as np
 
 from contact_mcts_ros.compiled.kernels import In1, In2, helper, kernel
-from contact_mcts_ros.compiled.vectors import (
-    Vector,
-    cross,
-    dot,
-    next_three,
-    norm,
-    placed,
-    plus,
-    row,
-    set_frame,
-)
+from contact_mcts_ros.compiled.vectors import Vector, cross, dot, halves, norm, plus, row
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.environment import FRICTION, RADIUS
 
@@ -25,10 +15,16 @@ _NARROWEST = 0.02  # rad by which the supporting corners must more than half sur
 
 
 @helper
+def _placed(position: Floats, rotation: Floats, point: Vector) -> Vector:
+    turn = dot(row(rotation, 0), point), dot(row(rotation, 1), point), dot(row(rotation, 2), point)
+    return plus((position[0], position[1], position[2]), 1.0, turn)
+
+
+@helper
 def gap_to(fixtures: Floats, index: int, point: Vector) -> float:
     """In m: how far a point of the world is outside one of `Environment.rows`."""
-    axis, offset = row(fixtures, index), plus(point, -1.0, next_three(fixtures, index))
-    radius: float = fixtures[index, RADIUS]
+    axis, origin = halves(fixtures[index])
+    offset, radius = plus(point, -1.0, origin), float(fixtures[index, RADIUS])
     return radius - norm(cross(axis, offset)) if radius else dot(axis, offset)
 
 
@@ -58,13 +54,11 @@ def stance(
     One can if it is within `touch` of a support whose friction cone holds the vertical. They carry
     the object if, seen from above, they surround its `centre` of mass.
     """
-    frame = np.empty((1, 3, 4))
-    set_frame(frame, 0, position, rotation)
-    middle = placed(frame, 0, (centre[0], centre[1], centre[2]))
+    middle = _placed(position, rotation, (centre[0], centre[1], centre[2]))
     below, bearings = np.empty(len(corners), np.int64), np.empty(len(corners))
     lowest, nearest, count = math.inf, 0, 0
     for corner in range(len(corners)):
-        point, bears = placed(frame, 0, row(corners, corner)), False
+        point, bears = _placed(position, rotation, row(corners, corner)), False
         for support in range(len(supports)):
             gap, (x, y, z) = gap_to(supports, support, point), row(supports, support)
             if gap < lowest:
@@ -86,27 +80,17 @@ def stance(
 
 @kernel
 def still_corners(
-    supports: In2,
-    corners: In2,
-    position: In1,
-    rotation: In2,
-    later: In1,
-    turned: In2,
-    touch: float,
-    most: float,
+    corners: In2, position: In1, rotation: In2, later: In1, turned: In2, most: float
 ) -> tuple[Floats, float]:
-    """The corners (K, 3), in the world, that `touch` a support and shift by less than `most`.
+    """Those (K, 3) of `corners`, in the world, that a move shifts by less than `most`.
 
     Also returns the largest of their shifts.
     """
-    frames = np.empty((2, 3, 4))
-    set_frame(frames, 0, position, rotation)
-    set_frame(frames, 1, later, turned)
     still, count, largest = np.empty((len(corners), 3)), 0, 0.0
     for corner in range(len(corners)):
-        before = placed(frames, 0, row(corners, corner))
-        shift = norm(plus(placed(frames, 1, row(corners, corner)), -1.0, before))
-        if shift < most and least_gap(supports, before) < touch:
+        before = _placed(position, rotation, row(corners, corner))
+        shift = norm(plus(_placed(later, turned, row(corners, corner)), -1.0, before))
+        if shift < most:
             still[count, 0], still[count, 1], still[count, 2] = before
             count, largest = count + 1, max(largest, shift)
     return still[:count], largest

@@ -8,12 +8,7 @@ import numpy as np
 import pinocchio as pin
 
 from contact_mcts_ros.geometry.centring import given_pose
-from contact_mcts_ros.geometry.resting import (
-    MEASUREMENT_ERROR,
-    TOUCH,
-    nearest_resting_pose,
-    stance_at,
-)
+from contact_mcts_ros.geometry.resting import MEASUREMENT_ERROR, nearest_resting_pose, stance_at
 from contact_mcts_ros.geometry.resting_kernels import least_gaps, still_corners
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
@@ -112,8 +107,8 @@ def _reaches(pose: Pose, given: Pose) -> bool:
 def _as_pivot(scene: Scene, before: Pose, pose: Pose) -> Pose | None:
     """`pose` as an exact turn about an edge on which `before` stands, if it is nearly one."""
     move = before.position, before.rotation, pose.position, pose.rotation
-    supports, corners = scene.environment.support_rows, scene.object.shape.vertices
-    hinge, shift = still_corners(supports, corners, *move, TOUCH, MEASUREMENT_ERROR)
+    corners = scene.object.shape.vertices.take(stance_at(scene, before).corners, 0)
+    hinge, shift = still_corners(corners, *move, MEASUREMENT_ERROR)
     if len(hinge) != 2:
         return None
     if shift < 1e-9:

@@ -7,23 +7,8 @@ import math
 import numpy as np
 
 from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, Out2, Out3, PackedOut3, kernel
-from contact_mcts_ros.compiled.vectors import (
-    cross,
-    dot,
-    halves,
-    next_three,
-    norm,
-    plus,
-    row,
-    unturned,
-)
-from contact_mcts_ros.mechanics.contact_rows import (
-    BALANCE_ROWS,
-    CONE_FACES,
-    CONE_ROWS,
-    fill_cone,
-    fill_wrench,
-)
+from contact_mcts_ros.compiled.vectors import cross, dot, halves, norm, plus, row, unturned
+from contact_mcts_ros.mechanics.contact_rows import BALANCE_ROWS, CONE_ROWS, fill_cone, fill_wrench
 from contact_mcts_ros.mechanics.least_norm import least_norm
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.contact import FRICTION, MODE
@@ -63,31 +48,24 @@ def build_programs(
     hard. The others share a least `load`. Those that stick use a `share` of their friction.
     Torques are divided by `length`, so that all rows are in newtons.
     """
-    samples, size, tips, (linear, angular) = (
-        len(wrenches),
-        len(basis),
-        len(locations),
-        halves(screw),
-    )
-    motors = BALANCE_ROWS
+    samples, size, tips, motors = len(wrenches), len(basis), len(locations), BALANCE_ROWS
     for c in range(len(contacts)):
         motors += 1 if contacts[c, MODE] else CONE_ROWS
     rows = np.zeros((samples, motors + 2 * motor_rows.shape[1], size + 3))
     bounds, forces = np.zeros(rows.shape[:2]), np.zeros((samples, size, 3 * len(contacts)))
     wrench, cone, at = np.empty((BALANCE_ROWS, 3)), np.empty((CONE_ROWS, 3)), BALANCE_ROWS
+    linear, angular = halves(screw)
     for c in range(len(contacts)):
-        point = row(locations, c) if c < tips else row(contacts, c)
-        axis, friction, slides = next_three(contacts, c), contacts[c, FRICTION], contacts[c, MODE]
+        (point, axis), friction = halves(contacts[c]), contacts[c, FRICTION]
+        point, slides = row(locations, c) if c < tips else point, contacts[c, MODE]
         fill_wrench(wrench, point)
         fill_cone(cone, axis, share * friction)
-        first = CONE_FACES if slides else 0  # It is on its cone, so it only must not pull.
+        first = CONE_ROWS - 1 if slides else 0  # It is on its cone, so it only must not pull.
         at, velocity = at - first, plus(linear, 1.0, cross(angular, point))
-        for t in range(samples):
-            for face in range(first, CONE_ROWS):
-                # A fingertip's whole cone starts at its least press.
-                bounds[t, at + face] = press * dot(row(cone, face), axis) if c < tips else 0.0
-            if c >= tips:
-                bounds[t, at + CONE_FACES] = -load / (len(contacts) - tips)
+        least = press if c < tips else load / (len(contacts) - tips)
+        for t in range(samples):  # A fingertip's whole cone starts at its least press.
+            for face in range(first if c < tips else CONE_ROWS - 1, CONE_ROWS):
+                bounds[t, at + face] = least * dot(row(cone, face), axis)
         for j in range(size):
             own = basis[j, c, 0], basis[j, c, 1], basis[j, c, 2]
             for t in range(samples if dot(own, own) else 0):
@@ -117,7 +95,7 @@ def build_programs(
 def solve_programs(
     rows: PackedOut3,
     bounds: In2,
-    unit_forces: In3,
+    unit_forces: PackedOut3,
     length: float,
     samples: Index1,
     rho: float,

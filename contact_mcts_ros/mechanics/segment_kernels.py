@@ -7,16 +7,7 @@ import math
 import numpy as np
 
 from contact_mcts_ros.compiled.kernels import In1, In2, In3, helper, kernel
-from contact_mcts_ros.compiled.vectors import (
-    cross,
-    dot,
-    halves,
-    norm,
-    plus,
-    row,
-    turned,
-    unturned,
-)
+from contact_mcts_ros.compiled.vectors import cross, dot, halves, norm, plus, row, turned, unturned
 from contact_mcts_ros.geometry.resting_kernels import gap_to
 from contact_mcts_ros.model.arrays import Floats, Ints
 
@@ -87,10 +78,8 @@ def base_width(corners: Floats, touching: Ints, rotation: Floats) -> float:
     x = y = xx = xy = yy = 0.0
     share = 1 / len(touching)
     for corner in touching:
-        u, v = (
-            dot(row(rotation, 0), row(corners, corner)),
-            dot(row(rotation, 1), row(corners, corner)),
-        )
+        point = row(corners, corner)
+        u, v = dot(row(rotation, 0), point), dot(row(rotation, 1), point)
         x, y = x + share * u, y + share * v
         xx, xy, yy = xx + share * u * u, xy + share * u * v, yy + share * v * v
     xx, xy, yy = xx - x * x, xy - x * y, yy - y * y

@@ -34,17 +34,6 @@ def resting_contacts(
 
 
 @kernel
-def moving_contacts(points: In2, forces: In2, samples: Index1) -> Floats:
-    """(T, E, 6): the contacts at T samples, from their `points` (E, 3) and `forces` (N, 3 E)."""
-    contacts = np.empty((len(samples), len(points), 6))
-    for step, t in enumerate(samples):
-        for e in range(len(points)):
-            for i in range(3):
-                contacts[step, e, i], contacts[step, e, 3 + i] = points[e, i], forces[t, 3 * e + i]
-    return contacts
-
-
-@kernel
 def blended_contacts(resting: In2, moving: In2, steps: int) -> Floats:
     """(steps - 1, E, 6): from the contacts at rest towards those of a move, which are among them.
 

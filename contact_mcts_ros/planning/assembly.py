@@ -110,7 +110,9 @@ def _moves(grasp: Grasp, support: Floats | None, rest: int) -> list[_Steps]:
     ):
         samples, build_up = _timing(rest, segment.steps)
         forces = grasp.forces[part].take(samples, 0)
-        contacts = step_kernels.moving_contacts(packed(segment.contacts), borne, samples)
+        contacts = np.empty((len(samples), len(segment.contacts), 6))
+        contacts[..., :3] = packed(segment.contacts)[:, :3]
+        contacts[..., 3:] = borne.take(samples, 0).reshape(len(samples), -1, 3)
         environment: list[Floats] = list(contacts)
         if support is not None and not runs:
             environment[: rest - 1] = step_kernels.blended_contacts(support, contacts[0], rest)
