@@ -18,6 +18,7 @@ from contact_mcts_ros.model.scene import RigidObject, Scene
 
 # How near to a support counts as on it, in m. That depends on how well the pose is known.
 TOUCH = 3e-4  # a planned pose: a corner this near touches it
+GRAZE = 1e-3  # a planned motion: a corner may dip this deep, and one this low cannot be lowered
 MEASUREMENT_ERROR = 2e-3  # a task's pose: this near, it is meant to lie on it, and is put there
 TRACKING_ERROR = 6e-3  # a tracker's pose: this near, it may lie on it
 ALOFT = 0.01  # a tracker's pose: any higher, it surely does not, and would fall if let go

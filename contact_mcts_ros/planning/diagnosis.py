@@ -10,7 +10,7 @@ import numpy as np
 from contact_mcts_ros.collision.robot_shapes import shapes_of
 from contact_mcts_ros.files.finger_entries import freedom_of
 from contact_mcts_ros.files.robot_file import about_tip, after_flaw, tip_flaw
-from contact_mcts_ros.geometry.resting import TOUCH, corner_heights, is_stable
+from contact_mcts_ros.geometry.resting import GRAZE, TOUCH, corner_heights, is_stable
 from contact_mcts_ros.geometry.settling import order_hint, spelled, with_w_first
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
@@ -27,7 +27,7 @@ from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
 from contact_mcts_ros.planning.grasps.contact_rules import legal_actions
 from contact_mcts_ros.planning.grasps.grasp import GraspSolver
 from contact_mcts_ros.planning.grasps.stage import Stage
-from contact_mcts_ros.planning.obstacles import DEEPEST_DIP, NUDGE, spelled_move
+from contact_mcts_ros.planning.obstacles import NUDGE, spelled_move
 
 _ON_ITS_AXIS = (
     "lies on the axis of its last joint, {}. Check that it is the link at the centre of the "
@@ -77,7 +77,7 @@ def with_order_hint(fault: ContactMctsError, segment: Segment) -> ContactMctsErr
         return fault
     scene = segment.scene
     start, goal = with_w_first(scene, segment.start), with_w_first(scene, segment.goal)
-    if Segment(scene, start, goal, segment.steps).depth > DEEPEST_DIP:
+    if Segment(scene, start, goal, segment.steps).depth > GRAZE:
         return fault
     return ContactMctsError(fault.status, f"{fault}{order_hint(segment.goal)}")
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 
 from contact_mcts_ros.collision.workspace import workspace_of
+from contact_mcts_ros.geometry.resting import GRAZE
 from contact_mcts_ros.geometry.settling import spelled
 from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
-DEEPEST_DIP = 1e-3  # m into a support
 NUDGE = 3e-3  # m: a move of no more than this is as good as none
 _OVERLAP = 1.9e-3  # m that a measured pose may seem to be in an obstacle; 2 mm is unsound
 
@@ -19,7 +19,7 @@ _OVERLAP = 1.9e-3  # m that a measured pose may seem to be in an obstacle; 2 mm 
 def segment_fault(segment: Segment) -> ContactMctsError | None:
     """What the object itself runs into on a segment, if anything."""
     scene, fixtures = segment.scene, segment.scene.environment.fixtures
-    if (depth := segment.depth) > DEEPEST_DIP:
+    if (depth := segment.depth) > GRAZE:
         name = fixtures[segment.gaps.index(-depth)].name
         status, what = Status.INSIDE_TABLE, f"goes {depth * 1000:.1f} mm into {name}"
         remedy = (

@@ -16,7 +16,7 @@ from contact_mcts_ros.control.estimation.fingers import AT_ORIGIN, TOUCHING, tip
 from contact_mcts_ros.control.execution.causes import Advice, Fall, Setback
 from contact_mcts_ros.control.thresholds import thresholds_of
 from contact_mcts_ros.control.track import Track
-from contact_mcts_ros.geometry.resting import TOUCH, corner_heights, is_stable
+from contact_mcts_ros.geometry.resting import GRAZE, corner_heights, is_stable
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Bools, Floats, cross
 from contact_mcts_ros.model.pose import Pose
@@ -139,7 +139,7 @@ class Correction:
         """(6,): the shift and turn, in the object's frame, that would put it back on the track."""
         planned, centre = due.pose(0), self.scene.object.center_of_mass
         rotation, pinch = seen.rotation, due.tips[0, due.touching[0] > 0]
-        if len(pinch) == 2 and corner_heights(self.scene, planned).min() > TOUCH:
+        if len(pinch) == 2 and corner_heights(self.scene, planned).min() > GRAZE:
             # A pinch has no say in the spin about its own axis.
             axis = planned.rotation @ (pinch[1] - pinch[0]) / np.linalg.norm(pinch[1] - pinch[0])
             rotation = pin.exp3(axis * (axis @ pin.log3(planned.rotation @ rotation.T))) @ rotation
@@ -151,7 +151,7 @@ class Correction:
         planned, body = due.pose(0), self.scene.object
         centre, radius = body.center_of_mass, body.radius
         twist = error * np.repeat([1, radius], 3)
-        corners = body.shape.vertices[corner_heights(self.scene, planned) < TOUCH] - centre
+        corners = body.shape.vertices[corner_heights(self.scene, planned) < GRAZE] - centre
         if len(corners):
             up = np.broadcast_to(planned.rotation[2], corners.shape)
             lifting = np.hstack([up, cross(corners, up) / radius])
