@@ -131,6 +131,26 @@ class PlacedRobot:
         return _encloses(b.geometry, b.placement.actInv(centre))
 
 
+def are_on_last_link(robot: Robot, finger: int, points: Floats) -> Bools:
+    """Whether points (N, 3) of a tip's frame are within GAP of a hull that moves with it."""
+    hulls, count = _last_link(robot, finger), len(points)
+    frames, last = np.tile(np.eye(4), (2 * count, 1, 1)), len(hulls.margins) - 1
+    frames[count:, :3, 3] = points
+    pairs = np.column_stack([np.arange(last), np.full(last, last)])
+    firsts = np.array([0] * last + [count])
+    return np.asarray(unproved(hulls, pairs, frames, firsts, count).any(axis=1))
+
+
+@functools.lru_cache(maxsize=32)
+def _last_link(robot: Robot, finger: int) -> Hulls:
+    """Its hulls in the tip's frame, and then a ball of GAP."""
+    model, _, tips, solids = written_robot(robot)
+    tip = model.frames[tips[finger]]
+    own = [solid for solid in solids if solid.joint == tip.parentJoint]
+    own = [solid._replace(placement=tip.placement.actInv(solid.placement)) for solid in own]
+    return _hulls([*own, Solid("", 0, pin.SE3.Identity(), coal.Sphere(GAP))])
+
+
 @functools.lru_cache(maxsize=32)
 def _obstacles(scene: Scene) -> _Obstacles:
     links, pairs = _links(scene.robot)
@@ -145,12 +165,7 @@ def _obstacles(scene: Scene) -> _Obstacles:
         for i, j in itertools.product(range(len(links)), range(len(links), len(solids)))
         if owners[i] >= 0 or owners[j] == OBJECT
     ]
-    corners, margins = [], []
-    for solid in solids:
-        vertices, margin = _rounded_hull(solid.geometry)
-        corners.append(vertices @ solid.placement.rotation.T + solid.placement.translation)
-        margins.append(margin)
-    carriers, hulls = np.array([solid.joint for solid in solids]), hulls_of(corners, margins)
+    carriers, hulls = np.array([solid.joint for solid in solids]), _hulls(solids)
     return _Obstacles(
         solids, carriers, np.array(owners), hulls, np.array(pairs, int).reshape(-1, 2)
     )
@@ -186,6 +201,13 @@ def _touch(a: Solid, frame: Floats, b: Solid, other_frame: Floats) -> bool:
         for placement in (pin.SE3(frame) * a.placement, pin.SE3(other_frame) * b.placement)
     )
     return bool(coal.collide(a.geometry, at, b.geometry, other_at, request, coal.CollisionResult()))
+
+
+def _hulls(solids: list[Solid]) -> Hulls:
+    vertices, margins = zip(*(_rounded_hull(solid.geometry) for solid in solids), strict=True)
+    places = (solid.placement for solid in solids)
+    corners = [v @ at.rotation.T + at.translation for v, at in zip(vertices, places, strict=True)]
+    return hulls_of(corners, margins)
 
 
 def _rounded_hull(geometry: Any) -> tuple[Floats, float]:

@@ -16,7 +16,7 @@ from contact_mcts_ros.checking.batches import (
     split,
 )
 from contact_mcts_ros.checking.fidelity import fidelity_rules
-from contact_mcts_ros.checking.link_meshes import OBJECT, Hit
+from contact_mcts_ros.checking.link_meshes import OBJECT, Hit, are_on_last_link
 from contact_mcts_ros.checking.object_parts import GAP, gaps_to, heights_over_hull
 from contact_mcts_ros.checking.postures import Postures
 from contact_mcts_ros.checking.rules import AT_REST, ON_SURFACE, TORQUE_SLACK, by_finger
@@ -94,6 +94,11 @@ def _contact_rules(
     arms = tips[..., :3, 3] - points
     height, aside = split(arms, normals)
     is_beside = np.where(has_pad, length(arms) > PAD_REACH * radii, length(aside) > GAP)
+    is_apart = touching & (np.abs(height - radii) > GAP)
+    for f in np.flatnonzero(has_pad & is_apart.any(axis=0)).tolist():
+        # A pad's corner may stand farther out of its sphere than GAP.
+        own = np.einsum("nij,ni->nj", tips[:, f, :3, :3], -arms[:, f])
+        is_apart[:, f] &= ~are_on_last_link(scene.robot, f, own) | (height[:, f] < radii[f])
     is_off = np.zeros_like(touching)
     is_off[touching] = _off_surface(body.shape, points[touching], normals[touching])
     moves, stays = changes(tips), touching & np.roll(touching, 1, axis=0)
@@ -101,8 +106,7 @@ def _contact_rules(
     return {
         " pushes without contact": ~touching & trajectory.forces.any(axis=-1),
         " is not on the surface, with its normal": is_off,
-        ": its joints do not put the tip on the contact": touching
-        & (is_beside | (np.abs(height - radii) > GAP)),
+        ": its joints do not put the tip on the contact": is_apart | (touching & is_beside),
         " slides on the object": stays & slides,
         " leaves its friction cone": touching
         & rules.leave_cones(trajectory.forces, -normals, body.friction),
@@ -117,11 +121,11 @@ def _off_surface(shape: Shape, points: Floats, normals: Floats) -> Bools:
     """
     if len(shape.parts) == 1:
         gaps = heights_over_hull(shape, points)
-        lag = largest_products(normals, shape.vertices) - split(points, normals)[0]
+        full, reached = largest_products(normals, shape.vertices), split(points, normals)[0]
     else:
-        gaps = gaps_to(shape, points)
-        lag = FINGERTIP_RADIUS - gaps_to(shape, points + FINGERTIP_RADIUS * normals)
-    return (np.abs(gaps) > GAP) | (lag + np.minimum(gaps, 0) > 2 * PATCH_TOLERANCE)
+        gaps, full = gaps_to(shape, points), np.full(len(points), FINGERTIP_RADIUS)
+        reached = gaps_to(shape, points + FINGERTIP_RADIUS * normals)
+    return (np.abs(gaps) > GAP) | (full - reached + np.minimum(gaps, 0) > 2 * PATCH_TOLERANCE)
 
 
 def _joint_rules(trajectory: Trajectory, postures: Postures, poses: Floats) -> dict[str, Bools]:

@@ -18,7 +18,7 @@ from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.model.pose import Pose
 
 PERIOD, AFTERMATH = 0.001, 0.5  # s
-STIFFNESS, DAMPING = 4.0, 0.03  # N m/rad and N m s/rad, for a TriFingerPro
+STIFFNESS, DAMPING = 7.0, 0.04  # N m/rad and N m s/rad, for a TriFingerPro
 DRIVER_DAMPING = np.tile([0.09, 0.09, 0.05], 3)  # N m s/rad
 SUCCESS = 0.02, np.radians(22)  # m and rad
 
