@@ -14,7 +14,7 @@ import math
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
@@ -25,7 +25,7 @@ if not __package__:  # Run as a script.
 
 from oracles.check_plan import FORCE_SLACK, GAP, Json, split, table_core, touches, true_body
 from oracles.rigs import RIGS, Finger, fingers_of, pose_of
-from oracles.solids import Box, Cylinder, Scan
+from oracles.solids import Box, Cylinder, Hull, Scan
 
 TOP_SPEED = 10.0  # rad/s
 SWEEP_TURN = 0.1  # rad of a joint between two postures that are tested
@@ -68,10 +68,15 @@ def recovered_force(finger: Finger, sample: Sample, pose: pin.SE3) -> tuple[np.n
 
 
 class Surface:
-    """The object's, with the normals that cones stand on."""
+    """The object's, with the normals that cones stand on, and Coal's shapes GAP in and out."""
 
-    def __init__(self, solid: Any) -> None:
-        self.solid, self.around, self.checked = solid, solid.core(-GAP), {}
+    def __init__(self, plan: Json, task: Json | None, folder: Path) -> None:
+        self.solid, self.checked = true_body(plan, task, folder).solid, {}
+        # One by one: moved along its vertex normals, a thin part would come out of its other side.
+        parts = [Hull(part) for part in plan["object"].get("parts", []) if task is None]
+        self.cores, self.around = (
+            [part.core(gap) for part in parts or [self.solid]] for gap in (GAP, -GAP)
+        )
 
     def normal(self, point: np.ndarray, stated: np.ndarray) -> np.ndarray | None:
         """The true one where it is plain, or else the stated one if it fits. None if it is off."""
@@ -102,7 +107,8 @@ def contact_faults(
         return
     arm = np.linalg.norm(finger.place(sample.positions)[0] - pose.act(sample.points))
     last_link = finger.bodies(finger.links_moved_by(finger.last))
-    if arm > PAD_REACH * finger.tip_radius or not touches(last_link, [(surface.around, pose)]):
+    around = [(shape, pose) for shape in surface.around]
+    if arm > PAD_REACH * finger.tip_radius or not touches(last_link, around):
         yield "does not reach its contact"
     pressing, rubbing = split(sample.forces, -outward)
     if np.linalg.norm(rubbing) > friction * pressing + FORCE_SLACK:
@@ -165,8 +171,7 @@ def faults(plan: Json, task: Json | None = None, folder: Path = Path()) -> list[
             arrays["object_positions"], arrays["object_orientations"], strict=True
         )
     ]
-    solid = true_body(plan, task, folder).solid
-    core, surface, table, found = solid.core(GAP), Surface(solid), table_core(plan), []
+    surface, table, found = Surface(plan, task, folder), table_core(plan), []
     bases = [[] if plan["robot"] in RIGS else base_pairs(finger, fingers) for finger in fingers]
     for n, pose in enumerate(poses):
         last, broken = max(n - 1, 0), []
@@ -174,7 +179,8 @@ def faults(plan: Json, task: Json | None = None, folder: Path = Path()) -> list[
         for share in np.linspace(0, 1, pieces + 1)[1:]:
             for finger, own in zip(fingers, columns, strict=True):
                 finger.place((1 - share) * joints[last, own] + share * joints[n, own])
-            placed = [(core, pin.SE3.Interpolate(poses[last], pose, share))]
+            between = pin.SE3.Interpolate(poses[last], pose, share)
+            placed = [(core, between) for core in surface.cores]
             broken += collision_faults(fingers, {"the object": placed, "the table": table}, bases)
         for i, (finger, own) in enumerate(zip(fingers, columns, strict=True)):
             sample = Sample(
