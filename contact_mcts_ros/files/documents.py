@@ -37,7 +37,7 @@ def read_document(path: Path, limit: int = limits.MAX_TASK_BYTES) -> Document:
 
 def parse_document(text: str, limit: int = limits.MAX_TASK_BYTES) -> Document:
     """The map that JSON or YAML text holds."""
-    check_size(len(text), limit)
+    check_length(text, limit)
     text = text.replace("\xa0", " ")  # Copying from a web page leaves no-break spaces.
     document = _parse(text)
     if document is None:
@@ -47,10 +47,15 @@ def parse_document(text: str, limit: int = limits.MAX_TASK_BYTES) -> Document:
     return document
 
 
-def _parse(text: str) -> Any:
+def check_length(text: str, limit: int) -> None:
+    """Refuse text of over `limit` bytes, or with too many values."""
+    check_size(len(text), limit)
     # Counted before parsing: a list or a map takes some 30 times its text's size in memory.
     if text.count(",") + 2 * (text.count("[") + text.count("{")) > limits.MAX_JSON_VALUES:
         raise _too_many(limits.MAX_JSON_VALUES)
+
+
+def _parse(text: str) -> Any:
     try:
         return _JsonDecoder(parse_mode=rapidjson.PM_COMMENTS | rapidjson.PM_TRAILING_COMMAS)(text)
     except RecursionError:

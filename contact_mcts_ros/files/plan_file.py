@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import numpy as np
+from pydantic import AfterValidator, FailFast
 
 from contact_mcts_ros.files.atomic import write_atomically
-from contact_mcts_ros.files.documents import Document, read_document
+from contact_mcts_ros.files.documents import Document, check_length, read_document
 from contact_mcts_ros.files.scene_file import parse_scene, scene_document
 from contact_mcts_ros.files.schema import (
-    FORMAT,
     Entry,
     Integer,
     Number,
@@ -27,12 +27,42 @@ from contact_mcts_ros.files.schema import (
 )
 from contact_mcts_ros.files.task_file import load_task
 from contact_mcts_ros.model import limits
+from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status, unknown_name
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.scene import Robot
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.text import naming, printable
+from contact_mcts_ros.model.trajectory import Trajectory
 from contact_mcts_ros.model.validation import check_plan
+
+FORMAT = 3  # which added `trajectory`
+
+
+def _array(rows: list[Any]) -> Floats:
+    try:
+        return np.array(rows)
+    except ValueError:
+        raise ValueError("its lists differ in length. Plan again.") from None
+
+
+_Row = Annotated[list[Number], FailFast()]
+_Table = Annotated[list[_Row], FailFast()]
+_ARRAY = AfterValidator(_array)
+
+
+class _TrajectoryEntry(Entry):
+    joint_names: Annotated[tuple[Text, ...], FailFast()]
+    times: Annotated[_Row, _ARRAY]
+    positions: Annotated[_Table, _ARRAY]
+    velocities: Annotated[_Table, _ARRAY]
+    torques: Annotated[_Table, _ARRAY]
+    object_positions: Annotated[_Table, _ARRAY]
+    object_orientations: Annotated[_Table, _ARRAY]
+    points: Annotated[list[_Table], FailFast(), _ARRAY]
+    normals: Annotated[list[_Table], FailFast(), _ARRAY]
+    forces: Annotated[list[_Table], FailFast(), _ARRAY]
+    steps: Annotated[_Row, _ARRAY]
 
 
 class _FingerEntry(Entry):
@@ -64,6 +94,7 @@ class _PlanEntry(Entry):
     table: Any
     dt: Number
     steps: Annotated[list[Any], at_most(limits.MAX_STEPS)]
+    trajectory: Any = None
 
 
 def load_plan(path: str | Path) -> Plan:
@@ -112,6 +143,7 @@ def save_refusal(error: ContactMctsError, path: str | Path, seconds: float = 0.0
 
 def plan_document(plan: Plan) -> Document:
     """The plan as a file holds it."""
+    fields = vars(plan.trajectory).items() if plan.trajectory else ()
     return {
         "format": FORMAT,
         "status": plan.status.label,
@@ -120,12 +152,13 @@ def plan_document(plan: Plan) -> Document:
         **scene_document(plan.scene),
         "dt": float(plan.dt),
         "steps": [_step_document(plan, t) for t in range(plan.step_count)],
+        "trajectory": {name: np.asarray(values).tolist() for name, values in fields} or None,
     }
 
 
 def parse_plan(document: Document, folder: Path = Path()) -> Plan:
     """The plan that a file's content describes. Paths in it are relative to `folder`."""
-    entries = without_format(document)
+    entries = without_format(document, FORMAT)
     if entries.keys() & {"waypoints", "goal"}:
         raise InvalidInputError("this is a task. Make its plan with `contact-mcts plan`.")
     if "robot" in entries and entries["robot"] is None:
@@ -143,6 +176,9 @@ def parse_plan(document: Document, folder: Path = Path()) -> Plan:
     for name in rows[0] if rows else ():
         column = [row[name] for row in rows]
         columns[name] = tuple(column) if name == "environment" else np.array(column)
+    if entry.trajectory is not None:
+        arrays = parse_entry(_TrajectoryEntry, entry.trajectory, "trajectory")
+        columns["trajectory"] = Trajectory(**vars(arrays))
     plan = dataclasses.replace(
         Plan.failed(scene, status, message),
         dt=entry.dt,
@@ -203,7 +239,15 @@ def _step_document(plan: Plan, t: int) -> Document:
 
 
 def _save(document: Document, path: str | Path) -> None:
-    """One line for each key and each step: compact, yet fit for `head`, `grep` and `diff`."""
-    lines = [f' "{key}": {json.dumps(value)},' for key, value in document.items() if key != "steps"]
-    steps = ",".join(f"\n  {json.dumps(step)}" for step in document["steps"])
-    write_atomically(path, "\n".join(["{", *lines, f' "steps": [{steps}]', "}\n"]).encode())
+    """One line for each key, step and array: compact, yet fit for `head`, `grep` and `diff`."""
+    compact = json.JSONEncoder(separators=(",", ":")).encode
+    head = document | {"steps": None, "trajectory": None}
+    texts = {key: json.dumps(value) for key, value in head.items()}
+    texts["steps"] = "[" + ",".join(f"\n  {json.dumps(step)}" for step in document["steps"]) + "]"
+    if arrays := document.get("trajectory"):
+        lines = (f'\n  "{name}": {compact(values)}' for name, values in arrays.items())
+        texts["trajectory"] = "{" + ",".join(lines) + "}"
+    text = "{" + ",".join(f'\n "{key}": {value}' for key, value in texts.items()) + "\n}\n"
+    with naming(path):  # What could not be read again is not written.
+        check_length(text, limits.MAX_PLAN_BYTES)
+    write_atomically(path, text.encode())

@@ -17,8 +17,8 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.text import brief, naming, printable
 from contact_mcts_ros.model.validation import check_frame
 
-# Of task, plan, object and robot files alike. 2 added an object's `parts`, and a robot's `mount`
-# and other keys for published hands.
+# Of task, object and robot files alike. 2 added an object's `parts`, and a robot's `mount` and
+# other keys for published hands.
 FORMAT = 2
 
 _EXPECTED = {
@@ -158,20 +158,20 @@ def pose_document(pose: Pose) -> Document:
     return {"position": pose.position.tolist(), "orientation": pose.orientation.tolist()}
 
 
-def without_format(document: Document) -> Document:
+def without_format(document: Document, newest: int = FORMAT) -> Document:
     """A file's other entries, once its `format` is known to be one that this release reads."""
-    version = document.get("format", FORMAT)
+    version = document.get("format", newest)
     try:
         number = _integer(version)
     except ValueError:
         number = 0
-    if number > FORMAT:
+    if number > newest:
         raise InvalidInputError(
-            f"format: {brief(version)} is newer than this release reads ({FORMAT}). "
+            f"format: {brief(version)} is newer than this release reads ({newest}). "
             "Upgrade contact_mcts_ros, or write the file again with this release."
         )
     if number < 1:
-        raise InvalidInputError(f"format: {brief(version)} is not a format. Use {FORMAT}.")
+        raise InvalidInputError(f"format: {brief(version)} is not a format. Use {newest}.")
     return {key: value for key, value in document.items() if key != "format"}
 
 

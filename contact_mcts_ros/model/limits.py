@@ -5,12 +5,12 @@ MEGABYTE = 1 << 20
 MAX_TASK_BYTES = 1 * MEGABYTE  # also object and robot files, and inline YAML
 MAX_URDF_BYTES = 5 * MEGABYTE
 MAX_MESH_BYTES = 20 * MEGABYTE
-MAX_PLAN_BYTES = 128 * MEGABYTE
+MAX_PLAN_BYTES = 384 * MEGABYTE
 
 MAX_NESTING = 20  # lists and maps inside each other
 MAX_URDF_NESTING = 100  # tags inside each other
 MAX_YAML_VALUES = 200_000  # with every alias expanded
-MAX_JSON_VALUES = 12_000_000
+MAX_JSON_VALUES = 36_000_000
 
 MAX_WAYPOINTS = 1_000
 MAX_STEPS_PER_CONTACT = 100

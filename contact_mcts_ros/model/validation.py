@@ -17,10 +17,11 @@ from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import RigidObject, Scene, Table
+from contact_mcts_ros.model.scene import RigidObject, Robot, Scene, Table
 from contact_mcts_ros.model.shape import Box, Cylinder, Shape
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.text import brief, naming
+from contact_mcts_ros.model.trajectory import Trajectory
 
 WORLD = "world"
 _STEPS_PER_PRIMITIVE = 10
@@ -58,7 +59,7 @@ def check_speed(speed: float, field: str = "speed") -> None:
 
 
 def check_seed(seed: int, field: str = "seed") -> None:
-    _check_count(field, seed, 0, limits.MAX_SEED)
+    check_count(field, seed, 0, limits.MAX_SEED)
 
 
 def check_frame(frame_id: str, field: str = "header.frame_id") -> None:
@@ -93,7 +94,7 @@ def check_task(task: Task) -> None:
             "ignore_orientation: true needs the planner to choose the motion. "
             "Give a start and a goal in place of waypoints."
         )
-    _check_count("steps_per_contact", task.steps_per_contact, 1, limits.MAX_STEPS_PER_CONTACT)
+    check_count("steps_per_contact", task.steps_per_contact, 1, limits.MAX_STEPS_PER_CONTACT)
     steps = (count - 1) * _STEPS_PER_PRIMITIVE * task.steps_per_contact
     if steps > limits.MAX_STEPS // 2:  # The other half is left for regrasps.
         raise InvalidInputError(
@@ -188,7 +189,7 @@ def check_plan(plan: Plan) -> None:
             f"steps: there are {steps} with the status {plan.status.label!r}. "
             "A plan has steps exactly when it succeeded. Plan again."
         )
-    _check_count("the number of steps", steps, 0, limits.MAX_STEPS)
+    check_count("the number of steps", steps, 0, limits.MAX_STEPS)
     if steps:
         check_range("dt", plan.dt, 1e-4, 60, "s")
     fingers = len(robot.fingers)
@@ -207,12 +208,12 @@ def check_plan(plan: Plan) -> None:
                 f"steps[].{field}: the shape {values.shape} should be {(steps, *shape)} "
                 f"for {robot.name}. Plan again for this robot."
             )
-        _check_steps(field, values, abs(values) < 1e12, "must be finite")
+        _check_rows(f"steps[].{field}", values, abs(values) < 1e12, "must be finite")
     count = len(plan.scene.object.shape.surfaces)
     valid = (plan.surfaces >= 0) & (plan.surfaces <= count)
-    _check_steps("fingers[].surface", plan.surfaces, valid, f"must each be 0 to {count}")
+    _check_rows("steps[].fingers[].surface", plan.surfaces, valid, f"must each be 0 to {count}")
     valid = abs(np.linalg.norm(plan.orientations, axis=1) - 1) < 1e-3
-    _check_steps("pose.orientation", plan.orientations, valid, "must be a unit quaternion")
+    _check_rows("steps[].pose.orientation", plan.orientations, valid, "must be a unit quaternion")
     if len(plan.environment) != steps:
         raise InvalidInputError("steps[].environment: each step needs a list. Plan again.")
     for t, contacts in enumerate(plan.environment):
@@ -221,17 +222,79 @@ def check_plan(plan: Plan) -> None:
                 f"steps[{t}].environment: {brief(contacts.tolist())} must be finite locations "
                 "and forces. Plan again."
             )
+    if plan.trajectory is not None:
+        check_trajectory(plan.trajectory, robot)
 
 
-def _check_steps(field: str, values: np.ndarray, valid: np.ndarray, rule: str) -> None:
+def sample_shapes(robot: Robot) -> dict[str, tuple[int, ...]]:
+    """The shape of one sample in each array of a trajectory."""
+    return {
+        **dict.fromkeys(("times", "steps"), ()),
+        **dict.fromkeys(("positions", "velocities", "torques"), (len(robot.joint_names),)),
+        "object_positions": (3,),
+        "object_orientations": (4,),
+        **dict.fromkeys(("points", "normals", "forces"), (len(robot.fingers), 3)),
+    }
+
+
+def check_trajectory(trajectory: Trajectory, robot: Robot) -> None:
+    """Refuse one that is malformed, whatever steps it goes with."""
+    if tuple(trajectory.joint_names) != robot.joint_names:
+        raise InvalidInputError(
+            f"trajectory.joint_names: {brief(trajectory.joint_names)} are not those of "
+            f"{robot.name}, in their order. Plan again for this robot."
+        )
+    for name, shape in sample_shapes(robot).items():
+        values, wanted = getattr(trajectory, name), (max(len(trajectory), 1), *shape)
+        if values.shape != wanted:
+            raise InvalidInputError(
+                f"trajectory.{name}: the shape {values.shape} should be {wanted}, "
+                f"for its times and {robot.name}. Plan again."
+            )
+        _check_rows(f"trajectory.{name}[]", values, abs(values) < 1e12, "must be finite")
+    times, turns = trajectory.times, trajectory.object_orientations
+    valid = np.append(times[0] == 0, np.diff(times) > 0)
+    _check_rows("trajectory.times[]", times, valid, "must rise from 0")
+    valid = abs(np.linalg.norm(turns, axis=1) - 1) < 1e-3
+    _check_rows("trajectory.object_orientations[]", turns, valid, "must be a unit quaternion")
+
+
+def surface_normals(plan: Plan) -> Floats:
+    """(T, F, 3): those of the surfaces that the fingers touch, and zero for a free finger."""
+    normals = [np.zeros(3), *(surface.normal for surface in plan.scene.object.shape.surfaces)]
+    return np.array(normals)[plan.surfaces]
+
+
+def own_trajectory(plan: Plan) -> Trajectory | None:
+    """A well-formed plan's trajectory, unless its steps have since been moved, cut or slowed.
+
+    Its own has a sample at each step, with that step's pose and surfaces, and is nowhere quicker.
+    """
+    if not (trajectory := plan.trajectory) or not plan.step_count:
+        return None
+    steps, normals = np.arange(plan.step_count), surface_normals(plan)
+    at = np.searchsorted(trajectory.steps, steps).clip(max=len(trajectory) - 1)
+    turns = (trajectory.object_orientations[at] * plan.orientations).sum(axis=1)
+    is_own = (
+        np.array_equal(trajectory.steps[at], steps)
+        and not (trajectory.steps[trajectory.steps > steps[-1]] != len(steps)).any()
+        and np.diff(trajectory.times[at]).min(initial=plan.dt) > 0.99 * plan.dt
+        and abs(trajectory.object_positions[at] - plan.positions).max() < 1e-4  # m
+        and abs(turns).min() > 1 - 1e-5
+        and np.linalg.norm(trajectory.normals[at] - normals, axis=2).max() < 0.99  # within 60°
+    )
+    return trajectory if is_own else None
+
+
+def _check_rows(field: str, values: np.ndarray, valid: np.ndarray, rule: str) -> None:
     if not valid.all():
         t = np.argwhere(~valid)[0, 0]
         raise InvalidInputError(
-            f"steps[{t}].{field}: {brief(values[t].tolist())} {rule}. Plan again."
+            f"{field.replace('[]', f'[{t}]', 1)}: {brief(values[t].tolist())} {rule}. Plan again."
         )
 
 
-def _check_count(field: str, value: int, low: int, high: int) -> None:
+def check_count(field: str, value: int, low: float, high: float) -> None:
     if not isinstance(value, _WHOLE):
         raise InvalidInputError(f"{field}: {brief(value)} must be a whole number.")
     check_range(field, value, low, high)

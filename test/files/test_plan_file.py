@@ -9,9 +9,11 @@ import shutil
 import numpy as np
 import pytest
 
+from contact_mcts_ros import simulate
 from contact_mcts_ros.checking.soundness import plan_faults
 from contact_mcts_ros.files.atomic import write_atomically
 from contact_mcts_ros.files.plan_file import (
+    is_plan_file,
     load_plan,
     load_plan_or_task,
     parse_plan,
@@ -19,14 +21,17 @@ from contact_mcts_ros.files.plan_file import (
     save_plan,
 )
 from contact_mcts_ros.files.task_file import load_task
+from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.errors import InvalidInputError, Status
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.validation import check_plan
 from oracles import check_plan as oracle
+from oracles import check_trajectory
 from paths import EXAMPLES, ROOT
 
 SAMPLE = ROOT / "test" / "samples" / "plan_format_1.json"
+NEWEST = SAMPLE.with_name("plan_format_3.json")
 TASK = SAMPLE.with_name("task_format_1.yaml")
 
 
@@ -38,7 +43,7 @@ def test_the_stored_sample_is_read_whole_and_written_back_unchanged(tmp_path):
     assert plan.forces[-1, 0].tolist() == last["fingers"][0]["force"]
     save_plan(plan, tmp_path / "plan.json")
     written = json.loads((tmp_path / "plan.json").read_text())
-    assert written == stored | {"format": 2}
+    assert written == stored | {"format": 3, "trajectory": None}
     assert oracle.faults(written) == []
 
 
@@ -47,8 +52,36 @@ def test_the_stored_sample_with_parts_is_written_back_unchanged(tmp_path):
     stored, plan = json.loads(sample.read_text()), load_plan(sample)
     assert (stored["format"], len(plan.scene.object.shape.parts)) == (2, 2)
     save_plan(plan, tmp_path / "plan.json")
-    assert json.loads((tmp_path / "plan.json").read_text()) == stored
+    assert json.loads((tmp_path / "plan.json").read_text()) == stored | {
+        "format": 3,
+        "trajectory": None,
+    }
     assert oracle.faults(stored) == []
+
+
+def test_the_stored_sample_with_a_trajectory_is_sound_and_written_back_to_the_byte(tmp_path):
+    stored, plan = json.loads(NEWEST.read_text()), load_plan(NEWEST)
+    assert plan.trajectory.torques.tolist() == stored["trajectory"]["torques"]
+    assert plan_faults(plan) == check_trajectory.faults(stored) == []
+    save_plan(plan, tmp_path / "plan.json")
+    assert (tmp_path / "plan.json").read_bytes() == NEWEST.read_bytes()
+    assert is_plan_file(NEWEST)
+
+
+@pytest.mark.parametrize("name", ["1", "1_hull", "2", "3"])
+def test_each_stored_sample_runs(name):
+    plan = load_plan(SAMPLE.with_name(f"plan_format_{name}.json"))
+    assert (plan.trajectory is None) == (name != "3")
+    result = simulate(plan)
+    assert result.succeeded, result.message
+
+
+def test_a_plan_that_would_not_read_back_is_not_written(tmp_path, monkeypatch):
+    plan = load_plan(NEWEST)
+    monkeypatch.setattr(limits, "MAX_JSON_VALUES", 2000)
+    with pytest.raises(InvalidInputError, match=r"plan\.json: it holds over 2,000 values"):
+        save_plan(plan, tmp_path / "plan.json")
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_concave_mesh_s_plan_of_format_1_is_still_sound():
@@ -81,7 +114,16 @@ def test_plans_and_tasks_are_told_apart():
 @pytest.mark.parametrize(
     ("path", "value", "pattern"),
     [
-        (["format"], 3, "format: 3 is newer.*Upgrade"),
+        (["format"], 4, "format: 4 is newer.*Upgrade"),
+        (["trajectory"], [], "trajectory: .* must be a map"),
+        (["trajectory", "torque"], [], "trajectory: .*Did you mean 'torques'"),
+        (["trajectory", "joint_names", 0], "elbow", "trajectory.joint_names: .*elbow"),
+        (["trajectory", "times"], [], r"trajectory.times: the shape \(0,\)"),
+        (["trajectory", "times", 2], 0, r"trajectory.times\[2\]: 0.0 must rise"),
+        (["trajectory", "positions", 2], [0], "trajectory.positions: .*differ in length"),
+        (["trajectory", "torques"], [[0] * 6], r"trajectory.torques: the shape \(1, 6\)"),
+        (["trajectory", "forces", 2, 1, 0], None, r"trajectory.forces\[2\]\[1\]\[0\]: None"),
+        (["trajectory", "object_orientations", 2], [0] * 4, r"orientations\[2\].*unit"),
         (["status"], "sucess", "Did you mean 'success'"),
         (["status"], "timeout", "steps exactly when it succeeded"),
         (["steps"], [], "steps exactly when it succeeded"),
@@ -98,7 +140,7 @@ def test_plans_and_tasks_are_told_apart():
     ],
 )
 def test_a_fault_is_named(path, value, pattern):
-    document = inner = json.loads(SAMPLE.read_text())
+    document = inner = json.loads(NEWEST.read_text())
     for key in path[:-1]:
         inner = inner[key]
     inner[path[-1]] = value
