@@ -94,7 +94,9 @@ def task_document(task: Task) -> Document:
 
 def tasks_digest(tasks: Iterable[Task]) -> str:
     """Tells a journal whether its results are for these very tasks."""
-    return hashlib.sha256(json.dumps(list(map(task_document, tasks))).encode()).hexdigest()
+    # Stored journals hold this digest, so it must not change with the format that is written.
+    known = [task_document(t) | {"format": 1 + t.scene.object.shape.is_compound} for t in tasks]
+    return hashlib.sha256(json.dumps(known).encode()).hexdigest()
 
 
 def _start_and_goal(entry: _TaskEntry, scene: Scene, ignore_orientation: bool) -> list[Pose]:

@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 from contact_mcts_ros.files.documents import parse_document
-from contact_mcts_ros.files.task_file import load_task, parse_task, task_document
+from contact_mcts_ros.files.task_file import load_task, parse_task, task_document, tasks_digest
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.scene import Table
 from contact_mcts_ros.model.shape import Box
@@ -289,3 +289,8 @@ def test_a_fault_beside_a_comment_is_given_its_line(load):
         load(f"// a task\n{CLEAN}")
     with pytest.raises(InvalidInputError, match="line 3: "):
         load('/* a\n task */\n{"robot": ]}')
+
+
+def test_the_digest_of_a_task_is_the_one_in_the_journals_of_releases():
+    digest = tasks_digest([load_task(SAMPLES / "task_format_1.yaml")])
+    assert digest == "1f759bf82fff8ac3e4a1112d853cfc8881ba653084297a13011307cb87019118"
