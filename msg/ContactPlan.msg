@@ -7,3 +7,4 @@ RigidObject object
 Table table
 float64 dt              # s between steps
 PlanStep[] steps
+Trajectory trajectory   # what really runs; empty, or not for these steps: execute_plan works one out

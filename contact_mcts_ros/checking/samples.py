@@ -44,7 +44,7 @@ def sample_faults(plan: Plan, trajectory: Trajectory) -> Iterator[str]:
     masks = (
         fidelity_rules(plan, trajectory, poses)
         | rules.placing_rules(scene, poses)
-        | _contact_rules(scene, trajectory, postures, poses)
+        | contact_rules(scene, trajectory, postures, poses)
         | _joint_rules(trajectory, postures, poses)
     )
     found = [*rules.marked(masks), *rules.collision_faults(_unexcused(hits, trajectory), "sample")]
@@ -83,7 +83,7 @@ def _format_faults(plan: Plan, trajectory: Trajectory) -> Iterator[str]:
         yield "normals: one has neither unit length nor none"
 
 
-def _contact_rules(
+def contact_rules(
     scene: Scene, trajectory: Trajectory, postures: Postures, poses: Floats
 ) -> dict[str, Bools]:
     body, fingers, touching = scene.object, scene.robot.fingers, trajectory.touching

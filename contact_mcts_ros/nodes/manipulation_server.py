@@ -82,8 +82,8 @@ _SETTINGS: dict[str, tuple[str, tuple[float, float] | None, str]] = {
     "steps_per_contact": (
         "steps_per_contact",
         (1, limits.MAX_STEPS_PER_CONTACT),
-        "With 1, move_object's motions are timed by the robot's limits. With d of 2 or more, the "
-        "object moves at about 0.12 / d m/s.",
+        "With 1, move_object's motions are timed by the robot's limits. With d of 2 or more, they "
+        "are planned for 0.4 / d of its top speed.",
     ),
     "speed": (
         "speed",

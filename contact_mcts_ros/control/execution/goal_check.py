@@ -5,7 +5,11 @@ from __future__ import annotations
 import dataclasses
 import math
 
-from contact_mcts_ros.checking.soundness import plan_faults
+from contact_mcts_ros.checking.batches import frames_of
+from contact_mcts_ros.checking.fidelity import fidelity_rules
+from contact_mcts_ros.checking.postures import Postures
+from contact_mcts_ros.checking.samples import contact_rules
+from contact_mcts_ros.checking.soundness import plan_faults, trajectory_faults
 from contact_mcts_ros.geometry.resting import (
     MEASUREMENT_ERROR,
     nearest_resting_pose,
@@ -22,7 +26,8 @@ from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.model.validation import check_task
+from contact_mcts_ros.model.trajectory import Trajectory
+from contact_mcts_ros.model.validation import check_task, check_trajectory, own_trajectory
 from contact_mcts_ros.planning.diagnosis import check_pose
 from contact_mcts_ros.planning.obstacles import segment_fault
 from contact_mcts_ros.planning.trajectory.build import starting_from, trajectory_of
@@ -36,7 +41,35 @@ def check_executable(plan: Plan, robot: Robot) -> None:
     if not plan.step_count:
         reason = f" Planning ended with {plan.status.label}: {plan.message}" if plan.message else ""
         raise ContactMctsError(Status.UNSOUND_PLAN, f"The plan has no steps.{reason}")
-    if faults := plan_faults(plan):
+    _refuse(plan_faults(plan))
+
+
+def checked_plan(plan: Plan, robot: Robot) -> Plan:
+    """A caller's plan, refused as by `check_executable`.
+
+    A trajectory that is left over from before the steps were edited is dropped, for
+    `executable_from` to work out another.
+    """
+    check_executable(bare := dataclasses.replace(plan, trajectory=None), robot)
+    if plan.trajectory is not None:
+        check_trajectory(plan.trajectory, robot)
+    own = own_trajectory(plan)
+    if own is None or ((faults := trajectory_faults(plan)) and _has_other_grasps(plan, own)):
+        return bare
+    _refuse(faults)
+    return plan
+
+
+def _has_other_grasps(plan: Plan, own: Trajectory) -> bool:
+    """Whether its forces are not the steps', or its fingers do not even land on this object."""
+    poses = frames_of(own.object_positions, own.object_orientations)
+    contacts = contact_rules(plan.scene, own, Postures(plan.scene.robot, own.positions), poses)
+    landing = [mask[own.touching.any(axis=1).argmax()] for mask in contacts.values()]
+    return any(mask.any() for mask in [*landing, *fidelity_rules(plan, own, poses).values()])
+
+
+def _refuse(faults: list[str]) -> None:
+    if faults:
         more = f", and {len(faults) - 3} more" if len(faults) > 3 else ""
         raise ContactMctsError(
             Status.UNSOUND_PLAN, f"The plan is unsound: {'; '.join(faults[:3])}{more}. Plan again."

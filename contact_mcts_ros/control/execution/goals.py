@@ -5,7 +5,7 @@ from __future__ import annotations
 import abc
 from collections.abc import Awaitable, Callable
 
-from contact_mcts_ros.control.execution.goal_check import check_executable, check_goal, check_robot
+from contact_mcts_ros.control.execution.goal_check import check_goal, check_robot, checked_plan
 from contact_mcts_ros.control.execution.goal_monitor import Interrupted
 from contact_mcts_ros.control.execution.link import Link
 from contact_mcts_ros.control.execution.run import Run
@@ -61,7 +61,7 @@ class ExecutePlan(Goal):
     """Approach, execute, then retreat, or keep holding an object that would not stay."""
 
     def __init__(self, robot: Robot, plan: Plan, settings: ExecutionSettings) -> None:
-        check_executable(plan, robot)
+        plan = checked_plan(plan, robot)
         super().__init__(plan.scene, plan.pose(-1), False, settings)
         self._plan = self.frame.centred_plan(plan)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import array
 import dataclasses
 from collections.abc import Callable
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs import msg as geometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from scipy.spatial.transform import Rotation
 from std_msgs.msg import Header
 
 from contact_mcts_ros import msg
@@ -19,6 +21,7 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.text import brief, naming
+from contact_mcts_ros.model.trajectory import Trajectory
 from contact_mcts_ros.model.validation import (
     WORLD,
     check_frame,
@@ -26,6 +29,7 @@ from contact_mcts_ros.model.validation import (
     check_task,
     check_waypoint_count,
     checked_pose,
+    sample_shapes,
 )
 from contact_mcts_ros.nodes.conversions.scenes import (
     object_to_message,
@@ -123,7 +127,7 @@ def task_from_request(
 
 def plan_to_message(plan: Plan, stamp: Any = None) -> msg.ContactPlan:
     """The plan with its scene. `stamp` is a builtin_interfaces/Time."""
-    return msg.ContactPlan(
+    message = msg.ContactPlan(
         header=Header(frame_id=WORLD, **({} if stamp is None else {"stamp": stamp})),
         robot=plan.scene.robot.name,
         object=object_to_message(plan.scene.object),
@@ -131,13 +135,19 @@ def plan_to_message(plan: Plan, stamp: Any = None) -> msg.ContactPlan:
         dt=float(plan.dt),
         steps=[_step(plan, t) for t in range(plan.step_count)],
     )
+    if plan.trajectory:
+        message.trajectory.joint_names = list(plan.trajectory.joint_names)
+        for name in sample_shapes(plan.scene.robot):
+            values = np.asarray(getattr(plan.trajectory, name), float)
+            setattr(message.trajectory, name, array.array("d", values.tobytes()))
+    return message
 
 
 def plan_from_message(message: msg.ContactPlan, own: Scene, locate: Locate = only_world) -> Plan:
     """The plan, checked for form but not for physics. It must have steps.
 
     Fields left at zero take their values from the node's `own` scene. Raises WRONG_ROBOT for a plan
-    that names another robot or has other joints. Only the steps' poses are in the header's frame,
+    that names another robot or has other joints. Only the object's poses are in the header's frame,
     which is taken where it was at the stamp: all other vectors are in the object's.
     """
     frame = locate(message.header, "plan")
@@ -164,9 +174,28 @@ def plan_from_message(message: msg.ContactPlan, own: Scene, locate: Locate = onl
             np.reshape([xyz(c.location) + xyz(c.force) for c in step.environment], (-1, 6))
             for step in steps
         ),
+        trajectory=_trajectory(message.trajectory, own.robot),
     )
     check_plan(plan)
-    return plan
+    if frame is None or not (given := plan.trajectory):
+        return plan
+    turns = Rotation.from_quat(frame.orientation.copy()) * Rotation(given.object_orientations)
+    in_world = dataclasses.replace(
+        given,
+        object_positions=frame.apply(given.object_positions),
+        object_orientations=turns.as_quat(),
+    )
+    return dataclasses.replace(plan, trajectory=in_world)
+
+
+def _trajectory(message: msg.Trajectory, robot: Robot) -> Trajectory | None:
+    """An array of the wrong size stays flat, for `check_plan` to name."""
+    arrays, count = {}, len(message.times)
+    for name, shape in sample_shapes(robot).items():
+        flat = np.array(getattr(message, name))
+        arrays[name] = flat.reshape(count, *shape) if flat.size == count * np.prod(shape) else flat
+    is_given = any(values.size for values in arrays.values())
+    return Trajectory(tuple(message.joint_names), **arrays) if is_given else None
 
 
 def _check_robot(message: msg.ContactPlan, robot: Robot) -> None:

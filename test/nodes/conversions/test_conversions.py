@@ -10,7 +10,7 @@ from std_msgs.msg import Header
 
 from contact_mcts_ros import msg
 from contact_mcts_ros.files.object_file import built_in_objects, load_object, parse_object
-from contact_mcts_ros.files.plan_file import plan_document
+from contact_mcts_ros.files.plan_file import load_plan, plan_document
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.files.task_file import task_document
 from contact_mcts_ros.model.errors import ContactMctsError, Status
@@ -61,6 +61,27 @@ def test_a_plan_arrives_unchanged_at_a_node_with_another_object():
     plan = random_plan(OTHER)
     arrived = conversions.plan_from_message(over_the_wire(conversions.plan_to_message(plan)), OWN)
     assert plan_document(arrived) == plan_document(plan)
+
+
+def test_a_trajectory_arrives_unchanged_and_its_poses_follow_the_headers_frame():
+    plan, frame = load_plan(SAMPLES / "plan_format_3.json"), Pose([1, 2, 3], [0.1, 0.5, -0.3, 0.2])
+    message = over_the_wire(conversions.plan_to_message(plan))
+    assert message.trajectory.torques[6 * 5 + 2] == plan.trajectory.torques[5, 2]
+    arrived = conversions.plan_from_message(message, plan.scene)
+    assert plan_document(arrived)["trajectory"] == plan_document(plan)["trajectory"]
+    moved = conversions.plan_from_message(message, plan.scene, lambda *_: frame)
+    assert moved.trajectory.pose(-1).error_to(moved.pose(-1)) == pytest.approx((0, 0), abs=1e-7)
+    assert moved.positions[-1] == pytest.approx(frame.apply(plan.positions[-1]))
+    assert np.array_equal(moved.trajectory.points, plan.trajectory.points)
+
+
+@pytest.mark.parametrize("name", ["joint_names", "positions", "object_orientations", "forces"])
+def test_a_trajectorys_array_of_the_wrong_size_is_named(name):
+    plan = load_plan(SAMPLES / "plan_format_3.json")
+    message = conversions.plan_to_message(plan)
+    getattr(message.trajectory, name).pop()
+    with pytest.raises(ContactMctsError, match=f"trajectory.{name}: "):
+        conversions.plan_from_message(message, plan.scene)
 
 
 def test_a_plan_of_only_dt_and_steps_is_for_the_nodes_own_scene():
