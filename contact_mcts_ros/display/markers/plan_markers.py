@@ -15,10 +15,22 @@ from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.motion import along_screw, screw_between
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.trajectory import Trajectory
+from contact_mcts_ros.model.validation import own_trajectory, surface_normals
 
 FINGERTIP_PATHS = "fingertip_paths"
 MAX_PATH_POINTS = 1000  # Keeps each update small however long the plan is.
 _STILL = 1e-5  # m
+
+
+def shown_trajectory(plan: Plan) -> Trajectory:
+    """A plan's own, or else its steps as one, with neither velocities nor torques."""
+    steps, unknown = np.arange(plan.step_count, dtype=float), np.zeros_like(plan.joints)
+    joints = plan.scene.robot.joint_names, plan.dt * steps, plan.joints, unknown, unknown
+    contacts = plan.locations, surface_normals(plan), plan.forces
+    return own_trajectory(plan) or Trajectory(
+        *joints, plan.positions, plan.orientations, *contacts, steps
+    )
 
 
 class PlanMarkers:
@@ -28,37 +40,47 @@ class PlanMarkers:
     """
 
     def __init__(self, plan: Plan) -> None:
-        self.plan = plan
+        self.plan, self.trajectory = plan, (trajectory := shown_trajectory(plan))
+        self.steps = trajectory.steps.clip(0, plan.step_count - 1).round().astype(int)  # (N,)
         self.scene = SceneMarkers(plan.scene)
-        forces = np.vstack([plan.forces.reshape(-1, 3), *(row[:, 3:] for row in plan.environment)])
-        largest = float(np.linalg.norm(forces, axis=1).max())
-        self.metres_per_newton = 0.8 * self.scene.shape.size / largest if largest else 0.0
-        steps = spread(plan.step_count, MAX_PATH_POINTS)
+        samples = spread(len(trajectory), MAX_PATH_POINTS)
+        table = (self.table_contacts(sample)[:, 3:] for sample in samples)
+        largest = np.linalg.norm(np.vstack([*trajectory.forces, *table]), axis=1).max()
+        self.metres_per_newton = 0.8 * self.scene.shape.size / float(largest) if largest else 0.0
         centre = plan.scene.object.center_of_mass
-        centres = np.array([plan.pose(step).apply(centre) for step in steps])
+        centres = np.array([trajectory.pose(sample).apply(centre) for sample in samples])
         self.fixed = [
             *self.scene.table(centres),
             *self.scene.goal(plan.pose(-1)),
-            *self._paths(centres, self.scene.kinematics.tips(plan.joints[steps])),
+            *self._paths(centres, self.scene.kinematics.tips(trajectory.positions[samples])),
         ]
 
     def at(self, time: float) -> list[Marker]:
-        """Everything, `time` seconds after the first step. The plan stands still at its ends."""
-        plan = self.plan
-        progress = min(max(time / plan.dt, 0.0), plan.step_count - 1) if plan.duration else 0.0
-        before, after = math.floor(progress), math.ceil(progress)
-        share = progress - before
-        start = plan.pose(before)
-        pose = along_screw(start, screw_between(start, plan.pose(after)), share)
-        joints = plan.joints[before] + share * (plan.joints[after] - plan.joints[before])
-        step = round(progress)
+        """Everything, at a time of the trajectory in s. It stands still at its ends."""
+        trajectory = self.trajectory
+        place = float(np.interp(time, trajectory.times, np.arange(len(trajectory))))
+        start, end = trajectory.pose(math.floor(place)), trajectory.pose(math.ceil(place))
+        pose = along_screw(start, screw_between(start, end), place % 1)
         return [
             *self.fixed,
             *self.scene.planned_object(pose),
-            *self.scene.fingers(joints),
-            *self._finger_contacts(step, pose),
-            *self._table_forces(step, pose),
+            *self.scene.fingers(self.joints_at(time)),
+            *self._finger_contacts(round(place), pose),
+            *self._table_forces(round(place), pose),
         ]
+
+    def joints_at(self, time: float) -> Floats:
+        """(J,)."""
+        times, positions = self.trajectory.times, self.trajectory.positions
+        return np.array([np.interp(time, times, joint) for joint in positions.T])
+
+    def table_contacts(self, sample: int) -> Floats:
+        """(E, 6): the nearest step's, which also share what the fingers do not bear just now."""
+        step = self.steps[sample]
+        contacts = self.plan.environment[step].copy()
+        lacking = self.plan.forces[step] - self.trajectory.forces[sample]
+        contacts[:, 3:] += lacking.sum(axis=0) / max(len(contacts), 1)
+        return contacts
 
     def _paths(self, centres: Floats, tips: Floats) -> list[Marker]:
         width = self.scene.line_width
@@ -68,25 +90,25 @@ class PlanMarkers:
             paths.append(Marker(FINGERTIP_PATHS, finger, Kind.LINE_STRIP, colour, points, width))
         return [path for path in paths if len(path.points) > 1]
 
-    def _finger_contacts(self, step: int, pose: Pose) -> list[Marker]:
-        plan, body, size = self.plan, self.plan.scene.object, self.scene.shape.size
+    def _finger_contacts(self, sample: int, pose: Pose) -> list[Marker]:
+        trajectory, body, size = self.trajectory, self.plan.scene.object, self.scene.shape.size
         markers = []
-        for finger in np.flatnonzero(plan.surfaces[step]).tolist():
-            colour, place = finger_colour(finger), plan.locations[step, finger]
-            inward = -body.shape.surfaces[plan.surfaces[step, finger] - 1].normal
+        for finger in np.flatnonzero(trajectory.normals[sample].any(axis=1)).tolist():
+            colour, place = finger_colour(finger), trajectory.points[sample, finger]
+            inward, force = -trajectory.normals[sample, finger], trajectory.forces[sample, finger]
             cone = friction_cone(place, inward, body.friction, 0.45 * size)
             faint = colour.translucent(0.35)
             markers += [
                 Marker.sphere("contacts", finger, colour, pose.apply(place), 0.13 * size),
                 Marker("friction_cones", finger, Kind.TRIANGLES, faint, cone, pose=pose),
-                *self._arrow("forces", finger, colour, place, plan.forces[step, finger], pose),
+                *self._arrow("forces", finger, colour, place, force, pose),
             ]
         return markers
 
-    def _table_forces(self, step: int, pose: Pose) -> list[Marker]:
+    def _table_forces(self, sample: int, pose: Pose) -> list[Marker]:
         return [
             arrow
-            for i, row in enumerate(self.plan.environment[step])
+            for i, row in enumerate(self.table_contacts(sample))
             for arrow in self._arrow("table_forces", i, colours.TABLE_FORCE, row[:3], row[3:], pose)
         ]
 

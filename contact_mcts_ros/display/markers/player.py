@@ -10,12 +10,12 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
 UPDATE_PERIOD = 0.05  # s
-PAUSE = 1.0  # s on the last step before a loop starts again
+PAUSE = 1.0  # s at the end before a loop starts again
 _OBSERVED_OPACITY = 0.25  # The plan starts inside the observed object and must show through it.
 
 
 class Player:
-    """Times are in seconds on any one clock. With `loop` off, a plan stays at its last step."""
+    """Times are in seconds on any one clock. With `loop` off, a plan stays at its end."""
 
     def __init__(self, scene: Scene, *, speed: float = 1.0, loop: bool = False) -> None:
         self.speed = speed
@@ -57,7 +57,7 @@ class Player:
     def _plan_time(self, now: float) -> float:
         if not self._plan:
             return 0.0
-        duration, time = self._plan.plan.duration, (now - self._start) * self.speed
+        duration, time = self._plan.trajectory.duration, (now - self._start) * self.speed
         if self.loop:
             time %= duration + PAUSE * self.speed
         return min(max(time, 0.0), duration)

@@ -5,8 +5,6 @@ from __future__ import annotations
 import functools
 from typing import NamedTuple
 
-import numpy as np
-
 from contact_mcts_ros.display.markers.marker import Marker
 from contact_mcts_ros.display.markers.plan_markers import FINGERTIP_PATHS, PlanMarkers
 from contact_mcts_ros.display.markers.scene_markers import (
@@ -37,14 +35,13 @@ class Instant(NamedTuple):
 
 
 def plan_instants(plan: Plan, times: Floats, *, with_tip_paths: bool = True) -> list[Instant]:
-    """A plan that has steps, at `times` (N,) in s after its first."""
-    markers, step_times = PlanMarkers(plan), plan.dt * np.arange(plan.step_count)
-    postures = np.transpose([np.interp(times, step_times, joint) for joint in plan.joints.T])
+    """A plan that has steps, at `times` (N,) of its trajectory, in s."""
+    markers = PlanMarkers(plan)
     fixed = [each for each in markers.fixed if with_tip_paths or each.namespace != FINGERTIP_PATHS]
     omitted = {*_STICK_FIGURE, *(marker.namespace for marker in markers.fixed)}
     return [
         Instant(joints, [each for each in markers.at(time) if each.namespace not in omitted], fixed)
-        for time, joints in zip(times, postures, strict=True)
+        for time, joints in zip(times, map(markers.joints_at, times), strict=True)
     ]
 
 

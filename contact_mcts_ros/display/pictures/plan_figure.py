@@ -15,6 +15,7 @@ from matplotlib.figure import Figure, SubFigure
 
 from contact_mcts_ros.display.markers import colours
 from contact_mcts_ros.display.markers.colours import finger_colour
+from contact_mcts_ros.display.markers.plan_markers import PlanMarkers
 from contact_mcts_ros.display.pictures.drawing import draw
 from contact_mcts_ros.display.pictures.instants import plan_instants
 from contact_mcts_ros.files.atomic import write_atomically
@@ -47,53 +48,57 @@ def write_plan_picture(plan: Plan, path: Path, name: str) -> None:
 
 
 def plan_figure(plan: Plan, name: str) -> Figure:
-    rows = len(plan.scene.robot.fingers) + 1
+    rows, shown = len(plan.scene.robot.fingers) + 1, PlanMarkers(plan)
     heights = [2.95, 0.3 * rows, 1.9]
     figure = Figure((_WIDTH, sum(heights) + 0.8), _DPI, layout="constrained")
     figure.suptitle(
         f"{printable(name, _MAX_NAME)}  ·  {printable(plan.scene.robot.name, _MAX_NAME)}  ·  "
-        f"{plan.scene.object.mass:.3g} kg  ·  {plan.step_count} steps, {plan.duration:.3g} s",
+        f"{plan.scene.object.mass:.3g} kg  ·  {plan.step_count} steps  ·  "
+        f"{shown.trajectory.duration:.3g} s",
         fontsize=12,
     )
     grid = figure.add_gridspec(2, height_ratios=[heights[0], sum(heights[1:]) + 0.4])
     above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     timeline, forces = below.subplots(2, sharex=True, height_ratios=heights[1:])
-    steps = snapshot_steps(plan)
-    _draw_snapshots(above, plan, steps)
-    _draw_timeline(timeline, plan)
-    _draw_forces(forces, plan)
-    for axes, step in itertools.product((timeline, forces), steps):
-        axes.axvline(step * plan.dt, color="0.7", linestyle=":", linewidth=1, zorder=0)
+    times = snapshot_times(shown)
+    _draw_snapshots(above, plan, times)
+    _draw_timeline(timeline, shown)
+    _draw_forces(forces, shown)
+    for axes, time in itertools.product((timeline, forces), times):
+        axes.axvline(time, color="0.7", linestyle=":", linewidth=1, zorder=0)
     return figure
 
 
-def snapshot_steps(plan: Plan) -> list[int]:
-    """The first step, the last, and steps evenly spaced along the object's way between them."""
-    vertices = plan.scene.object.shape.vertices
-    corners = (plan.pose(step).apply(vertices) for step in range(plan.step_count))
+def snapshot_times(shown: PlanMarkers) -> Floats:
+    """Those of the first step, the last, and evenly spaced along the object's way between them."""
+    trajectory, vertices = shown.trajectory, shown.plan.scene.object.shape.vertices
+    samples = np.flatnonzero((trajectory.steps >= 0) & (trajectory.steps < shown.plan.step_count))
+    corners = (trajectory.pose(sample).apply(vertices) for sample in samples.tolist())
     moves = [np.linalg.norm(b - a, axis=1).mean() for a, b in itertools.pairwise(corners)]
-    way = np.cumsum([0.0, *moves]) + 1e-6 * np.arange(plan.step_count)  # by time, if it never moves
+    way = np.cumsum([0.0, *moves]) + 1e-6 * np.arange(len(samples))  # by time, if it never moves
     wanted = np.linspace(0, way[-1], SNAPSHOTS)
-    return sorted(set(np.abs(way - wanted[:, None]).argmin(axis=1).tolist()))
+    return np.unique(trajectory.times[samples][np.abs(way - wanted[:, None]).argmin(axis=1)])
 
 
-def _draw_snapshots(area: SubFigure, plan: Plan, steps: list[int]) -> None:
-    times = plan.dt * np.array(steps)
+def _draw_snapshots(area: SubFigure, plan: Plan, times: Floats) -> None:
     # In a still picture the fingertips' paths are a tangle that hides the forces.
     images = draw(plan.scene, plan_instants(plan, times, with_tip_paths=False), _SNAPSHOT_SIZE)
-    panels = area.subplots(1, len(steps), squeeze=False)[0]
+    panels = area.subplots(1, len(times), squeeze=False)[0]
     for axes, time, image in zip(panels, times, images, strict=True):
         axes.imshow(image, interpolation="lanczos")
-        axes.set_title(f"{time:.4g} s", fontsize=10)
+        axes.set_title(f"{round(time, 2):g} s", fontsize=10)
         axes.set(xticks=[], yticks=[])
         axes.spines[:].set(visible=True, color="0.8")
 
 
-def _draw_timeline(axes: Axes, plan: Plan) -> None:
-    edges = _step_edges(plan)
-    table = np.array([len(contacts) for contacts in plan.environment])
+def _draw_timeline(axes: Axes, shown: PlanMarkers) -> None:
+    plan, times = shown.plan, shown.trajectory.times
+    edges = np.convolve(np.pad(times, 1, "edge"), [0.5, 0.5], "valid")  # halfway between samples
+    edges[-1] = edges[-1] or plan.dt
+    table = np.array([len(contacts) for contacts in plan.environment])[shown.steps]
+    surfaces = plan.surfaces[shown.steps] * shown.trajectory.touching
     fingers = range(len(plan.scene.robot.fingers))
-    rows = [(plan.surfaces[:, i], finger_colour(i), "surface {}", "{}") for i in fingers]
+    rows = [(surfaces[:, i], finger_colour(i), "surface {}", "{}") for i in fingers]
     rows.append((table, colours.TABLE_FORCE, "{} points", "{}"))
     for row, (values, colour, long_label, short_label) in enumerate(rows):
         spans = [(edges[first], edges[end], value) for first, end, value in _runs(values) if value]
@@ -114,24 +119,18 @@ def _draw_timeline(axes: Axes, plan: Plan) -> None:
     axes.spines[:].set_visible(False)
 
 
-def _draw_forces(axes: Axes, plan: Plan) -> None:
-    edges = _step_edges(plan)
-    table = [np.linalg.norm(contacts[:, 3:].sum(axis=0)) for contacts in plan.environment]
-    axes.stairs(table, edges, color=colours.TABLE_FORCE, alpha=0.2, fill=True, label="table")
-    sizes = np.where(plan.surfaces, np.linalg.norm(plan.forces, axis=2), np.nan).T
+def _draw_forces(axes: Axes, shown: PlanMarkers) -> None:
+    trajectory, times = shown.trajectory, shown.trajectory.times
+    table = [np.linalg.norm(shown.table_contacts(n)[:, 3:].sum(axis=0)) for n in range(len(times))]
+    axes.fill_between(times, table, color=colours.TABLE_FORCE, alpha=0.2, lw=0, label="table")
+    sizes = np.where(trajectory.touching, np.linalg.norm(trajectory.forces, axis=2), np.nan).T
     for finger, size in enumerate(sizes):
         # Fingers that squeeze alike have equal forces, so each line is thinner than the last.
         width = 1.2 + 2.4 * (1 - (finger + 1) / len(sizes))
         colour, label = finger_colour(finger), f"finger {finger}"
-        axes.stairs(size, edges, baseline=None, color=colour, linewidth=width, label=label)
+        axes.plot(times, size, color=colour, linewidth=width, label=label)
     axes.set(xlabel="time (s)", ylabel="force on the object (N)", ylim=(0, None))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, ncols=1 + len(sizes) // 8)
-
-
-def _step_edges(plan: Plan) -> Floats:
-    """(T + 1,): each step is drawn from half a step before its time to half a step after."""
-    edges: Floats = (np.arange(plan.step_count + 1) - 0.5) * plan.dt
-    return edges
 
 
 def _runs(values: Ints) -> Iterator[tuple[int, int, int]]:

@@ -9,6 +9,7 @@ from PIL import Image, ImageDraw, ImageFont
 from rich.console import Console
 from rich.progress import track
 
+from contact_mcts_ros.display.markers.plan_markers import shown_trajectory
 from contact_mcts_ros.display.pictures.animation import SIZE, Animation
 from contact_mcts_ros.display.pictures.drawing import draw
 from contact_mcts_ros.display.pictures.instants import Instant, plan_instants, run_instants
@@ -20,7 +21,7 @@ from contact_mcts_ros.model.scene import Scene
 
 def write_plan_video(plan: Plan, path: Path) -> None:
     """Play a plan that has steps, with its forces and friction cones."""
-    film = Animation(path, plan.duration)
+    film = Animation(path, shown_trajectory(plan).duration)
     film.write(_frames(plan.scene, plan_instants(plan, film.times), film.times, "plan"))
 
 

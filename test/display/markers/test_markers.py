@@ -12,11 +12,13 @@ from contact_mcts_ros.display.markers.plan_markers import MAX_PATH_POINTS, PlanM
 from contact_mcts_ros.display.markers.player import PAUSE, Player
 from contact_mcts_ros.display.markers.shapes import drawn_shape
 from contact_mcts_ros.files.object_file import built_in_objects, load_object
+from contact_mcts_ros.files.plan_file import load_plan
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.shape import Box, Cylinder
+from paths import SAMPLES
 from sketched_plans import RELEASE, STEPS, sketched_plan
 
 
@@ -171,3 +173,30 @@ def test_the_observed_object_is_shown_without_a_plan_and_only_when_it_moves(plan
     assert by_key(player.update(1.0).markers)["observed_object", 0].pose is player.observed
     player.observed = Pose([0.01, 0.02, 0.03])
     assert player.update(2.0) is None
+
+
+def test_a_trajectory_is_shown_on_its_own_clock_with_its_own_contacts_and_forces():
+    plan = load_plan(SAMPLES / "plan_format_3.json")
+    markers, own = PlanMarkers(plan), plan.trajectory
+    for sample in (0, 30, -1):
+        shown, pose = by_key(markers.at(own.times[sample])), own.pose(sample)
+        tip = hand_of(plan.scene.robot).tips(own.positions[sample])[0]
+        assert shown["fingertips", 0].pose.position == pytest.approx(tip)
+        assert (("contacts", 0) in shown) == (sample == 30)
+        if sample == 30:
+            start, end = shown["forces", 0].points
+            assert shown["contacts", 0].pose.position == pytest.approx(pose.apply(start))
+            assert start == pytest.approx(own.points[30, 0])
+            assert end - start == pytest.approx(markers.metres_per_newton * own.forces[30, 0])
+    assert markers.table_contacts(0)[:, 3:].sum(axis=0) == pytest.approx([0, 0, 4.9], abs=0.02)
+    player = Player(plan.scene)
+    player.play(plan, 0.0)
+    assert player.update(plan.duration) and player.update(own.duration)
+    assert player.update(own.duration + 1) is None
+
+
+def test_edited_steps_are_shown_in_place_of_the_trajectory_from_before():
+    plan = load_plan(SAMPLES / "plan_format_3.json")
+    moved = dataclasses.replace(plan, positions=plan.positions + np.array([0.01, 0, 0]))
+    for edited in (moved, with_steps(plan, list(range(10)))):
+        assert np.array_equal(PlanMarkers(edited).trajectory.object_positions, edited.positions)

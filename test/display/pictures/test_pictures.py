@@ -26,12 +26,13 @@ from contact_mcts_ros.display.pictures.instants import Instant, plan_instants
 from contact_mcts_ros.display.pictures.video import write_plan_video, write_run_video
 from contact_mcts_ros.display.pictures.viewpoint import framing, view_of
 from contact_mcts_ros.display.run_log import RunLog
+from contact_mcts_ros.files.plan_file import load_plan
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene, Table
-from paths import EXAMPLES
+from paths import EXAMPLES, SAMPLES
 from sketched_plans import sketched_plan, sketched_run
 
 RED = Colour(1, 0, 0)
@@ -152,10 +153,18 @@ def test_the_timeline_and_the_forces_are_the_plans(plan):
     labels = [text.get_text() for text in timeline.texts]
     assert labels == [*(f"surface {surface}" for surface in plan.surfaces[0]), "4 points"]
     bar = timeline.collections[2].get_paths()[0].get_extents()
-    assert (bar.x0, bar.x1) == pytest.approx((-0.05, 0.45))
-    curves = {curve.get_label(): curve.get_data().values for curve in forces.patches}
-    assert curves["table"] == pytest.approx([2] * 8)
+    assert (bar.x0, bar.x1) == pytest.approx((0, 0.45))
+    curves = {curve.get_label(): curve.get_ydata() for curve in forces.lines}
+    assert np.unique(forces.collections[0].get_paths()[0].vertices[:, 1]) == pytest.approx([0, 2])
     assert curves["finger 2"] == pytest.approx([3] * 5 + [np.nan] * 3, nan_ok=True)
+
+
+def test_the_figure_has_the_trajectorys_clock_and_forces():
+    plan = load_plan(SAMPLES / "plan_format_3.json")
+    timeline, forces = plan_figure.plan_figure(plan, "slide").subfigs[1].axes
+    own, (times, sizes) = plan.trajectory, forces.lines[0].get_data()
+    assert timeline.get_xlim() == (0, own.duration) and np.array_equal(times, own.times)
+    assert np.nan_to_num(sizes) == pytest.approx(np.linalg.norm(own.forces[:, 0], axis=1))
 
 
 def test_the_snapshots_show_each_fingers_colour(plan, tmp_path):
