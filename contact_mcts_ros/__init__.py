@@ -19,17 +19,35 @@ if TYPE_CHECKING:
     from contact_mcts_ros.api import plan, simulate
     from contact_mcts_ros.files.plan_file import load_plan, save_plan
     from contact_mcts_ros.files.task_file import load_task, parse_task
+    from contact_mcts_ros.mechanics.margins import Margins
+    from contact_mcts_ros.mechanics.squeeze import Squeeze
     from contact_mcts_ros.model.errors import ContactMctsError, Status
     from contact_mcts_ros.model.plan import Plan
     from contact_mcts_ros.model.pose import Pose
     from contact_mcts_ros.model.task import Task
+    from contact_mcts_ros.model.trajectory import Trajectory
+    from contact_mcts_ros.planning.search.decision import SearchSettings
+    from contact_mcts_ros.planning.settings import (
+        GaitSettings,
+        PlannerSettings,
+        RoadmapSettings,
+        TrajectorySettings,
+    )
 
 __all__ = [
     "ContactMctsError",
+    "GaitSettings",
+    "Margins",
     "Plan",
+    "PlannerSettings",
     "Pose",
+    "RoadmapSettings",
+    "SearchSettings",
+    "Squeeze",
     "Status",
     "Task",
+    "Trajectory",
+    "TrajectorySettings",
     "load_plan",
     "load_task",
     "parse_task",
@@ -39,19 +57,19 @@ __all__ = [
 ]
 
 # Each name is imported on first use, since every client of our messages imports this package.
-_MODULES = {
-    "ContactMctsError": "model.errors",
-    "Plan": "model.plan",
-    "Pose": "model.pose",
-    "Status": "model.errors",
-    "Task": "model.task",
-    "load_plan": "files.plan_file",
-    "load_task": "files.task_file",
-    "parse_task": "files.task_file",
-    "plan": "api",
-    "save_plan": "files.plan_file",
-    "simulate": "api",
+_NAMES = {
+    "api": "plan simulate",
+    "files.plan_file": "load_plan save_plan",
+    "files.task_file": "load_task parse_task",
+    "model.errors": "ContactMctsError Status",
+    "model.plan": "Plan",
+    "model.pose": "Pose",
+    "model.task": "Task",
+    "model.trajectory": "Trajectory",
+    "planning.settings": "PlannerSettings GaitSettings Margins RoadmapSettings SearchSettings "
+    "Squeeze TrajectorySettings",
 }
+_MODULES = {name: module for module, names in _NAMES.items() for name in names.split()}
 
 
 def __getattr__(name: str) -> Any:

@@ -19,6 +19,7 @@ from contact_mcts_ros.model.validation import (
     check_time_limit,
 )
 from contact_mcts_ros.planning.planner import Planner
+from contact_mcts_ros.planning.settings import PlannerSettings, check_settings
 
 if TYPE_CHECKING:
     from contact_mcts_ros.backends.simulation import SimulationResult
@@ -31,6 +32,7 @@ def plan(
     time_limit: float = 60.0,
     improve_time: float = 0.0,
     weights: str | Path | None = None,
+    settings: PlannerSettings | None = None,
 ) -> Plan:
     """Find the contacts, forces and joints that carry out a task.
 
@@ -40,6 +42,7 @@ def plan(
         time_limit: seconds after which to give up.
         improve_time: seconds to spend on better plans after the first, within `time_limit`.
         weights: a file from `contact-mcts train`; by default the one that ships with the package.
+        settings: what can be tuned; by default `PlannerSettings()`.
 
     Returns:
         The plan. If there is none, `succeeded` is false, and `status` and `message` say why.
@@ -53,8 +56,10 @@ def plan(
     check_seed(seed)
     check_time_limit(time_limit)
     check_improve_time(improve_time)
+    check_settings(settings := PlannerSettings() if settings is None else settings)
     # The user's own weights are read each time, since training may have rewritten them.
-    planner = _default_planner() if weights is None else Planner.trained(Path(weights))
+    own = None if weights is None else Planner.trained(Path(weights), settings=settings)
+    planner = own or _shipped_planner(settings)
     _warm_up(task.scene.robot)
     return planner.plan(task, seed=seed, time_limit=time_limit, improve_time=improve_time)
 
@@ -83,12 +88,12 @@ def simulate(
     return simulation.simulate(planned, speed=speed, gui=gui)
 
 
-@functools.cache
-def _default_planner() -> Planner:
-    return Planner.trained()
+@functools.lru_cache(maxsize=8)
+def _shipped_planner(settings: PlannerSettings) -> Planner:
+    return Planner.trained(settings=settings)
 
 
 @functools.lru_cache(maxsize=8)
 def _warm_up(robot: Robot) -> None:
     """Loading kernels and meshes must not eat into the first task's time limit."""
-    _default_planner().warm_up(Scene.usual(robot))
+    _shipped_planner(PlannerSettings()).warm_up(Scene.usual(robot))

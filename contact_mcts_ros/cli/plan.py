@@ -31,7 +31,9 @@ def plan(
     weights: Annotated[
         Path | None,
         typer.Option(
-            metavar="FILE", help="From `contact-mcts train`.", show_default="the package's own"
+            metavar="FILE",
+            help="From `contact-mcts train`, for mcts and puct.",
+            show_default="the package's own",
         ),
     ] = None,
 ) -> None:

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import Any
 
 from contact_mcts_ros.mechanics.margins import MARGINS, Margins
 from contact_mcts_ros.mechanics.squeeze import Squeeze
+from contact_mcts_ros.model.errors import InvalidInputError
+from contact_mcts_ros.model.text import brief
+from contact_mcts_ros.model.validation import check_count, check_range
 from contact_mcts_ros.planning.search.decision import SearchSettings
 
 
@@ -105,3 +110,35 @@ class PlannerSettings:
     roadmap: RoadmapSettings = field(default_factory=RoadmapSettings)
     gait: GaitSettings = field(default_factory=GaitSettings)
     trajectory: TrajectorySettings = field(default_factory=TrajectorySettings)
+
+
+_USUAL = PlannerSettings()
+# Of the numbers that have other bounds than 0 and a million.
+_RANGES = {
+    **dict.fromkeys(("friction", "torque", "patch", "chance_of_failing"), (0.01, 1.0)),
+    **dict.fromkeys(("grasp_time", "release_time", "easing_time"), (0.001, 10.0)),
+    **dict.fromkeys(("candidates", "roadmaps", "fewest_fingers", "fewest_in_air"), (1, 1000)),
+    "level": (0, 2),
+    "sharpness": (0.0, math.inf),
+    "chord_error": (1e-6, 0.1),
+    **dict.fromkeys(("temperature", "unopposed_cost"), (0.01, 1e6)),
+}
+
+
+def check_settings(given: Any, usual: Any = _USUAL, name: str = "settings") -> None:
+    """Refuse settings, or a part of them, that is not of the `usual` one's type or out of range."""
+    low, high = _RANGES.get(name.rpartition(".")[2], (0, 1e6))
+    if type(usual) is float:
+        check_range(name, given, low, high)
+    elif type(usual) is int:
+        check_count(name, given, low, high)
+    elif not isinstance(given, type(usual)):
+        raise InvalidInputError(f"{name}: {brief(given)} must be a {type(usual).__name__}.")
+    elif is_dataclass(usual):
+        for key in (each.name for each in fields(usual)):
+            check_settings(getattr(given, key), getattr(usual, key), f"{name}.{key}")
+    elif given == ():
+        raise InvalidInputError(f"{name}: there are none. Give at least one row.")
+    elif isinstance(given, tuple):
+        for i, row in enumerate(given):
+            check_settings(row, usual[0], f"{name}[{i}]")
