@@ -10,6 +10,7 @@ from rclpy.parameter import Parameter
 from contact_mcts_ros.files.plan_file import plan_document
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.files.task_file import task_document
+from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.msg import ContactPlan, RigidObject, Status
 from contact_mcts_ros.nodes.conversions import plans as conversions
@@ -43,7 +44,7 @@ def test_the_service_gives_the_librarys_plan_and_publishes_it_for_latecomers(pla
     request = slide(seed=7)
     response = ask(planner, request)
     own = Planner.trained().plan(conversions.task_from_request(request, SCENE), seed=7)
-    assert plan_document(sound_plan(request, response))["steps"] == plan_document(own)["steps"]
+    assert plan_document(sound_plan(request, response)) == plan_document(own) | {"planning_time": 0}
     assert response.planning_time > 0
     published = planner.collect(ContactPlan, "contact_plan", conversions.LATCHED)
     assert planner.wait_for("The plan", lambda: published)[-1] == response.plan
@@ -54,11 +55,13 @@ def test_it_chooses_the_motion_from_a_start_and_a_goal(planner):
     sound_plan(request, ask(planner, request))
 
 
-def test_improving_ends_at_the_time_limit_with_the_best_plan(planner):
-    request = PlanContacts.Request(waypoints=[pose(), pose(0.03, yaw=1.0)], choose_motion=True)
+def test_improving_goes_on_until_the_time_limit_and_gives_a_quicker_plan(planner):
+    request = conversions.task_to_request(random_tasks("level4", 1, 4)[0])
     first = ask(planner, request)
     request.time_limit, request.improve_time = 0.5 + 10 * first.planning_time, 3600.0
-    sound_plan(request, ask(planner, request))
+    best = ask(planner, request)
+    assert request.time_limit <= best.planning_time < 2 * request.time_limit + 5
+    assert sound_plan(request, best).duration < sound_plan(request, first).duration
 
 
 def test_a_request_brings_its_own_object_for_itself_alone(planner):

@@ -1,10 +1,12 @@
 """Whole plans, judged by the oracle and by the paper's rules for contacts."""
 
+import itertools
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -21,6 +23,7 @@ from contact_mcts_ros.learning.random_tasks import (
     random_table_tasks,
     random_tasks,
 )
+from contact_mcts_ros.model import deadline
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
@@ -255,9 +258,14 @@ def test_the_seed_decides_between_grasps_that_look_equally_good():
 
 
 @pytest.mark.parametrize("suite", ["3xSC", "level1", "level4"])
-def test_improving_never_outlasts_the_time_limit_nor_loses_the_plan(suite):
-    plan = sound_plan(random_tasks(suite, 1, 4)[0], improve_time=3600, time_limit=1.5)
-    assert plan.planning_time < 60
+def test_improving_never_outlasts_the_time_limit_nor_loses_the_plan(suite, monkeypatch):
+    looks = itertools.count()  # A second passes at each look at this clock, on any machine.
+    monkeypatch.setattr(deadline, "time", SimpleNamespace(perf_counter=lambda: next(looks)))
+    task = random_tasks(suite, 1, 4)[0]
+    limit = sound_plan(task, time_limit=10_000).planning_time + 20
+    plan = sound_plan(task, improve_time=10_000, time_limit=limit)
+    assert plan.planning_time <= limit + 5
+    assert plan.planning_time >= limit or suite == "3xSC"  # whose small tree is searched out
 
 
 def test_improving_keeps_the_papers_timing_between_waypoints():
