@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator
 
 from contact_mcts_ros.files.documents import Document, read_document
+from contact_mcts_ros.files.driver_entry import DriverEntry, parse_driver
 from contact_mcts_ros.files.finger_entries import (
     FingerEntry,
     check_freedom,
@@ -43,6 +44,7 @@ from contact_mcts_ros.files.urdf.description import (
 from contact_mcts_ros.files.urdf.inertials import weighed
 from contact_mcts_ros.files.urdf.joints import Joint, movable_joints
 from contact_mcts_ros.model import limits
+from contact_mcts_ros.model.driver import Driver
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
 from contact_mcts_ros.model.scene import Description, Finger, RigidObject, Robot, Settings, Table
 from contact_mcts_ros.model.shape import Box
@@ -98,6 +100,7 @@ class _RobotEntry(Entry):
     mount: _MountEntry | None = None
     held: dict[Text, Number] | None = None
     command: Text = "torque"
+    driver: DriverEntry | None = None
     fingers: Annotated[list[FingerEntry], at_most(limits.MAX_FINGERS)]
     object: Any = None
     table: Any = None
@@ -214,6 +217,7 @@ def parse_robot(document: Document, path: Path, source: str) -> Robot:
         _settings("gains", entry.gains, 0, limits.MAX_GAIN),
         _settings("speeds", entry.speeds, 1e-3, 10),
         _settings("thresholds", entry.thresholds, 1e-3, 10),
+        _driver(entry, written, fingers),
     )
 
 
@@ -308,6 +312,20 @@ def _command(entry: _RobotEntry, fingers: tuple[Finger, ...]) -> Literal["torque
             "Remove them, and give the fingers' servo_stiffness and damping."
         )
     return "position"
+
+
+def _driver(entry: _RobotEntry, written: Description, fingers: tuple[Finger, ...]) -> Driver | None:
+    if entry.driver is None:
+        return None
+    if entry.command.lower() != "position":
+        raise InvalidInputError(
+            "driver: it needs `command: position`, since a driver would repeat the last torque for "
+            "ever if the controller died. If it takes only efforts, give it ros2_control's "
+            "pid_controller, and send positions to that."
+        )
+    motors = [name for name, j in movable_joints(plain_urdf(written)).items() if j.has_motor]
+    with naming("driver", "."):
+        return parse_driver(entry.driver, [name for f in fingers for name in f.joints], motors)
 
 
 def _settings(field: str, entry: Entry | None, low: float, high: float) -> Settings:

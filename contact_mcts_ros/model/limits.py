@@ -21,6 +21,7 @@ MAX_SEED = 2**32 - 1
 
 MAX_FINGERS = 10
 MAX_FINGER_JOINTS = 10
+MAX_DRIVER_JOINTS = 200
 MAX_GAIN = 100_000.0  # of the impedance law, in SI units
 
 MAX_DISTANCE = 1_000.0  # m from the origin, on each axis

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from contact_mcts_ros.model.arrays import Floats, frozen
+from contact_mcts_ros.model.driver import Driver
 from contact_mcts_ros.model.environment import Environment, Fixture
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.shape import Shape
@@ -140,6 +141,7 @@ class Robot:
     gains: Settings = ()
     speeds: Settings = ()
     thresholds: Settings = ()
+    given_driver: Driver | None = field(default=None, compare=False)
     # Fingers compare without these, but a cache must not mistake an edited robot for the old one.
     _motor_figures: tuple[tuple[float, ...], ...] = field(init=False, repr=False)
 
@@ -172,6 +174,10 @@ class Robot:
     @functools.cached_property
     def joint_names(self) -> tuple[str, ...]:
         return tuple(name for finger in self.fingers for name in finger.joints)
+
+    @functools.cached_property
+    def driver(self) -> Driver:
+        return self.given_driver or Driver.plain(self.joint_names)
 
     @functools.cached_property
     def slices(self) -> tuple[slice, ...]:

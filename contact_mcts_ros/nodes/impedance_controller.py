@@ -7,24 +7,25 @@ import math
 import time
 
 from sensor_msgs import msg as sensor
-from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
 from contact_mcts_ros.control.safety.controller import Mode, SafeController
 from contact_mcts_ros.control.safety.memory import GraspMemory, memory_path
-from contact_mcts_ros.control.safety.merger import JointMerger
+from contact_mcts_ros.control.safety.merger import JointMerger, Reading
 from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.control.safety.screening import Rivals, Turns
 from contact_mcts_ros.control.thresholds import blocked_distance
 from contact_mcts_ros.kinematics.gains import Gains, gains_of
+from contact_mcts_ros.model.driver import Driver
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.limits import MAX_GAIN
 from contact_mcts_ros.model.text import brief, printable
 from contact_mcts_ros.msg import ControllerState, FingertipReference
-from contact_mcts_ros.nodes.conversions.joint_state_bytes import StateReader, TorqueWriter
+from contact_mcts_ros.nodes.conversions.joint_state_bytes import StateWriter
 from contact_mcts_ros.nodes.conversions.references import fill_report, reference_from_message
 from contact_mcts_ros.nodes.parts import robot_topics as topics
 from contact_mcts_ros.nodes.parts.diagnostics import Diagnostics, Report
+from contact_mcts_ros.nodes.parts.driver_port import DriverStates, DriverTargets
 from contact_mcts_ros.nodes.parts.parameters import declare, declare_robot
 from contact_mcts_ros.nodes.parts.runner import run
 from contact_mcts_ros.nodes.parts.wakeful_node import WakefulNode
@@ -39,8 +40,9 @@ _TOO_SLOW = (
 )
 _OFF_TARGET = (
     "A fingertip is far from its target. If nothing blocks it, check that the driver takes "
-    "joint_commands in the order that this node logged at its start."
+    "{} in the order that this node logged at its start."
 )
+_UNSEEN = "Nothing is sent to the driver until it reports {}, which `driver.order` lists."
 _GAINS = {
     "stiffness": ("The fingertips' stiffness K, in N/m.", 2000),
     "damping": ("The fingertips' damping D, in N s/m.", 50),
@@ -72,6 +74,13 @@ class ImpedanceControllerNode(WakefulNode):
             "A fingertip that stays this many metres from its reference ends the motion in a hold.",
             bounds=(0.001, 10),
         )
+        is_simulated = declare(
+            self,
+            "simulated",
+            False,
+            "Ignore the robot file's `driver`, for a simulated hand.",
+        )
+        self._driver = driver = Driver.plain(robot.joint_names) if is_simulated else robot.driver
         priority = topics.declare_priority(self, topics.CONTROLLER_PRIORITY)
         self._memory = memory = GraspMemory(robot, memory_path(robot, self.get_namespace()))
         self._clean_up.callback(memory.close)
@@ -79,23 +88,24 @@ class ImpedanceControllerNode(WakefulNode):
             robot, gains, self._state_timeout, rise_time, following_error, memory.last
         )
         self._turns = Turns(robot)
-        self._rivals = Rivals(robot, lambda: self.count_publishers(topics.STATES) > 1)
-        self._reader, self._writer = StateReader(robot), TorqueWriter(robot)
+        self._rivals = Rivals(robot, lambda: self.count_publishers(driver.states) > 1)
         self._merger = JointMerger(robot, self._state_timeout / 2)
         self._missing: list[str] = []  # the joints that the log last named
         self._report = ControllerState(robot=robot.name, epoch=self._controller.epoch)
         self._answers = self._missed = self._saturated = self._rejected = 0
         self._reported_at = self._reported_time = self._rejected_at = self._named_at = -math.inf
 
-        kind = sensor.JointState if robot.command == "torque" else Float64MultiArray
-        self._commands = self.create_publisher(kind, topics.commands_of(robot), topics.TO_ANYONE)
+        self._states = DriverStates(self, robot, driver, self._step, self._reject)
+        self._targets: DriverTargets | None = None
+        topic, field = topics.TORQUES, "effort"
         if robot.command == "position":
-            order = ", ".join(map(printable, robot.joint_names))
-            self.get_logger().info(f"{topics.COMMANDS} has its joints in this order: {order}")
+            self._targets = DriverTargets(self, robot, self._states)
+            topic, field = topics.TARGETS, "position"
+            order = ", ".join(map(printable, driver.names))
+            self.get_logger().info(f"{driver.commands} has its joints in this order: {order}")
+        self._writer = StateWriter(robot.joint_names, field)
+        self._commands = self.create_publisher(sensor.JointState, topic, topics.TO_ANYONE)
         self._reports = self.create_publisher(ControllerState, topics.CONTROLLER_STATES, 1)
-        self.create_subscription(
-            sensor.JointState, topics.STATES, self._step, topics.FROM_ANYONE, raw=True
-        )
         self.create_subscription(FingertipReference, topics.REFERENCES, self._follow, 10)
         self.create_service(Trigger, "stop", self._stop)
         self.create_service(Trigger, "reset", self._reset)
@@ -117,14 +127,12 @@ class ImpedanceControllerNode(WakefulNode):
             values[name] = declare(self, name, own, text, bounds=(0, bound))
         return Gains(**values)
 
-    def _step(self, data: bytes) -> None:
-        controller = self._controller
-        try:
-            reading = self._turns.unwrapped(self._reader.read(data))
-        except InvalidInputError as error:
-            self._rejected, self._rejected_at = self._rejected + 1, time.monotonic()
-            self._diagnostics.complain(topics.STATES, error, math.inf)
-            return
+    def _reject(self, error: InvalidInputError) -> None:
+        self._rejected, self._rejected_at = self._rejected + 1, time.monotonic()
+        self._diagnostics.complain(self._driver.states, error, math.inf)
+
+    def _step(self, reading: Reading) -> None:
+        controller, reading = self._controller, self._turns.unwrapped(reading)
         now = time.monotonic()
         is_trusted, merged = self._rivals.trusts(reading, now), self._merger.take(reading)
         if merged is None or not (is_trusted or self._rivals.contested):
@@ -136,11 +144,10 @@ class ImpedanceControllerNode(WakefulNode):
             if now >= self._reported_at + _SLOWEST_REPORT or controller.epoch != self._report.epoch:
                 self._publish_report()
             return
-        if self._robot.command == "torque":
-            self._commands.publish(self._writer.write(stamp, command))
-        else:
-            targets = topics.float_array(command + self._turns.offsets)
-            self._commands.publish(Float64MultiArray(data=targets))
+        if self._targets is not None:
+            command = command + self._turns.offsets
+            self._targets.send(stamp, command)
+        self._commands.publish(self._writer.write(stamp, command))
 
         # The answer is out; the rest costs the robot no time.
         self.arrival = now
@@ -195,19 +202,23 @@ class ImpedanceControllerNode(WakefulNode):
     def _diagnose(self) -> Report:
         controller, age = self._controller, time.monotonic() - self.arrival
         if self.arrival > self._rejected_at + _RECOVERY:
-            self._diagnostics.withdraw(topics.STATES)
+            self._diagnostics.withdraw(self._driver.states)
         period, has_servos = controller.period.seconds, self._robot.command == "position"
         is_suspended = controller.mode is Mode.SUSPENDED
         effect = "jerky" if has_servos else "soft"
         values = self._diagnostics.loop_values(self._answers, self._missed, self._saturated)
         values |= {"joint_states_age": age, "rejected_states": self._rejected}
+        unseen = [joint.name for joint in self._states.unseen]
         return Report(
             values,
             controller.reason if is_suspended else self._silence() * (age > self._state_timeout),
             [
+                _UNSEEN.format(brief(unseen)) if unseen else "",
                 "Torques are at their limit." if values["saturation"] > 0.5 else "",
                 _TOO_SLOW.format(1 / period, effect) if period > _LONGEST_PERIOD else "",
-                _OFF_TARGET if has_servos and controller.is_off_target else "",
+                _OFF_TARGET.format(self._driver.commands)
+                if has_servos and controller.is_off_target
+                else "",
             ],
             # A goal has the mode's reason from controller_state.
             [
@@ -224,23 +235,25 @@ class ImpedanceControllerNode(WakefulNode):
             return self._controller.reason  # The graph is too slow to ask for each state.
         self._named_at, publishers = (
             time.monotonic(),
-            self.get_publishers_info_by_topic(topics.STATES),
+            self.get_publishers_info_by_topic(self._driver.states),
         )
         names = sorted(f"{each.node_namespace.rstrip('/')}/{each.node_name}" for each in publishers)
         return (
-            f"{self._rivals.contested[0]} has two sources on {topics.STATES}, so nothing is "
+            f"{self._rivals.contested[0]} has two sources on {self._driver.states}, so nothing is "
             f"commanded. These nodes publish there: {printable(', '.join(names))}. Keep one "
             "for each joint. Beside a driver of your own, launch with backend:=none."
         )
 
     def _silence(self) -> str:
         """Why there is no state to answer."""
-        text = f"No usable {topics.STATES} is coming."
-        missing, others = self._merger.missing(), self._reader.other_names
+        text = f"No usable {self._driver.states} is coming."
+        names = dict(zip(self._robot.joint_names, self._states.names, strict=True))
+        missing = [names[joint] for joint in self._merger.missing()]
+        others = self._states.reader.other_names
         if missing and (others or len(missing) < len(self._robot.joint_names)):
             text += f" These joints are missing from it: {', '.join(missing)}."
             text += f" It has others, such as {brief(others[:3])}." * bool(others)
-            text += " Publish each under its name in the URDF."
+            text += " Publish each under its name in the URDF, or give `driver.names`."
             if missing != self._missing:
                 self._missing = missing
                 self.get_logger().warning(text)

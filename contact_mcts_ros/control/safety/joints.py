@@ -22,8 +22,9 @@ def are_usable(values: Sequence[float]) -> bool:
 class JointMatcher:
     """Picks a robot's joints out of lists in any order, which may hold other joints too."""
 
-    def __init__(self, robot: Robot) -> None:
-        self._robot = robot
+    def __init__(self, robot: Robot, own: Sequence[str] = ()) -> None:
+        """`own`: what the lists call `robot.joint_names`, if they have other names."""
+        self._robot, self.own = robot, own or robot.joint_names
         self._names: list[str] | None = None
         self._joints: tuple[int, ...] = ()
         self._places: Ints = np.zeros(0, dtype=int)
@@ -31,7 +32,7 @@ class JointMatcher:
     def find(self, names: list[str]) -> tuple[tuple[int, ...], Ints]:
         """Which of the robot's joints are named, by rising index, and their places in `names`."""
         if names != self._names:
-            own = self._robot.joint_names
+            own = self.own
             for name in own:
                 if names.count(name) > 1:
                     raise InvalidInputError(f"name: {name} is repeated. Give each joint once.")
@@ -42,7 +43,7 @@ class JointMatcher:
 
     def pick(self, names: list[str], values: Sequence[float], field: str) -> Floats:
         """(J,) in the order of `Robot.joint_names`. Raises InvalidInputError, naming `field`."""
-        own = self._robot.joint_names
+        own = self.own
         if len(self.find(names)[0]) < len(own):
             raise InvalidInputError(
                 f"name: {next(name for name in own if name not in names)} is missing. "
@@ -61,7 +62,7 @@ class JointMatcher:
         if not are_usable(picked.tolist()):
             worst = int(np.argmax(np.abs(picked)))  # NaN counts as the largest.
             raise InvalidInputError(
-                f"{field}: {self._robot.joint_names[joints[worst]]} is {picked[worst]}. "
+                f"{field}: {self.own[joints[worst]]} is {picked[worst]}. "
                 "It must be a finite number in SI units."
             )
         return picked

@@ -10,6 +10,7 @@ import collections
 import math
 import operator
 import struct
+from collections.abc import Sequence
 
 import numpy as np
 from rclpy.serialization import deserialize_message, serialize_message
@@ -31,9 +32,10 @@ _NOTHING = Reading((0, 0), 0.0, (), np.zeros(0), None)
 class StateReader:
     """Gives what rclpy and a JointMatcher would, which do the work whenever anything is unusual."""
 
-    def __init__(self, robot: Robot) -> None:
+    def __init__(self, robot: Robot, names: Sequence[str] = ()) -> None:
+        """`names`: what the messages call `robot.joint_names`, if they have other names."""
         self.other_names: list[str] = []  # some that have come, and are none of the robot's
-        self._own_names, self._matcher = robot.joint_names, JointMatcher(robot)
+        self._matcher = JointMatcher(robot, names)
         self._layouts: collections.deque[_Layout] = collections.deque(maxlen=_MOST_LAYOUTS)
 
     def read(self, data: bytes) -> Reading:
@@ -47,7 +49,7 @@ class StateReader:
         message = deserialize_message(data, sensor.JointState)
         names, stamp, speeds = message.name, message.header.stamp, message.velocity
         joints, places = self._matcher.find(names)
-        self.other_names = [n for n in names if n not in self._own_names] or self.other_names
+        self.other_names = [n for n in names if n not in self._matcher.own] or self.other_names
         reading = _NOTHING
         if joints:
             positions = self._matcher.pick_named(names, message.position, "position")
@@ -103,18 +105,16 @@ class _Layout:
         return Reading(stamp, stamp[0] + stamp[1] / 1e9, self._joints, values[:count], velocities)
 
 
-class TorqueWriter:
-    """Fills a stamp and efforts into a message that rclpy has serialised once."""
+class StateWriter:
+    """Fills a stamp and one field, `effort` or `position`, into a message serialised once."""
 
-    def __init__(self, robot: Robot) -> None:
-        marks = np.pi + np.arange(len(robot.joint_names))
-        data = serialize_message(
-            sensor.JointState(name=list(robot.joint_names), effort=marks.tolist())
-        )
+    def __init__(self, names: Sequence[str], field: str) -> None:
+        marks = np.pi + np.arange(len(names))
+        data = serialize_message(sensor.JointState(name=list(names), **{field: marks.tolist()}))
         self._preamble = data[:_BODY]
         self._names, self._end = data[_AFTER_STAMP:].split(marks.tobytes())
 
-    def write(self, stamp: Stamp, torques: Floats) -> bytes:
-        """`torques` (J,) are float64."""
-        parts = self._preamble, _STAMP.pack(*stamp), self._names, torques.tobytes(), self._end
+    def write(self, stamp: Stamp, values: Floats) -> bytes:
+        """`values` are float64, one for each name."""
+        parts = self._preamble, _STAMP.pack(*stamp), self._names, values.tobytes(), self._end
         return b"".join(parts)

@@ -83,7 +83,10 @@ _BRIDGES: dict[str, dict[str, tuple[str, ...]]] = {
 # These command nothing, so the robot can do without them.
 _DISPENSABLE = ("planner", "kinematics_checker", "plan_visualizer")
 # Only a robot that is surely simulated goes at full speed unasked.
-_DEFAULTS = {("pybullet", "manipulation_server"): {"speed": 1.0}}
+_DEFAULTS: dict[tuple[str, str], dict[str, Any]] = {
+    ("pybullet", "manipulation_server"): {"speed": 1.0},
+    ("pybullet", "impedance_controller"): {"simulated": True},
+}
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,8 @@ from contact_mcts_ros.nodes.parts.diagnostics import Diagnostics
 from contact_mcts_ros.nodes.parts.parameters import declare
 
 STATES, TORQUES, POSES = "joint_states", "joint_torques", "object_pose"
-COMMANDS = "joint_commands"  # in place of TORQUES, for a hand that takes positions
+# In place of TORQUES, for a hand that takes positions: by name, and as bare numbers.
+TARGETS, COMMANDS = "joint_targets", "joint_commands"
 REFERENCES, CONTROLLER_STATES = "fingertip_reference", "controller_state"
 FAULTS, ACTIVE_PLANS, OBJECT_STATES = "robot_fault", "active_plan", "object_state"
 

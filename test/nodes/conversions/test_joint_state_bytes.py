@@ -12,7 +12,7 @@ from std_msgs.msg import Header
 from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.nodes.conversions import joint_state_bytes
-from contact_mcts_ros.nodes.conversions.joint_state_bytes import StateReader, TorqueWriter
+from contact_mcts_ros.nodes.conversions.joint_state_bytes import StateReader, StateWriter
 
 PRO = load_robot("trifinger_pro")
 NAMES = list(PRO.joint_names)
@@ -89,7 +89,7 @@ def test_written_torques_are_the_message_that_rclpy_would_send(name):
     robot = load_robot(name)
     torques = np.linspace(-1, 1, len(robot.joint_names))
     assert deserialize_message(
-        TorqueWriter(robot).write((7, 8), torques), JointState
+        StateWriter(robot.joint_names, "effort").write((7, 8), torques), JointState
     ) == JointState(
         header=Header(stamp=Time(sec=7, nanosec=8)),
         name=list(robot.joint_names),
