@@ -46,6 +46,7 @@ class FingerEntry(Entry):
     servo_stiffness: _PerJoint | None = None
     hold_stiffness: _PerJoint | None = None
     hold_damping: _PerJoint | None = None
+    joint_friction: _PerJoint | None = None
 
 
 class Freedom(NamedTuple):
@@ -149,6 +150,7 @@ def parse_finger(entry: FingerEntry, chain: list[Joint], description: Descriptio
         # Under 3 N m/rad, a TriFinger's joint could give way by over 0.13 rad.
         _gains("hold_stiffness", entry.hold_stiffness, joints, 3, 100),
         _gains("hold_damping", entry.hold_damping, joints, 0, 1),
+        _gains("joint_friction", entry.joint_friction or [0.0], joints, 0, 1e6),
     )
     names = tuple(joint.name for joint in joints)
     drives = tuple(Drive(j.name, names.index(j.mimic.leader), *j.mimic[1:]) for j in chain)

@@ -101,6 +101,7 @@ class _RobotEntry(Entry):
     held: dict[Text, Number] | None = None
     command: Text = "torque"
     driver: DriverEntry | None = None
+    servo_delay: Number | None = None
     fingers: Annotated[list[FingerEntry], at_most(limits.MAX_FINGERS)]
     object: Any = None
     table: Any = None
@@ -198,6 +199,7 @@ def parse_robot(document: Document, path: Path, source: str) -> Robot:
     description, fingers, size = _hand(written, urdf, keys)
     if entry.arena_radius is not None:
         check_range("arena_radius", entry.arena_radius, 0.001, limits.MAX_DISTANCE, "m")
+    check_range("servo_delay", entry.servo_delay or 0, 0, 0.2, "s")
     if entry.middle is not None and len(entry.middle) != 2:
         raise InvalidInputError(f"middle: {entry.middle} must be x and y, in metres.")
     for value in entry.middle or ():
@@ -218,6 +220,7 @@ def parse_robot(document: Document, path: Path, source: str) -> Robot:
         _settings("speeds", entry.speeds, 1e-3, 10),
         _settings("thresholds", entry.thresholds, 1e-3, 10),
         _driver(entry, written, fingers),
+        servo_delay=entry.servo_delay,
     )
 
 

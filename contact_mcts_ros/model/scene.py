@@ -99,6 +99,7 @@ class Finger:
     servo_stiffness: tuple[float, ...] = field(default=(), compare=False)  # N m/rad
     hold_stiffness: tuple[float, ...] = field(default=(), compare=False)  # N m/rad
     hold_damping: tuple[float, ...] = field(default=(), compare=False)  # N m s/rad
+    joint_friction: tuple[float, ...] = field(default=(), compare=False)  # N m, dry
 
 
 @dataclass(frozen=True)
@@ -142,11 +143,13 @@ class Robot:
     speeds: Settings = ()
     thresholds: Settings = ()
     given_driver: Driver | None = field(default=None, compare=False)
+    # s from a state until the servos act on the target that answers it; None if it is not known
+    servo_delay: float | None = None
     # Fingers compare without these, but a cache must not mistake an edited robot for the old one.
     _motor_figures: tuple[tuple[float, ...], ...] = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        figures = tuple(finger.max_speed + finger.servo_stiffness for finger in self.fingers)
+        figures = tuple(f.max_speed + f.servo_stiffness + f.joint_friction for f in self.fingers)
         object.__setattr__(self, "_motor_figures", figures)
 
     def __hash__(self) -> int:
@@ -221,6 +224,10 @@ class Robot:
     def servo_stiffness(self) -> Floats:
         """(J,) if it takes positions."""
         return self._joint_vector("servo_stiffness")
+
+    @functools.cached_property
+    def joint_friction(self) -> Floats:
+        return self._joint_vector("joint_friction")
 
     def _joint_vector(self, name: str) -> Floats:
         return frozen([value for finger in self.fingers for value in getattr(finger, name)])

@@ -52,6 +52,19 @@ def test_joints_and_limits_default_to_the_urdf():
     assert thumb.max_torque == (0.8,) * 4
 
 
+def test_friction_and_delay_are_read_and_tell_robots_apart(hand):
+    plain = load_robot(hand)
+    assert plain.servo_delay is None and not plain.joint_friction.any()
+    edit(hand, "max_torque: 0.8", "joint_friction: 0.01\n    max_torque: 0.8")
+    assert load_robot(hand).joint_friction.tolist() == [0] * 6 + [0.01] * 4
+    assert load_robot(hand) != plain
+    edit(hand, "\nfingers:", "\nservo_delay: 0.02\nfingers:")
+    assert load_robot(hand).servo_delay == 0.02
+    edit(hand, "0.02\nfingers", "20\nfingers")
+    with pytest.raises(InvalidInputError, match="servo_delay"):
+        load_robot(hand)
+
+
 def test_a_robot_is_the_same_however_its_path_is_spelled():
     robot = load_robot("../own_robot/scara_hand.yaml", HAND.parent)
     assert robot == load_robot("package://contact_mcts_ros/examples/own_robot/scara_hand.yaml")
