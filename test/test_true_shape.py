@@ -18,9 +18,10 @@ from contact_mcts_ros.checking.soundness import plan_faults
 from contact_mcts_ros.collision.shapes import links_of, object_shapes
 from contact_mcts_ros.collision.workspace import FREE_CLEARANCE, CollisionPairs, workspace_of
 from contact_mcts_ros.display.markers.shapes import drawn_shape, triangle_normals
+from contact_mcts_ros.evaluation import scan_goals
 from contact_mcts_ros.evaluation.execution import moving, scans
 from contact_mcts_ros.evaluation.scan_goals import ANOTHER_FACE
-from contact_mcts_ros.evaluation.search import scan_plans
+from contact_mcts_ros.evaluation.search import first_plans
 from contact_mcts_ros.files.plan_file import plan_document
 from contact_mcts_ros.files.task_file import task_document
 from contact_mcts_ros.geometry.footing import sharpness_of
@@ -188,13 +189,13 @@ def test_a_scan_is_never_set_down_on_a_face_that_only_just_bears_it():
 
 @pytest.mark.parametrize(
     ("module", "last_cells"),
-    [(scans, [["1/1", "0"]]), (scan_plans, [["mcts", "1/1"], ["untrained", "1/1"]])],
+    [(scans, [["1/1", "0"]]), (first_plans, [["mcts", "1/1"], ["untrained", "1/1"]])],
     ids=["moves", "plans"],
 )
 def test_the_experiments_on_scans_run_one_and_report_it(module, last_cells, monkeypatch):
     monkeypatch.setattr(moving, "CLOCK", lambda: 0.0)
-    monkeypatch.setattr(module, "PLAN_LIMIT", 60.0)
-    (experiment,), files = module.EXPERIMENTS, scan_files()
+    monkeypatch.setattr(scan_goals, "PLAN_LIMIT", 60.0)
+    experiment, files = module.EXPERIMENTS[0], scan_files()
     index = [path.stem for path in files].index("009_gelatin_box")
     result = experiment.trial(ANOTHER_FACE, index, 0)
     rows = experiment.table({ANOTHER_FACE: [result]}).rows

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -156,22 +157,20 @@ def _check(settings: Settings) -> None:
 def _experiment(name: str) -> Experiment:
     from contact_mcts_ros.evaluation import qp_solvers
     from contact_mcts_ros.evaluation.execution import experiments, hands, holding, scans
-    from contact_mcts_ros.evaluation.search import anytime, hand_plans, scan_plans
+    from contact_mcts_ros.evaluation.search import anytime, first_plans
     from contact_mcts_ros.model.errors import unknown_name
     from contact_mcts_ros.nodes.measuring import loop_measurements, planner_measurements
 
-    modules = (
+    modules: tuple[ModuleType, ...] = (
         experiments,
         hands,
         holding,
         scans,
-        scan_plans,
-        hand_plans,
+        first_plans,
         anytime,
         qp_solvers,
-        planner_measurements,
-        loop_measurements,
     )
+    modules += planner_measurements, loop_measurements
     known = {experiment.name: experiment for module in modules for experiment in module.EXPERIMENTS}
     if name.lower() not in known:
         raise unknown_name("--experiment", name, known)

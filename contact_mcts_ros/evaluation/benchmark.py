@@ -8,17 +8,23 @@ import functools
 import hashlib
 import json
 import re
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from contact_mcts_ros.display.outputs import is_figure
 from contact_mcts_ros.evaluation import machine
-from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTable
+from contact_mcts_ros.evaluation.experiment import (
+    PLOT_WIDTH,
+    Experiment,
+    Result,
+    ResultTable,
+    chart,
+)
 from contact_mcts_ros.evaluation.methods import PAPER_METHODS, TRAINED_METHODS
-from contact_mcts_ros.evaluation.planning_tables import horizon, planning_tables
-from contact_mcts_ros.evaluation.planning_trials import PlanningTrial, run_planning_trial
+from contact_mcts_ros.evaluation.planning_tables import horizon, horizon_plot, planning_tables
+from contact_mcts_ros.evaluation.planning_trials import run_planning_trial
 from contact_mcts_ros.evaluation.suites import gives_motion
 from contact_mcts_ros.files.atomic import check_replaceable, write_atomically
 from contact_mcts_ros.files.reading import read_bytes
@@ -29,7 +35,6 @@ from contact_mcts_ros.jobs.journal import Journal
 from contact_mcts_ros.model.limits import MAX_PLAN_BYTES, MEGABYTE
 from contact_mcts_ros.model.text import naming
 
-_PLOT_WIDTH = 975  # pixels
 TASKS = 50  # of each suite, as in the paper
 
 # Called after each trial, with the name of the method or experiment, trials done, and in all.
@@ -57,6 +62,7 @@ class Benchmark(abc.ABC):
     def __init__(self, settings: Settings, progress: Progress) -> None:
         self._settings, self._progress = settings, progress
         self.reused = 0  # results that an earlier run had measured
+        self._results: dict[str, Mapping[str, Result]] = {}  # by the name that `_measure` got
 
     @abc.abstractmethod
     def run(self) -> None:
@@ -66,45 +72,54 @@ class Benchmark(abc.ABC):
     def report(self) -> str:
         """Write the results so far into the folder, and return their Markdown, if there are any."""
 
-    @contextlib.contextmanager
-    def _journal(self, name: str, **conditions: Any) -> Iterator[Journal]:
-        """A journal named after all that its results depend on, so no stale result is reused."""
-        settings = self._settings
+    def _measure(
+        self,
+        name: str,
+        function: Callable[..., Result],
+        trials: Mapping[str, Sequence[Any]],
+        workers: int | None,
+        **conditions: Any,
+    ) -> None:
+        """Call `function` with the arguments of each trial. With 0 `workers`, it is called here.
+
+        The journal is named after all that its results depend on, so no stale result is reused.
+        """
+        settings, call = self._settings, functools.partial(_unpacked, function)
         where = "a cluster" if settings.scheduler else machine.hardware()
         conditions |= {"seed": settings.seed, "package": _package_digest(), "hardware": where}
         digest = _digest(json.dumps(conditions, sort_keys=True).encode())
-        path = settings.folder / "journals" / f"{name}-{digest}.jsonl"
-        with Journal(path, conditions) as journal:
+        with Journal(
+            settings.folder / "journals" / f"{name}-{digest}.jsonl", conditions
+        ) as journal:
             if settings.fresh:
                 journal.clear()
-            yield journal
-
-    def _drain(
-        self,
-        name: str,
-        journal: Journal,
-        keys: Mapping[str, Any],
-        trials: Generator[Any, None, None],
-    ) -> None:
-        self.reused += sum(key in journal.results for key in keys)
-        self._progress(name, 0, len(keys))
-        with contextlib.closing(trials):  # Ends the workers, whatever interrupts this loop.
-            for done, _ in enumerate(trials, start=1):
-                self._progress(name, done, len(keys))
+            self._results[name] = known = journal.results
+            self.reused += sum(key in known for key in trials)
+            running = (
+                (key in known or journal.add(key, call(trial)) for key, trial in trials.items())
+                if workers == 0
+                else resumable_map(
+                    call, trials, journal, workers=workers, scheduler=settings.scheduler
+                )
+            )
+            self._progress(name, 0, len(trials))
+            with contextlib.closing(running):  # Ends the workers, whatever interrupts this loop.
+                for done, _ in enumerate(running, start=1):
+                    self._progress(name, done, len(trials))
 
     def _check_names(self, report: str, plot: str | None) -> None:
         """Refuse, before any work, a folder in which other files have these names."""
         folder = self._settings.folder
         check_replaceable(folder / f"{report}.md", "a benchmark's report", _is_report)
         if plot:
-            is_plot = functools.partial(is_figure, width=_PLOT_WIDTH)
+            is_plot = functools.partial(is_figure, width=PLOT_WIDTH)
             check_replaceable(folder / f"{plot}.png", "a benchmark's plot", is_plot)
 
-    def _draw(self, name: str, plot: Callable[[], bytes]) -> str:
-        """Write a PNG. Returns what to add to the report if that cannot be done."""
+    def _draw(self, name: str, draw: Callable[[Any], None]) -> str:
+        """Write a `chart`. Returns what to add to the report if that cannot be done."""
         if not is_installed("matplotlib"):
             return f"\nThe plot needs Matplotlib. {how_to_install('benchmark')}\n"
-        write_atomically(self._settings.folder / f"{name}.png", plot())
+        write_atomically(self._settings.folder / f"{name}.png", chart(draw))
         return ""
 
     def _write(self, name: str, tables: Sequence[ResultTable], conditions: str) -> str:
@@ -121,33 +136,34 @@ class PlanningBenchmark(Benchmark):
     ) -> None:
         super().__init__(settings, progress)
         self._methods, self._suites, self._count = methods, suites, settings.count or TASKS
-        self._journalled: dict[str, Mapping[str, Result]] = {}
         self._check_names("planning", "horizon" if any(map(horizon, suites)) else None)
 
     def run(self) -> None:
-        settings = self._settings
+        settings, limit = self._settings, self._settings.time_limit
         with naming(settings.weights or ""):
-            weights = settings.weights and _digest(read_bytes(settings.weights, MAX_PLAN_BYTES))
+            digest = settings.weights and _digest(read_bytes(settings.weights, MAX_PLAN_BYTES))
+        workers = settings.workers or 1  # Planners side by side slow each other.
         for method in self._methods:
-            trials = self._trials(method)
-            own = weights if method in TRAINED_METHODS else None
-            with self._journal(method, time_limit=settings.time_limit, weights=own) as journal:
-                self._journalled[method] = journal.results
-                running = resumable_map(
-                    run_planning_trial,
-                    trials,
-                    journal,
-                    workers=settings.workers or 1,  # Planners side by side slow each other.
-                    scheduler=settings.scheduler,
-                )
-                self._drain(method, journal, trials, running)
+            count, suites, weights = self._count, self._suites, None
+            if method in PAPER_METHODS:
+                count = min(count, settings.baseline_count or count)
+                suites = list(filter(gives_motion, suites))
+            if method in TRAINED_METHODS and settings.weights:
+                weights = settings.weights.absolute()
+            trials = {
+                f"{suite}/{index}": (method, weights, suite, index, count, settings.seed, limit)
+                for suite in suites
+                for index in range(count)
+            }
+            conditions = {"time_limit": limit, "weights": weights and digest}
+            self._measure(method, run_planning_trial, trials, workers, **conditions)
 
     def report(self) -> str:
         settings = self._settings
         results: dict[str, dict[str, dict[int, Result]]] = {}
         machines = set()
         for suite in self._suites:
-            for method, journalled in self._journalled.items():
+            for method, journalled in self._results.items():
                 for index in range(self._count):
                     if result := journalled.get(f"{suite}/{index}"):
                         results.setdefault(suite, {}).setdefault(method, {})[index] = result
@@ -162,31 +178,11 @@ class PlanningBenchmark(Benchmark):
         if skipped and set(self._methods) & set(PAPER_METHODS):
             conditions += f" The paper's methods need waypoints, and skip {', '.join(skipped)}."
         text = self._write("planning", planning_tables(results), conditions)
-        if not any(map(horizon, results)):
-            return text
-
-        def plot() -> bytes:
-            from contact_mcts_ros.evaluation.horizon_plot import horizon_plot
-
-            return horizon_plot(results, settings.time_limit)
-
-        return text + self._draw("horizon", plot)
-
-    def _trials(self, method: str) -> dict[str, PlanningTrial]:
-        settings, count, suites = self._settings, self._count, self._suites
-        if method in PAPER_METHODS:
-            count = min(count, settings.baseline_count or count)
-            suites = list(filter(gives_motion, suites))
-        weights = (
-            settings.weights.absolute() if settings.weights and method in TRAINED_METHODS else None
-        )
-        return {
-            f"{suite}/{index}": PlanningTrial(
-                method, weights, suite, index, count, settings.seed, settings.time_limit
+        if any(map(horizon, results)):
+            text += self._draw(
+                "horizon", lambda axes: horizon_plot(results, settings.time_limit, axes)
             )
-            for suite in suites
-            for index in range(count)
-        }
+        return text
 
 
 class ExperimentBenchmark(Benchmark):
@@ -194,7 +190,7 @@ class ExperimentBenchmark(Benchmark):
 
     def __init__(self, experiment: Experiment, settings: Settings, progress: Progress) -> None:
         super().__init__(settings, progress)
-        self._experiment, self._journalled = experiment, dict[str, Result]()
+        self._experiment = experiment
         self._check_names(experiment.name, experiment.name if experiment.plot else None)
         count = experiment.count if experiment.alone else settings.count or experiment.count
         # Cases take turns, so that a run that is cut short has figures for all of them.
@@ -205,30 +201,14 @@ class ExperimentBenchmark(Benchmark):
         }
 
     def run(self) -> None:
-        experiment, settings, trials = self._experiment, self._settings, self._trials
-        run_trial = functools.partial(_unpacked, experiment.trial)
-        with self._journal(experiment.name) as journal:
-            self._journalled = journal.results
-            if experiment.alone:
-                running = (
-                    key in journal.results or journal.add(key, run_trial(trial))
-                    for key, trial in trials.items()
-                )
-            else:
-                running = resumable_map(
-                    run_trial,
-                    trials,
-                    journal,
-                    workers=settings.workers,
-                    scheduler=settings.scheduler,
-                )
-            self._drain(experiment.name, journal, trials, running)
+        workers = 0 if self._experiment.alone else self._settings.workers
+        self._measure(self._experiment.name, self._experiment.trial, self._trials, workers)
 
     def report(self) -> str:
         results: dict[str, list[Result]] = {case: [] for case in self._experiment.cases}
         for key, (case, *_) in self._trials.items():
-            if key in self._journalled:
-                results[case].append(self._journalled[key])
+            if key in (journalled := self._results.get(self._experiment.name, {})):
+                results[case].append(journalled[key])
         if not (results := {case: found for case, found in results.items() if found}):
             return ""
         settings = self._settings
@@ -237,7 +217,7 @@ class ExperimentBenchmark(Benchmark):
         name, plot = self._experiment.name, self._experiment.plot
         conditions = f"Seed {settings.seed}. Hardware: {where}."
         text = self._write(name, [self._experiment.table(results)], conditions)
-        return text + self._draw(name, lambda: plot(results)) if plot else text
+        return text + self._draw(name, lambda axes: plot(results, axes)) if plot else text
 
 
 def _is_report(path: Path) -> bool:

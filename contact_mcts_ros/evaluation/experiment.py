@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+import collections
+import io
+import statistics
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 Result = dict[str, Any]  # JSON values only
+Results = Mapping[str, Sequence[Result]]  # by case
+Column = Callable[[Sequence[Result]], str]  # a cell, from the results of its row
+PLOT_WIDTH = 975  # pixels
 
 
 @dataclass(frozen=True)
@@ -39,12 +45,65 @@ class Experiment:
     cases: tuple[str, ...]
     count: int  # trials of each case, unless the user asks for another number
     trial: Callable[[str, int, int], Result]
-    table: Callable[[Mapping[str, Sequence[Result]]], ResultTable]
+    table: Callable[[Results], ResultTable]
     # It starts and times processes of its own: run it in the command's process, `count` times.
     alone: bool = False
-    plot: Callable[[Mapping[str, Sequence[Result]]], bytes] | None = None  # a PNG, by Matplotlib
+    plot: Callable[[Results, Any], None] | None = None  # draws on the axes of a `chart`
 
 
 def share(flags: Sequence[bool]) -> str:
     """How many are true, as in `49/50`."""
     return f"{sum(map(bool, flags))}/{len(flags)}"
+
+
+def tabulated(
+    title: str, columns: Mapping[str, Column], note: str, cases: str = "Case"
+) -> Callable[[Results], ResultTable]:
+    """An experiment's `table`, with a row for each of its `cases`."""
+    return lambda results: ResultTable(
+        title,
+        (cases, *columns),
+        [[case, *(cell(run) for cell in columns.values())] for case, run in results.items()],
+        note,
+    )
+
+
+def share_of(key: str) -> Column:
+    return lambda run: share([result[key] for result in run])
+
+
+def count_of(key: str) -> Column:
+    return lambda run: str(sum(result.get(key, False) for result in run))
+
+
+def figure_of(
+    key: str, digits: int = 1, scale: float = 1.0, pick: Callable[..., float] = statistics.median
+) -> Column:
+    """The median, or another `pick`, of the results that have a value for `key`."""
+
+    def cell(run: Sequence[Result]) -> str:
+        values = [result[key] for result in run if result.get(key) is not None]
+        return f"{scale * pick(values):.{digits}f}" if values else ""
+
+    return cell
+
+
+def among(key: str, column: Column) -> Column:
+    """A column of only those results for which `key` is true."""
+    return lambda run: column([result for result in run if result[key]])
+
+
+def tally(names: Iterable[str]) -> str:
+    return ", ".join(f"{count} {name}" for name, count in collections.Counter(names).most_common())
+
+
+def chart(draw: Callable[[Any], None]) -> bytes:
+    """A PNG of what is drawn on one pair of Matplotlib's axes, with a grid and a legend."""
+    from matplotlib.figure import Figure
+
+    figure, picture = Figure((7.5, 4.2), PLOT_WIDTH / 7.5, layout="constrained"), io.BytesIO()
+    draw(axes := figure.subplots())
+    axes.grid(alpha=0.3)
+    figure.legend(loc="outside right upper", frameon=False)
+    figure.savefig(picture, format="png")
+    return picture.getvalue()

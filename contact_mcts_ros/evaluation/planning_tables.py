@@ -1,4 +1,4 @@
-"""The results of planning trials as tables, beside the paper's figures."""
+"""The results of planning trials as tables and a plot, beside the paper's figures."""
 
 from __future__ import annotations
 
@@ -7,12 +7,13 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from statistics import mean, median
+from typing import Any
 
 import numpy as np
 
 from contact_mcts_ros.evaluation import published
 from contact_mcts_ros.evaluation.experiment import Result, ResultTable, share
-from contact_mcts_ros.evaluation.methods import PAPER_METHODS
+from contact_mcts_ros.evaluation.methods import METHODS, PAPER_METHODS
 from contact_mcts_ros.learning.random_tasks import PAPER_SUITES
 
 # Suite, then method, then the task's index. No level is empty.
@@ -173,3 +174,29 @@ def _rounded(value: float) -> str:
 
 def _pair(values: Iterable[float] | None) -> str:
     return "" if values is None else ", ".join(f"{value:.2f}" for value in values)
+
+
+def horizon_plot(results: Results, time_limit: float, axes: Any) -> None:
+    """Draw each method's mean time, and its range, on the suites `<n>xSC` among the results."""
+    suites = dict(sorted((count, suite) for suite in results if (count := horizon(suite))))
+    colours = {}
+    for number, method in enumerate(METHODS):
+        times = {
+            count: [result["time"] for result in results[suite][method].values()]
+            for count, suite in suites.items()
+            if method in results[suite]
+        }
+        if times:
+            colour = colours[published.COUNTERPARTS[method]] = f"C{number}"
+            least, means, most = ([pick(t) for t in times.values()] for pick in (min, mean, max))
+            axes.plot(list(times), means, "o-", color=colour, label=method)
+            axes.fill_between(list(times), least, most, color=colour, alpha=0.15, linewidth=0)
+    for name, colour in colours.items():
+        rows = {count: published.PUBLISHED.get((suite, name)) for count, suite in suites.items()}
+        if quoted := {count: row.times[0] for count, row in rows.items() if row and row.times}:
+            axes.plot(list(quoted), list(quoted.values()), "x--", c=colour, label=f"paper: {name}")
+    axes.axhline(time_limit, color="grey", linestyle=":", label="time limit")
+    axes.set(xscale="log", yscale="log", xlabel="SC primitives, of 30 steps each")
+    axes.set_ylabel("Planning time, s (mean, and least to worst)")
+    axes.set_xticks(list(suites), [str(count) for count in suites])
+    axes.set_xticks([], minor=True)

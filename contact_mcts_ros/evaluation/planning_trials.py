@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import time
-from dataclasses import dataclass
 from pathlib import Path
 
 from contact_mcts_ros.checking import soundness
@@ -18,27 +17,19 @@ _planner = functools.cache(planner_for)
 _tasks = functools.lru_cache(maxsize=1)(suite_tasks)
 
 
-@dataclass(frozen=True)
-class PlanningTrial:
-    """Task `index` of a suite of `count`. The seed draws the tasks and is the planner's too."""
+def run_planning_trial(
+    method: str, weights: Path | None, suite: str, index: int, count: int, seed: int, limit: float
+) -> Result:
+    """Task `index` of a suite of `count`. The seed draws the tasks and is the planner's too.
 
-    method: str
-    weights: Path | None
-    suite: str
-    index: int
-    count: int
-    seed: int
-    time_limit: float
-
-
-def run_planning_trial(trial: PlanningTrial) -> Result:
-    """Times cover all that depends on the task, and nothing that depends on the scene alone."""
-    task = _tasks(trial.suite, trial.count, trial.seed)[trial.index]
-    planner = _planner(trial.method, trial.weights)
-    idle_memory = _warm_up(trial.method, trial.weights, task.scene)
+    Times cover all that depends on the task, and nothing that depends on the scene alone.
+    """
+    task = _tasks(suite, count, seed)[index]
+    planner = _planner(method, weights)
+    idle_memory = _warm_up(method, weights, task.scene)
     machine.forget_peak_memory()
     start, cpu_start = time.perf_counter(), time.process_time()
-    plan = planner.plan(task, seed=trial.seed, time_limit=trial.time_limit)
+    plan = planner.plan(task, seed=seed, time_limit=limit)
     result: Result = {
         "time": time.perf_counter() - start,
         "cpu_time": time.process_time() - cpu_start,
@@ -49,7 +40,7 @@ def run_planning_trial(trial: PlanningTrial) -> Result:
         "hardware": machine.hardware(),
     }
     if plan.succeeded:
-        faults = soundness.plan_faults(plan, task, free_fingers=trial.method not in PAPER_METHODS)
+        faults = soundness.plan_faults(plan, task, free_fingers=method not in PAPER_METHODS)
         result |= {"errors": soundness.wrench_errors(plan), "faults": faults[:5]}
     return result
 

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping, Sequence
 
 import daqp
 import numpy as np
 from scipy import sparse
 
-from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTable
+from contact_mcts_ros.evaluation.experiment import (
+    Experiment,
+    Result,
+    figure_of,
+    tabulated,
+)
 from contact_mcts_ros.evaluation.methods import checked_method
 from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.mechanics.admm import PENALTY
@@ -75,23 +79,19 @@ def trial(suite: str, index: int, seed: int) -> Result:
     }
 
 
-def table(results: Mapping[str, Sequence[Result]]) -> ResultTable:
-    return ResultTable(
-        "One step's force QP",
-        ("Suite", "Tasks", *(f"{name} µs" for name in SOLVERS.values()), "DAQP's gap N", "OSQP's"),
-        [
-            (
-                suite,
-                str(len(trials)),
-                *(f"{1e6 * np.median([t[name] for t in trials]):.0f}" for name in SOLVERS),
-                *(f"{gap:.1e}" for gap in np.max([t["gaps"] for t in trials], axis=0)),
-            )
-            for suite, trials in results.items()
-        ],
-        "Medians. The planner's solver takes all steps in one call, as it does in a plan. OSQP is "
-        "called directly, set up once, warm-started and run to 1e-6 or its iteration limit. A gap "
-        "is the largest difference from the planner's forces.",
-    )
+table = tabulated(
+    "One step's force QP",
+    {
+        "Tasks": lambda run: str(len(run)),
+        **{f"{name} µs": figure_of(key, 0, 1e6) for key, name in SOLVERS.items()},
+        "DAQP's gap N": lambda run: f"{max(result['gaps'][0] for result in run):.1e}",
+        "OSQP's": lambda run: f"{max(result['gaps'][1] for result in run):.1e}",
+    },
+    "Medians. The planner's solver takes all steps in one call, as it does in a plan. OSQP is "
+    "called directly, set up once, warm-started and run to 1e-6 or its iteration limit. A gap "
+    "is the largest difference from the planner's forces.",
+    "Suite",
+)
 
 
 EXPERIMENTS = (Experiment("qp_solvers", ("S", "L", "R", "SC", "P"), 20, trial, table),)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,16 +21,11 @@ _OTHER_SIDE = 0.9  # the cosine between two verticals, under which another face 
 _DRAWS = 50  # in which a goal on another face must turn up
 
 
-class ScanGoal(NamedTuple):
-    """The task of one trial, and what its result is filed under."""
+def scan_goal(case: str, index: int, seed: int) -> tuple[Task | None, int, Result]:
+    """A trial's task, its seed, and the labels by which `groups` files its result.
 
-    task: Task | None  # A scan that rests on a single face gets no goal on another.
-    seed: int
-    labels: Result  # for `groups`
-
-
-def scan_goal(case: str, index: int, seed: int) -> ScanGoal:
-    """The scans take turns."""
+    The scans take turns. One that rests on a single face gets no goal on another.
+    """
     files = scan_files()
     # The cases are half a round apart, or two workers would work out one shape side by side.
     path = files[(index + len(files) // 2 * (case == SAME_FACE)) % len(files)]
@@ -45,7 +39,7 @@ def scan_goal(case: str, index: int, seed: int) -> ScanGoal:
     }
     tasks = random_table_tasks(scene, _DRAWS, draw, same_face=case == SAME_FACE)
     task = next((t for t in tasks if case == SAME_FACE or _is_turned(t)), None)
-    return ScanGoal(task, draw, labels)
+    return task, draw, labels
 
 
 def groups(

@@ -20,14 +20,9 @@ from contact_mcts_ros.model.task import Task
 SAME_FACE = ":same_face"  # after an object's name: the goal rests on the start's face
 
 
-def object_suites() -> list[str]:
-    """One suite for each object that ships with the package."""
-    return built_in_objects()
-
-
 def suite_tasks(name: str, count: int, seed: int) -> list[Task]:
     """The first `count` tasks of a suite. Other objects than the cubes go with the TriFingerPro."""
-    if (stem := name.removesuffix(SAME_FACE)) not in object_suites():
+    if (stem := name.removesuffix(SAME_FACE)) not in built_in_objects():
         return random_tasks(name, count, seed)
     robot = load_robot("trifinger_pro")
     scene = Scene(robot, load_object(stem, robot), robot.usual_table)
@@ -36,12 +31,12 @@ def suite_tasks(name: str, count: int, seed: int) -> list[Task]:
 
 def gives_motion(name: str) -> bool:
     """Whether the suite's tasks have waypoints, as the paper's methods need."""
-    return name not in LEVELS and name.removesuffix(SAME_FACE) not in object_suites()
+    return name not in LEVELS and name.removesuffix(SAME_FACE) not in built_in_objects()
 
 
 def expand_suites(names: Iterable[str]) -> list[str]:
     """The suites that these names of suites or groups mean, each once and in its own spelling."""
-    objects = object_suites()
+    objects = built_in_objects()
     groups = {
         "paper": PAPER_SUITES,
         "levels": LEVELS,

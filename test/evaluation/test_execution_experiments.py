@@ -11,7 +11,7 @@ from contact_mcts_ros.backends.lockstep import Lockstep
 from contact_mcts_ros.control.execution.settings import Outcome
 from contact_mcts_ros.evaluation.execution import cube_tasks, episodes, hands, moving, trials
 from contact_mcts_ros.evaluation.execution.experiments import EXPERIMENTS
-from contact_mcts_ros.evaluation.search import hand_plans
+from contact_mcts_ros.evaluation.search import first_plans
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.plan import Plan
@@ -34,13 +34,13 @@ def test_a_trial_repeats_and_makes_a_row():
 
 def test_the_allegro_s_trials_make_rows_and_catch_a_false_report(monkeypatch):
     robot = load_robot(EXAMPLES / "allegro" / "allegro.yaml")
-    for module in (hands, hand_plans):
-        monkeypatch.setattr(module, "allegro", lambda: robot)
+    monkeypatch.setattr(hands, "allegro", lambda: robot)
     lifts, case = hands.EXPERIMENTS[0], hands.GOAL
     results = [lifts.trial(case, 0, 0)]
     monkeypatch.setattr(Lockstep, "carry_out", lambda *_: Outcome(Status.SUCCESS, "Done."))
     results.append(lifts.trial(case, 0, 0))
     assert lifts.table({case: results}).rows[0][:4] == [case, "2/2", "1/2", "1"]
+    hand_plans = first_plans.EXPERIMENTS[1]
     rows = hand_plans.table({case: [hand_plans.trial(case, 0, 0)]}).rows
     assert [row[1:3] for row in rows] == [["mcts", "1/1"], ["untrained", "1/1"]]
 

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from contact_mcts_ros.evaluation.suites import expand_suites, object_suites, suite_tasks
+from contact_mcts_ros.evaluation.suites import expand_suites, suite_tasks
+from contact_mcts_ros.files.object_file import built_in_objects
 from contact_mcts_ros.files.task_file import parse_task, task_document
 from contact_mcts_ros.geometry.resting import corner_heights, is_stable
 from contact_mcts_ros.learning.random_tasks import LEVELS, PAPER_SUITES, random_tasks
@@ -33,7 +34,7 @@ def test_a_mix_chains_its_primitives():
     assert len(random_tasks("P+P+R", 50, 0)) == 50  # Pivots may leave the region; this must end.
 
 
-@pytest.mark.parametrize("suite", object_suites())
+@pytest.mark.parametrize("suite", built_in_objects())
 def test_objects_start_and_end_at_rest_inside_the_arena(suite):
     for task in suite_tasks(suite, 20, 0):
         for pose in task.waypoints:

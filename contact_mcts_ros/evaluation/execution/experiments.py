@@ -2,77 +2,43 @@
 
 from __future__ import annotations
 
-import collections
-import functools
 import math
 import re
 import statistics
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 
 from contact_mcts_ros.evaluation.execution import episodes, falls, knock, trials
-from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTable, share
-from contact_mcts_ros.evaluation.suites import object_suites
-
-_LEVELS = ("level1", "level2", "level3", "level4")
-_VERDICTS = ("Success", "False reports", "Median error, mm", "Median error, °")
-_COLUMNS = (
-    "Case",
-    *_VERDICTS,
-    "Median time, s",
-    "Replanned",
-    "Mean attempts",
-    "Failures",
+from contact_mcts_ros.evaluation.execution.moving import failure_of
+from contact_mcts_ros.evaluation.experiment import (
+    Column,
+    Experiment,
+    Result,
+    count_of,
+    figure_of,
+    share,
+    share_of,
+    tabulated,
+    tally,
 )
+from contact_mcts_ros.files.object_file import built_in_objects
+from contact_mcts_ros.learning.random_tasks import LEVELS
 
-
-def _table(title: str, note: str, results: Mapping[str, Sequence[Result]]) -> ResultTable:
-    return ResultTable(title, _COLUMNS, [_row(*case) for case in results.items()], note)
-
-
-def _row(case: str, results: Sequence[Result]) -> list[str]:
-    return [
-        case,
-        *_verdicts(results),
-        f"{statistics.median(result['duration'] for result in results):.1f}",
-        share([result["attempts"] > 1 for result in results]),
-        f"{statistics.mean(result['attempts'] for result in results):.2f}",
-        _tally(_cause(result) for result in results if not result["success"]),
-    ]
-
-
-def _verdicts(results: Sequence[Result]) -> list[str]:
-    angles = [result["angle_error"] for result in results if result["angle_error"] is not None]
-    return [
-        share([result["success"] for result in results]),
-        str(sum(result["false_success"] for result in results)),
-        f"{1000 * statistics.median(result['position_error'] for result in results):.1f}",
-        f"{math.degrees(statistics.median(angles)):.1f}" if angles else "",
-    ]
-
-
-def _cause(result: Result) -> str:
-    if result["status"] != "success":
-        return str(result["status"])
-    return "false report" if result["false_success"] else "too late"
-
-
-def _rough_table(results: Mapping[str, Sequence[Result]]) -> ResultTable:
-    rows = [
-        [
-            *_row(case, found),
-            share([result["success"] and result["attempts"] <= 1 for result in found]),
-            _tally(_kind(setback) for result in found for setback in result["setbacks"]),
-        ]
-        for case, found in results.items()
-    ]
-    return ResultTable(
-        "move_object on the rough rig",
-        (*_COLUMNS, "With the first plan", "Setbacks"),
-        rows,
-        "Speed 1, and another flawed robot in each trial. Success is within 2 cm, and on level 4 "
-        f"22°, one second after a report that comes within {trials.ROUGH_LIMIT:g} s. Times are "
-        "those of the report, and include planning.",
-    )
+_VERDICTS = {
+    "Success": share_of("success"),
+    "False reports": count_of("false_success"),
+    "Median error, mm": figure_of("position_error", scale=1000),
+    "Median error, °": figure_of("angle_error", scale=math.degrees(1)),
+}
+_FAILURES: dict[str, Column] = {
+    "Failures": lambda run: tally(failure_of(result) for result in run if not result["success"])
+}
+_COLUMNS: dict[str, Column] = {
+    **_VERDICTS,
+    "Median time, s": figure_of("duration"),
+    "Replanned": lambda run: share([result["attempts"] > 1 for result in run]),
+    "Mean attempts": figure_of("attempts", 2, pick=statistics.mean),
+    **_FAILURES,
+}
 
 
 def _kind(setback: str) -> str:
@@ -81,56 +47,53 @@ def _kind(setback: str) -> str:
     return re.sub(r"( by)? \d.*", "", cause)
 
 
-def _episode_table(results: Mapping[str, Sequence[Result]]) -> ResultTable:
-    rows = []
-    for case, found in results.items():
-        arrival = statistics.median(result["arrival"] or math.inf for result in found)
-        rows.append(
-            [
-                case,
-                *_verdicts(found),
-                f"{statistics.mean(result['return'] for result in found):.0f}",
-                f"{arrival:.2f}" if arrival < math.inf else "never",
-                f"{statistics.median(result['duration'] for result in found):.2f}",
-                _tally(_cause(result) for result in found if not result["success"]),
-            ]
-        )
-    times = "Median time to the goal, s", "Median time of the report, s"
-    return ResultTable(
-        "Push and Lift in trifinger_simulation",
-        ("Task", *_VERDICTS, "Mean return", *times, "Failures"),
-        rows,
-        "Speed 1, with planning counted. Push lasts 15 s and returns at most 750; Lift, 30 s and "
-        "1,500. Success is within 2 cm, and for Lift 22°, at the episode's end. The time to the "
-        "goal is that from which the cube stays there; a failure's is endless.",
-    )
+def _arrival(run: Sequence[Result]) -> str:
+    arrival = statistics.median(result["arrival"] or math.inf for result in run)
+    return f"{arrival:.2f}" if arrival < math.inf else "never"
 
 
-def _tracker_table(results: Mapping[str, Sequence[Result]]) -> ResultTable:
-    rows = [
-        [
-            case,
-            share([result["fell"] for result in found]),
-            str(sum(result["false_success"] for result in found)),
-            share([result["success"] for result in found]),
-            _tally(result["status"] for result in found),
-        ]
-        for case, found in results.items()
-    ]
-    return ResultTable(
-        "move_object in trifinger_simulation, with a faulty tracker",
-        ("Tracker", "Falls", "False reports", "At the goal", "Reported"),
-        rows,
-        f"Goals of level 3. From a random moment in the first {trials.FAULT_WINDOW:g} s, a frozen "
-        "tracker repeats its last pose under fresh stamps, and "
-        "a silent one sends nothing. A confused one turns a third of its poses by a random "
-        f"symmetry of the cube. A fall is a descent at over {falls.FALLING:g} m/s. At the goal is "
-        "within 2 cm in 30 s.",
-    )
-
-
-def _tally(names: Iterable[str]) -> str:
-    return ", ".join(f"{count} {name}" for name, count in collections.Counter(names).most_common())
+_ROUGH = tabulated(
+    "move_object on the rough rig",
+    {
+        **_COLUMNS,
+        "With the first plan": lambda run: share(
+            [r["success"] and r["attempts"] <= 1 for r in run]
+        ),
+        "Setbacks": lambda run: tally(_kind(each) for result in run for each in result["setbacks"]),
+    },
+    "Speed 1, and another flawed robot in each trial. Success is within 2 cm, and on level 4 "
+    f"22°, one second after a report that comes within {trials.ROUGH_LIMIT:g} s. Times are "
+    "those of the report, and include planning.",
+)
+_EPISODES = tabulated(
+    "Push and Lift in trifinger_simulation",
+    {
+        **_VERDICTS,
+        "Mean return": figure_of("return", 0, pick=statistics.mean),
+        "Median time to the goal, s": _arrival,
+        "Median time of the report, s": figure_of("duration", 2),
+        **_FAILURES,
+    },
+    "Speed 1, with planning counted. Push lasts 15 s and returns at most 750; Lift, 30 s and "
+    "1,500. Success is within 2 cm, and for Lift 22°, at the episode's end. The time to the "
+    "goal is that from which the cube stays there; a failure's is endless.",
+    "Task",
+)
+_TRACKERS = tabulated(
+    "move_object in trifinger_simulation, with a faulty tracker",
+    {
+        "Falls": share_of("fell"),
+        "False reports": count_of("false_success"),
+        "At the goal": share_of("success"),
+        "Reported": lambda run: tally(result["status"] for result in run),
+    },
+    f"Goals of level 3. From a random moment in the first {trials.FAULT_WINDOW:g} s, a frozen "
+    "tracker repeats its last pose under fresh stamps, and "
+    "a silent one sends nothing. A confused one turns a third of its poses by a random "
+    f"symmetry of the cube. A fall is a descent at over {falls.FALLING:g} m/s. At the goal is "
+    "within 2 cm in 30 s.",
+    "Tracker",
+)
 
 
 def _with_open_loop(*cases: str) -> tuple[str, ...]:
@@ -143,9 +106,9 @@ EXPERIMENTS = (
         _with_open_loop("S", "L", "R", "SC", "P"),
         50,
         trials.primitive_trial,
-        functools.partial(
-            _table,
+        tabulated(
             "The paper's primitives in PyBullet",
+            _COLUMNS,
             "One plan each, from the home pose. Success is within 1 cm and 10°. Feedback is from "
             "poses at 10 Hz, 90 ms late.",
         ),
@@ -155,36 +118,36 @@ EXPERIMENTS = (
         _with_open_loop("P"),
         50,
         trials.pivot_trial,
-        functools.partial(
-            _table,
+        tabulated(
             "Pivots with the wrong friction",
+            _COLUMNS,
             "The friction of the fingers and of the table is each wrong by up to 20%. One plan "
             "each. Success is within 1 cm and 10°.",
         ),
     ),
     Experiment(
         "move_cube",
-        _LEVELS,
+        LEVELS,
         50,
         trials.move_cube_trial,
-        functools.partial(
-            _table,
+        tabulated(
             "move_object in trifinger_simulation",
+            _COLUMNS,
             "The simulator's own samplers and camera. Success is within 2 cm in 30 s; on level 4, "
             "within 2 cm and 22° in 60 s. Times include planning.",
         ),
     ),
-    Experiment("push_lift", tuple(episodes.EPISODES), 50, episodes.episode_trial, _episode_table),
-    Experiment("rough", _LEVELS, 50, trials.rough_trial, _rough_table),
-    Experiment("improved", tuple(trials.IMPROVE_TIMES), 50, trials.improved_trial, _rough_table),
+    Experiment("push_lift", tuple(episodes.EPISODES), 50, episodes.episode_trial, _EPISODES),
+    Experiment("rough", LEVELS, 50, trials.rough_trial, _ROUGH),
+    Experiment("improved", tuple(trials.IMPROVE_TIMES), 50, trials.improved_trial, _ROUGH),
     Experiment(
         "disturbed",
         _with_open_loop("level1", "level2", "level3"),
         50,
         trials.disturbed_trial,
-        functools.partial(
-            _table,
+        tabulated(
             "move_object in trifinger_simulation, disturbed",
+            _COLUMNS,
             "Mass and friction are each wrong by up to 30%. Poses have 2 mm and 2° of Gaussian "
             "noise on each axis. Half way through the first plan a hand knocks the cube: it "
             f"sweeps {1000 * knock.KNOCK_TRAVEL:g} mm at {knock.KNOCK_SPEED:g} m/s with up to "
@@ -192,17 +155,15 @@ EXPERIMENTS = (
             "in 30 s. Replanned trials needed a new plan or grasp.",
         ),
     ),
-    Experiment(
-        "trackers", ("frozen", "silent", "confused"), 50, trials.tracker_trial, _tracker_table
-    ),
+    Experiment("trackers", ("frozen", "silent", "confused"), 50, trials.tracker_trial, _TRACKERS),
     Experiment(
         "objects",
-        tuple(object_suites()),
+        tuple(built_in_objects()),
         10,
         trials.object_trial,
-        functools.partial(
-            _table,
+        tabulated(
             "move_object with other objects, in PyBullet",
+            _COLUMNS,
             "Random resting poses on the TriFingerPro's table. Success is within 2 cm and 22° in "
             "60 s, planning included.",
         ),

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-import statistics
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +23,17 @@ from contact_mcts_ros.evaluation.execution.cube_tasks import move_cube_task
 from contact_mcts_ros.evaluation.execution.falls import FallWatch
 from contact_mcts_ros.evaluation.execution.hand_trials import lift_task
 from contact_mcts_ros.evaluation.execution.moving import goal_errors, move_object, warm_planner
-from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTable, share
+from contact_mcts_ros.evaluation.experiment import (
+    Experiment,
+    Result,
+    Results,
+    ResultTable,
+    among,
+    count_of,
+    figure_of,
+    share_of,
+    tabulated,
+)
 from contact_mcts_ros.files.robot_file import parse_robot
 from contact_mcts_ros.geometry.resting import corner_heights
 from contact_mcts_ros.model.pose import Pose
@@ -174,28 +183,19 @@ def _is_aloft(task: Task, pose: Pose, height: float = _LEAST_HEIGHT) -> bool:
     return bool(corner_heights(task.scene, pose).min() > height)
 
 
-def _table(title: str, note: str, results: Mapping[str, Sequence[Result]]) -> ResultTable:
-    rows = []
-    for case, run in results.items():
-        held = [result for result in run if result["reported"]]
-        delays = [result["told_after"] for result in held if result.get("told_after") is not None]
-        good = [result["duration"] for result in held if result["success"]]
-        rows.append(
-            [
-                case,
-                share([result["reported"] for result in run]),
-                share([result["success"] for result in held]),
-                str(sum(result.get("lost", False) for result in held)),
-                f"{statistics.median(good):.1f}" if good else "",
-                f"{max(delays):.2f}" if delays else "",
-            ]
-        )
-    columns = "Robot", "Reported in the air", "Of those, success", "Falls", "Median time, s"
+def _table(title: str, note: str) -> Callable[[Results], ResultTable]:
+    columns = {
+        "Reported in the air": share_of("reported"),
+        "Of those, success": among("reported", share_of("success")),
+        "Falls": among("reported", count_of("lost")),
+        "Median time, s": among("reported", among("success", figure_of("duration"))),
+        "Latest word of a fall, s": among("reported", figure_of("told_after", 2, pick=max)),
+    }
     note += (
         " Each trial has another flawed robot. The TriFinger has speed 1, and the Allegro "
         f"{CAUTIOUS_SPEED:g}. The tolerance is 1 cm and 10°."
     )
-    return ResultTable(title, (*columns, "Latest word of a fall, s"), rows, note)
+    return tabulated(title, columns, note, "Robot")
 
 
 EXPERIMENTS = (
@@ -204,8 +204,7 @@ EXPERIMENTS = (
         (RIG, HAND),
         200,
         lasting_trial,
-        functools.partial(
-            _table,
+        _table(
             "Goals in the air",
             f"Success is judged {WATCH:g} s after the report, whose time is given.",
         ),
@@ -215,8 +214,7 @@ EXPERIMENTS = (
         (f"2 N {SIDEWAYS}", "2 N from any direction", f"4 N {SIDEWAYS}"),
         50,
         nudge_trial,
-        functools.partial(
-            _table,
+        _table(
             "A held cube is nudged",
             f"The force acts at its centre, for {NUDGE_TIME:g} s. Success is judged "
             f"{RECOVERY:g} s later, and the time is that until it is back for good. "
@@ -228,8 +226,7 @@ EXPERIMENTS = (
         (RIG, HAND),
         50,
         restart_trial,
-        functools.partial(
-            _table,
+        _table(
             "The controller and the supervisor are restarted in a hold",
             f"They are gone for {OUTAGE:g} s. Success is that nothing falls, and that the next "
             "goal, whose time is given, sets the cube down where it began.",

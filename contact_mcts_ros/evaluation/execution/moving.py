@@ -61,7 +61,6 @@ def move(
     limit: float | None = None,
     feedback: bool = True,
     planner: PlanSource | None = None,
-    aftermath: float = AFTERMATH,
 ) -> Result:
     """Run move_object at speed 1, and judge it.
 
@@ -75,17 +74,32 @@ def move(
     began, link.clock = link.backend.joint_state().time, CLOCK
     outcome = move_object(link, task, planner, settings)
     duration = link.backend.joint_state().time - began
-    link.run(aftermath)
-    errors = goal_errors(task, true_pose())
+    link.run(AFTERMATH)
+    result = verdict(goal_errors(task, true_pose()), COARSE, outcome, duration)
+    result["success"] &= duration <= limit
+    return result | {"angle_error": None} if task.ignore_orientation else result
+
+
+def verdict(
+    errors: tuple[float, float], tolerances: tuple[float, float], outcome: Outcome, duration: float
+) -> Result:
+    """A trial's result, from the true pose's errors and from what was reported."""
     return {
-        "success": is_within(errors, COARSE) and duration <= limit,
-        "false_success": outcome.succeeded and not is_within(errors, COARSE),
+        "success": is_within(errors, tolerances),
+        "false_success": outcome.succeeded and not is_within(errors, tolerances),
         "status": outcome.status.label,
         "message": outcome.message,
         "position_error": errors[0],
-        "angle_error": None if task.ignore_orientation else errors[1],
+        "angle_error": errors[1],
         "duration": duration,
         "attempts": outcome.attempts,
         "holding": outcome.holding,
         "setbacks": list(outcome.setbacks),
     }
+
+
+def failure_of(result: Result) -> str:
+    """Why a trial was no success."""
+    if result["status"] != "success":
+        return str(result["status"])
+    return "false report" if result["false_success"] else "too late"

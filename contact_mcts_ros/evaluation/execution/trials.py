@@ -15,12 +15,12 @@ from contact_mcts_ros.backends.mujoco.flaws import Flaws
 from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
 from contact_mcts_ros.backends.simulation import simulate
 from contact_mcts_ros.backends.trifinger.simulator import TriFingerSimulator
-from contact_mcts_ros.control.execution.settings import is_within
+from contact_mcts_ros.control.execution.settings import Outcome
 from contact_mcts_ros.control.execution.varied_planner import PlanSource
 from contact_mcts_ros.evaluation.execution.cube_tasks import move_cube_task
 from contact_mcts_ros.evaluation.execution.falls import FallWatch
 from contact_mcts_ros.evaluation.execution.knock import Knock
-from contact_mcts_ros.evaluation.execution.moving import move, warm_planner
+from contact_mcts_ros.evaluation.execution.moving import move, verdict, warm_planner
 from contact_mcts_ros.evaluation.execution.tracker_faults import (
     Confusion,
     Fault,
@@ -29,6 +29,7 @@ from contact_mcts_ros.evaluation.execution.tracker_faults import (
     Silence,
 )
 from contact_mcts_ros.evaluation.experiment import Result
+from contact_mcts_ros.evaluation.suites import suite_tasks
 from contact_mcts_ros.geometry.symmetry import symmetry_of
 from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.model.errors import ContactMctsError
@@ -121,8 +122,6 @@ def tracker_trial(case: str, index: int, seed: int) -> Result:
 
 def object_trial(case: str, index: int, seed: int) -> Result:
     """move_object in PyBullet, between random resting poses of an object."""
-    from contact_mcts_ros.evaluation.suites import suite_tasks
-
     task = suite_tasks(case, index + 1, seed)[index]
     with PyBulletBackend(
         task.scene, task.waypoints[0], camera=Camera(delay=CAMERA_DELAY)
@@ -135,23 +134,11 @@ def _execute_once(task: Task, world: Scene, *, feedback: bool) -> Result:
     try:
         run = simulate(plan, feedback=feedback, world=world, camera=Camera(delay=CAMERA_DELAY))
     except ContactMctsError as error:
-        status, message, duration = error.status, str(error), 0.0
-        errors = task.waypoints[0].error_to(task.waypoints[-1])
-        reached = False
+        outcome, pose, duration = Outcome(error.status, str(error)), task.waypoints[0], 0.0
     else:
-        status, message, duration = run.status, run.message, run.duration
-        errors = run.final_pose.error_to(task.waypoints[-1])
-        reached = is_within(errors, FINE)
-    return {
-        "success": reached,
-        "false_success": status.label == "success" and not reached,
-        "status": status.label,
-        "message": message,
-        "position_error": errors[0],
-        "angle_error": errors[1],
-        "duration": duration + plan.planning_time,
-        "attempts": 1,
-    }
+        outcome, pose, duration = Outcome(run.status, run.message), run.final_pose, run.duration
+    errors = pose.error_to(task.waypoints[-1])
+    return verdict(errors, FINE, outcome, duration + plan.planning_time) | {"attempts": 1}
 
 
 def _level(case: str) -> int:

@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 import functools
-import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTable, share
+from contact_mcts_ros.evaluation.experiment import (
+    Experiment,
+    Result,
+    Results,
+    ResultTable,
+    share,
+)
 from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
@@ -79,7 +85,7 @@ def _best_after(results: Sequence[Result], improve_time: float) -> Floats:
     return np.array(best) if best else np.full((1, 3), np.nan)
 
 
-def table(results: Mapping[str, Sequence[Result]]) -> ResultTable:
+def table(results: Results) -> ResultTable:
     later = [f"after {seconds:g} s" for seconds in _IMPROVE_TIMES[1:]]
     return ResultTable(
         "Better plans with more time, on level 4",
@@ -103,21 +109,13 @@ def table(results: Mapping[str, Sequence[Result]]) -> ResultTable:
     )
 
 
-def plot(results: Mapping[str, Sequence[Result]]) -> bytes:
-    """A PNG of the mean cost against `improve_time`."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(7.5, 4.2), dpi=130, layout="constrained")
-    axes, times = figure.subplots(), np.linspace(0, _IMPROVE_TIMES[-1], 61)
+def plot(results: Results, axes: Any) -> None:
+    """The mean cost against `improve_time`."""
+    times = np.linspace(0, _IMPROVE_TIMES[-1], 61)
     for case, found in results.items():
         costs = [_best_after(found, seconds)[:, _COST].mean() for seconds in times]
         axes.plot(times, costs, label=case, linewidth=3 if case == "mcts" else 1.3)
     axes.set(xlabel="Search time after the first plan, s", ylabel="Mean cost of the best plan, s")
-    axes.grid(alpha=0.3)
-    figure.legend(loc="outside right upper", frameon=False)
-    picture = io.BytesIO()
-    figure.savefig(picture, format="png")
-    return picture.getvalue()
 
 
 EXPERIMENTS = (Experiment("search", tuple(_CASES), 100, trial, table, plot=plot),)

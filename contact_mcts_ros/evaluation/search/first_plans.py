@@ -1,26 +1,32 @@
-"""What the networks add to first plans: one task, with them and without."""
+"""What the networks add to first plans for scans and for four fingers."""
 
 from __future__ import annotations
 
 import statistics
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
-from contact_mcts_ros.evaluation.experiment import Result, share
+from contact_mcts_ros.evaluation import scan_goals
+from contact_mcts_ros.evaluation.execution import hands
+from contact_mcts_ros.evaluation.execution.hand_trials import PLAN_LIMIT, lift_task
+from contact_mcts_ros.evaluation.experiment import (
+    Experiment,
+    Result,
+    Results,
+    ResultTable,
+    share,
+)
+from contact_mcts_ros.learning.scans import SCANS
 from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.model.text import without_warnings
 from contact_mcts_ros.planning.planner import Planner
 
 _PLANNERS: dict[str, Callable[[], Planner]] = {
     "mcts": Planner.trained,
     "untrained": Planner.untrained,
 }
-COLUMNS = "Method", "Found", "Median, ms", "Geometric mean, ms", "Duration, s"
-NOTE = (
-    "A plan that is not found in {:g} s counts with that time. The duration is the mean of the "
-    "plans, for the goals that both methods solved."
-)
 
 
-def first_plans(task: Task, turn: int, limit: float) -> Result:
+def _first_plans(task: Task, turn: int, limit: float) -> Result:
     """`plans`: for each method, the seconds that it took and its plan's duration, or None.
 
     They go first by `turn`, since the second finds some caches filled.
@@ -34,9 +40,47 @@ def first_plans(task: Task, turn: int, limit: float) -> Result:
     return {"plans": plans}
 
 
-def rows(run: Sequence[Result], limit: float) -> list[list[str]]:
-    """The cells under COLUMNS, for each method."""
-    return [[method, *_figures(run, method, limit)] for method in _PLANNERS]
+def scan_trial(case: str, index: int, seed: int) -> Result:
+    task, _, labels = scan_goals.scan_goal(case, index, seed)
+    if task is None:
+        return labels
+    return labels | _first_plans(task, index + index // SCANS, scan_goals.PLAN_LIMIT)
+
+
+def hand_trial(case: str, index: int, seed: int) -> Result:
+    with without_warnings():
+        task = lift_task(hands.allegro(), index, seed, choose_motion=case == hands.GOAL)
+        return _first_plans(task, index, PLAN_LIMIT)
+
+
+def _scan_table(results: Results) -> ResultTable:
+    groups, columns = scan_goals.groups(results, "plans"), scan_goals.GROUP_COLUMNS
+    return _table("scanned objects", columns, groups, scan_goals.PLAN_LIMIT)
+
+
+def _hand_table(results: Results) -> ResultTable:
+    groups = (([case], run) for case, run in results.items())
+    return _table("an Allegro that lifts and turns a cube", ["Case"], groups, PLAN_LIMIT)
+
+
+def _table(
+    subject: str,
+    columns: Sequence[str],
+    groups: Iterable[tuple[list[str], Sequence[Result]]],
+    limit: float,
+) -> ResultTable:
+    """Each group has its cells under `columns`, and gets a row for each method."""
+    return ResultTable(
+        f"First plans for {subject}",
+        (*columns, "Method", "Found", "Median, ms", "Geometric mean, ms", "Duration, s"),
+        [
+            [*cells, name, *_figures(run, name, limit)]
+            for cells, run in groups
+            for name in _PLANNERS
+        ],
+        f"A plan that is not found in {limit:g} s counts with that time. The duration is the mean "
+        "of the plans, for the goals that both methods solved.",
+    )
 
 
 def _figures(run: Sequence[Result], method: str, limit: float) -> list[str]:
@@ -49,3 +93,9 @@ def _figures(run: Sequence[Result], method: str, limit: float) -> list[str]:
         f"{1000 * statistics.geometric_mean(times):.0f}",
         f"{statistics.mean(durations):.2f}" if durations else "",
     ]
+
+
+EXPERIMENTS = (
+    Experiment("scan_plans", scan_goals.CASES, scan_goals.GOALS * SCANS, scan_trial, _scan_table),
+    Experiment("hand_plans", (hands.WAYPOINTS, hands.GOAL), 50, hand_trial, _hand_table),
+)
