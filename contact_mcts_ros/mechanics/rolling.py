@@ -15,8 +15,10 @@ from contact_mcts_ros.compiled.kernels import In2, In3, Out2, kernel
 from contact_mcts_ros.compiled.vectors import cross, dot, norm, plus, row, times
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.last_link import last_link
-from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.arrays import Bools, Floats
 from contact_mcts_ros.model.scene import Robot
+
+_REACH = 1.6  # radii from a tip's centre, within which it touches
 
 
 class Rolling(NamedTuple):
@@ -33,6 +35,18 @@ def rolling(robot: Robot, joints: Floats, rotations: Floats, normals: Floats) ->
         arms[:, f] = tip_contacts(robot, f, turns, normals[:, f]).arms
         _roll(turns, arms[:, f], normals[:, f], ways[:, f])
     return Rolling(arms, ways)
+
+
+def slipping(tips: Floats, turns: Floats, touching: Bools, radii: Floats) -> Floats:
+    """(N, F), m: how much farther each tip has gone since the sample before than it could roll.
+
+    `tips` (N, F, 3) are their centres, and `turns` (N, F, 3, 3) their rotations.
+    """
+    ways = np.sqrt(np.square(tips[1:] - tips[:-1]).sum(axis=2))
+    angles = np.sqrt(np.square(turns[1:] - turns[:-1]).sum(axis=(2, 3)) / 2)
+    slips = np.zeros(touching.shape)
+    slips[1:] = (ways - _REACH * radii * angles) * (touching[1:] & touching[:-1])
+    return slips
 
 
 @kernel

@@ -211,6 +211,14 @@ class Cylinder(Shape):
         ]
         return with_quarters(caps + lines, self.vertices)
 
+    def clearances(self, points: Floats) -> tuple[Floats, Floats]:
+        """Of the round side itself: the prism's normals are some degrees off."""
+        across = np.maximum(np.hypot(points[:, 0], points[:, 1]), 1e-12)
+        side, cap = across - self.diameter / 2, abs(points[:, 2]) - self.length / 2
+        outwards = np.where((side > cap)[:, None], points * (1, 1, 0) / across[:, None], 0.0)
+        outwards[:, 2] = np.copysign(side <= cap, points[:, 2])
+        return np.maximum(side, cap), outwards
+
     @property
     def centroid(self) -> Floats:
         return np.zeros(3)

@@ -18,6 +18,7 @@ _OBJECT_ACCELERATION, _OBJECT_TURN_ACCELERATION = 4.0, 40.0  # m/s^2 and rad/s^2
 _TIP_SPEED = 1.2  # m/s
 FASTEST_TIP = 0.9 * MAX_TIP_SPEED  # m/s, whatever the robot's file says
 _JOINT_SPEED, _JOINT_ACCELERATION = 5.0, 60.0  # rad/s and rad/s^2
+_SPEED_SHARE = 0.98  # of a joint's own limit: a curve peaks between the samples that are tested
 _DAMPED_TORQUE = 0.9  # the share of a motor's limit that the driver's damping may take
 
 
@@ -39,7 +40,7 @@ def top_speeds(robot: Robot) -> TopSpeeds:
     given = dict(robot.speeds)
     speed = given.get("object", _OBJECT_SPEED * robot.scale)
     turn = given.get("turn", _OBJECT_TURN_RATE * robot.scale)
-    joints = np.minimum(robot.max_speed, _JOINT_SPEED)
+    joints = np.minimum(_SPEED_SHARE * robot.max_speed, _JOINT_SPEED)
     damped = _DAMPED_TORQUE * robot.max_torque / np.maximum(robot.damping, 1e-9)
     return TopSpeeds(
         speed,

@@ -72,8 +72,8 @@ def trajectory_of(
         if placed.any():
             place(steps, phases, placed)
         steady(steps, phases, settings)
+        knots = _knots(steps, true_joints(steps, phases), start, settings, curved)
         try:
-            knots = _knots(steps, true_joints(steps, phases), start, settings, curved)
             return _judged(steps, knots, settings)
         except RejectedError as error:
             near = _grasps_at(steps, error.steps)

@@ -18,6 +18,7 @@ from contact_mcts_ros.planning.timing.final_steps import sweep
 from contact_mcts_ros.planning.trajectory.sampling import Draft
 
 _MISS = 0.1  # weights, by which the forces may miss the plan's
+_SLIP = 9e-5  # m from one sample to the next
 
 
 def faults_of(scene: Scene, draft: Draft) -> dict[str, Floats]:
@@ -27,6 +28,7 @@ def faults_of(scene: Scene, draft: Draft) -> dict[str, Floats]:
     is_outside = np.asarray(((joints < robot.lower) | (joints > robot.upper)).any(axis=1))
     failures = {
         "a tip rolls off its surface or out of reach": draft.gaps > PAD_OVERLAP,
+        "a tip slides": draft.slips > _SLIP,
         "the forces do not fit the friction and the motors": ~(draft.misses <= _MISS),
         "a motor is too weak": (abs(trajectory.torques) > robot.max_torque + 1e-6).any(axis=1),
         "a joint passes its limit": _unexcused(is_outside, steps),

@@ -9,6 +9,7 @@ import numpy as np
 from contact_mcts_ros.collision.tip_shapes import tip_contacts
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.last_link import last_link
+from contact_mcts_ros.mechanics.rolling import slipping
 from contact_mcts_ros.mechanics.squeeze import Grasps, squeezed
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints, cross
 from contact_mcts_ros.model.scene import RigidObject, Scene
@@ -25,6 +26,7 @@ class Draft(NamedTuple):
     trajectory: Trajectory
     rotations: Floats  # (N, 3, 3), of the object
     gaps: Floats  # (N,), m: how far a touching tip is off the surface, at the most
+    slips: Floats  # (N,), m: how much farther one has moved on it than rolling explains
     misses: Floats  # (N,): as `squeezed` gives them
 
 
@@ -34,6 +36,7 @@ class _Touches(NamedTuple):
     points: Floats  # (N, F, 3)
     normals: Floats  # (N, F, 3)
     gaps: Floats  # (N, F)
+    slips: Floats  # (N, F), since the sample before
     jacobians: Floats  # (N, J, 3), of the points
     gravity: Floats  # (N, J)
 
@@ -98,7 +101,7 @@ def sampled(steps: Steps, knots: Knots, settings: TrajectorySettings) -> Draft:
         forces,
         _places_in_plan(between(knots.steps.astype(float)), plan.step_count),
     )
-    return Draft(trajectory, found.rotations, touches.gaps.max(axis=1), misses)
+    return Draft(trajectory, found.rotations, touches.gaps.max(1), touches.slips.max(1), misses)
 
 
 def _course(steps: Steps, knots: Knots, own: Ints) -> Course:
@@ -129,13 +132,14 @@ def _touches(scene: Scene, found: Samples, touching: Bools) -> _Touches:
     states = [chain.state(joints[:, part]) for _, (chain, part) in fingers]
     tips = np.stack([state.points[:, -1] for state in states], axis=1)
     tips = (tips - found.positions[:, None]) @ rotations
-    normals, arms = np.zeros((2, *tips.shape))
+    (normals, arms), turns = np.zeros((2, *tips.shape)), np.zeros((*tips.shape, 3))
     gaps, jacobians = np.zeros(touching.shape), np.zeros((*joints.shape, 3))
     gaps[touching], normals[touching] = shape.clearances(tips[touching])
     for f, (chain, part) in fingers:
         if touching[:, f].any():
             link = last_link(chain, joints[:, part])
-            arms[:, f] = tip_contacts(robot, f, to_object @ link.rotations, normals[:, f]).arms
+            turns[:, f] = to_object @ link.rotations
+            arms[:, f] = tip_contacts(robot, f, turns[:, f], normals[:, f]).arms
             spins = link.spins.swapaxes(1, 2) @ rotations
             jacobians[:, part] = states[f].jacobians.swapaxes(1, 2) @ rotations
             jacobians[:, part] += cross(spins, arms[:, f, None])
@@ -143,7 +147,9 @@ def _touches(scene: Scene, found: Samples, touching: Bools) -> _Touches:
     points = (tips + arms - heights[..., None] * normals) * touching[..., None]
     # A tip that has rolled past the edge of its face touches nothing there.
     gaps[touching] = np.maximum(abs(heights[touching]), shape.clearances(points[touching])[0])
-    return _Touches(points, normals, gaps, jacobians, np.hstack([s.gravity for s in states]))
+    gravity = np.concatenate([state.gravity for state in states], axis=1)
+    slips = slipping(tips, turns, touching, hand.tip_radii)
+    return _Touches(points, normals, gaps, slips, jacobians, gravity)
 
 
 def _hand_over(forces: Floats, planned: Floats, states: Bools, is_idle: Bools) -> None:
