@@ -70,10 +70,10 @@ class Completion:
             or bool(link.untimed and link.untimed.stage.margins.level == loosest)
             for link in links
         ]
-        settings, may_slip = self._settings.trajectory, np.take(is_last_resort, owners)
+        settings, last_resort = self._settings.trajectory, np.take(is_last_resort, owners)
         try:
             trajectory = trajectory_of(
-                plan, self._start, settings, curved=self._pace.is_quick, may_slip=may_slip
+                plan, self._start, settings, curved=self._pace.is_quick, last_resort=last_resort
             )
         except RejectedError as error:
             self.rejected.update(links[owner].untimed for owner in owners[error.steps])

@@ -80,6 +80,7 @@ class _Curves:
         sizes[:, :, 1:3] = np.multiply.outer(_HANDLES, ends[2:] - ends[:2])[:, None]
         sizes[:, :, 3] = space.detours(index, middle, _DETOURS) - middle
         self.sizes = sizes.reshape(-1, *ends.shape)  # (K, 4, n): of each of `_TERMS`
+        self._tests = len(self.sizes)  # that it may yet make: ways that take more hardly exist
         self._left: list[tuple[int, int]] = []  # each one's fewest steps and number, in order
 
     def rank(self, steps: Sequence[int]) -> None:
@@ -89,7 +90,7 @@ class _Curves:
 
     def next_count(self, tried: float) -> float:
         """The fewest steps worth trying after `tried`. Infinite if there is no hope."""
-        if not self._left or tried > self._left[-1][0] + _SPARE_STEPS:
+        if not self._left or self._tests <= 0 or tried > self._left[-1][0] + _SPARE_STEPS:
             return math.inf
         return max(self._left[0][0], tried + 1)
 
@@ -102,7 +103,7 @@ class _Curves:
         of_others = max([self._pieces(path, other) for other in others], default=1)
         for steps, curve in [each for each in self._left if each[0] <= count]:
             path[:, self.part] = self._start + _basis(count)[0] @ self.sizes[curve]
-            pieces = self._pieces(path, self.index)
+            pieces, self._tests = self._pieces(path, self.index), self._tests - 1
             if not self._is_clear_alone(subdivided(path, pieces)):
                 self._left.remove((steps, curve))
                 continue

@@ -44,7 +44,7 @@ def trajectory_of(
     settings: TrajectorySettings = _DEFAULT,
     *,
     curved: bool = True,
-    may_slip: Bools | bool = True,
+    last_resort: Bools | bool = True,
 ) -> Trajectory:
     """The trajectory of a sound plan, in a centred scene.
 
@@ -53,7 +53,8 @@ def trajectory_of(
         start: the fingers now. By default they are at home, or on an object that starts in the air.
         settings: how the tips are placed, and how hard they hold.
         curved: whether to look for a quicker approach, on curves.
-        may_slip: (T,), the steps at which a tip that cannot roll may keep to the plan's point.
+        last_resort: (T,), the steps for which no other grasp is to be had. There a tip may keep to
+            the plan's point if it cannot roll, and may cease to press.
 
     Raises:
         RejectedError: if it fails a test, wherever else on their surfaces the tips land.
@@ -67,6 +68,7 @@ def trajectory_of(
     is_aloft = steps.supports[1:] + steps.supports[:-1] == 0
     is_gait = (steps.touching[1:] != steps.touching[:-1])[is_aloft].any()
     placed, slipping = np.full(plan.step_count, is_gait), np.zeros(plan.step_count, bool)
+    firm = (steps.supports == 0) & np.logical_not(last_resort)
     while True:
         phases = rolling_phases(steps, held, slipping)
         if placed.any():
@@ -74,13 +76,13 @@ def trajectory_of(
         steady(steps, phases, settings)
         knots = _knots(steps, true_joints(steps, phases), start, settings, curved)
         try:
-            return _judged(steps, knots, settings)
+            return _judged(steps, knots, settings, firm)
         except RejectedError as error:
             near = _grasps_at(steps, error.steps)
             if (near & ~placed).any():
                 placed |= near
-            elif (near & may_slip & ~slipping).any():
-                slipping |= near & may_slip
+            elif (near & last_resort & ~slipping).any():
+                slipping |= near & last_resort
             else:
                 raise
 
@@ -98,7 +100,7 @@ def starting_from(
     rest = own.part(slice(int((own.touching.any(axis=1) | (own.steps >= 0)).argmax()), None))
     way = _approach(steps, joints, rest.positions[0], curved=True)
     knots = Knots.joined(way, Knots.free(rest.positions[:1], APPROACH))
-    return _judged(steps, knots, settings).then(rest)
+    return _judged(steps, knots, settings, np.zeros(plan.step_count, bool)).then(rest)
 
 
 def _knots(
@@ -132,9 +134,9 @@ def _approach(steps: Steps, start: Floats | None, goal: Floats, **options: bool)
     raise RejectedError({"the fingers have no way to their contacts": np.zeros(1)}, 1)
 
 
-def _judged(steps: Steps, knots: Knots, settings: TrajectorySettings) -> Trajectory:
+def _judged(steps: Steps, knots: Knots, settings: TrajectorySettings, firm: Bools) -> Trajectory:
     draft = sampled(steps, knots, settings)
-    if faults := faults_of(steps.scene, draft):
+    if faults := faults_of(steps.scene, draft, firm):
         raise RejectedError(faults, steps.plan.step_count)
     return draft.trajectory
 

@@ -21,14 +21,18 @@ _MISS = 0.1  # weights, by which the forces may miss the plan's
 _SLIP = 9e-5  # m from one sample to the next
 
 
-def faults_of(scene: Scene, draft: Draft) -> dict[str, Floats]:
-    """Each test that fails, and the places in the plan at which it does."""
+def faults_of(scene: Scene, draft: Draft, firm: Bools) -> dict[str, Floats]:
+    """Each test that fails, and the places in the plan at which it does.
+
+    At the plan's steps that must be `firm` (T,), no tip may have rolled to where it cannot press.
+    """
     robot, trajectory = scene.robot, draft.trajectory
     joints, steps = trajectory.positions, trajectory.steps
     is_outside = np.asarray(((joints < robot.lower) | (joints > robot.upper)).any(axis=1))
     failures = {
         "a tip rolls off its surface or out of reach": draft.gaps > PAD_OVERLAP,
         "a tip slides": draft.slips > _SLIP,
+        "a tip cannot press": draft.slack & firm[steps.clip(0, len(firm) - 1).astype(int)],
         "the forces do not fit the friction and the motors": ~(draft.misses <= _MISS),
         "a motor is too weak": (abs(trajectory.torques) > robot.max_torque + 1e-6).any(axis=1),
         "a joint passes its limit": _unexcused(is_outside, steps),

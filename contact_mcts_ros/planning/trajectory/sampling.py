@@ -19,6 +19,8 @@ from contact_mcts_ros.planning.trajectory.knots import FREE_PERIOD, Knots
 from contact_mcts_ros.planning.trajectory.pacing import Course, Samples
 from contact_mcts_ros.planning.trajectory.phases import Steps, runs
 
+_LEAST_PRESS = 0.3  # of the planned one
+
 
 class Draft(NamedTuple):
     """A trajectory that is yet to be judged."""
@@ -28,6 +30,7 @@ class Draft(NamedTuple):
     gaps: Floats  # (N,), m: how far a touching tip is off the surface, at the most
     slips: Floats  # (N,), m: how much farther one has moved on it than rolling explains
     misses: Floats  # (N,): as `squeezed` gives them
+    slack: Bools  # (N,): whether a tip presses far less than was planned
 
 
 class _Touches(NamedTuple):
@@ -83,6 +86,7 @@ def sampled(steps: Steps, knots: Knots, settings: TrajectorySettings) -> Draft:
     contacts = planned, plan.locations[own[before]], spared, touches.points, bearing
     grasps = Grasps(*contacts, touches.jacobians, bounds)
     forces, misses = squeezed(steps.scene, grasps, settings.squeeze)
+    slack = ((forces - _LEAST_PRESS * planned) * bearing).sum(axis=2).max(axis=1) > 1e-6
     if is_idle.any():
         is_still = ~(steps.is_moving[own[before]] | steps.is_moving[own[after]])
         _hand_over(forces, planned, np.column_stack([touching, is_still]), is_idle.any(axis=1))
@@ -101,7 +105,8 @@ def sampled(steps: Steps, knots: Knots, settings: TrajectorySettings) -> Draft:
         forces,
         _places_in_plan(between(knots.steps.astype(float)), plan.step_count),
     )
-    return Draft(trajectory, found.rotations, touches.gaps.max(1), touches.slips.max(1), misses)
+    gaps, slips = touches.gaps.max(axis=1), touches.slips.max(axis=1)
+    return Draft(trajectory, found.rotations, gaps, slips, misses, slack)
 
 
 def _course(steps: Steps, knots: Knots, own: Ints) -> Course:
