@@ -20,7 +20,7 @@ from contact_mcts_ros.model.validation import own_trajectory, surface_normals
 
 FINGERTIP_PATHS = "fingertip_paths"
 MAX_PATH_POINTS = 1000  # Keeps each update small however long the plan is.
-_STILL = 1e-5  # m
+_STILL, _ON_TABLE = 1e-5, 1e-4  # m
 
 
 def shown_trajectory(plan: Plan) -> Trajectory:
@@ -76,8 +76,12 @@ class PlanMarkers:
 
     def table_contacts(self, sample: int) -> Floats:
         """(E, 6): the nearest step's, which also share what the fingers do not bear just now."""
-        step = self.steps[sample]
+        step, scene = self.steps[sample], self.plan.scene
         contacts = self.plan.environment[step].copy()
+        if not len(contacts) and abs(self.trajectory.steps[sample] - step) == 1:
+            corners = scene.object.shape.vertices  # A carry's steps leave out where it rests.
+            is_foot = self.plan.pose(step).apply(corners)[:, 2] < scene.table.height + _ON_TABLE
+            contacts = np.pad(corners[is_foot], ((0, 0), (0, 3)))
         lacking = self.plan.forces[step] - self.trajectory.forces[sample]
         contacts[:, 3:] += lacking.sum(axis=0) / max(len(contacts), 1)
         return contacts

@@ -95,7 +95,7 @@ def _draw_timeline(axes: Axes, shown: PlanMarkers) -> None:
     plan, times = shown.plan, shown.trajectory.times
     edges = np.convolve(np.pad(times, 1, "edge"), [0.5, 0.5], "valid")  # halfway between samples
     edges[-1] = edges[-1] or plan.dt
-    table = np.array([len(contacts) for contacts in plan.environment])[shown.steps]
+    table = np.array([len(shown.table_contacts(n)) for n in range(len(times))])
     surfaces = plan.surfaces[shown.steps] * shown.trajectory.touching
     fingers = range(len(plan.scene.robot.fingers))
     rows = [(surfaces[:, i], finger_colour(i), "surface {}", "{}") for i in fingers]

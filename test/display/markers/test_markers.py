@@ -6,6 +6,7 @@ import itertools
 import numpy as np
 import pytest
 
+import contact_mcts_ros as cm
 from contact_mcts_ros.display.markers.colours import finger_colour
 from contact_mcts_ros.display.markers.marker import Kind
 from contact_mcts_ros.display.markers.plan_markers import MAX_PATH_POINTS, PlanMarkers
@@ -18,7 +19,7 @@ from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.shape import Box, Cylinder
-from paths import SAMPLES
+from paths import EXAMPLES, SAMPLES
 from sketched_plans import RELEASE, STEPS, sketched_plan
 
 
@@ -193,6 +194,12 @@ def test_a_trajectory_is_shown_on_its_own_clock_with_its_own_contacts_and_forces
     player.play(plan, 0.0)
     assert player.update(plan.duration) and player.update(own.duration)
     assert player.update(own.duration + 1) is None
+
+
+def test_the_table_bears_an_object_before_it_is_lifted():
+    markers = PlanMarkers(cm.plan(cm.load_task(EXAMPLES / "tasks" / "lift.yaml")))
+    assert markers.table_contacts(0)[:, 5] == pytest.approx([0.5 * 9.81 / 4] * 4, abs=0.02)
+    assert not len(markers.table_contacts(-1))
 
 
 def test_edited_steps_are_shown_in_place_of_the_trajectory_from_before():
