@@ -82,7 +82,7 @@ def batch(tmp_path_factory):
 def test_bad_tasks_do_not_stop_a_good_one(batch, name):
     result, plans = batch
     assert result.returncode == 2
-    assert (plans[name]["format"], plans[name]["status"]) == (2, "success")
+    assert (plans[name]["format"], plans[name]["status"]) == (3, "success")
     assert check_plan.faults(plans[name], task(START, END)) == []
 
 

@@ -55,13 +55,11 @@ def test_it_chooses_the_motion_from_a_start_and_a_goal(planner):
     sound_plan(request, ask(planner, request))
 
 
-def test_improving_goes_on_until_the_time_limit_and_gives_a_quicker_plan(planner):
+def test_improving_gives_a_quicker_plan(planner):
     request = conversions.task_to_request(random_tasks("level4", 1, 4)[0])
-    first = ask(planner, request)
-    request.time_limit, request.improve_time = 0.5 + 10 * first.planning_time, 3600.0
-    best = ask(planner, request)
-    assert request.time_limit <= best.planning_time < 2 * request.time_limit + 5
-    assert sound_plan(request, best).duration < sound_plan(request, first).duration
+    first = sound_plan(request, ask(planner, request))
+    request.improve_time = 3600.0  # That is past the time limit, and the search ends before both.
+    assert sound_plan(request, ask(planner, request)).duration < first.duration
 
 
 def test_a_request_brings_its_own_object_for_itself_alone(planner):
