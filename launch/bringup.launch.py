@@ -4,6 +4,7 @@ import atexit
 import os
 import shlex
 import shutil
+import subprocess
 import tempfile
 from pathlib import Path
 
@@ -43,6 +44,11 @@ def node(program, folder, has_prefix):
         printer = ExecutableInPackage("robot_description", PACKAGE)
         urdf = Command([printer, " ", shlex.quote(program.described_robot)], on_stderr="warn")
         parameters.append({"robot_description": ParameterValue(urdf, value_type=str)})
+    arguments = []
+    if program.viewed_robot:
+        printer = [find_executable(PACKAGE, "rviz_config"), program.viewed_robot]
+        (folder / "plan.rviz").write_bytes(subprocess.check_output(printer))
+        arguments = ["-d", str(folder / "plan.rviz")]
     prefix = None
     if program.package != PACKAGE:
         prefix = shlex.quote(str(find_executable(PACKAGE, "confined")))
@@ -60,7 +66,7 @@ def node(program, folder, has_prefix):
         namespace=program.namespace or None,
         parameters=parameters,
         remappings=program.remappings,
-        arguments=program.arguments,
+        arguments=arguments,
         ros_arguments=program.ros_arguments,
         prefix=prefix,
         exec_name=program.executable,  # in the log, and not the prefix

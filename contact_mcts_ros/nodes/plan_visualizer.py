@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import functools
-import importlib
 import time
-from typing import Any
 
+import numpy as np
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from visualization_msgs.msg import MarkerArray
@@ -16,7 +14,8 @@ from contact_mcts_ros.display.markers.messages import MessageBuilder
 from contact_mcts_ros.display.markers.player import UPDATE_PERIOD, Player
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.text import printable
-from contact_mcts_ros.msg import ContactPlan
+from contact_mcts_ros.msg import ContactPlan, ControllerState
+from contact_mcts_ros.nodes.conversions.markers import make_message
 from contact_mcts_ros.nodes.conversions.plans import (
     LATCHED,
     PLAN_TOPIC,
@@ -26,6 +25,7 @@ from contact_mcts_ros.nodes.parts import runner
 from contact_mcts_ros.nodes.parts.frames import Frames
 from contact_mcts_ros.nodes.parts.object_poses import ObjectPoses
 from contact_mcts_ros.nodes.parts.parameters import declare, declare_scene
+from contact_mcts_ros.nodes.parts.robot_topics import CONTROLLER_STATES, NEWEST
 
 
 class PlanVisualizer(Node):
@@ -38,11 +38,12 @@ class PlanVisualizer(Node):
             self, "speed", 1.0, "How fast a plan plays; 1 is its true speed.", bounds=(0.01, 100)
         )
         declare(
-            self, "loop", True, "Play a plan again and again, or else only once.", changeable=True
+            self, "loop", True, "Play a plan until the robot moves, or only once.", changeable=True
         )
         self._player = Player(self._scene, speed=speed)
-        self._builder = MessageBuilder(_make)
+        self._builder = MessageBuilder(make_message)
         self._frames = Frames(self)
+        self._is_listening = False  # to the controller
         self._publisher = self.create_publisher(MarkerArray, "plan_markers", LATCHED)
         self.create_subscription(ContactPlan, PLAN_TOPIC, self._on_plan, LATCHED)
         # It is for manipulation_server to say why a pose was dropped.
@@ -64,24 +65,22 @@ class PlanVisualizer(Node):
     def _on_sighting(self, sighting: Sighting) -> None:
         self._player.observed = sighting.pose
 
+    def _on_state(self, message: ControllerState) -> None:
+        if len(message.target_joints) == len(self._scene.robot.joint_names):
+            self._player.follow(np.array(message.target_joints))
+
     def _tick(self) -> None:
-        if self._publisher.get_subscription_count():  # With no viewer, leave the CPU to the robot.
-            self._publish()
+        if not self._publisher.get_subscription_count():
+            return  # With no viewer, leave the CPU to the robot.
+        if not self._is_listening:
+            self._is_listening = True
+            self.create_subscription(ControllerState, CONTROLLER_STATES, self._on_state, NEWEST)
+        self._publish()
 
     def _publish(self) -> None:
         self._player.loop = self.get_parameter("loop").value
         if update := self._player.update(time.monotonic()):
             self._publisher.publish(self._builder.marker_array(update))
-
-
-@functools.cache
-def _message_class(kind: str) -> Any:
-    package, _, name = kind.rpartition("/")
-    return getattr(importlib.import_module(package.replace("/", ".")), name)
-
-
-def _make(kind: str, /, **fields: Any) -> Any:
-    return _message_class(kind)(**fields)
 
 
 def main() -> None:

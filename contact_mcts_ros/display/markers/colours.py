@@ -35,6 +35,7 @@ TABLE_FORCE = Colour(0.42, 0.43, 0.47)
 OBJECT = Colour(1.0, 0.85, 0.42)
 OBSERVED = Colour(0.66, 0.69, 0.76)
 GOAL = Colour(0.0, 0.62, 0.45)
+ALARM = Colour(0.80, 0.09, 0.11)
 
 # Blue, vermilion, purple and sky blue stay apart for colour-blind readers too.
 _FINGERS = (

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from contact_mcts_ros.display.markers.marker import MarkerUpdate
 from contact_mcts_ros.display.markers.plan_markers import PlanMarkers
 from contact_mcts_ros.display.markers.scene_markers import SceneMarkers
+from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
@@ -12,6 +15,8 @@ from contact_mcts_ros.model.scene import Scene
 UPDATE_PERIOD = 0.05  # s
 PAUSE = 1.0  # s at the end before a loop starts again
 _OBSERVED_OPACITY = 0.25  # The plan starts inside the observed object and must show through it.
+_UNDER_WAY = 0.02  # rad by which a joint's target moves before the robot counts as moving
+_INERTIA = 0.02  # rad/s: of two samples with much the same posture, the one nearer in time wins
 
 
 class Player:
@@ -24,6 +29,8 @@ class Player:
         self._shown: set[tuple[str, int]] = set()
         self._start = 0.0
         self._plan: PlanMarkers | None = None
+        self._waiting_at: Floats | None = None  # the joints' first targets since the plan came
+        self._reached: float | None = None  # the time in the plan, once the robot sets it
         self._last: object = None  # what the last update showed; None after a change of plan
         self._set_scene(scene)
 
@@ -34,6 +41,21 @@ class Player:
 
     def remove_plan(self) -> None:
         self._set_scene(self._scene.scene)
+
+    def follow(self, targets: Floats) -> None:
+        """Take the joints' targets (J,). Once they move, the plan stands wherever they are in it.
+
+        No clock could tell that: execution slows a plan, waits, brakes and goes back along it.
+        """
+        if self._plan is None:
+            return
+        if self._waiting_at is None:
+            self._waiting_at = targets
+        if self._reached is not None or abs(targets - self._waiting_at).max() > _UNDER_WAY:
+            trajectory = self._plan.trajectory
+            apart = np.linalg.norm(trajectory.positions - targets, axis=1)
+            jumps = abs(trajectory.times - (self._reached or 0.0))
+            self._reached = float(trajectory.times[np.argmin(apart + _INERTIA * jumps)])
 
     def update(self, now: float) -> MarkerUpdate | None:
         """What to show now, or None when the last update still holds."""
@@ -52,11 +74,13 @@ class Player:
 
     def _set_scene(self, scene: Scene) -> None:
         self._scene = SceneMarkers(scene)
-        self._plan = self._last = None
+        self._plan = self._last = self._waiting_at = self._reached = None
 
     def _plan_time(self, now: float) -> float:
         if not self._plan:
             return 0.0
+        if self._reached is not None:
+            return self._reached
         duration, time = self._plan.trajectory.duration, (now - self._start) * self.speed
         if self.loop:
             time %= duration + PAUSE * self.speed

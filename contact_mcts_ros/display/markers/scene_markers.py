@@ -54,6 +54,9 @@ class SceneMarkers:
     def goal(self, pose: Pose) -> list[Marker]:
         return self._body(GOAL, pose, colours.GOAL.translucent(0.05), colours.GOAL)
 
+    def dragged_goal(self, pose: Pose) -> list[Marker]:
+        return self._body(GOAL, pose, colours.GOAL.translucent(0.2), colours.GOAL)
+
     def planned_object(self, pose: Pose) -> list[Marker]:
         """Translucent, as the forces and friction cones lie inside it."""
         return self._body(PLANNED_OBJECT, pose, colours.OBJECT.translucent(0.25), colours.INK)

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from contact_mcts_ros.files.resources import PACKAGE, share_folder
+from contact_mcts_ros.files.resources import PACKAGE
 from contact_mcts_ros.host.network import LOCALHOST, NETWORKS
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
 from contact_mcts_ros.model.exit_status import BAD_INPUT
@@ -80,8 +80,8 @@ _BRIDGES: dict[str, dict[str, tuple[str, ...]]] = {
     "trifinger": {"trifinger_bridge": ("robot",)},
     "none": {},
 }
-# These command nothing, so the robot can do without them.
-_DISPENSABLE = ("planner", "kinematics_checker", "plan_visualizer")
+# The robot can do without these.
+_DISPENSABLE = ("planner", "kinematics_checker", "plan_visualizer", "goal_marker")
 # Only a robot that is surely simulated goes at full speed unasked.
 _DEFAULTS: dict[tuple[str, str], dict[str, Any]] = {
     ("pybullet", "manipulation_server"): {"speed": 1.0},
@@ -99,9 +99,9 @@ class Program:
     params_file: str = ""
     log_level: str = "info"
     package: str = PACKAGE
-    arguments: tuple[str, ...] = ()
     remappings: tuple[tuple[str, str], ...] = ()
     described_robot: str = ""  # the robot whose URDF it takes as `robot_description`
+    viewed_robot: str = ""  # the robot whose RViz config it opens
     defaults: Mapping[str, Any] = field(default_factory=dict)  # `params_file` overrides these.
     network: str = LOCALHOST
     essential: bool = True  # whether its end, for any reason, stops the others
@@ -163,8 +163,8 @@ def programs(given: Mapping[str, str]) -> list[Program]:
                 "use_rviz: true needs rviz2, which only a system ROS 2 has. Install and source "
                 "one, or see plans with `contact-mcts show`."
             )
-        view = ("-d", str(share_folder() / "config" / "plan.rviz"))
-        found.append(program("rviz2", package="rviz2", arguments=view))
+        found.append(program("goal_marker", ("robot", "object")))
+        found.append(program("rviz2", package="rviz2", viewed_robot=values["robot"]))
     return found
 
 

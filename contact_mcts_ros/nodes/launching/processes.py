@@ -93,13 +93,21 @@ class Processes:
         else:
             path = str(find_executable(program.package, program.executable))
             command = [*command_for("nodes"), "confined", path]
-        command += [*program.arguments, "--ros-args", *program.ros_arguments]
+        command += [*self._write_view(program), "--ros-args", *program.ros_arguments]
         for old, new in (("__ns", f"/{program.namespace}"), *program.remappings):
             command += ["--remap", f"{old}:={new}"]
         paths = self._write_defaults(program), program.params_file, self._write_parameters(program)
         for path in filter(None, paths):
             command += ["--params-file", path]
         return command
+
+    def _write_view(self, program: Program) -> list[str]:
+        if not program.viewed_robot:
+            return []
+        from contact_mcts_ros.nodes.rviz_config import rviz_config
+
+        (path := Path(self._folder.name, "plan.rviz")).write_text(rviz_config(program.viewed_robot))
+        return ["-d", str(path)]
 
     def _write_defaults(self, program: Program) -> str:
         path = Path(self._folder.name, f"{len(self._running)}_defaults.yaml")

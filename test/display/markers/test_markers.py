@@ -207,3 +207,25 @@ def test_edited_steps_are_shown_in_place_of_the_trajectory_from_before():
     moved = dataclasses.replace(plan, positions=plan.positions + np.array([0.01, 0, 0]))
     for edited in (moved, with_steps(plan, list(range(10)))):
         assert np.array_equal(PlanMarkers(edited).trajectory.object_positions, edited.positions)
+
+
+def test_a_plan_loops_until_the_robot_moves_and_then_stands_where_the_robot_is():
+    plan = load_plan(SAMPLES / "plan_format_3.json")
+    own, player = plan.trajectory, Player(plan.scene, loop=True)
+    tips = hand_of(plan.scene.robot).tips
+
+    def shown_tips(update):
+        shown = by_key(update.markers)
+        return np.array([shown["fingertips", i].pose.position for i in range(2)])
+
+    player.play(plan, 0.0)
+    player.follow(own.positions[0])
+    assert shown_tips(player.update(own.times[30])) == pytest.approx(tips(own.positions[30]))
+    for now, sample in enumerate([20, 40, 30, -1]):  # It may go back, to set the object down.
+        player.follow(own.positions[sample])
+        wanted = pytest.approx(tips(own.positions[sample]), abs=0.001)
+        assert shown_tips(player.update(100.0 + now)) == wanted
+        assert player.update(100.5 + now) is None
+    player.play(plan, 200.0)
+    player.follow(own.positions[-1])
+    assert player.update(200.0) and player.update(200.1)

@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -12,6 +13,7 @@ from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.nodes.launching.graph import programs
 from contact_mcts_ros.nodes.launching.processes import Processes
 from contact_mcts_ros.nodes.robot_description import robot_description
+from contact_mcts_ros.nodes.rviz_config import rviz_config
 
 ALWAYS = {
     "planner",
@@ -100,9 +102,11 @@ def test_speed_is_the_arguments_or_the_files_and_else_full_only_in_pybullet(
 
 
 def test_rviz_opens_only_when_asked_and_may_be_closed(viewers):
-    assert "rviz2" not in graph()
+    assert not {"rviz2", "goal_marker"} & set(graph())
     rviz = graph(use_rviz="true")["rviz2"]
-    assert os.path.isfile(rviz.arguments[-1])
+    with Processes() as processes:
+        command = processes._command(rviz)
+        assert Path(command[command.index("-d") + 1]).read_text() == rviz_config("trifinger_pro")
     assert not rviz.essential
     assert rviz.node_name == "rviz"  # Under any other, use_sim_time would not reach it.
 
