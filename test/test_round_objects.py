@@ -21,7 +21,7 @@ from contact_mcts_ros.mechanics.margins import WIDE
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
-from contact_mcts_ros.planning.decisions.guide import Untrained
+from contact_mcts_ros.planning.decisions.guide import Guide
 from contact_mcts_ros.planning.roadmap.placement_grasps import PlacementGrasps
 from contact_mcts_ros.planning.roadmap.roadmap import Roadmap
 from contact_mcts_ros.planning.timing.pace import TopPace
@@ -99,9 +99,7 @@ def test_no_tip_presses_on_a_ball_as_it_leaves_or_lands():
 def test_a_placement_that_a_third_finger_cannot_reach_is_found_out():
     task = ball_to_the_wall()
     roadmap = Roadmap(task.scene, *task.waypoints, False, 0)
-    placements = PlacementGrasps(
-        ContactProblem(Untrained(), TopPace(), 0, Deadline()), roadmap, 100
-    )
+    placements = PlacementGrasps(ContactProblem(Guide(), TopPace(), 0, Deadline()), roadmap, 100)
     for placement in (0, 1) * 3:
         placements.suspect(placement, WIDE, in_air=True)
     assert [placements.has_none(placement, WIDE, in_air=True) for placement in (0, 1)] == [

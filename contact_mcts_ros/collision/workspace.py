@@ -7,8 +7,13 @@ import itertools
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from contact_mcts_ros.collision.collision_model import CollisionModel, Pair, Where, pair_table
-from contact_mcts_ros.collision.kernels import PairTable
+from contact_mcts_ros.collision.collision_model import (
+    CollisionModel,
+    Pair,
+    PairTable,
+    Where,
+    pair_table,
+)
 from contact_mcts_ros.collision.robot_shapes import shapes_of
 from contact_mcts_ros.collision.shapes import object_shapes, tip_point
 from contact_mcts_ros.kinematics.hand import hand_of

@@ -106,7 +106,10 @@ def helper(function: _Function) -> _Function:
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a function at its first call, or at `load_kernels`. Its arguments are positional."""
+    """Compile a function at its first call, or at `load_kernels`. Its arguments are positional.
+
+    To other kernels it is a `helper`.
+    """
     KERNELS.append(Kernel(function))
     load, loaded = KERNELS[-1].load, None
 
@@ -117,6 +120,7 @@ def kernel(function: _Function) -> _Function:
             loaded = load()
         return loaded(*arguments)
 
+    numba.extending.overload(call, jit_options=OPTIONS, strict=False)(lambda *_: function)
     return cast(_Function, call)
 
 

@@ -23,7 +23,7 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.text import printable, without_warnings
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
-from contact_mcts_ros.planning.decisions.guide import Untrained
+from contact_mcts_ros.planning.decisions.guide import Guide
 from contact_mcts_ros.planning.grasps.stage import Stage
 from contact_mcts_ros.planning.moves.carry import Carry
 from contact_mcts_ros.planning.timing.pace import TopPace
@@ -148,7 +148,7 @@ def _margin_level(scene: Scene, start: Pose, goal: Pose) -> int | None:
 
     The second allows awkward postures, or a hand that has no others would be refused.
     """
-    problem = ContactProblem(Untrained(), TopPace(), 0, Deadline())
+    problem = ContactProblem(Guide(), TopPace(), 0, Deadline())
     path = Carry().path(scene, start, goal, problem.pace)
     for stage in (Stage((path,), margins) for margins in (WIDE, AWKWARD)) if path else ():
         if problem.first_grasp(stage, most_candidates=_CANDIDATES):

@@ -73,7 +73,7 @@ def cached_solid(meshes: list[Mesh], name: str) -> Solid:
 def _fingerprint() -> str:
     """Of the code and the parameters that a solid depends on."""
     folder = Path(geometry.__file__).parent
-    files = [folder / f"{name}.py" for name in ("hull", "mesh", "patches", "polygons", "polytope")]
+    files = [folder / f"{name}.py" for name in ("hull", "mesh", "patches", "polytope")]
     files += [*sorted(folder.glob("solids/*.py")), *map(Path, (shape.__file__, limits.__file__))]
     code = b"".join(path.read_bytes() for path in (*files, Path(__file__)))
     return hashlib.sha256(code).hexdigest()

@@ -52,12 +52,6 @@ class Centring:
         waypoints = tuple(map(self.centred_pose, task.waypoints))
         return replace(task, scene=self.scene, waypoints=waypoints)
 
-    def given_task(self, task: Task) -> Task:
-        if self.offset is None:
-            return task
-        waypoints = tuple(map(self.given_pose, task.waypoints))
-        return replace(task, scene=self.given, waypoints=waypoints)
-
     def centred_plan(self, plan: Plan) -> Plan:
         return plan if self.offset is None else _about(plan, self.offset, self.scene)
 

@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from contact_mcts_ros.geometry.mesh import Mesh
-from contact_mcts_ros.geometry.polygons import convex_outline, reduced
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints, frozen
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.limits import MAX_SURFACE_VERTICES
@@ -19,6 +18,7 @@ _PARALLEL = math.cos(math.radians(0.5))  # a triangle and the face that it is pa
 _ALIKE = math.cos(math.radians(15))  # Two patches never face as much the same way as this.
 _NEIGHBOUR = math.cos(math.radians(60))
 _LEAST_SHARE = 0.01  # of the area: less is a chamfer
+_MAX_OUTLINE = 32  # corners
 
 
 def find_patches(mesh: Mesh, hull: Mesh, planes: Floats) -> tuple[tuple[Surface, ...], Ints]:
@@ -90,11 +90,42 @@ def _patch(mesh: Mesh, plane: Floats) -> tuple[Surface, Ints] | None:
     if len(border) < 3:
         return None
     ends = np.unique(border)
-    outline = ends[convex_outline(points[ends])]
+    outline = ends[_convex_outline(points[ends])]
     if len(outline) < 3:
         return None
-    polygon = reduced(points[outline], MAX_SURFACE_VERTICES)
+    polygon = _reduced(points[outline], MAX_SURFACE_VERTICES)
     middle = polygon.mean(axis=0)
     corners = (middle + PATCH_SHARE * (polygon - middle)) @ axes + plane[3] * normal
     surface = Surface(frozen(corners.round(12) + 0.0), frozen(normal.round(15) + 0.0))
     return surface, outline
+
+
+def _convex_outline(points: Floats) -> Ints:
+    """The corners of the points' hull, in order; of a round one, an evenly spread selection."""
+    from scipy.spatial import ConvexHull, QhullError  # Slow to import, and boxes do without.
+
+    try:
+        corners = ConvexHull(points).vertices
+    except QhullError:
+        return np.zeros(0, dtype=int)
+    if len(corners) > _MAX_OUTLINE:
+        angles = 2 * np.pi * (np.arange(_MAX_OUTLINE) + 0.37) / _MAX_OUTLINE  # off the axes
+        reach = points[corners] @ [np.cos(angles), np.sin(angles)]
+        corners = corners[np.unique(reach.argmax(axis=0))]
+    return np.asarray(corners)
+
+
+def _reduced(polygon: Floats, count: int) -> Floats:
+    """At most `count` corners of an anticlockwise convex polygon: those that add most area."""
+    negligible = 1e-3 * _cross(polygon, np.roll(polygon, -1, axis=0)).sum() / 2
+    while len(polygon) > 3:
+        before, after = np.roll(polygon, 1, axis=0), np.roll(polygon, -1, axis=0)
+        losses = _cross(polygon - before, after - polygon) / 2
+        if len(polygon) <= count and losses.min() > negligible:
+            break
+        polygon = np.delete(polygon, losses.argmin(), axis=0)
+    return polygon
+
+
+def _cross(a: Floats, b: Floats) -> Floats:
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]

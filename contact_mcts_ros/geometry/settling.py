@@ -7,9 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 import pinocchio as pin
 
-from contact_mcts_ros.geometry.centring import given_pose
-from contact_mcts_ros.geometry.resting import MEASUREMENT_ERROR, nearest_resting_pose, stance_at
-from contact_mcts_ros.geometry.resting_kernels import least_gaps, still_corners
+from contact_mcts_ros.geometry.centring import centred_pose, given_pose
+from contact_mcts_ros.geometry.resting import (
+    MEASUREMENT_ERROR,
+    least_gaps,
+    nearest_resting_pose,
+    stance_at,
+    still_corners,
+)
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
@@ -62,7 +67,7 @@ def spelled(scene: Scene, pose: Pose) -> str:
 def with_w_first(scene: Scene, pose: Pose) -> Pose:
     """The pose that was meant, if its quaternion was written as w, x, y, z."""
     meant = Pose(given_pose(scene, pose).position, np.roll(pose.orientation, -1))
-    return Pose(meant.apply(-np.array(scene.object.shape.given_origin)), meant.orientation)
+    return centred_pose(scene, meant)
 
 
 def order_hint(pose: Pose) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 import pinocchio as pin
 
 from contact_mcts_ros.compiled.kernels import Field2, Field3
-from contact_mcts_ros.kinematics import dynamics, inverse, kernels
+from contact_mcts_ros.kinematics import inverse, kernels
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Bools, Floats
 from contact_mcts_ros.model.motion import Motion
@@ -19,6 +19,8 @@ from contact_mcts_ros.model.scene import GRAVITY, Robot
 LIMIT_MARGIN = 0.015  # of a joint's range: the driver takes over at the limit itself
 LEAST_MANIPULABILITY = 0.1  # of that at home: impedance control fails on a stretched finger
 _SEED_COUNT = 400
+# Of a finger's length. With a shorter lever than this, a joint does not follow its tip's target.
+_LEAST_LEVER = 0.06
 _WORLD = np.zeros((1, 3)), np.eye(3)[None]
 
 
@@ -65,7 +67,7 @@ class Chain:
         count, size = joints.shape
         points = np.empty((count, len(self.rows), 3))
         state = FingerState(points, np.empty((count, 3, size)), np.empty((count, size)))
-        kernels.forward(self.rows, np.asarray(joints, dtype=float), *state)
+        kernels.fill_states(self.rows, np.asarray(joints, dtype=float), *state)
         return state
 
     def motion_torques(self, joints: Floats, period: float) -> Floats:
@@ -73,7 +75,7 @@ class Chain:
         rates, accelerations, torques = np.zeros((3, *joints.shape))
         rates[1:-1] = (joints[2:] - joints[:-2]) / (2 * period)
         accelerations[1:-1] = (joints[2:] - 2 * joints[1:-1] + joints[:-2]) / period**2
-        dynamics.inertial_torques(self.rows[:-1], joints, rates, accelerations, torques)
+        kernels.fill_inertial(self.rows[:-1], joints, rates, accelerations, torques)
         return np.asarray(torques + self._damping * rates)
 
     def follow(
@@ -157,7 +159,7 @@ class Hand:
     def inertial_torques(self, joints: Floats, rates: Floats, accelerations: Floats) -> Floats:
         """(N, J), in N m: what N states (N, J) of motion take, without gravity and damping."""
         torques = np.empty(joints.shape)
-        dynamics.inertial_torques(self.joint_rows, joints, rates, accelerations, torques)
+        kernels.fill_inertial(self.joint_rows, joints, rates, accelerations, torques)
         return torques
 
     def reach(
@@ -172,6 +174,17 @@ class Hand:
 def hand_of(robot: Robot) -> Hand:
     """The robot's kinematics, built once."""
     return Hand(robot)
+
+
+def postures_near(chain: Chain, joints: Floats, tips: Floats) -> Floats:
+    """`joints` (N, n), moved so that the finger's tip comes to `tips` (N, 3), in the world.
+
+    This is damped least squares, so a small move of the tip is a small turn of the joints, at a
+    singularity too. There the tip stays short of its target.
+    """
+    joints = np.array(joints, float)
+    inverse.approach(chain.rows, np.asarray(tips, float), _LEAST_LEVER * chain.length, joints)
+    return joints
 
 
 def _amid(tips: list[Floats]) -> Floats:
@@ -226,3 +239,34 @@ def _chain_rows(robot: Robot, index: int) -> Floats:
     rows[-1, kernels.ORIGIN : kernels.CENTRE] = *tip.translation, *tip.rotation @ finger.pad.axis
     rows[-1, kernels.SPREAD] = finger.pad.spread
     return rows
+
+
+class LastLink(NamedTuple):
+    """In the world, for N postures of n joints. It decides how the tip touches and rolls."""
+
+    rotations: Floats  # (N, 3, 3), of its last drive's frame
+    spins: Floats  # (N, 3, n): the Jacobians of its angular velocity
+
+
+def last_link(chain: Chain, joints: Floats) -> LastLink:
+    link = LastLink(np.empty((len(joints), 3, 3)), np.zeros((len(joints), 3, joints.shape[1])))
+    kernels.fill_last_link(chain.rows, np.asarray(joints, dtype=float), *link)
+    return link
+
+
+def stretch_of(chain: Chain, joints: Floats) -> Floats:
+    """(N,): 1 if the tip cannot move in some direction, and about 0.1 in an easy posture."""
+    jacobians = chain.state(joints).jacobians
+    levers = np.linalg.eigvalsh(jacobians @ jacobians.swapaxes(1, 2))[:, 0].clip(0) ** 0.5
+    return np.asarray(np.exp(-10 * levers / chain.length))
+
+
+def nearness_to_limits(chain: Chain, joints: Floats) -> Floats:
+    """(N,): 1 if a joint is at a limit, where it cannot give way, and 0.37 at 0.1 rad from it.
+
+    For one that slides, the finger's length counts as a radian.
+    """
+    drives, units = chain.rows[:-1], np.ones(joints.shape[1])
+    units[drives[drives[:, kernels.SLIDES] > 0, kernels.MOTOR].astype(int)] = chain.length
+    rooms = (np.minimum(joints - chain.lower, chain.upper - joints) / units).min(axis=1)
+    return np.asarray(np.exp(-10 * rooms.clip(0)))

@@ -50,7 +50,7 @@ from contact_mcts_ros.model.arrays import Floats
 REACHED = 1e-7  # m
 # The columns of a work array (n, WORK) that follow each motor's column of the Jacobian.
 _STEP, _IS_FREE, _TILT, _KEPT, WORK = range(3, 8)
-_ITERATIONS, _EASINGS = 30, 12
+_ITERATIONS, _EASINGS, _APPROACHES = 30, 12, 3
 _LONGEST_STEP, _LONGEST_EASING, _EASED = 0.5, 0.35, 5e-4  # rad
 _HOME_COST, _LIMIT_COST = 0.1, 1.5  # of a posture, beside 1 for a contact on the rim of the pad
 _EASING_RATE = 1.5  # rad of easing along a path, for each that the finger or the surface turns
@@ -291,3 +291,33 @@ def move_tip(chain: Packed2, targets: In2, joints: Out2) -> None:
         # A posture that is outside the limits, as a measured one may be, stays if it fits.
         if norm(plus(row(targets, t), -1.0, placed_tip(chain, frames))) > REACHED:
             descend(chain, row(targets, t), joints[t], frames, work)
+
+
+@kernel
+def approach(chain: Packed2, tips: In2, lever: float, joints: Out2) -> None:
+    """As `move_tip`, by a few steps that are damped as if no lever were under `lever` m."""
+    frames, columns = np.empty((len(chain), 3, 4)), np.empty((joints.shape[1], 3))
+    for t in range(len(joints)):
+        for _ in range(_APPROACHES):
+            place_frames(chain, len(chain) - 1, joints[t], frames)
+            tip = placed_tip(chain, frames)
+            error = plus(row(tips, t), -1.0, tip)
+            fill_jacobian(chain, frames, tip, columns)
+            for j in range(len(columns)):  # A joint at a limit takes no part in a move past it.
+                way = dot(row(columns, j), error)
+                if joints[t, j] >= chain[j, UPPER] if way > 0 else joints[t, j] <= chain[j, LOWER]:
+                    columns[j] = 0.0
+            damping = lever * lever + dot(error, error)
+            a, b, c = (damping, 0.0, 0.0), (0.0, damping, 0.0), (0.0, 0.0, damping)
+            for j in range(len(columns)):  # the rows of J J' + damping
+                own = row(columns, j)
+                a, b, c = plus(a, own[0], own), plus(b, own[1], own), plus(c, own[2], own)
+            pull = dot(error, cross(b, c)), dot(error, cross(c, a)), dot(error, cross(a, b))
+            pull = times(1 / dot(a, cross(b, c)), pull)
+            for j in range(len(columns)):
+                # A measured posture may be outside the limits. It goes no farther.
+                lower, upper = (
+                    min(chain[j, LOWER], joints[t, j]),
+                    max(chain[j, UPPER], joints[t, j]),
+                )
+                joints[t, j] = min(max(joints[t, j] + dot(row(columns, j), pull), lower), upper)

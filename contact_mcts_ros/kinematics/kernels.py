@@ -1,4 +1,4 @@
-"""Compiled forward kinematics of one finger.
+"""Compiled forward kinematics of one finger, and its dynamics by Newton's and Euler's equations.
 
 A chain is an array (m + 1, WIDTH): a row for each of its m drives from base to tip, then one for
 the tip. It has n motors, and only mimic joints make m more than n.
@@ -20,8 +20,10 @@ from contact_mcts_ros.compiled.vectors import (
     plus,
     times,
     turned,
+    unturned,
 )
 from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.scene import GRAVITY
 
 # Columns of a row: its rotation (0 to 8) and origin in the joint before it, its axis, and the link
 # that it carries, whose inertia (9) is about its centre of mass. The tip's axis is its pad's.
@@ -90,16 +92,8 @@ def velocity(chain: Floats, frames: Floats, k: int, point: Vector) -> Vector:
 
 
 @kernel
-def forward(chain: Packed2, joints: In2, points: Out3, jacobians: Out3, gravity: Out2) -> None:
+def fill_states(chain: Packed2, joints: In2, points: Out3, jacobians: Out3, gravity: Out2) -> None:
     """Fill the drives' origins and tip (N, m + 1, 3), Jacobians (N, 3, n) and torques (N, n)."""
-    fill_states(chain, joints, points, jacobians, gravity)
-
-
-@helper
-def fill_states(
-    chain: Floats, joints: Floats, points: Floats, jacobians: Floats, gravity: Floats
-) -> None:
-    """`forward`, for other kernels."""
     m = len(chain) - 1
     frames = np.empty((m + 1, 3, 4))
     for t in range(len(joints)):
@@ -115,3 +109,80 @@ def fill_states(
             for link in range(k, m):
                 centre = placed(frames, link, entry(chain, link, CENTRE))
                 gravity[t, j] += chain[link, WEIGHT] * velocity(chain, frames, k, centre)[2]
+
+
+@helper
+def _times_inertia(rows: Floats, frames: Floats, k: int, vector: Vector) -> Vector:
+    """Link k's inertia about its centre of mass, times a vector of the world."""
+    own = unturned(frames, k, vector)
+    product = (
+        dot(entry(rows, k, INERTIA), own),
+        dot(entry(rows, k, INERTIA + 3), own),
+        dot(entry(rows, k, INERTIA + 6), own),
+    )
+    return turned(frames, k, product)
+
+
+@helper
+def _carried(acceleration: Vector, spin: Vector, spin_rate: Vector, arm: Vector) -> Vector:
+    """The acceleration of a body's point at `arm` from one that has `acceleration`."""
+    return plus(plus(acceleration, 1.0, cross(spin_rate, arm)), 1.0, cross(spin, cross(spin, arm)))
+
+
+@kernel
+def fill_inertial(
+    rows: Packed2, joints: In2, rates: In2, accelerations: In2, torques: Out2
+) -> None:
+    """Fill `torques` (N, J) with M(q) q'' + C(q, q') q', in N m, for N states of J joints.
+
+    `rows` are those of the drives, of one finger or of several, without their tips.
+    """
+    m, rest = len(rows), (0.0, 0.0, 0.0)
+    frames = np.empty((m + 1, 3, 4))
+    for t in range(len(joints)):
+        place_frames(rows, m, joints[t], frames)
+        for j in range(joints.shape[1]):
+            torques[t, j] = 0.0
+        first, spin, spin_rate, acceleration = 0, rest, rest, rest  # of link k, in the world
+        for k in range(m):
+            if rows[k, IS_FIRST]:
+                first, spin, spin_rate, acceleration = k, rest, rest, rest
+            else:
+                arm = plus(origin(frames, k), -1.0, origin(frames, k - 1))
+                acceleration = _carried(acceleration, spin, spin_rate, arm)
+            axis, rate = turned(frames, k, entry(rows, k, AXIS)), driven(rows, k, rates[t])
+            own = times(driven(rows, k, accelerations[t]), axis)
+            swing = times(rate, cross(spin, axis))
+            if rows[k, SLIDES]:
+                acceleration = plus(acceleration, 1.0, plus(own, 2.0, swing))
+            else:
+                spin_rate = plus(spin_rate, 1.0, plus(own, 1.0, swing))
+                spin = plus(spin, rate, axis)
+            lever = turned(frames, k, entry(rows, k, CENTRE))
+            force = times(rows[k, WEIGHT] / GRAVITY, _carried(acceleration, spin, spin_rate, lever))
+            gyration = cross(spin, _times_inertia(rows, frames, k, spin))
+            moment = plus(_times_inertia(rows, frames, k, spin_rate), 1.0, gyration)
+            centre = plus(origin(frames, k), 1.0, lever)
+            for j in range(first, k + 1):
+                about = plus(moment, 1.0, cross(plus(centre, -1.0, origin(frames, j)), force))
+                load = force if rows[j, SLIDES] else about
+                torque = dot(turned(frames, j, entry(rows, j, AXIS)), load)
+                torques[t, motor_of(rows, j)] += rows[j, MULTIPLIER] * torque
+
+
+@kernel
+def fill_last_link(chain: Packed2, joints: In2, rotations: Out3, spins: Out3) -> None:
+    """Fill the last drive's rotations (N, 3, 3), and add its angular Jacobians (N, 3, n)."""
+    m = len(chain) - 1
+    frames = np.empty((m + 1, 3, 4))
+    for t in range(len(joints)):
+        place_frames(chain, m, joints[t], frames)
+        for i in range(3):
+            for j in range(3):
+                rotations[t, i, j] = frames[m - 1, i, j]
+        for k in range(m):
+            axis = turned(frames, k, entry(chain, k, AXIS))
+            for i in range(3):
+                spins[t, i, motor_of(chain, k)] += (
+                    chain[k, MULTIPLIER] * (1 - chain[k, SLIDES]) * axis[i]
+                )

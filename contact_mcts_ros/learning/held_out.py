@@ -13,7 +13,7 @@ from contact_mcts_ros.learning.networks import Networks
 from contact_mcts_ros.learning.self_play import Game
 from contact_mcts_ros.model.arrays import Bools, Floats
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.decisions.guide import Untrained
+from contact_mcts_ros.planning.decisions.guide import Guide
 from contact_mcts_ros.planning.decisions.learned_guide import LearnedGuide, WaryGuide
 from contact_mcts_ros.planning.networks import inference
 from contact_mcts_ros.planning.networks.weights import Weights
@@ -66,7 +66,7 @@ def value_figures(weights: Weights, games: Sequence[Game]) -> dict[str, float]:
 def gait_figures(weights: Weights, games: Sequence[Game]) -> dict[str, float]:
     """The same for the gait model, if the games have gaits."""
     features, seconds = gaits_of(games)
-    guides = {"mean error": WaryGuide(weights), "that of the rule of thumb": Untrained()}
+    guides = {"mean error": WaryGuide(weights), "that of the rule of thumb": Guide()}
     return {
         f"gait: {name}, s": round(
             float(abs([*map(guide.gait_seconds, features)] - seconds).mean()), 4

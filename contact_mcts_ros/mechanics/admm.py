@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from contact_mcts_ros.mechanics.force_kernels import update_duals
 from contact_mcts_ros.mechanics.force_problem import Actuation, ForceProblem
 from contact_mcts_ros.mechanics.location_problem import location_step
 from contact_mcts_ros.mechanics.segment import Segment
@@ -110,10 +109,10 @@ class Admm:
             solved, errors, failed = self._problems[index].solve(samples, self._rho, duals[index])
             if failed is not None:
                 return None
-            pushes, residual, error = update_duals(solved, errors, np.array(samples), duals[index])
-            forces.append(pushes[:, :size])
-            residuals.append(residual)
-            largest = max(largest, error)
+            duals[index] += errors  # They are zero at the other samples.
+            forces.append(solved.take(samples, 0)[:, :size])
+            residuals.append((errors + duals[index]).take(samples, 0))
+            largest = max(largest, float(abs(errors).max()))
         return np.concatenate(forces).reshape(-1, size // 3, 3), largest, np.concatenate(residuals)
 
     def _exact(self) -> list[Floats] | None:

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import daqp
 import numpy as np
 
-from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, kernel
-from contact_mcts_ros.compiled.vectors import cross, dot, plus, row, times
+from contact_mcts_ros.compiled.kernels import In2, In3, Index1, kernel
+from contact_mcts_ros.compiled.vectors import cross, dot, plus, row
 from contact_mcts_ros.model.arrays import Floats
 
 _UNBOUNDED = 1e30
@@ -42,16 +42,10 @@ def location_step(
     vertices = np.concatenate(regions)
     owners = np.array([k for k, region in enumerate(regions) for _ in range(len(region))])
     cost, gradient, sums = _program(vertices, owners, centres, locations, forces, residuals, rho)
-    size, count = len(owners), len(regions)
-    alpha, _, outcome, _ = daqp.solve(
-        cost,
-        gradient,
-        sums,
-        np.array([_UNBOUNDED] * size + [1.0] * count),
-        np.array([0.0] * size + [1.0] * count),
-        np.array([0] * size + [_EQUALITY] * count, dtype=np.int32),
-    )
-    return _combined(vertices, sums, alpha) if outcome > 0 else None
+    if (alpha := _weights(cost, gradient, sums, [1.0] * len(regions))) is None:
+        return None
+    shares = sums * alpha  # Rounding may have left their sums a little off.
+    return np.asarray(shares @ vertices / shares.sum(axis=1, keepdims=True))
 
 
 def pinch_through(centre: Floats, regions: Sequence[Floats]) -> Floats | None:
@@ -61,32 +55,21 @@ def pinch_through(centre: Floats, regions: Sequence[Floats]) -> Floats | None:
     ADMM would only creep towards it.
     """
     arms, first = np.concatenate(regions) - centre, len(regions[0])
-    size = len(arms)
-    weights, _, outcome, _ = daqp.solve(
-        np.eye(size),
-        np.zeros(size),
-        np.vstack([arms.T / abs(arms).max(), np.ones(size)]),
-        np.array([_UNBOUNDED] * size + [0.0, 0.0, 0.0, 1.0]),
-        np.array([0.0] * size + [0.0, 0.0, 0.0, 1.0]),
-        np.array([0] * size + [_EQUALITY] * 4, dtype=np.int32),
-    )
-    shares = np.split(weights.clip(0), [first])
-    if outcome <= 0 or min(share.sum() for share in shares) < 1e-3:
+    rows = np.vstack([arms.T / abs(arms).max(), np.ones(len(arms))])
+    if (weights := _weights(np.eye(len(arms)), np.zeros(len(arms)), rows, [0, 0, 0, 1])) is None:
+        return None
+    shares = np.split(weights, [first])
+    if min(share.sum() for share in shares) < 1e-3:
         return None
     return np.array([s @ region / s.sum() for s, region in zip(shares, regions, strict=True)])
 
 
-@kernel
-def _combined(vertices: In2, sums: In2, alpha: In1) -> Floats:
-    """(K, 3): the locations, from weights that rounding may have left a little off."""
-    locations = np.empty((len(sums), 3))
-    for k in range(len(sums)):
-        point, total = (0.0, 0.0, 0.0), 0.0
-        for a in range(len(alpha)):
-            weight = sums[k, a] * max(alpha[a], 0.0)
-            point, total = plus(point, weight, row(vertices, a)), total + weight
-        locations[k, 0], locations[k, 1], locations[k, 2] = times(1 / total, point)
-    return locations
+def _weights(cost: Floats, gradient: Floats, rows: Floats, totals: list[float]) -> Floats | None:
+    """The cheapest x >= 0 for which rows @ x = totals, or None if the QP solver fails."""
+    upper, lower = (np.array([bound] * len(cost) + totals) for bound in (_UNBOUNDED, 0.0))
+    kinds = np.array([0] * len(cost) + [_EQUALITY] * len(totals), np.int32)
+    x, _, outcome, _ = daqp.solve(cost, gradient, rows, upper, lower, kinds)
+    return np.maximum(x, 0) if outcome > 0 else None
 
 
 @kernel

@@ -13,8 +13,7 @@ import numpy as np
 from contact_mcts_ros.collision.tip_shapes import tip_contacts
 from contact_mcts_ros.compiled.kernels import In2, In3, Out2, kernel
 from contact_mcts_ros.compiled.vectors import cross, dot, norm, plus, row, times
-from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.kinematics.last_link import last_link
+from contact_mcts_ros.kinematics.hand import hand_of, last_link
 from contact_mcts_ros.model.arrays import Bools, Floats
 from contact_mcts_ros.model.scene import Robot
 

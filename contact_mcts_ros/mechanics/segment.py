@@ -9,10 +9,10 @@ from collections.abc import Sequence
 import numpy as np
 import pinocchio as pin
 
-from contact_mcts_ros.geometry.arcs import arc_motion
-from contact_mcts_ros.geometry.resting import TOUCH
-from contact_mcts_ros.geometry.screws import timed_screw
-from contact_mcts_ros.mechanics import segment_kernels
+from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, kernel
+from contact_mcts_ros.compiled.vectors import cross, dot, halves, norm, plus, row, turned, unturned
+from contact_mcts_ros.geometry.resting import TOUCH, gap_to
+from contact_mcts_ros.geometry.screws import arc_motion, timed_screw
 from contact_mcts_ros.model.arrays import Floats, Ints, angle_between
 from contact_mcts_ros.model.contact import Contact, Mode, packed
 from contact_mcts_ros.model.environment import Environment, Fixture
@@ -49,7 +49,7 @@ class Segment:
             centre = scene.object.center_of_mass
             self.motion = arc_motion(start, goal, self.screw[3:], centre, rise, self.timing)
         environment, shape = scene.environment, scene.object.shape
-        touching, gaps = segment_kernels.sweep_corners(
+        touching, gaps = _sweep_corners(
             environment.rows,
             len(environment.supports) if rise is None else 0,
             shape.vertices,
@@ -81,7 +81,7 @@ class Segment:
         """
         inertia, motion = _spatial_inertia(self.scene.object), self.motion
         states = motion.twists, motion.accelerations, motion.rotations[:, 2]
-        return segment_kernels.needed_wrenches(inertia, GRAVITY, *states)
+        return _needed_wrenches(inertia, GRAVITY, *states)
 
     @property
     def depth(self) -> float:
@@ -103,7 +103,7 @@ class Segment:
             return False
         centre = self.start.apply(self.scene.object.center_of_mass)
         height = (centre - support.pose.position) @ support.normal
-        width = segment_kernels.measure_base(packed(self.contacts), rotation)
+        width = base_width(packed(self.contacts), np.arange(len(self.contacts)), rotation)
         return bool(width < _NARROW * height)
 
     @property
@@ -113,7 +113,7 @@ class Segment:
 
 
 def _outermost(scene: Scene, pose: Pose, touching: Ints) -> Ints:
-    """Which rows of `sweep_corners` lie farthest along their support, in each of some ways."""
+    """Which rows of `_sweep_corners` lie farthest along their support, in each of some ways."""
     points, kept = pose.apply(scene.object.shape.vertices[touching[:, 1]]), set()
     for index, support in enumerate(scene.environment.supports):
         if len(own := np.flatnonzero(touching[:, 0] == index)):
@@ -124,7 +124,7 @@ def _outermost(scene: Scene, pose: Pose, touching: Ints) -> Ints:
 
 @functools.lru_cache(maxsize=256)  # Segments share them, and so what is cached for them.
 def _contacts(shape: Shape, environment: Environment, touching: bytes) -> tuple[Contact, ...]:
-    """The rows of `sweep_corners`."""
+    """The rows of `_sweep_corners`."""
     contacts = []
     for index, corner, mode in np.frombuffer(touching, np.int64).reshape(-1, 3).tolist():
         support, point = environment.supports[index], shape.vertices[corner]
@@ -141,3 +141,77 @@ def _key_samples(steps: int) -> tuple[int, ...]:
 def _spatial_inertia(body: RigidObject) -> Floats:
     inertia = pin.Inertia(body.mass, np.array(body.center_of_mass), np.array(body.inertia))
     return np.array(inertia.matrix())
+
+
+@kernel
+def _sweep_corners(
+    fixtures: In2,
+    supports: int,
+    corners: In2,
+    positions: In2,
+    rotations: In3,
+    screw: In1,
+    touch: float,
+    sticking: float,
+) -> tuple[Ints, Floats]:
+    """The contacts (E, 3) as a support, a corner and a mode; and each fixture's least gap (X,).
+
+    A contact stays within `touch` of one of the first `supports` fixtures. It slides if its speed
+    along that, at a unit screw rate, is ever over `sticking`.
+    """
+    contacts, count = np.empty((supports * len(corners), 3), np.int64), 0
+    gaps, (linear, angular) = np.empty(len(fixtures)), halves(screw)
+    for fixture in range(len(fixtures)):
+        least = math.inf
+        for corner in range(len(corners)):
+            point, most = row(corners, corner), -math.inf
+            for t in range(len(positions)):
+                moved = plus(row(positions, t), 1.0, turned(rotations, t, point))
+                gap = gap_to(fixtures, fixture, moved)
+                least, most = min(least, gap), max(most, gap)
+            if fixture < supports and most < touch:
+                velocity, slides = plus(linear, 1.0, cross(angular, point)), False
+                for t in range(len(positions)):
+                    normal = unturned(rotations, t, row(fixtures, fixture))
+                    slides |= norm(cross(velocity, normal)) > sticking
+                contacts[count, 0], contacts[count, 1], contacts[count, 2] = fixture, corner, slides
+                count += 1
+        gaps[fixture] = least
+    return contacts[:count], gaps
+
+
+@kernel
+def _needed_wrenches(
+    inertia: In2, gravity: float, twists: In2, accelerations: In2, ups: In2
+) -> Floats:
+    """(N, 6): Newton's and Euler's equations, for a spatial inertia (6, 6) and the world's z."""
+    momentum, wrenches = np.empty(6), np.empty((len(ups), 6))
+    for t in range(len(ups)):
+        (linear, angular), (pushed, spun) = halves(twists[t]), halves(accelerations[t])
+        pushed = plus(pushed, gravity, row(ups, t))  # Gravity acts as an upward acceleration.
+        for i in range(6):
+            along, about = halves(inertia[i])
+            momentum[i] = dot(along, linear) + dot(about, angular)
+            wrenches[t, i] = dot(along, pushed) + dot(about, spun)
+        push, twist = halves(momentum)
+        swing = cross(angular, push) + plus(cross(angular, twist), 1.0, cross(linear, push))
+        for i in range(6):
+            wrenches[t, i] += swing[i]
+    return wrenches
+
+
+@kernel
+def base_width(corners: In2, touching: Index1, rotation: In2) -> float:
+    """In m: the least standard deviation, along a support, of some of the `corners` (V, 3).
+
+    `rotation` is the object's, in the frame of that support.
+    """
+    x = y = xx = xy = yy = 0.0
+    share = 1 / len(touching)
+    for corner in touching:
+        point = row(corners, corner)
+        u, v = dot(row(rotation, 0), point), dot(row(rotation, 1), point)
+        x, y = x + share * u, y + share * v
+        xx, xy, yy = xx + share * u * u, xy + share * u * v, yy + share * v * v
+    xx, xy, yy = xx - x * x, xy - x * y, yy - y * y
+    return math.sqrt(abs((xx + yy) / 2 - math.hypot((xx - yy) / 2, xy)))

@@ -13,7 +13,8 @@ from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
 from contact_mcts_ros.planning.decisions.guide import Progress
 from contact_mcts_ros.planning.decisions.surface_choice import Solution
 from contact_mcts_ros.planning.decisions.waypoints import ImpossibleStageError
-from contact_mcts_ros.planning.search.decision import Decision, NewSearch
+from contact_mcts_ros.planning.search.decision import Decision
+from contact_mcts_ros.planning.search.tree import Tree
 
 _MOST_STEPS = 30_000  # after the first plan: each keeps about 7 kB, and gains end long before
 
@@ -42,7 +43,7 @@ class Budget(NamedTuple):
 
 
 def better_and_better(
-    problem: ContactProblem, rounds: Iterable[Round], new_search: NewSearch, budget: Budget
+    problem: ContactProblem, rounds: Iterable[Round], new_search: type[Tree], budget: Budget
 ) -> list[Found]:
     """Every plan that was the best for a while, in order. Empty if the rounds hold none."""
     found: list[Found] = []
@@ -66,7 +67,7 @@ def better_and_better(
 
 
 def _simulations(
-    rounds: Iterable[Round], new_search: NewSearch, found: list[Found], problem: ContactProblem
+    rounds: Iterable[Round], new_search: type[Tree], found: list[Found], problem: ContactProblem
 ) -> Iterator[int]:
     """Yields the steps that each took, and adds what it finds to `found`."""
     for root, is_spent in rounds:

@@ -34,7 +34,7 @@ from contact_mcts_ros.model.validation import (
 )
 from contact_mcts_ros.planning.anytime import Budget, Found, Round, better_and_better
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem, Departure
-from contact_mcts_ros.planning.decisions.guide import Guide, Progress, Untrained
+from contact_mcts_ros.planning.decisions.guide import Guide, Progress
 from contact_mcts_ros.planning.decisions.learned_guide import LearnedGuide
 from contact_mcts_ros.planning.decisions.waypoints import ImpossibleStageError, through
 from contact_mcts_ros.planning.diagnosis import (
@@ -53,7 +53,7 @@ from contact_mcts_ros.planning.obstacles import segment_fault
 from contact_mcts_ros.planning.remedies import with_remedies
 from contact_mcts_ros.planning.roadmap.rounds import roadmap_rounds
 from contact_mcts_ros.planning.search.best_first import BestFirst
-from contact_mcts_ros.planning.search.decision import NewSearch
+from contact_mcts_ros.planning.search.tree import Tree
 from contact_mcts_ros.planning.settings import PlannerSettings
 from contact_mcts_ros.planning.timing.pace import pace_of
 
@@ -74,7 +74,7 @@ class Planner:
     def __init__(
         self,
         new_guide: Callable[[], Guide],
-        new_search: NewSearch = BestFirst,
+        new_search: type[Tree] = BestFirst,
         settings: PlannerSettings | None = None,
     ) -> None:
         self._new_guide, self._new_search = new_guide, new_search
@@ -86,7 +86,7 @@ class Planner:
         weights: Path | None = None,
         *,
         without: Collection[str] = (),
-        new_search: NewSearch = BestFirst,
+        new_search: type[Tree] = BestFirst,
         settings: PlannerSettings | None = None,
     ) -> Planner:
         """The planner with the networks in `weights`, or with those that ship with the package."""
@@ -94,9 +94,9 @@ class Planner:
         return cls(lambda: LearnedGuide(networks, without), new_search, settings)
 
     @classmethod
-    def untrained(cls, new_search: NewSearch = BestFirst) -> Planner:
+    def untrained(cls, new_search: type[Tree] = BestFirst) -> Planner:
         """The same planner with a uniform policy, and rules of thumb for its costs."""
-        return cls(Untrained, new_search)
+        return cls(Guide, new_search)
 
     def warm_up(self, scene: Scene) -> None:
         """Load the compiled kernels and the robot's meshes, so that no request waits for them."""
@@ -174,7 +174,7 @@ def search(
     task: Task,
     problem: ContactProblem,
     budget: Budget,
-    new_search: NewSearch = BestFirst,
+    new_search: type[Tree] = BestFirst,
 ) -> list[Found]:
     """The first solution of a well-formed task, and each better one.
 

@@ -130,7 +130,7 @@ def test_the_command_refuses_to_compile_what_it_cannot_keep(monkeypatch):
 def test_the_command_leaves_every_kernel_for_other_processes_the_controllers_too():
     subprocess.run([*CONTACT_MCTS, "compile"], check=True, timeout=550)
     kernels = all_kernels()
-    assert {"apply_law", "interpolate", "forward"} <= {each.function.__name__ for each in kernels}
+    assert {"apply_law", "interpolate", "follow"} <= {each.function.__name__ for each in kernels}
     assert [each.function for each in kernels if not each.is_cached] == []
 
 

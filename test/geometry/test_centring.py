@@ -85,8 +85,8 @@ def test_conversions_undo_each_other_and_keep_the_surfaces():
     for own, other in zip(centred.shape.surfaces, given.shape.surfaces, strict=True):
         assert own.vertices + frame.offset == pytest.approx(other.vertices)
     task = Task(frame.given, (placed(FAR, (0, 0, 0)), placed(FAR, (0.02, 0, 0), TURNED)))
-    back = frame.given_task(frame.centred_task(task))
-    assert max(back.waypoints[1].error_to(task.waypoints[1])) < 1e-12
+    back = frame.given_pose(frame.centred_task(task).waypoints[1])
+    assert max(back.error_to(task.waypoints[1])) < 1e-12
     plan = planner().plan(task)
     assert plan_faults(plan, task) == []
     assert plan_faults(frame.centred_plan(plan), frame.centred_task(task)) == []

@@ -8,8 +8,7 @@ import contact_mcts_ros as cm
 from contact_mcts_ros.collision.tip_shapes import tip_contacts
 from contact_mcts_ros.control.execution.interpolation import track_of
 from contact_mcts_ros.files.robot_file import load_robot
-from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.kinematics.last_link import last_link, nearness_to_limits
+from contact_mcts_ros.kinematics.hand import hand_of, last_link, nearness_to_limits
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from paths import EXAMPLES
 

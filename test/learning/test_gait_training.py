@@ -20,7 +20,7 @@ from contact_mcts_ros.learning.curriculum import scene_tasks
 from contact_mcts_ros.learning.self_play import play
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.planning.decisions.guide import Untrained
+from contact_mcts_ros.planning.decisions.guide import Guide
 from contact_mcts_ros.planning.decisions.learned_guide import WaryGuide
 from contact_mcts_ros.planning.diagnosis import reaches_table
 from contact_mcts_ros.planning.networks.gait_features import (
@@ -67,8 +67,8 @@ def test_the_shipped_model_fears_tripods_that_are_in_a_line_or_strained():
 def test_older_weights_leave_gaits_to_the_rules_of_thumb():
     guide = WaryGuide(load_weights(SAMPLES / "weights_format_1.safetensors"))
     tripods, gait = np.random.default_rng(0).uniform(size=(5, TRIPOD_SIZE)), np.ones(GAIT_SIZE)
-    assert np.array_equal(guide.tripod_risks(tripods), Untrained().tripod_risks(tripods))
-    assert guide.gait_seconds(gait) == Untrained().gait_seconds(gait)
+    assert np.array_equal(guide.tripod_risks(tripods), Guide().tripod_risks(tripods))
+    assert guide.gait_seconds(gait) == Guide().gait_seconds(gait)
 
 
 def test_the_gait_model_learns_what_gaits_cost_if_there_are_enough():

@@ -5,8 +5,7 @@ import pytest
 
 import contact_mcts_ros as cm
 from contact_mcts_ros.files.robot_file import load_robot
-from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.kinematics.last_link import last_link
+from contact_mcts_ros.kinematics.hand import hand_of, last_link
 from contact_mcts_ros.planning.grasps.awkward import are_awkward, can_be_awkward
 from paths import EXAMPLES
 from published_hand import BALL, hand_urdf, load_hand, shape

@@ -19,7 +19,7 @@ from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.scene import GRAVITY
 from contact_mcts_ros.planning.anytime import Budget
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
-from contact_mcts_ros.planning.decisions.guide import Progress, Untrained
+from contact_mcts_ros.planning.decisions.guide import Guide, Progress
 from contact_mcts_ros.planning.decisions.surface_choice import SurfaceChoice
 from contact_mcts_ros.planning.gaiting.footholds import Footholds
 from contact_mcts_ros.planning.gaiting.lattice import Lattice, Node
@@ -85,7 +85,7 @@ def test_no_finger_is_awkward_in_a_lift(scene, choose_motion):
 def test_with_only_awkward_postures_the_other_margins_are_kept(scene, choose_motion, monkeypatch):
     monkeypatch.setattr(_Stepping, "take", lambda *_: None)
     task = lift_task(scene.robot, 0, 0, choose_motion=choose_motion)
-    problem = ContactProblem(Untrained(), pace_of(task), 0, Deadline())
+    problem = ContactProblem(Guide(), pace_of(task), 0, Deadline())
     (found,) = search(task, problem, Budget())
     assert plan_faults(found.plan, task) == []
     assert {link.grasp.stage.margins.level for link in found.progress.history()} == {1}
@@ -145,7 +145,7 @@ def test_each_awkward_finger_adds_to_a_tripod_s_risk(scene):
 
 def test_a_gait_takes_narrower_margins_rather_than_squeeze_with_over_six_weights(scene):
     problem, start = (
-        ContactProblem(Untrained(), TopPace(), 0, Deadline()),
+        ContactProblem(Guide(), TopPace(), 0, Deadline()),
         Progress(scene.robot.home),
     )
     gait, eased = (

@@ -8,8 +8,7 @@ import math
 import numpy as np
 
 from contact_mcts_ros.control.track import SAMPLE, Track
-from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.kinematics.last_link import last_link
+from contact_mcts_ros.kinematics.hand import hand_of, last_link
 from contact_mcts_ros.model.arrays import Floats, cross
 from contact_mcts_ros.model.pose import Pose, rotation_matrices
 from contact_mcts_ros.model.scene import Robot, Scene

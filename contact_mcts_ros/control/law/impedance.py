@@ -23,8 +23,7 @@ from contact_mcts_ros.control.law.delay import PROMPT, DelayedGains
 from contact_mcts_ros.control.observations import JointState, Target
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.kinematics.gains import Gains, gains_of, is_light
-from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.kinematics.postures import postures_near
+from contact_mcts_ros.kinematics.hand import hand_of, postures_near
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.scene import Robot
 from contact_mcts_ros.model.speed import top_speeds

@@ -21,8 +21,7 @@ from contact_mcts_ros.compiled.kernels import (
 )
 from contact_mcts_ros.compiled.vectors import dot, norm, plus, row, times
 from contact_mcts_ros.control.observations import FADED
-from contact_mcts_ros.kinematics.dynamics import fill_inertial
-from contact_mcts_ros.kinematics.kernels import fill_states
+from contact_mcts_ros.kinematics.kernels import fill_inertial, fill_states
 from contact_mcts_ros.model.arrays import Floats
 
 # The rows of a table (ROWS, J) with a column for each joint.

@@ -19,7 +19,7 @@ from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.planning.anytime import Budget
 from contact_mcts_ros.planning.assembly import assemble
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
-from contact_mcts_ros.planning.decisions.guide import Progress, Untrained
+from contact_mcts_ros.planning.decisions.guide import Guide, Progress
 from contact_mcts_ros.planning.grasps.stage import Stage
 from contact_mcts_ros.planning.networks.grasp_features import grasp_features
 from contact_mcts_ros.planning.planner import search
@@ -36,7 +36,7 @@ def try_move(job: tuple[int, int]) -> Result:
     rng = np.random.default_rng([SEED_OFFSET, *job])
     seed, robot = rng.integers(2**31, size=2).tolist()
     task = random_tasks(_SUITES[job[0] % len(_SUITES)], 1, SEED_OFFSET + seed)[0]
-    problem = ContactProblem(Untrained(), pace_of(task), seed, Deadline())
+    problem = ContactProblem(Guide(), pace_of(task), seed, Deadline())
     try:
         found = search(task, problem, _BUDGET)
     except ContactMctsError:

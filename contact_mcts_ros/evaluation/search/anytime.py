@@ -22,19 +22,19 @@ from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.anytime import Budget, Found
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
-from contact_mcts_ros.planning.decisions.guide import Untrained
+from contact_mcts_ros.planning.decisions.guide import Guide
 from contact_mcts_ros.planning.decisions.learned_guide import LearnedGuide
 from contact_mcts_ros.planning.networks.inference import Networks
 from contact_mcts_ros.planning.networks.weights import default_weights, load_weights
 from contact_mcts_ros.planning.planner import Planner, search
 from contact_mcts_ros.planning.search.best_first import BestFirst
-from contact_mcts_ros.planning.search.decision import NewSearch
 from contact_mcts_ros.planning.search.puct import Puct
+from contact_mcts_ros.planning.search.tree import Tree
 from contact_mcts_ros.planning.settings import PlannerSettings
 from contact_mcts_ros.planning.timing.pace import pace_of
 
 # Each case's search, and the networks that it does without. None is the untrained guide.
-_CASES: dict[str, tuple[NewSearch, tuple[str, ...] | None]] = {
+_CASES: dict[str, tuple[type[Tree], tuple[str, ...] | None]] = {
     "mcts": (BestFirst, ()),
     "no value": (BestFirst, ("value",)),
     "no policy": (BestFirst, ("policy",)),
@@ -61,7 +61,7 @@ def trial(case: str, index: int, seed: int) -> Result:
     """
     task, (new_search, without) = random_tasks("level4", index + 1, seed)[index], _CASES[case]
     judge = LearnedGuide(networks := _networks(task.scene))
-    guide = Untrained() if without is None else LearnedGuide(networks, without)
+    guide = Guide() if without is None else LearnedGuide(networks, without)
     problem = ContactProblem(guide, pace_of(task), 0, Deadline(_TIME_LIMIT))
     try:
         found = search(task, problem, Budget(_IMPROVE_TIMES[-1]), new_search)

@@ -16,8 +16,7 @@ from contact_mcts_ros.planning.decisions.guide import Progress
 from contact_mcts_ros.planning.grasps.grasp import Grasp
 from contact_mcts_ros.planning.settings import PlannerSettings
 from contact_mcts_ros.planning.timing.final_steps import is_sound_move, is_sound_regrasp
-from contact_mcts_ros.planning.timing.handover import handover
-from contact_mcts_ros.planning.timing.pace import Pace, steps_of
+from contact_mcts_ros.planning.timing.pace import Pace, handover, steps_of
 from contact_mcts_ros.planning.trajectory.build import RejectedError, trajectory_of
 
 

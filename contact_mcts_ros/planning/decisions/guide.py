@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
@@ -43,39 +42,28 @@ class Progress:
         return links[::-1]
 
 
-class Guide(Protocol):
-    """Expectations for one task. They order the search, and decide nothing about soundness."""
+class Guide:
+    """Expectations for one task. They order the search, and decide nothing about soundness.
+
+    These are the untrained ones: a uniform policy, and rules of thumb for the rest.
+    """
 
     def regrets(self, stage: Stage, actions: Ints, progress: Progress) -> Floats:
         """(A,): seconds to add to each action (A, F), the more the worse it looks."""
-
-    def move_costs(self, placements: Placements) -> MoveCosts:
-        """What to expect of the moves between a roadmap's placements."""
-
-    def chance_of_failing(self, grasp: Grasp) -> float:
-        """That a robot with flaws does not get the object through the grasp's stage."""
-
-    def gait_seconds(self, gait: Floats) -> float:
-        """What a gait with these features (GAIT_SIZE,) will cost at top speed."""
-
-    def tripod_risks(self, tripods: Floats) -> Floats:
-        """(K,), for features (K, TRIPOD_SIZE): -log of the chance that each holds steady."""
-
-
-class Untrained:
-    """A uniform policy, and rules of thumb for the value and the chance of failing."""
-
-    def regrets(self, stage: Stage, actions: Ints, progress: Progress) -> Floats:
         return np.zeros(len(actions))
 
     def move_costs(self, placements: Placements) -> MoveCosts:
+        """What to expect of the moves between a roadmap's placements."""
         return guessed_costs(placements)
 
     def chance_of_failing(self, grasp: Grasp) -> float:
+        """That a robot with flaws does not get the object through the grasp's stage."""
         return grasp.stage.margins.chance_of_failing
 
     def gait_seconds(self, gait: Floats) -> float:
+        """What a gait with these features (GAIT_SIZE,) will cost at top speed."""
         return _GAIT_SECONDS[0] + float(gait @ _GAIT_SECONDS[1:])
 
     def tripod_risks(self, tripods: Floats) -> Floats:
+        """(K,), for features (K, TRIPOD_SIZE): -log of the chance that each holds steady."""
         return _STRAINED_RISK * tripods[:, 0] ** 3

@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.planning.decisions.guide import Progress, Untrained
+from contact_mcts_ros.planning.decisions.guide import Guide, Progress
 from contact_mcts_ros.planning.grasps.grasp import Grasp
 from contact_mcts_ros.planning.grasps.stage import Stage
-from contact_mcts_ros.planning.networks import network_kernels
 from contact_mcts_ros.planning.networks.features import (
     changes_of,
     stage_features,
 )
 from contact_mcts_ros.planning.networks.grasp_features import grasp_features
-from contact_mcts_ros.planning.networks.inference import Networks, chance_of_failing, linear
+from contact_mcts_ros.planning.networks.inference import Networks
 from contact_mcts_ros.planning.networks.move_features import move_features
 from contact_mcts_ros.planning.networks.placements import MoveCosts, Placements
 from contact_mcts_ros.planning.networks.weights import Weights, leaving_out
 
 TEMPERATURE = 0.1  # s: the policy makes an action e times less likely for costing this much more
+_FLOOR = 1e-6  # of a prior, so that no action is ever ruled out
 _GATE = 0.01  # of the best chance. The policy is not asked about the rest, which come last.
 
 
@@ -36,7 +37,7 @@ class _Scored(NamedTuple):
     codes: Floats  # (H, WIDTH), the policy's
 
 
-class WaryGuide(Untrained):
+class WaryGuide(Guide):
     """Untrained, but for those of the linear models that the weights hold."""
 
     def __init__(self, weights: Weights) -> None:
@@ -45,17 +46,22 @@ class WaryGuide(Untrained):
     def chance_of_failing(self, grasp: Grasp) -> float:
         if "risk.out.bias" not in self._weights or not any(grasp.surfaces):
             return super().chance_of_failing(grasp)
-        return chance_of_failing(self._weights, grasp_features(grasp))
+        return 0.5 + 0.5 * math.tanh(self._linear("risk", grasp_features(grasp)) / 2)
 
     def gait_seconds(self, gait: Floats) -> float:
         if "gait.out.bias" not in self._weights:
             return super().gait_seconds(gait)
-        return float(linear(self._weights, "gait", gait))
+        return float(self._linear("gait", gait))
 
     def tripod_risks(self, tripods: Floats) -> Floats:
         if "tripod.out.bias" not in self._weights:
             return super().tripod_risks(tripods)
-        return np.asarray(np.logaddexp(0, linear(self._weights, "tripod", tripods)))
+        return np.asarray(np.logaddexp(0, self._linear("tripod", tripods)))
+
+    def _linear(self, model: str, features: Floats) -> Floats:
+        """(...,), for features (..., size)."""
+        weight, bias = self._weights[f"{model}.out.weight"], self._weights[f"{model}.out.bias"]
+        return np.asarray(features @ weight[0] + bias[0])
 
 
 class LearnedGuide(WaryGuide):
@@ -79,7 +85,8 @@ class LearnedGuide(WaryGuide):
             changes = changes_of(stage.scene.robot, scored.postures, *asked)
             logits -= np.inf
             logits[scored.likely] = self._networks.policy(scored.codes, changes)
-        return network_kernels.regrets(logits, scored.chances, TEMPERATURE)
+        priors = (np.exp(logits - logits.max()) + _FLOOR) * scored.chances + _FLOOR**2
+        return np.asarray(-TEMPERATURE * np.log(priors))
 
     def move_costs(self, placements: Placements) -> MoveCosts:
         guess = super().move_costs(placements)

@@ -12,7 +12,7 @@ import numpy as np
 from contact_mcts_ros.compiled.kernels import In2, In3, Index1, kernel
 from contact_mcts_ros.compiled.vectors import plus, row, turned
 from contact_mcts_ros.geometry.footing import patch_middles, sharpness_of
-from contact_mcts_ros.geometry.resting_kernels import least_gap, least_gaps
+from contact_mcts_ros.geometry.resting import least_gap, least_gaps
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.mechanics.margins import OPPOSED
 from contact_mcts_ros.model.arrays import Floats, Ints

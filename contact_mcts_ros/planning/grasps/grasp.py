@@ -13,8 +13,7 @@ import numpy as np
 from contact_mcts_ros.collision.workspace import CollisionPairs, pairs_among, workspace_of
 from contact_mcts_ros.kinematics.inverse import REACHED
 from contact_mcts_ros.mechanics.admm import Admm, Solution
-from contact_mcts_ros.mechanics.force_kernels import fill_motors
-from contact_mcts_ros.mechanics.force_problem import Actuation, ForceProblem
+from contact_mcts_ros.mechanics.force_problem import Actuation, ForceProblem, fill_motors
 from contact_mcts_ros.mechanics.location_problem import pinch_through
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.contact import fingertip_on

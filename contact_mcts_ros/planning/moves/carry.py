@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from contact_mcts_ros.geometry.arcs import arc_motion, least_rise
 from contact_mcts_ros.geometry.resting import stance_at
+from contact_mcts_ros.geometry.screws import arc_motion, least_rise
 from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.motion import screw_between
 from contact_mcts_ros.model.pose import Pose

@@ -1,6 +1,6 @@
 """What the networks see of a stage: geometry and physics, and never a surface's number.
 
-`contact_features` and `motion_features` name and compute each feature. None changes when the whole
+`contact_features` and `_motion_features` name and compute each one. None changes when the whole
 scene turns about the vertical, and all are free of units, so one set of weights serves any
 object and any robot. A changed or added feature needs training. To release it, raise
 `weights.FORMAT`, and make `weights.load_weights` convert the older format.
@@ -29,7 +29,7 @@ from contact_mcts_ros.compiled.kernels import (
 )
 from contact_mcts_ros.geometry.footing import patch_middles, sharpness_of
 from contact_mcts_ros.kinematics.hand import Chain, hand_of
-from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.model.arrays import Floats, Ints, angle_between
 from contact_mcts_ros.model.hand_state import HandState
 from contact_mcts_ros.model.scene import GRAVITY, RigidObject, Robot, Scene
 from contact_mcts_ros.model.speed import top_speeds
@@ -46,7 +46,6 @@ from contact_mcts_ros.planning.networks.contact_features import (
     describe_pairs,
     describe_surfaces,
 )
-from contact_mcts_ros.planning.networks.motion_features import MotionFeatures, motion_features
 
 # The columns of a contact.
 _IS_FREE = 0
@@ -55,8 +54,7 @@ _FINGER = slice(_SURFACE.stop, _SURFACE.stop + KEYS * len(FingerFeatures._fields
 _FOOTING = slice(_FINGER.stop, _FINGER.stop + len(FootingFeatures._fields))
 
 CONTACT_SIZE: int = _FOOTING.stop
-CHANGE_SIZE = 4
-PAIR_SIZE, STAGE_SIZE = len(PairFeatures._fields), len(MotionFeatures._fields)
+PAIR_SIZE, STAGE_SIZE, CHANGE_SIZE = len(PairFeatures._fields), 20, 4
 
 
 class StageFeatures(NamedTuple):
@@ -91,7 +89,7 @@ def stage_features(stage: Stage) -> tuple[StageFeatures, Floats]:
         describe_finger(patches, limits, keys.rotations, tuple(following), tuple(state), out)
         postures.append(following.joints[:, 0])
     rows = contacts.reshape(-1, CONTACT_SIZE), pairs.reshape(-1, PAIR_SIZE)
-    return StageFeatures(*rows, motion_features(stage)), np.concatenate(postures, axis=1)
+    return StageFeatures(*rows, _motion_features(stage)), np.concatenate(postures, axis=1)
 
 
 @functools.lru_cache(maxsize=16)
@@ -192,3 +190,44 @@ def _finger_sides(robot: Robot) -> Floats:
     first, second = _finger_pairs(len(knees)).T
     sides = knees[second] - knees[first]
     return np.asarray(sides / (np.linalg.norm(sides, axis=1, keepdims=True) + 1e-9))
+
+
+def _motion_features(stage: Stage) -> Floats:
+    """(STAGE_SIZE,): the paper's goal, lambda, and what resists it. Each is scaled to about 1."""
+    scene, margins, start, goal = stage.scene, stage.margins, stage.start, stage.goal
+    radius, (strength, object_size) = scene.object.shape.radius, _proportions(scene)
+    x, y, z = ((goal.position - start.position) / radius).tolist()
+    peaks = abs(stage.motion.accelerations).max(axis=0).tolist()
+    linear, angular = math.hypot(*peaks[:3]), math.hypot(*peaks[3:])
+    counts = {len(segment.contacts) for segment in stage.segments}
+    features = {
+        "shift": math.tanh(math.hypot(x, y)),  # sideways
+        "rise": math.tanh(z),
+        "turn": start.error_to(goal)[1] / 2,
+        "tilt": angle_between(start.rotation[2], goal.rotation[2]),
+        "leaves_table": 0 in counts,
+        "rests_on_face": max(counts) > 2,
+        "rests_on_edge": 1 in counts or 2 in counts,  # or on a corner
+        "slides": True in [segment.slides for segment in stage.segments],
+        "has_several_segments": len(stage.segments) > 1,
+        "acceleration": math.tanh(linear / 2),
+        "angular_acceleration": math.tanh(angular / 10),
+        "spins": angular > 1e-3,
+        "finger_friction": min(scene.object.friction * margins.friction, 2),
+        "table_friction": min(scene.table.friction, 2),
+        "patch_share": margins.patch,
+        "least_press": 5 * margins.least_press,
+        "strength": strength,
+        "object_size": object_size,
+        "tip_size": min(scene.robot.fingers[0].tip_radius / radius, 2),
+        "finger_count": min(len(scene.robot.fingers), 4) - 3,
+    }
+    return np.array(list(features.values()), np.float32)
+
+
+@functools.lru_cache(maxsize=16)
+def _proportions(scene: Scene) -> tuple[float, float]:
+    """The robot's strength beside the object's weight, and the object's size beside its reach."""
+    reach, weight = hand_of(scene.robot).chains[0].length, scene.object.mass * GRAVITY
+    strength = math.tanh(math.log(scene.robot.max_torque.min() / reach / weight) / 2)
+    return strength, min(3 * scene.object.shape.radius / reach, 2)

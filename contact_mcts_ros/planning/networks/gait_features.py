@@ -13,8 +13,7 @@ from contact_mcts_ros.collision.tip_shapes import tip_contacts
 from contact_mcts_ros.compiled.kernels import In1, In2, Index2, kernel
 from contact_mcts_ros.compiled.vectors import cross, dot, norm, plus, row, times
 from contact_mcts_ros.geometry.footing import patch_middles, room_on
-from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.kinematics.last_link import last_link, nearness_to_limits, stretch_of
+from contact_mcts_ros.kinematics.hand import hand_of, last_link, nearness_to_limits, stretch_of
 from contact_mcts_ros.mechanics.strain import MOST_STRAIN
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.pose import Pose

@@ -24,7 +24,7 @@ from contact_mcts_ros.compiled.kernels import (
 )
 from contact_mcts_ros.compiled.vectors import dot, norm, plus, row, turned
 from contact_mcts_ros.geometry.resting import TOUCH
-from contact_mcts_ros.mechanics.segment_kernels import base_width
+from contact_mcts_ros.mechanics.segment import base_width
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.planning.networks.features import scene_terms
 from contact_mcts_ros.planning.networks.placements import (

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contact_mcts_ros.compiled.kernels import In1, Index1, Index2, kernel
 from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
@@ -21,11 +22,6 @@ from contact_mcts_ros.planning.moves.kind import MoveKind, move_kinds
 from contact_mcts_ros.planning.networks.placements import IN_THE_AIR, VALUED_MARGINS
 from contact_mcts_ros.planning.roadmap.placement_grasps import PlacementGrasps
 from contact_mcts_ros.planning.roadmap.roadmap import Roadmap
-from contact_mcts_ros.planning.roadmap.route_kernels import (
-    by_second_placement,
-    dijkstra,
-    with_either_margins,
-)
 
 _ALIKE_TURN = 0.5  # rad, over which a failure tells of other moves
 _SAME_POSE = 1e-5  # m and rad
@@ -80,11 +76,17 @@ class Routes:
         self.ends, seconds, unlikelihoods = self._guide
         self._first_seconds, self._unlikelihoods = seconds[0].copy(), unlikelihoods[0].copy()
         # For later plans: the seconds, and how much less unlikely it is with either margins.
-        self._seconds, self._narrow_gains = with_either_margins(seconds, unlikelihoods)
+        wide = np.exp(-np.minimum(unlikelihoods[0], 30))
+        narrow = (1 - wide) * np.exp(-unlikelihoods[1])
+        self._seconds = (wide * seconds[0] + narrow * seconds[1]) / (wide + narrow)
+        self._narrow_gains = np.log1p(narrow / wide)
         self._unsafe = np.flatnonzero(roadmap.unsafe_placements()[self.ends[:, 1]])
         self._is_untried = np.ones(len(self.ends), dtype=bool)
-        self._firsts = self.ends[:, 0].searchsorted(np.arange(len(placements.faces) + 1))
-        self._arrivals = by_second_placement(self.ends, len(placements.faces))
+        # Where each placement's moves begin; and the same in the order of their second placements.
+        numbers = np.arange(len(placements.faces) + 1)
+        order = self.ends[:, 1].astype(np.int16).argsort(kind="stable")  # a radix sort
+        self._firsts = self.ends[:, 0].searchsorted(numbers)
+        self._arrivals = order, self.ends[order, 1].searchsorted(numbers)
         self._known: _Values | None = None
 
     @property
@@ -225,6 +227,34 @@ class Routes:
                 costs = self._first_seconds + settings.first_price * unlikelihoods
             costs[self._unsafe] += settings.rolling_off
             costs = self.problem.pace.slowness * (costs + self.problem.settings.regrasp_time)
-            values = dijkstra(self.ends, costs, *self._arrivals, len(self.goals))
+            values = _dijkstra(self.ends, costs, *self._arrivals, len(self.goals))
             self._known = _Values(has_plan, costs, unlikelihoods, *values)
         return self._known
+
+
+@kernel
+def _dijkstra(
+    ends: Index2, costs: In1, order: Index1, firsts: Index1, goals: int
+) -> tuple[Floats, Ints]:
+    """From each placement to the goals 1 to `goals`: the least cost and its first move.
+
+    It runs after every test of a move, and SciPy's would take longer than the test.
+    """
+    count = len(firsts) - 1
+    totals, onward = np.full(count, math.inf), np.full(count, -1)
+    is_done = np.zeros(count, np.bool_)
+    for goal in range(1, goals + 1):
+        totals[goal] = 0.0
+    for _ in range(count):
+        nearest, least = -1, math.inf
+        for placement in range(count):
+            if totals[placement] < least and not is_done[placement]:
+                nearest, least = placement, totals[placement]
+        if nearest < 0:
+            break
+        is_done[nearest] = True
+        for move in order[firsts[nearest] : firsts[nearest + 1]]:
+            start = ends[move, 0]
+            if least + costs[move] < totals[start]:
+                totals[start], onward[start] = least + costs[move], move
+    return totals, onward

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal
 
 import numpy as np
 
@@ -66,20 +65,3 @@ class Fork(Decision):
 
     def take(self, action: int) -> Outcome:
         return self.ways[action], 0.0
-
-
-class Search(Protocol):
-    """A way to search the decisions from a root, for a solution that costs less than `cost`."""
-
-    cost: float  # of the best solution so far
-    steps: int  # actions that it has tried
-
-    def simulate(self) -> Decision | None:
-        """Do a little more. Returns a solution that is better than all before, if it finds one."""
-
-    @property
-    def is_exhausted(self) -> bool:
-        """Whether no action is left that could lead to a better solution."""
-
-
-NewSearch = Callable[[Decision, float, SearchSettings], Search]  # from a root and a cost to beat

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import abc
 import math
 
 from contact_mcts_ros.model.arrays import Floats
@@ -30,14 +31,26 @@ class Node:
         return decision is not None
 
 
-class Tree:
-    """A rule of search is a subclass with `simulate` and `is_exhausted`."""
+class Tree(abc.ABC):
+    """Searches the decisions from a root, for a solution that costs less than `cost`.
+
+    A rule of search is a subclass.
+    """
 
     def __init__(
         self, root: Decision, cost: float = math.inf, settings: SearchSettings | None = None
     ) -> None:
         self.root, self.cost, self.settings = Node(root, 0.0), cost, settings or SearchSettings()
-        self.steps = 0
+        self.steps = 0  # actions that it has tried
+
+    @abc.abstractmethod
+    def simulate(self) -> Decision | None:
+        """Do a little more. Returns a solution that is better than all before, if it finds one."""
+
+    @property
+    @abc.abstractmethod
+    def is_exhausted(self) -> bool:
+        """Whether no action is left that could lead to a better solution."""
 
     def _expected(self, node: Node) -> Floats:
         """(A,): the cost of a solution by each action. Infinite if it could not be the best."""

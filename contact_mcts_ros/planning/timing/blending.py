@@ -10,8 +10,7 @@ import numpy as np
 
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.scene import Robot
-from contact_mcts_ros.planning.timing.limits import finger_limits, free_stretches
-from contact_mcts_ros.planning.timing.ramps import Ramps, quickest
+from contact_mcts_ros.planning.timing.limits import Ramps, finger_limits, free_stretches, quickest
 
 _ALONG = np.linspace(0, 1, 3)[:, None]  # where a leg's limits are worked out
 _LEAST_RAMP = 0.05  # s: a plan has no velocities of joints that could jump

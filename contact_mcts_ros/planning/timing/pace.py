@@ -7,9 +7,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from contact_mcts_ros.collision.workspace import CollisionPairs, pairs_among, workspace_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.deadline import Deadline
-from contact_mcts_ros.model.motion import DT, REST_STEPS, screw_timing
+from contact_mcts_ros.model.errors import ContactMctsError, Status
+from contact_mcts_ros.model.motion import DT, REST_STEPS, quintic, screw_timing
 from contact_mcts_ros.model.scene import Robot
 from contact_mcts_ros.model.speed import top_speeds
 from contact_mcts_ros.model.task import Task
@@ -19,8 +21,13 @@ from contact_mcts_ros.planning.grasps.grasp import Grasp, GraspSolver
 from contact_mcts_ros.planning.grasps.stage import Stage
 from contact_mcts_ros.planning.obstacles import segment_fault
 from contact_mcts_ros.planning.timing.final_steps import describes
-from contact_mcts_ros.planning.timing.limits import Load, finger_limits, object_limits
-from contact_mcts_ros.planning.timing.ramps import Ramps, quickest
+from contact_mcts_ros.planning.timing.limits import (
+    Load,
+    Ramps,
+    finger_limits,
+    object_limits,
+    quickest,
+)
 
 _MEAN_SPEED, _MEAN_TURN_RATE = 0.12, 1.0  # m/s and rad/s of a gait, at one step a contact
 _PAPER_SPEED = 0.4  # of the top speed: the peak of such a move
@@ -37,6 +44,7 @@ _SPACING, _TURN_SPACING = 0.02, 0.17  # m and rad between the samples of a move 
 # leave them no room at any speed; it is then kept as a last resort, and its trajectory is slower.
 _STRETCHES = ((1, True), (1.4, True), (2, True))
 _LAST_RESORTS = ((3, False), (6, False))
+_HANDOVER_STEPS = 4  # in which the load passes; at the paper's pace, times its block
 
 
 class Regrasp(NamedTuple):
@@ -58,6 +66,13 @@ class Pace(Protocol):
 
     def travel_time(self, robot: Robot, start: Floats, goal: Floats) -> float:
         """A guess at the seconds that the fingers take from one posture (J,) to a grasp's."""
+        ways = abs(goal - start)
+        if ways.max() < _SAME_JOINTS:
+            return 0.0
+        straight = float((ways / top_speeds(robot).joints).max())
+        return self.slowness * min(
+            [seconds + factor * straight for seconds, factor in _TRAVEL_TIMES]
+        )
 
     def first_timing(self, distance: float, turn: float) -> Floats:
         """(3, N): the timing on which to look for the grasp of a move of so many m and rad."""
@@ -91,15 +106,12 @@ def steps_of(stage: Stage, pace: Pace) -> int:
     return sum([pace.rest + segment.steps for segment in stage.segments])
 
 
-class PaperPace:
+class PaperPace(Pace):
     """Contacts change one at a time, and only at multiples of `block` steps: the paper's d."""
 
     def __init__(self, block: int) -> None:
         self.period, self.rest, self.block = DT, REST_STEPS * block, block
         self.slowness, self.is_quick = 1.5 + block, False
-
-    def travel_time(self, robot: Robot, start: Floats, goal: Floats) -> float:
-        return self.slowness * _travel_time(robot, start, goal)
 
     def first_timing(self, distance: float, turn: float) -> Floats:
         seconds = math.hypot(distance / _MEAN_SPEED, turn / _MEAN_TURN_RATE)
@@ -114,7 +126,7 @@ class PaperPace:
     def regrasp(self, before: Grasp, after: Grasp, seed: int, *, refine: bool) -> Regrasp:
         scene, start = after.stage.scene, before.joints[-1]
         path = paths.find_path(
-            scene, after.stage.start, start, landing(start, after), seed, paths.FEW_TRIES
+            scene, after.stage.start, start, _landing(start, after), seed, paths.FEW_TRIES
         )
         if len(path) == 1:
             return Regrasp(path[:0])
@@ -126,7 +138,7 @@ class PaperPace:
         return paths.timed(path, DT, paths.top_speed(stage.scene.robot), self.block)[1:]
 
 
-class TopPace:
+class TopPace(Pace):
     """A grasp is sought for a very slow move, and then timed by what its motors have left."""
 
     period, rest, block, is_quick = 0.05, 1, 1, True
@@ -135,9 +147,6 @@ class TopPace:
         """`speed` is a share of the robot's top speed."""
         self._speed, self.slowness = speed, 1 / speed
         self._ramps: dict[Grasp, Ramps] = {}
-
-    def travel_time(self, robot: Robot, start: Floats, goal: Floats) -> float:
-        return self.slowness * _travel_time(robot, start, goal)
 
     def first_timing(self, distance: float, turn: float) -> Floats:
         steps = max(math.ceil(math.hypot(distance / _SPACING, turn / _TURN_SPACING)), 4)
@@ -172,7 +181,7 @@ class TopPace:
 
     def regrasp(self, before: Grasp, after: Grasp, seed: int, *, refine: bool) -> Regrasp:
         stage, start = after.stage, before.joints[-1]
-        way = stage.scene, stage.start, start, landing(start, after), self.period, self._speed
+        way = stage.scene, stage.start, start, _landing(start, after), self.period, self._speed
         if not refine or (path := curved_path(*way)) is None:
             path = paths.quick_path(*way, seed, paths.FEW_TRIES)
         return Regrasp(path[1:-1])
@@ -202,18 +211,39 @@ def _is_pause(grasp: Grasp) -> bool:
     return grasp.stage.segments[0].steps == 1
 
 
-def _travel_time(robot: Robot, start: Floats, goal: Floats) -> float:
-    ways = abs(goal - start)
-    if ways.max() < _SAME_JOINTS:
-        return 0.0
-    straight = float((ways / top_speeds(robot).joints).max())
-    return min([seconds + factor * straight for seconds, factor in _TRAVEL_TIMES])
-
-
-def landing(start: Floats, grasp: Grasp) -> Floats:
+def _landing(start: Floats, grasp: Grasp) -> Floats:
     """(J,): the grasp's first joints, but exactly `start` for fingers that are there already."""
     goal: Floats = grasp.joints[0].copy()
     for part in grasp.stage.scene.robot.slices:
         if abs(goal[part] - start[part]).max() < _SAME_JOINTS:
             goal[part] = start[part]
     return goal
+
+
+def handover(pace: Pace, before: Grasp, after: Grasp, seed: int) -> Regrasp:
+    """A regrasp in the air: new fingers land, the load passes to them, and the old ones let go.
+
+    The grasps are timed, and no finger has two different contacts in them. Both balance the object
+    at the same pose, so every blend of their forces does.
+
+    Raises:
+        ContactMctsError: with NO_PATH.
+    """
+    stage, start, robot = after.stage, before.joints[-1], after.stage.scene.robot
+    goal, sizes = _landing(start, after), [len(finger.joints) for finger in robot.fingers]
+    old, new = (np.repeat(np.array(grasp.surfaces) > 0, sizes) for grasp in (before, after))
+    pairs = CollisionPairs(between=pairs_among(range(len(sizes))))
+    # Fingers that stay free move first only if they are in the way.
+    for landed in (np.where(new, goal, start), np.where(old, start, goal)):
+        if not workspace_of(stage.scene).collides(pairs, landed, stage.start):
+            break
+    else:
+        raise ContactMctsError(Status.NO_PATH, "The fingers are in each other's way.")
+    if (goal != start)[old & new].any():
+        raise ContactMctsError(Status.NO_PATH, "A finger that holds the object would move.")
+    arriving = pace.way(stage, start, landed, seed)
+    leaving = pace.way(stage, landed, goal, seed)
+    count = (_HANDOVER_STEPS + 1) * pace.block * (before.surfaces != after.surfaces)
+    passing = quintic(np.linspace(0, 1, count))[0]
+    joints = np.concatenate([arriving, np.tile(landed, (count, 1)), leaving])
+    return Regrasp(joints, np.concatenate([0 * arriving[:, 0], passing, 0 * leaving[:, 0] + 1]))

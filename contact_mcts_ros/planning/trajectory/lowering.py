@@ -16,8 +16,7 @@ from contact_mcts_ros.collision.workspace import has_room
 from contact_mcts_ros.geometry.resting import turn_down
 from contact_mcts_ros.geometry.rocking import firm_planes
 from contact_mcts_ros.geometry.screws import screw_motion
-from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.kinematics.postures import postures_near
+from contact_mcts_ros.kinematics.hand import hand_of, postures_near
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.hand_state import HandState

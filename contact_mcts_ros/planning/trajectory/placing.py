@@ -15,7 +15,7 @@ import numpy as np
 from contact_mcts_ros.collision.tip_shapes import tip_contacts
 from contact_mcts_ros.collision.workspace import CollisionPairs, pairs_among, workspace_of
 from contact_mcts_ros.geometry.footing import room_on
-from contact_mcts_ros.kinematics.last_link import last_link, nearness_to_limits, stretch_of
+from contact_mcts_ros.kinematics.hand import last_link, nearness_to_limits, stretch_of
 from contact_mcts_ros.mechanics.strain import MOST_STRAIN, strains
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints
 from contact_mcts_ros.model.motion import Motion

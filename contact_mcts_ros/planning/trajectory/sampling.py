@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contact_mcts_ros.collision.tip_shapes import tip_contacts
-from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.kinematics.last_link import last_link
+from contact_mcts_ros.kinematics.hand import hand_of, last_link
 from contact_mcts_ros.mechanics.rolling import slipping
 from contact_mcts_ros.mechanics.squeeze import Grasps, squeezed
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints, cross

@@ -13,8 +13,7 @@ from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.kinematics.gains import Gains
-from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.kinematics.postures import postures_near
+from contact_mcts_ros.kinematics.hand import hand_of, postures_near
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.errors import InvalidInputError
 from oracles import check_plan

@@ -15,8 +15,7 @@ from contact_mcts_ros.control.execution.settings import ExecutionSettings
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.safety.controller import SafeController
-from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.kinematics.postures import postures_near
+from contact_mcts_ros.kinematics.hand import hand_of, postures_near
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.speed import CAUTIOUS_SPEED, top_speeds

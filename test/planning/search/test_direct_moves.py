@@ -8,7 +8,7 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
-from contact_mcts_ros.planning.decisions.guide import Progress, Untrained
+from contact_mcts_ros.planning.decisions.guide import Guide, Progress
 from contact_mcts_ros.planning.planner import Planner
 from contact_mcts_ros.planning.roadmap.roadmap import Roadmap
 from contact_mcts_ros.planning.roadmap.routes import Routes
@@ -26,7 +26,7 @@ def turned(degrees):
 def placements_asked_about(goal, **options):
     counts = []
 
-    class Counting(Untrained):
+    class Counting(Guide):
         def move_costs(self, placements):
             counts.append(len(placements.faces))
             return super().move_costs(placements)
@@ -43,7 +43,7 @@ def test_a_short_slide_needs_no_other_placement_until_a_better_plan_is_wanted():
 
 
 def test_a_direct_move_that_fails_makes_way_for_other_placements():
-    problem = ContactProblem(Untrained(), TopPace(), 0, Deadline())
+    problem = ContactProblem(Guide(), TopPace(), 0, Deadline())
     roadmap = Roadmap(SCENE, START, turned(10), False, 0)
     routes = Routes(problem, roadmap, Progress(SCENE.robot.home), 8)
     assert routes.prove([0])

@@ -8,7 +8,7 @@ import pytest
 
 from contact_mcts_ros.checking.soundness import plan_faults
 from contact_mcts_ros.files.robot_file import load_robot
-from contact_mcts_ros.geometry.arcs import arc_motion
+from contact_mcts_ros.geometry.screws import arc_motion
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.learning.random_tasks import random_tasks
@@ -18,7 +18,7 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.planner import Advice, Planner
-from contact_mcts_ros.planning.timing.ramps import Ramps, quickest
+from contact_mcts_ros.planning.timing.limits import Ramps, quickest
 
 PLANNER = Planner.trained()
 PRO = Scene.usual(load_robot("trifinger_pro"))

@@ -8,8 +8,7 @@ import pytest
 from scipy.interpolate import CubicSpline
 
 from contact_mcts_ros.geometry.splines import Spline
-from contact_mcts_ros.kinematics.hand import hand_of
-from contact_mcts_ros.kinematics.last_link import last_link
+from contact_mcts_ros.kinematics.hand import hand_of, last_link
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.hand_state import HandState
 from contact_mcts_ros.model.motion import quintic
