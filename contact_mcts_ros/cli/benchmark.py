@@ -135,7 +135,7 @@ def _chosen(
         chosen.append(PlanningBenchmark(methods, suites, settings, show))
     if settings.weights and not set(methods) & set(TRAINED_METHODS):
         raise InvalidInputError(
-            "--weights: only the method mcts takes them. Add --method mcts, or leave them out."
+            "--weights: only mcts and puct take them. Add one to --method, or leave them out."
         )
     return chosen + [ExperimentBenchmark(_experiment(name), settings, show) for name in experiments]
 
