@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -103,15 +103,19 @@ class Mesh:
         return np.array_equal(np.sort(start * count + end), np.sort(end * count + start))
 
     def mass_properties(self) -> MassProperties | None:
-        """What a closed mesh encloses; None if that is nothing."""
-        import trimesh  # Slow to import, and boxes do without.
-
-        if abs(self.volume) < 1e-15:
+        """What a closed mesh encloses, summed over tetrahedra; None if that is nothing."""
+        origin = self.vertices.mean(axis=0)
+        corners = self.corners - origin
+        volumes = (corners[:, 0] * self._area_vectors).sum(axis=1) / 3
+        if abs(volume := float(volumes.sum())) < 1e-15:
             return None
-        origin = self.vertices.mean(axis=0)  # Far from it, the integrals would cancel.
-        solid: Any = trimesh.triangles.mass_properties(self.corners - origin)
-        centroid, inertia = origin + solid.center_mass, solid.inertia / solid.volume
-        return MassProperties(abs(float(solid.volume)), frozen(centroid), frozen(inertia))
+        shares, sums = volumes / volume, corners.sum(axis=1)
+        centroid = shares @ sums / 4
+        points = np.concatenate([corners, sums[:, None]], axis=1)
+        spread = np.einsum("n,nki,nkj->ij", shares, points, points) / 20
+        spread -= np.outer(centroid, centroid)
+        inertia = np.trace(spread) * np.eye(3) - (spread + spread.T) / 2
+        return MassProperties(abs(volume), frozen(origin + centroid), frozen(inertia))
 
     @functools.cached_property
     def _welding(self) -> tuple[Floats, Ints, Floats]:

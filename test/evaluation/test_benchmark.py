@@ -155,7 +155,7 @@ def test_an_experiment_resumes_unless_its_settings_change(tmp_path):
         ("--time-limit nan", "--time-limit: nan"),
         ("--method miqp --suite levels", "no waypoints"),
         ("--weights missing.safetensors", "missing.safetensors: the file cannot be read"),
-        ("--experiment pivots --weights w", "only the method mcts"),
+        ("--experiment pivots --weights w", "only mcts and puct"),
         ("--out a_file/results", "cannot be written"),
     ],
 )
