@@ -18,6 +18,7 @@ from contact_mcts_ros.planning.timing.final_steps import sweep
 from contact_mcts_ros.planning.trajectory.sampling import Draft
 
 _MISS = 0.1  # weights, by which the forces may miss the plan's
+_ROUNDING = 1e-4  # N
 _SLIP = 9e-5  # m from one sample to the next
 
 
@@ -29,11 +30,15 @@ def faults_of(scene: Scene, draft: Draft, firm: Bools) -> dict[str, Floats]:
     robot, trajectory = scene.robot, draft.trajectory
     joints, steps = trajectory.positions, trajectory.steps
     is_outside = np.asarray(((joints < robot.lower) | (joints > robot.upper)).any(axis=1))
+    pressing = -(trajectory.forces * trajectory.normals).sum(axis=2)
+    along = trajectory.forces + pressing[..., None] * trajectory.normals
+    rubbing = np.sqrt(np.square(along).sum(axis=2))
+    leaves_cone = (rubbing > scene.object.friction * pressing + _ROUNDING).any(axis=1)
     failures = {
         "a tip rolls off its surface or out of reach": draft.gaps > PAD_OVERLAP,
         "a tip slides": draft.slips > _SLIP,
         "a tip cannot press": draft.slack & firm[steps.clip(0, len(firm) - 1).astype(int)],
-        "the forces do not fit the friction and the motors": ~(draft.misses <= _MISS),
+        "the forces do not fit the friction and the motors": ~(draft.misses <= _MISS) | leaves_cone,
         "a motor is too weak": (abs(trajectory.torques) > robot.max_torque + 1e-6).any(axis=1),
         "a joint passes its limit": _unexcused(is_outside, steps),
     }

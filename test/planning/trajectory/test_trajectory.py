@@ -6,14 +6,17 @@ import math
 import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
+from scipy.spatial.transform import Rotation
 
 from contact_mcts_ros.geometry.splines import Spline
 from contact_mcts_ros.kinematics.hand import hand_of, last_link
+from contact_mcts_ros.learning.random_tasks import random_tasks
+from contact_mcts_ros.mechanics.rolling import slipping
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.hand_state import HandState
 from contact_mcts_ros.model.motion import quintic
 from contact_mcts_ros.model.pose import Pose, rotation_matrices
-from contact_mcts_ros.model.shape import Box
+from contact_mcts_ros.model.shape import Box, Cylinder
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.decisions import completion
 from contact_mcts_ros.planning.fingers.paths import parked
@@ -137,6 +140,28 @@ def test_fingers_that_cannot_get_out_of_the_object_are_told_so_at_once():
     inside = HAND.moved(PRO.robot.home[None], np.tile(START.position, (1, 3, 1)))[0]
     plan = planner().plan(task, start=HandState.free(ends[0], inside, 3))
     assert (plan.status, plan.candidates) == (Status.NO_PATH, 0)
+
+
+def test_a_third_finger_lands_where_it_can_press_throughout():
+    """With its planned point, it would roll so far from the pinch that it must let go."""
+    plan = planner().plan(random_tasks("level4", 64, 31)[63])
+    last = plan.trajectory.part(plan.trajectory.steps > plan.step_count - 8)
+    assert last.touching.all()
+    assert (last.forces * -last.normals).sum(axis=2).min() > 0.02
+
+
+def test_a_tip_that_goes_farther_than_it_rolls_has_slipped():
+    turns = Rotation.from_rotvec([(0, 0, 0), (0, 0.1, 0), (0, 0.1, 0)]).as_matrix()[:, None]
+    tips = np.array([(0, 0, 0), (0.001, 0, 0), (0.002, 0, 0)])[:, None]
+    slips = slipping(tips, turns, np.ones((3, 1), bool), np.array([0.01]))[:, 0]
+    assert slips[1] < 0 and slips[2] == pytest.approx(0.001)
+
+
+def test_cones_stand_on_the_round_side_of_a_cylinder():
+    points = np.array([(0.04 * math.cos(0.1), 0.04 * math.sin(0.1), 0.01), (0.01, 0, -0.06)])
+    gaps, normals = Cylinder(0.06, 0.1).clearances(points)
+    assert gaps == pytest.approx([0.01, 0.01])
+    assert normals == pytest.approx(np.array([(math.cos(0.1), math.sin(0.1), 0), (0, 0, -1)]))
 
 
 def test_forces_that_the_friction_cannot_give_are_rejected():
