@@ -72,7 +72,7 @@ def trajectory_of(
     while True:
         phases = rolling_phases(steps, held, slipping)
         if placed.any():
-            place(steps, phases, placed)
+            place(steps, phases, placed, sweeps=1 + int(is_gait))
         steady(steps, phases, settings)
         knots = _knots(steps, true_joints(steps, phases), start, settings, curved)
         try:

@@ -26,7 +26,6 @@ from contact_mcts_ros.planning.trajectory.phases import ContactPhase, Steps, run
 _SHIFTS = 0.004 * np.array(list(itertools.product((0, 1, -1, 2, -2), repeat=2)))  # m
 _USUAL_ROLL = 0.015  # m: a tip that rolls farther is shifted farther, or it would leave its face
 _ANYWHERE = Pose((0, 0, 0))  # for tests that the object has no part in
-_SWEEPS = 2
 _SPACING = 0.03  # m that some point of the object moves between two steps that are looked at
 _FREE_SPACING = 0.012  # m, likewise for a free tip
 _EDGE = 0.006  # m: a contact that is nearer to the edge of its face costs more
@@ -35,8 +34,8 @@ _OFF_EDGE, _BRUSHING, _CLASH, _JAM, _STRETCHED, _AT_LIMIT = 12.0, 8.0, 15.0, 150
 _MISS, _SHIFTED, _DOUBTFUL = 2e3, 5e3, 3e4  # for each m, m^2 and m^2
 
 
-def place(steps: Steps, phases: list[ContactPhase], movable: Bools) -> None:
-    """Add to the shifts of the phases that have a step which is `movable` (T,)."""
+def place(steps: Steps, phases: list[ContactPhase], movable: Bools, sweeps: int) -> None:
+    """Add to the shifts of the phases that have a step which is `movable` (T,), in turn."""
     holds = _holding_steps(steps)
     keys = np.union1d(
         holds, _spaced(steps.tips * ~steps.touching[..., None], _FREE_SPACING)
@@ -46,7 +45,7 @@ def place(steps: Steps, phases: list[ContactPhase], movable: Bools) -> None:
     chosen = dict.fromkeys(phases, 0)
     for phase, own in options.items():
         placing.put(phase.finger, own, 0)
-    for _ in range(_SWEEPS):
+    for _ in range(sweeps):
         before = dict(chosen)
         for phase, own in options.items():
             if len(own.shifts) > 1:
