@@ -15,7 +15,7 @@ import numpy as np
 from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 
 from contact_mcts_ros.backends.backend import PERIOD
-from contact_mcts_ros.files.meshes.link_mesh import read_link_mesh
+from contact_mcts_ros.files.meshes.link_mesh import read_link_mesh, triangles_of
 from contact_mcts_ros.files.urdf import urdf_text
 from contact_mcts_ros.files.urdf.description import MAX_KEPT_MESHES, mesh_points, plain_urdf
 from contact_mcts_ros.files.urdf.joints import free_only, movable_joints
@@ -96,8 +96,7 @@ def _make_drawable(visual: ElementTree.Element, copy: Path) -> bool:
             _LOG.warning("The visual %s is not drawn: %s", printable(path), error)
             return False
         if path.suffix.lower() != ".obj":  # An OBJ keeps its textures.
-            corners = map(model.tri_indices, range(model.num_tris))
-            copy.write_text(_obj(vertices, np.array([(c[0], c[1], c[2]) for c in corners])))
+            copy.write_text(_obj(vertices, triangles_of(model)))
             mesh.set("filename", str(copy))
     return True
 

@@ -20,7 +20,7 @@ from scipy.spatial import ConvexHull
 from contact_mcts_ros.checking.batches import blocks
 from contact_mcts_ros.checking.hulls import Hulls, hulls_of, unproved
 from contact_mcts_ros.checking.object_parts import GAP, cores
-from contact_mcts_ros.checking.postures import Postures, joint_frames
+from contact_mcts_ros.checking.postures import joint_frames
 from contact_mcts_ros.checking.written_robot import Solid, written_robot
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints
 from contact_mcts_ros.model.scene import Robot, Scene
@@ -104,22 +104,6 @@ class PlacedRobot:
         judged[0, list(fingers)] = present[0, [*fingers, *others]] = True
         hits = self.hits(joints[None], pose.homogeneous[None], judged, present, base=base)
         return ((hit.mover, hit.obstacle) for hit in hits if hit.mover != OBJECT)
-
-    def links_in_object(self, pose: pin.SE3) -> list[str]:
-        """The names of the robot's fixed links that the object at `pose` runs into."""
-        robot = self._scene.robot
-        none = np.zeros((1, len(robot.fingers)), dtype=bool)
-        return [
-            hit.obstacle for hit in self.hits(robot.home[None], pose.homogeneous[None], none, none)
-        ]
-
-    def tips(self, joints: Floats) -> tuple[Floats, Floats, Floats]:
-        """Fingertip centres (F, 3), their Jacobians (F, 3, J) and the gravity torques (J,)."""
-        fingers = len(self._scene.robot.fingers)
-        postures = Postures(self._scene.robot, np.tile(joints, (3 * fingers, 1)))
-        pushes = np.eye(3 * fingers).reshape(-1, fingers, 3)
-        jacobians = postures.pushing(postures.tips, pushes).reshape(fingers, 3, -1)
-        return postures.tips[0], jacobians, postures.gravity()[0]
 
     def _meet(self, i: int, j: int, frames: Floats) -> bool:
         a, b = self._obstacles.solids[i], self._obstacles.solids[j]

@@ -16,7 +16,7 @@ import numpy as np
 import pinocchio as pin
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 
-from contact_mcts_ros.files.meshes.link_mesh import read_link_mesh
+from contact_mcts_ros.files.meshes.link_mesh import read_link_mesh, triangles_of
 from contact_mcts_ros.files.urdf.description import check_unchanged, mesh_points, plain_urdf
 from contact_mcts_ros.files.urdf.elements import numbers, origin_of
 from contact_mcts_ros.geometry.hull import (
@@ -26,6 +26,7 @@ from contact_mcts_ros.geometry.hull import (
     thickened,
 )
 from contact_mcts_ros.geometry.mesh import Mesh
+from contact_mcts_ros.geometry.solids.proximity import Skin
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Floats
@@ -57,13 +58,6 @@ class Wireframe(NamedTuple):
             for corner in triangle:
                 around[corner] |= set(triangle) - {corner}
         return cls(points[hull.vertices], list(map(sorted, around)))
-
-
-class Skin(NamedTuple):
-    """A mesh's triangles."""
-
-    mesh: Mesh
-    geometry: coal.BVHModelOBBRSS
 
 
 class CollisionShape:
@@ -160,19 +154,9 @@ def bound_of(shapes: Sequence[CollisionShape]) -> CollisionShape:
 def _skin(robot: Robot, shape: Element) -> Skin:
     name = shape.attrib["filename"]
     with naming(name):
-        check_unchanged(name, dict(robot.description.meshes)[name])
+        check_unchanged(name, robot.description.mesh_digests[name])
         read = read_link_mesh(Path(name))[1]
-    triangles = [
-        (each[0], each[1], each[2]) for each in map(read.tri_indices, range(read.num_tris))
-    ]
-    mesh = Mesh(mesh_points(robot.description, shape), np.array(triangles))
-    geometry = coal.BVHModelOBBRSS()
-    geometry.beginModel(len(triangles), len(mesh.vertices))
-    geometry.addVertices(mesh.vertices)
-    geometry.addTriangles(mesh.triangles)
-    geometry.endModel()
-    geometry.computeLocalAABB()
-    return Skin(mesh, geometry)
+    return Skin(Mesh(mesh_points(robot.description, shape), triangles_of(read)))
 
 
 def _convex(robot: Robot, shape: Element) -> coal.ShapeBase:

@@ -7,9 +7,12 @@ another compile in the middle of a request.
 from __future__ import annotations
 
 import functools
+import importlib
 import logging
+import re
 import typing
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -21,6 +24,8 @@ from contact_mcts_ros.compiled.library import numba
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 Floats: TypeAlias = NDArray[np.floating[Any]]
 _Ints: TypeAlias = NDArray[np.integer[Any]]
+_PACKAGE = Path(__file__).parents[1]
+_DECORATOR = re.compile(rb"^@kernel$", re.MULTILINE)
 
 
 def _read(kind: Any, dimensions: int, layout: str = "A") -> Any:
@@ -130,3 +135,12 @@ def load_kernels() -> None:
         logging.getLogger(__name__).warning("Compiling kernels: it takes up to half a minute.")
     for each in KERNELS:
         each.load()
+
+
+def all_kernels() -> list[Kernel]:
+    """Those of every layer. It imports no other modules, which may need ROS or an extra."""
+    for path in sorted(_PACKAGE.rglob("*.py")):
+        if _DECORATOR.search(path.read_bytes()):
+            parts = path.relative_to(_PACKAGE.parent).with_suffix("").parts
+            importlib.import_module(".".join(parts))
+    return list(KERNELS)

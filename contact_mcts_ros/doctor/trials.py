@@ -71,7 +71,7 @@ def frames() -> None:
 
 def kernels() -> None:
     announce("looking for the kernels")
-    from contact_mcts_ros.compiled.inventory import all_kernels
+    from contact_mcts_ros.compiled.kernels import all_kernels
 
     found = [kernel.is_cached for kernel in all_kernels()]
     if not all(found):

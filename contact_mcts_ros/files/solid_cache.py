@@ -19,12 +19,13 @@ import numpy as np
 from contact_mcts_ros import geometry
 from contact_mcts_ros.compiled import cache
 from contact_mcts_ros.files.atomic import disk_of
-from contact_mcts_ros.geometry.mesh import MassProperties, Mesh
+from contact_mcts_ros.geometry.mesh import Mesh
 from contact_mcts_ros.geometry.polytope import Polytope, as_points
 from contact_mcts_ros.geometry.solids.compound import Compound
 from contact_mcts_ros.geometry.solids.solid import STEPS, Solid, solid_of
 from contact_mcts_ros.model import limits, shape
 from contact_mcts_ros.model.arrays import frozen
+from contact_mcts_ros.model.shape import MassProperties
 from contact_mcts_ros.model.text import printable, warn_once
 
 _QUICK = 1000  # triangles: a convex mesh with fewer is not worth keeping

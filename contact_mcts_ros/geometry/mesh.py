@@ -5,21 +5,13 @@ from __future__ import annotations
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from contact_mcts_ros.model.arrays import Floats, Ints, cross, frozen
+from contact_mcts_ros.model.shape import MassProperties
 
 _WELD_DIGITS = 9  # Vertices within a nanometre are one.
-
-
-class MassProperties(NamedTuple):
-    """Mass properties at uniform density."""
-
-    volume: float  # m^3
-    centroid: Floats  # (3,)
-    unit_inertia: Floats  # (3, 3) about the centroid for one kilogram, m^2
 
 
 @dataclass(frozen=True, eq=False)

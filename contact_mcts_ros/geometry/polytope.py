@@ -10,11 +10,11 @@ from typing import TypeAlias
 import numpy as np
 
 from contact_mcts_ros.geometry.hull import FLAT, convex_hull, simplified_corners
-from contact_mcts_ros.geometry.mesh import MassProperties, Mesh
+from contact_mcts_ros.geometry.mesh import Mesh
 from contact_mcts_ros.geometry.patches import find_patches
 from contact_mcts_ros.model.arrays import Floats, Ints, frozen
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.shape import Shape, Surface, order_around
+from contact_mcts_ros.model.shape import MassProperties, Shape, Surface, order_around
 
 Points: TypeAlias = tuple[tuple[float, ...], ...]
 
@@ -83,18 +83,6 @@ class Polytope(Shape):
     def surfaces(self) -> tuple[Surface, ...]:
         return tuple(Surface(frozen(patch[1:]), frozen(patch[0])) for patch in self.patches)
 
-    @property
-    def centroid(self) -> Floats:
-        return self._mass_properties.centroid
-
-    @property
-    def unit_inertia(self) -> Floats:
-        return self._mass_properties.unit_inertia
-
-    @property
-    def volume(self) -> float:
-        return self._mass_properties.volume
-
     @functools.cached_property
     def _hash(self) -> int:
         """Kept, because every cache that is keyed by a scene asks for it."""
@@ -105,7 +93,7 @@ class Polytope(Shape):
         return convex_hull(self.vertices)
 
     @functools.cached_property
-    def _mass_properties(self) -> MassProperties:
+    def mass_properties(self) -> MassProperties:
         if (solid := self._hull[0].mass_properties()) is None:
             raise InvalidInputError("the shape has no volume. Give a solid with some thickness.")
         return solid

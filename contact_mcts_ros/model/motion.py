@@ -32,13 +32,7 @@ class Motion:
 
     def at(self, samples: Ints) -> Motion:
         """The motion at the chosen samples."""
-        return Motion(
-            self.positions.take(samples, 0),
-            self.orientations.take(samples, 0),
-            self.twists.take(samples, 0),
-            self.accelerations.take(samples, 0),
-            self.rotations.take(samples, 0),
-        )
+        return Motion(*[array.take(samples, 0) for array in vars(self).values()])
 
     @classmethod
     def through(cls, positions: Floats, rotations: Floats) -> Motion:

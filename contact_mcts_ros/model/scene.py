@@ -120,6 +120,13 @@ class Description:
         return dict(self.meshes)
 
 
+def _joint_vector(name: str) -> functools.cached_property[Floats]:
+    """A robot's property that lists one field of all its fingers."""
+    return functools.cached_property(
+        lambda robot: frozen([value for finger in robot.fingers for value in getattr(finger, name)])
+    )
+
+
 @dataclass(frozen=True)
 class Robot:
     """Any number of fingers on a base that is fixed in the world.
@@ -147,6 +154,16 @@ class Robot:
     servo_delay: float | None = None
     # Fingers compare without these, but a cache must not mistake an edited robot for the old one.
     _motor_figures: tuple[tuple[float, ...], ...] = field(init=False, repr=False)
+
+    # (J,) each. Only a robot that takes positions has a `servo_stiffness`.
+    lower = _joint_vector("lower")
+    upper = _joint_vector("upper")
+    max_torque = _joint_vector("max_torque")
+    home = _joint_vector("home")
+    damping = _joint_vector("damping")
+    max_speed = _joint_vector("max_speed")
+    servo_stiffness = _joint_vector("servo_stiffness")
+    joint_friction = _joint_vector("joint_friction")
 
     def __post_init__(self) -> None:
         figures = tuple(f.max_speed + f.servo_stiffness + f.joint_friction for f in self.fingers)
@@ -195,42 +212,6 @@ class Robot:
         flags = np.isin(self.joint_names, [joint.attrib["name"] for joint in joints])
         flags.flags.writeable = False
         return flags
-
-    @functools.cached_property
-    def lower(self) -> Floats:
-        return self._joint_vector("lower")
-
-    @functools.cached_property
-    def upper(self) -> Floats:
-        return self._joint_vector("upper")
-
-    @functools.cached_property
-    def max_torque(self) -> Floats:
-        return self._joint_vector("max_torque")
-
-    @functools.cached_property
-    def home(self) -> Floats:
-        return self._joint_vector("home")
-
-    @functools.cached_property
-    def damping(self) -> Floats:
-        return self._joint_vector("damping")
-
-    @functools.cached_property
-    def max_speed(self) -> Floats:
-        return self._joint_vector("max_speed")
-
-    @functools.cached_property
-    def servo_stiffness(self) -> Floats:
-        """(J,) if it takes positions."""
-        return self._joint_vector("servo_stiffness")
-
-    @functools.cached_property
-    def joint_friction(self) -> Floats:
-        return self._joint_vector("joint_friction")
-
-    def _joint_vector(self, name: str) -> Floats:
-        return frozen([value for finger in self.fingers for value in getattr(finger, name)])
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import functools
 import itertools
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,6 +56,14 @@ class Part:
     centre: Floats  # (3,), a point well inside
 
 
+class MassProperties(NamedTuple):
+    """Mass properties at uniform density."""
+
+    volume: float  # m^3
+    centroid: Floats  # (3,)
+    unit_inertia: Floats  # (3, 3) about the centroid for one kilogram, m^2
+
+
 class Shape(abc.ABC):
     """A solid in the object's frame. Shapes compare and hash by value.
 
@@ -81,18 +90,20 @@ class Shape(abc.ABC):
 
     @property
     @abc.abstractmethod
+    def mass_properties(self) -> MassProperties:
+        """Those of the whole solid."""
+
+    @property
     def centroid(self) -> Floats:
-        """(3,): the centre of mass at uniform density."""
+        return self.mass_properties.centroid
 
     @property
-    @abc.abstractmethod
     def unit_inertia(self) -> Floats:
-        """(3, 3): the inertia about the centroid for one kilogram at uniform density, in m^2."""
+        return self.mass_properties.unit_inertia
 
     @property
-    @abc.abstractmethod
     def volume(self) -> float:
-        """In m^3."""
+        return self.mass_properties.volume
 
     @functools.cached_property
     def faces(self) -> tuple[Ints, ...]:
@@ -158,18 +169,11 @@ class Box(Shape):
             patches.append(Surface(frozen(plane[:3] * plane[3] + corners @ edges), plane[:3]))
         return with_quarters(patches, self.vertices)
 
-    @property
-    def centroid(self) -> Floats:
-        return np.zeros(3)
-
-    @property
-    def unit_inertia(self) -> Floats:
+    @functools.cached_property
+    def mass_properties(self) -> MassProperties:
         squares = np.square(self.size)
-        return np.diag(squares.sum() - squares) / 12
-
-    @property
-    def volume(self) -> float:
-        return math.prod(self.size)
+        inertia = frozen(np.diag(squares.sum() - squares) / 12)
+        return MassProperties(math.prod(self.size), frozen((0, 0, 0)), inertia)
 
 
 @dataclass(frozen=True)
@@ -219,18 +223,13 @@ class Cylinder(Shape):
         outwards[:, 2] = np.copysign(side <= cap, points[:, 2])
         return np.maximum(side, cap), outwards
 
-    @property
-    def centroid(self) -> Floats:
-        return np.zeros(3)
-
-    @property
-    def unit_inertia(self) -> Floats:
+    @functools.cached_property
+    def mass_properties(self) -> MassProperties:
         across = self.diameter**2 / 16 + self.length**2 / 12
-        return np.diag([across, across, self.diameter**2 / 8])
-
-    @property
-    def volume(self) -> float:
-        return math.pi * self.diameter**2 / 4 * self.length
+        inertia = frozen(np.diag([across, across, self.diameter**2 / 8]))
+        return MassProperties(
+            math.pi * self.diameter**2 / 4 * self.length, frozen((0, 0, 0)), inertia
+        )
 
     @property
     def _ends(self) -> Floats:

@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from contact_mcts_ros.checking.link_meshes import PlacedRobot
+from contact_mcts_ros.checking.postures import Postures
 from contact_mcts_ros.checking.soundness import plan_faults, wrench_errors
 from contact_mcts_ros.evaluation.suites import suite_tasks
 from contact_mcts_ros.files.plan_file import plan_document
@@ -229,7 +230,7 @@ def test_a_long_plan_cannot_hide_one_unbalanced_step():
 def test_a_plate_thinner_than_the_tolerance_is_still_an_obstacle():
     plan = with_object(at_rest(), shape=Box((0.05, 0.05, 0.002)))
     placed, home = PlacedRobot(plan.scene), np.array(plan.scene.robot.home)
-    through_the_tip = pin.SE3(np.eye(3), placed.tips(home)[0][0])
+    through_the_tip = pin.SE3(np.eye(3), Postures(plan.scene.robot, home[None]).tips[0, 0])
     assert list(placed.collisions(home, through_the_tip, [0, 1, 2])) == [(0, "the object")]
 
 
@@ -239,7 +240,9 @@ def test_a_tip_in_the_very_middle_of_the_object_is_seen(offset):
     scene = replace(scene, object=replace(scene.object, shape=Box((0.06, 0.06, 0.006))))
     placed, home = PlacedRobot(scene), np.array(scene.robot.home)
     for way in np.eye(3):
-        around_the_tip = pin.SE3(np.eye(3), placed.tips(home)[0][0] + offset * way)
+        around_the_tip = pin.SE3(
+            np.eye(3), Postures(scene.robot, home[None]).tips[0, 0] + offset * way
+        )
         assert list(placed.collisions(home, around_the_tip, [0])) == [(0, "the object")]
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import contact_mcts_ros
-from contact_mcts_ros.compiled.inventory import all_kernels
+from contact_mcts_ros.compiled.kernels import all_kernels
 from ros_helpers import CONTACT_MCTS
 
 KERNEL = """

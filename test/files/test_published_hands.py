@@ -12,6 +12,7 @@ from scipy.spatial import ConvexHull
 import contact_mcts_ros as cm
 from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
 from contact_mcts_ros.checking.link_meshes import PlacedRobot
+from contact_mcts_ros.checking.postures import Postures
 from contact_mcts_ros.describing.anatomy import anatomy_of
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.kinematics.hand import hand_of
@@ -50,7 +51,7 @@ def tips_at(z):
 def assert_tips_are(robot, truth):
     """For the planner, and for the judge of its plans."""
     joints = np.random.default_rng(0).uniform(robot.lower, robot.upper)
-    for tips in (hand_of(robot).tips(joints), PlacedRobot(Scene.usual(robot)).tips(joints)[0]):
+    for tips in (hand_of(robot).tips(joints), Postures(robot, joints[None]).tips[0]):
         np.testing.assert_allclose(tips, truth.tips(joints), atol=1e-7)
 
 
@@ -72,8 +73,9 @@ def test_the_stored_sample_reads_to_its_values():
     mount = cm.Pose((0.1, -0.2, 0.03), (0, 0, 0.6, 0.8))
     tips = mount.apply(hand_of(whole).tips(posture))
     np.testing.assert_allclose(hand_of(robot).tips(robot.home), tips[[0, 2]], atol=1e-7)
-    held = PlacedRobot(Scene.usual(robot)).links_in_object(pin.SE3(np.eye(3), tips[1]))
-    assert "the link 'right_tip'" in held
+    poses, none = pin.SE3(np.eye(3), tips[1]).homogeneous[None], np.zeros((1, 2), bool)
+    hits = PlacedRobot(Scene.usual(robot)).hits(robot.home[None], poses, none, none)
+    assert "the link 'right_tip'" in [hit.obstacle for hit in hits]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pytest
 
 import contact_mcts_ros as cm
 from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
-from contact_mcts_ros.checking.link_meshes import PlacedRobot
+from contact_mcts_ros.checking.postures import Postures
 from contact_mcts_ros.checking.soundness import plan_faults
 from contact_mcts_ros.control.safety.joints import JointMatcher
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
@@ -56,7 +56,9 @@ def by_execution(robot, joints):
 
 
 def by_checker(robot, joints):
-    return PlacedRobot(Scene.usual(robot)).tips(joints)
+    placed = Postures(robot, np.tile(joints, (9, 1)))
+    jacobians = placed.pushing(placed.tips, np.eye(9).reshape(9, 3, 3)).reshape(3, 3, -1)
+    return placed.tips[0], jacobians, placed.gravity()[0]
 
 
 @pytest.mark.parametrize("evaluate", [by_kernels, by_execution, by_checker])

@@ -13,7 +13,7 @@ import numpy as np
 from contact_mcts_ros.files.meshes.checks import DAMAGED, gltf_document, whole_stl
 from contact_mcts_ros.files.meshes.polygons import ply_polygons
 from contact_mcts_ros.files.reading import read_bytes
-from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.limits import MAX_MESH_BYTES
 from contact_mcts_ros.model.text import brief
@@ -53,6 +53,12 @@ def read_link_mesh(path: Path) -> tuple[Floats, Any]:
             "Export it as STL, OBJ, PLY, DAE or GLB."
         )
     return vertices, model
+
+
+def triangles_of(model: Any) -> Ints:
+    """(N, 3): those of a model from `read_link_mesh`."""
+    triangles = map(model.tri_indices, range(model.num_tris))
+    return np.array([(each[0], each[1], each[2]) for each in triangles])
 
 
 def _collada_unit(data: bytes) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from contact_mcts_ros.files.meshes import MESH_SUFFIXES
 from contact_mcts_ros.files.meshes.checks import DAMAGED, check_count, gltf_document, whole_stl
-from contact_mcts_ros.files.meshes.link_mesh import Y_UP, read_link_mesh
+from contact_mcts_ros.files.meshes.link_mesh import Y_UP, read_link_mesh, triangles_of
 from contact_mcts_ros.files.meshes.polygons import obj_polygons, ply_polygons, triangulated
 from contact_mcts_ros.files.reading import read_bytes
 from contact_mcts_ros.geometry.mesh import Mesh
@@ -35,8 +35,7 @@ def read_mesh(path: Path) -> Mesh:
         elif suffix == ".dae":
             vertices, model = read_link_mesh(path)
             check_count(model.num_tris)
-            triangles = map(model.tri_indices, range(model.num_tris))
-            mesh = Mesh(vertices, np.array([(each[0], each[1], each[2]) for each in triangles]))
+            mesh = Mesh(vertices, triangles_of(model))
         else:
             mesh = triangulated(*(obj_polygons if suffix == ".obj" else ply_polygons)(data))
     if not len(mesh.triangles):

@@ -9,7 +9,7 @@ import os
 from collections.abc import Collection, Mapping
 from pathlib import Path
 from xml.etree import ElementTree
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 import pinocchio as pin
@@ -18,14 +18,13 @@ from contact_mcts_ros.files.meshes.link_mesh import read_link_mesh
 from contact_mcts_ros.files.reading import file_digest
 from contact_mcts_ros.files.resources import resolve_path
 from contact_mcts_ros.files.urdf.document import read_urdf, urdf_text
-from contact_mcts_ros.files.urdf.elements import content, numbers
-from contact_mcts_ros.files.urdf.joints import free_only, tidy_joints
+from contact_mcts_ros.files.urdf.elements import content, numbers, origin_of, spelled
+from contact_mcts_ros.files.urdf.joints import free_only, movable_joints, root_link, tidy_joints
 from contact_mcts_ros.files.urdf.links import (
     refuse_misplaced_solids,
     tidy_collisions,
     tidy_inertial,
 )
-from contact_mcts_ros.files.urdf.posing import posed
 from contact_mcts_ros.files.urdf.visuals import tidy_visuals
 from contact_mcts_ros.model.arrays import Floats, frozen
 from contact_mcts_ros.model.errors import InvalidInputError
@@ -33,6 +32,7 @@ from contact_mcts_ros.model.limits import MAX_MESH_BYTES
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Description
 from contact_mcts_ros.model.text import brief, naming, printable, warn_once
+from contact_mcts_ros.model.validation import WORLD
 
 _LARGEST_MESH = 10.0  # m across: a larger one is more likely in millimetres
 MAX_KEPT_MESHES = 8192  # A robot's are read in turn, so a cache that is too small keeps none.
@@ -41,15 +41,6 @@ MAX_KEPT_MESHES = 8192  # A robot's are read in turn, so a cache that is too sma
 def describe(path: Path, arguments: Mapping[str, str] | None = None) -> Description:
     """What a URDF or xacro file says now. Its meshes are found, but not yet parsed."""
     return description_of(read_urdf(path, arguments), path)
-
-
-def reposed(
-    description: Description, path: Path, mount: Pose | None, held: Mapping[str, float]
-) -> Description:
-    """That of the file at `path`, with its root at `mount` and the `held` joints fixed there."""
-    if mount is None and not held:
-        return description
-    return description_of(ElementTree.fromstring(posed(description, mount, held)), path)
 
 
 def description_of(root: Element, path: Path) -> Description:
@@ -166,3 +157,54 @@ def _mesh_digest(name: str) -> str:
 def _vertices(name: str, digest: str) -> Floats:
     check_unchanged(name, digest)
     return frozen(read_link_mesh(Path(name))[0])
+
+
+def reposed(
+    description: Description, path: Path, mount: Pose | None, held: Mapping[str, float]
+) -> Description:
+    """The URDF as its author wrote it, but for these two changes.
+
+    Args:
+        description: the URDF as it was read.
+        path: its file.
+        mount: its root link in the world. That then hangs from a new root, named `world`.
+        held: joints to fix, and their positions in rad or m.
+    """
+    if mount is None and not held:
+        return description
+    root, plain = map(ElementTree.fromstring, (description.written, description.plain))
+    joints = movable_joints(plain)
+    for written, tidy in zip(root.findall("joint"), plain.findall("joint"), strict=True):
+        if (name := written.attrib["name"]) in held:
+            way, none = held[name] * np.array(joints[name].axis), np.zeros(3)
+            twist = (way, none) if joints[name].kind == "prismatic" else (none, way)
+            written.set("type", "fixed")
+            # A joint that moves may follow its motor by way of this one's <mimic>.
+            written[:] = [part for part in written if part.tag in ("parent", "child", "mimic")]
+            _place(written, origin_of(tidy) * pin.exp6(pin.Motion(*twist)))
+    if mount is not None:
+        _mount(root, pin.SE3(np.array(mount.rotation), np.array(mount.position)))
+    return description_of(root, path)
+
+
+def _mount(root: Element, placement: pin.SE3) -> None:
+    names = {element.get("name") for element in root}
+
+    def unused(name: str) -> str:
+        return unused(f"{name}_") if name in names else name
+
+    for element in root.iter():  # The URDF's own `world` moves, so it is the world no longer.
+        key = {"link": "name", "parent": "link", "child": "link"}.get(element.tag, "")
+        if element.get(key) == WORLD:
+            element.set(key, unused(f"mounted_{WORLD}"))
+    base = root_link(root)
+    SubElement(root, "link", name=WORLD)
+    joint = SubElement(root, "joint", name=unused(f"{WORLD}_to_{base}"), type="fixed")
+    SubElement(joint, "parent", link=WORLD)
+    SubElement(joint, "child", link=base)
+    _place(joint, placement)
+
+
+def _place(joint: Element, placement: pin.SE3) -> None:
+    angles = pin.rpy.matrixToRpy(placement.rotation)
+    SubElement(joint, "origin", xyz=spelled(placement.translation), rpy=spelled(angles))

@@ -9,12 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from contact_mcts_ros.geometry.hull import convex_hull
-from contact_mcts_ros.geometry.mesh import MassProperties, Mesh
+from contact_mcts_ros.geometry.mesh import Mesh
 from contact_mcts_ros.geometry.polytope import Points, Polytope, as_patches, as_points
 from contact_mcts_ros.geometry.solids.proximity import Union
 from contact_mcts_ros.model.arrays import Floats, frozen
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.shape import FINGERTIP_RADIUS, PATCH_TOLERANCE, Part, Surface
+from contact_mcts_ros.model.shape import (
+    FINGERTIP_RADIUS,
+    PATCH_TOLERANCE,
+    MassProperties,
+    Part,
+    Surface,
+)
 from contact_mcts_ros.model.text import naming
 
 
@@ -65,7 +71,7 @@ class Compound(Polytope):
         return _union(self).clearances(points)
 
     @functools.cached_property
-    def _mass_properties(self) -> MassProperties:
+    def mass_properties(self) -> MassProperties:
         whole = Mesh.joined([Mesh(part.vertices, part.triangles) for part in self.parts])
         if (solid := whole.mass_properties()) is None:
             raise InvalidInputError("the shape has no volume. Give a solid with some thickness.")

@@ -17,18 +17,19 @@ class Skin:
     def __init__(self, mesh: Mesh) -> None:
         import coal
 
-        self._model = coal.BVHModelOBBRSS()
-        self._model.beginModel(0, 0)
-        self._model.addVertices(np.array(mesh.vertices))
-        self._model.addTriangles(np.array(mesh.triangles[mesh.areas > 1e-16], np.int64))
-        self._model.endModel()
+        self.mesh, self.geometry = mesh, coal.BVHModelOBBRSS()
+        self.geometry.beginModel(0, 0)
+        self.geometry.addVertices(np.array(mesh.vertices))
+        self.geometry.addTriangles(np.array(mesh.triangles[mesh.areas > 1e-16], np.int64))
+        self.geometry.endModel()
+        self.geometry.computeLocalAABB()
 
     def nearest(self, points: Floats) -> Floats:
         """(N, 3): the point of the triangles that is nearest to each of `points` (N, 3)."""
         import coal
 
         request, origin, dot = coal.DistanceRequest(), coal.Transform3s(), coal.Sphere(0.0)
-        distance, found = coal.ComputeDistance(self._model, dot), np.empty((len(points), 3))
+        distance, found = coal.ComputeDistance(self.geometry, dot), np.empty((len(points), 3))
         for i, point in enumerate(np.array(points, dtype=float)):
             result = coal.DistanceResult()
             distance(origin, coal.Transform3s(point), request, result)

@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from contact_mcts_ros.geometry.mesh import MassProperties, Mesh
+from contact_mcts_ros.geometry.mesh import Mesh
 from contact_mcts_ros.model.arrays import Bools, Ints
+from contact_mcts_ros.model.shape import MassProperties
 
 _MOST_SHELLS = 256  # More are loose triangles, and not an object's components.
 _DEBRIS = 1e-3  # of the area: a scrap or a speck that is smaller is a scanner's noise

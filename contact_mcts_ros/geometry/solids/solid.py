@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from contact_mcts_ros.geometry.hull import convex_hull, thickened
-from contact_mcts_ros.geometry.mesh import MassProperties, Mesh
+from contact_mcts_ros.geometry.mesh import Mesh
 from contact_mcts_ros.geometry.polytope import Polytope
 from contact_mcts_ros.geometry.solids.compound import Compound, convex_part
 from contact_mcts_ros.geometry.solids.decomposition import (
@@ -20,6 +20,7 @@ from contact_mcts_ros.geometry.solids.decomposition import (
 from contact_mcts_ros.geometry.solids.repair import Shells, enclosed_mass, shells_of
 from contact_mcts_ros.geometry.solids.touch import fingertip_patches
 from contact_mcts_ros.model.errors import InvalidInputError
+from contact_mcts_ros.model.shape import MassProperties
 
 STEPS = ("repairing", "splitting into convex parts", "finding contact patches")
 _LEAST_FLAT = 0.02  # of a convex mesh's area, that the patches on its faces must cover
@@ -66,8 +67,7 @@ def solid_of(meshes: list[Mesh], begin: Callable[[str], None] = lambda step: Non
             raise InvalidInputError("a fingertip fits nowhere on it. Check its `scale`.")
         shape = Compound.of_parts(pieces, patches)
     if mass is None or mass.volume < _LEAST_FILL * shape.volume:
-        mass = MassProperties(shape.volume, shape.centroid, shape.unit_inertia)
-        return Solid(shape, mass, True, shortfall)
+        return Solid(shape, shape.mass_properties, True, shortfall)
     return Solid(shape, mass, shells.had_holes, shortfall)
 
 
