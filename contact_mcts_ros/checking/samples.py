@@ -25,6 +25,7 @@ from contact_mcts_ros.model.plan import MAX_JOINT_SPEED, MAX_TIP_SPEED, Plan
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.shape import FINGERTIP_RADIUS, PATCH_TOLERANCE, Shape
 from contact_mcts_ros.model.trajectory import APPROACH, Trajectory
+from contact_mcts_ros.model.validation import sample_shapes
 
 PAD_REACH = 1.6  # radii from a tip's centre, within which it touches
 VELOCITY_SLACK = 0.05  # rad/s
@@ -54,13 +55,7 @@ def sample_faults(plan: Plan, trajectory: Trajectory) -> Iterator[str]:
 
 def _format_faults(plan: Plan, trajectory: Trajectory) -> Iterator[str]:
     robot, count = plan.scene.robot, np.size(trajectory.times)
-    shapes = {
-        **dict.fromkeys(("times", "steps"), ()),
-        **dict.fromkeys(("positions", "velocities", "torques"), (len(robot.joint_names),)),
-        **dict.fromkeys(("points", "normals", "forces"), (len(robot.fingers), 3)),
-        "object_positions": (3,),
-        "object_orientations": (4,),
-    }
+    shapes = sample_shapes(robot)
     arrays = [(name, getattr(trajectory, name), (count, *shape)) for name, shape in shapes.items()]
     if unreadable := list(rules.array_faults(robot, arrays)) if count else ["it has no samples"]:
         yield from unreadable

@@ -19,7 +19,7 @@ from contact_mcts_ros.checking.steps import step_faults, step_wrench_errors
 from contact_mcts_ros.compiled.kernels import load_kernels
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.plan import Plan
+from contact_mcts_ros.model.plan import Plan, step_shapes
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 
@@ -77,17 +77,7 @@ def _format_faults(plan: Plan) -> Iterator[str]:
     if not SHORTEST_DT <= plan.dt <= LONGEST_DT:
         yield f"dt: {plan.dt} must be between {SHORTEST_DT} and {LONGEST_DT} s"
     robot, steps = plan.scene.robot, plan.step_count
-    fingers = len(robot.fingers)
-    shapes = {
-        "positions": (3,),
-        "orientations": (4,),
-        "twists": (6,),
-        "accelerations": (6,),
-        "surfaces": (fingers,),
-        "locations": (fingers, 3),
-        "forces": (fingers, 3),
-        "joints": (len(robot.joint_names),),
-    }
+    shapes = step_shapes(robot)
     arrays = [(name, getattr(plan, name), (steps, *shape)) for name, shape in shapes.items()]
     for t, contacts in enumerate(plan.environment):
         arrays.append((f"environment[{t}]", contacts, (len(contacts), 6)))

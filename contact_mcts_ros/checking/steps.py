@@ -24,6 +24,7 @@ from contact_mcts_ros.model.arrays import Bools, Floats, Ints, cross
 from contact_mcts_ros.model.plan import MAX_JOINT_SPEED, MAX_TIP_SPEED, Plan
 from contact_mcts_ros.model.scene import GRAVITY
 from contact_mcts_ros.model.shape import FINGERTIP_RADIUS, PARALLEL, PATCH_TOLERANCE
+from contact_mcts_ros.model.validation import surface_normals
 
 SLIP = 1e-4  # m/s: a table contact faster than this slides
 MEAN_WRENCH_ERROR = 0.005  # m/s^2 and rad/s^2: what the paper's tables round to zero
@@ -33,8 +34,7 @@ ACCELERATION_SLACK = np.repeat([1.0, 10.0], 3)  # m/s^2 and rad/s^2: coarse step
 
 def step_faults(plan: Plan, poses: Floats, free_fingers: bool) -> Iterator[str]:
     """Those of a well-formed plan, whose object is at the frames `poses` (T, 4, 4)."""
-    surfaces = plan.scene.object.shape.surfaces
-    outward = np.array([np.zeros(3), *(surface.normal for surface in surfaces)])[plan.surfaces]
+    outward = surface_normals(plan)
     found = [
         *_motion_faults(plan, poses),
         *marked(rules.placing_rules(plan.scene, poses)),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +11,24 @@ from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.hand_state import HandState
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.trajectory import Trajectory
 
 # No finger of a sound plan is faster, and free ones are clear this finely between its steps.
 MAX_JOINT_SPEED, MAX_TIP_SPEED = 10.0, 3.0  # rad/s and m/s
 SWEEP_TURN, SWEEP_TRAVEL = 0.1, 0.02  # rad of a joint, and m between a tip and the object
+
+
+def step_shapes(robot: Robot) -> dict[str, tuple[int, ...]]:
+    """The shape of one step in each array of a plan."""
+    return {
+        "positions": (3,),
+        "orientations": (4,),
+        **dict.fromkeys(("twists", "accelerations"), (6,)),
+        "surfaces": (len(robot.fingers),),
+        **dict.fromkeys(("locations", "forces"), (len(robot.fingers), 3)),
+        "joints": (len(robot.joint_names),),
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,22 +60,11 @@ class Plan:
     @classmethod
     def failed(cls, scene: Scene, status: Status, message: str) -> Plan:
         """A plan with no steps."""
-        fingers, joints = len(scene.robot.fingers), len(scene.robot.joint_names)
-        return cls(
-            status,
-            message,
-            scene,
-            dt=0.0,
-            positions=np.zeros((0, 3)),
-            orientations=np.zeros((0, 4)),
-            twists=np.zeros((0, 6)),
-            accelerations=np.zeros((0, 6)),
-            surfaces=np.zeros((0, fingers), dtype=int),
-            locations=np.zeros((0, fingers, 3)),
-            forces=np.zeros((0, fingers, 3)),
-            joints=np.zeros((0, joints)),
-            environment=(),
-        )
+        arrays: dict[str, Any] = {
+            name: np.zeros((0, *shape), int if name == "surfaces" else float)
+            for name, shape in step_shapes(scene.robot).items()
+        }
+        return cls(status, message, scene, dt=0.0, environment=(), **arrays)
 
     @property
     def succeeded(self) -> bool:

@@ -50,7 +50,3 @@ class Flaws:
             outliers=0.02,
             repeats=0.05,
         )
-
-    def only(self, *names: str) -> Flaws:
-        """These flaws alone, to find which one does the harm."""
-        return Flaws(**{name: getattr(self, name) for name in names})

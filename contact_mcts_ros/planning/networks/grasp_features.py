@@ -41,23 +41,16 @@ class GraspFeatures(NamedTuple):
 GRASP_SIZE = len(GraspFeatures._fields)
 
 
-class _Known(NamedTuple):
-    is_airborne: bool
-    margin_level: float  # 0 for the widest margins, 1 for the narrowest
-    motor_load: float
-    wall_room: float  # m between the object and the wall, at the least
-
-
 def grasp_features(grasp: Grasp) -> Floats:
     """(GRASP_SIZE,), for a grasp in which some finger touches."""
     stage, scene = grasp.stage, grasp.stage.scene
     patches, _, fingers = scene_terms(scene)
     room = min([segment.room for segment in stage.segments])
-    known = _Known(stage.is_airborne, stage.margins.level / 2, _motor_load(grasp), float(room))
+    known = stage.is_airborne, stage.margins.level / 2, _motor_load(grasp), float(room)
     contacts = np.array(grasp.surfaces), grasp.locations, grasp.forces
     poses = stage.motion.positions, stage.motion.rotations
     joints = grasp.joints, scene.robot.lower, scene.robot.upper
-    return _describe(patches, fingers[0][2], known, *contacts, *poses, *joints)
+    return _describe(patches, fingers[0][2], *known, *contacts, *poses, *joints)
 
 
 def _motor_load(grasp: Grasp) -> float:
@@ -103,7 +96,10 @@ def _pinch(surfaces: Ints, normals: Floats) -> tuple[int, int, float]:
 def _describe(
     patches: Patches,
     limits: FingerLimits,
-    known: _Known,
+    is_airborne: bool,
+    margin_level: float,  # 0 for the widest margins, 1 for the narrowest
+    motor_load: float,
+    wall_room: float,  # m between the object and the wall, at the least
     surfaces: Index1,
     locations: In2,
     forces: In3,
@@ -114,7 +110,6 @@ def _describe(
     upper: In1,
 ) -> Floats:
     arms, normals, sizes, centre, length, weight, _ = patches
-    is_airborne, margin_level, motor_load, wall_room = known
     middle, last = (centre[0], centre[1], centre[2]), len(positions) - 1
     first, second, cosine = _pinch(surfaces, normals)
     pivot, line = middle, (0.0, 0.0, 0.0)
