@@ -6,6 +6,7 @@ import sys
 
 import numpy as np
 import pytest
+from scipy.special import expit
 
 from contact_mcts_ros.files.object_file import built_in_objects, load_object
 from contact_mcts_ros.learning import curriculum
@@ -16,8 +17,8 @@ from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.learning.scans import SCANS, scan_files, training_scans
 from contact_mcts_ros.learning.self_play import play
 from contact_mcts_ros.model.errors import InvalidInputError
+from contact_mcts_ros.planning.decisions.learned_guide import WaryGuide
 from contact_mcts_ros.planning.networks.grasp_features import GRASP_SIZE
-from contact_mcts_ros.planning.networks.inference import chance_of_failing
 from contact_mcts_ros.planning.planner import Planner
 
 
@@ -50,7 +51,7 @@ def test_the_risk_model_finds_the_one_feature_that_makes_moves_fail():
     features = rng.uniform(size=(3000, GRASP_SIZE))
     chances = 1 / (1 + np.exp(4 - 4 * features[:, 2]))
     risk = fit_risk(features, rng.uniform(size=3000) < chances)
-    found = [chance_of_failing(risk, grasp) for grasp in features]
+    found = [expit(WaryGuide(risk)._linear("risk", grasp)) for grasp in features]
     assert abs(found - chances).mean() < 0.03
     assert risk["risk.out.weight"].min() >= 0
 
