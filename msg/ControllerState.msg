@@ -10,6 +10,7 @@ string robot
 uint8 mode
 uint32 epoch            # changes whenever the controller starts, or gives up its reference
 string reason           # why the epoch last changed
+float64 paused          # s by which pauses of joint_states have put its references off, in all
 float64[] position      # rad, finger by finger, as the robot's file lists the joints
 float64[] velocity      # rad/s
 float64[] target_tips   # (F, 3), m, world: where it sends the centres of the fingertips

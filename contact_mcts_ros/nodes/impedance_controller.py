@@ -9,7 +9,7 @@ import time
 from sensor_msgs import msg as sensor
 from std_srvs.srv import Trigger
 
-from contact_mcts_ros.control.safety.controller import Mode, SafeController
+from contact_mcts_ros.control.safety.controller import STATE_TIMEOUT, Mode, SafeController
 from contact_mcts_ros.control.safety.memory import GraspMemory, memory_path
 from contact_mcts_ros.control.safety.merger import JointMerger, Reading
 from contact_mcts_ros.control.safety.process import prepare_for_loop
@@ -35,6 +35,7 @@ _SLOWEST_REPORT = 0.05  # s of wall time, for a simulator in slow motion
 _RECOVERY = 1.0  # s of usable states after which a broken one no longer counts as a fault
 _REFUSAL_MEMORY = 30.0  # s: a goal learns only at its end that the fingers did not follow
 _LONGEST_PERIOD = 0.0125  # s between states: 100 Hz, and some room for jitter
+_STALE_SHARE = 0.1  # of state_timeout, for which a joint's last values stand in for new ones
 _TOO_SLOW = (
     "The stamps of joint_states come at {:.0f} Hz, so the fingers are {}. Send 100 Hz or more."
 )
@@ -62,7 +63,7 @@ class ImpedanceControllerNode(WakefulNode):
         self._state_timeout = declare(
             self,
             "state_timeout",
-            0.1,
+            STATE_TIMEOUT,
             "A gap of this many seconds in the stamps of joint_states ends the motion in a hold.",
             bounds=(0.005, 10),
         )
@@ -89,7 +90,7 @@ class ImpedanceControllerNode(WakefulNode):
         )
         self._turns = Turns(robot)
         self._rivals = Rivals(robot, lambda: self.count_publishers(driver.states) > 1)
-        self._merger = JointMerger(robot, self._state_timeout / 2)
+        self._merger = JointMerger(robot, _STALE_SHARE * self._state_timeout)
         self._missing: list[str] = []  # the joints that the log last named
         self._report = ControllerState(robot=robot.name, epoch=self._controller.epoch)
         self._answers = self._missed = self._saturated = self._rejected = 0

@@ -127,8 +127,12 @@ class Follower:
 
     async def _tick(self, phase: str, fraction: float) -> None:
         self._monitor.check_interruption()
+        paused = self._monitor.link.report.paused
         state = await self._monitor.tick(phase, fraction)
         self._time = state.time
+        if pause := self._monitor.link.report.paused - paused:  # The controller has waited too.
+            self._start, self._felt_at, self._free_at = self._start + pause, state.time, state.time
+            return self._send()
         before, tips = self._reached, hand_of(self._scene.robot).tips(state.positions)
         self._reached = int(self._place(state.time))
         self._check_for_life(state.positions)

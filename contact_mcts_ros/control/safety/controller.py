@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import enum
 import math
 import secrets
@@ -25,9 +26,13 @@ from contact_mcts_ros.model.scene import Robot
 
 RETURN_SPEED = 0.25  # rad/s at most, back into the limits
 LIMIT_MARGIN = 0.05  # rad inside a limit at which that return ends
+STATE_TIMEOUT = 0.5  # s: the longest pause of the states that a motion outlasts
+# A return is given up if it has gone this many rad ahead of joints that have not stirred by so
+# many. It is tried again after these seconds, as their driver may not listen yet.
+_UNHEEDED, _STIRRED, _RETRY = 0.2, 0.01, 2.0
 _BLOCKED_TIME = 0.3  # s for which a tip must lag: a finger that was only knocked is back sooner
 _SLACK = 0.02  # rad past a limit that are not worth giving up a grasp for
-_HICCUP = 0.029  # s: after a state that is so late, the fingers glide back to their reference
+_HICCUP = 0.029  # s: after a state that is so late, the reference is put off by as much
 _COASTING = 0.1  # s for which fingers may go on in a gap, with their last torques
 _GRASP_LOST = 0.03  # m, for a TriFinger: a tip that went this much farther has left the object
 _SHORTEST_DT = 1e-6  # s between a reference's samples
@@ -54,6 +59,7 @@ class Report(NamedTuple):
     mode: Mode
     epoch: int
     reason: str
+    paused: float = 0.0  # s by which pauses of the states have put references off, in all
 
 
 class SafeController:
@@ -67,7 +73,7 @@ class SafeController:
         self,
         robot: Robot,
         gains: Gains | None = None,
-        state_timeout: float = 0.1,
+        state_timeout: float = STATE_TIMEOUT,
         torque_rise_time: float = GuardSettings.torque_rise_time,
         following_error: float | None = None,
         grasp: tuple[JointState, Target] | None = None,
@@ -93,9 +99,11 @@ class SafeController:
         self._rise_time = torque_rise_time
         self._following_error = following_error or blocked_distance(robot)
         self._followed_at = -math.inf  # when every tip was last near its reference
+        self._paused = 0.0
         self._tips = hand_of(robot).tips
         self._reference: Reference | None = None
         self._mode, self._moving_until = Mode.READY, -math.inf
+        self._outside, self._retry_at = robot.home, math.inf  # where the last return began
         self._limits, self._grasp = Limits(robot), grasp
         self._doubted: JointState | None = None  # the newest state, if it gets no answer
 
@@ -107,7 +115,7 @@ class SafeController:
         """None before the first state."""
         if (state := self._doubted or self.state) is None:
             return None
-        return Report(state, self.law.target, self.mode, self.epoch, self.reason)
+        return Report(state, self.law.target, self.mode, self.epoch, self.reason, self._paused)
 
     def follow(self, reference: Reference | None, epoch: int) -> bool:
         """Follow a reference, or stop with None. Returns whether that was allowed."""
@@ -152,12 +160,12 @@ class SafeController:
             self._bridge_gap(previous, state)
             gap = 0.0
         self.period.note(gap)
+        if self._mode is Mode.RETURNING or state.time >= self._retry_at:
+            self._watch_the_return(state)
         if not self.is_off_target or self._reference is None:
             self._followed_at = state.time
         elif state.time > self._followed_at + _BLOCKED_TIME:
             self._give_way(state)
-        if self._mode is Mode.RETURNING and state.time >= self._moving_until:
-            self._mode = Mode.READY
         periods = min(max(round(gap * 1000), 1), _MOST_PERIODS)
         change = math.inf if previous is None else periods / 1000 / self._rise_time
         return self.law.torques(state, change, _DELAY * self.period.seconds + lag)
@@ -222,8 +230,12 @@ class SafeController:
             self.law.reset()  # As after a simulator's restart: the forces would act on nothing.
         self.law.hold(state)
         if 0 < gap <= self._state_timeout:
+            # The fingers have stood, so to catch up they would leave the path that was checked.
+            self._paused += (pause := gap - self.period.seconds)
+            self._moving_until += pause
             if self._reference is not None:
-                self.law.follow(self._reference)
+                start = self._reference.start_time + pause
+                self._follow(dataclasses.replace(self._reference, start_time=start))
             return
         self._reference = None
         if self.mode is not Mode.STOPPED:
@@ -234,6 +246,20 @@ class SafeController:
                 Mode.READY, f"joint_states {cause}, so the fingers were stopped.{hint}"
             )
             self._return_to_limits(state)
+
+    def _watch_the_return(self, state: JointState) -> None:
+        """End it in time, and let no target wait far ahead for a driver to begin listening."""
+        if self._mode is not Mode.RETURNING:
+            self._retry_at = math.inf
+            self._return_to_limits(state)
+            return
+        is_over = state.time >= self._moving_until
+        is_ahead = abs(self.law.target.joints - self._outside).max() > _UNHEEDED
+        if (is_over or is_ahead) and abs(state.positions - self._outside).max() < _STIRRED:
+            self.law.hold(state)
+            self._mode, self._reference, self._retry_at = Mode.READY, None, state.time + _RETRY
+        elif is_over:
+            self._mode = Mode.READY
 
     def _return_to_limits(self, state: JointState, slack: float = _SLACK) -> None:
         robot, start = self.robot, state.positions
@@ -250,7 +276,7 @@ class SafeController:
         tips = self._tips(joints)
         self.law.hold(state)
         self._follow(Reference(state.time, duration / (len(joints) - 1), tips, 0 * tips, joints))
-        self._moving_until = state.time + duration
+        self._moving_until, self._outside = state.time + duration, start
         found = "; ".join(
             f"{robot.joint_names[j]} is at {start[j]:.3f} rad, outside "
             f"[{robot.lower[j]:g}, {robot.upper[j]:g}]"

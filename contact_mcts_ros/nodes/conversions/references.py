@@ -51,6 +51,7 @@ def fill_report(message: ControllerState, report: Report) -> None:
     state, target = report.state, report.target
     message.header.stamp = stamp_of(state.time)
     message.mode, message.epoch, message.reason = int(report.mode), report.epoch, report.reason
+    message.paused = report.paused
     message.position, message.velocity = float_array(state.positions), float_array(state.velocities)
     message.target_tips, message.target_forces, message.target_joints = map(float_array, target)
 
@@ -71,4 +72,4 @@ def report_from_message(message: ControllerState, robot: Robot) -> Report:
         )
     state = JointState(seconds_of(message.header.stamp), positions, velocities)
     target = Target(tips.reshape(-1, 3), forces.reshape(-1, 3), aims)
-    return Report(state, target, Mode(message.mode), message.epoch, message.reason)
+    return Report(state, target, Mode(message.mode), message.epoch, message.reason, message.paused)

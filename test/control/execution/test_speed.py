@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from contact_mcts_ros.backends.pybullet.hold import simulated_hold
+from contact_mcts_ros.backends.hold import simulated_hold
 from contact_mcts_ros.control.execution.interpolation import track_of
 from contact_mcts_ros.control.execution.settings import ExecutionSettings
 from contact_mcts_ros.control.safety.guard import GuardSettings, TorqueGuard

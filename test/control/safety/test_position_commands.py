@@ -80,7 +80,7 @@ def test_a_stop_or_a_gap_in_the_states_ends_the_motion(robot, cause):
     held_at(controller, robot.home, 0.3, 0.02)
     if cause == "stop":
         controller.stop()
-    targets = held_at(controller, robot.home, 0.32 if cause == "stop" else 0.6, 0.8)
+    targets = held_at(controller, robot.home, 0.32 if cause == "stop" else 0.9, 0.8)
     assert targets[-1] == pytest.approx(robot.home + droop(robot, robot.home), abs=0.01)
 
 

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from contact_mcts_ros.backends.hold import simulated_hold
 from contact_mcts_ros.backends.lockstep import Lockstep
 from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend
-from contact_mcts_ros.backends.pybullet.hold import simulated_hold
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.safety.controller import RETURN_SPEED, Mode, SafeController
@@ -114,8 +114,9 @@ def test_after_a_short_stall_the_motion_goes_on_smoothly(loop_of):
     positions, velocities, torques = loop.run(610)
     assert loop.controller.epoch == epoch
     assert np.abs(np.diff(torques, axis=0)).max() < 0.01
-    assert np.abs(velocities).max() < 1.2  # It has 0.09 s to make up.
-    assert positions[-1, 0] == pytest.approx(0.3, abs=0.01)
+    assert np.abs(velocities).max() < 0.8
+    assert loop.controller.report().paused == pytest.approx(0.09)
+    assert positions[-1, 0] == pytest.approx(0.3 * (1 - 0.09), abs=0.01)
 
 
 def test_a_clock_that_goes_back_stops_the_motion(loop_of):
