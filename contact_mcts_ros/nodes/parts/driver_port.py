@@ -133,8 +133,10 @@ class DriverTargets:
         elif driver.command_type == NUMBERS:
             self.publisher.publish(self._kind(data=topics.float_array(values)))
         else:
-            numbers = topics.float_array(values)
-            self.publisher.publish(self._kind(dof_names=driver.names, values=numbers))
+            message = self._kind()
+            message.dof_names, message.values = driver.names, topics.float_array(values)
+            message.values_dot = [0.0] * len(values)  # pid_controller reads these even if absent.
+            self.publisher.publish(message)
 
 
 def _interface(key: str, kind: str) -> Any:
