@@ -69,11 +69,25 @@ function(install_program name module arguments)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/programs/${name}" DESTINATION lib/${PROJECT_NAME})
 endfunction()
 foreach(node planner kinematics_checker impedance_controller manipulation_server
-    pybullet_bridge trifinger_bridge plan_visualizer goal_marker rviz_config robot_description confined)
+    pybullet_bridge mujoco_bridge mock_hand trifinger_bridge frame_completer
+    plan_visualizer goal_marker rviz_config robot_description confined)
   install_program(${node} nodes.__main__ "\"${node}\"")
 endforeach()
 install_program(contact-mcts cli.main "")
 install(PROGRAMS "${PROJECT_BINARY_DIR}/programs/contact-mcts" DESTINATION bin)
+
+# `colcon test` tries the installed programs on this computer. scripts/test runs the whole suite.
+if(BUILD_TESTING)
+  set(command "${CMAKE_INSTALL_PREFIX}/bin/contact-mcts")
+  set(examples "${PROJECT_SOURCE_DIR}/examples")
+  add_test(NAME doctor COMMAND "${command}" doctor)
+  add_test(NAME plan COMMAND "${command}" plan "${examples}/tasks/rotate.yaml" --out plans)
+  add_test(NAME simulate COMMAND "${command}" simulate plans/rotate.json)
+  add_test(NAME nodes COMMAND "${command}" demo)
+  set_tests_properties(plan PROPERTIES FIXTURES_SETUP plans)
+  set_tests_properties(simulate PROPERTIES FIXTURES_REQUIRED plans)
+  set_tests_properties(doctor plan simulate nodes PROPERTIES TIMEOUT 600)
+endif()
 
 ament_export_dependencies(rosidl_default_runtime ${message_packages})
 ament_package()

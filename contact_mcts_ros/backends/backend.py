@@ -7,6 +7,8 @@ from typing import TypeVar
 
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.scene import RigidObject, Scene, Table
 
 PERIOD = 0.001  # s between joint states
 # s of wall time for which a simulator stands still for a controller that is late. It is under the
@@ -45,3 +47,17 @@ class Backend(abc.ABC):
 
     def __exit__(self, *error: object) -> None:
         self.close()
+
+
+class Simulator(Backend):
+    """A backend that can show any scene."""
+
+    scene: Scene
+
+    @abc.abstractmethod
+    def object_pose(self) -> Pose:
+        """Where the object truly is, now."""
+
+    @abc.abstractmethod
+    def replace_object(self, item: RigidObject, pose: Pose, table: Table) -> None:
+        """Set the scene up anew, with `item` at rest at `pose`. The fingers stay as they are."""

@@ -10,12 +10,16 @@ from contact_mcts_ros.files.urdf import urdf_text
 from contact_mcts_ros.files.urdf.description import plain_urdf
 from contact_mcts_ros.files.urdf.joints import chain_to, root_link
 from contact_mcts_ros.model.errors import ContactMctsError
+from contact_mcts_ros.model.scene import Robot
 from contact_mcts_ros.model.validation import WORLD
 
 
 def robot_description(source: str) -> str:
+    return urdf_of(load_robot(source))
+
+
+def urdf_of(robot: Robot) -> str:
     """The URDF, fixed to the link `world`, with mesh addresses that need no ROS package."""
-    robot = load_robot(source)
     root = plain_urdf(robot.description)
     held = {name for finger in robot.fingers for name in chain_to(root, finger.tip, "tip")}
     held -= {drive.joint for drive in robot.drives}

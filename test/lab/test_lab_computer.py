@@ -117,6 +117,12 @@ def test_the_doctor_finds_no_fault_and_every_kernel(terminal):
     assert re.search(r"ok +Libraries: .*\(on PYTHONPATH\).*\(on LD_LIBRARY_PATH\)", text), text
 
 
+def test_colcon_runs_the_tests_of_the_installation(terminal):
+    colcon = "env PATH=$PATH:build/.colcon/bin colcon"
+    terminal.run(f"{colcon} test --return-code-on-test-failure")
+    assert "4 tests, 0 errors, 0 failures" in terminal.run(f"{colcon} test-result")
+
+
 @pytest.mark.parametrize("variable", ["PYTHONPATH", "LD_LIBRARY_PATH"])
 def test_the_old_pinocchio_on_either_path_breaks_an_environment_that_is_not_isolated(
     terminal, variable

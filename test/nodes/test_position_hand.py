@@ -47,7 +47,7 @@ def test_fingers_that_go_elsewhere_than_they_are_sent_cast_doubt_on_the_joints_o
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("hand", ["pybullet_bridge", "another node"])
+@pytest.mark.parametrize("hand", ["pybullet_bridge", "mujoco_bridge", "another node"])
 def test_it_stands_still_at_first_and_then_lifts_the_cube(ros, hand):
     task = cm.load_task(FOLDER / "lift.yaml")
     start, goal = task.waypoints
@@ -55,12 +55,12 @@ def test_it_stands_still_at_first_and_then_lifts_the_cube(ros, hand):
         ros.start("impedance_controller", robot=ALLEGRO),
         ros.start("manipulation_server", robot=ALLEGRO, robot_timeout=30, speed=1.0),
     )
-    if hand == "pybullet_bridge":
+    if hand.endswith("bridge"):
         ros.start(hand, robot=ALLEGRO, lockstep=True)
     else:
         pose = map(str, [*start.position, *start.orientation])
         remap = "--ros-args", "-r", f"__ns:=/{ros.namespace}"
-        ros.run(sys.executable, SUPPORT / "servo_hand.py", ALLEGRO, *pose, *remap)
+        ros.run(sys.executable, SUPPORT / "servo_hand.py", "plain", ALLEGRO, *pose, *remap)
     home = task.scene.robot.home
     assert np.abs(pass_time(ros, 0.3).position - home).max() < 0.02
     assert newest(ros, Float64MultiArray, "joint_commands").data == pytest.approx(home, abs=0.06)

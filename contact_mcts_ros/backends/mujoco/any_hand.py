@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from contact_mcts_ros.backends.backend import PERIOD, Backend
+from contact_mcts_ros.backends.backend import PERIOD, Simulator
 from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.backends.motors import motor_torques
 from contact_mcts_ros.backends.mujoco import world
@@ -16,10 +16,10 @@ from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.files.atomic import scratch_folder
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.scene import RigidObject, Scene, Table
 
 
-class MujocoHand(Backend):
+class MujocoHand(Simulator):
     """It advances by one period at each `step`. There is no arena's wall."""
 
     def __init__(
@@ -42,9 +42,16 @@ class MujocoHand(Backend):
             friction: N m at each motor, likewise.
         """
         self._robot, self._camera, self._steps = scene.robot, camera or Camera(), 0
-        self._mujoco = world.import_mujoco()
-        self.model = _model(scene, rotor, friction)
-        self.data = _posed(self.model, scene, scene.robot.home if joints is None else joints)
+        self._mujoco, self._motor = world.import_mujoco(), (rotor, friction)
+        self._build(scene, pose, scene.robot.home if joints is None else joints)
+
+    def replace_object(self, item: RigidObject, pose: Pose, table: Table) -> None:
+        self._build(Scene(self._robot, item, table), pose, self._state.positions)
+        self._camera.clear()
+
+    def _build(self, scene: Scene, pose: Pose, joints: Floats) -> None:
+        self.scene, self.model = scene, _model(scene, *self._motor)
+        self.data = _posed(self.model, scene, joints)
         motors = list(map(self.model.joint, scene.robot.joint_names))
         self._angles, self._rates = np.array([(j.qposadr[0], j.dofadr[0]) for j in motors]).T
         self._cube = self.data.joint("cube")

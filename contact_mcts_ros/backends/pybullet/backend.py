@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from contact_mcts_ros.backends.backend import PERIOD, Backend
+from contact_mcts_ros.backends.backend import PERIOD, Simulator
 from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.backends.motors import motor_torques
 from contact_mcts_ros.backends.pybullet import bodies as pybullet_bodies
@@ -25,7 +25,7 @@ def centre_pose(scene: Scene) -> Pose:
     return Pose((*pybullet_bodies.middle_of(scene.robot), scene.table.height - lowest))
 
 
-class PyBulletBackend(Backend):
+class PyBulletBackend(Simulator):
     """A world that advances by one period at each `step`. Call it from one thread at a time.
 
     Its motors are those of `motor_torques`.

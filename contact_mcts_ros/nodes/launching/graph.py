@@ -22,6 +22,8 @@ from contact_mcts_ros.model.text import brief, naming
 from contact_mcts_ros.nodes.launching.parameter_files import ALL_NODES, parameters_in
 
 DEFAULT_ROBOT = "trifinger_pro"
+MOCK_CONTROLLER = "hand_positions"
+_MOCK_COMMANDS = (("joint_commands", f"{MOCK_CONTROLLER}/commands"),)
 _FLAG = ("true", "false")
 _NAMESPACE = re.compile(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*/?)?", re.ASCII)
 _OWN_TF = (("/tf", "tf"), ("/tf_static", "tf_static"))  # so that two robots keep their frames apart
@@ -45,8 +47,8 @@ ARGUMENTS = {
     "robot": Argument(DEFAULT_ROBOT, "A built-in robot's name, or a robot's YAML file."),
     "backend": Argument(
         "pybullet",
-        "What plays the robot; none when another node does.",
-        ("pybullet", "trifinger", "none"),
+        "What plays the robot: mock is ros2_control's mock hardware, and none is its own driver.",
+        ("pybullet", "mujoco", "mock", "trifinger", "none"),
     ),
     "object": Argument(
         "", "A built-in name, a YAML, mesh or URDF file, or inline YAML; empty for the usual one."
@@ -60,10 +62,10 @@ ARGUMENTS = {
     "weights": Argument("", "The networks' weights file; empty for those of the package."),
     "speed": Argument(
         "",
-        "The share of the robot's top speed, up to 1; empty for 1 with the backend pybullet, and "
+        "The share of the robot's top speed, up to 1; empty for 1 with a simulator, and "
         "the server's cautious default with any other.",
     ),
-    "lockstep": Argument("false", "Make PyBullet wait for each torque, not for the clock.", _FLAG),
+    "lockstep": Argument("false", "Make a simulator wait for commands, not for the clock.", _FLAG),
     "gui": Argument("false", "Open PyBullet's window.", _FLAG),
 }
 
@@ -77,15 +79,24 @@ _NODES = {
 }
 _BRIDGES: dict[str, dict[str, tuple[str, ...]]] = {
     "pybullet": {"pybullet_bridge": ("robot", "object", "lockstep", "gui")},
+    "mujoco": {"mujoco_bridge": ("robot", "object", "lockstep")},
+    "mock": {"mock_hand": ("robot", "object")},
     "trifinger": {"trifinger_bridge": ("robot",)},
     "none": {},
 }
 # The robot can do without these.
-_DISPENSABLE = ("planner", "kinematics_checker", "plan_visualizer", "goal_marker")
+_DISPENSABLE = (
+    "planner",
+    "kinematics_checker",
+    "plan_visualizer",
+    "goal_marker",
+    "frame_completer",
+)
+_SIMULATORS = ("pybullet", "mujoco")
 # Only a robot that is surely simulated goes at full speed unasked.
 _DEFAULTS: dict[tuple[str, str], dict[str, Any]] = {
-    ("pybullet", "manipulation_server"): {"speed": 1.0},
-    ("pybullet", "impedance_controller"): {"simulated": True},
+    **{(name, "manipulation_server"): {"speed": 1.0} for name in _SIMULATORS},
+    **{(name, "impedance_controller"): {"simulated": True} for name in (*_SIMULATORS, "mock")},
 }
 
 
@@ -146,7 +157,7 @@ def programs(given: Mapping[str, str]) -> list[Program]:
             namespace,
             values["params_file"],
             values["log_level"],
-            remappings=_OWN_TF,
+            remappings=_OWN_TF + _MOCK_COMMANDS * (values["backend"] == "mock"),
             network=values["network"],
             essential="package" not in more and executable not in _DISPENSABLE,
             defaults=_DEFAULTS.get((values["backend"], executable), {}),
@@ -156,7 +167,11 @@ def programs(given: Mapping[str, str]) -> list[Program]:
     found = [program(*node) for node in (_NODES | _BRIDGES[values["backend"]]).items()]
     publisher = "robot_state_publisher"
     if find_executable(publisher, publisher):
-        found.append(program(publisher, package=publisher, described_robot=values["robot"]))
+        found.append(
+            program("frame_completer", ("robot",))  # A driver may publish transforms of its own.
+            if values["backend"] in ("mock", "none")
+            else program(publisher, package=publisher, described_robot=values["robot"])
+        )
     if values["use_rviz"] == "true":
         if not find_executable("rviz2", "rviz2"):
             raise InvalidInputError(

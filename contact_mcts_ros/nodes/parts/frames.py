@@ -7,6 +7,7 @@ import threading
 import time
 from typing import Any
 
+from builtin_interfaces.msg import Time as Stamp
 from geometry_msgs.msg import TransformStamped
 from rclpy.clock import JumpThreshold
 from rclpy.duration import Duration
@@ -90,8 +91,7 @@ class Frames:
         moment, deadline = Time.from_msg(header.stamp), time.monotonic() + wait
         while True:  # TF's own wait runs on a clock that can jump.
             try:
-                found = self._buffer.lookup_transform(WORLD, frame, moment).transform
-                return Pose(xyz(found.translation), [*xyz(found.rotation), found.rotation.w])
+                return pose_of_transform(self._buffer.lookup_transform(WORLD, frame, moment))
             except self._tf2.TransformException as error:
                 if time.monotonic() >= deadline:
                     raise NoTransformError(
@@ -105,11 +105,7 @@ class Frames:
         frame = _name(frame)
         if not self.available or frame in ("", WORLD) or not 0 <= time < _LAST_STAMP:
             return
-        message = TransformStamped(child_frame_id=frame)
-        message.header.stamp, message.header.frame_id = stamp_of(time), WORLD
-        message.transform.translation = vector(pose.position.tolist())
-        turn = message.transform.rotation
-        turn.x, turn.y, turn.z, turn.w = pose.orientation.tolist()
+        message = transform_message(WORLD, frame, pose, stamp_of(time))
         self._published.add(frame)
         if self._node.context.ok():
             self._broadcaster.sendTransform(message)
@@ -155,6 +151,20 @@ class Frames:
                     raise
 
         threading.Thread(target=spin, daemon=True).start()
+
+
+def transform_message(parent: str, child: str, pose: Pose, stamp: Stamp) -> TransformStamped:
+    message = TransformStamped(child_frame_id=child)
+    message.header.stamp, message.header.frame_id = stamp, parent
+    message.transform.translation = vector(pose.position.tolist())
+    turn = message.transform.rotation
+    turn.x, turn.y, turn.z, turn.w = pose.orientation.tolist()
+    return message
+
+
+def pose_of_transform(message: TransformStamped) -> Pose:
+    found = message.transform
+    return Pose(xyz(found.translation), [*xyz(found.rotation), found.rotation.w])
 
 
 def _name(frame: str) -> str:

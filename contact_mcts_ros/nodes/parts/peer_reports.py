@@ -12,7 +12,7 @@ from contact_mcts_ros.nodes.parts import diagnostics
 from contact_mcts_ros.nodes.parts.robot_topics import FROM_ANYONE
 
 # From the robot outwards, since the first fault tends to bring on the others.
-_PEERS = ("trifinger_bridge", "pybullet_bridge", "impedance_controller")
+_PEERS = ("trifinger_bridge", "pybullet_bridge", "mujoco_bridge", "impedance_controller")
 _LIFETIME = 4 * diagnostics.PERIOD  # s of wall time for which a node's last report stands
 
 

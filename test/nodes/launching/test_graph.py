@@ -47,11 +47,23 @@ def graph(**given):
     [
         ({}, {"pybullet_bridge"}),
         ({"backend": "TriFinger"}, {"trifinger_bridge"}),
+        ({"backend": "mujoco"}, {"mujoco_bridge"}),
+        ({"backend": "mock"}, {"mock_hand"}),
         ({"backend": "none"}, set()),
     ],
 )
 def test_the_backend_chooses_the_bridge(given, bridges):
     assert graph(**given).keys() == ALWAYS | bridges
+
+
+@pytest.mark.parametrize("backend", ["pybullet", "mujoco", "mock", "trifinger", "none"])
+def test_a_rehearsal_never_commands_the_robot_file_s_driver(backend):
+    defaults = graph(backend=backend)["impedance_controller"].defaults
+    assert defaults.get("simulated", False) == (backend not in ("trifinger", "none"))
+
+
+def test_no_second_robot_state_publisher_runs_beside_a_driver(viewers):
+    assert graph(backend="none").keys() == ALWAYS | {"frame_completer"}
 
 
 def test_arguments_reach_the_nodes_that_take_them():
@@ -117,7 +129,7 @@ def test_rviz_opens_only_when_asked_and_may_be_closed(viewers):
         ({"robt": "x"}, "Did you mean 'robot'"),
         ({"backnd": "none"}, "Did you mean 'backend'"),
         ({"network": "lan"}, "Known: localhost, subnet"),
-        ({"backend": "gazebo"}, "Known: pybullet, trifinger, none"),
+        ({"backend": "gazebo"}, "Known: pybullet, mujoco, mock, trifinger, none"),
         ({"use_rviz": "maybe"}, "use_rviz: 'maybe'"),
         ({"use_rviz": "true"}, "needs rviz2"),
         ({"namespace": "left arm"}, "namespace: 'left arm'"),
