@@ -25,7 +25,7 @@ from contact_mcts_ros.planning.networks.features import StageFeatures
 from contact_mcts_ros.planning.networks.placements import VALUED_MARGINS
 from contact_mcts_ros.planning.networks.weights import OPTIONAL, Weights
 
-_BATCH = 256  # moves. For many more at once, BLAS would start threads.
+_MOST_PRODUCTS = 2**18  # in one product of matrices. For more, OpenBLAS would start threads.
 
 
 class Networks:
@@ -61,18 +61,20 @@ class Networks:
 
     def value(self, moves: Floats) -> tuple[Floats, Floats]:
         """The `seconds` and `unlikelihoods` (2, M) of `MoveCosts`, for features (M, MOVE_SIZE)."""
-        batches = np.resize(moves, (math.ceil(len(moves) / _BATCH), _BATCH, moves.shape[1]))
-        outputs = _dense(batches, *self._value).reshape(-1, 2 * VALUED_MARGINS)[: len(moves)]
+        outputs = _dense(moves, *self._value)
         logs, logits = np.maximum(outputs.reshape(-1, VALUED_MARGINS, 2).T, -30, order="C")
         return np.exp(np.minimum(logs, 5)).astype(float), np.log1p(np.exp(-logits)).astype(float)
 
 
 def _dense(inputs: Floats, *layers: Floats) -> Floats:
-    """The inputs (..., size) through some layers, with a rectifier between each and the next."""
+    """Rows of inputs through some layers, with a rectifier between each and the next."""
+    count, size = len(inputs), _MOST_PRODUCTS // layers[0].size
+    if count > size:
+        inputs = np.resize(inputs, (math.ceil(count / size), size, inputs.shape[1]))
     for index, layer in enumerate(layers):
         inputs = (np.maximum(inputs, 0, out=inputs) if index else inputs) @ layer[:-1]
         inputs += layer[-1]
-    return inputs
+    return inputs.reshape(-1, inputs.shape[-1])[:count]
 
 
 class Encoder(NamedTuple):

@@ -74,7 +74,7 @@ def test_the_kernels_give_what_pytorch_gives():
         logits = networks.policy(codes[decision["stage"]], decision["changes"])
         np.testing.assert_allclose(logits, their_logits[: len(logits)], atol=1e-3)
 
-    moves = np.tile(moves_of(games)[0], (5, 1))  # more than one batch of the kernel's
+    moves = np.tile(moves_of(games)[0], (20, 1))  # more than one batch
     logs, logits = twin_of(Value(), weights, "value")(torch.tensor(moves))
     seconds, unlikelihoods = networks.value(moves)
     np.testing.assert_allclose(seconds, logs.exp().T, rtol=1e-4)
