@@ -37,7 +37,7 @@ _MOST_STAGES = 2  # The networks learn from short motions only.
 _REJECTED_STAGES = 2
 _FOLLOWED = 5  # of a first stage's grasps, the cheapest, from which the second stage is played
 # Counts and not times, so that a game is the same on any machine.
-_BUDGET, _ROUNDS = Budget(steps=30), 4
+_BUDGET, _ROUNDS = Budget(expansions=30), 4
 
 # "stages", "decisions", "moves" and "gaits", as a journal holds them
 Game = dict[str, list[dict[str, Any]]]

@@ -16,7 +16,10 @@ from contact_mcts_ros.planning.decisions.waypoints import ImpossibleStageError
 from contact_mcts_ros.planning.search.decision import Decision
 from contact_mcts_ros.planning.search.tree import Tree
 
-_MOST_STEPS = 30_000  # after the first plan: each keeps about 7 kB, and gains end long before
+_MOST_EXPANSIONS = 30_000  # after the first plan: each keeps 7 kB, and gains end long before
+_DOUBTFUL = 0.5  # the chance that a doubtful trajectory fails
+_SECOND_THOUGHTS = 200  # expansions that are spent on avoiding one
+_REPAIRS = 50  # expansions that take as long as placing a trajectory's tips anew
 
 
 class Round(NamedTuple):
@@ -33,13 +36,14 @@ class Found(NamedTuple):
     progress: Progress
     cost: float  # s: the expected time to the goal, if there is a budget to improve on it
     time: float  # s since planning began
+    is_doubtful: bool  # whether a tip in its trajectory does not roll, or cannot press
 
 
 class Budget(NamedTuple):
     """How long to go on after the first plan: until both of these are spent."""
 
     seconds: float = 0.0
-    steps: float = 0.0  # of the search, for each second that the first plan costs
+    expansions: float = 0.0  # of the tree, for each second that the first plan costs
 
 
 def better_and_better(
@@ -52,37 +56,42 @@ def better_and_better(
     for _ in simulations:
         if found:
             break
+    # Whatever stops the search from now on, there is a plan to return.
+    with contextlib.suppress(ContactMctsError, ImpossibleStageError):
+        left: float = _SECOND_THOUGHTS
+        while found and found[-1].is_doubtful and left > 0:
+            left -= next(simulations, math.inf)
     if not (found and problem.weighs):
         return found
     problem.has_plan, until = True, deadline.elapsed + budget.seconds
-    steps, least_steps = 0.0, budget.steps * found[0].cost / problem.pace.slowness
-    # Whatever stops the search from now on, there is a plan to return.
+    spent, least = 0.0, budget.expansions * found[0].cost / problem.pace.slowness
     with contextlib.suppress(ContactMctsError, ImpossibleStageError):
-        while steps < min(least_steps, _MOST_STEPS):
-            steps += next(simulations, math.inf)
+        while spent < min(least, _MOST_EXPANSIONS):
+            spent += next(simulations, math.inf)
         with deadline.brought_forward(until):
-            while deadline.elapsed < until and steps < _MOST_STEPS:
-                steps += next(simulations, math.inf)
+            while deadline.elapsed < until and spent < _MOST_EXPANSIONS:
+                spent += next(simulations, math.inf)
     return found
 
 
 def _simulations(
     rounds: Iterable[Round], new_search: type[Tree], found: list[Found], problem: ContactProblem
 ) -> Iterator[int]:
-    """Yields the steps that each took, and adds what it finds to `found`."""
+    """Yields the expansions that each took, and adds what it finds to `found`."""
     for root, is_spent in rounds:
         search = None
         while not (is_spent() or (search and search.is_exhausted)):
             problem.deadline.check()
             to_beat = found[-1].cost if found else math.inf
             search = search or new_search(root, to_beat, problem.settings.search)
-            before, solution = search.steps, search.simulate()
-            steps = search.steps - before
+            before, solution = search.expansions, search.simulate()
+            work = search.expansions - before
             if isinstance(solution, Solution):
-                if plan := problem.completion.plan(solution.progress):
-                    found.append(
-                        Found(plan, solution.progress, search.cost, problem.deadline.elapsed)
-                    )
-                else:  # The tree grows anew, without the grasps that real fingers cannot follow.
-                    search = None
-            yield steps
+                plan, is_doubtful = problem.completion.plan(solution.progress) or (None, True)
+                cost = search.cost + is_doubtful * _DOUBTFUL * problem.recovery
+                if plan and cost < to_beat:
+                    time = problem.deadline.elapsed
+                    found.append(Found(plan, solution.progress, cost, time, is_doubtful))
+                if is_doubtful:  # The tree grows anew, without the grasps at fault.
+                    search, work = None, work + _REPAIRS
+            yield work

@@ -65,7 +65,7 @@ class Advice(NamedTuple):
     """From a caller who will execute the plan at once."""
 
     avoid: Sequence[Departure] = ()  # first moves that have been tried in vain
-    steps: float = 0.0  # of search that pay, for each second that the first plan costs
+    expansions: float = 0.0  # of the tree that pay, for each second that the first plan costs
 
 
 class Planner:
@@ -144,7 +144,7 @@ class Planner:
             problem = ContactProblem(
                 self._new_guide(), pace_of(centred), seed, deadline, self._settings, start, avoid
             )
-            found = self._search(centred, problem, Budget(improve_time, advice.steps))
+            found = self._search(centred, problem, Budget(improve_time, advice.expansions))
             plan = frame.given_plan(replace(found[-1].plan, scene=frame.scene))
         except ContactMctsError as error:
             plan = Plan.failed(task.scene, error.status, with_finger_hint(error, task))
@@ -156,7 +156,7 @@ class Planner:
         return replace(plan, planning_time=deadline.elapsed, candidates=candidates)
 
     def _search(self, task: Task, problem: ContactProblem, budget: Budget) -> list[Found]:
-        """As `search`, with advice if it fails."""
+        """As `search`, with remedies if it fails."""
 
         def solve(changed: Task, deadline: Deadline) -> None:
             guide, pace, start = self._new_guide(), pace_of(changed), problem.start

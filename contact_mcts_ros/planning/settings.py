@@ -19,7 +19,7 @@ class RoadmapSettings:
     """How the object's motion is chosen. An unlikelihood is the negative log of a move's chance.
 
     Attributes:
-        candidates: sets of surfaces that ADMM tries for a move. Each later roadmap doubles them.
+        candidates: sets of surfaces that ADMM tries for a move. Later roadmaps double them.
         first_failures: of moves, after which the first roadmap is left.
         failures: the same for each later one.
         roadmaps: how many are searched before the planner gives up.

@@ -239,14 +239,14 @@ def test_a_guide_that_has_it_all_backwards_does_not_take_a_puck_for_too_flat_to_
 def test_more_search_gives_shorter_plans_that_are_as_sound():
     tasks = random_tasks("level4", 8, 3)
     first = [PLANNER.plan(task).duration for task in tasks]
-    better = [sound_plan(task, advice=Advice(steps=60)).duration for task in tasks]
+    better = [sound_plan(task, advice=Advice(expansions=60)).duration for task in tasks]
     assert sum(better) < 0.8 * sum(first)
 
 
 def test_a_plan_that_drags_a_heavy_object_with_narrow_margins_can_be_improved():
     ends = pose(0.03, 0, 0.0325), Pose([-0.02, 0.03, 0.0325], [0, 0, 1, 0])
     task = Task(changed(PRO, mass=0.65, friction=1.0), ends, choose_motion=True)
-    assert sound_plan(task, advice=Advice(steps=15)).duration <= PLANNER.plan(task).duration
+    assert sound_plan(task, advice=Advice(expansions=15)).duration <= PLANNER.plan(task).duration
 
 
 def test_the_seed_decides_between_grasps_that_look_equally_good():
@@ -270,7 +270,7 @@ def test_improving_never_outlasts_the_time_limit_nor_loses_the_plan(suite, monke
 
 def test_improving_keeps_the_papers_timing_between_waypoints():
     task = random_tasks("3xSC", 1, 4)[0]
-    plan = sound_plan(task, advice=Advice(steps=20))
+    plan = sound_plan(task, advice=Advice(expansions=20))
     assert plan.dt == 0.1
     assert plan.twists.any(axis=1).sum() == 3 * (7 * task.steps_per_contact - 1)
 
@@ -285,4 +285,4 @@ def test_a_pinch_is_not_taken_to_turn_the_object_about_its_own_line():
 
 def test_a_corner_that_swings_past_the_wall_is_judged_at_the_plans_own_steps():
     ends = tuple(pose(0.13082, 0.075529, 0.0325, (0, 0, yaw)) for yaw in (60.43, 99.276))
-    sound_plan(Task(PRO, ends, choose_motion=True), advice=Advice(steps=100))
+    sound_plan(Task(PRO, ends, choose_motion=True), advice=Advice(expansions=100))

@@ -29,7 +29,7 @@ def successes(folder, first_seed):
                 continue
             for steps in (0, 0, 10):
                 task = odd_task(rng, robot, size, body)
-                plan = planner().plan(task, time_limit=0.08, advice=Advice(steps=steps))
+                plan = planner().plan(task, time_limit=0.08, advice=Advice(expansions=steps))
                 assert plan.status is not Status.INTERNAL_ERROR, (seed, plan.message)
                 if not plan.succeeded:
                     break

@@ -30,7 +30,7 @@ from contact_mcts_ros.model.trajectory import APPROACH
 from contact_mcts_ros.planning.fingers import paths
 from contact_mcts_ros.planning.timing.blending import Legs
 from contact_mcts_ros.planning.trajectory.build import trajectory_of
-from contact_mcts_ros.planning.trajectory.lowering import lowering
+from contact_mcts_ros.planning.trajectory.setting_down import lowering
 
 RELAX_TIME = 0.1  # s for the forces to fade before the fingers leave
 SETTING_DOWN = 0.4  # of the top speed, at most: the object may not be where the grasp had it

@@ -10,9 +10,9 @@ from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.decisions.contact_problem import Departure
 from contact_mcts_ros.planning.planner import Advice, Planner
 
-# Steps of search for each second that the first plan is expected to take. By then a millisecond
+# Of the tree, for each second that the first plan is expected to take. By then a millisecond
 # more saves less than one. They are counted and not timed, so that a run can be repeated.
-STEPS_THAT_PAY = 15.0
+EXPANSIONS_THAT_PAY = 15.0
 
 
 class PlanSource(Protocol):
@@ -37,7 +37,7 @@ class VariedPlanner:
     def __call__(
         self, task: Task, *, seed: int = 0, time_limit: float = 60.0, start: HandState | None = None
     ) -> Plan:
-        advice = Advice(tuple(self._tried), STEPS_THAT_PAY)
+        advice = Advice(tuple(self._tried), EXPANSIONS_THAT_PAY)
         plan = self._planner.plan(
             task, seed=seed, time_limit=time_limit, start=start, advice=advice
         )

@@ -27,7 +27,7 @@ from contact_mcts_ros.planning.timing.pace import pace_of
 
 _SUITES = ("level4", "level4", "level4", "level4", "level3", "level1")  # in turn
 _ARRIVED = (0.015, math.radians(15))  # m and rad: the next grasp could begin from there
-_BUDGET = Budget(steps=15)
+_BUDGET = Budget(expansions=15)
 _AFTERMATH = 0.3  # s
 
 

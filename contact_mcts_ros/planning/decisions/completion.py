@@ -17,15 +17,15 @@ from contact_mcts_ros.planning.grasps.grasp import Grasp
 from contact_mcts_ros.planning.settings import PlannerSettings
 from contact_mcts_ros.planning.timing.final_steps import is_sound_move, is_sound_regrasp
 from contact_mcts_ros.planning.timing.pace import Pace, handover, steps_of
-from contact_mcts_ros.planning.trajectory.build import RejectedError, trajectory_of
+from contact_mcts_ros.planning.trajectory.build import RejectedError, build
 
 
 class Completion:
     """For one task. It remembers every answer.
 
     Attributes:
-        rejected: the grasps, as the search found them, at which a trajectory has failed.
-        objection: why the last one did.
+        rejected: the untimed grasps at which a trajectory has failed or is doubtful.
+        objection: why the last one failed.
     """
 
     def __init__(
@@ -58,27 +58,25 @@ class Completion:
             link.regrasp.joints if link.regrasp else ()
         )
 
-    def plan(self, solution: Progress) -> Plan | None:
-        """With its trajectory. If that fails a test, the grasps at fault are `rejected`."""
-        links, loosest = solution.history(), self._settings.margins[-1].level
-        plan = assemble(solution, self._pace)
-        owners = np.repeat(np.arange(len(links)), [self.steps(link) for link in links])
-        # A tip may slip only where there is no other grasp to be had.
-        is_last_resort = [
-            bool(link.parent and link.parent.must_keep_hold)
-            or bool(link.untimed and link.untimed.stage.margins.level == loosest)
-            for link in links
-        ]
-        settings, last_resort = self._settings.trajectory, np.take(is_last_resort, owners)
+    def plan(self, solution: Progress) -> tuple[Plan, bool] | None:
+        """With its trajectory, and whether that is doubtful. None if it has none.
+
+        In either case the grasps at fault are `rejected`, so that the search goes on to others.
+        """
+        links, plan = solution.history(), assemble(solution, self._pace)
+        owners = [link for link in links for _ in range(self.steps(link))]
+        terms = self._start, self._settings.trajectory, self._deadline
         try:
-            trajectory = trajectory_of(
-                plan, self._start, settings, curved=self._pace.is_quick, last_resort=last_resort
-            )
+            trajectory, doubtful = build(plan, *terms, curved=self._pace.is_quick)
         except RejectedError as error:
-            self.rejected.update(links[owner].untimed for owner in owners[error.steps])
+            self.rejected.update(owners[step].untimed for step in error.steps)
             self.objection = str(error)
             return None
-        return replace(plan, trajectory=trajectory)
+        chosen = {owners[step] for step in doubtful}
+        if self._start and self._start.is_holding:
+            chosen.discard(links[0])  # There is no other way to begin.
+        self.rejected.update(link.untimed for link in chosen)
+        return replace(plan, trajectory=trajectory), bool(chosen)
 
     def _link(self, before: Progress, untimed: Grasp, refine: bool) -> Progress | None:
         pace, regrasp = self._pace, None

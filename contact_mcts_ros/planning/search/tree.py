@@ -41,7 +41,7 @@ class Tree(abc.ABC):
         self, root: Decision, cost: float = math.inf, settings: SearchSettings | None = None
     ) -> None:
         self.root, self.cost, self.settings = Node(root, 0.0), cost, settings or SearchSettings()
-        self.steps = 0  # actions that it has tried
+        self.expansions = 0  # actions that it has tried
 
     @abc.abstractmethod
     def simulate(self) -> Decision | None:
@@ -62,7 +62,7 @@ class Tree(abc.ABC):
 
     def _expand(self, node: Node, action: int) -> bool:
         """Add the child that an action leads to, if it leads to one."""
-        self.steps += 1
+        self.expansions += 1
         outcome = node.decision.take(action)
         if outcome is None:
             node.rule_out(action)

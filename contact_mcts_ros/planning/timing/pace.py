@@ -40,9 +40,9 @@ _GENTLY = 0.7  # of the top speed, for a finger that lands on an object in the a
 _TRAVEL_TIMES = ((0.13, 3.0), (0.27, 0.6))
 _SPACING, _TURN_SPACING = 0.02, 0.17  # m and rad between the samples of a move that has no timing
 # The limits only guess at the forces in motion, so a timing may prove too quick. These are the
-# stretches to try, and whether the fingers' own dynamics count. With narrow margins, a grasp may
+# slowdowns to try, and whether the fingers' own dynamics count. With narrow margins, a grasp may
 # leave them no room at any speed; it is then kept as a last resort, and its trajectory is slower.
-_STRETCHES = ((1, True), (1.4, True), (2, True))
+_SLOWDOWNS = ((1, True), (1.4, True), (2, True))
 _LAST_RESORTS = ((3, False), (6, False))
 _HANDOVER_STEPS = 4  # in which the load passes; at the paper's pace, times its block
 
@@ -164,8 +164,8 @@ class TopPace(Pace):
         if _is_pause(grasp):
             return grasp
         (segment,), ramps = grasp.stage.segments, self._quickest(grasp)
-        for stretch, is_dynamic in _STRETCHES + _LAST_RESORTS * bool(grasp.stage.margins.level):
-            steps = math.ceil(stretch * ramps.duration / self.period - 1e-9)
+        for slowdown, is_dynamic in _SLOWDOWNS + _LAST_RESORTS * bool(grasp.stage.margins.level):
+            steps = math.ceil(slowdown * ramps.duration / self.period - 1e-9)
             timing = ramps._replace(duration=steps * self.period).at(
                 np.arange(steps + 1) * self.period
             )

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +13,7 @@ from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.geometry.support import can_be_left
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints
+from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.hand_state import HandState
 from contact_mcts_ros.model.plan import Plan
@@ -34,30 +38,45 @@ class RejectedError(ContactMctsError):
             f"{fault} at step {max(round(places[0]), 0)}" for fault, places in faults.items()
         )
         super().__init__(Status.NO_PATH, f"Real fingers cannot follow the plan: {first}.")
-        places = np.concatenate(list(faults.values()))
-        self.steps: Ints = np.unique(np.ceil(places).clip(0, count - 1).astype(int))
+        self.steps = _steps_at(faults.values(), count)
+
+
+class Built(NamedTuple):
+    """A trajectory, and the plan's steps (n,) at which a tip does not roll or cannot press."""
+
+    trajectory: Trajectory
+    doubtful: Ints
 
 
 def trajectory_of(
-    plan: Plan,
-    start: HandState | None = None,
-    settings: TrajectorySettings = _DEFAULT,
-    *,
-    curved: bool = True,
-    last_resort: Bools | bool = True,
+    plan: Plan, start: HandState | None = None, settings: TrajectorySettings = _DEFAULT
 ) -> Trajectory:
+    """As `build`, for a caller who has no other plan."""
+    return build(plan, start, settings, Deadline(), curved=True).trajectory
+
+
+def build(
+    plan: Plan,
+    start: HandState | None,
+    settings: TrajectorySettings,
+    deadline: Deadline,
+    *,
+    curved: bool,
+) -> Built:
     """The trajectory of a sound plan, in a centred scene.
+
+    Where it fails a test, the tips are placed anew. If it still does, they keep to the plan's
+    points there, and twist on them.
 
     Args:
         plan: its steps count, and not any trajectory that it has.
         start: the fingers now. By default they are at home, or on an object that starts in the air.
         settings: how the tips are placed, and how hard they hold.
+        deadline: for all of it.
         curved: whether to look for a quicker approach, on curves.
-        last_resort: (T,), the steps for which no other grasp is to be had. There a tip may keep to
-            the plan's point if it cannot roll, and may cease to press.
 
     Raises:
-        RejectedError: if it fails a test, wherever else on their surfaces the tips land.
+        RejectedError: if it fails a test even so.
     """
     steps = Steps(plan)
     held = None
@@ -67,24 +86,27 @@ def trajectory_of(
     # With steps in the air, each tip's place decides whether the others can hold on.
     is_aloft = steps.supports[1:] + steps.supports[:-1] == 0
     is_gait = (steps.touching[1:] != steps.touching[:-1])[is_aloft].any()
-    placed, slipping = np.full(plan.step_count, is_gait), np.zeros(plan.step_count, bool)
-    firm = (steps.supports == 0) & np.logical_not(last_resort)
+    placed, unrolled = np.full(plan.step_count, is_gait), np.zeros(plan.step_count, bool)
     while True:
-        phases = rolling_phases(steps, held, slipping)
+        deadline.check()
+        phases = rolling_phases(steps, held, unrolled)
         if placed.any():
             place(steps, phases, placed, sweeps=1 + int(is_gait))
         steady(steps, phases, settings)
         knots = _knots(steps, true_joints(steps, phases), start, settings, curved)
-        try:
-            return _judged(steps, knots, settings, firm)
-        except RejectedError as error:
-            near = _grasps_at(steps, error.steps)
-            if (near & ~placed).any():
-                placed |= near
-            elif (near & last_resort & ~slipping).any():
-                slipping |= near & last_resort
-            else:
-                raise
+        draft = sampled(steps, knots, settings)
+        faults = faults_of(plan.scene, draft)
+        failing = _steps_at(faults.values(), plan.step_count)
+        slack = _steps_at([draft.trajectory.steps[draft.slack]], plan.step_count)
+        slack = slack[steps.supports[slack] == 0]  # On a support, the object cannot turn so far.
+        if ((near := _grasps_at(steps, [*failing, *slack])) & ~placed).any():
+            placed |= near
+        elif not faults:
+            return Built(draft.trajectory, np.append(slack, unrolled.nonzero()))
+        elif ((near := _grasps_at(steps, failing)) & ~unrolled).any():
+            unrolled |= near
+        else:
+            raise RejectedError(faults, plan.step_count)
 
 
 def starting_from(
@@ -100,7 +122,10 @@ def starting_from(
     rest = own.part(slice(int((own.touching.any(axis=1) | (own.steps >= 0)).argmax()), None))
     way = _approach(steps, joints, rest.positions[0], curved=True)
     knots = Knots.joined(way, Knots.free(rest.positions[:1], APPROACH))
-    return _judged(steps, knots, settings, np.zeros(plan.step_count, bool)).then(rest)
+    draft = sampled(steps, knots, settings)
+    if faults := faults_of(plan.scene, draft):
+        raise RejectedError(faults, plan.step_count)
+    return draft.trajectory.then(rest)
 
 
 def _knots(
@@ -134,17 +159,17 @@ def _approach(steps: Steps, start: Floats | None, goal: Floats, **options: bool)
     raise RejectedError({"the fingers have no way to their contacts": np.zeros(1)}, 1)
 
 
-def _judged(steps: Steps, knots: Knots, settings: TrajectorySettings, firm: Bools) -> Trajectory:
-    draft = sampled(steps, knots, settings)
-    if faults := faults_of(steps.scene, draft, firm):
-        raise RejectedError(faults, steps.plan.step_count)
-    return draft.trajectory
+def _steps_at(places: Iterable[Floats], count: int) -> Ints:
+    """The plan's steps that end the pieces in which these places lie."""
+    return np.array(
+        sorted({min(max(math.ceil(at), 0), count - 1) for own in places for at in own}), int
+    )
 
 
-def _grasps_at(steps: Steps, faults: Ints) -> Bools:
+def _grasps_at(steps: Steps, faults: Iterable[int]) -> Bools:
     """(T,): these steps, and those back and on to the nearest at which the object moves."""
     marked, moves = np.zeros(len(steps.is_moving), bool), np.flatnonzero(steps.is_moving)
-    for step in faults.tolist():
+    for step in faults:
         before, after = moves[moves <= step], moves[moves >= step]
         marked[before[-1] if len(before) else 0 : after[0] + 1 if len(after) else None] = True
     return marked

@@ -24,11 +24,11 @@ _LEVEL = (0.002, 0.95)  # m, and the cosine, by which a curved surface may leave
 _SHARES = (1.0, 0.6, 0.3)  # of the steadying, tried in turn
 
 
-def rolling_phases(steps: Steps, held: Floats | None, slipping: Bools) -> list[ContactPhase]:
+def rolling_phases(steps: Steps, held: Floats | None, unrolled: Bools) -> list[ContactPhase]:
     """Each tip lands to one side, so as to roll across its planned place.
 
     `held` (F, 3) is where the tips are if they hold the object already. A tip that touches at a
-    step that is `slipping` (T,) does not roll, and keeps to the plan.
+    step that is `unrolled` (T,) keeps to the plan's point.
     """
     ways = rolling(steps.scene.robot, steps.plan.joints, steps.rotations, steps.normals).ways
     phases = []
@@ -36,7 +36,7 @@ def rolling_phases(steps: Steps, held: Floats | None, slipping: Bools) -> list[C
         for run in runs(surfaces):
             if not surfaces[run.start]:
                 continue
-            way, rolls = ways[run, f], not slipping[run].any()
+            way, rolls = ways[run, f], not unrolled[run].any()
             if run.start == 0 and held is not None:
                 phases.append(ContactPhase(f, run, rolls * way + held[f] - steps.tips[0, f], True))
             elif rolls:

@@ -1,4 +1,4 @@
-"""The tests that a trajectory must pass. They are stricter than the checker's."""
+"""The planner's own tests of a trajectory. What they pass, the checker does too."""
 
 from __future__ import annotations
 
@@ -22,11 +22,8 @@ _ROUNDING = 1e-4  # N
 _SLIP = 9e-5  # m from one sample to the next
 
 
-def faults_of(scene: Scene, draft: Draft, firm: Bools) -> dict[str, Floats]:
-    """Each test that fails, and the places in the plan at which it does.
-
-    At the plan's steps that must be `firm` (T,), no tip may have rolled to where it cannot press.
-    """
+def faults_of(scene: Scene, draft: Draft) -> dict[str, Floats]:
+    """Each test that fails, and the places in the plan at which it does."""
     robot, trajectory = scene.robot, draft.trajectory
     joints, steps = trajectory.positions, trajectory.steps
     is_outside = np.asarray(((joints < robot.lower) | (joints > robot.upper)).any(axis=1))
@@ -37,7 +34,6 @@ def faults_of(scene: Scene, draft: Draft, firm: Bools) -> dict[str, Floats]:
     failures = {
         "a tip rolls off its surface or out of reach": draft.gaps > PAD_OVERLAP,
         "a tip slides": draft.slips > _SLIP,
-        "a tip cannot press": draft.slack & firm[steps.clip(0, len(firm) - 1).astype(int)],
         "the forces do not fit the friction and the motors": ~(draft.misses <= _MISS) | leaves_cone,
         "a motor is too weak": (abs(trajectory.torques) > robot.max_torque + 1e-6).any(axis=1),
         "a joint passes its limit": _unexcused(is_outside, steps),

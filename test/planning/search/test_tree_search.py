@@ -133,7 +133,7 @@ def test_with_a_cost_to_beat_it_leaves_a_branch_that_has_turned_out_dear():
 def test_a_long_corridor_takes_one_descent_though_each_step_costs_more_than_expected():
     search = BestFirst(State(Toy({(0,) * depth: 1.5 for depth in range(1, 201)}, 200)))
     assert search.simulate().actions == (0,) * 200
-    assert search.steps == 200
+    assert search.expansions == 200
 
 
 def test_puct_backs_up_means_and_explores_by_the_papers_score():

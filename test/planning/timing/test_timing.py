@@ -75,7 +75,7 @@ def torque_shares(plan):
 @pytest.mark.parametrize("steps", [0, 20], ids=["first", "improved"])
 def test_chosen_motions_use_the_motors_and_no_more_and_never_wait(steps):
     for task in random_tasks("level4", 8, 6):
-        plan = PLANNER.plan(task, advice=Advice(steps=steps))
+        plan = PLANNER.plan(task, advice=Advice(expansions=steps))
         assert 0.7 < torque_shares(plan).max() < 1.03
         rates = abs(np.diff(plan.joints, axis=0)) / plan.dt
         assert (rates < 1.03 * speed.top_speeds(PRO.robot).joints).all()

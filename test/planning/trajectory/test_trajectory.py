@@ -20,7 +20,12 @@ from contact_mcts_ros.model.shape import Box, Cylinder
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.decisions import completion
 from contact_mcts_ros.planning.fingers.paths import parked
-from contact_mcts_ros.planning.trajectory.build import RejectedError, starting_from, trajectory_of
+from contact_mcts_ros.planning.trajectory.build import (
+    RejectedError,
+    build,
+    starting_from,
+    trajectory_of,
+)
 from execution_rig import ABOVE, ASIDE, PRO, START, plan_through, planner
 
 TURNED = Pose(START.position, (0, 0, math.sin(0.3), math.cos(0.3)))
@@ -179,9 +184,25 @@ def test_a_grasp_whose_trajectory_fails_is_not_used(monkeypatch, choose_motion):
         tried.append(tuple(plan.surfaces[-1]))
         if tried[-1] == tried[0] and len(tried) < 3:
             raise RejectedError({"it is unlucky": np.array([plan.step_count - 1.0])}, 99)
-        return trajectory_of(plan, *arguments, **options)
+        return build(plan, *arguments, **options)
 
-    monkeypatch.setattr(completion, "trajectory_of", all_but_the_first)
+    monkeypatch.setattr(completion, "build", all_but_the_first)
     plan = planner().plan(task)
     assert len(tried) == 2
     assert tuple(plan.surfaces[-1]) == tried[1] != tried[0]
+
+
+@pytest.mark.parametrize("doubtful_ones", [1, 999])
+def test_a_doubtful_trajectory_is_used_only_if_no_other_is_soon_found(monkeypatch, doubtful_ones):
+    tried = []
+
+    def doubting(plan, *arguments, **options):
+        tried.append(plan)
+        steps = np.arange(plan.step_count if len(tried) <= doubtful_ones else 0)
+        return build(plan, *arguments, **options)._replace(doubtful=steps)
+
+    monkeypatch.setattr(completion, "build", doubting)
+    plan = planner().plan(Task(PRO, (START, ASIDE), choose_motion=True))
+    assert plan.succeeded and 2 <= len(tried) <= 5
+    if doubtful_ones == 1:
+        assert np.array_equal(plan.joints, tried[1].joints)
