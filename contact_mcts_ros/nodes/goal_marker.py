@@ -30,7 +30,7 @@ from contact_mcts_ros.nodes.conversions.plans import (
     pose_to_message,
     raise_for_status,
 )
-from contact_mcts_ros.nodes.interactive.handles import STOP_BUTTON, Handles
+from contact_mcts_ros.nodes.interactive.handles import GOAL, STOP_BUTTON, Handles
 from contact_mcts_ros.nodes.interactive.server import MarkerServer
 from contact_mcts_ros.nodes.parts import runner, services
 from contact_mcts_ros.nodes.parts.parameters import declare_scene
@@ -62,7 +62,7 @@ class GoalMarker(Node):
         self._is_placed = False  # by the user, or at the object
         self._planned: ContactPlan | None = None  # for the goal as it is now
         self._shown: ContactPlan | None = None
-        self._commands = 0
+        self._commands = 0  # so far
         self._status: tuple[str, Colour] | None = None
         self._menu: dict[str, Command] = {
             "Plan": self._plan,
@@ -84,11 +84,12 @@ class GoalMarker(Node):
             name: ActionClient(self, kind, name)
             for name, kind in (("execute_plan", ExecutePlan), ("move_object", MoveObject))
         }
-        self._handles = Handles(self._scene)
+        self._handles = Handles(self._scene, self._menu)
         self._server = MarkerServer(self, "goal_marker", self._on_feedback)
-        self._goal = Pose((*(self._scene.robot.middle or (0, 0)), self._scene.table.height))
-        self._place(self._goal)
-        self._server.show(self._handles.goal(self._menu))
+        middle = Pose((*(self._scene.robot.middle or (0, 0)), self._scene.table.height))
+        self._goal = nearest_resting_pose(self._scene, middle)
+        self._server.show(self._handles.goal(self._goal))
+        self._server.show(self._handles.stop_button())
         self._say(_HINT)
         self.create_subscription(ObjectState, OBJECT_STATES, self._on_object, LATCHED)
         self.create_subscription(ContactPlan, PLAN_TOPIC, self._on_plan, LATCHED)
@@ -105,9 +106,9 @@ class GoalMarker(Node):
     def _on_feedback(self, feedback: Feedback) -> None:
         event, menu = feedback.event_type, dict(enumerate(self._menu, 1))
         title = menu.get(feedback.menu_entry_id) if event == Feedback.MENU_SELECT else None
-        if feedback.control_name == STOP_BUTTON and event != Feedback.MENU_SELECT:
-            title = "Stop" if event in (Feedback.MOUSE_DOWN, Feedback.BUTTON_CLICK) else None
-        elif title != "Stop":
+        if feedback.marker_name == STOP_BUTTON and event == Feedback.MOUSE_DOWN:
+            title = "Stop"
+        elif feedback.marker_name == GOAL and title != "Stop":
             try:
                 self._drag(pose_from_message(feedback.pose, "goal"), event == Feedback.POSE_UPDATE)
             except ContactMctsError as error:
@@ -120,7 +121,7 @@ class GoalMarker(Node):
     def _drag(self, pose: Pose, is_under_way: bool) -> None:
         self._is_placed = True
         if is_under_way:
-            self._server.move(pose_to_message(pose))
+            self._server.move(self._handles.poses(pose))
         else:
             self._place(pose)
 
@@ -132,7 +133,7 @@ class GoalMarker(Node):
             if self._planned:
                 self._say(_HINT)
             self._goal, self._planned = pose, None
-        self._server.move(pose_to_message(self._goal))
+        self._server.move(self._handles.poses(self._goal))
 
     async def _run(self, title: str, number: int) -> None:
         def say(text: str, colour: Colour = colours.INK) -> None:
@@ -216,7 +217,7 @@ class GoalMarker(Node):
     def _say(self, text: str, colour: Colour = colours.INK) -> None:
         if (text, colour) != self._status:
             self._status = text, colour
-            self._server.show(self._handles.status(text, colour))
+            self._server.show(self._handles.status(self._goal, text, colour))
 
 
 def _absent(name: str) -> ContactMctsError:

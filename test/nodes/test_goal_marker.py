@@ -52,9 +52,9 @@ class Viewer:
     def goal(self):
         return pose_from_message(self.markers["goal"].pose)
 
-    def send(self, event, pose=None, **fields):
-        pose = pose or self.markers["goal"].pose
-        self._feedback.publish(Feedback(marker_name="goal", event_type=event, pose=pose, **fields))
+    def send(self, event, pose=None, name="goal", **fields):
+        pose = pose or self.markers[name].pose
+        self._feedback.publish(Feedback(marker_name=name, event_type=event, pose=pose, **fields))
 
     def drag(self, pose, lands_at=None):
         self.send(Feedback.POSE_UPDATE, pose_to_message(pose))
@@ -63,13 +63,12 @@ class Viewer:
 
     def wait_for_goal(self, pose, within=1e-4):
         self.ros.wait_for("The goal", lambda: max(self.goal.error_to(pose)) < within, 60)
-        assert self.markers["status"].pose == self.markers["goal"].pose
 
-    def choose(self, title, words):
+    def choose(self, title, words, name="goal"):
         """Wait for a status with these words."""
-        entry = next(each for each in self.markers["goal"].menu_entries if each.title == title)
+        entry = next(each for each in self.markers[name].menu_entries if each.title == title)
         self.statuses.clear()
-        self.send(Feedback.MENU_SELECT, menu_entry_id=entry.id)
+        self.send(Feedback.MENU_SELECT, name=name, menu_entry_id=entry.id)
         self.read(words)
 
     def read(self, words):
@@ -81,10 +80,8 @@ class Viewer:
         finally:
             print(*self.statuses, sep="\n")
 
-    def press_stop(self, pose=None):
-        controls = self.markers["goal"].controls
-        (button,) = (each for each in controls if each.interaction_mode == each.BUTTON)
-        self.send(Feedback.MOUSE_DOWN, pose, control_name=button.name)
+    def press_stop(self):
+        self.send(Feedback.MOUSE_DOWN, name="stop")
 
 
 def test_alone_it_lays_a_goal_flat_and_names_what_is_missing(ros):
@@ -92,19 +89,22 @@ def test_alone_it_lays_a_goal_flat_and_names_what_is_missing(ros):
     viewer = Viewer(ros)
     assert viewer.goal.position == pytest.approx([0, 0, RESTING])
 
+    status = position_of(viewer.markers["status"])
+
     def tilted(z, degrees):
         return Pose((0.02, 0, z), Rotation.from_euler("x", degrees, degrees=True).as_quat())
 
     viewer.drag(tilted(0.02, 80), lands_at=tilted(RESTING, 90))
     viewer.drag(tilted(0.08, 80))
+    assert position_of(viewer.markers["status"])[0] > status[0] + 0.01
     viewer.choose("Plan", "The object is not seen")
     viewer.choose("Execute", "Choose Plan first")
-    viewer.choose("Plan and execute", "No node offers move_object")
+    viewer.choose("Plan and execute", "No node offers move_object", name="stop")
     nonsense = pose_to_message(viewer.goal)
     nonsense.position.x = np.nan
     viewer.send(Feedback.MOUSE_UP, nonsense)
     viewer.read("goal.position")
-    viewer.press_stop(nonsense)
+    viewer.press_stop()
     viewer.read("Stop: No node offers stop")
     viewer.wait_for_goal(tilted(0.08, 80))
 
@@ -116,7 +116,8 @@ def test_the_handles_surround_an_object_whose_origin_is_far_from_it(ros):
     ros.node.create_publisher(ObjectState, "object_state", LATCHED).publish(seen)
     viewer = Viewer(ros)
     viewer.wait_for_goal(Pose((0.03, 0.03, 0.03)))
-    assert viewer.markers["goal"].scale < 0.15
+    drawn = [each for control in viewer.markers["goal"].controls for each in control.markers]
+    assert 0.06 < max(abs(point.x) for each in drawn for point in each.points) < 0.12
 
 
 @pytest.mark.loops
@@ -146,7 +147,7 @@ def test_a_dragged_goal_is_planned_shown_executed_stopped_and_released(ros):
     viewer.choose("Execute", "reset")
     viewer.choose("Reset after a stop", "Goals are accepted")
     shown = plans[-1]
-    viewer.choose("Execute", "from the goal")
+    viewer.choose("Execute", " deg from the goal")
     assert any("Execute: Moving" in status for status in viewer.statuses)
     assert plans[-1].header.stamp != shown.header.stamp
     assert plans[-1].trajectory == shown.trajectory

@@ -16,7 +16,8 @@ FIELD_OF_VIEW = math.radians(45)  # RViz's, from the window's top to its bottom
 
 # Of equals the first wins. No yaw is along an axis, where the goal's handles would hide each other.
 _PITCHES = np.radians([25, 20, 15])
-_YAWS = np.radians([yaw for yaw in range(-60, 300, 10) if 20 <= yaw % 90 <= 70])
+_YAWS = np.radians([yaw for yaw in range(-60, 300, 10) if 30 <= yaw % 90 <= 60])
+_ROOM_BELOW = 3.0  # radii of the object below it, for the goal's handles and its status
 
 
 class Orbit(NamedTuple):
@@ -47,7 +48,7 @@ def orbit_of(scene: Scene) -> Orbit:
         return float((1 - misses[depths > 0] / (1.5 * radius)).clip(0).sum())
 
     pitch, yaw = min(itertools.product(_PITCHES.tolist(), _YAWS.tolist()), key=hidden)
-    points = np.vstack([bones, spot - (0, 0, 2 * radius)])
+    points = np.vstack([bones, spot - (0, 0, _ROOM_BELOW * radius)])
     focus = (points.min(axis=0) + points.max(axis=0)) / 2
     reach = float(np.linalg.norm(points - focus, axis=1).max())
-    return Orbit(focus, reach / math.sin(FIELD_OF_VIEW / 2), yaw, pitch)
+    return Orbit(focus, (reach + 0.5 * radius) / math.sin(FIELD_OF_VIEW / 2), yaw, pitch)

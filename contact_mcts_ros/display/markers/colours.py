@@ -36,6 +36,7 @@ OBJECT = Colour(1.0, 0.85, 0.42)
 OBSERVED = Colour(0.66, 0.69, 0.76)
 GOAL = Colour(0.0, 0.62, 0.45)
 ALARM = Colour(0.80, 0.09, 0.11)
+AXES = Colour(0.90, 0.25, 0.25), Colour(0.30, 0.72, 0.25), Colour(0.25, 0.40, 0.92)  # x, y, z
 
 # Blue, vermilion, purple and sky blue stay apart for colour-blind readers too.
 _FINGERS = (

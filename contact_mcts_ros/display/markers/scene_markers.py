@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
+
 import numpy as np
 
 from contact_mcts_ros.display.markers import colours
@@ -55,7 +57,9 @@ class SceneMarkers:
         return self._body(GOAL, pose, colours.GOAL.translucent(0.05), colours.GOAL)
 
     def dragged_goal(self, pose: Pose) -> list[Marker]:
-        return self._body(GOAL, pose, colours.GOAL.translucent(0.2), colours.GOAL)
+        """Its faces are a little too large, or an object at the same pose would take the clicks."""
+        faces, *lines = self._body(GOAL, pose, colours.GOAL.translucent(0.1), colours.GOAL)
+        return [dataclasses.replace(faces, width=1.04), *lines]
 
     def planned_object(self, pose: Pose) -> list[Marker]:
         """Translucent, as the forces and friction cones lie inside it."""

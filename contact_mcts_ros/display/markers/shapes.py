@@ -91,6 +91,12 @@ def fan(hub: Floats, loop: Floats) -> Floats:
     return np.stack(np.broadcast_arrays(hub, loop[:-1], loop[1:]), axis=1).reshape(-1, 3)
 
 
+def band(inner: Floats, outer: Floats) -> Floats:
+    """(6 N, 3): the triangles between two loops (N + 1, 3)."""
+    corners = inner[:-1], outer[:-1], outer[1:], inner[:-1], outer[1:], inner[1:]
+    return np.stack(corners, axis=1).reshape(-1, 3)
+
+
 def friction_cone(apex: Floats, axis: Floats, friction: float, slant: float) -> Floats:
     """(3 N, 3): the side of the cone of forces that do not slip, about a unit inward axis."""
     opening = math.atan(friction)

@@ -6,7 +6,7 @@ that comes within a second of another viewer's, and ours may be a click on Stop.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from geometry_msgs.msg import Pose
 from rclpy.node import Node
@@ -22,32 +22,30 @@ _QUEUE = 100  # A viewer that misses an update asks for all the markers again.
 
 
 class MarkerServer:
-    """All of its markers share one pose. Its topics and its service lie below `name`."""
+    """Its topics and its service lie below `name`."""
 
     def __init__(
         self, node: Node, name: str, on_feedback: Callable[[InteractiveMarkerFeedback], None]
     ) -> None:
         self._markers: dict[str, InteractiveMarker] = {}
-        self._pose, self._sequence = Pose(), 0
+        self._sequence = 0
         self._updates = node.create_publisher(InteractiveMarkerUpdate, f"{name}/update", _QUEUE)
         node.create_subscription(InteractiveMarkerFeedback, f"{name}/feedback", on_feedback, _QUEUE)
         node.create_service(GetInteractiveMarkers, f"{name}/get_interactive_markers", self._list)
 
     def show(self, marker: InteractiveMarker) -> None:
         """Add a marker, or replace the one of its name."""
-        self._markers[marker.name], marker.pose = marker, self._pose
+        self._markers[marker.name] = marker
         self._publish(markers=[marker])
 
-    def move(self, pose: Pose) -> None:
-        self._pose = pose
-        for marker in self._markers.values():
+    def move(self, poses: Mapping[str, Pose]) -> None:
+        """Give new poses to the markers of these names."""
+        moves = []
+        for name, pose in poses.items():
+            marker = self._markers[name]
             marker.pose = pose
-        self._publish(
-            poses=[
-                InteractiveMarkerPose(header=marker.header, pose=pose, name=name)
-                for name, marker in self._markers.items()
-            ]
-        )
+            moves.append(InteractiveMarkerPose(header=marker.header, pose=pose, name=name))
+        self._publish(poses=moves)
 
     def _publish(self, **changes: object) -> None:
         self._sequence += 1
