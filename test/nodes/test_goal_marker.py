@@ -8,12 +8,12 @@ from visualization_msgs.msg import InteractiveMarkerFeedback as Feedback
 from visualization_msgs.msg import InteractiveMarkerUpdate, MarkerArray
 from visualization_msgs.srv import GetInteractiveMarkers
 
+from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.msg import ContactPlan, ControllerState, ObjectState
 from contact_mcts_ros.nodes.conversions.plans import LATCHED, pose_from_message, pose_to_message
 from contact_mcts_ros.nodes.rviz_config import rviz_config
-from ros_requests import ask, slide
-from watching import newest, pass_time, position_of
+from watching import ends, move, newest, pass_time, position_of
 
 RESTING = 0.0325  # m: the height of the cube's middle
 DISPLAYS = yaml.safe_load(rviz_config("trifinger_pro"))["Visualization Manager"]["Displays"]
@@ -126,20 +126,24 @@ def test_a_dragged_goal_is_planned_shown_executed_stopped_and_released(ros):
     nodes = [*map(ros.start, nodes), ros.start("manipulation_server", robot_timeout=30, speed=0.4)]
     ros.wait_until_ready(*nodes)
     ros.start("pybullet_bridge")
+    again = ros.node.create_publisher(ContactPlan, "contact_plan", LATCHED)
     plans, pictures = ros.collect(ContactPlan, "contact_plan"), []
     ros.node.create_subscription(MarkerArray, "plan_markers", pictures.append, LATCHED)
     newest(ros, ObjectState, "object_state", lambda state: state.state == state.RESTING)
     viewer, aloft = Viewer(ros), Pose((0.02, 0, 0.08))
 
-    # A plan does not run once the goal has moved, or another is in view.
+    # A plan does not run once the goal has moved, another is in view, or the object has moved.
     viewer.drag(Pose((0.02, 0, 0.07)))
     viewer.choose("Plan", "Execute runs this plan")
     viewer.drag(aloft)
     viewer.choose("Execute", "Choose Plan first")
     viewer.choose("Plan", "Execute runs this plan")
-    ask(ros, slide())
-    pass_time(ros, 0.3)
+    stale = plans[-1]
+    ends(ros, move(ros, Pose((-0.02, 0, RESTING)), speed=1.0), Status.SUCCESS)
     viewer.choose("Execute", "Choose Plan first")
+    again.publish(stale)
+    pass_time(ros, 0.3)
+    viewer.choose("Execute", "Plan again from where it is")
 
     viewer.choose("Plan", "Execute runs this plan")
     viewer.press_stop()
