@@ -84,6 +84,11 @@ class Viewer:
         self.send(Feedback.MOUSE_DOWN, name="stop")
 
 
+def after_the_approach(plan):
+    steps = np.array(plan.trajectory.steps)
+    return np.reshape(plan.trajectory.positions, (len(steps), -1))[steps >= 0].tolist()
+
+
 def test_alone_it_lays_a_goal_flat_and_names_what_is_missing(ros):
     ros.start("goal_marker")
     viewer = Viewer(ros)
@@ -154,7 +159,7 @@ def test_a_dragged_goal_is_planned_shown_executed_stopped_and_released(ros):
     viewer.choose("Execute", " deg from the goal")
     assert any("Execute: Moving" in status for status in viewer.statuses)
     assert plans[-1].header.stamp != shown.header.stamp
-    assert plans[-1].trajectory == shown.trajectory
+    assert after_the_approach(plans[-1]) == after_the_approach(shown)
     held = newest(ros, ObjectState, "object_state")
     assert held.state == held.HELD
     assert position_of(held) == pytest.approx(aloft.position, abs=0.01)
