@@ -16,6 +16,7 @@ COMMANDS = (
     "up",
     "describe",
     "doctor",
+    "calibrate",
     "compile",
     "train",
     "benchmark",

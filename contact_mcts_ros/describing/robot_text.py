@@ -51,24 +51,24 @@ def _lines(anatomy: Anatomy, workplace: Workplace, urdf: str) -> Iterator[str]:
     for key, value in (keys | workplace.keys).items():
         if value:
             yield from [f"# {_COMMENTS[key]}"] if key in _COMMENTS else []
-            yield f"{key}: {_flow(value)}"
-    yield "command: torque  # or position, with servo_stiffness and damping for each finger"
+            yield f"{key}: {flow(value)}"
+    yield "command: torque  # for servos that take positions, run `contact-mcts calibrate`"
     yield "fingers:"
     for entry, home, finger in zip(
         anatomy.fingers, workplace.homes, workplace.robot.fingers, strict=True
     ):
         radius = 1000 * finger.tip_radius
-        yield f"  - tip: {_flow(finger.tip)}  # fitted with a radius of {radius:.1f} mm"
-        yield f"    joints: {_flow(entry['joints'])}"
-        yield f"    home: {_flow(home)}"
+        yield f"  - tip: {flow(finger.tip)}  # fitted with a radius of {radius:.1f} mm"
+        yield f"    joints: {flow(entry['joints'])}"
+        yield f"    home: {flow(home)}"
         if "max_torque" in entry:
-            yield f"    max_torque: {_flow(entry['max_torque'])}  # CHECK: a guess"
+            yield f"    max_torque: {flow(entry['max_torque'])}  # CHECK: a guess"
 
 
-def _flow(value: object) -> str:
+def flow(value: object) -> str:
     """A value on one line. A name that YAML could take for anything else is quoted."""
     if isinstance(value, dict):
-        return f"{{{', '.join(f'{_flow(key)}: {_flow(item)}' for key, item in value.items())}}}"
+        return f"{{{', '.join(f'{flow(key)}: {flow(item)}' for key, item in value.items())}}}"
     if isinstance(value, list):
-        return f"[{', '.join(map(_flow, value))}]"
+        return f"[{', '.join(map(flow, value))}]"
     return value if isinstance(value, str) and _PLAIN_WORD.fullmatch(value) else json.dumps(value)

@@ -27,15 +27,20 @@ def write_atomically(path: str | Path, data: bytes) -> None:
 def replacing(path: str | Path) -> Iterator[Path]:
     """`draft_of` a user's file, which keeps its mode and is refused if it is read-only."""
     target = Path(os.path.realpath(path))  # Write through a link, as `open` would.
+    check_writable(path)
+    with writing(path), draft_of(target) as draft:
+        yield draft
+        with contextlib.suppress(OSError):  # It may be new, or on a disk without modes.
+            shutil.copymode(target, draft)
+
+
+def check_writable(path: str | Path) -> None:
+    """Refuse a file that is there, and may not be replaced."""
     with writing(path):
-        if target.exists() and not target.is_file():
+        if os.path.exists(path) and not os.path.isfile(path):
             raise OSError("it is not a regular file")
-        if target.exists() and not os.access(target, os.W_OK):
+        if os.path.exists(path) and not os.access(path, os.W_OK):
             raise OSError("it is read-only")
-        with draft_of(target) as draft:
-            yield draft
-            with contextlib.suppress(OSError):  # It may be new, or on a disk without modes.
-                shutil.copymode(target, draft)
 
 
 @contextlib.contextmanager

@@ -16,7 +16,7 @@ from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
 from contact_mcts_ros.model.text import brief, printable
 from contact_mcts_ros.model.validation import check_range
 
-_EVERY_JOINT = "*"
+EVERY_JOINT = "*"
 _UNITS = {"rad": 1.0, "deg": math.pi / 180, "m": 1.0, "mm": 0.001}
 _TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _SERVICE_TYPE = re.compile(r"[a-z]\w*/srv/[A-Z]\w*", re.ASCII)
@@ -28,7 +28,7 @@ def _name(value: Any) -> Any:
 
 
 def _by_joint(value: Any) -> Any:
-    return value if isinstance(value, dict) else {_EVERY_JOINT: value}
+    return value if isinstance(value, dict) else {EVERY_JOINT: value}
 
 
 def _unit(value: Any) -> Any:
@@ -105,9 +105,9 @@ def _joints(entry: DriverEntry, order: Sequence[str]) -> tuple[DriverJoint, ...]
     def column(key: str, usual: Mapping[str, Any]) -> list[Any]:
         given = getattr(entry, key) or {}
         for name in given:
-            if name not in order and name != _EVERY_JOINT:
+            if name not in order and name != EVERY_JOINT:
                 raise unknown_name(key, name, map(printable, order))
-        return [given.get(name, given.get(_EVERY_JOINT, usual[name])) for name in order]
+        return [given.get(name, given.get(EVERY_JOINT, usual[name])) for name in order]
 
     names = column("names", {name: name for name in order})
     _check_once("names", names)

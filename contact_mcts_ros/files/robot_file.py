@@ -42,11 +42,19 @@ from contact_mcts_ros.files.urdf.description import (
     reposed,
 )
 from contact_mcts_ros.files.urdf.inertials import weighed
-from contact_mcts_ros.files.urdf.joints import Joint, movable_joints
+from contact_mcts_ros.files.urdf.joints import Joint, chain_to, movable_joints
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.driver import Driver
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
-from contact_mcts_ros.model.scene import Description, Finger, RigidObject, Robot, Settings, Table
+from contact_mcts_ros.model.scene import (
+    Description,
+    Finger,
+    HeldJoint,
+    RigidObject,
+    Robot,
+    Settings,
+    Table,
+)
 from contact_mcts_ros.model.shape import Box
 from contact_mcts_ros.model.text import brief, naming, printable, warn_once
 from contact_mcts_ros.model.validation import check_range, check_table, checked_pose
@@ -196,7 +204,7 @@ def parse_robot(document: Document, path: Path, source: str) -> Robot:
     with naming(urdf):
         written = describe(urdf, entry.xacro_args)
     keys = entry.model_dump_json(include=_HAND_KEYS, exclude_none=True)
-    description, fingers, size = _hand(written, urdf, keys)
+    description, fingers, size, held = _hand(written, urdf, keys)
     if entry.arena_radius is not None:
         check_range("arena_radius", entry.arena_radius, 0.001, limits.MAX_DISTANCE, "m")
     check_range("servo_delay", entry.servo_delay or 0, 0, 0.2, "s")
@@ -221,6 +229,7 @@ def parse_robot(document: Document, path: Path, source: str) -> Robot:
         _settings("thresholds", entry.thresholds, 1e-3, 10),
         _driver(entry, written, fingers),
         servo_delay=entry.servo_delay,
+        held=held,
     )
 
 
@@ -230,8 +239,8 @@ _HAND_KEYS = {"urdf", "mount", "held", "fingers"}
 @functools.lru_cache(maxsize=8)
 def _hand(
     written: Description, urdf: Path, keys: str
-) -> tuple[Description, tuple[Finger, ...], float]:
-    """The posed URDF, the fingers and `Robot.size`. They are kept, since each task reads them."""
+) -> tuple[Description, tuple[Finger, ...], float, tuple[HeldJoint, ...]]:
+    """The posed URDF, and the robot's `fingers`, `size` and `held`. Each task reads them."""
     entry = _RobotEntry.model_validate_json(keys)
     if not entry.fingers:
         raise InvalidInputError("fingers: there are none. List at least one.")
@@ -256,7 +265,14 @@ def _hand(
             fingers.append(parse_finger(finger, chain, description))
             check_freedom(fingers[-1], freedom := freedom_of(model, fingers[-1]))
         lengths.append(freedom.length)
-    return description, tuple(fingers), min(lengths)
+    root, moving = plain_urdf(written), {joint.name for chain in chains for joint in chain}
+    carrying = {name for finger in fingers for name in chain_to(root, finger.tip, "tip")} - moving
+    relied_on = tuple(
+        HeldJoint(name, held.get(name, 0.0), "rad" if joint.kind == "revolute" else "m")
+        for name, joint in joints.items()
+        if joint.has_motor and (name in carrying or name in (entry.held or {}))
+    )
+    return description, tuple(fingers), min(lengths), relied_on
 
 
 def _held(
@@ -306,8 +322,9 @@ def _command(entry: _RobotEntry, fingers: tuple[Finger, ...]) -> Literal["torque
     for i, finger in enumerate(fingers):
         if not finger.servo_stiffness:
             raise InvalidInputError(
-                f"fingers[{i}].servo_stiffness is missing, and `command: position` needs it. Give "
-                "the torque with which the hand's servos answer an error of one radian, in N m."
+                f"fingers[{i}].servo_stiffness is missing, and `command: position` needs it. Run "
+                "`contact-mcts calibrate`, or give the torque with which the hand's servos answer "
+                "an error of one radian, in N m."
             )
     if entry.gains is not None:
         raise InvalidInputError(

@@ -26,6 +26,10 @@ class DriverJoint(NamedTuple):
     offset: float = 0.0  # in the driver's units
     unit: float = 1.0  # rad, or m, for each of those
 
+    def position(self, value: float) -> float:
+        """In rad or m, for a value of the driver's."""
+        return (value - self.offset) * self.sign * self.unit
+
 
 @dataclass(frozen=True)
 class Driver:

@@ -67,6 +67,14 @@ class Drive(NamedTuple):
     offset: float = 0.0
 
 
+class HeldJoint(NamedTuple):
+    """A motor that no finger moves, and whose position the robot file states or relies on."""
+
+    name: str
+    position: float
+    unit: Literal["rad", "m"]
+
+
 class Pad(NamedTuple):
     """Where a fingertip's sphere is, and the cap of it that can touch. In the tip link's frame."""
 
@@ -152,6 +160,7 @@ class Robot:
     given_driver: Driver | None = field(default=None, compare=False)
     # s from a state until the servos act on the target that answers it; None if it is not known
     servo_delay: float | None = None
+    held: tuple[HeldJoint, ...] = field(default=(), compare=False)  # `description` has them fixed
     # Fingers compare without these, but a cache must not mistake an edited robot for the old one.
     _motor_figures: tuple[tuple[float, ...], ...] = field(init=False, repr=False)
 

@@ -11,7 +11,7 @@ from std_srvs.srv import Trigger
 
 from contact_mcts_ros.control.safety.controller import STATE_TIMEOUT, Mode, SafeController
 from contact_mcts_ros.control.safety.memory import GraspMemory, memory_path
-from contact_mcts_ros.control.safety.merger import JointMerger, Reading
+from contact_mcts_ros.control.safety.merger import LONGEST_PERIOD, JointMerger, Reading
 from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.control.safety.screening import Rivals, Turns
 from contact_mcts_ros.control.thresholds import blocked_distance
@@ -34,7 +34,6 @@ _REPORT_PERIOD = 0.01  # s of the robot's clock, to the nearest state
 _SLOWEST_REPORT = 0.05  # s of wall time, for a simulator in slow motion
 _RECOVERY = 1.0  # s of usable states after which a broken one no longer counts as a fault
 _REFUSAL_MEMORY = 30.0  # s: a goal learns only at its end that the fingers did not follow
-_LONGEST_PERIOD = 0.0125  # s between states: 100 Hz, and some room for jitter
 _STALE_SHARE = 0.1  # of state_timeout, for which a joint's last values stand in for new ones
 _TOO_SLOW = (
     "The stamps of joint_states come at {:.0f} Hz, so the fingers are {}. Send 100 Hz or more."
@@ -216,7 +215,7 @@ class ImpedanceControllerNode(WakefulNode):
             [
                 _UNSEEN.format(brief(unseen)) if unseen else "",
                 "Torques are at their limit." if values["saturation"] > 0.5 else "",
-                _TOO_SLOW.format(1 / period, effect) if period > _LONGEST_PERIOD else "",
+                _TOO_SLOW.format(1 / period, effect) if period > LONGEST_PERIOD else "",
                 _OFF_TARGET.format(self._driver.commands)
                 if has_servos and controller.is_off_target
                 else "",

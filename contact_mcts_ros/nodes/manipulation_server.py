@@ -17,9 +17,10 @@ from contact_mcts_ros.control.execution.link import Link
 from contact_mcts_ros.control.execution.settings import ExecutionSettings
 from contact_mcts_ros.control.execution.varied_planner import VariedPlanner
 from contact_mcts_ros.control.safety.controller import Mode
+from contact_mcts_ros.control.safety.held_joints import held_objection
 from contact_mcts_ros.files.time_limit import ReadingLimit
 from contact_mcts_ros.model import limits
-from contact_mcts_ros.model.errors import InvalidInputError, Status
+from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.speed import CAUTIOUS_SPEED
 from contact_mcts_ros.model.validation import check_range
@@ -37,6 +38,7 @@ from contact_mcts_ros.nodes.parts.controller_link import ControllerLink
 from contact_mcts_ros.nodes.parts.diagnostics import Diagnostics, Report
 from contact_mcts_ros.nodes.parts.frames import Frames
 from contact_mcts_ros.nodes.parts.goal_queue import GoalQueue
+from contact_mcts_ros.nodes.parts.held_positions import HeldPositions
 from contact_mcts_ros.nodes.parts.object_reports import ObjectReports
 from contact_mcts_ros.nodes.parts.parameters import declare, declare_scene
 from contact_mcts_ros.nodes.parts.planner_parameter import declare_planner
@@ -122,6 +124,7 @@ class ManipulationServer(Node):
             soundness.warm_up(self._scene)
 
         self._frames = Frames(self)
+        self._held = HeldPositions(self, self._scene.robot)
         self._link = ControllerLink(
             self, self._scene, self._frames, self._settings(), self._robot_timeout
         )
@@ -181,6 +184,9 @@ class ManipulationServer(Node):
             await self._link.await_the_controller(link, goal.check_interruption)
             if link.report.mode in (Mode.STOPPED, Mode.SUSPENDED):
                 return
+            # A release has no subject, and is never refused: it may be what lets a wrist go back.
+            if subject and (objection := held_objection(self._scene.robot, self._held.newest())):
+                raise ContactMctsError(Status.ROBOT_FAULT, objection)
             if goal.settings.feedback:
                 await self._link.await_first_pose(link, goal.check_interruption)
             if subject is not None and subject.scene != self._active_scene:

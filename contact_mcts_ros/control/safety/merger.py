@@ -17,6 +17,7 @@ Stamp = tuple[int, int]  # seconds and nanoseconds
 # s: the time constant of the filter on differences of positions. At 1 kHz it leaves a quarter of
 # their noise, and stamps that bunch up cannot make them large.
 SMOOTHING = 0.002
+LONGEST_PERIOD = 0.0125  # s between states that suffices: 100 Hz, and some room for jitter
 _SLOWER = 1.5  # times another's period, from which a joint is not waited for
 _GAPS = 9  # of which a period is the median
 

@@ -35,6 +35,7 @@ class StateReader:
     def __init__(self, robot: Robot, names: Sequence[str] = ()) -> None:
         """`names`: what the messages call `robot.joint_names`, if they have other names."""
         self.other_names: list[str] = []  # some that have come, and are none of the robot's
+        self.names: list[str] = []  # all of them, in the order of a message that has some of ours
         self._matcher = JointMatcher(robot, names)
         self._layouts: collections.deque[_Layout] = collections.deque(maxlen=_MOST_LAYOUTS)
 
@@ -52,6 +53,7 @@ class StateReader:
         self.other_names = [n for n in names if n not in self._matcher.own] or self.other_names
         reading = _NOTHING
         if joints:
+            self.names = names
             positions = self._matcher.pick_named(names, message.position, "position")
             unknown = len(speeds) == len(names) and any(math.isnan(speeds[i]) for i in places)
             velocities = None

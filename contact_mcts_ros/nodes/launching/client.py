@@ -18,6 +18,7 @@ from contact_mcts_ros.nodes.launching.processes import START_TIMEOUT
 from contact_mcts_ros.nodes.parts.services import QUEUE
 
 Value = TypeVar("Value")
+_Self = TypeVar("_Self", bound="Client")
 
 
 class Client:
@@ -31,17 +32,18 @@ class Client:
         namespace: str = "",
         check: Callable[[], None] = lambda: None,
         context: Context | None = None,
+        name: str = "client",
     ) -> None:
         self.context = context or Context()
         rclpy.init(args=[], context=self.context, signal_handler_options=SignalHandlerOptions.NO)
-        self.node = Node("client", namespace=namespace, context=self.context)
+        self.node = Node(name, namespace=namespace, context=self.context)
         self._executor = SingleThreadedExecutor(context=self.context)
         self._executor.add_node(self.node)
         self._check = check
         self._services: dict[str, Any] = {}
         self._actions: dict[str, ActionClient] = {}
 
-    def __enter__(self) -> Client:
+    def __enter__(self: _Self) -> _Self:
         return self
 
     def __exit__(self, *_: object) -> None:

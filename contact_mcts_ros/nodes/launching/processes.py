@@ -16,9 +16,16 @@ from contact_mcts_ros.host.entry import command_for
 from contact_mcts_ros.host.logs import ensure_log_folder
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.exit_status import BAD_INPUT
-from contact_mcts_ros.nodes.launching.graph import PACKAGE, Program, find_executable
+from contact_mcts_ros.model.text import warn_once
+from contact_mcts_ros.nodes.launching.graph import (
+    PACKAGE,
+    Program,
+    argument_values,
+    find_executable,
+)
 from contact_mcts_ros.nodes.launching.lifetime import PARENT, STOP_TIMEOUT
 from contact_mcts_ros.nodes.launching.parameter_files import write_defaults, write_overrides
+from contact_mcts_ros.nodes.parts.transport import join_network
 
 # s. A first start compiles the planner's kernels, which takes minutes on a small, busy machine.
 START_TIMEOUT = 300.0
@@ -33,6 +40,14 @@ def prepare_ros() -> None:
             "in a clone, pip install '.[ros]'"
         )
     ensure_log_folder()
+
+
+def join_ros(network: str, namespace: str) -> None:
+    """Prepare a command to talk to a driver. It may start the process again, so call it first."""
+    argument_values({"namespace": namespace})
+    prepare_ros()
+    for warning in join_network(network, shared_memory=False):
+        warn_once(warning)
 
 
 class Processes:

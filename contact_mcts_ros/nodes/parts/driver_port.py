@@ -86,7 +86,7 @@ class DriverStates:
         values = dict(zip(message.name, message.position, strict=False))
         for joint in self.unseen:
             if are_usable([value := values.get(joint.name, math.nan)]):
-                self.idle[joint.joint] = (value - joint.offset) * joint.sign * joint.unit
+                self.idle[joint.joint] = joint.position(value)
         self.unseen = [joint for joint in self.unseen if joint.joint not in self.idle]
 
     def _poll(self) -> None:

@@ -1,0 +1,1 @@
+"""Measures a hand that takes positions, through any link to it. Begin at `procedure.py`."""
