@@ -146,7 +146,9 @@ def _touches(scene: Scene, found: Samples, touching: Bools) -> _Touches:
             arms[:, f] = tip_contacts(robot, f, turns[:, f], normals[:, f]).arms
             spins = link.spins.swapaxes(1, 2) @ rotations
             jacobians[:, part] = states[f].jacobians.swapaxes(1, 2) @ rotations
-            jacobians[:, part] += cross(spins, arms[:, f, None])
+            height = gaps[:, f] + (arms[:, f] * normals[:, f]).sum(axis=1)
+            levers = arms[:, f] - height[:, None] * normals[:, f]  # to the object's own surface
+            jacobians[:, part] += cross(spins, levers[:, None])
     heights = gaps + (arms * normals).sum(axis=2)
     points = (tips + arms - heights[..., None] * normals) * touching[..., None]
     # A tip that has rolled past the edge of its face touches nothing there.
