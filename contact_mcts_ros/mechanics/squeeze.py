@@ -31,12 +31,13 @@ from contact_mcts_ros.mechanics.contact_rows import (
 from contact_mcts_ros.mechanics.least_norm import least_norm
 from contact_mcts_ros.mechanics.margins import OPPOSED
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.model.scene import GRAVITY, Scene
+from contact_mcts_ros.model.scene import GRAVITY, RigidObject, Scene
 
 # The errors in the net force, and in the moment over the object's radius, that cost as much as
 # changing a force by 1 N. So a moment for which a grasp has hardly any lever is left unbalanced.
 _FORCE_ERROR, _MOMENT_ERROR = 0.01, 0.07
 _SQUEEZE_COST = 0.004  # of a squeeze, beside 1 for the tips' mean lack of reserve
+_LEVER = 0.37  # of a finger's length: at which its joints' friction blurs the force of its tip
 _TIP_ROWS = CONE_ROWS + 2  # its cone, its hardest press, and that its reserve is not negative
 
 
@@ -47,6 +48,7 @@ class Squeeze:
     Attributes:
         reserve: weights of friction that each tip should have to spare.
         least_reserve: the same in N. A light object must also withstand the fingers' own errors.
+            The force of their joints' friction is added.
         unopposed_reserve: times that reserve, for a tip that no other opposes. Only its friction
             keeps the object from turning in a pinch.
         unopposed_cost: how many times as much its lack of reserve counts.
@@ -78,19 +80,28 @@ class Grasps(NamedTuple):
     bounds: Floats  # (N, J, 2), N m: the least and greatest torques that are left for the forces
 
 
+def reserves(body: RigidObject, forces: Floats, normals: Floats) -> Floats:
+    """(N, F), in weights: the friction that tips with `forces` (N, F, 3) have to spare."""
+    pressing = -(forces * normals).sum(axis=2)
+    rubbing = np.linalg.norm(forces + pressing[..., None] * normals, axis=2)
+    return np.asarray(body.friction * pressing - rubbing) / (body.mass * GRAVITY)
+
+
 def squeezed(scene: Scene, grasps: Grasps, settings: Squeeze) -> tuple[Floats, Floats]:
     """The forces (N, F, 3), and by how many weights they miss the plan's wrench (N,).
 
     A moment counts over the object's radius, and only beyond what moving the contacts explains.
     """
     body, weight = scene.object, scene.object.mass * GRAVITY
+    doubt = np.median(scene.robot.joint_friction) / (_LEVER * scene.robot.size)
+    least = settings.least_reserve + doubt
     terms = (
         body.friction,
-        max(settings.reserve * weight, settings.least_reserve),
+        max(settings.reserve * weight, least),
         settings.unopposed_reserve,
         settings.unopposed_cost,
         settings.twisting * tip_stiffness(scene.robot) * body.radius,
-        max(settings.hardest * weight, settings.least_hardest),
+        max(settings.hardest * weight, settings.least_hardest + settings.hardest * doubt),
     )
     planned, points = (
         (each - body.center_of_mass) / body.radius

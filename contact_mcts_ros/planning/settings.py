@@ -55,6 +55,7 @@ class GaitSettings:
             with awkward postures would do.
         most_columns: the most for want of any route that works.
         most_failures: of routes, after which it gives up.
+        retries: how many more routes are worked out, while the best has a weak tripod.
         effort_price: s that each column and failed route add to its cost until there is a plan, so
             that a gait which is hard to find gives way to other moves.
     """
@@ -62,6 +63,7 @@ class GaitSettings:
     useful_columns: int = 30
     most_columns: int = 80
     most_failures: int = 40
+    retries: int = 6
     effort_price: float = 0.1
 
 

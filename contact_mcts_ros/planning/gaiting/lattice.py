@@ -39,6 +39,7 @@ _WIDEST = 4  # columns from the path, along each axis
 _UPSET_TIME = 30.0  # s that it is worth to keep the object from turning in the grasp, or falling
 MOVE_SHARE = _TURN / RISKED_TURN  # of a tripod's risk, that each move with it adds
 _SAFE = 0.05  # A tripod with this risk counts half for the merit of its column.
+_ALIKE = 0.6  # of the risk that a tripod has shown, which it is taken to have in other columns
 _NEIGHBOURS = [tuple(way) for way in np.vstack([np.eye(3), -np.eye(3)]).astype(int).tolist()]
 
 Column = tuple[int, ...]  # (3,), along the world's axes
@@ -82,6 +83,7 @@ class Lattice:
         self._edges: list[Ints] = [np.zeros((0, 2), int)]
         self._costs: list[Floats] = [np.zeros(0)]
         self._blocked: set[tuple[int, int]] = set()
+        self._doubts: dict[int, float] = {}  # the risks that nodes have shown, by their numbers
         self._count = 0  # of the nodes
 
     @property
@@ -146,6 +148,9 @@ class Lattice:
         ends = _UPSET_TIME / 2 * np.append(start.tripods.risks[firsts], goal.tripods.risks) + 1e-9
         ends[: len(firsts)] += _STEP_TIME * changes[firsts]
         costs = np.concatenate([self._costs[0], ends])
+        doubts = np.zeros(sink + 1)
+        doubts[list(self._doubts)] = list(self._doubts.values())
+        costs += _UPSET_TIME / 2 * doubts[edges].sum(axis=1)
         blocked = [
             b * (sink + 1) + source if a < 0 else a * (sink + 1) + b for a, b in self._blocked
         ]
@@ -164,13 +169,25 @@ class Lattice:
         a, b = sorted((before.number if before else -1, after.number))
         self._blocked.add((a, b))
 
+    def doubt(self, node: Node, risk: float) -> None:
+        """A tripod has shown this risk, beside its own. That also tells of its layer's others."""
+        own = self._placement_of(node.number)
+        key = own.tripods.keys[node.number - own.first]
+        for other in (each for each in self._in_order if each.layer == node.layer):
+            for number in (other.first + np.flatnonzero(other.tripods.keys == key)).tolist():
+                share = 1.0 if other is own else _ALIKE
+                self._doubts[number] = max(self._doubts.get(number, 0.0), share * risk)
+
     def _lacks_waypoint(self) -> bool:
         """Whether no tripod holds the object at one of them, which no other column can mend."""
         layers = {0, len(self._path) - 1, *self.gates}
         return any((layer, (0, 0, 0)) not in self._placements for layer in layers)
 
+    def _placement_of(self, number: int) -> _Placement:
+        return self._in_order[bisect.bisect(self._in_order, number, key=lambda s: s.first) - 1]
+
     def _node(self, number: int) -> Node:
-        placement = self._in_order[bisect.bisect(self._in_order, number, key=lambda s: s.first) - 1]
+        placement = self._placement_of(number)
         tripods, own = placement.tripods, number - placement.first
         return Node(
             number, placement.layer, placement.pose, tripods.contacts[own], tripods.risks[own]

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,12 +16,14 @@ from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.mechanics.strain import HARDEST
 from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
 from contact_mcts_ros.planning.decisions.guide import Progress
 from contact_mcts_ros.planning.gaiting.footholds import Footholds
 from contact_mcts_ros.planning.gaiting.lattice import MOVE_SHARE, Lattice, Node
+from contact_mcts_ros.planning.gaiting.weaknesses import weaknesses_of
 from contact_mcts_ros.planning.grasps.grasp import Grasp, GraspSolver
 from contact_mcts_ros.planning.grasps.stage import Stage, pause
 from contact_mcts_ros.planning.moves.kind import Journey, MoveKind
@@ -33,7 +36,14 @@ _GROWTH = 1.5  # times as many columns, and one more, between two searches for a
 _WORTHWHILE = (0.02, 0.08, 0.25), (0.0, 0.4, 1.0)
 _RIVAL = 1.5  # times the risk of the route's worst tripod, up to which another may improve it
 _PATIENCE = 6  # routes that may fail before the lattice grows, which lets them keep off its edges
+_FIRM = 0.1  # A route whose tripods all show less risk than this is kept.
 _HOVERING = (0.012, 0.022)  # m off the object, at which a finger that has let go waits
+
+
+class _Tried(NamedTuple):
+    progress: Progress
+    risk: float  # of its route, as the lattice expects it
+    weakness: float  # the risk of its weakest tripod, as its trajectory shows it
 
 
 def _risk_of(route: list[Node]) -> float:
@@ -72,7 +82,7 @@ class _Stepping(Decision):
         self._seconds = problem.guide.gait_seconds(gait_features(scene, waypoints))
         self._failures = self._failures_at_growth = 0
         self._carried: dict[tuple[Progress, int, int], Progress | None] = {}
-        self._edges: dict[Progress, Sequence[Any]] = {}  # that led to each link of the last route
+        self._edges: dict[Progress, Sequence[Any]] = {}  # that led to each link
 
     def costs(self) -> Floats:
         problem = self._problem
@@ -83,12 +93,9 @@ class _Stepping(Decision):
     def take(self, action: int) -> Outcome:
         """Try the cheapest route. If there is none, or it fails, the next call goes on."""
         lattice, problem, settings = self._lattice, self._problem, self._problem.settings.gait
-        for link, edge in self._edges.items():
-            if link.untimed in problem.completion.rejected:
-                lattice.block(*edge)
-                self._failures += 1
-        self._edges = {}
-        if self._failures >= settings.most_failures:
+        self._block_the_rejected()
+        is_hopeless = not all(map(self._unless_rejected, self._start.history()))
+        if is_hopeless or self._failures >= settings.most_failures:
             return None
         route, columns = lattice.route(self._footholds.held), lattice.columns
         useful = settings.useful_columns if self._journey.is_optional else math.inf
@@ -102,18 +109,40 @@ class _Stepping(Decision):
         if lattice.columns > columns:
             self._failures_at_growth = self._failures
             return Revision.REVISED
-        if route is None or (progress := self._first()) is None:
+        if route is None or (first := self._first()) is None:
             return None
-        if (progress := self._along(route, progress)) is None:
-            self._failures += 1
+        if (best := self._try(route, first)) is None:
             return Revision.REVISED
-        links = progress.history()[len(self._start.history()) :]
+        with contextlib.suppress(ContactMctsError):  # When the time is up, the best so far will do.
+            for _ in range(settings.retries):
+                if best.weakness < _FIRM or not (route := lattice.route(self._footholds.held)):
+                    break
+                best = min(best, self._try(route, first) or best, key=lambda t: t.risk + t.weakness)
+        links = best.progress.history()[len(self._start.history()) :]
         cost = problem.pace.period * sum(map(problem.completion.steps, links))
-        cost -= problem.recovery * math.expm1(-_risk_of(route))
-        return self._journey.onwards(progress), cost
+        cost -= problem.recovery * math.expm1(-best.risk)
+        return self._journey.onwards(best.progress), cost
 
     def fallback(self) -> Decision | None:
         return self._journey.instead()
+
+    def _try(self, route: list[Node], first: Progress) -> _Tried | None:
+        """Work a route out, down to its trajectory. The lattice learns what that shows."""
+        if (progress := self._along(route, first)) is None:
+            self._failures += 1
+            return None
+        if (plan := self._problem.completion.plan(progress)) is None:
+            self._block_the_rejected()
+            return None
+        weaknesses = weaknesses_of(plan, route)
+        for node, risk in zip(route, weaknesses.tolist(), strict=True):
+            self._lattice.doubt(node, risk)
+        return _Tried(progress, _risk_of(route), float(weaknesses.max()))
+
+    def _block_the_rejected(self) -> None:
+        for link in [link for link in self._edges if not self._unless_rejected(link)]:
+            self._lattice.block(*self._edges.pop(link))
+            self._failures += 1
 
     def _first(self) -> Progress | None:
         """A plan that starts in the hand starts with the contacts that it has."""
