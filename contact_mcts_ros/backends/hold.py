@@ -37,7 +37,7 @@ class Servos:
         self._targets, self._arrived, self._arrival = robot.home, False, -math.inf
 
     def offer(self, targets: Floats) -> None:
-        self._targets, self._arrived = targets.clip(self._robot.lower, self._robot.upper), True
+        self._targets, self._arrived = targets, True
 
     def hold(self, state: JointState) -> None:
         self.holding, self._arrival = True, -math.inf

@@ -156,7 +156,13 @@ def _check(settings: Settings) -> None:
 
 def _experiment(name: str) -> Experiment:
     from contact_mcts_ros.evaluation import qp_solvers
-    from contact_mcts_ros.evaluation.execution import experiments, hands, holding, scans
+    from contact_mcts_ros.evaluation.execution import (
+        experiments,
+        hands,
+        holding,
+        rough_hands,
+        scans,
+    )
     from contact_mcts_ros.evaluation.search import anytime, first_plans
     from contact_mcts_ros.model.errors import unknown_name
     from contact_mcts_ros.nodes.measuring import loop_measurements, planner_measurements
@@ -165,6 +171,7 @@ def _experiment(name: str) -> Experiment:
         experiments,
         hands,
         holding,
+        rough_hands,
         scans,
         first_plans,
         anytime,

@@ -25,6 +25,7 @@ from contact_mcts_ros.control.object_state import ObjectState, ObjectWatch, Situ
 from contact_mcts_ros.control.observations import Sighting
 from contact_mcts_ros.control.safety.controller import Mode, Report
 from contact_mcts_ros.geometry.centring import Centring
+from contact_mcts_ros.kinematics.gains import servo_gains
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.scene import Scene
 
@@ -48,8 +49,7 @@ class Supervisor:
     ) -> None:
         """`scene` is the one to expect until a goal names another."""
         self.link = Link(Centring(scene).scene, send, offload)
-        self.settings = settings or ExecutionSettings()
-        self.link.speed = self.settings.speed
+        self._use(settings or ExecutionSettings())
         self.goal: Goal | None = None
         self._handling = Handling(self.link)
         self._watch = ObjectWatch(self.link, self._handling)
@@ -153,12 +153,17 @@ class Supervisor:
             await self._await_the_controller(goal)
         except ContactMctsError as error:
             return _refusal(error, holding=self.grip is not None)
-        self.settings, link.speed = goal.settings, goal.settings.speed
+        self._use(goal.settings)
         link.is_committed = True
         self._watch.begin(goal)
         monitor = GoalMonitor(link, goal, goal.settings.pose_timeout)
         run = Run(monitor, self._handling, goal.frame.scene, goal.settings)
         return await run.outcome_of(lambda: goal.carry_out(run))
+
+    def _use(self, settings: ExecutionSettings) -> None:
+        robot = self.scene.robot
+        followed = servo_gains(robot).speed if robot.command == "position" else 1.0
+        self.settings, self.link.speed = settings, min(settings.speed, followed)
 
     async def _await_the_controller(self, goal: Goal) -> None:
         link = self.link

@@ -9,10 +9,12 @@ from __future__ import annotations
 import functools
 import math
 from dataclasses import astuple, dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
+from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
@@ -23,6 +25,10 @@ _SLOWEST, _DAMPING_RATIO = 20.0, 0.7  # rad/s, of a heavier tip on its spring
 _FASTEST_DAMPER = 300.0  # 1/s: the most that stays stable as it is
 _POSTURE_SHARE = 0.05  # of the tip's stiffness, for joints that the tip leaves open
 _LEAST_INERTIA, _USUAL_INERTIA = 1e-9, 1e-3  # kg m^2
+_LENT_DAMPING = 0.65  # of a servo's, that a late spring may use up
+_USUAL_DELAY, _SAMPLING = 0.01, 0.01  # s until a target acts, and more for holding and filtering
+# s, a servo's damping over its stiffness. A slower one has a motor whose inertia no URDF gives.
+_PROMPT_SERVO = 1 / 30
 
 
 @dataclass(frozen=True)
@@ -76,7 +82,47 @@ def tip_stiffness(robot: Robot) -> float:
     """In N/m: about how hard a fingertip resists being pushed off its reference."""
     if robot.command == "torque":
         return max(gains_of(robot).stiffness, 1.0)
-    return float(1 / np.median(_tip_compliances(robot, np.diag(1 / robot.servo_stiffness))))
+    return _servo_tip_stiffness(robot, servo_gains(robot).stiffness)
+
+
+def give_of(robot: Robot, joints: Floats, forces: Floats) -> Floats:
+    """(F, 3), m: how far tips at `joints` (J,) go, if nothing meets their `forces` (F, 3)."""
+    if robot.command == "torque":
+        return forces / tip_stiffness(robot)
+    ways, springs = np.empty(forces.shape), servo_gains(robot).stiffness
+    for f, (chain, part) in enumerate(zip(hand_of(robot).chains, robot.slices, strict=True)):
+        jacobian = chain.state(joints[None, part]).jacobians[0]
+        ways[f] = jacobian @ (forces[f] @ jacobian / springs[part])
+    return ways
+
+
+class ServoGains(NamedTuple):
+    """What a hand that takes positions has, once its targets answer its errors too.
+
+    A spring K that acts h late is the negative damping K h. It is stable whatever the inertia, if
+    that is less than the servo's own damping. As much damping is added to make up for it.
+    """
+
+    stiffness: Floats  # (J,), N m/rad, with the servos' own
+    damping: Floats  # (J,), N m s/rad, beside their own
+    delay: float  # s, up to which that holds
+    speed: float  # the share of the top speed that they follow
+
+
+@functools.lru_cache(maxsize=8)
+def servo_gains(robot: Robot) -> ServoGains:
+    """Soft servos are made stiffer, up to the fingertips of a hand that takes torques."""
+    own, delay = robot.servo_stiffness, (robot.servo_delay or _USUAL_DELAY) + _SAMPLING
+    wanted = max(Gains.stiffness / _servo_tip_stiffness(robot, own) - 1, 0.0) * own
+    damping = np.minimum(_LENT_DAMPING * robot.damping, wanted * delay)
+    lag = float(np.median(robot.damping / own))
+    return ServoGains(
+        own + damping / delay, damping, delay, _PROMPT_SERVO / max(lag, _PROMPT_SERVO)
+    )
+
+
+def _servo_tip_stiffness(robot: Robot, springs: Floats) -> float:
+    return float(1 / np.median(_tip_compliances(robot, np.diag(1 / springs))))
 
 
 def _tip_compliances(robot: Robot, of_joints: Floats) -> Floats:

@@ -30,6 +30,7 @@ DAMPING = np.array([0.0208, 0.0417, 0.0458, 0.0333] * 3 + [0.0417, 0.0417, 0.041
 MAX_TORQUE = np.array([0.312, 0.562, 0.375, 0.237] * 3 + [0.438, 0.338, 0.225, 0.225])  # N m
 _VELOCITY_CUTOFF = 30.0  # Hz
 _TRACKER = 0.03, 0.05  # s between its pictures, and by which they come late
+_HELD_OUT = 100.0, 0.1  # N s/m and N m s/rad, of a hand that holds the cube out
 _ON_THE_PALM = ("link_0.0", "link_4.0", "link_8.0", "link_12.0", "link_13.0")
 
 
@@ -106,6 +107,12 @@ class RoughHand(Backend):
     def object_pose(self) -> Pose:
         """Where the cube truly is, now."""
         return Pose(self._cube.qpos[:3].copy(), np.roll(self._cube.qpos[3:], -1))
+
+    def hold_out(self, *, holding: bool) -> None:
+        """Someone bears the cube where it is, so that it hardly gives way; or lets go of it."""
+        body, first = self.model.body("cube"), self.model.joint("cube").dofadr[0]
+        self.model.dof_damping[first : first + 6] = holding * np.repeat(_HELD_OUT, 3)
+        self.data.xfrc_applied[body.id, :3] = -(holding * body.mass) * self.model.opt.gravity
 
     def close(self) -> None:
         """MuJoCo holds nothing but memory."""

@@ -17,7 +17,7 @@ from scipy.spatial.distance import pdist
 from contact_mcts_ros.control.estimation.placements import orthonormal
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.track import SAMPLE, Track
-from contact_mcts_ros.kinematics.gains import tip_stiffness
+from contact_mcts_ros.kinematics.gains import give_of
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.mechanics.margins import OPPOSED
 from contact_mcts_ros.model.arrays import Floats
@@ -175,7 +175,8 @@ class FingerOdometry:
     def _feel(self, time: float, span: float, due: Track, tips: Floats) -> Feel:
         planned = due.tips[0]
         # Where the tips go if nothing is there.
-        pressed = planned + due.forces[0] / tip_stiffness(self.scene.robot)
+        turn = due.rotations[0]
+        pressed = planned + give_of(self.scene.robot, due.joints[0], due.forces[0] @ turn.T) @ turn
         normals = tip_gaps(self.scene, AT_ORIGIN, planned)[1]
         is_still = self._track is not None and time > self._start + len(self._track) * SAMPLE
         least = STILL_CLOSURE if is_still else LEAST_CLOSURE

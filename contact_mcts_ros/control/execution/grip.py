@@ -18,7 +18,7 @@ from contact_mcts_ros.control.execution.interpolation import slowed
 from contact_mcts_ros.control.safety.controller import Report
 from contact_mcts_ros.control.track import Track
 from contact_mcts_ros.geometry.resting import is_stable
-from contact_mcts_ros.kinematics.gains import tip_stiffness
+from contact_mcts_ros.kinematics.gains import give_of
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.mechanics.location_problem import pinch_through
 from contact_mcts_ros.model.arrays import Bools, Floats, cross
@@ -107,8 +107,9 @@ def feels_something(robot: Robot, report: Report) -> bool:
     sizes = np.linalg.norm(forces, axis=1)
     if (pressing := report.target.pressing).sum() < 2:
         return False
-    closure = ((tips - report.target.tips) * forces).sum(axis=1)[pressing] @ (1 / sizes[pressing])
-    squeeze = sizes[pressing].sum() / tip_stiffness(robot)  # m: the closure on nothing
+    ways = np.array([tips - report.target.tips, give_of(robot, report.target.joints, forces)])
+    # In m: the closure now, and that on nothing.
+    closure, squeeze = (ways * forces).sum(axis=2)[:, pressing] @ (1 / sizes[pressing])
     are_apart = pdist(tips[pressing]).min() > hand_of(robot).widest_tip + LEAST_CLOSURE
     return bool(are_apart and closure < squeeze / 2)
 

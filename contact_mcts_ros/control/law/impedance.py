@@ -1,15 +1,15 @@
 """The paper's impedance law, with the fingers' dynamics and the driver's damping compensated.
 
     tau = J' (K (r* - r) + D (v* - v) + f*) + Kq (q* - q) + Dq (qd* - qd)
-          + g(q) + M(q*) qdd* + C(q*, qd*) qd* + B qd*
+          + g(q) + M(q*) qdd* + C(q*, qd*) qd* + B qd* + F sign(qd*)
 
-r and v are the tips' positions and velocities in the world, stars mark the reference, and B is the
-damping that the driver subtracts. The weak joint terms settle what the tips leave open: the
-posture of a finger with more than three joints, or of one that is stretched out. For a robot whose
-states are slow, `delay` reshapes the gains.
+r and v are the tips' positions and velocities in the world, stars mark the reference, B is the
+damping that the driver subtracts, and F the joints' friction. The weak joint terms settle what the
+tips leave open: the posture of a finger with more than three joints, or of one that is stretched
+out. For a robot whose states are slow, `delay` reshapes the gains.
 
-A hand that takes positions has springs of its own. They are its Kq, and its other gains are zero.
-`servo_targets` are then the positions at which those springs give tau.
+A hand that takes positions has springs of its own. Its Kq and Dq are `servo_gains`, and its other
+gains are zero. `servo_targets` are then the positions at which its own springs give tau.
 """
 
 from __future__ import annotations
@@ -20,9 +20,10 @@ import numpy as np
 
 from contact_mcts_ros.control.law import impedance_kernels as kernels
 from contact_mcts_ros.control.law.delay import PROMPT, DelayedGains
+from contact_mcts_ros.control.law.servos import ServoShares
 from contact_mcts_ros.control.observations import JointState, Target
 from contact_mcts_ros.control.reference import Reference
-from contact_mcts_ros.kinematics.gains import Gains, gains_of, is_light
+from contact_mcts_ros.kinematics.gains import Gains, gains_of, is_light, servo_gains
 from contact_mcts_ros.kinematics.hand import hand_of, postures_near
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.scene import Robot
@@ -60,13 +61,17 @@ class ImpedanceController:
         self._table = table = np.zeros((kernels.ROWS, joints))
         table[kernels.MAX_TORQUE], table[kernels.MAX_SPEED] = robot.max_torque, math.inf
         table[kernels.LOWER], table[kernels.UPPER] = robot.lower, robot.upper
+        table[kernels.FRICTION] = robot.joint_friction
         self._cap_speed(1.0)
         if robot.command == "position":
-            gains, table[kernels.JOINT_STIFFNESS] = Gains(0, 0, 0, 0), robot.servo_stiffness
+            gains, self._servos = Gains(0, 0, 0, 0), ServoShares(robot)
+            table[kernels.JOINT_STIFFNESS], table[kernels.JOINT_DAMPING] = servo_gains(robot)[:2]
+            table[kernels.SERVO_STIFFNESS] = robot.servo_stiffness
             table[kernels.SERVO_DAMPING] = robot.damping
         else:
             gains, table[kernels.DRIVER_DAMPING] = gains or gains_of(robot), robot.damping
             table[kernels.JOINT_STIFFNESS] = gains.joint_stiffness
+            table[kernels.JOINT_DAMPING] = gains.joint_damping
         ends = np.cumsum([len(chain.rows) for chain in self._hand.chains])
         points, jacobians = np.zeros((ends[-1], 3)), np.zeros((3, joints))
         self._positions, self._velocities = table[kernels.POSITION], table[kernels.VELOCITY]
@@ -76,7 +81,7 @@ class ImpedanceController:
         self._firsts = firsts = np.array([*(own.start for own in robot.slices), joints])
         rows = np.concatenate([chain.rows for chain in self._hand.chains]), self._hand.joint_rows
         self._placing = (*rows, firsts, self._tip_rows, points, jacobians, self._target, table)
-        factors = np.array([gains.stiffness, gains.damping, gains.joint_damping], dtype=float)
+        factors = np.array([gains.stiffness, gains.damping], dtype=float)
         self._slow_spring = table[kernels.SLOW_SPRING]
         self._shares = np.array([np.eye(joints)] * 2)
         self._delayed, self._is_light = DelayedGains(robot, gains), is_light(robot)
@@ -171,7 +176,9 @@ class ImpedanceController:
         self._timeline.fill(self._target, state.time)
         self._positions[:], self._velocities[:] = state.positions, state.velocities
         kernels.place_fingers(*self._placing)
-        if (delay > PROMPT or self._is_light) and self.robot.command == "torque":
+        if self.robot.command == "position":
+            self._apply_on_servos(change, delay, step)
+        elif delay > PROMPT or self._is_light:
             self._apply_delayed(change, max(delay, PROMPT), step)
         else:
             if self._filter_time:
@@ -197,6 +204,13 @@ class ImpedanceController:
     def _apply(self, change: float, catch_up: float, step: float) -> None:
         found = kernels.apply_law(*self._law, change, catch_up, step, self._yield_reach)
         self.saturated, self.farthest, self.lag = found
+
+    def _apply_on_servos(self, change: float, delay: float, step: float) -> None:
+        self._servos.note(self._positions.copy(), self._table[kernels.SERVO_TARGET], step)
+        springs, dampers, filter_time = self._servos.at(delay)
+        np.fill_diagonal(self._shares[0], springs)
+        np.fill_diagonal(self._shares[1], dampers)
+        self._apply(change, step / (step + filter_time), step)
 
     def _apply_delayed(self, change: float, delay: float, step: float) -> None:
         tips = self._points[self._tip_rows]

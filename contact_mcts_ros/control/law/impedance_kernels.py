@@ -28,13 +28,15 @@ from contact_mcts_ros.model.arrays import Floats
 POSITION, VELOCITY, GRAVITY, DRIVER_DAMPING, JOINT_STIFFNESS, MAX_TORQUE, EFFORT, TORQUE = range(8)
 INERTIAL, SPRING, DAMPER, PRESSING = range(8, 12)  # parts of the effort
 SLOW_SPRING, MAX_SPEED = range(12, 14)  # SPRING, filtered; rad/s
-SERVO_TARGET, SERVO_SPEED, SERVO_DAMPING, LOWER, UPPER, ROWS = range(14, 20)
+SERVO_TARGET, SERVO_SPEED, SERVO_DAMPING, LOWER, UPPER = range(14, 19)
+SERVO_STIFFNESS, JOINT_DAMPING, FRICTION, ROWS = range(19, 23)
 _SUDDEN = 0.1  # of a tip's force: the most that a sudden load on a held object meets at each
 _STEADY = 0.3  # s after which a load is no longer sudden
 _KNOCKED = 0.02  # m/s from which a grasp counts as pushed away
 _GLIDE = (0.15, 0.15)  # the time constant in s, and the most m/s, with which it comes back
 _UNDAMPED = 0.5  # of the driver's damping, which is taken off while a grasp yields
 _REFLEX = (0.5, 0.002)  # the share by which it then squeezes harder, from a shift of so many m
+_SLIDING = 0.05  # rad/s of a joint's reference, from which all its friction is made up for
 _FADING = 0.2  # of MAX_SPEED: over its last so much, a joint is driven less and less
 
 
@@ -100,7 +102,7 @@ def aim_servos(firsts: Index1, target: In2, table: Out2, delay: float, span: flo
     for finger in range(len(firsts) - 1):
         first, end, share = firsts[finger], firsts[finger + 1], 1.0
         for j in range(first, end):
-            position, stiffness = table[POSITION, j], table[JOINT_STIFFNESS, j]
+            position, stiffness = table[POSITION, j], table[SERVO_STIFFNESS, j]
             rate = target[1, 6 * (len(firsts) - 1) + j]
             lead = delay + table[SERVO_DAMPING, j] / stiffness
             pull, reach = (
@@ -111,8 +113,11 @@ def aim_servos(firsts: Index1, target: In2, table: Out2, delay: float, span: flo
             # that nobody asked for draw the targets along, or it would feed on itself.
             idle = lead * _clip(table[VELOCITY, j], min(rate, 0.0), max(rate, 0.0))
             aim = position + _clip(pull, idle - reach, idle + reach)
+            # Near a limit, a soft servo can press on the object only with a target beyond it.
+            beyond = table[PRESSING, j] / stiffness
+            lower, upper = table[LOWER, j] + min(beyond, 0.0), table[UPPER, j] + max(beyond, 0.0)
             # One that is outside its limits comes back with its reference, and not at once.
-            aim = _clip(aim, min(table[LOWER, j], position), max(table[UPPER, j], position))
+            aim = _clip(aim, min(lower, position), max(upper, position))
             table[EFFORT, j] = move = aim - table[SERVO_TARGET, j]
             if share * abs(move) > span * table[SERVO_SPEED, j]:
                 share = span * table[SERVO_SPEED, j] / abs(move)
@@ -140,7 +145,7 @@ def apply_law(
 
     Args:
         firsts: (F + 1,), each finger's first joint, and then J.
-        gains: K, D and Dq.
+        gains: K and D.
         points: (P, 3), in the world.
         tip_rows: (F,), those of the `points` that are tips.
         jacobians: (3, J), each finger's in its own columns.
@@ -172,8 +177,9 @@ def apply_law(
         for j in range(first, end):
             wanted, rate = target[0, 6 * count + j], target[1, 6 * count + j]
             table[EFFORT, j] = table[INERTIAL, j] + table[DRIVER_DAMPING, j] * rate
+            table[EFFORT, j] += table[FRICTION, j] * _clip(rate / _SLIDING, -1.0, 1.0)
             table[SPRING, j] = table[JOINT_STIFFNESS, j] * (wanted - table[POSITION, j])
-            table[DAMPER, j] = gains[2] * (rate - table[VELOCITY, j])
+            table[DAMPER, j] = table[JOINT_DAMPING, j] * (rate - table[VELOCITY, j])
             table[PRESSING, j] = (
                 _UNDAMPED * yielding * table[DRIVER_DAMPING, j] * table[VELOCITY, j]
             )

@@ -18,7 +18,7 @@ from contact_mcts_ros.control.safety.joints import are_usable
 from contact_mcts_ros.control.safety.merger import Period
 from contact_mcts_ros.control.safety.screening import Limits
 from contact_mcts_ros.control.thresholds import blocked_distance
-from contact_mcts_ros.kinematics.gains import Gains
+from contact_mcts_ros.kinematics.gains import Gains, servo_gains
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
@@ -254,7 +254,10 @@ class SafeController:
             self._return_to_limits(state)
             return
         is_over = state.time >= self._moving_until
-        is_ahead = abs(self.law.target.joints - self._outside).max() > _UNHEEDED
+        ways, robot = self.law.target.joints - self._outside, self.robot
+        if robot.command == "position":  # Its targets lead by more, to make the servos stiffer.
+            ways *= servo_gains(robot).stiffness / robot.servo_stiffness
+        is_ahead = abs(ways).max() > _UNHEEDED
         if (is_over or is_ahead) and abs(state.positions - self._outside).max() < _STIRRED:
             self.law.hold(state)
             self._mode, self._reference, self._retry_at = Mode.READY, None, state.time + _RETRY

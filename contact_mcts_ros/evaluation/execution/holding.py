@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
 from contact_mcts_ros.backends.lockstep import Lockstep
-from contact_mcts_ros.backends.mujoco import rough_hand
 from contact_mcts_ros.backends.mujoco.backend import RoughRig
 from contact_mcts_ros.backends.mujoco.flaws import Flaws
-from contact_mcts_ros.backends.mujoco.rough_hand import HandFlaws, RoughHand
+from contact_mcts_ros.backends.mujoco.rough_hand import RoughHand
 from contact_mcts_ros.backends.trifinger.robots import fingers_of
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, Outcome, is_within
 from contact_mcts_ros.control.execution.varied_planner import VariedPlanner
@@ -23,6 +20,7 @@ from contact_mcts_ros.evaluation.execution.cube_tasks import move_cube_task
 from contact_mcts_ros.evaluation.execution.falls import FallWatch
 from contact_mcts_ros.evaluation.execution.hand_trials import lift_task
 from contact_mcts_ros.evaluation.execution.moving import goal_errors, move_object, warm_planner
+from contact_mcts_ros.evaluation.execution.rough_hands import drawn_hand, makers_allegro
 from contact_mcts_ros.evaluation.experiment import (
     Experiment,
     Result,
@@ -34,10 +32,8 @@ from contact_mcts_ros.evaluation.experiment import (
     share_of,
     tabulated,
 )
-from contact_mcts_ros.files.robot_file import parse_robot
 from contact_mcts_ros.geometry.resting import corner_heights
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import Robot
 from contact_mcts_ros.model.speed import CAUTIOUS_SPEED
 from contact_mcts_ros.model.task import Task
 
@@ -47,36 +43,7 @@ SETTINGS = {RIG: ExecutionSettings(), HAND: ExecutionSettings(speed=CAUTIOUS_SPE
 WATCH, RECOVERY, OUTAGE = 10.0, 5.0, 3.0  # s after a report, after a nudge, and with no nodes
 NUDGE_TIME = 0.15  # s
 _LEAST_HEIGHT = 0.015  # m of a goal's lowest corner
-_MOUNT = Pose((-0.003, -0.016, 0.135), (0, 0.707107, 0, 0.707107))
-_HOMES = {
-    "link_3.0": [-0.002, 0.728, 0.244, 1.156],
-    "link_7.0": [-0.014, 0.73, 0.192, 1.125],
-    "link_11.0": [-0.013, 0.845, 0.634, 1.209],
-    "link_15.0": [0.895, 1.126, 0.063, 1.66],
-}
 _LOOK = 0.02  # s between looks at the true pose
-
-
-@functools.cache
-def makers_allegro() -> Robot:
-    """That of examples/allegro, with its makers' servos."""
-    motors = np.reshape(
-        [rough_hand.STIFFNESS, rough_hand.DAMPING, rough_hand.MAX_TORQUE], (3, 4, 4)
-    )
-    fingers = [
-        {"tip": tip, "home": home, "servo_stiffness": p, "damping": d, "max_torque": most}
-        for (tip, home), p, d, most in zip(_HOMES.items(), *motors.tolist(), strict=True)
-    ]
-    document = {
-        "urdf": rough_hand.URDF,
-        "mount": {"position": _MOUNT.position.tolist(), "orientation": _MOUNT.orientation.tolist()},
-        "middle": [0.0, 0.0],
-        "table": {"height": 0.0, "friction": 0.5},
-        "object": {"box": [0.05] * 3, "mass": 0.05, "friction": 0.8},
-        "command": "position",
-        "fingers": fingers,
-    }
-    return parse_robot(document, Path("allegro.yaml"), "allegro")
 
 
 class Hold:
@@ -88,8 +55,7 @@ class Hold:
         self.world: RoughRig | RoughHand
         if name == HAND:
             self.task = task = lift_task(makers_allegro(), index, seed, choose_motion=True)
-            flaws = HandFlaws.drawn(robot)
-            self.world = RoughHand(task.scene, _MOUNT, task.waypoints[0], flaws, robot)
+            self.world = drawn_hand(task, robot)
         else:
             drawn = (move_cube_task(3 + index % 2, 1000 * index + k, seed) for k in range(1000))
             self.task = task = next(task for task in drawn if _is_aloft(task, task.waypoints[-1]))

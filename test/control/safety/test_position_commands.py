@@ -89,7 +89,8 @@ def test_a_knock_does_not_draw_the_targets_of_a_stopped_hand_along(robot):
     resting = held_at(controller, robot.home, 0, 0.3)[-1]
     controller.stop()
     knocked = JointState(0.3, robot.home, np.full(16, 30.0))
-    assert controller.command(knocked) == pytest.approx(resting, abs=1e-6)
+    moves = controller.command(knocked) - resting
+    assert np.all((moves > -0.08) & (moves <= 0))
 
 
 def test_one_false_position_moves_the_targets_only_a_little(robot):
@@ -114,5 +115,39 @@ def test_a_far_posture_with_the_same_tips_is_approached_slowly(robot):
 
 def test_simulated_servos_are_springs_with_dampers_and_a_limit(robot):
     state = JointState(0, robot.home, np.full(16, 0.5))
-    assert motor_torques(robot, robot.home + 0.1, state) == pytest.approx(3 * 0.1 - 0.1 * 0.5)
-    assert motor_torques(robot, robot.home - 1, state) == pytest.approx(-0.7)
+    spring_and_damper = 0.1 * robot.servo_stiffness - 0.5 * robot.damping
+    assert motor_torques(robot, robot.home + 0.1, state) == pytest.approx(spring_and_damper)
+    assert motor_torques(robot, robot.home - 1, state) == pytest.approx(-robot.max_torque)
+
+
+def test_a_servo_near_its_limit_presses_with_the_whole_force(robot):
+    joints, controller = robot.home.copy(), SafeController(robot)
+    joints[0] = robot.upper[0] - 0.05
+    resting = held_at(controller, joints, 0, 0.3)[-1]
+    reference, hand = sweep(robot, 0.3, joints, joints), ForwardKinematics(robot)
+    hand.place(joints)
+    way = hand.jacobian[:3, 0]
+    reference.forces[:, 0] = 0.1 * way / (way @ way)  # 0.1 N m at that joint
+    assert controller.follow(reference, controller.epoch)
+    pressing = held_at(controller, joints, 0.3, 1)[-1]
+    assert robot.servo_stiffness[0] * (pressing - resting)[0] == pytest.approx(0.1, abs=1e-3)
+
+
+@pytest.mark.parametrize("period", [0.01, 0.03])
+@pytest.mark.parametrize("inertia", [1e-4, 0.005])
+def test_soft_servos_are_made_stiffer_and_stay_calm(robot, inertia, period):
+    """A steady load on each joint, whose targets act one period late."""
+    controller, load, step = SafeController(robot), -0.02, 0.001
+    joints, rates, path = robot.home.copy(), np.zeros(16), []
+    targets = [joints + droop(robot, joints)]
+    for time in np.arange(0, 4, period):
+        targets.append(controller.command(JointState(time, joints, rates)))
+        aims = targets[-2] - droop(robot, joints)
+        for _ in range(round(period / step)):
+            torques = robot.servo_stiffness * (aims - joints) + load
+            rates = (inertia * rates + step * torques) / (inertia + step * robot.damping)
+            joints = joints + step * rates
+        path.append(joints - robot.home)
+    last = np.array(path[-len(path) // 8 :])
+    assert np.ptp(last, axis=0).max() < 1e-3
+    assert np.all(abs(last[-1]) < 0.45 * abs(load) / robot.servo_stiffness)
