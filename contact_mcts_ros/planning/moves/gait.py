@@ -43,7 +43,9 @@ _HOVERING = (0.012, 0.022)  # m off the object, at which a finger that has let g
 class _Tried(NamedTuple):
     progress: Progress
     risk: float  # of its route, as the lattice expects it
-    weakness: float  # the risk of its weakest tripod, as its trajectory shows it
+    weakness: (
+        float  # the risk of its weakest tripod, as its trajectory shows it; 1 more if doubtful
+    )
 
 
 def _risk_of(route: list[Node]) -> float:
@@ -131,13 +133,14 @@ class _Stepping(Decision):
         if (progress := self._along(route, first)) is None:
             self._failures += 1
             return None
-        if (plan := self._problem.completion.plan(progress)) is None:
-            self._block_the_rejected()
+        plan, is_doubtful = self._problem.completion.plan(progress) or (None, True)
+        self._block_the_rejected()
+        if plan is None:
             return None
         weaknesses = weaknesses_of(plan, route)
         for node, risk in zip(route, weaknesses.tolist(), strict=True):
             self._lattice.doubt(node, risk)
-        return _Tried(progress, _risk_of(route), float(weaknesses.max()))
+        return _Tried(progress, _risk_of(route), float(weaknesses.max()) + is_doubtful)
 
     def _block_the_rejected(self) -> None:
         for link in [link for link in self._edges if not self._unless_rejected(link)]:

@@ -86,6 +86,8 @@ def build(
     # With steps in the air, each tip's place decides whether the others can hold on.
     is_aloft = steps.supports[1:] + steps.supports[:-1] == 0
     is_gait = (steps.touching[1:] != steps.touching[:-1])[is_aloft].any()
+    # The true contact of a tip that is no sphere may jump. A gait weighs that for itself.
+    may_jump = not is_gait and any(finger.pad.relief for finger in plan.scene.robot.fingers)
     placed, unrolled = np.full(plan.step_count, is_gait), np.zeros(plan.step_count, bool)
     while True:
         deadline.check()
@@ -97,7 +99,8 @@ def build(
         draft = sampled(steps, knots, settings)
         faults = faults_of(plan.scene, draft)
         failing = _steps_at(faults.values(), plan.step_count)
-        slack = _steps_at([draft.trajectory.steps[draft.slack]], plan.step_count)
+        is_slack = draft.slack | (draft.bare & may_jump)
+        slack = _steps_at([draft.trajectory.steps[is_slack]], plan.step_count)
         slack = slack[steps.supports[slack] == 0]  # On a support, the object cannot turn so far.
         if ((near := _grasps_at(steps, [*failing, *slack])) & ~placed).any():
             placed |= near

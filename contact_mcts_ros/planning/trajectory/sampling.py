@@ -9,7 +9,7 @@ import numpy as np
 from contact_mcts_ros.collision.tip_shapes import tip_contacts
 from contact_mcts_ros.kinematics.hand import hand_of, last_link
 from contact_mcts_ros.mechanics.rolling import slipping
-from contact_mcts_ros.mechanics.squeeze import Grasps, squeezed
+from contact_mcts_ros.mechanics.squeeze import Grasps, reserves, squeezed
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints, cross
 from contact_mcts_ros.model.scene import RigidObject, Scene
 from contact_mcts_ros.model.trajectory import Trajectory
@@ -19,6 +19,7 @@ from contact_mcts_ros.planning.trajectory.pacing import Course, Samples
 from contact_mcts_ros.planning.trajectory.phases import Steps, runs
 
 _LEAST_PRESS = 0.3  # of the planned one
+_BARE = 0.2, 1 / 3  # of friction to spare: in weights, and as a share of the most at any time
 
 
 class Draft(NamedTuple):
@@ -30,6 +31,7 @@ class Draft(NamedTuple):
     slips: Floats  # (N,), m: how much farther one has moved on it than rolling explains
     misses: Floats  # (N,): as `squeezed` gives them
     slack: Bools  # (N,): whether a tip presses far less than was planned
+    bare: Bools  # (N,): whether one has lost nearly all the friction that it had to spare
 
 
 class _Touches(NamedTuple):
@@ -86,6 +88,9 @@ def sampled(steps: Steps, knots: Knots, settings: TrajectorySettings) -> Draft:
     grasps = Grasps(*contacts, touches.jacobians, bounds)
     forces, misses = squeezed(steps.scene, grasps, settings.squeeze)
     slack = ((forces - _LEAST_PRESS * planned) * bearing).sum(axis=2).max(axis=1) > 1e-6
+    spare = reserves(steps.scene.object, forces, touches.normals)
+    spare = np.where(bearing.any(axis=2), spare, np.inf).min(axis=1)
+    bare = spare < min(_BARE[0], _BARE[1] * spare[spare < np.inf].max(initial=0))
     if is_idle.any():
         is_still = ~(steps.is_moving[own[before]] | steps.is_moving[own[after]])
         _hand_over(forces, planned, np.column_stack([touching, is_still]), is_idle.any(axis=1))
@@ -105,7 +110,7 @@ def sampled(steps: Steps, knots: Knots, settings: TrajectorySettings) -> Draft:
         _places_in_plan(between(knots.steps.astype(float)), plan.step_count),
     )
     gaps, slips = touches.gaps.max(axis=1), touches.slips.max(axis=1)
-    return Draft(trajectory, found.rotations, gaps, slips, misses, slack)
+    return Draft(trajectory, found.rotations, gaps, slips, misses, slack, bare)
 
 
 def _course(steps: Steps, knots: Knots, own: Ints) -> Course:
