@@ -20,6 +20,7 @@ from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.evaluation.execution.moving import AFTERMATH, warm_planner
 from contact_mcts_ros.evaluation.execution.trials import CAMERA_DELAY, FINE
 from contact_mcts_ros.evaluation.experiment import Result
+from contact_mcts_ros.files.documents import Document
 from contact_mcts_ros.geometry.resting import is_stable, nearest_resting_pose
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.learning.random_tasks import without_table
@@ -33,6 +34,7 @@ PLAN_LIMIT = 10.0  # s
 SERVO_STEPS = 10  # ms between the states and the commands of a hand that takes positions
 ASIDE, LIFTS, TURNS = 0.01, (0.02, 0.03), (15, 45)  # m, m and degrees: the ranges of a lift
 FAR_TURNS = (120, 180)  # degrees, in the air
+MOUNT_ERROR = 0.01, math.radians(5)  # m and rad
 
 
 def lift_task(robot: Robot, index: int, seed: int, *, choose_motion: bool) -> Task:
@@ -56,6 +58,15 @@ def far_turn_task(robot: Robot, index: int, seed: int, axis: int, *, choose_moti
     spin = np.eye(3)[axis] * random.choice([-1, 1]) * math.radians(random.uniform(*FAR_TURNS))
     goal = Pose.from_matrix(start.position, pin.exp3(spin) @ start.rotation)
     return Task(scene, (start, goal), choose_motion=choose_motion)
+
+
+def off_mount(mount: Document, number: int, seed: int) -> Document:
+    """A robot file's `mount`, shifted and turned by all of MOUNT_ERROR, each any way."""
+    ways = np.random.default_rng([seed, number, 2]).normal(size=(2, 3))
+    shift, turn = (ways.T * MOUNT_ERROR / np.linalg.norm(ways, axis=1)).T
+    given = Pose(mount["position"], mount["orientation"])
+    pose = Pose.from_matrix(given.position + shift, pin.exp3(turn) @ given.rotation)
+    return {"position": pose.position.tolist(), "orientation": pose.orientation.tolist()}
 
 
 def _turned(position: Floats, yaw: float) -> Pose:

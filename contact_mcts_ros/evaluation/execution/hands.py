@@ -9,10 +9,15 @@ import statistics
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from contact_mcts_ros.describing.anatomy import anatomy_of
-from contact_mcts_ros.describing.workplace import workplace_for
+from contact_mcts_ros.describing.anatomy import Anatomy, anatomy_of
+from contact_mcts_ros.describing.workplace import Workplace, workplace_for
 from contact_mcts_ros.evaluation.execution import hand_trials
-from contact_mcts_ros.evaluation.execution.hand_trials import far_turn_task, hand_trial, lift_task
+from contact_mcts_ros.evaluation.execution.hand_trials import (
+    far_turn_task,
+    hand_trial,
+    lift_task,
+    off_mount,
+)
 from contact_mcts_ros.evaluation.experiment import Experiment, Result, ResultTable, share
 from contact_mcts_ros.files.resources import resolve_path
 from contact_mcts_ros.model.scene import Robot
@@ -24,6 +29,7 @@ ALLEGRO = (
 )
 _SERVOS = 3.0, 0.1  # N m/rad and N m s/rad
 WAYPOINTS, GOAL, _POSITIONS = "two waypoints", "a goal alone", "a goal alone, position servos"
+_OFF_MOUNT, _LIFTS_A_MOUNT = "a goal alone, mounted 1 cm and 5° off", 2
 _UNTRAINED = "about the palm's normal, untrained"
 _AXES = {
     "about the palm's normal": 2,
@@ -34,8 +40,20 @@ _AXES = {
 
 
 @functools.cache
+def _described() -> tuple[Anatomy, Workplace]:
+    anatomy = anatomy_of(resolve_path(ALLEGRO, Path()), {})
+    return anatomy, workplace_for(anatomy, lambda *_: None)
+
+
 def allegro() -> Robot:
-    return workplace_for(anatomy_of(resolve_path(ALLEGRO, Path()), {}), lambda *_: None).robot
+    return _described()[1].robot
+
+
+@functools.lru_cache(maxsize=1)
+def _remounted(number: int, seed: int) -> Robot:
+    anatomy, workplace = _described()
+    mount = off_mount(workplace.keys["mount"], number, seed)
+    return anatomy.robot(workplace.homes, **workplace.keys | {"mount": mount})
 
 
 def with_servos(robot: Robot) -> Robot:
@@ -52,8 +70,9 @@ def with_servos(robot: Robot) -> Robot:
 
 
 def lift_trial(case: str, index: int, seed: int) -> Result:
-    robot = with_servos(allegro()) if case == _POSITIONS else allegro()
     with without_warnings():
+        robot = _remounted(index // _LIFTS_A_MOUNT, seed) if case == _OFF_MOUNT else allegro()
+        robot = with_servos(robot) if case == _POSITIONS else robot
         return hand_trial(lift_task(robot, index, seed, choose_motion=case != WAYPOINTS))
 
 
@@ -96,7 +115,7 @@ def _table(title: str, note: str, results: Mapping[str, Sequence[Result]]) -> Re
 EXPERIMENTS = (
     Experiment(
         "hand",
-        (WAYPOINTS, GOAL, _POSITIONS),
+        (WAYPOINTS, GOAL, _POSITIONS, _OFF_MOUNT),
         50,
         lift_trial,
         functools.partial(
