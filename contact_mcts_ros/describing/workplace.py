@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ from contact_mcts_ros.planning.moves.carry import Carry
 from contact_mcts_ros.planning.timing.pace import TopPace
 
 TRIALS = 24  # lifts at each place
+MOUNT_ERROR = 0.01, math.radians(5)  # m and rad by which a hand may be mounted off
+_FEWER = 3  # times fewer lifts are tried at other heights
 _PLACES, _WORTH_TRYING = 6, 0.7  # the most that are tried, and their least share of the best score
 _UNTURNED = 1.15  # counts for a place that needs no `mount`
 _EDGE, _DENSITY, _FRICTION, _TABLE_FRICTION = 0.05, 400.0, 0.8, 0.5  # m and kg/m^3, of the cube
@@ -70,13 +73,43 @@ def workplace_for(anatomy: Anatomy, report: Callable[[int, int], None]) -> Workp
             report(number, len(places))
             if workplace := _set_up(anatomy, place, edge):
                 found.append((workplace.merit * place.score**0.5, -number, workplace))
-    if not found or not max(found)[0]:
-        raise InvalidInputError(
-            f"{printable(anatomy.urdf)}: no place was found at which two of its fingers can lift a "
-            f"cube of {100 * edge:g} cm. Check that they can face each other, or write the robot "
-            "file by hand."
+        if found and max(found)[0]:
+            _, rank, best = max(found)
+            return _with_leeway(anatomy, places[-rank], edge, best)
+    raise InvalidInputError(
+        f"{printable(anatomy.urdf)}: no place was found at which two of its fingers can lift a "
+        f"cube of {100 * edge:g} cm. Check that they can face each other, or write the robot "
+        "file by hand."
+    )
+
+
+def _with_leeway(anatomy: Anatomy, place: Place, edge: float, found: Workplace) -> Workplace:
+    """Higher or lower, if an error of the mount would leave the cube out of reach or in the palm.
+
+    Sideways, the cube can be put wherever the fingers are.
+    """
+    scene, step = Scene.usual(found.robot), edge / 10
+    leeway = MOUNT_ERROR[0] + MOUNT_ERROR[1] * math.hypot(*place.centre[:2])
+
+    def works(rise: float) -> bool:
+        table = replace(scene.table, height=scene.table.height - rise)
+        centre = np.array([*found.keys["middle"], table.height + edge / 2])
+        lifts = _lifts(centre, edge)[::_FEWER]
+        levels = [_margin_level(replace(scene, table=table), *ends) for ends in lifts]
+        return (len(levels) - levels.count(None)) * _FEWER > found.lifts / 2
+
+    def room(way: int, most: float) -> float:
+        rises = step * np.arange(1, math.ceil(most / step) + 1)
+        return step * len(list(itertools.takewhile(works, (way * rises).tolist())))
+
+    up, down = room(1, leeway), room(-1, leeway)
+    if min(up, down) < leeway <= max(up, down):  # The other side may have more to give.
+        up, down = (
+            (room(1, 2 * leeway - down), down) if up > down else (up, room(-1, 2 * leeway - up))
         )
-    return max(found)[2]
+    if abs(rise := (up - down) / 2) < step:
+        return found
+    return _set_up(anatomy, place._replace(centre=place.centre - (0, 0, rise)), edge) or found
 
 
 def _is_unturned(place: Place) -> bool:

@@ -15,6 +15,7 @@ class Deadline:
 
     def __init__(self, seconds: float = math.inf) -> None:
         self._seconds, self._start = seconds, time.perf_counter()
+        self._usable = 1.0  # the share of the seconds that is not spared
 
     @property
     def elapsed(self) -> float:
@@ -30,9 +31,18 @@ class Deadline:
         finally:
             self._seconds = before
 
+    @contextlib.contextmanager
+    def sparing(self, share: float) -> Iterator[None]:
+        """Meanwhile the time is up while this share of it is still left."""
+        before, self._usable = self._usable, 1 - share
+        try:
+            yield
+        finally:
+            self._usable = before
+
     def check(self) -> None:
         """Raise ContactMctsError with TIMEOUT once the time is up."""
-        if time.perf_counter() - self._start > self._seconds:
+        if time.perf_counter() - self._start > self._usable * self._seconds:
             raise ContactMctsError(
                 Status.TIMEOUT,
                 f"No plan was found within the time limit of {self._seconds:g} s. "

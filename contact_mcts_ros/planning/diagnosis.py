@@ -34,7 +34,7 @@ _ON_ITS_AXIS = (
     "fingertip"
 )
 _NOTABLE_TURN = math.radians(30)
-_FOR_WANT_OF_FINGERS = (Status.OUT_OF_REACH, Status.NO_PLAN, Status.NO_PATH, Status.TIMEOUT)
+FOR_WANT_OF_FINGERS = (Status.OUT_OF_REACH, Status.NO_PLAN, Status.NO_PATH, Status.TIMEOUT)
 
 
 class UnsolvedError(ContactMctsError):
@@ -84,7 +84,7 @@ def with_order_hint(fault: ContactMctsError, segment: Segment) -> ContactMctsErr
 
 def with_finger_hint(fault: ContactMctsError, task: Task) -> str:
     """A failure's message, after any flaw of the robot file that cripples a finger."""
-    if fault.status not in _FOR_WANT_OF_FINGERS:
+    if fault.status not in FOR_WANT_OF_FINGERS:
         return str(fault)
     robot = task.scene.robot
     flaws = [shapes_of(robot).flaw, tip_flaw(robot)] + [

@@ -50,7 +50,8 @@ from contact_mcts_ros.planning.grasps.stage import Stage, stages_of
 from contact_mcts_ros.planning.networks.inference import Networks
 from contact_mcts_ros.planning.networks.weights import default_weights, load_weights
 from contact_mcts_ros.planning.obstacles import segment_fault
-from contact_mcts_ros.planning.remedies import with_remedies
+from contact_mcts_ros.planning.remedies import ADVICE_TIME, with_remedies
+from contact_mcts_ros.planning.remounting import can_be_remounted
 from contact_mcts_ros.planning.roadmap.rounds import roadmap_rounds
 from contact_mcts_ros.planning.search.best_first import BestFirst
 from contact_mcts_ros.planning.search.tree import Tree
@@ -164,8 +165,9 @@ class Planner:
             search(changed, trial, Budget(), self._new_search)
 
         try:
-            return search(task, problem, budget, self._new_search)
-        except UnsolvedError as fault:
+            with problem.deadline.sparing(ADVICE_TIME * can_be_remounted(task.scene.robot)):
+                return search(task, problem, budget, self._new_search)
+        except ContactMctsError as fault:
             is_held = bool(problem.start and problem.start.is_holding)
             raise with_remedies(fault, task, problem.deadline, solve, is_held=is_held) from None
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -13,9 +15,18 @@ from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.diagnosis import UnsolvedError, too_heavy
+from contact_mcts_ros.planning.diagnosis import FOR_WANT_OF_FINGERS, UnsolvedError, too_heavy
 from contact_mcts_ros.planning.obstacles import NUDGE, spelled_move
+from contact_mcts_ros.planning.remounting import (
+    better_mounts,
+    can_be_remounted,
+    mount_hint,
+    remounted,
+    spelled_mount,
+)
 
+ADVICE_TIME = 0.05  # of the time limit, kept for trying other mounts of a hand
+_MOUNTS = 4  # that are tried
 _LIGHTER = "a lighter object"
 _WORK, _WORK_PER_WAYPOINT = 600, 100  # looks at the deadline: an easy task takes a few dozen
 _SLOW = 8  # steps_per_contact, at which inertia no longer matters
@@ -37,7 +48,7 @@ class _Allowance(Deadline):
 
 
 def with_remedies(
-    fault: UnsolvedError,
+    fault: ContactMctsError,
     task: Task,
     deadline: Deadline,
     solve: Callable[[Task, Deadline], object],
@@ -45,18 +56,26 @@ def with_remedies(
     is_held: bool,
 ) -> ContactMctsError:
     """The fault, and each change with which `solve` soon succeeds. A held object's start stays."""
-    helpful = []
-    for words, changed in _changes(task, is_held):
-        try:
+
+    def helps(changed: Task, work: int = _WORK + _WORK_PER_WAYPOINT * len(task.waypoints)) -> bool:
+        with contextlib.suppress(ContactMctsError):
             deadline.check()
-            solve(changed, _Allowance(deadline, _WORK + _WORK_PER_WAYPOINT * len(task.waypoints)))
-        except ContactMctsError:
-            continue
-        helpful.append(words)
+            solve(changed, _Allowance(deadline, work))
+            return True
+        return False
+
+    helpful, hint = list[str](), ""
+    if fault.status in FOR_WANT_OF_FINGERS and can_be_remounted(task.scene.robot) and not is_held:
+        shifts = better_mounts(task.scene, task.waypoints[:: max(len(task.waypoints) - 1, 1)])
+        hint, shifts = mount_hint(shifts), shifts[shifts.any(axis=1)][:_MOUNTS]
+        working = (shift for shift in shifts if helps(remounted(task, shift), _WORK // 3))
+        helpful += map(spelled_mount, itertools.islice(working, 1))
+    if isinstance(fault, UnsolvedError):
+        helpful += [words for words, changed in _changes(task, is_held) if helps(changed)]
     if _LIGHTER in helpful and fault.status is not Status.TOO_HEAVY:
         where = spelled_move(task.scene, task.waypoints[0], task.waypoints[-1])
         fault = too_heavy(task.scene, where)
-    advice = f" There is a plan with {', or with '.join(helpful)}." if helpful else ""
+    advice = f" There is a plan with {', or with '.join(helpful)}." if helpful else hint
     return ContactMctsError(fault.status, f"{fault}{advice}")
 
 

@@ -30,6 +30,7 @@ from contact_mcts_ros.model.trajectory import Trajectory
 from contact_mcts_ros.model.validation import check_task, check_trajectory, own_trajectory
 from contact_mcts_ros.planning.diagnosis import check_pose
 from contact_mcts_ros.planning.obstacles import segment_fault
+from contact_mcts_ros.planning.remounting import better_mounts, can_be_remounted, mount_hint
 from contact_mcts_ros.planning.trajectory.build import starting_from, trajectory_of
 
 _SAME_POSTURE = 0.01  # rad
@@ -115,6 +116,9 @@ def check_goal(scene: Scene, goal: Pose, ignore_orientation: bool, pace: int = 1
         return
     settled = settle_waypoints(scene, (beneath, goal), ("start", "goal"))[-1]
     if fault := segment_fault(Segment(scene, settled, settled, 1)):
+        if fault.status is Status.OUT_OF_REACH and can_be_remounted(scene.robot):
+            hint = mount_hint(better_mounts(scene, (beneath, settled)))
+            raise ContactMctsError(fault.status, f"{fault}{hint}")
         raise fault
 
 

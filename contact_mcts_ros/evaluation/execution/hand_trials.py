@@ -17,6 +17,7 @@ from contact_mcts_ros.control.execution.grip import Grip
 from contact_mcts_ros.control.execution.handling import first_grip
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, is_within
 from contact_mcts_ros.control.observations import JointState
+from contact_mcts_ros.describing.workplace import MOUNT_ERROR
 from contact_mcts_ros.evaluation.execution.moving import AFTERMATH, warm_planner
 from contact_mcts_ros.evaluation.execution.trials import CAMERA_DELAY, FINE
 from contact_mcts_ros.evaluation.experiment import Result
@@ -34,7 +35,6 @@ PLAN_LIMIT = 10.0  # s
 SERVO_STEPS = 10  # ms between the states and the commands of a hand that takes positions
 ASIDE, LIFTS, TURNS = 0.01, (0.02, 0.03), (15, 45)  # m, m and degrees: the ranges of a lift
 FAR_TURNS = (120, 180)  # degrees, in the air
-MOUNT_ERROR = 0.01, math.radians(5)  # m and rad
 
 
 def lift_task(robot: Robot, index: int, seed: int, *, choose_motion: bool) -> Task:
