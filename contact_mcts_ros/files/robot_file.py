@@ -59,6 +59,8 @@ from contact_mcts_ros.model.shape import Box
 from contact_mcts_ros.model.text import brief, naming, printable, warn_once
 from contact_mcts_ros.model.validation import check_range, check_table, checked_pose
 
+FORMAT = 3  # which added `driver`, `servo_delay` and a finger's `joint_friction`
+
 # The scene of a robot file that names none: the TriFinger's.
 _CUBE = RigidObject(Box((0.065, 0.065, 0.065)), mass=0.094, friction=0.5)
 _TABLE = Table(height=0.0, friction=1.0)
@@ -199,7 +201,7 @@ def _built_in_robot(name: str) -> Robot:
 
 def parse_robot(document: Document, path: Path, source: str) -> Robot:
     """The robot of a file's content. `source` is what `load_robot` would be given for it."""
-    entry = parse_entry(_RobotEntry, without_format(document))
+    entry = parse_entry(_RobotEntry, without_format(document, FORMAT))
     urdf = resolve_path(entry.urdf, path.parent)
     with naming(urdf):
         written = describe(urdf, entry.xacro_args)

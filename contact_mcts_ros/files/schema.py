@@ -17,8 +17,8 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.text import brief, naming, printable
 from contact_mcts_ros.model.validation import check_frame
 
-# Of task, object and robot files alike. 2 added an object's `parts`, and a robot's `mount` and
-# other keys for published hands.
+# Of task and object files. 2 added an object's `parts`, and a robot's `mount` and other keys for
+# published hands.
 FORMAT = 2
 
 _EXPECTED = {

@@ -1,5 +1,5 @@
 # For ros2_control's spawner. The joints are in the order of allegro.yaml.
-hand_positions:
+/**/hand_positions:
   ros__parameters:
     type: forward_command_controller/ForwardCommandController
     interface_name: position

@@ -8,7 +8,7 @@ import yaml
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.model.driver import JOINT_STATE, Driver, DriverJoint
 from contact_mcts_ros.model.errors import InvalidInputError
-from paths import EXAMPLES
+from paths import EXAMPLES, ROOT
 
 ALLEGRO = EXAMPLES / "allegro" / "allegro.yaml"
 JOINTS = [f"joint_{i}.0" for i in range(16)]
@@ -22,6 +22,17 @@ def robot_with(tmp_path, driver, **keys):
 
 def test_without_the_key_the_driver_differs_in_nothing(tmp_path):
     assert load_robot(ALLEGRO).driver == robot_with(tmp_path, {}).driver == Driver.plain(JOINTS)
+
+
+def test_the_stored_sample_reads_to_its_values():
+    robot = load_robot(ROOT / "test" / "samples" / "robot_format_3.yaml")
+    joints = (
+        DriverJoint("left_elbow", "m3", -1, 180, math.pi / 180),
+        DriverJoint("left_shoulder", "left_shoulder", 1, 180, math.pi / 180),
+        DriverJoint("left_lift", "left_lift", 1, 0, 0.001),
+        DriverJoint("right_lift", "right_lift", 1, 180, math.pi / 180),
+    )
+    assert robot.driver == Driver(joints, "read", "claw/srv/Read", 60, "/claw/write", JOINT_STATE)
 
 
 def test_a_value_is_for_all_joints_or_for_those_named(tmp_path):

@@ -25,7 +25,7 @@ ALLEGRO = str(FOLDER / "allegro.yaml")
 def test_the_example_s_controller_has_the_joints_in_the_order_of_joint_commands():
     settings = yaml.safe_load((FOLDER / "controllers.yaml").read_text())
     names = cm.load_task(FOLDER / "lift.yaml").scene.robot.joint_names
-    assert settings["hand_positions"]["ros__parameters"]["joints"] == list(names)
+    assert settings["/**/hand_positions"]["ros__parameters"]["joints"] == list(names)
 
 
 def test_fingers_that_go_elsewhere_than_they_are_sent_cast_doubt_on_the_joints_order(ros):
