@@ -103,6 +103,10 @@ def _model(scene: Scene, rotor: float, friction: float) -> Any:
         pairs |= {
             (base, first) for base in np.flatnonzero(model.body_weldid == 0) for first in firsts
         }
+        # So are those of links two joints apart, where a bracket's hull takes in the next link's.
+        for finger in robot.fingers:
+            links = [model.joint(drive.joint).bodyid[0] for drive in finger.drives]
+            pairs |= set(zip(links, links[2:], strict=False))
         for a, b in {tuple(sorted(pair)) for pair in pairs}:
             spec.add_exclude(bodyname1=model.body(a).name, bodyname2=model.body(b).name)
         world.add_table(spec, scene.table)
