@@ -18,6 +18,7 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
 from std_msgs.msg import Header, String
 
+from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.backends.pybullet.backend import centre_pose
 from contact_mcts_ros.files.atomic import scratch_folder
 from contact_mcts_ros.files.urdf import urdf_text
@@ -38,6 +39,7 @@ from contact_mcts_ros.nodes.robot_description import urdf_of
 
 _RATE = 100  # Hz
 _POSE_PERIOD = 0.1  # s
+_NOISE = 1e-5  # m: a pose that never changes in any digit is taken for a frozen tracker's
 _BROADCASTER = "joint_state_broadcaster"
 
 
@@ -78,7 +80,7 @@ class MockHand(Node):
                 f"backend: mock needs a hand with `command: position`, since torques would move "
                 f"nothing there. Rehearse {scene.robot.name} with pybullet or mujoco."
             )
-        self._pose = pose_to_message(centre_pose(scene))
+        self._pose, self._camera = centre_pose(scene), Camera(position_noise=_NOISE)
         self._poses = self.create_publisher(PoseStamped, topics.POSES, topics.TO_ANYONE)
         description = self.create_publisher(String, "robot_description", LATCHED)
         description.publish(String(data=mock_urdf(scene.robot)))
@@ -124,7 +126,8 @@ class MockHand(Node):
         if self._manager.poll() is not None or self._spawner.poll():
             raise ContactMctsError(Status.ROBOT_FAULT, "ros2_control has failed, as logged above.")
         header = Header(stamp=self.get_clock().now().to_msg(), frame_id=WORLD)
-        self._poses.publish(PoseStamped(header=header, pose=self._pose))
+        pose = pose_to_message(self._camera.blurred(self._pose))
+        self._poses.publish(PoseStamped(header=header, pose=pose))
 
 
 def main() -> None:

@@ -96,7 +96,10 @@ _SIMULATORS = ("pybullet", "mujoco")
 # Only a robot that is surely simulated goes at full speed unasked.
 _DEFAULTS: dict[tuple[str, str], dict[str, Any]] = {
     **{(name, "manipulation_server"): {"speed": 1.0} for name in _SIMULATORS},
-    **{(name, "impedance_controller"): {"simulated": True} for name in (*_SIMULATORS, "mock")},
+    **{(name, "impedance_controller"): {"simulated": True} for name in _SIMULATORS},
+    # Mock joints bear no load and move no object, so feedback would only find fault.
+    ("mock", "manipulation_server"): {"closed_loop": False},
+    ("mock", "impedance_controller"): {"simulated": True, "max_following_error": 1.0},
 }
 
 

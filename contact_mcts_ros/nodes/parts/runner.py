@@ -8,6 +8,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable
 from typing import NoReturn
 
@@ -32,6 +33,15 @@ _SHARED_MEMORY = (
     "This node uses Fast DDS's shared memory, so a node that joins can stall it for a second. "
     "Give Fast DDS a profile with UDP alone."
 )
+
+
+class _Flag:
+    """Has no lock, on which a signal's handler would wait for the handler that it interrupts."""
+
+    is_set = False
+
+    def set(self) -> None:
+        self.is_set = True
 
 
 def run(create_node: Callable[[], Node], *, threads: int = 1, in_loop: bool = False) -> NoReturn:
@@ -85,7 +95,7 @@ def _live(
     _init()
     node = create_node()
     cleanup.callback(node.destroy_node)
-    stopping = threading.Event()
+    stopping = _Flag()
     _on_signals(stopping.set)
     _declare_network(node, network)
     if in_loop and transport.uses_shared_memory():
@@ -103,7 +113,7 @@ def _live(
     node.get_logger().info("Ready.")
     nap = node.nap if isinstance(node, WakefulNode) else lambda: 0.0
     try:
-        while not stopping.is_set():
+        while not stopping.is_set:
             executor.spin_once(nap() or _SIGNAL_POLL)
     except ContactMctsError as error:
         faults.append(error)
@@ -123,11 +133,12 @@ def _declare_network(node: Node, joined: str) -> None:
         )
 
 
-def _watch_router(stopping: threading.Event, faults: list[ContactMctsError]) -> None:
+def _watch_router(stopping: _Flag, faults: list[ContactMctsError]) -> None:
     """Zenoh also connects to a router that starts later."""
     os.sched_setscheduler(0, os.SCHED_OTHER, os.sched_param(0))  # this thread's, not the loop's
     try:
-        while not stopping.wait(_ROUTER_POLL):
+        while not stopping.is_set:
+            time.sleep(_ROUTER_POLL)
             transport.check_router()
     except ContactMctsError as error:
         faults.append(error)
