@@ -15,7 +15,7 @@ from contact_mcts_ros.host import logs
 from contact_mcts_ros.host.extras import how_to_install
 from contact_mcts_ros.host.isolation import ros_python
 
-_NEWEST_PYTHON = (3, 13)
+_NEWEST_PYTHON = (3, 14)
 _DISTRIBUTIONS = ("humble", "jazzy", "kilted")
 _SET_UP = "With ROS 2 sourced, run scripts/setup in the clone, and source install/setup.bash."
 # What, in a folder on each path, would be taken in place of a library of ours.
@@ -38,7 +38,7 @@ def _python() -> Finding:
     text = f"{platform.python_version()}, at {sys.executable}."
     if sys.version_info[:2] <= _NEWEST_PYTHON:
         return Finding("Python", Level.OK, text)
-    return Finding("Python", Level.WARNING, f"{text} It is untested.", "Use 3.10 to 3.13.")
+    return Finding("Python", Level.WARNING, f"{text} It is untested.", "Use 3.10 to 3.14.")
 
 
 def _ros() -> Iterator[Finding]:
