@@ -82,6 +82,10 @@ def fit_servos(robot: Robot, recording: Recording, radian: Floats) -> Servos:
 
     delay = float(min(_DELAYS, key=misfit))
     errors = errors_at(delay)
+    # On a busy computer the delay varies. That moves all joints' errors, each by its own rate.
+    speeds, left = terms[..., 2:3] / radian[:, None, None], errors - terms @ (inverses @ errors)
+    lags = (speeds * left / radian[:, None, None]).sum(axis=0) / ((speeds**2).sum(axis=0) + 1e-12)
+    errors -= lags * terms[..., 2:3]
     fit = inverses @ errors
     compliance, (friction, damping) = fit[:, 0, 0].clip(1e-12), fit[:, 1:3, 0].T.clip(0)
     # Noise averages out. What is slow in the residuals could all have gone into the stiffness.

@@ -114,8 +114,8 @@ def _commands(hand: HandClient) -> Iterator[Finding]:
             "Commands",
             Level.FAULT,
             f"Nothing takes {hand.command_type} on {topic}.{others}",
-            "Start the driver's controller. Check `command`, `driver.commands` and "
-            "`driver.command_type`.",
+            "Start the driver's controller. If it takes positions, the file needs `command: "
+            "position`, and its `driver.commands` and `driver.command_type`.",
         )
         return
     text = f"{topic} is taken by {', '.join(takers)}."

@@ -75,6 +75,20 @@ def test_coarse_encoders_and_a_late_driver_change_only_the_delay(robot):
     assert servos.delay == pytest.approx(0.045, abs=0.004)
 
 
+@pytest.mark.slow
+def test_a_delay_that_wanders_leaves_little_doubt(robot):
+    hand = MiswiredHand(robot, 1)
+    step = hand.step
+
+    def stamped_unevenly(commands):
+        time, states = step(commands)
+        return time + 0.01 * np.sin(1.3 * time), states
+
+    hand.step = stamped_unevenly
+    servos = calibrate(robot, hand, hand).servos
+    assert servos.stiffness == pytest.approx(stiffness_of(hand), rel=0.07)
+
+
 def test_a_soft_hand_s_sag_is_not_taken_for_a_jump(robot, monkeypatch):
     monkeypatch.setattr(rough_hand, "STIFFNESS", 0.15 * STIFFNESS)
     hand = MiswiredHand(robot, 1)

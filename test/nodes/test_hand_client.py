@@ -85,7 +85,7 @@ def test_a_hand_is_calibrated_through_its_driver(driver):
     assert robot.servo_stiffness == pytest.approx(true, rel=0.15)
 
 
-@pytest.mark.parametrize("how", ["Ctrl-C", "rival"])
+@pytest.mark.parametrize("how", ["Ctrl-C", pytest.param("rival", marks=pytest.mark.slow)])
 def test_a_calibration_that_is_cut_short_leaves_the_hand_still_and_the_file_alone(ros, driver, how):
     started, sent = driver.calibrate("y" * 20), driver.hand.sent
     ros.wait_for("A motion", lambda: sent and abs(sent[-1] - sent[0]).max() > 0.05)
@@ -99,7 +99,7 @@ def test_a_calibration_that_is_cut_short_leaves_the_hand_still_and_the_file_alon
     assert abs(np.diff(sent, axis=0)).max() < 0.02
 
 
-@pytest.mark.parametrize("why", ["no", "controller"])
+@pytest.mark.parametrize("why", [pytest.param("no", marks=pytest.mark.slow), "controller"])
 def test_nothing_is_sent_without_a_yes_or_beside_a_controller(ros, driver, why):
     if why == "controller":  # for another robot, so that only its reports give it away
         ros.wait_until_ready(ros.start("impedance_controller", realtime_priority=0))
