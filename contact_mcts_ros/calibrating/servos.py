@@ -59,13 +59,9 @@ def fit_servos(robot: Robot, recording: Recording, radian: Floats) -> Servos:
         loads[:, part] += chain.state(positions[:, part]).gravity
     after = np.searchsorted(recording.times, times).clip(1, len(recording.times) - 1)
     is_heard = np.diff(recording.times)[after - 1] <= LONGEST_STEP
-    ways = sum(
-        way
-        * minimum_filter1d(
-            (way * rates > _MOVING * radian) & is_heard[:, None], _WINDOW, 0, mode="constant"
-        )
-        for way in (1, -1)
-    )
+    is_moving = (np.array([rates, -rates]) > _MOVING * radian) & is_heard[:, None]
+    forwards, backwards = minimum_filter1d(is_moving, _WINDOW, axis=1, mode="constant")
+    ways = 1.0 * forwards - backwards
     terms = np.stack([loads, ways, rates, accelerations, np.ones_like(rates)], axis=2)
     terms[ways == 0] = 0
     terms = terms.transpose(1, 0, 2)  # (J, N, 5)
@@ -76,9 +72,8 @@ def fit_servos(robot: Robot, recording: Recording, radian: Floats) -> Servos:
 
     def misfit(delay: float) -> float:
         errors = errors_at(delay)
-        return float(
-            np.log(((errors - terms @ (inverses @ errors)) ** 2).sum(axis=1) + 1e-12).sum()
-        )
+        squares = ((errors - terms @ (inverses @ errors)) ** 2).sum(axis=1)
+        return float(np.log(squares + 1e-12).sum())
 
     delay = float(min(_DELAYS, key=misfit))
     errors = errors_at(delay)

@@ -22,6 +22,7 @@ from contact_mcts_ros.nodes.parts.driver_port import DriverStates, DriverTargets
 from contact_mcts_ros.nodes.parts.held_positions import HeldPositions
 
 _PATIENCE = 5.0  # s of wall time for discovery, and for a state
+_DISCOVERY = 3.5  # s until a node that runs must have been heard of: Fast DDS announces it every 3
 _STALE = 0.05  # s for which a joint's last value stands in for a new one
 _RIVAL_POLL = 0.1  # s of wall time
 _LISTS = ("joints", "dof_names")  # the parameters of ros2_control's forward and PID controllers
@@ -45,7 +46,7 @@ class HandClient(Client):
         self.merger = JointMerger(robot, _STALE)
         self._stamp: Stamp = (0, 0)
         self._targets: DriverTargets | None = None
-        self._rivals_at = 0.0
+        self._rivals_at, self._discovered_at = 0.0, time.monotonic() + _DISCOVERY
         joints = tuple(
             DriverJoint(each.joint, each.name) if each.joint in robot.joint_names else each
             for each in robot.driver.joints
@@ -72,6 +73,7 @@ class HandClient(Client):
 
     def rivals(self) -> list[str]:
         """The other nodes that command the hand. Ours may do so by another robot file's topic."""
+        self.wait_for("Discovery", lambda: time.monotonic() > self._discovered_at)
         found = [
             _name(info)
             for topic in {self.commands, topics.CONTROLLER_STATES}
@@ -94,10 +96,10 @@ class HandClient(Client):
         return []
 
     def look(self) -> tuple[float, Floats]:
+        self._refuse_rivals()
         self._catch_up()
         self.states.clear()
         self._next(lambda: len(self.states) > 1)  # A poll's answer may be from before a pause.
-        self._refuse_rivals()
         return self.states[-1].time, self.states[-1].positions
 
     def step(self, commands: Floats) -> tuple[float, Floats]:
