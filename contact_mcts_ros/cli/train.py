@@ -40,7 +40,8 @@ def train(
         int,
         typer.Option(
             metavar="N",
-            help="Gaits to execute on a flawed --robot. 0 keeps the shipped tripod model.",
+            help="Gaits to execute on a flawed --robot, or else on the rough hand. 0 keeps the "
+            "shipped tripod model.",
         ),
     ] = 0,
     seed: Annotated[int, typer.Option(metavar="N", help="Seeds the tasks and the fitting.")] = 0,
@@ -70,7 +71,7 @@ def train(
     check_range("--trials", trials, 0, 1_000_000)
     check_range("--gaits", gaits, 0, 1_000_000)
     hand = load_robot(robot or "trifinger_pro")
-    if gaits and not hand.has_spare_finger:
+    if gaits and robot and not hand.has_spare_finger:
         raise InvalidInputError("--gaits needs a --robot with four or more fingers.")
     if trials or gaits:
         from contact_mcts_ros.backends.mujoco.world import import_mujoco
@@ -96,7 +97,7 @@ def train(
         if trials:
             executed["risk"] = Executed(*runner.moves(trials))
         if gaits:
-            executed["tripod"] = Executed(*runner.gaits(scene, gaits))
+            executed["tripod"] = Executed(*runner.gaits(scene if robot else None, gaits))
         report = training.train(
             tasks,
             out,

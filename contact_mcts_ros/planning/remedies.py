@@ -26,7 +26,7 @@ from contact_mcts_ros.planning.remounting import (
 )
 
 ADVICE_TIME = 0.05  # of the time limit, kept for trying other mounts of a hand
-_MOUNTS = 4  # that are tried
+_MOUNTS = 8  # that are tried
 _LIGHTER = "a lighter object"
 _WORK, _WORK_PER_WAYPOINT = 600, 100  # looks at the deadline: an easy task takes a few dozen
 _SLOW = 8  # steps_per_contact, at which inertia no longer matters

@@ -9,7 +9,9 @@ from rich.progress import Progress
 
 import contact_mcts_ros as cm
 from contact_mcts_ros.cli.train import train
+from contact_mcts_ros.evaluation.execution import single_moves
 from contact_mcts_ros.evaluation.execution.gait_steps import upsets
+from contact_mcts_ros.evaluation.execution.hands import with_servos
 from contact_mcts_ros.evaluation.execution.training_trials import Trials
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.geometry.resting import is_stable
@@ -31,6 +33,7 @@ from contact_mcts_ros.planning.networks.gait_features import (
     gait_features,
     tripod_features,
 )
+from contact_mcts_ros.planning.networks.grasp_features import GRASP_SIZE
 from contact_mcts_ros.planning.networks.weights import default_weights, load_weights
 from paths import EXAMPLES, SAMPLES
 
@@ -126,7 +129,9 @@ def test_trials_without_a_plan_do_not_replace_the_shipped_model(tmp_path):
 
 
 @pytest.mark.slow
-def test_trials_label_the_tripods_of_gaits(scene, tmp_path):
+@pytest.mark.parametrize("is_rough", [False, True])
+def test_trials_label_the_tripods_of_gaits(scene, tmp_path, is_rough):
+    scene = None if is_rough else dataclasses.replace(scene, robot=with_servos(scene.robot))
     features, failed = Trials(tmp_path, 0, Progress(disable=True), workers=1).gaits(scene, 4)
     assert features.shape == (len(failed), TRIPOD_SIZE)
     assert len(failed) > 4
@@ -134,7 +139,13 @@ def test_trials_label_the_tripods_of_gaits(scene, tmp_path):
     assert failed.mean() < 0.5
 
 
+def test_a_lift_on_the_rough_hand_is_among_the_trials_of_moves(monkeypatch):
+    monkeypatch.delattr(single_moves, "RoughRig")
+    result = single_moves.try_move((4, 0))
+    assert (len(result["features"]), result["failed"]) == (GRASP_SIZE, False), result
+
+
 def test_gaits_are_refused_for_three_fingers(tmp_path):
     with pytest.raises(InvalidInputError, match="four or more fingers"):
-        train(tmp_path / "out", gaits=1)
+        train(tmp_path / "out", robot="trifinger_pro", gaits=1)
     assert not (tmp_path / "out").exists()

@@ -10,6 +10,7 @@ import contact_mcts_ros as cm
 from contact_mcts_ros.checking.soundness import plan_faults
 from contact_mcts_ros.collision.workspace import workspace_of
 from contact_mcts_ros.describing.anatomy import anatomy_of
+from contact_mcts_ros.describing.survey import places_for
 from contact_mcts_ros.describing.workplace import workplace_for
 from contact_mcts_ros.evaluation.execution.hand_trials import lift_task
 from contact_mcts_ros.evaluation.execution.hands import ALLEGRO
@@ -120,6 +121,18 @@ def test_after_an_awkward_grasp_other_moves_come_before_the_loosest_margins(scen
 def test_a_hand_with_only_awkward_postures_is_described():
     anatomy = anatomy_of(resolve_path(ALLEGRO, Path()), {})
     assert workplace_for(anatomy, lambda *_: None).lifts > 20
+
+
+@pytest.mark.slow
+def test_a_hand_is_not_described_at_the_edge_of_its_reach(monkeypatch):
+    def too_high(*arguments):
+        best = places_for(*arguments)[0]
+        return [best._replace(centre=best.centre - (0, 0, 0.018))]
+
+    anatomy = anatomy_of(resolve_path(ALLEGRO, Path()), {})
+    monkeypatch.setattr("contact_mcts_ros.describing.workplace.places_for", too_high)
+    height = workplace_for(anatomy, lambda *_: None).keys["mount"]["position"][2]
+    assert 0.135 <= height < 0.15  # The survey has 0.135, and was moved to 0.153.
 
 
 @pytest.mark.usefixtures("all_are_awkward")

@@ -9,7 +9,9 @@ import math
 import numpy as np
 
 from contact_mcts_ros.backends.camera import Camera
+from contact_mcts_ros.backends.lockstep import Lockstep
 from contact_mcts_ros.backends.mujoco.any_hand import MujocoHand
+from contact_mcts_ros.backends.mujoco.rough_hand import RoughHand
 from contact_mcts_ros.control.estimation.estimator import PoseEstimator
 from contact_mcts_ros.control.execution.goals import ExecutePlan
 from contact_mcts_ros.control.execution.handling import first_grip
@@ -17,6 +19,11 @@ from contact_mcts_ros.control.execution.settings import ExecutionSettings
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.evaluation.execution.hand_trials import link_to
+from contact_mcts_ros.evaluation.execution.rough_hands import (
+    drawn_hand,
+    link_to_rough,
+    makers_allegro,
+)
 from contact_mcts_ros.evaluation.execution.trials import CAMERA_DELAY
 from contact_mcts_ros.evaluation.experiment import Result
 from contact_mcts_ros.geometry.footing import patch_middles
@@ -29,6 +36,7 @@ from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.text import without_warnings
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
 from contact_mcts_ros.planning.decisions.learned_guide import WaryGuide
@@ -43,7 +51,7 @@ from contact_mcts_ros.planning.timing.pace import TopPace
 from contact_mcts_ros.planning.trajectory.phases import runs
 
 # A poor route teaches as much as a good one.
-_SETTINGS = PlannerSettings(gait=GaitSettings(most_columns=6))
+_SETTINGS = PlannerSettings(gait=GaitSettings(most_columns=6, retries=0))
 _WHIM = 1.5  # the mean of the weights that a trial draws for its own tripod model
 _FRICTIONS, _MASSES = (0.85, 1.1), (0.85, 1.15)  # the true ones, as shares of the task's
 _JOINT_FRICTION = 0.01  # of the weakest motor's torque, at the most
@@ -117,28 +125,37 @@ class _Expecting(PoseEstimator):
         self.due = None if track is None else (track, start)
 
 
-def _executed(plan: Plan, rng: np.random.Generator) -> tuple[Floats, Floats, bool]:
-    """The last three arguments of `upsets`."""
-    robot, body, looks = plan.scene.robot, plan.scene.object, []
+def _flawed(plan: Plan, rng: np.random.Generator) -> tuple[MujocoHand | RoughHand, Lockstep]:
+    """The rough hand, if the plan is for it. Any other has the object in its fingers already."""
+    robot, body, task = plan.scene.robot, plan.scene.object, Task(plan.scene, (plan.pose(0),))
+    if robot == makers_allegro():
+        rough = drawn_hand(task, int(rng.integers(2**31)))
+        return rough, link_to_rough(rough, task)
     friction, mass = body.friction * rng.uniform(*_FRICTIONS), body.mass * rng.uniform(*_MASSES)
     truth = dataclasses.replace(body, friction=friction, mass=mass)
     grip = first_grip(plan)
     start = plan.pose(0), grip.trail.joints[0], Camera(delay=CAMERA_DELAY)
     drag = rng.uniform(0, _JOINT_FRICTION) * robot.max_torque.min()
-    with MujocoHand(dataclasses.replace(plan.scene, object=truth), *start, friction=drag) as world:
-        link = link_to(world, plan.scene, grip)
-        link.supervisor.link.estimator = estimator = _Expecting(plan.scene)
-        estimator.expect(grip.sample)
+    world = MujocoHand(dataclasses.replace(plan.scene, object=truth), *start, friction=drag)
+    return world, link_to(world, plan.scene, grip)
 
-        def look(state: JointState, _: Floats) -> None:
-            if estimator.due and not round(1000 * state.time) % _LOOK_STEPS:
-                track, began = estimator.due
-                due = track.at(np.array([(state.time - began) / SAMPLE]))
-                distance, angle = world.object_pose().error_to(due.pose(0))
-                looks.append((due.steps[0], angle + distance / body.radius))
 
-        link.before_step.append(look)
-        outcome = link.carry_out(ExecutePlan(robot, plan, ExecutionSettings()))
+def _executed(plan: Plan, rng: np.random.Generator) -> tuple[Floats, Floats, bool]:
+    """The last three arguments of `upsets`."""
+    (world, link), looks = _flawed(plan, rng), []
+    link.supervisor.link.estimator = estimator = _Expecting(plan.scene)
+    if isinstance(world, MujocoHand):
+        estimator.expect(first_grip(plan).sample)
+
+    def look(state: JointState, _: Floats) -> None:
+        if estimator.due and not round(1000 * state.time) % _LOOK_STEPS:
+            track, began = estimator.due
+            due = track.at(np.array([(state.time - began) / SAMPLE]))
+            distance, angle = world.object_pose().error_to(due.pose(0))
+            looks.append((due.steps[0], angle + distance / plan.scene.object.radius))
+
+    link.before_step.append(look)
+    outcome = link.carry_out(ExecutePlan(plan.scene.robot, plan, ExecutionSettings()))
     steps, errors = np.reshape(looks, (-1, 2)).T
     return steps, errors, bool(outcome.setbacks)
 

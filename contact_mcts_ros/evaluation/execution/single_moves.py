@@ -11,6 +11,8 @@ from contact_mcts_ros.backends.mujoco.backend import RoughRig
 from contact_mcts_ros.backends.mujoco.flaws import Flaws
 from contact_mcts_ros.control.execution.goals import ExecutePlan
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, is_within
+from contact_mcts_ros.evaluation.execution.hand_trials import lift_task
+from contact_mcts_ros.evaluation.execution.rough_hands import drawn_hand, makers_allegro
 from contact_mcts_ros.evaluation.experiment import Result
 from contact_mcts_ros.learning.curriculum import SEED_OFFSET
 from contact_mcts_ros.learning.random_tasks import random_tasks
@@ -26,6 +28,7 @@ from contact_mcts_ros.planning.planner import search
 from contact_mcts_ros.planning.timing.pace import pace_of
 
 _SUITES = ("level4", "level4", "level4", "level4", "level3", "level1")  # in turn
+_HAND_EVERY = 5  # trials, one is a lift on the rough hand
 _ARRIVED = (0.015, math.radians(15))  # m and rad: the next grasp could begin from there
 _BUDGET = Budget(expansions=15)
 _AFTERMATH = 0.3  # s
@@ -35,13 +38,17 @@ def try_move(job: tuple[int, int]) -> Result:
     """One move of an untrained plan, whose grasps vary most. Empty if the task has no plan."""
     rng = np.random.default_rng([SEED_OFFSET, *job])
     seed, robot = rng.integers(2**31, size=2).tolist()
-    task = random_tasks(_SUITES[job[0] % len(_SUITES)], 1, SEED_OFFSET + seed)[0]
+    if is_hand := (job[0] + 1) % _HAND_EVERY == 0:
+        task = lift_task(makers_allegro(), 0, SEED_OFFSET + seed, choose_motion=True)
+    else:
+        task = random_tasks(_SUITES[job[0] % len(_SUITES)], 1, SEED_OFFSET + seed)[0]
     problem = ContactProblem(Guide(), pace_of(task), seed, Deadline())
     try:
         found = search(task, problem, _BUDGET)
     except ContactMctsError:
         return {}
     links = found[rng.integers(len(found))].progress.history()
+    links = links[:1] if is_hand else links  # Its later ones may begin in the air.
     # Failures are few, and most are of moves that turn far or have narrow margins.
     weights = np.array([_interest(link.untimed.stage) for link in links if link.untimed])
     link = links[rng.choice(len(links), p=weights / weights.sum())]
@@ -50,7 +57,8 @@ def try_move(job: tuple[int, int]) -> Result:
     plan = assemble(Progress(link.joints, parent=home, grasp=link.grasp), problem.pace)
     settings = ExecutionSettings(start_position_tolerance=_ARRIVED[0], speed=1.0)
     goal = ExecutePlan(task.scene.robot, plan, settings)
-    with RoughRig(plan.pose(0), Flaws.drawn(robot), robot) as rig:
+    rig = drawn_hand(task, robot) if is_hand else RoughRig(plan.pose(0), Flaws.drawn(robot), robot)
+    with rig:
         lockstep = Lockstep(rig, task.scene)
         outcome = lockstep.carry_out(goal)
         lockstep.run(_AFTERMATH)

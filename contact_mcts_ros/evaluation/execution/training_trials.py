@@ -11,6 +11,7 @@ import numpy as np
 from rich.progress import Progress as Bars
 
 from contact_mcts_ros.evaluation.execution.gait_steps import try_gait
+from contact_mcts_ros.evaluation.execution.rough_hands import makers_allegro
 from contact_mcts_ros.evaluation.execution.single_moves import try_move
 from contact_mcts_ros.evaluation.experiment import Result
 from contact_mcts_ros.files.task_file import tasks_digest
@@ -36,12 +37,13 @@ class Trials:
     scheduler: str | None = None
 
     def moves(self, count: int) -> tuple[Floats, Bools]:
-        """Of up to `count` grasps of a TriFinger."""
+        """Of up to `count` grasps of a TriFinger or of the rough hand."""
         jobs = [(index, self.seed) for index in range(count)]
         return self._run("trials", "Trials on flawed robots", try_move, jobs, GRASP_SIZE, {})
 
-    def gaits(self, scene: Scene, count: int) -> tuple[Floats, Bools]:
-        """Of the tripods of up to `count` gaits."""
+    def gaits(self, scene: Scene | None, count: int) -> tuple[Floats, Bools]:
+        """Of the tripods of up to `count` gaits; with no scene, on the rough hand."""
+        scene = scene or Scene.usual(makers_allegro())
         jobs = [(scene, index, self.seed) for index in range(count)]
         settings = {"scene": tasks_digest([Task(scene, ())])}
         return self._run("gaits", "Gaits on flawed hands", try_gait, jobs, TRIPOD_SIZE, settings)
