@@ -26,7 +26,7 @@ _FASTEST_DAMPER = 300.0  # 1/s: the most that stays stable as it is
 _POSTURE_SHARE = 0.05  # of the tip's stiffness, for joints that the tip leaves open
 _LEAST_INERTIA, _USUAL_INERTIA = 1e-9, 1e-3  # kg m^2
 _LENT_DAMPING = 0.65  # of a servo's, that a late spring may use up
-_USUAL_DELAY, _SAMPLING = 0.01, 0.01  # s until a target acts, and more for holding and filtering
+_USUAL_DELAY, _FILTERING = 0.015, 0.005  # s until a target acts, and of a measured velocity
 # s, a servo's damping over its stiffness. A slower one has a motor whose inertia no URDF gives.
 _PROMPT_SERVO = 1 / 30
 
@@ -112,7 +112,7 @@ class ServoGains(NamedTuple):
 @functools.lru_cache(maxsize=8)
 def servo_gains(robot: Robot) -> ServoGains:
     """Soft servos are made stiffer, up to the fingertips of a hand that takes torques."""
-    own, delay = robot.servo_stiffness, (robot.servo_delay or _USUAL_DELAY) + _SAMPLING
+    own, delay = robot.servo_stiffness, (robot.servo_delay or _USUAL_DELAY) + _FILTERING
     wanted = max(Gains.stiffness / _servo_tip_stiffness(robot, own) - 1, 0.0) * own
     damping = np.minimum(_LENT_DAMPING * robot.damping, wanted * delay)
     lag = float(np.median(robot.damping / own))

@@ -19,6 +19,7 @@ from contact_mcts_ros.planning.trajectory.pacing import Course, Samples
 from contact_mcts_ros.planning.trajectory.phases import Steps, runs
 
 _LEAST_PRESS = 0.3  # of the planned one
+_DENT = 1.5e-4  # m more than its true shape, that a tip's sphere may be in the object
 _BARE = 0.2, 1 / 3  # of friction to spare: in weights, and as a share of the most at any time
 
 
@@ -157,7 +158,9 @@ def _touches(scene: Scene, found: Samples, touching: Bools) -> _Touches:
     heights = gaps + (arms * normals).sum(axis=2)
     points = (tips + arms - heights[..., None] * normals) * touching[..., None]
     # A tip that has rolled past the edge of its face touches nothing there.
+    sunk = (hand.tip_radii - gaps - _DENT)[touching]
     gaps[touching] = np.maximum(abs(heights[touching]), shape.clearances(points[touching])[0])
+    gaps[touching] = np.maximum(gaps[touching], sunk)
     gravity = np.concatenate([state.gravity for state in states], axis=1)
     slips = slipping(tips, turns, touching, hand.tip_radii)
     return _Touches(points, normals, gaps, slips, jacobians, gravity)
