@@ -79,6 +79,8 @@ class TrajectorySettings:
         grasp_time: s in which the forces build up after the approach.
         release_time: s in which they fade before the retreat.
         easing_time: s in which they do either around a regrasp of an object that may roll.
+        servo_handover: times as long as planned, in which the load passes from one finger to the
+            next on a hand that takes positions. Its tips are slow to close a gap.
         torque: the share of a motor's limit that a squeeze may use. Feedback needs the rest.
         chord_error: rad by which straight lines between the samples may miss the joints' curves.
         squeeze: how hard to hold.
@@ -90,6 +92,7 @@ class TrajectorySettings:
     grasp_time: float = 0.06
     release_time: float = 0.1
     easing_time: float = 0.15
+    servo_handover: float = 2.0
     torque: float = 0.95
     chord_error: float = 0.003
     squeeze: Squeeze = field(default_factory=Squeeze)

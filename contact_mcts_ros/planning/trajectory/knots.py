@@ -65,7 +65,10 @@ def along_the_plan(
 ) -> Knots:
     """The plan's steps, at these `joints` (T, J), and the pauses in which forces rise and fade."""
     plan, count = steps.plan, len(joints)
-    rows = [(t, plan.dt if t else FREE_PERIOD, t, 1.0) for t in range(count)]
+    is_passing = (steps.touching.sum(axis=1) > 3) & ~steps.is_moving & (steps.supports == 0)
+    is_passing &= steps.scene.robot.command == "position"
+    periods = plan.dt * np.where(is_passing, settings.servo_handover, 1.0)
+    rows = [(t, periods[t] if t else FREE_PERIOD, t, 1.0) for t in range(count)]
     if lets_go:
         rows.append((count - 1, settings.release_time, count, 0.0))
     # A tip that still presses as it sets off would roll a round object.
