@@ -21,6 +21,7 @@ from contact_mcts_ros.planning.trajectory.phases import ContactPhase, Steps, run
 REACHED = 5e-4  # m
 _FADING = (0.012, 0.04)  # m from its contact, between which a free tip returns to its planned path
 _LEVEL = (0.002, 0.95)  # m, and the cosine, by which a curved surface may leave a patch's plane
+_DEEPEST = 0.0015  # m that a tip's sphere may enter the object
 _SHARES = (1.0, 0.6, 0.3)  # of the steadying, tried in turn
 
 
@@ -78,7 +79,10 @@ def true_joints(steps: Steps, phases: list[ContactPhase]) -> Floats:
         for phase in phases:
             more = (shifted.ways - planned.ways)[phase.steps, phase.finger]
             phase.shifts = phase.shifts + more - (0 if phase.is_held else more.mean(axis=0))
-        shifts, arms = _faded(steps, phases), shifted.arms
+        # On a flat side it stays as far out as its sphere must, and the squeeze closes the gap.
+        dents = radii + (shifted.arms * steps.normals).sum(axis=2, keepdims=True)
+        arms = shifted.arms - np.maximum(dents - _DEEPEST, 0) * steps.normals
+        shifts = _faded(steps, phases)
     gaps, normals = shape.clearances((steps.tips + shifts + arms + radii * steps.normals)[touching])
     shifts[touching] -= (gaps[:, None] - radii[touching.nonzero()[1]]) * normals
     return steps.joints_for(shifts)

@@ -19,7 +19,6 @@ from contact_mcts_ros.planning.trajectory.pacing import Course, Samples
 from contact_mcts_ros.planning.trajectory.phases import Steps, runs
 
 _LEAST_PRESS = 0.3  # of the planned one
-_DENT = 1.5e-4  # m more than its true shape, that a tip's sphere may be in the object
 _BARE = 0.2, 1 / 3  # of friction to spare: in weights, and as a share of the most at any time
 
 
@@ -143,24 +142,22 @@ def _touches(scene: Scene, found: Samples, touching: Bools) -> _Touches:
     tips = np.stack([state.points[:, -1] for state in states], axis=1)
     tips = (tips - found.positions[:, None]) @ rotations
     (normals, arms), turns = np.zeros((2, *tips.shape)), np.zeros((*tips.shape, 3))
-    gaps, jacobians = np.zeros(touching.shape), np.zeros((*joints.shape, 3))
-    gaps[touching], normals[touching] = shape.clearances(tips[touching])
+    (heights, gaps), jacobians = np.zeros((2, *touching.shape)), np.zeros((*joints.shape, 3))
+    heights[touching], normals[touching] = shape.clearances(tips[touching])
     for f, (chain, part) in fingers:
         if touching[:, f].any():
-            link = last_link(chain, joints[:, part])
+            link, normal = last_link(chain, joints[:, part]), normals[:, f]
             turns[:, f] = to_object @ link.rotations
-            arms[:, f] = tip_contacts(robot, f, turns[:, f], normals[:, f]).arms
+            arm = tip_contacts(robot, f, turns[:, f], normal).arms
+            gaps[:, f] = heights[:, f] + (arm * normal).sum(axis=1)
+            arms[:, f] = arm - gaps[:, f, None] * normal  # to the object's own surface
             spins = link.spins.swapaxes(1, 2) @ rotations
             jacobians[:, part] = states[f].jacobians.swapaxes(1, 2) @ rotations
-            height = gaps[:, f] + (arms[:, f] * normals[:, f]).sum(axis=1)
-            levers = arms[:, f] - height[:, None] * normals[:, f]  # to the object's own surface
-            jacobians[:, part] += cross(spins, levers[:, None])
-    heights = gaps + (arms * normals).sum(axis=2)
-    points = (tips + arms - heights[..., None] * normals) * touching[..., None]
+            jacobians[:, part] += cross(spins, arms[:, f, None])
+    points = (tips + arms) * touching[..., None]
+    gaps = np.maximum(abs(gaps), hand.tip_radii - heights) * touching
     # A tip that has rolled past the edge of its face touches nothing there.
-    sunk = (hand.tip_radii - gaps - _DENT)[touching]
-    gaps[touching] = np.maximum(abs(heights[touching]), shape.clearances(points[touching])[0])
-    gaps[touching] = np.maximum(gaps[touching], sunk)
+    gaps[touching] = np.maximum(gaps[touching], shape.clearances(points[touching])[0])
     gravity = np.concatenate([state.gravity for state in states], axis=1)
     slips = slipping(tips, turns, touching, hand.tip_radii)
     return _Touches(points, normals, gaps, slips, jacobians, gravity)
