@@ -93,7 +93,12 @@ def odd_robot(rng, folder):
         row[5] and _bar(rng, folder / f"{k}.stl", row[5], width) for k, row in enumerate(rows)
     ]
     shapes[0] = _collision(f'<sphere radius="{0.006 * size}"/>')
-    shapes[-1] += _collision(f'<sphere radius="{tip}"/>', -rows[-1][5])
+    ball = f'<sphere radius="{tip}"/>'
+    if rng.random() < 0.25:  # With flat sides, as some hands' tips have.
+        limits = tip * np.array([0.8, 0.8, 1])
+        points = trimesh.creation.icosphere(2, tip).vertices.clip(-limits, limits)
+        ball = _mesh(folder / "tip.stl", [trimesh.convex.convex_hull(points)])
+    shapes[-1] += _collision(ball, -rows[-1][5])
     text = f'<link name="palm">{_palm(rng, folder / "palm.stl", size, yaws)}</link>'
     for f, yaw in enumerate(yaws):
         for k, (joint, drop, axis, home, way, length) in enumerate(rows):

@@ -60,7 +60,8 @@ class FreeSpace:
         """Waypoints from `joints` on which the fingers leave the object, one after another."""
         path = [joints]
         for finger in self._moving:
-            if not self._collides(CollisionPairs(free=(finger,), wall=(finger,)), path[-1]):
+            own = (finger,)
+            if not self._collides(CollisionPairs(free=own, wall=own, base=own), path[-1]):
                 continue
             if (clear := self._standoff(finger, path[-1])) is None:
                 return None

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from contact_mcts_ros.collision.workspace import CollisionPairs, workspace_of
+from contact_mcts_ros.collision.workspace import workspace_of
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
@@ -16,7 +16,11 @@ from contact_mcts_ros.model.motion import quintic
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.speed import FASTEST_TIP
-from contact_mcts_ros.planning.fingers.free_space import FreeSpace, moving_fingers
+from contact_mcts_ros.planning.fingers.free_space import (
+    FreeSpace,
+    moving_fingers,
+    pairs_to_keep_clear,
+)
 from contact_mcts_ros.planning.fingers.parking import park
 from contact_mcts_ros.planning.timing.blending import Legs
 
@@ -89,9 +93,9 @@ def check_can_leave(scene: Scene, pose: Pose, joints: Floats) -> None:
 
 
 def clear_posture(scene: Scene, pose: Pose) -> Floats:
-    """(J,): home, unless the object at `pose` is in the way there. Then the fingers are parked."""
-    fingers = tuple(range(len(scene.robot.fingers)))
-    is_blocked = workspace_of(scene).collides(CollisionPairs(free=fingers), scene.robot.home, pose)
+    """(J,): home, unless something is in the way there. Then the fingers are parked."""
+    pairs = pairs_to_keep_clear(tuple(range(count := len(scene.robot.fingers))), count)
+    is_blocked = workspace_of(scene).collides(pairs, scene.robot.home, pose)
     return parked(scene, pose) if is_blocked else scene.robot.home
 
 

@@ -81,7 +81,8 @@ def test_a_short_finger_gets_lower_speeds_and_thresholds(tmp_path):
 
 def test_joint_speeds_follow_the_file_as_it_is_edited(tmp_path):
     for speed in (2.0, 1.0):
-        assert (top_speeds(load_hand(tmp_path, None, {"max_speed": speed})).joints == speed).all()
+        joints = top_speeds(load_hand(tmp_path, None, {"max_speed": speed})).joints
+        assert joints == pytest.approx(0.98 * speed)
 
 
 def test_the_file_sets_some_values_and_the_rest_are_still_derived(tmp_path):

@@ -334,7 +334,7 @@ def test_the_judge_refuses_what_it_cannot_read():
 def test_a_link_that_a_finger_touches_at_home_gets_a_warning(hand, caplog):
     robot = plan_without_block().scene.robot
     tip = ForwardKinematics(robot).tips(robot.home[None])[0, 0]
-    hand.add(BLOCK.replace("-0.01 0.01 0.1", " ".join(map(str, tip)))).plan()
+    assert hand.add(BLOCK.replace("-0.01 0.01 0.1", " ".join(map(str, tip)))).plan().succeeded
     assert "'left_tip' and 'block'" in caplog.text
 
 
