@@ -22,6 +22,11 @@ class Deadline:
         """Seconds since the start."""
         return time.perf_counter() - self._start
 
+    @property
+    def used(self) -> float:
+        """The share of the limit that has passed."""
+        return self.elapsed / self._seconds
+
     @contextlib.contextmanager
     def brought_forward(self, seconds: float) -> Iterator[None]:
         """Meanwhile the limit is at most `seconds` from the start."""

@@ -126,7 +126,8 @@ class Planner:
 
         Args:
             task: its poses are in the world, in m.
-            seed: with no `improve_time`, the same task and seed give the same plan.
+            seed: with no `improve_time`, the same task and seed give the same plan, unless a gait
+                is short of time.
             time_limit: s of wall time for all of it. With no plan by then, the status is TIMEOUT.
             improve_time: s of wall time to spend on quicker plans after the first.
             start: the fingers now, in the centred frame; by default at home. The first move keeps

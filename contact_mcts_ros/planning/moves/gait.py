@@ -36,6 +36,7 @@ _GROWTH = 1.5  # times as many columns, and one more, between two searches for a
 _WORTHWHILE = (0.02, 0.08, 0.25), (0.0, 0.4, 1.0)
 _RIVAL = 1.5  # times the risk of the route's worst tripod, up to which another may improve it
 _PATIENCE = 6  # routes that may fail before the lattice grows, which lets them keep off its edges
+_LEISURE = 0.4  # of the time limit, after which a route is worked out rather than bettered
 _FIRM = 0.1  # A route whose tripods all show less risk than this is kept.
 _HOVERING = (0.012, 0.022)  # m off the object, at which a finger that has let go waits
 
@@ -104,10 +105,12 @@ class _Stepping(Decision):
         wanted, most_risk = min(_GROWTH * columns + 1.0, settings.most_columns, useful), math.inf
         if route and self._failures < self._failures_at_growth + _PATIENCE:
             share = float(np.interp(_risk_of(route), *_WORTHWHILE))
+            share *= problem.deadline.used <= _LEISURE
             wanted = min(wanted, share * settings.useful_columns)
             most_risk = _RIVAL * max(node.risk for node in route)
         while lattice.columns + 1 <= wanted and lattice.widen(problem.deadline, most_risk):
-            pass
+            if most_risk < math.inf and problem.deadline.used > _LEISURE:
+                break
         if lattice.columns > columns:
             self._failures_at_growth = self._failures
             return Revision.REVISED
