@@ -89,6 +89,7 @@ def test_stalls_and_kills_on_the_driver_end_in_a_hold(driver, ros):
         try:
             assert_comes_to_rest(driver)
             held = driver.step
+            driver.run_for(500)  # After a shorter pause, the motion would go on.
         finally:
             stalled.signal(signal.SIGCONT)
         assert_resumes_in_place(ros, driver, held)

@@ -13,7 +13,6 @@ from contact_mcts_ros.geometry.resting import is_stable
 from contact_mcts_ros.planning.decisions.learned_guide import WaryGuide
 from contact_mcts_ros.planning.decisions.surface_choice import SurfaceChoice
 from contact_mcts_ros.planning.moves.gait import _Stepping
-from contact_mcts_ros.planning.roadmap import rounds as motion_search
 from execution_rig import execute, held_in_the_air, interrupt, move
 from paths import EXAMPLES
 
@@ -87,10 +86,9 @@ def test_a_gait_that_looks_dear_is_found_once_the_moves_on_the_table_have_failed
     monkeypatch.setattr(SurfaceChoice, "take", lambda *_: None)
     monkeypatch.setattr(WaryGuide, "gait_seconds", lambda *_: 1e6)
     # A roadmap must be left while it still has moves, or the gait is its last choice anyway.
-    for name in ("_QUICK_FAILURES", "_FAILURES"):
-        monkeypatch.setattr(motion_search, name, 1)
+    settings = cm.PlannerSettings(roadmap=cm.RoadmapSettings(first_failures=1, failures=1))
     task = cm.load_task(FOLDER / "lift.yaml")
-    assert plan_faults(cm.plan(task, time_limit=500), task) == []
+    assert plan_faults(cm.plan(task, time_limit=500, settings=settings), task) == []
 
 
 @pytest.mark.parametrize("slips", [False, True])
