@@ -13,6 +13,7 @@ its own. The object does not feel a squeeze, and two tips may leave a moment abo
 from __future__ import annotations
 
 import math
+import statistics
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -83,7 +84,7 @@ class Grasps(NamedTuple):
 def reserves(body: RigidObject, forces: Floats, normals: Floats) -> Floats:
     """(N, F), in weights: the friction that tips with `forces` (N, F, 3) have to spare."""
     pressing = -(forces * normals).sum(axis=2)
-    rubbing = np.linalg.norm(forces + pressing[..., None] * normals, axis=2)
+    rubbing = np.sqrt(np.square(forces + pressing[..., None] * normals).sum(axis=2))
     return np.asarray(body.friction * pressing - rubbing) / (body.mass * GRAVITY)
 
 
@@ -93,7 +94,7 @@ def squeezed(scene: Scene, grasps: Grasps, settings: Squeeze) -> tuple[Floats, F
     A moment counts over the object's radius, and only beyond what moving the contacts explains.
     """
     body, weight = scene.object, scene.object.mass * GRAVITY
-    doubt = np.median(scene.robot.joint_friction) / (_LEVER * scene.robot.size)
+    doubt = statistics.median(scene.robot.joint_friction.tolist()) / (_LEVER * scene.robot.size)
     least = settings.least_reserve + doubt
     terms = (
         body.friction,

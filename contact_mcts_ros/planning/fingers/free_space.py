@@ -45,7 +45,7 @@ _DETOURS = np.array(
     ]
 )
 _UP = np.array([0.0, 0.0, 1.0])
-_LEAVING_TESTS, _VIA_TESTS = 6, 8
+_GLANCES, _LEAVING_TESTS, _VIA_TESTS = 4, 6, 8  # postures that are tested on a leg
 
 
 class FreeSpace:
@@ -95,6 +95,13 @@ class FreeSpace:
             and self._are_clear_but_for_tips(way[is_leaving], joints[0])
             and self._are_clear_but_for_tips(way[is_arriving], joints[-1])
         )
+
+    def sketch(self, start: Floats, goal: Floats) -> list[Floats] | None:
+        """The first simple route of `travel` that a glance finds clear."""
+        pairs = pairs_to_keep_clear(tuple(self._moving), len(self._chains))
+        if not self._collides(pairs, straight_way(start, goal, _GLANCES)):
+            return [start, goal]
+        return None if (vias := self._own_vias(start, goal)) is None else [start, vias, goal]
 
     def travel(self, start: Floats, goal: Floats, seed: int, tries: int) -> list[Floats] | None:
         """Waypoints between two clear configurations: a simple route if one works, else by RRT."""
@@ -184,7 +191,7 @@ class FreeSpace:
 
     def _can_move(self, start: Floats, goal: Floats) -> bool:
         pairs = pairs_to_keep_clear(tuple(self._moving), len(self._chains))
-        coarse = straight_way(start, goal, 4)
+        coarse = straight_way(start, goal, _GLANCES)
         if self._collides(pairs, coarse):
             return False
         stops = np.concatenate([start[None], coarse])
@@ -192,8 +199,8 @@ class FreeSpace:
             farthest_move(self._chains[finger].state(stops[:, self._parts[finger]]).points)
             for finger in self._moving
         )
-        count = 4 * math.ceil(farthest / RESOLUTION)
-        return count <= 4 or not self._collides(pairs, straight_way(start, goal, count))
+        count = _GLANCES * math.ceil(farthest / RESOLUTION)
+        return count <= _GLANCES or not self._collides(pairs, straight_way(start, goal, count))
 
     def _collides(self, pairs: CollisionPairs, joints: Floats) -> bool:
         return self._workspace.collides(pairs, joints, self._pose)

@@ -48,7 +48,8 @@ def find_path(
     """
     if not (moving := moving_fingers(scene.robot, start, goal)):
         return start[None].copy()
-    return _joined(*_ways(FreeSpace(scene, pose, moving), start, goal, seed, tries))
+    leaving, arriving = _escapes(space := FreeSpace(scene, pose, moving), start, goal)
+    return _joined(leaving, _across(space, leaving, arriving, seed, tries), arriving)
 
 
 def quick_path(
@@ -69,11 +70,18 @@ def quick_path(
     if not (moving := moving_fingers(scene.robot, start, goal)):
         return start[None].copy()
     space = FreeSpace(scene, pose, moving)
-    leaving, between, arriving = _ways(space, start, goal, seed, tries)
+    leaving, arriving = _escapes(space, start, goal)
     out, back = space.at_once(leaving), space.at_once(arriving)
-    legs, at_object = Legs(scene.robot, _joined(out, between, back)), (len(out) - 1, len(back) - 1)
-    if space.allows(samples := legs.blended(dt, speed), *at_object):
-        return samples.joints
+
+    def blended(between: list[Floats]) -> Floats | None:
+        samples = Legs(scene.robot, _joined(out, between, back)).blended(dt, speed)
+        return samples.joints if space.allows(samples, len(out) - 1, len(back) - 1) else None
+
+    # The blend is tested in full, so a sketch will mostly do.
+    if (sketch := space.sketch(out[-1], back[-1])) and (path := blended(sketch)) is not None:
+        return path
+    if (path := blended(between := _across(space, leaving, arriving, seed, tries))) is not None:
+        return path
     # What is left is `find_path`'s way, which has passed its own, coarser tests.
     return Legs(scene.robot, _joined(leaving, between, arriving)).stopping(dt, speed).joints
 
@@ -123,15 +131,19 @@ def timed(path: Floats, dt: float, speed: float, block: int = 1) -> Floats:
     return np.concatenate(samples)
 
 
-def _ways(
-    space: FreeSpace, start: Floats, goal: Floats, seed: int, tries: int
-) -> tuple[list[Floats], list[Floats], list[Floats]]:
-    """The escape from `start`, the way across, and the escape from `goal`."""
-    leaving, arriving = space.escape(start), space.escape(goal)
-    between = leaving and arriving and space.travel(leaving[-1], arriving[-1], seed, tries)
-    if not (leaving and arriving and between):
+def _escapes(space: FreeSpace, start: Floats, goal: Floats) -> tuple[list[Floats], list[Floats]]:
+    if not ((leaving := space.escape(start)) and (arriving := space.escape(goal))):
         raise _no_path(space.scene)
-    return leaving, between, arriving
+    return leaving, arriving
+
+
+def _across(
+    space: FreeSpace, leaving: list[Floats], arriving: list[Floats], seed: int, tries: int
+) -> list[Floats]:
+    """From the end of one escape to that of another."""
+    if not (between := space.travel(leaving[-1], arriving[-1], seed, tries)):
+        raise _no_path(space.scene)
+    return between
 
 
 def _joined(leaving: list[Floats], between: list[Floats], arriving: list[Floats]) -> Floats:

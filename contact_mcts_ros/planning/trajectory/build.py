@@ -28,6 +28,7 @@ from contact_mcts_ros.planning.trajectory.placing import place
 from contact_mcts_ros.planning.trajectory.sampling import sampled
 
 _DEFAULT = TrajectorySettings()
+_BARE = 0.2, 1 / 3  # of friction to spare: in weights, and as a share of the most at any time
 
 
 class RejectedError(ContactMctsError):
@@ -99,7 +100,7 @@ def build(
         draft = sampled(steps, knots, settings)
         faults = faults_of(plan.scene, draft)
         failing = _steps_at(faults.values(), plan.step_count)
-        is_slack = draft.slack | (draft.bare & may_jump)
+        is_slack = draft.slack | (may_jump and _is_bare(draft.spare))
         slack = _steps_at([draft.trajectory.steps[is_slack]], plan.step_count)
         slack = slack[steps.supports[slack] == 0]  # On a support, the object cannot turn so far.
         if ((near := _grasps_at(steps, [*failing, *slack])) & ~placed).any():
@@ -160,6 +161,11 @@ def _approach(steps: Steps, start: Floats | None, goal: Floats, **options: bool)
         start = clear_posture(scene, pose) if start is None else start
         return approach(scene, pose, start, goal, **options)
     raise RejectedError({"the fingers have no way to their contacts": np.zeros(1)}, 1)
+
+
+def _is_bare(spare: Floats) -> Bools:
+    """(N,): where a grasp has lost nearly all the friction that it had to `spare` (N,)."""
+    return np.asarray(spare < min(_BARE[0], _BARE[1] * spare[spare < np.inf].max(initial=0)))
 
 
 def _steps_at(places: Iterable[Floats], count: int) -> Ints:

@@ -10,6 +10,7 @@ from contact_mcts_ros.collision.workspace import (
     pairs_among,
     workspace_of,
 )
+from contact_mcts_ros.mechanics.squeeze import reserves
 from contact_mcts_ros.model.arrays import Bools, Floats
 from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.pose import rotation_matrices
@@ -18,7 +19,7 @@ from contact_mcts_ros.planning.timing.final_steps import sweep
 from contact_mcts_ros.planning.trajectory.sampling import Draft
 
 _MISS = 0.1  # weights, by which the forces may miss the plan's
-_ROUNDING = 1e-4  # N
+_ROUNDING = 1e-5  # weights
 _SLIP = 9e-5  # m from one sample to the next
 
 
@@ -27,10 +28,9 @@ def faults_of(scene: Scene, draft: Draft) -> dict[str, Floats]:
     robot, trajectory = scene.robot, draft.trajectory
     joints, steps = trajectory.positions, trajectory.steps
     is_outside = np.asarray(((joints < robot.lower) | (joints > robot.upper)).any(axis=1))
-    pressing = -(trajectory.forces * trajectory.normals).sum(axis=2)
-    along = trajectory.forces + pressing[..., None] * trajectory.normals
-    rubbing = np.sqrt(np.square(along).sum(axis=2))
-    leaves_cone = (rubbing > scene.object.friction * pressing + _ROUNDING).any(axis=1)
+    leaves_cone = (
+        reserves(scene.object, trajectory.forces, trajectory.normals).min(axis=1) < -_ROUNDING
+    )
     failures = {
         "a tip rolls off its surface or out of reach": draft.gaps > PAD_OVERLAP,
         "a tip slides": draft.slips > _SLIP,

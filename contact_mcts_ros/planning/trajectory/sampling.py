@@ -19,7 +19,6 @@ from contact_mcts_ros.planning.trajectory.pacing import Course, Samples
 from contact_mcts_ros.planning.trajectory.phases import Steps, runs
 
 _LEAST_PRESS = 0.3  # of the planned one
-_BARE = 0.2, 1 / 3  # of friction to spare: in weights, and as a share of the most at any time
 
 
 class Draft(NamedTuple):
@@ -31,7 +30,7 @@ class Draft(NamedTuple):
     slips: Floats  # (N,), m: how much farther one has moved on it than rolling explains
     misses: Floats  # (N,): as `squeezed` gives them
     slack: Bools  # (N,): whether a tip presses far less than was planned
-    bare: Bools  # (N,): whether one has lost nearly all the friction that it had to spare
+    spare: Floats  # (N,): the least of the bearing tips' `reserves`; infinite if there is none
 
 
 class _Touches(NamedTuple):
@@ -70,8 +69,8 @@ def sampled(steps: Steps, knots: Knots, settings: TrajectorySettings) -> Draft:
     owners = np.repeat(np.arange(touching.shape[1]), [len(each.joints) for each in robot.fingers])
     loads = touches.gravity + (touches.jacobians * planned[:, owners]).sum(axis=2)
     # The torques must be possible at any slower speed too, with the driver's damping or without.
-    moving = np.array([0 * inertial, inertial, inertial + robot.damping * found.joints[1]])
-    least, most = moving.min(axis=0), moving.max(axis=0)
+    damped = inertial + robot.damping * found.joints[1]
+    least, most = (bound(bound(inertial, damped), 0) for bound in (np.minimum, np.maximum))
     limits = np.maximum(abs(loads + least), abs(loads + most)).clip(
         settings.torque * robot.max_torque, robot.max_torque
     )
@@ -90,7 +89,6 @@ def sampled(steps: Steps, knots: Knots, settings: TrajectorySettings) -> Draft:
     slack = ((forces - _LEAST_PRESS * planned) * bearing).sum(axis=2).max(axis=1) > 1e-6
     spare = reserves(steps.scene.object, forces, touches.normals)
     spare = np.where(bearing.any(axis=2), spare, np.inf).min(axis=1)
-    bare = spare < min(_BARE[0], _BARE[1] * spare[spare < np.inf].max(initial=0))
     if is_idle.any():
         is_still = ~(steps.is_moving[own[before]] | steps.is_moving[own[after]])
         _hand_over(forces, planned, np.column_stack([touching, is_still]), is_idle.any(axis=1))
@@ -110,7 +108,7 @@ def sampled(steps: Steps, knots: Knots, settings: TrajectorySettings) -> Draft:
         _places_in_plan(between(knots.steps.astype(float)), plan.step_count),
     )
     gaps, slips = touches.gaps.max(axis=1), touches.slips.max(axis=1)
-    return Draft(trajectory, found.rotations, gaps, slips, misses, slack, bare)
+    return Draft(trajectory, found.rotations, gaps, slips, misses, slack, spare)
 
 
 def _course(steps: Steps, knots: Knots, own: Ints) -> Course:
