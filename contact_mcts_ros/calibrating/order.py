@@ -42,7 +42,11 @@ Watch = Callable[[Sight], Seen | None]  # None asks to see it again
 
 
 def take_hold(mover: Mover) -> None:
-    """Send the first command: the hand's own position. If joints jump, bring them back."""
+    """Send the first command: the hand's own position. If joints jump, bring them back slowly.
+
+    A touch or a sag looks like the start of a jump, so its explanation is only a guess. A step on
+    that guess would itself fling a joint.
+    """
     mover.look()
     start, jumped = mover.positions, list[int]()
     for _ in mover.play(lambda _: start, 3 * _SETTLING):
@@ -50,10 +54,13 @@ def take_hold(mover: Mover) -> None:
             break
     if not jumped:
         return
-    mover.aim(aims := start * _explain_jump(mover, start))  # at once, since they are on their way
+    aims = start * _explain_jump(mover, start)  # before any finger meets another
     mover.settle(3 * _SETTLING)
+    if not _strays(mover, start):
+        raise mover.fault(jumped, UNASKED)
+    _bring_back(mover, start, aims)
     if _strays(mover, start):
-        mover.settle(_SETTLING, aims := start * _explain_jump(mover, start))
+        _bring_back(mover, start, aims := start * _explain_jump(mover, start))
     if strays := _strays(mover, start):
         raise mover.fault(
             sorted({*jumped, *strays}),
@@ -62,6 +69,19 @@ def take_hold(mover: Mover) -> None:
         )
     if (aims != start).any():
         raise mover.fault(np.flatnonzero(aims != start), _CONTRARY)
+
+
+def _bring_back(mover: Mover, start: Floats, aims: Floats) -> None:
+    """Glide to `aims`. Undo that if it takes a joint farther from `start`, or brings none back."""
+    rest, ways, strays = mover.targets, abs(mover.positions - start), _strays(mover, start)
+    for _ in mover.glide(aims):
+        if (abs(mover.positions - start) > ways + _JUMP * mover.radian).any():
+            break
+    else:
+        mover.settle(_SETTLING)
+        if set(strays) - set(_strays(mover, start)):
+            return
+    mover.settle(_SETTLING, rest)
 
 
 def _explain_jump(mover: Mover, start: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -33,8 +34,13 @@ class Calibration(NamedTuple):
     servos: Servos
 
 
-def calibrate(robot: Robot, link: Link, user: User) -> Calibration:
-    """However it ends, the hand is left with targets that stand still."""
+def calibrate(
+    robot: Robot, link: Link, user: User, keep: Callable[[Driver], None] = lambda _: None
+) -> Calibration:
+    """However it ends, the hand is left with targets that stand still.
+
+    `keep` gets the order and signs as soon as they are known, since the tour may fail.
+    """
     mover = Mover(robot, link)
     farthest = np.abs([robot.lower, robot.upper]).max() + FAR_OUTSIDE
     if abs(mover.positions).max() > farthest:  # No order and no signs would explain that.
@@ -60,6 +66,7 @@ def calibrate(robot: Robot, link: Link, user: User) -> Calibration:
             np.flatnonzero(beyond),
             "it is reported outside its limits. Correct `driver.offsets` or `driver.units`.",
         )
+    keep(driver := mover.wiring.driver())
     postures = tour.plan_tour(robot, start, slack, mover.radian)
     user.confirm(
         f"{_posture(mover)}\nThe fingers will now sweep about {np.degrees(tour.SPAN):.0f}° at each "
@@ -68,7 +75,7 @@ def calibrate(robot: Robot, link: Link, user: User) -> Calibration:
         "the file says, with nothing but the table in its reach?"
     )
     recording = tour.walk(mover, postures, slack)
-    return Calibration(mover.wiring.driver(), fit_servos(robot, recording, mover.radian))
+    return Calibration(driver, fit_servos(robot, recording, mover.radian))
 
 
 def _posture(mover: Mover) -> str:

@@ -14,7 +14,7 @@ from contact_mcts_ros.files.atomic import check_writable, write_atomically
 from contact_mcts_ros.files.documents import Document, parse_document
 from contact_mcts_ros.files.driver_entry import EVERY_JOINT
 from contact_mcts_ros.files.reading import decode, read_bytes
-from contact_mcts_ros.files.robot_file import parse_robot
+from contact_mcts_ros.files.robot_file import FORMAT, parse_robot
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.driver import Driver
@@ -44,7 +44,7 @@ class RobotUpdate:
     """Making one shows that the file can be written, before anything moves."""
 
     def __init__(self, path: Path) -> None:
-        self._path = path
+        self._path, self.is_written = path, False
         with naming(path):
             self._data = read_bytes(path, limits.MAX_TASK_BYTES)
             self._document = parse_document(decode(self._data))
@@ -62,15 +62,25 @@ class RobotUpdate:
     def changes(self, found: Calibration) -> Document:
         """The keys to set. A stiffness that is not known is NaN."""
         keys = self._servo_keys(self.figures(found.servos), found.servos.delay)
-        return keys | ({"driver": driver} if (driver := self._driver_keys(found.driver)) else {})
+        if np.isnan(found.servos.stiffness).all():  # The delay is fitted to the measured joints.
+            del keys["servo_delay"]
+        return keys | self.driver_changes(found.driver)
+
+    def driver_changes(self, driver: Driver) -> Document:
+        """The keys that correct the order and signs, if any do."""
+        keys = self._driver_keys(driver)
+        return {"command": "position", "driver": keys} if keys else {}
 
     def write(self, changes: Document) -> None:
+        if "format" in self._document:  # An older release then asks for an upgrade.
+            changes = changes | {"format": FORMAT}
+        uncalibrated_robot(document := merged(self._document, changes), self._path)
         with naming(self._path):
             if read_bytes(self._path, limits.MAX_TASK_BYTES) != self._data:
                 raise InvalidInputError("it was changed during the calibration.")
-            parse_robot(merged(self._document, changes), self._path, str(self._path))
             data = edited(self._data, changes)
         write_atomically(self._path, data)
+        self._data, self._document, self.is_written = data, document, True
 
     def _servo_keys(self, figures: Floats, delay: float) -> Document:
         keys = dict(zip(("servo_stiffness", "damping", "joint_friction"), figures, strict=True))

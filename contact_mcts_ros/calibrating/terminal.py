@@ -13,6 +13,8 @@ from contact_mcts_ros.calibrating.procedure import Calibration
 from contact_mcts_ros.calibrating.robot_update import RobotUpdate
 from contact_mcts_ros.calibrating.sights import Sight, label
 from contact_mcts_ros.describing.robot_text import flow
+from contact_mcts_ros.files.documents import Document
+from contact_mcts_ros.model.driver import Driver
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.text import printable
 
@@ -39,8 +41,15 @@ class Terminal:
         joint = part.start + _pick("  Which of its joints, from the base?", part.stop - part.start)
         return None if joint == sight.joint else Seen(joint)
 
+    def keep(self, driver: Driver) -> None:
+        """Offer to write the order and signs, if they differ from the file's."""
+        if changes := self._update.driver_changes(driver):
+            typer.echo(f"\nThe driver differs from the file:\ndriver: {flow(changes['driver'])}")
+            if _ask("Write that to the robot file now? [y/n]", "y", "n") == "y":
+                self._write(changes)
+
     def conclude(self, found: Calibration) -> None:
-        """Show the figures, and write them if the user agrees. If that fails, show the keys."""
+        """Show the figures, and write them if the user agrees."""
         update, servos = self._update, found.servos
         figures, changes = update.figures(servos), update.changes(found)
         width = max(map(len, self._robot.joint_names))
@@ -51,13 +60,14 @@ class Terminal:
                 f"{value:9.3g}".replace("nan", "  -") for value in figures[:, j]
             )
             typer.echo(f"{printable(name):{width}}  {own} {error:12} {damping} {friction}")
-        typer.echo(f"In N m/rad, N m s/rad and N m. The delay is {1000 * servos.delay:.0f} ms.")
+        delay = f" The delay is {1000 * servos.delay:.0f} ms." * ("servo_delay" in changes)
+        typer.echo(f"In N m/rad, N m s/rad and N m.{delay}")
         typer.echo("Torques are only as true as the URDF's masses. Weigh a finger to check those.")
         if self._robot.description.doubt:
             typer.echo(self._robot.description.doubt)
-        if "driver" in changes:
+        if "driver" in changes and not update.is_written:
             typer.echo(f"The driver differs from the file:\ndriver: {flow(changes['driver'])}")
-        if np.isnan(figures).any() or np.isnan(servos.stiffness).all():
+        if np.isnan(figures).any():
             raise ContactMctsError(
                 Status.ROBOT_FAULT,
                 "Some joints did not give way under the fingers' weight as a spring does. Turn off "
@@ -68,8 +78,12 @@ class Terminal:
         if np.isnan(servos.stiffness).any():
             typer.echo("A joint that was not measured keeps the figures that the file gives it.")
         self.confirm("Write these to the robot file?")
+        self._write(changes)
+
+    def _write(self, changes: Document) -> None:
+        """If that fails, show the keys."""
         try:
-            update.write(changes)
+            self._update.write(changes)
         except ContactMctsError:
             typer.echo("".join(f"{key}: {flow(value)}\n" for key, value in changes.items()))
             raise

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 
 import numpy as np
 
+from contact_mcts_ros.control.safety.screening import Turns
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.driver import Driver
 from contact_mcts_ros.model.scene import Robot
@@ -28,21 +28,20 @@ class Wiring:
         self._robot, self._places = robot, robot.driver.places(robot.joint_names)
         self.states, self.commands = np.tile(np.arange(len(self._places)), (2, 1))
         self.signs = np.ones(len(self._places))
-        self._scales = robot.driver.scales[self._places]
-        self._offsets = robot.driver.offsets[self._places]
-        turns = np.round((self.positions(states) - (robot.lower + robot.upper) / 2) / math.tau)
-        self._offsets += math.tau * turns * robot.continuous * self._scales
+        stated = robot.driver.conversion(robot.joint_names)
+        turns = Turns(robot).whole(stated.positions(states))
+        self._conversion = stated._replace(offsets=stated.values(turns))
 
     def positions(self, states: Floats) -> Floats:
         """(J,), in rad or m."""
-        return np.asarray((self.signs * (states - self._offsets) / self._scales)[self.states])
+        return np.asarray((self.signs * self._conversion.positions(states))[self.states])
 
     def targets(self, commands: Floats) -> Floats:
         """(J,), in rad or m."""
         return self.positions(commands[self.commands][self.states.argsort()])
 
     def commands_for(self, targets: Floats) -> Floats:
-        as_states = self._offsets + self.signs * self._scales * targets[self.states.argsort()]
+        as_states = self._conversion.values(self.signs * targets[self.states.argsort()])
         return np.asarray(as_states[self.states][self.commands.argsort()])
 
     def swap_commands(self, a: int, b: int) -> None:

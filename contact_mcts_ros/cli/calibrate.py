@@ -34,9 +34,10 @@ def calibrate(
         with HandClient(update.robot, "calibrate", namespace) as hand:
             # A wrong sign or order may explain the angles, and those are about to be found.
             show(finding for finding in check_connection(hand) if finding.subject != ANGLES)
-            found = procedure.calibrate(update.robot, hand, terminal)
+            found = procedure.calibrate(update.robot, hand, terminal, terminal.keep)
         terminal.conclude(found)
     except BaseException:
-        typer.echo(f"\n{printable(robot)} is unchanged.", err=True)
+        state = "has the new order and signs only" if update.is_written else "is unchanged"
+        typer.echo(f"\n{printable(robot)} {state}.", err=True)
         raise
     typer.echo(f"Wrote {printable(robot)}")

@@ -13,7 +13,7 @@ from pathlib import Path
 from contact_mcts_ros.describing.anatomy import Anatomy
 from contact_mcts_ros.describing.workplace import Workplace
 from contact_mcts_ros.files.resources import resolve_path
-from contact_mcts_ros.files.schema import FORMAT
+from contact_mcts_ros.files.robot_file import FORMAT
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.text import printable
 

@@ -17,7 +17,7 @@ from contact_mcts_ros.files.documents import read_document
 from contact_mcts_ros.files.resources import built_in, find_file
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.model.scene import Robot
-from contact_mcts_ros.model.text import brief, naming, printable
+from contact_mcts_ros.model.text import naming, printable
 from contact_mcts_ros.nodes.hand_client import HandClient
 
 ANGLES = "Angles"
@@ -56,17 +56,14 @@ def _states(hand: HandClient) -> Finding:
 
     if hand.fault:
         return fault(f"A message on {topic} is unusable. {hand.fault}", "")
-    missing = [port.names[hand.robot.joint_names.index(name)] for name in hand.merger.missing()]
-    others = port.reader.other_names
-    if len(missing) == len(port.names) and not others:
+    missing = hand.merger.missing()
+    if missing and not port.lack(missing):
         return fault(
             f"Nothing comes from {topic}.",
             "Start the driver. Check `driver.states`, --namespace, --network and ROS_DOMAIN_ID.",
         )
-    if missing := missing + [joint.name for joint in port.unseen]:
-        text = f"{topic} lacks {printable(', '.join(missing))}."
-        text += f" It has others, such as {brief(others[:3])}." * bool(others)
-        return fault(text, "Give the driver's names in `driver.names`.")
+    if lack := port.lack(missing + [joint.joint for joint in port.unseen]):
+        return fault(f"{topic} is incomplete. {lack}", "Give the driver's names in `driver.names`.")
     gaps = np.diff([state.time for state in hand.states])
     if (gaps < 0).any():
         return fault(f"The stamps of {topic} go back.", "Keep one publisher for each joint.")

@@ -17,6 +17,24 @@ PID_REFERENCE = "control_msgs/msg/MultiDOFCommand"  # and its pid_controller
 COMMAND_TYPES = (JOINT_STATE, NUMBERS, PID_REFERENCE)
 
 
+class Conversion(NamedTuple):
+    """Between n of a driver's values and the URDF's positions, in rad or m."""
+
+    scales: Floats  # (n,): the driver's units for each rad or m, with their signs
+    offsets: Floats  # (n,), in the driver's units
+
+    @classmethod
+    def of(cls, joints: Sequence[DriverJoint]) -> Conversion:
+        scales = [joint.sign / joint.unit for joint in joints]
+        return cls(np.array(scales), np.array([joint.offset for joint in joints], float))
+
+    def positions(self, values: Floats) -> Floats:
+        return (values - self.offsets) / self.scales
+
+    def values(self, positions: Floats) -> Floats:
+        return self.offsets + self.scales * positions
+
+
 class DriverJoint(NamedTuple):
     """The driver's value is `offset + sign * position / unit`, for a position as in the URDF."""
 
@@ -28,7 +46,7 @@ class DriverJoint(NamedTuple):
 
     def position(self, value: float) -> float:
         """In rad or m, for a value of the driver's."""
-        return (value - self.offset) * self.sign * self.unit
+        return float(Conversion.of([self]).positions(np.array([value]))[0])
 
 
 @dataclass(frozen=True)
@@ -55,15 +73,9 @@ class Driver:
     def names(self) -> list[str]:
         return [joint.name for joint in self.joints]
 
-    @functools.cached_property
-    def scales(self) -> Floats:
-        """(D,): the driver's units for each rad or m, with their signs."""
-        return np.array([joint.sign / joint.unit for joint in self.joints])
-
-    @functools.cached_property
-    def offsets(self) -> Floats:
-        """(D,)."""
-        return np.array([joint.offset for joint in self.joints])
+    def conversion(self, joint_names: Sequence[str]) -> Conversion:
+        """For these joints of the URDF."""
+        return Conversion.of([self.joints[i] for i in self.places(joint_names)])
 
     def places(self, joint_names: Sequence[str]) -> list[int]:
         """Where these joints of the URDF are in `joints`."""

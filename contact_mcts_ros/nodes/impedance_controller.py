@@ -43,6 +43,10 @@ _OFF_TARGET = (
     "{} in the order that this node logged at its start."
 )
 _UNSEEN = "Nothing is sent to the driver until it reports {}, which `driver.order` lists."
+_REAL = (
+    "This is a rehearsal, but a real driver reports on joint_states, so nothing is commanded. Stop "
+    "that driver, or rehearse in another namespace. To move the robot, launch with backend:=none."
+)
 _GAINS = {
     "stiffness": ("The fingertips' stiffness K, in N/m.", 2000),
     "damping": ("The fingertips' damping D, in N s/m.", 50),
@@ -74,11 +78,11 @@ class ImpedanceControllerNode(WakefulNode):
             "A fingertip that stays this many metres from its reference ends the motion in a hold.",
             bounds=(0.001, 10),
         )
-        is_simulated = declare(
+        self._is_simulated = is_simulated = declare(
             self,
             "simulated",
             False,
-            "Ignore the robot file's `driver`, for a simulated hand.",
+            "Ignore the robot file's `driver`, and answer only the states of a simulated backend.",
         )
         self._driver = driver = Driver.plain(robot.joint_names) if is_simulated else robot.driver
         priority = topics.declare_priority(self, topics.CONTROLLER_PRIORITY)
@@ -90,6 +94,7 @@ class ImpedanceControllerNode(WakefulNode):
         self._turns = Turns(robot)
         self._rivals = Rivals(robot, lambda: self.count_publishers(driver.states) > 1)
         self._merger = JointMerger(robot, _STALE_SHARE * self._state_timeout)
+        self._real_at = -math.inf  # when a real driver was last heard in a rehearsal
         self._missing: list[str] = []  # the joints that the log last named
         self._report = ControllerState(robot=robot.name, epoch=self._controller.epoch)
         self._answers = self._missed = self._saturated = self._rejected = 0
@@ -135,11 +140,15 @@ class ImpedanceControllerNode(WakefulNode):
         controller, reading = self._controller, self._turns.unwrapped(reading)
         now = time.monotonic()
         is_trusted, merged = self._rivals.trusts(reading, now), self._merger.take(reading)
-        if merged is None or not (is_trusted or self._rivals.contested):
+        if self._is_simulated and reading.joints and not self._states.is_from_simulator:
+            self._real_at = now
+        if is_real := now < self._real_at + _RECOVERY:
+            is_trusted = False
+        if merged is None or not (is_trusted or is_real or self._rivals.contested):
             return
         (stamp, state, lag), previous = merged, controller.state
         if not is_trusted:
-            controller.suspend(state, self._two_sources())
+            controller.suspend(state, self._two_sources() if self._rivals.contested else _REAL)
         if (command := controller.command(state, lag) if is_trusted else None) is None:
             if now >= self._reported_at + _SLOWEST_REPORT or controller.epoch != self._report.epoch:
                 self._publish_report()
@@ -247,13 +256,8 @@ class ImpedanceControllerNode(WakefulNode):
     def _silence(self) -> str:
         """Why there is no state to answer."""
         text = f"No usable {self._driver.states} is coming."
-        names = dict(zip(self._robot.joint_names, self._states.names, strict=True))
-        missing = [names[joint] for joint in self._merger.missing()]
-        others = self._states.reader.other_names
-        if missing and (others or len(missing) < len(self._robot.joint_names)):
-            text += f" These joints are missing from it: {', '.join(missing)}."
-            text += f" It has others, such as {brief(others[:3])}." * bool(others)
-            text += " Publish each under its name in the URDF, or give `driver.names`."
+        if lack := self._states.lack(missing := self._merger.missing()):
+            text += f" {lack} Publish each under its name in the URDF, or give `driver.names`."
             if missing != self._missing:
                 self._missing = missing
                 self.get_logger().warning(text)

@@ -1,6 +1,7 @@
 """The node mock_hand: ros2_control on mock hardware, whose joints go wherever they are sent.
 
 Nothing is simulated. The object is reported at rest in the middle of the table, whatever happens.
+ros2_control runs in a namespace of its own, apart from that of any real driver.
 """
 
 from __future__ import annotations
@@ -16,6 +17,7 @@ from xml.etree.ElementTree import SubElement
 import yaml
 from geometry_msgs.msg import PoseStamped
 from rclpy.node import Node
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Header, String
 
 from contact_mcts_ros.backends.camera import Camera
@@ -28,7 +30,7 @@ from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, S
 from contact_mcts_ros.model.scene import Robot
 from contact_mcts_ros.model.validation import WORLD
 from contact_mcts_ros.nodes.conversions.plans import LATCHED, pose_to_message
-from contact_mcts_ros.nodes.launching.graph import MOCK_CONTROLLER, find_executable
+from contact_mcts_ros.nodes.launching.graph import MOCK_CONTROLLER, SIMULATED, find_executable
 from contact_mcts_ros.nodes.launching.lifetime import PARENT, STOP_TIMEOUT
 from contact_mcts_ros.nodes.launching.processes import START_TIMEOUT
 from contact_mcts_ros.nodes.parts import robot_topics as topics
@@ -82,7 +84,11 @@ class MockHand(Node):
             )
         self._pose, self._camera = centre_pose(scene), Camera(position_noise=_NOISE)
         self._poses = self.create_publisher(PoseStamped, topics.POSES, topics.TO_ANYONE)
-        description = self.create_publisher(String, "robot_description", LATCHED)
+        self._states = self.create_publisher(JointState, topics.STATES, topics.TO_ANYONE)
+        self.create_subscription(
+            JointState, f"{SIMULATED}/{topics.STATES}", self._pass_on, topics.FROM_ANYONE
+        )
+        description = self.create_publisher(String, f"{SIMULATED}/robot_description", LATCHED)
         description.publish(String(data=mock_urdf(scene.robot)))
         path = Path(self._clean_up.enter_context(scratch_folder()), "controllers.yaml")
         path.write_text(mock_controllers(scene.robot))
@@ -109,7 +115,7 @@ class MockHand(Node):
             )
         where = (
             "-r",
-            f"__ns:={self.get_namespace()}",
+            f"__ns:={self.get_namespace().rstrip('/')}/{SIMULATED}",
             "-p",
             f"network:={requested_network(sys.argv)}",
         )
@@ -121,6 +127,10 @@ class MockHand(Node):
         self._clean_up.callback(process.wait, STOP_TIMEOUT)
         self._clean_up.callback(process.terminate)
         return process
+
+    def _pass_on(self, state: JointState) -> None:
+        state.header.frame_id = SIMULATED
+        self._states.publish(state)
 
     def _tick(self) -> None:
         if self._manager.poll() is not None or self._spawner.poll():

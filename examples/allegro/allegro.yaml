@@ -1,6 +1,6 @@
 # An Allegro hand, palm down over a table. `contact-mcts describe` wrote this file; `command`,
 # the servos and the torque limit were then filled in. docs/hands.md has each step.
-format: 2
+format: 3
 urdf: package://example-robot-data/robots/allegro_hand_description/urdf/allegro_right_hand.urdf
 mount: {position: [-0.003, -0.016, 0.135], orientation: [0.0, 0.707107, 0.0, 0.707107]}
 middle: [0.0, 0.0]

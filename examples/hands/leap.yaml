@@ -1,8 +1,9 @@
 # The LEAP hand, right, behind ros2_module of leap-hand/LEAP_Hand_API. See docs/hands.md.
 # Its URDF is in no ROS package: clone leap-hand/LEAP_Hand_Sim beside this file, or into a folder above.
 urdf: package://LEAP_Hand_Sim/assets/leap_hand/robot.urdf
+mount: {position: [0.0, 0.0, 0.128], orientation: [0.0, 0.0, 0.0, 1.0]}
 middle: [0.015, -0.009]
-table: {height: -0.128, friction: 0.5}
+table: {height: 0.0, friction: 0.5}
 object: {box: [0.05, 0.05, 0.05], mass: 0.05, friction: 0.8}
 command: position
 driver:

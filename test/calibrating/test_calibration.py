@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import typer
 
 from contact_mcts_ros.backends.mujoco import rough_hand
 from contact_mcts_ros.backends.mujoco.any_hand import MujocoHand
@@ -10,6 +11,7 @@ from contact_mcts_ros.calibrating.mover import Mover
 from contact_mcts_ros.calibrating.order import Seen, take_hold
 from contact_mcts_ros.calibrating.procedure import calibrate
 from contact_mcts_ros.calibrating.robot_update import RobotUpdate
+from contact_mcts_ros.calibrating.terminal import Terminal
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.model.errors import ContactMctsError
 from contact_mcts_ros.model.pose import Pose
@@ -99,12 +101,34 @@ def test_a_soft_hand_s_sag_is_not_taken_for_a_jump(robot, monkeypatch):
     assert np.ptp(hand.sent, axis=0).max() < 1e-9
 
 
-def test_a_leap_s_order_of_commands_is_found_before_the_jump_ends(robot):
+def test_a_leap_s_order_of_commands_is_found_and_the_jump_undone_slowly(robot):
     hand = MiswiredHand(robot, 2)
     hand.commands[:12] = np.arange(12).reshape(3, 4)[:, [1, 0, 2, 3]].ravel()
     assert hand.is_described_by(calibrate(robot, hand, hand).driver)
     assert abs(hand.sent[0] - hand.path[0]).max() > 0.85
-    assert abs(np.array(hand.path[:100]) - hand.path[0]).max() < 0.6
+    assert abs(np.diff(hand.sent, axis=0)).max() / 0.01 < 0.46
+
+
+@pytest.mark.parametrize("steps", [40, 10_000], ids=["touch", "sag"])
+def test_a_joint_that_strays_towards_zero_is_not_flung(robot, steps):
+    hand = MiswiredHand(robot, 2)
+    step, push = hand.hand.step, -0.35 * np.eye(16)[7]
+    hand.hand.step = lambda targets: step(targets + push * (len(hand.sent) < steps))
+    with pytest.raises(ContactMctsError, match=r"^joint_7.0: "):
+        take_hold(Mover(robot, hand))
+    assert abs(np.diff(hand.sent, axis=0)).max() / 0.01 < 0.31
+    assert np.ptp(hand.sent, axis=0).max() < 0.3 and hand.sent[-1] == pytest.approx(hand.sent[0])
+
+
+def test_the_order_and_signs_outlast_a_tour_that_is_declined(file, monkeypatch):
+    update, answers = RobotUpdate(file), iter("yyn")  # begin, write, tour
+    hand, user = MiswiredHand(update.robot, 4), Terminal(update)
+    hand.signs[3] = hand.command_signs[3] = -1
+    user.watch = hand.watch
+    monkeypatch.setattr(typer, "prompt", lambda _: next(answers))
+    with pytest.raises(typer.Abort):
+        calibrate(update.robot, hand, user, user.keep)
+    assert hand.is_described_by(RobotUpdate(file).robot.driver)
 
 
 @pytest.mark.parametrize("joint", [0, 7])

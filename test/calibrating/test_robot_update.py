@@ -111,3 +111,16 @@ def test_nothing_is_written_while_a_stiffness_is_unknown(tmp_path, capsys):
     said = capsys.readouterr().out
     assert path.read_bytes() == FILES["described"]
     assert "not measured" in said and "signs: {joint_0.0: -1.0}" in said
+
+
+def test_a_file_that_states_every_stiffness_is_written_though_none_is_measured(
+    tmp_path, monkeypatch
+):
+    path, update = update_of(tmp_path, FILES["example"].replace(b"format: 3", b"format: 2"))
+    monkeypatch.setattr(Terminal, "confirm", lambda *_: None)
+    update.write(update.driver_changes(driver := rewired(update.robot)))
+    Terminal(update).conclude(Calibration(driver, SERVOS._replace(stiffness=np.nan * STIFFNESS)))
+    robot = load_robot(path)
+    assert (robot.driver, robot.servo_delay) == (driver, update.robot.servo_delay)
+    assert robot.servo_stiffness == pytest.approx(update.robot.servo_stiffness, rel=0.01)
+    assert yaml.safe_load(path.read_text())["format"] == 3

@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from contact_mcts_ros.files.robot_file import load_robot
-from contact_mcts_ros.model.driver import JOINT_STATE, Driver, DriverJoint
+from contact_mcts_ros.model.driver import JOINT_STATE, Conversion, Driver, DriverJoint
 from contact_mcts_ros.model.errors import InvalidInputError
 from paths import EXAMPLES, ROOT
 
@@ -50,7 +50,7 @@ def test_a_value_is_for_all_joints_or_for_those_named(tmp_path):
         DriverJoint("joint_15.0", "7", -1, 180, math.pi / 180),
         DriverJoint("joint_14.0", "joint_14.0", 1, 90, math.pi / 180),
     )
-    assert (driver.offsets + driver.scales * math.pi / 2)[:3] == pytest.approx([90, 180, 270])
+    assert Conversion.of(driver.joints).values(math.pi / 2)[:3] == pytest.approx([90, 180, 270])
 
 
 @pytest.mark.parametrize(

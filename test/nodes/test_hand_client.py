@@ -75,7 +75,7 @@ def test_a_hand_is_calibrated_through_its_driver(driver):
     driver.hand.commands[[4, 5]] = 5, 4
     driver.hand.signs[2] = driver.hand.command_signs[2] = -1
     driver.hand.states[[8, 9]] = driver.hand.commands[[8, 9]] = 9, 8
-    answers = ["", "yes", "r", "y", "y", "o", *"y" * 6, "a", "9", "3", "2", *"y" * 10]
+    answers = ["", "yes", "r", "y", "y", "o", *"y" * 6, "a", "9", "3", "2", *"y" * 11]
     started = driver.calibrate(answers)
     assert driver.outcome(started) == 0, started.log
     assert "Did joint 3 of finger 1 (joint_2.0) turn" in started.log
@@ -144,7 +144,7 @@ class Statue:
         ({"wrist": np.nan}, "Held joints", Level.WARNING, "Nothing reports wrist"),
         ({"tick": 0.0}, "States", Level.FAULT, "stand still"),
         ({"tick": 0.02}, "States", Level.WARNING, "50 Hz"),
-        ({"names": lambda names: ["j0", *names[1:]]}, "States", Level.FAULT, "lacks a_"),
+        ({"names": lambda names: ["j0", *names[1:]]}, "States", Level.FAULT, "missing from it: a_"),
         ({"positions": lambda q: q + np.pi}, "Angles", Level.FAULT, "π too high"),
         ({"names": lambda names: names[::-1]}, "Order", Level.WARNING, "another order"),
         ({"takes": JointState}, "Commands", Level.FAULT, "takes sensor_msgs/msg/JointState there"),

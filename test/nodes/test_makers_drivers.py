@@ -7,12 +7,14 @@ import itertools
 import math
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 import yaml
 from geometry_msgs.msg import PoseStamped
+from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState
 
 import contact_mcts_ros as cm
@@ -85,6 +87,28 @@ def test_each_joint_s_state_and_target_reach_that_joint(ros, tmp_path, hand):
     assert reading.velocities == (pytest.approx(2 * shown) if hand != "wuji" else None)
     assert [answer.pop(name) for name in robot.joint_names] == pytest.approx(targets)
     assert answer == pytest.approx(dict.fromkeys(DRIVERS[hand].joints[16:], IDLE))
+
+
+def test_a_held_joint_s_target_goes_where_it_is_put_but_not_where_it_sags(ros, tmp_path):
+    name = DRIVERS["wuji"].joints[16]
+    path = Path(allegro_as("wuji", tmp_path))
+    path.write_text(path.read_text() + f"held: {{{name}: 0.3}}\n")
+    robot, sent = load_robot(path), []
+    states = DriverStates(ros.node, robot, robot.driver, lambda _: None, pytest.fail)
+    sender = DriverTargets(ros.node, robot, states)
+    sender.publisher = SimpleNamespace(publish=sent.append)
+    for position in (0.2, 0.15, 0.3, 0.28, -0.4):
+        state = JointState(name=robot.driver.names, position=[position] * 20)
+        states._take(serialize_message(state))
+        sender.send((0, 0), robot.home)
+    targets = [deserialize_message(data, JointState).position[16] for data in sent]
+    assert targets == pytest.approx([0.2, 0.2, 0.3, 0.3, -0.4])
+
+
+@pytest.mark.parametrize("hand", HANDS)
+def test_each_hand_s_table_is_where_the_manual_s_goal_takes_it_to_be(hand):
+    document = yaml.safe_load((EXAMPLES / "hands" / f"{hand}.yaml").read_text())
+    assert document["table"]["height"] == 0 and "mount" in document
 
 
 def test_signs_units_and_offsets_act_both_ways(ros, tmp_path):

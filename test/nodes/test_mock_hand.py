@@ -42,12 +42,16 @@ def test_its_joints_go_where_they_are_sent(ros):
     ros.start("mock_hand", robot=ALLEGRO)
     robot = load_robot(ALLEGRO)
     targets = (robot.home + 0.1).tolist()
-    commands = ros.node.create_publisher(Float64MultiArray, f"{MOCK_CONTROLLER}/commands", 1)
+    commands = ros.node.create_publisher(
+        Float64MultiArray, f"simulated/{MOCK_CONTROLLER}/commands", 1
+    )
     ros.node.create_timer(0.1, lambda: commands.publish(Float64MultiArray(data=targets)))
     wanted = dict(zip(robot.joint_names, targets, strict=True))
     newest(
         ros,
         JointState,
         "joint_states",
-        lambda m: dict(zip(m.name, m.position, strict=True)) == wanted,
+        lambda m: (
+            (m.header.frame_id, dict(zip(m.name, m.position, strict=True))) == ("simulated", wanted)
+        ),
     )

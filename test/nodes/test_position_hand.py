@@ -46,6 +46,24 @@ def test_fingers_that_go_elsewhere_than_they_are_sent_cast_doubt_on_the_joints_o
     diagnosis(ros, "impedance_controller", lambda status, _: "order" in status.message)
 
 
+def test_a_rehearsal_answers_only_a_simulator_s_states(ros):
+    robot, periods = cm.load_task(FOLDER / "lift.yaml").scene.robot, itertools.count(1)
+    ros.wait_until_ready(ros.start("impedance_controller", robot=ALLEGRO, simulated=True))
+    states, commands = ros.node.create_publisher(JointState, "joint_states", 10), []
+    ros.node.create_subscription(Float64MultiArray, "joint_commands", commands.append, 10)
+    state = JointState(name=robot.joint_names, position=robot.home.tolist(), velocity=[0.0] * 16)
+
+    def publish():
+        state.header.stamp = stamp_of(next(periods) / 100)
+        states.publish(state)
+
+    ros.node.create_timer(0.01, publish)
+    diagnosis(ros, "impedance_controller", lambda status, _: "a real driver" in status.message)
+    assert not commands
+    state.header.frame_id = "simulated"
+    ros.wait_for("a command", lambda: commands)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("hand", ["pybullet_bridge", "mujoco_bridge", "another node"])
 def test_it_stands_still_at_first_and_then_lifts_the_cube(ros, hand):

@@ -8,7 +8,7 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
 # As `contact-mcts describe` writes it.
-DESCRIBED = f"""format: 2
+DESCRIBED = f"""format: 3
 urdf: "{URDF}"
 # The URDF's root link in the world.
 mount: {{position: [-0.003, -0.016, 0.135], orientation: [0.0, 0.707107, 0.0, 0.707107]}}

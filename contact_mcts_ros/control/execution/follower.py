@@ -44,6 +44,7 @@ JAMMED_TIME = 0.1
 # within so many seconds: fingers that are blocked must come to light.
 LEFT_BEHIND = (0.012, 0.6, 1.5)
 KNOCK_TIME = 0.3  # s after a setback's stop in which the object may yet drag a finger along
+MOST_PAUSED = 3.0  # s that pauses of the joint states may add up to: nothing is checked in them
 AT_REST = 0.5 * SAMPLE  # rad in a sample
 STIRRED = 0.01  # rad: a joint that has turned so far is driven
 NEAR_OBJECT = 0.03  # m from a tip: the object's pose is late, and it may have been knocked
@@ -52,6 +53,10 @@ NEAR_OBJECT = 0.03  # m from a tip: the object's pose is late, and it may have b
 _INERT = (
     "The joints do not follow: none has moved. Check that the driver's controller is active, that "
     "it listens to this node's commands, and that the motors have power."
+)
+_HALTING = (
+    f"joint_states have paused for over {MOST_PAUSED:g} s in all, so the fingers were stopped. "
+    "Have the driver send them evenly, at 100 Hz or more."
 )
 
 
@@ -80,7 +85,7 @@ class Follower:
         poses = np.hstack([track.positions, track.orientations])
         self._moving = np.append(abs(np.diff(poses, axis=0)).max(axis=1) > 1e-7, False)
         self._start = self._time = self._corrected_at = self._free_at = self._felt_at = 0.0
-        self._reached, self._went_back_at = 0, -math.inf
+        self._reached, self._went_back_at, self._paused = 0, -math.inf, 0.0
         # Where on the track each sample of the last reference is. The first was due at `_start`.
         self._places = np.zeros(1)
         self._first_joints: Floats | None = monitor.now().positions  # until one has stirred
@@ -132,6 +137,10 @@ class Follower:
         self._time = state.time
         if pause := self._monitor.link.report.paused - paused:  # The controller has waited too.
             self._start, self._felt_at, self._free_at = self._start + pause, state.time, state.time
+            self._paused += pause
+            if self._paused > MOST_PAUSED:
+                await self._brake(phase, 0.0)
+                raise ContactMctsError(Status.ROBOT_FAULT, _HALTING)
             return self._send()
         before, tips = self._reached, hand_of(self._scene.robot).tips(state.positions)
         self._reached = int(self._place(state.time))

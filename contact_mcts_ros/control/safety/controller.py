@@ -153,13 +153,15 @@ class SafeController:
         """
         previous, self.state = self.state, state
         gap = 0.0 if previous is None else state.time - previous.time
+        usual = self.period.seconds
+        if gap <= self._state_timeout:  # Even one that is bridged: all may be as long.
+            self.period.note(gap)
         if previous is None:
             self._resume(state)
             self._return_to_limits(state, slack=0.0)
-        elif not 0 <= gap <= min(self.period.seconds + _HICCUP, self._state_timeout):
-            self._bridge_gap(previous, state)
+        elif not 0 <= gap <= min(usual + _HICCUP, self._state_timeout):
+            self._bridge_gap(previous, state, usual)
             gap = 0.0
-        self.period.note(gap)
         if self._mode is Mode.RETURNING or state.time >= self._retry_at:
             self._watch_the_return(state)
         if not self.is_off_target or self._reference is None:
@@ -223,7 +225,7 @@ class SafeController:
         moves = np.linalg.norm([self._tips(state.positions) - before, coasted], axis=2)
         return bool((moves[0] - moves[1]).max() > _GRASP_LOST * self.robot.scale)
 
-    def _bridge_gap(self, previous: JointState, state: JointState) -> None:
+    def _bridge_gap(self, previous: JointState, state: JointState, period: float) -> None:
         """Nobody knows what the fingers did meanwhile, so go on from where they are."""
         gap, self._followed_at = state.time - previous.time, state.time
         if self._has_left(previous, state):
@@ -231,7 +233,7 @@ class SafeController:
         self.law.hold(state)
         if 0 < gap <= self._state_timeout:
             # The fingers have stood, so to catch up they would leave the path that was checked.
-            self._paused += (pause := gap - self.period.seconds)
+            self._paused += (pause := gap - period)
             self._moving_until += pause
             if self._reference is not None:
                 start = self._reference.start_time + pause

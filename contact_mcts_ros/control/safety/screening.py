@@ -72,9 +72,12 @@ class Turns:
         if not self._has_any:
             return reading
         own = list(reading.joints)
-        turns = np.round((reading.positions - self._middle[own]) / math.tau)
-        self.offsets[own] = turns * self._turn[own]
+        self.offsets[own] = self.whole(reading.positions, own)
         return reading._replace(positions=reading.positions - self.offsets[own])
+
+    def whole(self, positions: Floats, joints: list[int] | slice = slice(None)) -> Floats:
+        """The whole turns, in rad, that are in the positions of these joints."""
+        return np.round((positions - self._middle[joints]) / math.tau) * self._turn[joints]
 
 
 class Rivals:

@@ -29,6 +29,11 @@ _MOST_LAYOUTS = 32  # that are remembered: about one for each publisher
 _NOTHING = Reading((0, 0), 0.0, (), np.zeros(0), None)
 
 
+def has_frame(data: bytes, frame_id: str) -> bool:
+    """Whether a message's header names this frame, which follows the stamp and its own length."""
+    return data.startswith(frame_id.encode() + b"\0", _AFTER_STAMP + 4)
+
+
 class StateReader:
     """Gives what rclpy and a JointMatcher would, which do the work whenever anything is unusual."""
 

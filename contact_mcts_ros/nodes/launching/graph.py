@@ -23,7 +23,7 @@ from contact_mcts_ros.nodes.launching.parameter_files import ALL_NODES, paramete
 
 DEFAULT_ROBOT = "trifinger_pro"
 MOCK_CONTROLLER = "hand_positions"
-_MOCK_COMMANDS = (("joint_commands", f"{MOCK_CONTROLLER}/commands"),)
+SIMULATED = "simulated"  # the namespace of a rehearsal's targets, and the frame_id of its states
 _FLAG = ("true", "false")
 _NAMESPACE = re.compile(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*/?)?", re.ASCII)
 _OWN_TF = (("/tf", "tf"), ("/tf_static", "tf_static"))  # so that two robots keep their frames apart
@@ -93,6 +93,12 @@ _DISPENSABLE = (
     "frame_completer",
 )
 _SIMULATORS = ("pybullet", "mujoco")
+# A rehearsal's targets go where no real driver listens.
+_TARGETS = {name: f"{SIMULATED}/{name}" for name in ("joint_commands", "joint_targets")}
+_REMAPPINGS = {
+    **dict.fromkeys(_SIMULATORS, _TARGETS),
+    "mock": _TARGETS | {"joint_commands": f"{SIMULATED}/{MOCK_CONTROLLER}/commands"},
+}
 # Only a robot that is surely simulated goes at full speed unasked.
 _DEFAULTS: dict[tuple[str, str], dict[str, Any]] = {
     **{(name, "manipulation_server"): {"speed": 1.0} for name in _SIMULATORS},
@@ -160,7 +166,7 @@ def programs(given: Mapping[str, str]) -> list[Program]:
             namespace,
             values["params_file"],
             values["log_level"],
-            remappings=_OWN_TF + _MOCK_COMMANDS * (values["backend"] == "mock"),
+            remappings=(*_OWN_TF, *_REMAPPINGS.get(values["backend"], {}).items()),
             network=values["network"],
             essential="package" not in more and executable not in _DISPENSABLE,
             defaults=_DEFAULTS.get((values["backend"], executable), {}),

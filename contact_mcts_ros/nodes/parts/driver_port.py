@@ -14,13 +14,16 @@ from rclpy.serialization import deserialize_message, serialize_message
 from rclpy.task import Future
 from sensor_msgs import msg as sensor
 
+from contact_mcts_ros.control.safety.held_joints import idle_target
 from contact_mcts_ros.control.safety.joints import are_usable
 from contact_mcts_ros.control.safety.merger import Reading, Stamp
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.driver import JOINT_STATE, NUMBERS, Driver
+from contact_mcts_ros.model.driver import JOINT_STATE, NUMBERS, Conversion, Driver
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.scene import Robot
-from contact_mcts_ros.nodes.conversions.joint_state_bytes import StateReader, StateWriter
+from contact_mcts_ros.model.text import brief, printable
+from contact_mcts_ros.nodes.conversions.joint_state_bytes import StateReader, StateWriter, has_frame
+from contact_mcts_ros.nodes.launching.graph import SIMULATED
 from contact_mcts_ros.nodes.parts import robot_topics as topics
 from contact_mcts_ros.nodes.parts.diagnostics import wall_timer
 
@@ -30,7 +33,7 @@ _LOST = 0.2  # s after which a request that has no answer is made again
 class DriverStates:
     """Listens to a driver, or polls it. It can move nothing.
 
-    `idle` has the positions, in rad or m, at which the driver's other joints were first seen.
+    `idle` has the positions, in rad or m, at which the driver's other joints were last seen.
     """
 
     def __init__(
@@ -47,9 +50,10 @@ class DriverStates:
         places = driver.places(robot.joint_names)
         self.names = [driver.names[i] for i in places]  # the driver's, for `robot.joint_names`
         self.reader = StateReader(robot, self.names)
-        self.unseen = [joint for joint in driver.joints if joint.joint not in robot.joint_names]
-        self._scales, self._offsets = driver.scales[places], driver.offsets[places]
-        self._differs = bool((self._scales != 1).any() or self._offsets.any())
+        self._others = [joint for joint in driver.joints if joint.joint not in robot.joint_names]
+        self.unseen, self._newest = self._others, b""
+        self._conversion = scales, offsets = driver.conversion(robot.joint_names)
+        self._differs = bool((scales != 1).any() or offsets.any())
         if driver.is_polled:
             self._service = _interface("state_type", driver.state_type)
             if not hasattr(self._service.Response, "position"):
@@ -66,25 +70,41 @@ class DriverStates:
                 sensor.JointState, driver.states, self._take, topics.FROM_ANYONE, raw=True
             )
 
+    @property
+    def is_from_simulator(self) -> bool:
+        """Whether the newest message is."""
+        return has_frame(self._newest, SIMULATED)
+
+    def lack(self, missing: list[str]) -> str:
+        """Sentences on these joints of the URDF, which do not come. Empty if none at all do."""
+        others = self.reader.other_names
+        if not missing or (len(missing) >= len(self.names) and not others):
+            return ""
+        names = ", ".join(self.driver.names[i] for i in self.driver.places(missing))
+        text = f"These joints are missing from it: {printable(names, 2000)}."
+        return text + f" It has others, such as {brief(others[:3])}." * bool(others)
+
     def _take(self, data: bytes) -> None:
+        self._newest = data
         try:
             reading = self.reader.read(data)
         except InvalidInputError as error:
             self._on_fault(error)
             return
-        if self.unseen:
+        if self._others:
             self._note_idle(deserialize_message(data, sensor.JointState))
         if self._differs:
             own, speeds = list(reading.joints), reading.velocities
+            conversion = Conversion(self._conversion.scales[own], self._conversion.offsets[own])
             reading = reading._replace(
-                positions=(reading.positions - self._offsets[own]) / self._scales[own],
-                velocities=None if speeds is None else speeds / self._scales[own],
+                positions=conversion.positions(reading.positions),
+                velocities=None if speeds is None else speeds / conversion.scales,
             )
         self._on_reading(reading)
 
     def _note_idle(self, message: sensor.JointState) -> None:
         values = dict(zip(message.name, message.position, strict=False))
-        for joint in self.unseen:
+        for joint in self._others:
             if are_usable([value := values.get(joint.name, math.nan)]):
                 self.idle[joint.joint] = joint.position(value)
         self.unseen = [joint for joint in self.unseen if joint.joint not in self.idle]
@@ -108,11 +128,13 @@ class DriverStates:
 
 
 class DriverTargets:
-    """Sends positions to a driver. Its joints that move no finger stay where they were seen."""
+    """Sends positions to a driver. Its joints that move no finger stay where they are put."""
 
     def __init__(self, node: Node, robot: Robot, states: DriverStates) -> None:
         self._states, driver = states, states.driver
         self._places = np.array(driver.places(robot.joint_names))
+        self._robot, self._idle = robot, dict[str, float]()  # those joints' targets
+        self._conversion = Conversion.of(driver.joints)
         self._positions = np.full(len(driver.joints), math.nan)
         self._writer = StateWriter(driver.names, "position")
         self._kind = _interface("command_type", driver.command_type)
@@ -124,10 +146,11 @@ class DriverTargets:
         driver, idle = self._states.driver, self._states.idle
         if self._states.unseen:
             return
-        if idle:
-            self._positions[driver.places(list(idle))] = list(idle.values())
+        for name, position in idle.items():
+            target = idle_target(self._robot, name, self._idle.get(name, position), position)
+            self._positions[driver.places([name])] = self._idle[name] = target
         self._positions[self._places] = targets
-        values = driver.offsets + driver.scales * self._positions
+        values = self._conversion.values(self._positions)
         if driver.command_type == JOINT_STATE:
             self.publisher.publish(self._writer.write(stamp, values))
         elif driver.command_type == NUMBERS:

@@ -117,15 +117,17 @@ class RobotSide:
         robot: Robot,
         on_command: Callable[[float, Floats | None], None],
         diagnostics: Diagnostics,
+        frame_id: str = "",
     ) -> None:
         """`on_command` gets each message's stamp, and its numbers (J,) or None if unusable.
 
-        Positions have no stamp, and get that of the newest state.
+        Positions have no stamp, and get that of the newest state. `frame_id` marks the states.
         """
         self.states = self.rejected = 0
         self._diagnostics, self._on_command = diagnostics, on_command
         self._matcher = JointMatcher(robot)
         self._state = sensor.JointState(name=list(robot.joint_names))
+        self._state.header.frame_id = frame_id
         self._state_publisher = node.create_publisher(sensor.JointState, STATES, TO_ANYONE)
         self._pose_publisher = node.create_publisher(PoseStamped, POSES, TO_ANYONE)
         if robot.command == "torque":

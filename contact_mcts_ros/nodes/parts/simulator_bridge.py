@@ -26,6 +26,7 @@ from contact_mcts_ros.model.validation import checked_pose
 from contact_mcts_ros.msg import ContactPlan
 from contact_mcts_ros.nodes.conversions.plans import LATCHED, only_world, pose_from_message
 from contact_mcts_ros.nodes.conversions.scenes import scene_from_messages
+from contact_mcts_ros.nodes.launching.graph import SIMULATED
 from contact_mcts_ros.nodes.parts import robot_topics as topics
 from contact_mcts_ros.nodes.parts.diagnostics import Diagnostics, Report, wall_timer
 from contact_mcts_ros.nodes.parts.parameters import declare, declare_scene
@@ -64,7 +65,9 @@ class SimulatorBridge(Node, abc.ABC):
         self._clock_start = 0.0 if simulated_time else round(time.time(), 3)
         self._clock_topic = self.create_publisher(Clock, "/clock", 1) if simulated_time else None
         self._diagnostics = Diagnostics(self, scene.robot.name, self._diagnose)
-        self._side = topics.RobotSide(self, scene.robot, self._take_command, self._diagnostics)
+        self._side = topics.RobotSide(
+            self, scene.robot, self._take_command, self._diagnostics, SIMULATED
+        )
         self.create_subscription(ContactPlan, topics.ACTIVE_PLANS, self._follow_scene, LATCHED)
         if self._lockstep:
             wall_timer(self, _REPEAT_PERIOD, self._repeat)

@@ -1,5 +1,7 @@
 """Drivers that pause, or that begin to listen late."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -80,3 +82,23 @@ def test_a_joint_outside_its_limits_comes_in_once_its_driver_listens(listens_fro
     assert joints[12] > robot.lower[12]
     assert controller.mode is Mode.READY
     assert max(jumps) < 0.25
+
+
+@pytest.mark.parametrize("rate", [10, 30])
+def test_a_slow_driver_s_period_is_no_pause(rate):
+    controller = SafeController(robot := LIFT.scene.robot)
+    for count in range(50):
+        controller.command(JointState(count / rate, robot.home, np.zeros(16)))
+    assert controller.period.seconds == pytest.approx(1 / rate)
+    assert controller.report().paused < 1 / rate
+
+
+def test_a_goal_ends_once_its_pauses_add_up_to_seconds():
+    start, goal = LIFT.waypoints
+    with MujocoHand(LIFT.scene, start, camera=Camera(delay=0.1)) as world:
+        link, step, counts = link_to(world, LIFT.scene), world.step, itertools.count()
+        world.step = lambda targets: [step(targets) for _ in range(1 if next(counts) % 3 else 80)][
+            -1
+        ]
+        outcome = execute(link, plan_through(start, goal, scene=LIFT.scene))
+    assert not outcome.succeeded and "paused for over 3 s" in outcome.message

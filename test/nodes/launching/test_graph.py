@@ -60,6 +60,9 @@ def test_the_backend_chooses_the_bridge(given, bridges):
 def test_a_rehearsal_never_commands_the_robot_file_s_driver(backend):
     defaults = graph(backend=backend)["impedance_controller"].defaults
     assert defaults.get("simulated", False) == (backend not in ("trifinger", "none"))
+    for program in graph(backend=backend).values():
+        targets = [dict(program.remappings).get(t, t) for t in ("joint_commands", "joint_targets")]
+        assert {t.startswith("simulated/") for t in targets} == {"simulated" in defaults}
 
 
 def test_no_second_robot_state_publisher_runs_beside_a_driver(viewers):
