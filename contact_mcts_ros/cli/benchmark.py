@@ -39,8 +39,9 @@ def benchmark(
         typer.Option(
             metavar="E,...",
             help="Measure these in place of planning: execution, pivots, move_cube, push_lift, "
-            "rough, improved, disturbed, trackers, objects, scans, scan_plans, hand, gaiting, "
-            "hand_plans, search, qp_solvers, planner_node, control_loop.",
+            "rough, improved, disturbed, trackers, holds, nudges, restarts, objects, scans, "
+            "scan_plans, hand, gaiting, rough_hand, hand_plans, search, qp_solvers, planner_node, "
+            "control_loop.",
         ),
     ] = None,
     count: Annotated[

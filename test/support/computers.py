@@ -73,8 +73,11 @@ def two_computers():
         yield robot, laptop
 
 
-def visit(namespace, linger="0"):
-    """Stop the controller in a namespace and hear it. Then print every publisher's namespace."""
+def visit(namespace, linger="0", awaited=""):
+    """Stop the controller in a namespace and hear it. Then print every publisher's namespace.
+
+    `awaited` is a topic to wait for first: discovery can take seconds.
+    """
     from diagnostic_msgs.msg import DiagnosticArray
     from std_srvs.srv import Trigger
 
@@ -84,6 +87,8 @@ def visit(namespace, linger="0"):
         reports = client.collect(DiagnosticArray, "diagnostics")
         client.call(Trigger, "stop", Trigger.Request())
         client.wait_for("Diagnostics", lambda: reports)
+        if awaited:
+            client.wait_for(awaited, lambda: client.node.count_publishers(awaited))
         time.sleep(float(linger))
         topics = dict(client.node.get_topic_names_and_types())
         published = [name.split("/") for name in topics if client.node.count_publishers(name)]

@@ -86,7 +86,7 @@ def test_whatever_the_environment_says_only_this_computer_gets_in(
         visit(ros, laptop, "open", "2", **USUAL),
         visit(ros, laptop, "open", "2", **USUAL, ROS_STATIC_PEERS=ROBOT),
     ]
-    inside = [visit(ros, robot, "closed", "2", **terminal) for terminal in (USUAL, LOCAL)]
+    inside = [visit(ros, robot, "closed", "0", "/viewer/view", **each) for each in (USUAL, LOCAL)]
     assert [seen_by(each) for each in outside] == [["open"]] * 2
     assert all({"closed", "viewer"} <= set(seen_by(each)) for each in inside)
 
