@@ -12,7 +12,7 @@ import pinocchio as pin
 from contact_mcts_ros.compiled.kernels import In1, In2, helper, kernel
 from contact_mcts_ros.compiled.vectors import Vector, cross, dot, halves, norm, plus, row
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.model.environment import FRICTION, RADIUS, Environment, Fixture
+from contact_mcts_ros.model.environment import FRICTION, RADIUS, Boundary, Environment
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject, Scene
@@ -25,7 +25,7 @@ TRACKING_ERROR = 6e-3  # a tracker's pose: this near, it may lie on it
 ALOFT = 0.01  # a tracker's pose: any higher, it surely does not, and would fall if let go
 
 DOWN = np.array([0.0, 0.0, -1.0])
-_LEVEL = Environment((Fixture("a level plane", Pose((0, 0, 0)), ""),)).rows
+_LEVEL = Environment((Boundary("a level plane", Pose((0, 0, 0)), ""),)).rows
 _NARROWEST = 0.02  # rad by which the supporting corners must more than half surround the centre
 
 
@@ -38,7 +38,7 @@ class Stance(NamedTuple):
     """How the object stands at a pose."""
 
     gap: float  # m from the nearest support to the nearest corner
-    support: Fixture  # that one
+    support: Boundary  # that one
     corners: Ints  # those that touch a support, and would not slip down it
     is_stable: bool
 

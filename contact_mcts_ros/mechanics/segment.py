@@ -15,7 +15,7 @@ from contact_mcts_ros.geometry.resting import TOUCH, gap_to
 from contact_mcts_ros.geometry.screws import arc_motion, timed_screw
 from contact_mcts_ros.model.arrays import Floats, Ints, angle_between
 from contact_mcts_ros.model.contact import Contact, Mode, packed
-from contact_mcts_ros.model.environment import Environment, Fixture
+from contact_mcts_ros.model.environment import Boundary, Environment
 from contact_mcts_ros.model.motion import screw_between, screw_timing
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, RigidObject, Scene
@@ -96,7 +96,7 @@ class Segment:
     @functools.cached_property
     def is_unsteady(self) -> bool:
         """Whether it keeps to so narrow a base that the object may roll or topple."""
-        if not (self.contacts and isinstance(support := self.contacts[0].body, Fixture)):
+        if not (self.contacts and isinstance(support := self.contacts[0].body, Boundary)):
             return False
         rotation = support.pose.rotation.T @ self.start.rotation
         if angle_between(rotation[2], support.normal @ self.goal.rotation) > _LEAST_TIP:

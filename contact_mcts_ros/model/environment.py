@@ -15,7 +15,7 @@ RADIUS, FRICTION = 6, 7
 
 
 @dataclass(frozen=True, eq=False)
-class Fixture:
+class Boundary:
     """All that is below the xy plane of a pose or, with a `radius`, that far from its z axis."""
 
     name: str  # as a message calls it
@@ -34,11 +34,11 @@ class Fixture:
 class Environment:
     """The fixtures of a scene."""
 
-    supports: tuple[Fixture, ...]  # flat ones, on which the object may rest, slide and pivot
-    obstacles: tuple[Fixture, ...] = ()  # which nothing may touch
+    supports: tuple[Boundary, ...]  # flat ones, on which the object may rest, slide and pivot
+    obstacles: tuple[Boundary, ...] = ()  # which nothing may touch
 
     @functools.cached_property
-    def fixtures(self) -> tuple[Fixture, ...]:
+    def fixtures(self) -> tuple[Boundary, ...]:
         return self.supports + self.obstacles
 
     @functools.cached_property

@@ -1,4 +1,4 @@
-"""A robot, the object it moves and the table under them."""
+"""A robot, the object it moves, and the table and the fixtures around them."""
 
 from __future__ import annotations
 
@@ -14,7 +14,9 @@ from numpy.typing import NDArray
 
 from contact_mcts_ros.model.arrays import Floats, frozen
 from contact_mcts_ros.model.driver import Driver
-from contact_mcts_ros.model.environment import Environment, Fixture
+from contact_mcts_ros.model.environment import Boundary, Environment
+from contact_mcts_ros.model.fixture import Fixture
+from contact_mcts_ros.model.limits import MAX_DISTANCE
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.shape import Shape
 
@@ -56,6 +58,9 @@ class Table:
 
     height: float  # m
     friction: float  # object on table
+
+
+NO_TABLE = Table(-MAX_DISTANCE, 1.0)  # Nothing comes near it.
 
 
 class Drive(NamedTuple):
@@ -230,6 +235,7 @@ class Scene:
     robot: Robot
     object: RigidObject
     table: Table
+    fixtures: tuple[Fixture, ...] = ()
 
     def __hash__(self) -> int:
         return hash(self.object.mass)  # As for Robot. The caches hold only a few scenes.
@@ -248,8 +254,8 @@ class Scene:
 @functools.lru_cache(maxsize=32)  # Equal scenes share one, and so all that is cached for it.
 def _arena(table: Table, radius: float | None) -> Environment:
     pose, remedy = Pose((0, 0, table.height)), f"correct table.height ({table.height})"
-    supports = (Fixture("the table", pose, remedy, table.friction),)
+    supports = (Boundary("the table", pose, remedy, table.friction),)
     if radius is None:
         return Environment(supports)
     remedy = f"keep all of it within {radius} m of the centre"
-    return Environment(supports, (Fixture("the arena's wall", pose, remedy, radius=radius),))
+    return Environment(supports, (Boundary("the arena's wall", pose, remedy, radius=radius),))

@@ -17,7 +17,7 @@ from contact_mcts_ros.files.object_file import load_object
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.geometry.screws import screw_motion
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
-from contact_mcts_ros.model.environment import Environment, Fixture
+from contact_mcts_ros.model.environment import Boundary, Environment
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from paths import EXAMPLES
@@ -51,7 +51,7 @@ def random_state(scene, rng):
 @SCENES
 @pytest.mark.parametrize("tilt", [0.0, 0.2])
 def test_two_shapes_are_as_far_apart_as_coal_says(robot, body, tilt):
-    plane = Fixture("a plane", Pose([0, 0, tilt / 10], [tilt, 0, 0, 1]), "")
+    plane = Boundary("a plane", Pose([0, 0, tilt / 10], [tilt, 0, 0, 1]), "")
     scene, rng = scene_of(robot, body), np.random.default_rng(0)
     own = [*(link.shape for link in links_of(scene.robot)), *object_shapes(scene, 0.0)]
     model, rigid = (

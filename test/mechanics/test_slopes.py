@@ -14,7 +14,7 @@ from contact_mcts_ros.mechanics.force_problem import Actuation, ForceProblem
 from contact_mcts_ros.mechanics.margins import MARGINS
 from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.contact import Contact, Mode
-from contact_mcts_ros.model.environment import Environment, Fixture
+from contact_mcts_ros.model.environment import Boundary, Environment
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, RigidObject, Scene
 from contact_mcts_ros.model.shape import Box
@@ -38,7 +38,7 @@ class Among(Scene):
 def plane(angle, friction, origin=(0, 0, 0.02)):
     """It rises along x."""
     pose = Pose(origin, Rotation.from_euler("y", -angle).as_quat())
-    return Fixture("the slope", pose, "move the slope", friction)
+    return Boundary("the slope", pose, "move the slope", friction)
 
 
 def among(*supports, obstacles=(), body=CUBE):
