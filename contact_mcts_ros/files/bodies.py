@@ -55,7 +55,7 @@ def mesh_body(meshes: list[Mesh], field: str, remedy: str = _IN_METRES, source: 
 
 def points_body(points: Floats, surfaces: list[Surface] | None, source: str) -> Body:
     """The convex hull of points, with the patches given or else derived."""
-    _check_points(points, "object.vertices", _IN_METRES)
+    check_points(points, "object.vertices", _IN_METRES)
     with naming("object.vertices"):
         if surfaces is None:
             shape = Polytope.around(convex_hull(points)[0].welded(), source)
@@ -67,9 +67,7 @@ def points_body(points: Floats, surfaces: list[Surface] | None, source: str) -> 
 
 def parts_body(pieces: list[Floats], surfaces: list[Surface] | None, source: str) -> Body:
     """The union of the hulls of `pieces`, each (V, 3), with the patches given or else derived."""
-    count = sum(map(len, pieces))
-    check_range("object.parts: the number of points", count, 4, limits.MAX_PART_VERTICES)
-    _check_points(np.vstack(pieces), "object.parts", _IN_METRES)
+    check_points(np.vstack(pieces), "object.parts", _IN_METRES)
     with naming("object"):
         shape = Compound.of_parts(pieces, surfaces or (), source)
         hulls = [Mesh(part.vertices, part.triangles) for part in shape.parts]
@@ -99,20 +97,23 @@ def _check_meshes(meshes: list[Mesh], field: str, remedy: str) -> None:
     """Their size is that of their solids. Those are slow to find, and mostly fill the meshes."""
     points = np.vstack([mesh.corners.reshape(-1, 3) for mesh in meshes])
     try:
-        _check_points(points, field, remedy)
+        check_points(points, field, remedy)
     except InvalidInputError:
         is_finite = (abs(points) < _ABSURD).all()
         solids = [solid for mesh in meshes if is_finite for solid in shells_of(mesh).solids]
         if not solids:
             raise
-        _check_points(np.vstack([solid.vertices for solid in solids]), field, remedy)
+        check_points(np.vstack([solid.vertices for solid in solids]), field, remedy)
 
 
-def _check_points(points: Floats, field: str, remedy: str) -> None:
+def check_points(
+    points: Floats, field: str, remedy: str, largest: float = limits.MAX_OBJECT_SIZE
+) -> None:
+    """Refuse points (P, 3) that measure over `largest` m, or lie far from their origin."""
     if len(points) < 4 or not (abs(points) < _ABSURD).all():
         raise InvalidInputError(f"{field}: it needs four or more vertices, all finite. Repair it.")
-    check_extents(field, np.ptp(points, axis=0), remedy)
-    if (distance := abs(points).max()) > 10 * limits.MAX_OBJECT_SIZE:
+    check_extents(field, np.ptp(points, axis=0), remedy, largest)
+    if (distance := abs(points).max()) > 10 * largest:
         raise InvalidInputError(
             f"{field}: it lies {distance:.3g} m from its own origin. Move it to the origin."
         )

@@ -37,14 +37,18 @@ def read_document(path: Path, limit: int = limits.MAX_TASK_BYTES) -> Document:
 
 def parse_document(text: str, limit: int = limits.MAX_TASK_BYTES) -> Document:
     """The map that JSON or YAML text holds."""
-    check_length(text, limit)
-    text = text.replace("\xa0", " ")  # Copying from a web page leaves no-break spaces.
-    document = _parse(text)
-    if document is None:
-        raise InvalidInputError("there is nothing in it. Check that it was saved completely.")
-    if not isinstance(document, dict):
+    if not isinstance(document := parse_value(text, limit), dict):
         raise InvalidInputError(f"{brief(document)} must be a map of `key: value` entries.")
     return document
+
+
+def parse_value(text: str, limit: int = limits.MAX_TASK_BYTES) -> Any:
+    """Whatever JSON or YAML text holds."""
+    check_length(text, limit)
+    text = text.replace("\xa0", " ")  # Copying from a web page leaves no-break spaces.
+    if (value := _parse(text)) is None:
+        raise InvalidInputError("there is nothing in it. Check that it was saved completely.")
+    return value
 
 
 def check_length(text: str, limit: int) -> None:

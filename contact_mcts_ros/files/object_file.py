@@ -14,30 +14,20 @@ from contact_mcts_ros.files.meshes import MESH_SUFFIXES
 from contact_mcts_ros.files.object_urdf import urdf_body
 from contact_mcts_ros.files.resources import built_in, find_file, resolve_path
 from contact_mcts_ros.files.schema import (
-    Entry,
-    Integer,
     Number,
-    Text,
     Vector,
-    at_most,
-    named_numbers,
     parse_entry,
     without_format,
 )
+from contact_mcts_ros.files.shape_entry import ShapeEntry, shape_document
 from contact_mcts_ros.files.time_limit import within_limit
-from contact_mcts_ros.geometry.mesh import Mesh
 from contact_mcts_ros.geometry.polytope import Points, Polytope
-from contact_mcts_ros.geometry.solids.compound import Compound
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.scene import RigidObject, Robot
-from contact_mcts_ros.model.shape import Box, Cylinder, Shape, Surface
+from contact_mcts_ros.model.shape import Surface
 from contact_mcts_ros.model.text import naming, printable, warn_once
-from contact_mcts_ros.model.validation import check_object, check_range, check_shape
-
-_SHAPE_KEYS = ("box", "cylinder", "mesh", "urdf", "vertices", "parts")
-_COMPANIONS = {"scale": ("mesh",), "triangles": ("vertices",), "surfaces": ("vertices", "parts")}
-_MAX_INLINE = 50_000  # vertices or triangles
+from contact_mcts_ros.model.validation import check_object, check_range
 
 
 def _rows(value: Any) -> Any:
@@ -51,27 +41,7 @@ def _rows(value: Any) -> Any:
     raise ValueError("it must be three rows of three numbers, or the three of its diagonal.")
 
 
-_Scale = Annotated[Vector, BeforeValidator(lambda s: s if isinstance(s, list | dict) else [s] * 3)]
-_Part = Annotated[list[Vector], at_most(limits.MAX_PART_VERTICES)]
-_Triangle = Annotated[tuple[Integer, ...], named_numbers("first", "second", "third")]
-
-
-class _SurfaceEntry(Entry):
-    normal: Vector
-    vertices: Annotated[list[Vector], at_most(limits.MAX_SURFACE_VERTICES)]
-
-
-class _ObjectEntry(Entry):
-    box: Vector | None = None
-    cylinder: Annotated[tuple[Number, Number], named_numbers("radius", "length")] | None = None
-    mesh: Text | None = None
-    urdf: Text | None = None
-    vertices: Annotated[list[Vector], at_most(_MAX_INLINE)] | None = None
-    parts: Annotated[list[_Part], at_most(limits.MAX_PARTS)] | None = None
-    scale: _Scale | None = None
-    triangles: Annotated[list[_Triangle], at_most(_MAX_INLINE)] | None = None
-    surfaces: Annotated[list[_SurfaceEntry], at_most(limits.MAX_SURFACES)] | None = None
-    source: Text = ""
+class _ObjectEntry(ShapeEntry):
     mass: Number | None = None
     friction: Number | None = None
     center_of_mass: Vector | None = None
@@ -134,7 +104,12 @@ def parse_object(document: object, usual: RigidObject, folder: Path = Path()) ->
 
 def object_document(body: RigidObject) -> Document:
     """The object as a file holds it. It refers to no other file, and reads back as an equal."""
-    document = _shape_document(body.shape)
+    document = shape_document(body.shape)
+    if isinstance(body.shape, Polytope):
+        document["surfaces"] = [
+            {"normal": surface.normal.tolist(), "vertices": surface.vertices.tolist()}
+            for surface in body.shape.surfaces
+        ]
     document |= {"mass": float(body.mass), "friction": float(body.friction)}
     if body.given_center_of_mass is not None:
         document["center_of_mass"] = body.center_of_mass.tolist()
@@ -153,13 +128,7 @@ def _read_object(reference: str, usual: RigidObject, folder: Path) -> RigidObjec
 
 
 def _body(entry: _ObjectEntry, usual: RigidObject, folder: Path) -> Body:
-    given = [key for key in _SHAPE_KEYS if getattr(entry, key) is not None]
-    if len(given) > 1:
-        raise InvalidInputError(f"object: it has the shapes {' and '.join(given)}. Keep one.")
-    for key, needed in _COMPANIONS.items():
-        if getattr(entry, key) is not None and not set(needed) & set(given):
-            shapes = "` or `".join(needed)
-            raise InvalidInputError(f"object.{key} goes only with `{shapes}`. Remove it.")
+    entry.shape_key("object")
     if entry.mesh is not None:
         path, scale = resolve_path(entry.mesh, folder), np.array(entry.scale or (1, 1, 1))
         return within_limit(lambda: mesh_file_body(path, scale))
@@ -169,46 +138,21 @@ def _body(entry: _ObjectEntry, usual: RigidObject, folder: Path) -> Body:
     if entry.vertices is not None or entry.parts is not None:
         is_quick = entry.surfaces or not (entry.triangles or entry.parts)
         return _inline_body(entry) if is_quick else within_limit(lambda: _inline_body(entry))
-    if entry.box is not None:
-        shape: Shape = Box(entry.box)
-    elif entry.cylinder is not None:
-        shape = Cylinder(2 * entry.cylinder[0], entry.cylinder[1])
-    else:
-        centre = None if usual.given_center_of_mass is None else usual.center_of_mass
-        inertia = None if usual.given_inertia is None else usual.inertia / usual.mass
-        return Body(usual.shape, usual.shape.volume, usual.mass, centre, inertia)
-    check_shape(shape)
-    return Body(shape, shape.volume)
+    if (shape := entry.primitive("object", limits.MAX_OBJECT_SIZE)) is not None:
+        return Body(shape, shape.volume)
+    centre = None if usual.given_center_of_mass is None else usual.center_of_mass
+    inertia = None if usual.given_inertia is None else usual.inertia / usual.mass
+    return Body(usual.shape, usual.shape.volume, usual.mass, centre, inertia)
 
 
 def _inline_body(entry: _ObjectEntry) -> Body:
-    points, source = np.reshape(entry.vertices or [], (-1, 3)), printable(entry.source)
-    surfaces = None
+    surfaces, source = None, printable(entry.source)
     if entry.surfaces is not None:
         if not entry.surfaces or not all(each.vertices for each in entry.surfaces):
             raise InvalidInputError("object.surfaces: a list is empty. Leave `surfaces` out.")
         surfaces = [Surface(np.array(s.vertices), np.array(s.normal)) for s in entry.surfaces]
     if entry.parts is not None:
-        return parts_body([np.reshape(part, (-1, 3)) for part in entry.parts], surfaces, source)
+        return parts_body(entry.pieces("object"), surfaces, source)
     if surfaces or not entry.triangles:
-        return points_body(points, surfaces, source)
-    triangles = np.array(entry.triangles)
-    for index in (triangles.min(), triangles.max()):
-        check_range("object.triangles", index, 0, len(points) - 1)
-    return mesh_body([Mesh(points, triangles)], "object.vertices", source=source)
-
-
-def _shape_document(shape: Shape) -> Document:
-    if isinstance(shape, Box):
-        return {"box": [float(length) for length in shape.size]}
-    if isinstance(shape, Cylinder):
-        return {"cylinder": {"radius": float(shape.diameter) / 2, "length": float(shape.length)}}
-    source = {"source": shape.source} if isinstance(shape, Polytope) and shape.source else {}
-    surfaces = [
-        {"normal": surface.normal.tolist(), "vertices": surface.vertices.tolist()}
-        for surface in shape.surfaces
-    ]
-    if isinstance(shape, Compound):
-        parts = [list(map(list, piece)) for piece in shape.pieces]
-        return {**source, "parts": parts, "surfaces": surfaces}
-    return {**source, "vertices": shape.vertices.tolist(), "surfaces": surfaces}
+        return points_body(entry.points, surfaces, source)
+    return mesh_body([entry.inline_mesh("object")], "object.vertices", source=source)

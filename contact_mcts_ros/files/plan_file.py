@@ -36,7 +36,7 @@ from contact_mcts_ros.model.text import naming, printable
 from contact_mcts_ros.model.trajectory import Trajectory
 from contact_mcts_ros.model.validation import check_plan
 
-FORMAT = 3  # which added `trajectory`
+FORMAT = 3  # which added `trajectory`, `fixtures` and `table: null`
 
 
 def _array(rows: list[Any]) -> Floats:
@@ -92,6 +92,7 @@ class _PlanEntry(Entry):
     robot: Text
     object: Any
     table: Any
+    fixtures: Any = ()
     dt: Number
     steps: Annotated[list[Any], at_most(limits.MAX_STEPS)]
     trajectory: Any = None
@@ -170,7 +171,7 @@ def parse_plan(document: Document, folder: Path = Path()) -> Plan:
     if entry.status.lower() not in statuses:
         raise unknown_name("status", entry.status, statuses)
     status, message = statuses[entry.status.lower()], printable(entry.message)
-    scene = parse_scene(entry.robot, entry.object, entry.table, folder)
+    scene = parse_scene(entry.robot, entry.object, entry.table, entry.fixtures, folder)
     rows = [_step_row(step, f"steps[{t}]", scene.robot) for t, step in enumerate(entry.steps)]
     columns: dict[str, Any] = {}
     for name in rows[0] if rows else ():

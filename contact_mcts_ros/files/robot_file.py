@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from contact_mcts_ros.files.documents import Document, read_document
 from contact_mcts_ros.files.driver_entry import DriverEntry, parse_driver
@@ -47,6 +47,7 @@ from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.driver import Driver
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
 from contact_mcts_ros.model.scene import (
+    NO_TABLE,
     Description,
     Finger,
     HeldJoint,
@@ -59,7 +60,7 @@ from contact_mcts_ros.model.shape import Box
 from contact_mcts_ros.model.text import brief, naming, printable, warn_once
 from contact_mcts_ros.model.validation import check_range, check_table, checked_pose
 
-FORMAT = 3  # which added `driver`, `servo_delay` and a finger's `joint_friction`
+FORMAT = 3  # which added `driver`, `servo_delay`, `table: null` and a finger's `joint_friction`
 
 # The scene of a robot file that names none: the TriFinger's.
 _CUBE = RigidObject(Box((0.065, 0.065, 0.065)), mass=0.094, friction=0.5)
@@ -114,7 +115,7 @@ class _RobotEntry(Entry):
     servo_delay: Number | None = None
     fingers: Annotated[list[FingerEntry], at_most(limits.MAX_FINGERS)]
     object: Any = None
-    table: Any = None
+    table: Any = Field(default_factory=dict)
     arena_radius: Number | None = None
     middle: Annotated[list[Number], at_most(2)] | None = None
     gains: _GainsEntry | None = None
@@ -152,8 +153,12 @@ def load_robot(source: str | Path, folder: Path = Path()) -> Robot:
 
 
 def parse_table(document: object, usual: Table) -> Table:
-    """The table that an entry describes. What it leaves out is as in `usual`."""
-    entry = parse_entry(_TableEntry, {} if document is None else document, "table")
+    """The table that an entry describes; None is no table. What it leaves out is as in `usual`."""
+    if document is None:
+        return NO_TABLE
+    entry = parse_entry(_TableEntry, document, "table")
+    if usual == NO_TABLE and entry.height is None and entry.friction is not None:
+        raise InvalidInputError("table.height is missing, and the robot has no table. Add it.")
     table = dataclasses.replace(usual, **entry.model_dump(exclude_none=True))
     check_table(table)
     return table

@@ -17,9 +17,7 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.text import brief, naming, printable
 from contact_mcts_ros.model.validation import check_frame
 
-# Of task and object files. 2 added an object's `parts`, and a robot's `mount` and other keys for
-# published hands.
-FORMAT = 2
+FORMAT = 2  # of object files. It added `parts`.
 
 _EXPECTED = {
     "list_type": "a list",

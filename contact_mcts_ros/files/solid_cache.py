@@ -21,6 +21,7 @@ from contact_mcts_ros.compiled import cache
 from contact_mcts_ros.files.atomic import disk_of
 from contact_mcts_ros.geometry.mesh import Mesh
 from contact_mcts_ros.geometry.polytope import Polytope, as_points
+from contact_mcts_ros.geometry.solids.bare import bare_solid_of
 from contact_mcts_ros.geometry.solids.compound import Compound
 from contact_mcts_ros.geometry.solids.solid import STEPS, Solid, solid_of
 from contact_mcts_ros.model import limits, shape
@@ -42,9 +43,9 @@ class _Work:
         self.solid: Solid | None = None
 
 
-def cached_solid(meshes: list[Mesh], name: str) -> Solid:
-    """`solid_of` the meshes. If it takes long, a terminal shows its progress under `name`."""
-    digest = hashlib.sha256(_fingerprint().encode())  # Installations share the folder.
+def cached_solid(meshes: list[Mesh], name: str, *, is_bare: bool = False) -> Solid:
+    """`solid_of` or `bare_solid_of` the meshes. A terminal shows slow progress under `name`."""
+    digest = hashlib.sha256(f"{_fingerprint()}{is_bare}".encode())  # Installations share it.
     for mesh in meshes:
         digest.update(len(mesh.triangles).to_bytes(8, "little") + mesh.corners.tobytes())
     key, places = digest.hexdigest(), cache.user_folders("shapes")
@@ -56,7 +57,7 @@ def cached_solid(meshes: list[Mesh], name: str) -> Solid:
         if (stored := cache.read(key, _fingerprint(), places)) is not None:
             return _decoded(stored)
         with _progress(name) as begin:
-            work.solid = solid = solid_of(meshes, begin)
+            work.solid = solid = (bare_solid_of if is_bare else solid_of)(meshes, begin)
         is_slow = solid.shape.is_compound or sum(len(mesh.triangles) for mesh in meshes) > _QUICK
         # A hull that stands in for the true shape is not kept: CoACD may work the next time.
         is_wanted = is_slow and not solid.shortfall

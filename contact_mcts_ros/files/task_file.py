@@ -8,10 +8,12 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
+from pydantic import Field
+
 from contact_mcts_ros.files.documents import Document, read_document
+from contact_mcts_ros.files.fixture_file import FORMAT
 from contact_mcts_ros.files.scene_file import parse_scene, scene_document
 from contact_mcts_ros.files.schema import (
-    FORMAT,
     Entry,
     HeaderEntry,
     Integer,
@@ -25,7 +27,7 @@ from contact_mcts_ros.files.schema import (
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.limits import MAX_WAYPOINTS
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.scene import NO_TABLE, Scene
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.text import brief, naming
 from contact_mcts_ros.model.validation import check_frame, check_range, check_task
@@ -37,7 +39,8 @@ _MOVE_CUBE_ORIENTED = 4  # the only difficulty that scores the orientation
 class _TaskEntry(Entry):
     robot: Text | None = None
     object: Any = None
-    table: Any = None
+    table: Any = Field(default_factory=dict)
+    fixtures: Any = ()
     steps_per_contact: Integer = 1
     waypoints: Annotated[list[PoseEntry], at_most(MAX_WAYPOINTS)] | None = None
     start: PoseEntry | None = None
@@ -60,7 +63,7 @@ def parse_task(document: Document, folder: str | Path = Path()) -> Task:
         raise InvalidInputError(f"{brief(document)} must be a map. To read a file, use load_task.")
     if "steps" in document and "status" in document:
         raise InvalidInputError("this is a plan. Give the task that it was made from.")
-    entry = parse_entry(_TaskEntry, without_format(document))
+    entry = parse_entry(_TaskEntry, without_format(document, FORMAT))
     check_frame(entry.frame_id, "frame_id")
     check_frame(entry.header.frame_id if entry.header else "")
     ignore_orientation = bool(entry.ignore_orientation)
@@ -70,7 +73,7 @@ def parse_task(document: Document, folder: str | Path = Path()) -> Task:
         robot = robot or _MOVE_CUBE_ROBOT
         if entry.ignore_orientation is None:
             ignore_orientation = entry.difficulty < _MOVE_CUBE_ORIENTED
-    scene = parse_scene(robot, entry.object, entry.table, Path(folder))
+    scene = parse_scene(robot, entry.object, entry.table, entry.fixtures, Path(folder))
     choose_motion = any(key is not None for key in (entry.start, entry.goal, entry.difficulty))
     if choose_motion:
         waypoints = _start_and_goal(entry, scene, ignore_orientation)
@@ -109,7 +112,8 @@ def _start_and_goal(entry: _TaskEntry, scene: Scene, ignore_orientation: bool) -
         raise InvalidInputError("goal is missing. Add the pose that the object should reach.")
     if entry.start is not None:
         start = entry.start.pose("start")
-    elif entry.difficulty is not None:  # move_cube starts upright in the middle of the arena.
+    elif entry.difficulty is not None and scene.table != NO_TABLE:
+        # move_cube starts upright in the middle of the arena.
         start = Pose((0, 0, scene.table.height - float(scene.object.shape.vertices[:, 2].min())))
     else:
         raise InvalidInputError("start is missing. Add the pose that the object is in now.")

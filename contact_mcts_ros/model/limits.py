@@ -36,3 +36,9 @@ MAX_PARTS = 256  # convex pieces of one shape
 MAX_PART_VERTICES = 30_000  # of all of them together
 MAX_SURFACES = 48  # contact patches of one shape
 MAX_SURFACE_VERTICES = 8
+
+MAX_FIXTURES = 256
+MAX_FIXTURE_SIZE = 10.0  # m
+MAX_FIXTURE_NAME = 200  # characters
+MAX_FIXTURE_PARTS = 2_048  # convex pieces of all fixtures together
+MAX_FIXTURE_VERTICES = 100_000  # of all those pieces

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import numbers
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,7 @@ from numpy.typing import ArrayLike
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
+from contact_mcts_ros.model.fixture import Fixture
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject, Robot, Scene, Table
@@ -122,6 +124,44 @@ def check_waypoint_count(count: int) -> None:
 def check_scene(scene: Scene) -> None:
     check_object(scene.object)
     check_table(scene.table)
+    checked_fixtures(scene.fixtures)
+
+
+def checked_fixtures(fixtures: Iterable[Fixture]) -> tuple[Fixture, ...]:
+    """The fixtures. They are taken one by one, so none is read once a limit has been passed."""
+    named, parts, corners = dict[str, Fixture](), 0, 0
+    for i, fixture in enumerate(fixtures):
+        _check_fixture(fixture, f"fixtures[{i}]")
+        if fixture.name in named:
+            raise InvalidInputError(
+                f"fixtures[{i}].name: {brief(fixture.name)} is that of an earlier fixture too. "
+                "Give each a name of its own."
+            )
+        named[fixture.name] = fixture
+        parts += len(fixture.shape.parts)
+        corners += sum(len(part.vertices) for part in fixture.shape.parts)
+        for count, limit, what in (
+            (len(named), limits.MAX_FIXTURES, "fixtures"),
+            (parts, limits.MAX_FIXTURE_PARTS, "convex parts in all"),
+            (corners, limits.MAX_FIXTURE_VERTICES, "corners in all"),
+        ):
+            if count > limit:
+                raise InvalidInputError(
+                    f"fixtures: {brief(fixture.name)} takes them over the limit of {limit:,} "
+                    f"{what}. Leave out those that are beyond the robot's reach, or simplify them."
+                )
+    return tuple(named.values())
+
+
+def _check_fixture(fixture: Fixture, field: str) -> None:
+    if not (isinstance(fixture.name, str) and 0 < len(fixture.name) <= limits.MAX_FIXTURE_NAME):
+        raise InvalidInputError(
+            f"{field}.name: {brief(fixture.name)} must be text of 1 to "
+            f"{limits.MAX_FIXTURE_NAME} characters."
+        )
+    _check_position(f"{field}.pose", fixture.pose)
+    check_shape(fixture.shape, field, limits.MAX_FIXTURE_SIZE)
+    check_range(f"{field}.friction", fixture.friction, 0, limits.MAX_FRICTION)
 
 
 def check_table(table: Table) -> None:
@@ -155,28 +195,35 @@ def is_possible_inertia(unit_inertia: Floats, corners: Floats) -> bool:
     return bool(least > 0 and greatest <= 1.05 * bound)
 
 
-def check_shape(shape: Shape) -> None:
+def check_shape(
+    shape: Shape, field: str = "object", largest: float = limits.MAX_OBJECT_SIZE
+) -> None:
     if isinstance(shape, Box):
-        check_extents("object.box", shape.size)
+        check_extents(f"{field}.box", shape.size, largest=largest)
     elif isinstance(shape, Cylinder):
-        check_extents("object.cylinder", (shape.diameter, shape.length))
+        check_extents(f"{field}.cylinder", (shape.diameter, shape.length), largest=largest)
     else:
-        check_extents("object.vertices", np.ptp(shape.vertices, axis=0))
+        check_extents(f"{field}.vertices", np.ptp(shape.vertices, axis=0), largest=largest)
 
 
-def check_extents(field: str, extents: ArrayLike, remedy: str = "Give it in metres.") -> None:
-    """Refuse an object's measures that cannot be in metres."""
+def check_extents(
+    field: str,
+    extents: ArrayLike,
+    remedy: str = "Give it in metres.",
+    largest: float = limits.MAX_OBJECT_SIZE,
+) -> None:
+    """Refuse a shape's measures that cannot be in metres."""
     sizes = np.asarray(extents, dtype=float)
     shown = " x ".join(f"{size:.4g}" for size in sizes)
-    if limits.MAX_OBJECT_SIZE < sizes.max() <= 1000 * limits.MAX_OBJECT_SIZE and sizes.min() > 0:
+    if largest < sizes.max() <= 1000 * largest and sizes.min() > 0:
         raise InvalidInputError(
-            f"{field}: the size {shown} is over {limits.MAX_OBJECT_SIZE:g} m, "
+            f"{field}: the size {shown} is over {largest:g} m, "
             f"so it seems to be in millimetres. {remedy}"
         )
-    if not (sizes.min() >= limits.MIN_OBJECT_SIZE and sizes.max() <= limits.MAX_OBJECT_SIZE):
+    if not (sizes.min() >= limits.MIN_OBJECT_SIZE and sizes.max() <= largest):
         raise InvalidInputError(
             f"{field}: the size {shown} is out of range. Make each measure "
-            f"{limits.MIN_OBJECT_SIZE:g} to {limits.MAX_OBJECT_SIZE:g} m."
+            f"{limits.MIN_OBJECT_SIZE:g} to {largest:g} m."
         )
 
 

@@ -149,7 +149,7 @@ def test_a_rounded_quaternion_is_normalised(load):
         ("robot: nyu_double_finger", "", ["robot is missing", "trifinger_pro"]),
         ("contact: 2", "contact: 0", ["steps_per_contact", "0", "1 to 100"]),
         ("contact: 2", "contact: 1.5", ["steps_per_contact", "1.5", "whole"]),
-        ("format: 1", "format: 3\nnew_key: 1", ["format", "3", "Upgrade"]),
+        ("format: 1", "format: 4\nnew_key: 1", ["format", "4", "Upgrade"]),
         ("format: 1", "frame_id: map", ["frame_id", "'map'", "'world'"]),
         ("format: 1", f"goal: {POSE}", ["waypoints", "start and a goal"]),
         ("format: 1", "ignore_orientation: true", ["ignore_orientation", "start and a goal"]),

@@ -48,7 +48,7 @@ class OwnRobot:
         path.write_text(path.read_text().replace(old, new, 1))
 
     def scene(self):
-        return parse_scene(str(self.file), None, None)
+        return parse_scene(str(self.file), None, {})
 
     def plan(self):
         return cm.plan(cm.load_task(self.folder / "carry.yaml"))

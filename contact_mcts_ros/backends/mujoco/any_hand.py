@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from contact_mcts_ros.backends.robot_urdf import write_urdf
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.files.atomic import scratch_folder
 from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.fixture import Fixture
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject, Scene, Table
 
@@ -34,7 +36,7 @@ class MujocoHand(Simulator):
         """Build the world, with everything at rest.
 
         Args:
-            scene: the robot, the table and the object.
+            scene: the robot, the table, the fixtures and the object.
             pose: the object's, in the world.
             joints: (J,), rad; by default the robot's home.
             camera: what `sighting` sees through; by default an exact one at 10 Hz.
@@ -46,8 +48,15 @@ class MujocoHand(Simulator):
         self._build(scene, pose, scene.robot.home if joints is None else joints)
 
     def replace_object(self, item: RigidObject, pose: Pose, table: Table) -> None:
-        self._build(Scene(self._robot, item, table), pose, self._state.positions)
+        scene = replace(self.scene, object=item, table=table)
+        self._build(scene, pose, self._state.positions)
         self._camera.clear()
+
+    def set_fixtures(self, fixtures: tuple[Fixture, ...]) -> None:
+        before, scene = self.data, replace(self.scene, fixtures=fixtures)
+        self._build(scene, self.object_pose(), self._state.positions)
+        self.data.qpos[:], self.data.qvel[:] = before.qpos, before.qvel
+        self._state: JointState = self._read_joints()
 
     def _build(self, scene: Scene, pose: Pose, joints: Floats) -> None:
         self.scene, self.model = scene, _model(scene, *self._motor)
@@ -111,6 +120,7 @@ def _model(scene: Scene, rotor: float, friction: float) -> Any:
             spec.add_exclude(bodyname1=model.body(a).name, bodyname2=model.body(b).name)
         world.add_table(spec, scene.table)
         world.add_object(spec, scene.object)
+        world.add_fixtures(spec, scene.fixtures)
         return spec.compile()
 
 

@@ -4,15 +4,23 @@ from __future__ import annotations
 
 import collections
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from contact_mcts_ros.backends.backend import PERIOD, Backend
 from contact_mcts_ros.backends.mujoco.flaws import JOINT_COUNT, Flaws
 from contact_mcts_ros.backends.mujoco.tracker import RoughTracker
-from contact_mcts_ros.backends.mujoco.world import CUBE_WIDTH, JOINTS, build_model, import_mujoco
+from contact_mcts_ros.backends.mujoco.world import (
+    CUBE_WIDTH,
+    JOINTS,
+    Strikes,
+    build_model,
+    import_mujoco,
+)
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.fixture import Fixture
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject
 
@@ -33,15 +41,18 @@ class RoughRig(Backend):
         seed: int = 0,
         item: RigidObject | None = None,
         joints: Floats = _HOME,
+        fixtures: Sequence[Fixture] = (),
     ) -> None:
         """`pose` is that of a cube of the usual size, or of an `item` to have in its place.
 
-        `seed` draws the tracker's errors. Friction is always that of the `flaws`. The fingers
-        begin at `joints` (9,), in rad.
+        `seed` draws the tracker's errors. Friction is that of the `flaws`, but each of the
+        `fixtures` has its own. The fingers begin at `joints` (9,), in rad.
         """
         self.flaws = flaws = flaws or Flaws()
         self._mujoco = import_mujoco()
-        self.model = build_model(flaws, item)
+        self.model = build_model(flaws, item, fixtures)
+        self._strikes = Strikes(self.model, fixtures)
+        self.struck = self._strikes.names  # of the obstacles that have been hit
         self.data = self._mujoco.MjData(self.model)
         self._angles = np.array([self.model.joint(name).qposadr[0] for name in JOINTS])
         self._rates = np.array([self.model.joint(name).dofadr[0] for name in JOINTS])
@@ -65,6 +76,7 @@ class RoughRig(Backend):
         cogging = flaws.cogging * np.sin(_COGS * data.qpos[self._angles])
         data.qfrc_applied[self._rates] = flaws.torque_gain * _clamped(command) + cogging
         self._mujoco.mj_step(self.model, data)
+        self._strikes.note(data)
         self._steps += 1
         positions = self._encoders()
         if flaws.velocity_filter:

@@ -21,7 +21,7 @@ from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.files.resources import resolve_path
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import Scene, Table
+from contact_mcts_ros.model.scene import Scene
 
 URDF = "package://example-robot-data/robots/allegro_hand_description/urdf/allegro_right_hand.urdf"
 JOINTS = tuple(f"joint_{i}.0" for i in range(16))  # index, middle, ring, thumb
@@ -72,6 +72,8 @@ class RoughHand(Backend):
         """The scene's robot has the `JOINTS` in their order. `seed` draws the tracker's noise."""
         self.flaws, self._mujoco = flaws, world.import_mujoco()
         self.model = _model(scene, mount, flaws)
+        self._strikes = world.Strikes(self.model, scene.fixtures)
+        self.struck = self._strikes.names  # of the obstacles that have been hit
         self.data = self._mujoco.MjData(self.model)
         joints = map(self.model.joint, JOINTS)
         self._angles, self._rates = np.array([(j.qposadr[0], j.dofadr[0]) for j in joints]).T
@@ -93,6 +95,7 @@ class RoughHand(Backend):
         duty = (duty - DAMPING * before.velocities).clip(-MAX_TORQUE, MAX_TORQUE)
         self.data.qfrc_applied[self._rates] = flaws.torque_gain * duty
         self._mujoco.mj_step(self.model, self.data, round(self.period / PERIOD))
+        self._strikes.note(self.data)
         self._steps += 1
         positions = self.data.qpos[self._angles] + flaws.zero_offset
         share = 1 - math.exp(-math.tau * _VELOCITY_CUTOFF * self.period)
@@ -136,6 +139,7 @@ def _model(scene: Scene, mount: Pose, flaws: HandFlaws) -> Any:
         world.add_motor(spec.joint(name), flaws.rotor, friction)
     for link in _ON_THE_PALM:
         spec.add_exclude(bodyname1="palm_link", bodyname2=link)
-    world.add_table(spec, Table(scene.table.height, rough * scene.table.friction))
+    world.add_table(spec, scene.table, rough)
     world.add_object(spec, scene.object, flaws.mass_scale)
+    world.add_fixtures(spec, scene.fixtures, rough)
     return spec.compile()

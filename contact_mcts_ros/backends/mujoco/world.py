@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -18,8 +19,9 @@ from contact_mcts_ros.backends.backend import PERIOD
 from contact_mcts_ros.backends.mujoco.flaws import JOINT_COUNT, Flaws
 from contact_mcts_ros.host.extras import how_to_install
 from contact_mcts_ros.model.errors import InvalidInputError
-from contact_mcts_ros.model.scene import RigidObject, Table
-from contact_mcts_ros.model.shape import Box
+from contact_mcts_ros.model.fixture import Fixture
+from contact_mcts_ros.model.scene import NO_TABLE, RigidObject, Table
+from contact_mcts_ros.model.shape import Box, Shape
 
 JOINTS = tuple(
     f"finger_{joint}_joint_{angle}"
@@ -30,6 +32,7 @@ CUBE_WIDTH, CUBE_MASS = 0.065, 0.094  # m and kg
 _ARENA_RADIUS = 0.195  # m
 _ROTOR_INERTIA = 3.6e-4  # kg m^2, at the joint
 _WALL_PIECES = 36
+_STRIKE = 0.5  # N at one contact with an obstacle
 _FIRM = (0.005, 1)  # a contact's time constant in s, and its damping ratio
 # Next to no friction, since a pair has the larger of its two.
 _OBJECT_CONTACT = {"friction": (0.01, 0, 0), "solref": _FIRM}
@@ -46,7 +49,9 @@ def import_mujoco() -> ModuleType:
     return mujoco
 
 
-def build_model(flaws: Flaws, item: RigidObject | None = None) -> Any:
+def build_model(
+    flaws: Flaws, item: RigidObject | None = None, fixtures: Sequence[Fixture] = ()
+) -> Any:
     """An MjModel with the `JOINTS`, and a free joint named cube: the usual one, or `item`."""
     mujoco, spec = import_mujoco(), robot_spec(_urdf(), flaws.tip_friction)
     frictions = np.broadcast_to(flaws.joint_friction, JOINT_COUNT)
@@ -56,6 +61,7 @@ def build_model(flaws: Flaws, item: RigidObject | None = None) -> Any:
     _add_wall(spec.worldbody, mujoco.mjtGeom)
     cube = RigidObject(Box((CUBE_WIDTH,) * 3), CUBE_MASS, flaws.tip_friction)
     add_object(spec, item or cube, flaws.mass_scale, flaws.size_scale)
+    add_fixtures(spec, fixtures)
     return spec.compile()
 
 
@@ -79,29 +85,73 @@ def add_motor(joint: Any, inertia: float, friction: float) -> None:
     joint.solref_friction, joint.solimp_friction[:2] = (0.002, 1), (0.99, 0.999)
 
 
-def add_table(spec: Any, table: Table) -> None:
+def add_table(spec: Any, table: Table, rougher: float = 1.0) -> None:
+    """Its friction is so many times the `table`'s."""
+    if table == NO_TABLE:
+        return
     plane, place = import_mujoco().mjtGeom.mjGEOM_PLANE, (0, 0, table.height)
-    contact = {"friction": (table.friction, 0, 0), "solref": _FIRM}
+    contact = {"friction": (rougher * table.friction, 0, 0), "solref": _FIRM}
     spec.worldbody.add_geom(type=plane, size=(1, 1, 1), pos=place, **contact)
 
 
 def add_object(spec: Any, item: RigidObject, heavier: float = 1.0, larger: float = 1.0) -> None:
     """A body with a free joint named cube. Its mass and size are so many times the `item`'s."""
-    mujoco, cube = import_mujoco(), spec.worldbody.add_body(name="cube")
+    cube = spec.worldbody.add_body(name="cube")
     cube.add_freejoint(name="cube")
-    if isinstance(item.shape, Box):
-        size = larger * np.array(item.shape.size) / 2
-        cube.add_geom(type=mujoco.mjtGeom.mjGEOM_BOX, size=size, **_OBJECT_CONTACT)
-    for index, part in enumerate(() if isinstance(item.shape, Box) else item.shape.parts):
-        mesh = spec.add_mesh(
-            name=f"part{index}", inertia=mujoco.mjtMeshInertia.mjMESH_INERTIA_SHELL
-        )
-        mesh.uservert = (larger * part.vertices).ravel().tolist()
-        cube.add_geom(type=mujoco.mjtGeom.mjGEOM_MESH, meshname=mesh.name, **_OBJECT_CONTACT)
+    _add_shape(spec, cube, item.shape, _OBJECT_CONTACT, larger)
     inertia = item.inertia * heavier * larger**2
     cube.explicitinertial, cube.mass = True, item.mass * heavier
     cube.ipos = larger * item.center_of_mass
     cube.fullinertia = inertia[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]]
+
+
+def add_fixtures(spec: Any, fixtures: Sequence[Fixture], rougher: float = 1.0) -> None:
+    """A fixed body for each. Their frictions are so many times the `fixtures`'."""
+    for index, fixture in enumerate(fixtures):
+        place = {"pos": fixture.pose.position, "quat": np.roll(fixture.pose.orientation, 1)}
+        body = spec.worldbody.add_body(name=f"fixture {index}", **place)
+        contact = {"friction": (rougher * fixture.friction, 0, 0), "solref": _FIRM}
+        _add_shape(spec, body, fixture.shape, contact)
+
+
+class Strikes:
+    """Notes which obstacles are hit, in a model that `add_fixtures` gave these fixtures."""
+
+    def __init__(self, model: Any, fixtures: Sequence[Fixture]) -> None:
+        self.names: set[str] = set()
+        self._model, self._force = model, import_mujoco().mj_contactForce
+        self._obstacles = {
+            geom: fixture.name
+            for index, fixture in enumerate(fixtures)
+            for geom in np.flatnonzero(model.geom_bodyid == model.body(f"fixture {index}").id)
+            if not fixture.support
+        }
+
+    def note(self, data: Any) -> None:
+        """Call this after each step."""
+        if not self._obstacles:
+            return
+        for index, geom in enumerate(data.contact.geom.ravel().tolist()):
+            if geom in self._obstacles:
+                self._force(self._model, data, index // 2, wrench := np.zeros(6))
+                if wrench[0] > _STRIKE:
+                    self.names.add(self._obstacles[geom])
+
+
+def _add_shape(
+    spec: Any, body: Any, shape: Shape, contact: dict[str, Any], larger: float = 1.0
+) -> None:
+    mujoco = import_mujoco()
+    if isinstance(shape, Box):
+        size = larger * np.array(shape.size) / 2
+        body.add_geom(type=mujoco.mjtGeom.mjGEOM_BOX, size=size, **contact)
+        return
+    for index, part in enumerate(shape.parts):
+        mesh = spec.add_mesh(
+            name=f"{body.name} part {index}", inertia=mujoco.mjtMeshInertia.mjMESH_INERTIA_SHELL
+        )
+        mesh.uservert = (larger * part.vertices).ravel().tolist()
+        body.add_geom(type=mujoco.mjtGeom.mjGEOM_MESH, meshname=mesh.name, **contact)
 
 
 def _urdf() -> str:

@@ -7,7 +7,7 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -62,15 +62,24 @@ def concavity(shell: Mesh) -> float:
     return float(max(depth, Skin(shell).distances(hull.samples(_SAMPLES // 4)[0]).max()))
 
 
-def convex_pieces(shells: Sequence[Mesh]) -> list[Floats]:
-    """The corners (V, 3) of convex parts that cover the shells. A nearly convex shell is one."""
+def convex_pieces(
+    shells: Sequence[Mesh], deepest: float = np.inf, begin: Callable[[], None] = lambda: None
+) -> list[Floats]:
+    """The corners (V, 3) of convex parts that cover the shells. A nearly convex shell is one.
+
+    They fill no hollow of over `deepest` m. `begin` is called before a shell is split.
+    """
     diagonal = np.linalg.norm(np.ptp(np.vstack([shell.vertices for shell in shells]), axis=0))
-    allowed = max(CONCAVITY_SHARE * float(diagonal), LEAST_CONCAVITY)
+    allowed = min(max(CONCAVITY_SHARE * float(diagonal), LEAST_CONCAVITY), deepest)
     if len(shells) > MAX_PARTS:
         shells = [Mesh.joined(shells)]
     pieces = []
     for shell in shells:
-        pieces += [shell.vertices] if concavity(shell) <= allowed else _decompose(shell, allowed)
+        if concavity(shell) <= allowed:
+            pieces.append(shell.vertices)
+        else:
+            begin()
+            pieces += _decompose(shell, allowed)
     while len(pieces) > MAX_PARTS:
         pieces = _merged(pieces, len(pieces) - MAX_PARTS)
     return pieces

@@ -23,7 +23,7 @@ class Shells(NamedTuple):
     had_holes: bool
 
 
-def shells_of(mesh: Mesh) -> Shells:
+def shells_of(mesh: Mesh, debris: float = _DEBRIS) -> Shells:
     """Weld a mesh, split it into its connected surfaces, and cap their holes."""
     welded = _tidied(mesh)
     if not welded.areas.any():
@@ -37,7 +37,7 @@ def shells_of(mesh: Mesh) -> Shells:
     rest = [piece for piece in pieces if not piece.is_closed]
     if rest and (together := Mesh.joined(rest).welded()).is_closed:
         closed, rest = [*closed, together], []  # They meet along edges of four triangles.
-    least = _DEBRIS * welded.areas.sum()
+    least = debris * welded.areas.sum()
     closed, rest = ([p for p in each if p.areas.sum() > least] for each in (closed, rest))
     capped = [_capped(piece).compact() for piece in rest]
     if len(rest) > 1 and not closed and all(map(_is_flat, capped)):  # Seams part its faces.

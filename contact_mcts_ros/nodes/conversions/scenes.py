@@ -36,7 +36,8 @@ def vector(values: Sequence[float]) -> Vector3:
 def scene_from_messages(own: Scene, body: msg.RigidObject, table: msg.Table | None = None) -> Scene:
     """The node's `own` scene, changed by the fields of the messages that are not zero."""
     entries = _given({"height": table.height, "friction": table.friction}) if table else None
-    return Scene(own.robot, object_from_message(body, own.object), parse_table(entries, own.table))
+    item, surface = object_from_message(body, own.object), parse_table(entries or {}, own.table)
+    return Scene(own.robot, item, surface, own.fixtures)
 
 
 def object_from_message(message: msg.RigidObject, own: RigidObject) -> RigidObject:
