@@ -12,7 +12,7 @@ from typing import Annotated, Any, NamedTuple, TypeAlias
 import coal
 import numpy as np
 
-from contact_mcts_ros.collision.gjk import CLEAR, HIT, UNSURE, Graph, lowest, separate
+from contact_mcts_ros.collision.gjk import CLEAR, HIT, UNSURE, Graph, graph_of, lowest, separate
 from contact_mcts_ros.collision.shapes import OBJECT, CollisionShape
 from contact_mcts_ros.compiled.kernels import (
     Field1,
@@ -35,9 +35,8 @@ from contact_mcts_ros.model.environment import RADIUS, Environment
 from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.pose import Pose
 
-Pair: TypeAlias = tuple[int, int, float]  # two shapes, or a shape and a fixture; their clearance
+Pair: TypeAlias = tuple[int, int, float]  # two shapes, or a shape and a limit; their clearance
 Where: TypeAlias = Motion | Pose  # of the object
-_BARE = Environment(())
 # Columns of a shape: its frame, a vertex of its box and one of its hull, whether that hull is the
 # shape itself and not merely around it, and how many of the shapes after it it is only a bound of.
 FRAME, BOX, HULL, EXACT, INNER = range(5)
@@ -52,7 +51,7 @@ class ShapeTable(NamedTuple):
     vertices: Field2  # (V, 3), of all boxes and hulls
     starts: IndexField1  # (V + 1,): each vertex's part of `neighbours`
     neighbours: IndexField1
-    fixtures: Field2  # (X, 8): `Environment.rows`. They are numbered after the shapes.
+    limits: Field2  # `Environment.rows`: the table and any wall, numbered after the shapes
 
 
 ShapeArrays: TypeAlias = Annotated[tuple[Any, ...], plain_tuple(ShapeTable)]
@@ -61,7 +60,7 @@ ShapeArrays: TypeAlias = Annotated[tuple[Any, ...], plain_tuple(ShapeTable)]
 class PairTable(NamedTuple):
     """P pairs that must stay apart. One with a bound is followed by those with what it bounds."""
 
-    pairs: IndexField2  # (P, 2): two shapes, or a shape and a fixture
+    pairs: IndexField2  # (P, 2), as in a `Pair`
     clearances: Field1  # (P,), m
 
 
@@ -77,37 +76,31 @@ def _arrays_of(where: Where) -> tuple[Floats, Floats]:
 
 
 class CollisionModel:
-    """The shapes on a hand and on the object, and after them the fixtures. Threads can share it."""
+    """Shapes, and after them the table and any wall. Threads can share it."""
 
     def __init__(
         self,
         hand: Hand,
         shapes: Sequence[CollisionShape],
         inside: Mapping[int, Sequence[int]] | None = None,
-        environment: Environment = _BARE,
+        environment: Environment | None = None,
     ) -> None:
         """A shape that has others `inside` it is only their bound: where it is hit, they count."""
         self._inside, self._refined = inside or {}, dict[Pair, PairTable]()
         self._shapes, self._frames = shapes, (len(hand.robot.drives) + 2, 3, 4)
-        self._fixtures = environment.fixtures
-        rows, vertices, around = [], list[Floats](), list[list[int]]()
-        firsts: dict[int, int] = {}  # A mesh's hull and its true shape share their wireframes.
-        for shape in shapes:
-            for mesh in (shape.box, shape.hull):
-                if id(mesh) not in firsts:
-                    first = firsts[id(mesh)] = len(vertices)
-                    around += [[first + other for other in own] for own in mesh.neighbours]
-                    vertices += list(mesh.vertices)
-            box, hull = firsts[id(shape.box)], firsts[id(shape.hull)]
-            rows.append((shape.frame, box, hull, shape.is_exact, shape.inner))
+        self._environment = environment
+        # A mesh's hull and its true shape share their wireframes.
+        meshes = {id(mesh): mesh for shape in shapes for mesh in (shape.box, shape.hull)}
+        vertices, starts, neighbours, places = graph_of(list(meshes.values()))
+        firsts = dict(zip(meshes, places.tolist(), strict=True))
+        rows = [
+            (each.frame, firsts[id(each.box)], firsts[id(each.hull)], each.is_exact, each.inner)
+            for each in shapes
+        ]
+        spheres = np.array([shape.sphere for shape in shapes])
+        limits = environment.rows if environment else np.zeros((0, 7))
         table = ShapeTable(
-            chains=hand.joint_rows,
-            shapes=np.array(rows),
-            spheres=np.array([shape.sphere for shape in shapes]),
-            vertices=np.array(vertices),
-            starts=np.cumsum([0, *map(len, around)]),
-            neighbours=np.concatenate(around).astype(int),
-            fixtures=environment.rows,
+            hand.joint_rows, np.array(rows), spheres, vertices, starts, neighbours, limits
         )
         self._arrays = tuple(table)
 
@@ -174,9 +167,10 @@ class CollisionModel:
         if is_shape := second < len(self._shapes):
             other, request.security_margin = self._shapes[second].placed(frames), clearance
         else:
-            fixture = self._fixtures[second - len(self._shapes)]
-            offset = fixture.normal @ fixture.pose.position + clearance
-            other = coal.Halfspace(np.array(fixture.normal), offset), coal.Transform3s()
+            assert self._environment is not None
+            table = self._environment.table
+            offset = table.normal @ table.pose.position + clearance
+            other = coal.Halfspace(np.array(table.normal), offset), coal.Transform3s()
         own = self._shapes[first]
         if coal.collide(*own.placed(frames), *other, request, coal.CollisionResult()):
             return True
@@ -278,18 +272,18 @@ def _along(
                 continue
             a, b, clearance, verdict = pairs[pair, 0], pairs[pair, 1], clearances[pair], CLEAR
             centre, exact = placed(frames, shapes[a, FRAME], row(spheres, a)), shapes[a, EXACT]
-            clearance, fixture = clearance + spheres[a, 4], b - len(shapes)
-            if fixture >= 0:
-                if gap_to(model.fixtures, fixture, centre) > spheres[a, 3] + clearance:
+            clearance, limit = clearance + spheres[a, 4], b - len(shapes)
+            if limit >= 0:
+                if gap_to(model.limits, limit, centre) > spheres[a, 3] + clearance:
                     continue
-                if model.fixtures[fixture, RADIUS]:  # Against a round one, the bound is the shape.
+                if model.limits[limit, RADIUS]:  # Against a round one, the bound is the shape.
                     return HIT, state * len(pairs) + pair
                 for level in range(2):
                     hull = shapes[a, FRAME], 2 * a + level
                     if level and proofs[pair, 0]:
                         latest[hull[1]] = proofs[pair, 1]
-                    nearest = lowest(frames, graph, hull, row(model.fixtures, fixture))
-                    verdict = CLEAR if gap_to(model.fixtures, fixture, nearest) > clearance else HIT
+                    nearest = lowest(frames, graph, hull, row(model.limits, limit))
+                    verdict = CLEAR if gap_to(model.limits, limit, nearest) > clearance else HIT
                     if verdict == CLEAR:
                         proofs[pair, 0], proofs[pair, 1] = level, latest[hull[1]]
                         break

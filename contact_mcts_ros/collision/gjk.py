@@ -5,7 +5,11 @@ Each answer has a proof: a plane that separates the hulls by more, or two points
 
 from __future__ import annotations
 
+import itertools
 import math
+from collections.abc import Sequence
+
+import numpy as np
 
 from contact_mcts_ros.compiled.kernels import helper
 from contact_mcts_ros.compiled.vectors import (
@@ -30,6 +34,20 @@ Hull = tuple[int, int]  # the frame that carries it, and its number
 # All hulls' vertices (V, 3); where each one's neighbours start and end (V + 1,); those neighbours;
 # and for each hull the vertex at which its last walk ended.
 Graph = tuple[Floats, Ints, Ints, Ints]
+
+
+def graph_of(
+    hulls: Sequence[tuple[Floats, list[list[int]]]],
+) -> tuple[Floats, Ints, Ints, Ints]:
+    """The `Graph` of hulls that are given by their vertices (V, 3) and each one's neighbours."""
+    firsts = np.cumsum([0, *(len(vertices) for vertices, _ in hulls)])[:-1]
+    around = [
+        [first + other for other in own]
+        for first, (_, neighbours) in zip(firsts.tolist(), hulls, strict=True)
+        for own in neighbours
+    ]
+    vertices, starts = np.vstack([each for each, _ in hulls]), np.cumsum([0, *map(len, around)])
+    return vertices, starts, np.fromiter(itertools.chain.from_iterable(around), int), firsts
 
 
 @helper

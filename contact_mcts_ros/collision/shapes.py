@@ -1,4 +1,4 @@
-"""The robot's links and the object as convex shapes, each with bounds that are quick to test."""
+"""The robot's links, the object and the fixtures as convex shapes, with bounds that are quick."""
 
 from __future__ import annotations
 
@@ -30,8 +30,9 @@ from contact_mcts_ros.geometry.solids.proximity import Skin
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.environment import Solid
 from contact_mcts_ros.model.scene import Robot, Scene
-from contact_mcts_ros.model.shape import HULL_TOLERANCE, Box, Part
+from contact_mcts_ros.model.shape import HULL_TOLERANCE, Box
 from contact_mcts_ros.model.text import naming
 
 WORLD, OBJECT = -2, -1  # the frames that follow those of the drives
@@ -180,7 +181,10 @@ def object_shapes(scene: Scene, shrunk_by: float) -> list[CollisionShape]:
     """
     shape = scene.object.shape
     if shape.is_compound:
-        return _tree([_inset(part, shrunk_by) for part in shape.parts])
+        parts = shape.parts
+        return _tree(
+            [inset(p.planes, p.centre, shrunk_by) if shrunk_by else p.vertices for p in parts]
+        )
     depths = shape.planes[:, 3] - shape.planes[:, :3] @ shape.centroid
     shrunk_by = min(shrunk_by, _THIN_SHARE * depths.min())
     if isinstance(shape, Box):
@@ -191,28 +195,38 @@ def object_shapes(scene: Scene, shrunk_by: float) -> list[CollisionShape]:
     return [CollisionShape(shrunk, OBJECT, pin.SE3.Identity())]
 
 
-def _inset(part: Part, depth: float) -> Floats:
-    """The corners of a part whose faces have all moved in, by no more than halfway to its centre.
+def inset(planes: Floats, centre: Floats, depth: float) -> Floats:
+    """The corners of a solid whose faces have all moved in, by no more than halfway to its centre.
 
-    Scaling it would leave the broad faces of a thin part almost where they are.
+    Scaling it would leave the broad faces of a thin one almost where they are.
     """
-    if not depth:
-        return part.vertices
-    normals, offsets = part.planes[:, :3], part.planes[:, 3]
-    depth = min(depth, (offsets - normals @ part.centre).min() / 2)
+    normals, offsets = planes[:, :3], planes[:, 3]
+    depth = min(depth, (offsets - normals @ centre).min() / 2)
     halfspaces = np.column_stack([normals, depth - offsets])
-    found = HalfspaceIntersection(halfspaces, np.array(part.centre), qhull_options="QJ")
+    found = HalfspaceIntersection(halfspaces, np.array(centre), qhull_options="QJ")
     return np.unique(found.intersections.round(7), axis=0)
+
+
+@functools.lru_cache(maxsize=1024)
+def solid_shape(solid: Solid) -> CollisionShape:
+    """A convex part of a fixture."""
+    shape, pose = solid.fixture.shape, solid.fixture.pose
+    if isinstance(shape, Box):
+        placement = pin.SE3(np.array(pose.rotation), np.array(pose.position))
+        return CollisionShape(coal.Box(*shape.size), WORLD, placement)
+    return CollisionShape(_any_hull(solid.vertices), WORLD, pin.SE3.Identity())
+
+
+def _any_hull(corners: Floats) -> coal.CollisionGeometry:
+    try:
+        return _hull(corners := thickened(corners))
+    except RuntimeError:  # As for a link.
+        return _hull(corners_within(corners, HULL_TOLERANCE, _MOST_NEIGHBOURS))
 
 
 def _tree(parts: list[Floats]) -> list[CollisionShape]:
     """Parts, given by their corners, halved again and again along the way that they spread."""
-    corners = thickened(np.vstack(parts))
-    try:
-        hull = _hull(corners)
-    except RuntimeError:  # As for a link.
-        hull = _hull(corners_within(corners, HULL_TOLERANCE, _MOST_NEIGHBOURS))
-    shapes = [CollisionShape(hull, OBJECT, pin.SE3.Identity())]
+    shapes = [CollisionShape(_any_hull(np.vstack(parts)), OBJECT, pin.SE3.Identity())]
     if len(parts) > 1:
         centres = np.array([part.mean(axis=0) for part in parts])
         order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")

@@ -15,16 +15,20 @@ from contact_mcts_ros.collision.collision_model import (
     pair_table,
 )
 from contact_mcts_ros.collision.robot_shapes import shapes_of
-from contact_mcts_ros.collision.shapes import object_shapes, tip_point
+from contact_mcts_ros.collision.shapes import object_shapes, solid_shape, tip_point
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Bools, Floats
+from contact_mcts_ros.model.environment import Solid
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import Pad, Scene
+from contact_mcts_ros.model.scene import Pad, Robot, Scene
 
 # Clearances in metres.
 FREE_CLEARANCE = 0.004  # a free finger from the object
 LINK_CLEARANCE = 0.002  # the other links of a touching finger from the object
-FIXTURE_CLEARANCE = 0.001
+SUPPORT_CLEARANCE = 0.001  # any link from the table, and a tip from the wall
+# Any link from a fixture, for a TriFinger: its joints' zeros alone put a tip this far off. A finger
+# that brushes the table slides along it, but one that brushes a fixture's edge may catch on it.
+OBSTACLE_CLEARANCE, EDGE_CLEARANCE = 0.010, 0.004
 # How far the hull of a touching finger's last link may enter the object. A tip that has a pad is
 # only roughly a sphere, and needs nearly all that a sound plan is allowed.
 TIP_OVERLAP, PAD_OVERLAP = 0.001, 0.0018
@@ -33,13 +37,15 @@ TIP_OVERLAP, PAD_OVERLAP = 0.001, 0.0018
 class CollisionPairs(NamedTuple):
     """What must stay apart. Fingers are given by their indices."""
 
-    touching: tuple[int, ...] = ()  # from flat fixtures, and from the object but for their tips
-    free: tuple[int, ...] = ()  # from flat fixtures and the object
-    wall: tuple[int, ...] = ()  # their tips from the obstacles
+    touching: tuple[int, ...] = ()  # as `free` ones, but for their tips and the object
+    free: tuple[int, ...] = ()  # from the table, the fixtures and the object
+    wall: tuple[int, ...] = ()  # their tips from the arena's wall
     base: tuple[int, ...] = ()  # from themselves and the robot's base
     between: tuple[tuple[int, int], ...] = ()  # two fingers from each other
     gap: float = FREE_CLEARANCE  # m between the `free` ones and the object
-    is_bare: bool = False  # with no clearances: `touching` ones may be at the object with any link
+    # With half the clearance from obstacles, and no other. Any link may be at the object.
+    is_bare: bool = False
+    fixtures: tuple[int, ...] = ()  # from the fixtures alone
 
 
 def pairs_among(fingers: Iterable[int], others: Iterable[int] = ()) -> tuple[tuple[int, int], ...]:
@@ -47,6 +53,11 @@ def pairs_among(fingers: Iterable[int], others: Iterable[int] = ()) -> tuple[tup
     own = list(fingers)
     rest = [other for other in others if other not in own]
     return (*itertools.combinations(own, 2), *itertools.product(own, rest))
+
+
+def link_clearance(robot: Robot, solid: Solid) -> float:
+    """In m, between a link and a part of a fixture."""
+    return robot.scale * (EDGE_CLEARANCE if solid.fixture.support else OBSTACLE_CLEARANCE)
 
 
 class Workspace:
@@ -69,6 +80,7 @@ class Workspace:
                 *whole,
                 *core,
                 *(tip_point(robot, finger) for finger in range(len(robot.fingers))),
+                *map(solid_shape, scene.environment.solids),
             ],
             self._own.inside,
             scene.environment,
@@ -109,16 +121,18 @@ class Workspace:
     def _listed(self, wanted: CollisionPairs) -> list[Pair]:
         """The likeliest to collide come first."""
         robot, pairs, margin = self.scene.robot, [], float(not wanted.is_bare)
-        environment = self.scene.environment
-        numbers = {
-            own: n
-            for n, own in enumerate(environment.fixtures, self._first_tip + len(robot.fingers))
-        }
-        # A round wall is low, so only the tips can meet it.
-        flat = [number for fixture, number in numbers.items() if not fixture.radius]
+        first_solid = self._first_tip + len(robot.fingers)
+        table = first_solid + len(solids := self.scene.environment.solids)
+        shares = (1 + margin) / 2, margin  # for an obstacle, and for a support
+        fixtures = [
+            (number, shares[solid.fixture.support] * link_clearance(robot, solid))
+            for number, solid in enumerate(solids, first_solid)
+        ]
         for index, link in reversed(self._own.outermost.items()):
             if link.finger is None:
                 continue
+            if link.finger in (*wanted.free, *wanted.touching, *wanted.fixtures):
+                pairs += [(index, *fixture) for fixture in fixtures]
             if link.finger in wanted.free:
                 pairs += [(index, part, wanted.gap) for part in self._whole]
             elif link.finger not in wanted.touching:
@@ -127,10 +141,11 @@ class Workspace:
                 pairs += [(index, part, 0.0) for part in self._core]
             else:
                 pairs += [(index, part, LINK_CLEARANCE) for part in self._whole]
-            pairs += [(index, number, margin * FIXTURE_CLEARANCE) for number in flat]
-        for finger, obstacle in itertools.product(wanted.wall, environment.obstacles):
-            clearance = robot.fingers[finger].tip_radius + FIXTURE_CLEARANCE
-            pairs.append((self._first_tip + finger, numbers[obstacle], clearance))
+            pairs.append((index, table, margin * SUPPORT_CLEARANCE))
+        # The wall is low, so only the tips can meet it.
+        for finger in wanted.wall if robot.arena_radius else ():
+            clearance = robot.fingers[finger].tip_radius + SUPPORT_CLEARANCE
+            pairs.append((self._first_tip + finger, table + 1, clearance))
         groups = [*map(set, wanted.between), *({finger} for finger in wanted.base)]
         return pairs + [
             (a, b, margin * gap) for (a, b, gap), fingers in self._own.pairs if fingers in groups
@@ -148,3 +163,10 @@ def has_room(scene: Scene, joints: Floats, fingers: tuple[int, ...]) -> bool:
     between = pairs_among(fingers, range(len(scene.robot.fingers)))
     pairs = CollisionPairs(touching=fingers, wall=fingers, base=fingers, between=between)
     return not workspace_of(scene).collides(pairs, joints, Pose((0, 0, 100)))
+
+
+def runs_into_a_fixture(scene: Scene, joints: Floats) -> bool:
+    """Whether a finger that is clear of the fixtures at one of joints (N, J) is not at the next."""
+    each = (CollisionPairs(fixtures=(f,), is_bare=True) for f in range(len(scene.robot.fingers)))
+    clear = (workspace_of(scene).are_clear(pairs, joints, Pose((0, 0, 0))) for pairs in each)
+    return bool(scene.fixtures) and any((own[:-1] & ~own[1:]).any() for own in clear)

@@ -102,6 +102,11 @@ def plain_tuple(named: Any) -> Any:
     return numba.types.Tuple(_numba_types(named))
 
 
+def tuple_of(*fields: Any) -> Any:
+    """The Numba type of a plain tuple of these fields."""
+    return numba.types.Tuple([field.__metadata__[0] for field in fields])
+
+
 KERNELS: list[Kernel] = []  # of the modules that have been imported
 
 

@@ -11,8 +11,9 @@ import pinocchio as pin
 
 from contact_mcts_ros.compiled.kernels import In1, In2, helper, kernel
 from contact_mcts_ros.compiled.vectors import Vector, cross, dot, halves, norm, plus, row
-from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.model.environment import FRICTION, RADIUS, Boundary, Environment
+from contact_mcts_ros.geometry.bearing import bearings
+from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.environment import RADIUS, Environment, Face
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject, Scene
@@ -25,30 +26,68 @@ TRACKING_ERROR = 6e-3  # a tracker's pose: this near, it may lie on it
 ALOFT = 0.01  # a tracker's pose: any higher, it surely does not, and would fall if let go
 
 DOWN = np.array([0.0, 0.0, -1.0])
-_LEVEL = Environment((Boundary("a level plane", Pose((0, 0, 0)), ""),)).rows
+_LEVEL = Environment(Face("a level plane", Pose((0, 0, 0)), "", 1.0)).rows
+_NO_POINTS = np.zeros((0, 3))
 _NARROWEST = 0.02  # rad by which the supporting corners must more than half surround the centre
 
 
+@functools.lru_cache(maxsize=64)
+def support_under(scene: Scene, pose: Pose) -> Face:
+    """The face on which the object lies, or would if it were lowered. The last is the table."""
+    environment, body = scene.environment, scene.object
+    if not environment.faces:
+        return environment.table
+    rows, centre = environment.face_rows, pose.apply(body.center_of_mass)
+    heights = ((centre - rows[:, 3:6]) * rows[:, :3]).sum(axis=1)
+    is_near = np.hypot(*(centre - rows[:, 3:6]).T[:2]) < rows[:, RADIUS] + body.radius
+    below = np.flatnonzero(is_near & (heights > 0) & (rows[:, 2] > 0))
+    faces = [environment.faces[i] for i in below[(heights[below] / rows[below, 2]).argsort()]]
+    floors = [face for face in faces if face.is_floor]
+    for face in floors:
+        if face.beneath(centre)[2] < scene.table.height:
+            break
+        may_bridge = len(floors) > 1 and len(resting_planes(body))
+        if face.margins(face.beneath(centre)) >= 0 or (
+            may_bridge and _rests_on(scene, laid_on(body, face, pose), face)
+        ):
+            return face
+    return environment.table
+
+
+def _rests_on(scene: Scene, pose: Pose, face: Face) -> bool:
+    touched = bearings(scene, pose.position[None], pose.rotation[None], TOUCH)
+    return any(own is face for own, _ in touched) and is_stable(scene, pose)
+
+
 def corner_heights(scene: Scene, pose: Pose) -> Floats:
-    """(V,): how far each corner of the object is from the nearest support, along its normal."""
-    return least_gaps(scene.environment.support_rows, pose.apply(scene.object.shape.vertices))
+    """(V,): how far each corner of the object is over the `support_under` it, along its normal."""
+    support = support_under(scene, pose)
+    return (pose.apply(scene.object.shape.vertices) - support.pose.position) @ support.normal
+
+
+def height_of(scene: Scene, pose: Pose) -> float:
+    """In m: the least of the `corner_heights`."""
+    if support_under(scene, pose) is scene.environment.table:
+        return stance_at(scene, pose).over_table
+    return float(corner_heights(scene, pose).min())
 
 
 class Stance(NamedTuple):
     """How the object stands at a pose."""
 
-    gap: float  # m from the nearest support to the nearest corner
-    support: Boundary  # that one
-    corners: Ints  # those that touch a support, and would not slip down it
-    is_stable: bool
+    over_table: float  # m, of its lowest corner
+    points: Floats  # (K, 3), in its frame: those that touch a support, and would not slip down it
+    is_stable: bool  # whether, seen from above, they surround its centre of mass
 
 
 @functools.lru_cache(maxsize=64)
 def stance_at(scene: Scene, pose: Pose) -> Stance:
-    body, environment = scene.object, scene.environment
-    placed = body.shape.vertices, body.center_of_mass, pose.position, pose.rotation
-    gap, nearest, corners, is_carried = _stance(environment.support_rows, *placed, TOUCH)
-    return Stance(gap, environment.supports[nearest], corners, is_carried)
+    body, environment, others = scene.object, scene.environment, _NO_POINTS
+    if environment.faces:
+        touched = bearings(scene, pose.position[None], pose.rotation[None], TOUCH)
+        others = np.vstack([others, *(points for face, points in touched if face.is_floor)])
+    placed = body.center_of_mass, pose.position, pose.rotation
+    return Stance(*_stance(environment.rows, body.shape.vertices, others, *placed, TOUCH))
 
 
 def is_stable(scene: Scene, pose: Pose) -> bool:
@@ -62,8 +101,8 @@ def resting_planes(body: RigidObject) -> Floats:
     shape = body.shape
 
     def can_lie_on(plane: Floats) -> bool:
-        lying = -plane[3] * DOWN, turn_down(plane[:3])
-        return _stance(_LEVEL, shape.vertices, body.center_of_mass, *lying, TOUCH)[3]
+        lying = body.center_of_mass, -plane[3] * DOWN, turn_down(plane[:3])
+        return _stance(_LEVEL, shape.vertices, _NO_POINTS, *lying, TOUCH)[2]
 
     return shape.planes[list(map(can_lie_on, shape.planes))]
 
@@ -77,14 +116,19 @@ def check_can_rest(body: RigidObject) -> None:
 
 
 def nearest_resting_pose(scene: Scene, pose: Pose) -> Pose:
-    """`pose`, tilted as little as can be and raised or lowered to lie on the nearest support."""
+    """`pose`, tilted as little as can be and raised or lowered to lie on the support under it."""
     check_can_rest(scene.object)
-    planes, support = resting_planes(scene.object), stance_at(scene, pose).support.pose
-    rotation = support.rotation.T @ pose.rotation  # in the support's frame, as are x and y
-    x, y, _ = (pose.position - support.position) @ support.rotation
+    return laid_on(scene.object, support_under(scene, pose), pose)
+
+
+def laid_on(body: RigidObject, support: Face, pose: Pose) -> Pose:
+    """The same in the plane of any support, for an object that can rest."""
+    planes, frame = resting_planes(body), support.pose
+    rotation = frame.rotation.T @ pose.rotation  # in the support's frame, as are x and y
+    x, y, _ = (pose.position - frame.position) @ frame.rotation
     plane = planes[np.argmin(planes[:, :3] @ rotation[2])]
-    rotation = support.rotation @ turn_down(rotation @ plane[:3]) @ rotation
-    return Pose.from_matrix(support.apply(np.array([x, y, plane[3]])), rotation)
+    rotation = frame.rotation @ turn_down(rotation @ plane[:3]) @ rotation
+    return Pose.from_matrix(frame.apply(np.array([x, y, plane[3]])), rotation)
 
 
 def turn_down(direction: Floats) -> Floats:
@@ -102,61 +146,48 @@ def _placed(position: Floats, rotation: Floats, point: Vector) -> Vector:
 
 
 @helper
-def gap_to(fixtures: Floats, index: int, point: Vector) -> float:
+def gap_to(rows: Floats, index: int, point: Vector) -> float:
     """In m: how far a point of the world is outside one of `Environment.rows`."""
-    axis, origin = halves(fixtures[index])
-    offset, radius = plus(point, -1.0, origin), float(fixtures[index, RADIUS])
+    axis, origin = halves(rows[index])
+    offset, radius = plus(point, -1.0, origin), float(rows[index, RADIUS])
     return radius - norm(cross(axis, offset)) if radius else dot(axis, offset)
 
 
-@helper
-def least_gap(fixtures: Floats, point: Vector) -> float:
-    least = math.inf
-    for index in range(len(fixtures)):
-        least = min(least, gap_to(fixtures, index, point))
-    return least
-
-
 @kernel
-def least_gaps(fixtures: In2, points: In2) -> Floats:
-    """(P,), in m: how far `points` (P, 3) of the world are outside the nearest of `fixtures`."""
-    gaps = np.empty(len(points))
-    for index in range(len(points)):
-        gaps[index] = least_gap(fixtures, row(points, index))
+def least_gaps(rows: In2, points: In2) -> Floats:
+    """(P,), in m: how far `points` (P, 3) of the world are outside the nearest of those `rows`."""
+    gaps = np.full(len(points), math.inf)
+    for point in range(len(points)):
+        for index in range(len(rows)):
+            gaps[point] = min(gaps[point], gap_to(rows, index, row(points, point)))
     return gaps
 
 
 @kernel
 def _stance(
-    supports: In2, corners: In2, centre: In1, position: In1, rotation: In2, touch: float
-) -> tuple[float, int, Ints, bool]:
-    """A corner's least gap, its support, the corners that can bear weight, and if they carry it.
-
-    One can if it is within `touch` of a support whose friction cone holds the vertical. They carry
-    the object if, seen from above, they surround its `centre` of mass.
-    """
-    middle = _placed(position, rotation, (centre[0], centre[1], centre[2]))
-    below, bearings = np.empty(len(corners), np.int64), np.empty(len(corners))
-    lowest, nearest, count = math.inf, 0, 0
-    for corner in range(len(corners)):
-        point, bears = _placed(position, rotation, row(corners, corner)), False
-        for support in range(len(supports)):
-            gap, (x, y, z) = gap_to(supports, support, point), row(supports, support)
-            if gap < lowest:
-                lowest, nearest = gap, support
-            bears |= gap < touch and math.hypot(x, y) <= supports[support, FRICTION] * z
-        if bears:
-            below[count] = corner
-            bearings[count] = math.atan2(point[1] - middle[1], point[0] - middle[0])
+    rows: In2, corners: In2, others: In2, centre: In1, position: In1, rotation: In2, touch: float
+) -> tuple[float, Floats, bool]:
+    """A `Stance` on the `corners` that are within `touch` of the table, and on `others` (K, 3)."""
+    middle, most = _placed(position, rotation, (centre[0], centre[1], centre[2])), len(corners)
+    below, angles = np.empty((most + len(others), 3)), np.empty(most + len(others))
+    lowest, count = math.inf, 0
+    for index in range(len(angles)):
+        own = row(corners, index) if index < most else row(others, index - most)
+        point = _placed(position, rotation, own)
+        gap = gap_to(rows, 0, point)
+        lowest = min(lowest, gap)
+        if gap < touch or index >= most:
+            below[count, 0], below[count, 1], below[count, 2] = own
+            angles[count] = math.atan2(point[1] - middle[1], point[0] - middle[0])
             count += 1
-    widest = 0.0  # of the gaps from each bearing to the next
+    widest = 0.0  # of the gaps from each angle to the next
     for a in range(count):
         gap = 2 * math.pi
         for b in range(count):
-            turn = bearings[b] - bearings[a]
+            turn = angles[b] - angles[a]
             gap = min(gap, turn if turn > 0 else turn + 2 * math.pi)
         widest = max(widest, gap)
-    return lowest, nearest, below[:count], count > 2 and widest < math.pi - _NARROWEST
+    return lowest, below[:count], count > 2 and widest < math.pi - _NARROWEST
 
 
 @kernel

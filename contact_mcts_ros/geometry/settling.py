@@ -10,10 +10,11 @@ import pinocchio as pin
 from contact_mcts_ros.geometry.centring import centred_pose, given_pose
 from contact_mcts_ros.geometry.resting import (
     MEASUREMENT_ERROR,
-    least_gaps,
+    height_of,
     nearest_resting_pose,
     stance_at,
     still_corners,
+    support_under,
 )
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
@@ -37,7 +38,7 @@ def settle_waypoints(
     settled: list[Pose] = []
     reach = MEASUREMENT_ERROR + _ROUNDING
     for index, given in enumerate(waypoints):
-        gap, support, *_ = stance_at(scene, given)
+        gap, support = height_of(scene, given), support_under(scene, given)
         if gap < -reach:
             z = given_pose(scene, given).position[2] - gap / support.normal[2]
             raise ContactMctsError(
@@ -47,7 +48,7 @@ def settle_waypoints(
                 f"{-gap * 1000:.1f} mm inside {support.name}. Raise z to {z:.4f}, "
                 f"or {support.remedy}."
                 + order_hint(given)
-                * (stance_at(scene, with_w_first(scene, given)).gap >= -reach),
+                * (height_of(scene, with_w_first(scene, given)) >= -reach),
             )
         pose = given
         if gap <= reach:
@@ -78,23 +79,24 @@ def order_hint(pose: Pose) -> str:
 
 def check_goal_height(scene: Scene, position: Floats, planes: Floats) -> None:
     """Refuse a goal (3,) that is in a support whichever of the object's `planes` (K, 4) is down."""
-    for support, own in zip(scene.environment.supports, scene.environment.rows, strict=False):
-        if (depth := planes[:, 3].min() - least_gaps(own[None], position[None])[0]) >= MOST_SHIFT:
-            rise = depth / support.normal[2]
-            is_centred = any(scene.object.shape.given_origin)  # Then its z is not the user's.
-            remedy = f"by {rise:.4f}" if is_centred else f"to {position[2] + rise:.4f}"
-            raise ContactMctsError(
-                Status.INSIDE_TABLE,
-                f"goal: the object is inside {support.name}, whichever way up it is. "
-                f"Raise z {remedy}, or {support.remedy}.",
-            )
+    support = support_under(scene, Pose(position))
+    depth = planes[:, 3].min() - (position - support.pose.position) @ support.normal
+    if depth >= MOST_SHIFT:
+        rise = depth / support.normal[2]
+        is_centred = any(scene.object.shape.given_origin)  # Then its z is not the user's.
+        remedy = f"by {rise:.4f}" if is_centred else f"to {position[2] + rise:.4f}"
+        raise ContactMctsError(
+            Status.INSIDE_TABLE,
+            f"goal: the object is inside {support.name}, whichever way up it is. "
+            f"Raise z {remedy}, or {support.remedy}.",
+        )
 
 
 def _onto_support(scene: Scene, pose: Pose, before: Pose | None) -> Pose:
     """A pose that nearly touches a support, made to pivot exactly, lie flat, or just touch."""
     if before is not None and (pivoted := _as_pivot(scene, before, pose)) is not None:
         return pivoted
-    gap, support, *_ = stance_at(scene, pose)
+    gap, support = height_of(scene, pose), support_under(scene, pose)
     if abs(gap) < 1e-9:
         return pose
     flat = nearest_resting_pose(scene, pose)
@@ -112,8 +114,7 @@ def _reaches(pose: Pose, given: Pose) -> bool:
 def _as_pivot(scene: Scene, before: Pose, pose: Pose) -> Pose | None:
     """`pose` as an exact turn about an edge on which `before` stands, if it is nearly one."""
     move = before.position, before.rotation, pose.position, pose.rotation
-    corners = scene.object.shape.vertices.take(stance_at(scene, before).corners, 0)
-    hinge, shift = still_corners(corners, *move, MEASUREMENT_ERROR)
+    hinge, shift = still_corners(stance_at(scene, before).points, *move, MEASUREMENT_ERROR)
     if len(hinge) != 2:
         return None
     if shift < 1e-9:

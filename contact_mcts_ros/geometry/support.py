@@ -5,11 +5,13 @@ from __future__ import annotations
 from contact_mcts_ros.geometry.resting import (
     ALOFT,
     TRACKING_ERROR,
-    corner_heights,
+    height_of,
     is_stable,
     nearest_resting_pose,
+    support_under,
 )
 from contact_mcts_ros.geometry.rocking import stays
+from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
@@ -26,15 +28,20 @@ def resting_pose(scene: Scene, seen: Pose) -> Pose | None:
 
 def can_be_left(scene: Scene, pose: Pose) -> bool:
     """Whether an object that is let go at a planned pose neither falls nor rolls away."""
-    return is_stable(scene, pose) and stays(scene.object, -pose.rotation[2])
+    return is_stable(scene, pose) and stays(scene.object, _down(scene, pose))
 
 
 def may_roll(scene: Scene, seen: Pose) -> bool:
     """Whether it lies on a round side, on which a knock would keep it moving for a while."""
     lying = resting_pose(scene, seen)
-    return lying is not None and not stays(scene.object, -lying.rotation[2], _KNOCK)
+    return lying is not None and not stays(scene.object, _down(scene, lying), _KNOCK)
 
 
 def is_down(scene: Scene, pose: Pose) -> bool:
     """Whether the object is so near its support that letting go does no harm."""
-    return bool(corner_heights(scene, pose).min() < ALOFT)
+    return height_of(scene, pose) < ALOFT
+
+
+def _down(scene: Scene, pose: Pose) -> Floats:
+    """(3,): towards the support, in the object's frame."""
+    return -support_under(scene, pose).normal @ pose.rotation

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
 
 from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, kernel
 from contact_mcts_ros.compiled.vectors import cross, dot, halves, norm, plus, row, turned, unturned
-from contact_mcts_ros.geometry.resting import TOUCH, gap_to
-from contact_mcts_ros.geometry.screws import arc_motion, timed_screw
+from contact_mcts_ros.geometry.bearing import bearings
+from contact_mcts_ros.geometry.resting import TOUCH, gap_to, support_under
+from contact_mcts_ros.geometry.screws import timed_screw
 from contact_mcts_ros.model.arrays import Floats, Ints, angle_between
 from contact_mcts_ros.model.contact import Contact, Mode, packed
-from contact_mcts_ros.model.environment import Boundary, Environment
-from contact_mcts_ros.model.motion import screw_between, screw_timing
+from contact_mcts_ros.model.environment import Face
+from contact_mcts_ros.model.motion import Motion, screw_between, screw_timing
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, RigidObject, Scene
-from contact_mcts_ros.model.shape import Shape
+from contact_mcts_ros.model.shape import PARALLEL, Shape
 
 STICKING_SPEED = 5e-5  # m/s: a contact that is never faster sticks
 _TOP_RATE = 10.0  # 1/s: no move goes on quicker, so one that has no timing yet is taken for this
@@ -29,44 +31,75 @@ _MOST_CONTACTS = 8  # with one support
 _COMPASS = np.array([(np.cos(a), np.sin(a)) for a in np.arange(_MOST_CONTACTS) * np.pi / 4])
 
 
+class Flight(NamedTuple):
+    """A path through the air."""
+
+    motion: Callable[[Floats], Motion]  # for a timing (3, N)
+    unevenness: float = 1.0  # the object's quickest turn along it, over its mean
+
+
 class Segment:
-    """A screw motion, or an arc through the air, in N samples. Vectors are in the object's frame.
+    """A screw motion, or a flight, in N samples. Vectors are in the object's frame.
 
     The samples at rest at either end have the contacts of the move, so that their forces
     are those with which it begins and ends.
+
+    Attributes:
+        contacts: those with the supports that last throughout.
+        depth: m by which the object dips into the table.
+        room: m that it keeps from the arena's wall.
     """
 
     def __init__(
-        self, scene: Scene, start: Pose, goal: Pose, timing: int | Floats, rise: float | None = None
+        self,
+        scene: Scene,
+        start: Pose,
+        goal: Pose,
+        timing: int | Floats,
+        flight: Flight | None = None,
     ) -> None:
-        """`timing` is (3, N) as from `screw_timing`, or its steps. With a `rise` it is an arc."""
-        self.scene, self.start, self.goal, self._rise = scene, start, goal, rise
+        """`timing` is (3, N) as from `screw_timing`, or its steps."""
+        self.scene, self.start, self.goal, self.flight = scene, start, goal, flight
         self.timing = timing if isinstance(timing, np.ndarray) else screw_timing(timing)
         self.steps, self.screw = self.timing.shape[1] - 1, screw_between(start, goal)
-        if rise is None:
-            self.motion = timed_screw(start, self.screw, self.timing)
-        else:
-            centre = scene.object.center_of_mass
-            self.motion = arc_motion(start, goal, self.screw[3:], centre, rise, self.timing)
+        self.motion = self.motion_at(self.timing)
         environment, shape = scene.environment, scene.object.shape
+        poses = self.motion.positions, self.motion.rotations
+        sticking = STICKING_SPEED / (max(self.timing[1].tolist()) or _TOP_RATE)
+        reach = -math.inf if flight else TOUCH
         touching, gaps = _sweep_corners(
-            environment.rows,
-            len(environment.supports) if rise is None else 0,
-            shape.vertices,
-            self.motion.positions,
-            self.motion.rotations,
-            self.screw,
-            TOUCH,
-            STICKING_SPEED / (max(self.timing[1].tolist()) or _TOP_RATE),
+            environment.rows, shape.vertices, *poses, self.screw, reach, sticking
         )
         if len(touching) > _MOST_CONTACTS:
-            touching = touching[_outermost(scene, start, touching)]
-        self.contacts = _contacts(shape, environment, touching.tobytes())  # that last throughout
-        self.gaps: list[float] = gaps.tolist()  # m: the least to each fixture; negative inside
+            points = shape.vertices[touching[:, 0]]
+            touching = touching[_outermost(environment.table, start, points)]
+        self.contacts = _on_table(shape, environment.table, touching.tobytes())
+        if environment.faces and not flight:
+            for face, points in bearings(scene, *poses, TOUCH):
+                self.contacts += self._on_face(face, points, sticking)
+        over_table, self.room, *_ = *gaps.tolist(), math.inf
+        self.depth: float = -over_table
+
+    def motion_at(self, timing: Floats) -> Motion:
+        """Along the same path, with another timing (3, N)."""
+        if self.flight:
+            return self.flight.motion(timing)
+        return timed_screw(self.start, self.screw, timing)
 
     def retimed(self, timing: Floats) -> Segment:
         """The same path with another timing (3, N)."""
-        return Segment(self.scene, self.start, self.goal, timing, self._rise)
+        return Segment(self.scene, self.start, self.goal, timing, self.flight)
+
+    def _on_face(self, face: Face, points: Floats, sticking: float) -> tuple[Contact, ...]:
+        if len(points) > _MOST_CONTACTS:
+            points = points[_outermost(face, self.start, points)]
+        velocities = self.screw[:3] + np.cross(self.screw[3:], points)
+        normals = face.normal @ self.motion.rotations
+        slips = np.linalg.norm(np.cross(velocities[:, None], normals), axis=2).max(axis=1)
+        return tuple(
+            Contact(face, point, face.normal, face.friction, Mode(int(slip > sticking)))
+            for point, slip in zip(points, slips.tolist(), strict=True)
+        )
 
     @property
     def key_samples(self) -> Sequence[int]:
@@ -83,28 +116,24 @@ class Segment:
         states = motion.twists, motion.accelerations, motion.rotations[:, 2]
         return _needed_wrenches(inertia, GRAVITY, *states)
 
-    @property
-    def depth(self) -> float:
-        """In m: how far the object dips into a support."""
-        return -min(self.gaps[: len(self.scene.environment.supports)], default=math.inf)
-
-    @property
-    def room(self) -> float:
-        """In m: how near the object comes to an obstacle."""
-        return min(self.gaps[len(self.scene.environment.supports) :], default=math.inf)
-
     @functools.cached_property
     def is_unsteady(self) -> bool:
         """Whether it keeps to so narrow a base that the object may roll or topple."""
-        if not (self.contacts and isinstance(support := self.contacts[0].body, Boundary)):
+        support = support_under(self.scene, self.start)
+        if not (own := [c for c, each in enumerate(self.contacts) if _is_in(each, support)]):
             return False
         rotation = support.pose.rotation.T @ self.start.rotation
         if angle_between(rotation[2], support.normal @ self.goal.rotation) > _LEAST_TIP:
             return False
         centre = self.start.apply(self.scene.object.center_of_mass)
         height = (centre - support.pose.position) @ support.normal
-        width = base_width(packed(self.contacts), np.arange(len(self.contacts)), rotation)
+        width = base_width(packed(self.contacts), np.array(own), rotation)
         return bool(width < _NARROW * height)
+
+    @property
+    def peak_turn(self) -> float:
+        """In rad: how far the object would turn, if it did all along as quickly as it ever does."""
+        return math.hypot(*self.screw[3:]) * (self.flight.unevenness if self.flight else 1.0)
 
     @property
     def slides(self) -> bool:
@@ -112,24 +141,24 @@ class Segment:
         return Mode.SLIDING in [contact.mode for contact in self.contacts]
 
 
-def _outermost(scene: Scene, pose: Pose, touching: Ints) -> Ints:
-    """Which rows of `_sweep_corners` lie farthest along their support, in each of some ways."""
-    points, kept = pose.apply(scene.object.shape.vertices[touching[:, 1]]), set()
-    for index, support in enumerate(scene.environment.supports):
-        if len(own := np.flatnonzero(touching[:, 0] == index)):
-            along = points[own] @ support.pose.rotation[:, :2] @ _COMPASS.T
-            kept.update(own[along.argmax(axis=0)].tolist())
-    return np.array(sorted(kept))
+def _is_in(contact: Contact, support: Face) -> bool:
+    """Whether it is on that face, or on one that faces the same way."""
+    return contact.body is support or bool(contact.normal @ support.normal > PARALLEL)
+
+
+def _outermost(support: Face, pose: Pose, points: Floats) -> Ints:
+    """Which of the object's points (K, 3) lie farthest along a support, in each of some ways."""
+    along = pose.apply(points) @ support.pose.rotation[:, :2] @ _COMPASS.T
+    return np.unique(along.argmax(axis=0))
 
 
 @functools.lru_cache(maxsize=256)  # Segments share them, and so what is cached for them.
-def _contacts(shape: Shape, environment: Environment, touching: bytes) -> tuple[Contact, ...]:
+def _on_table(shape: Shape, table: Face, touching: bytes) -> tuple[Contact, ...]:
     """The rows of `_sweep_corners`."""
-    contacts = []
-    for index, corner, mode in np.frombuffer(touching, np.int64).reshape(-1, 3).tolist():
-        support, point = environment.supports[index], shape.vertices[corner]
-        contacts.append(Contact(support, point, support.normal, support.friction, Mode(mode)))
-    return tuple(contacts)
+    return tuple(
+        Contact(table, shape.vertices[corner], table.normal, table.friction, Mode(mode))
+        for corner, mode in np.frombuffer(touching, np.int64).reshape(-1, 2).tolist()
+    )
 
 
 @functools.lru_cache(maxsize=256)
@@ -145,8 +174,7 @@ def _spatial_inertia(body: RigidObject) -> Floats:
 
 @kernel
 def _sweep_corners(
-    fixtures: In2,
-    supports: int,
+    rows: In2,
     corners: In2,
     positions: In2,
     rotations: In3,
@@ -154,29 +182,29 @@ def _sweep_corners(
     touch: float,
     sticking: float,
 ) -> tuple[Ints, Floats]:
-    """The contacts (E, 3) as a support, a corner and a mode; and each fixture's least gap (X,).
+    """The table's contacts (E, 2) as a corner and a mode, and the least gap to each of `rows`.
 
-    A contact stays within `touch` of one of the first `supports` fixtures. It slides if its speed
-    along that, at a unit screw rate, is ever over `sticking`.
+    Those are `Environment.rows`. A contact stays within `touch` of the table. It slides if its
+    speed along that, at a unit screw rate, is ever over `sticking`.
     """
-    contacts, count = np.empty((supports * len(corners), 3), np.int64), 0
-    gaps, (linear, angular) = np.empty(len(fixtures)), halves(screw)
-    for fixture in range(len(fixtures)):
+    contacts, count = np.empty((len(corners), 2), np.int64), 0
+    gaps, (linear, angular) = np.empty(len(rows)), halves(screw)
+    for index in range(len(rows)):
         least = math.inf
         for corner in range(len(corners)):
             point, most = row(corners, corner), -math.inf
             for t in range(len(positions)):
                 moved = plus(row(positions, t), 1.0, turned(rotations, t, point))
-                gap = gap_to(fixtures, fixture, moved)
+                gap = gap_to(rows, index, moved)
                 least, most = min(least, gap), max(most, gap)
-            if fixture < supports and most < touch:
+            if index == 0 and most < touch:
                 velocity, slides = plus(linear, 1.0, cross(angular, point)), False
                 for t in range(len(positions)):
-                    normal = unturned(rotations, t, row(fixtures, fixture))
+                    normal = unturned(rotations, t, row(rows, 0))
                     slides |= norm(cross(velocity, normal)) > sticking
-                contacts[count, 0], contacts[count, 1], contacts[count, 2] = fixture, corner, slides
+                contacts[count, 0], contacts[count, 1] = corner, slides
                 count += 1
-        gaps[fixture] = least
+        gaps[index] = least
     return contacts[:count], gaps
 
 

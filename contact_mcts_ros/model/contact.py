@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from contact_mcts_ros.model.arrays import Floats, frozen
-from contact_mcts_ros.model.environment import Boundary
+from contact_mcts_ros.model.environment import Face
 from contact_mcts_ros.model.shape import Surface
 
 # A contact as kernels read it: its point, its normal, and then these columns.
@@ -30,7 +30,7 @@ class Contact:
     the world's.
     """
 
-    body: int | Boundary  # a finger, by its index, or a fixture
+    body: int | Face  # a finger, by its index, or a support
     point: Floats  # (3,), m, in the object's frame
     normal: Floats  # (3,), unit, into the object
     friction: float

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from contact_mcts_ros.model.arrays import Floats, frozen
 from contact_mcts_ros.model.driver import Driver
-from contact_mcts_ros.model.environment import Boundary, Environment
+from contact_mcts_ros.model.environment import Environment, Face
 from contact_mcts_ros.model.fixture import Fixture
 from contact_mcts_ros.model.limits import MAX_DISTANCE
 from contact_mcts_ros.model.pose import Pose
@@ -247,15 +247,10 @@ class Scene:
 
     @functools.cached_property
     def environment(self) -> Environment:
-        """The table as a support, and the arena's wall as an obstacle."""
-        return _arena(self.table, self.robot.arena_radius)
+        return _environment(self.table, self.robot.arena_radius, self.fixtures)
 
 
 @functools.lru_cache(maxsize=32)  # Equal scenes share one, and so all that is cached for it.
-def _arena(table: Table, radius: float | None) -> Environment:
+def _environment(table: Table, radius: float | None, fixtures: tuple[Fixture, ...]) -> Environment:
     pose, remedy = Pose((0, 0, table.height)), f"correct table.height ({table.height})"
-    supports = (Boundary("the table", pose, remedy, table.friction),)
-    if radius is None:
-        return Environment(supports)
-    remedy = f"keep all of it within {radius} m of the centre"
-    return Environment(supports, (Boundary("the arena's wall", pose, remedy, radius=radius),))
+    return Environment(Face("the table", pose, remedy, table.friction), radius, fixtures)

@@ -67,10 +67,9 @@ def assemble(solution: Progress, pace: Pace) -> Plan:
 
 def _support(scene: Scene, pose: Pose) -> Floats:
     """(E, 6): the supports' contacts when the object rests alone."""
-    body, corners = scene.object, stance_at(scene, pose).corners
+    body = scene.object
     return step_kernels.resting_contacts(
-        body.shape.vertices,
-        corners,
+        stance_at(scene, pose).points,
         body.center_of_mass,
         pose.rotation,
         body.mass * GRAVITY,

@@ -27,7 +27,7 @@ from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
 from contact_mcts_ros.planning.grasps.contact_rules import legal_actions
 from contact_mcts_ros.planning.grasps.grasp import GraspSolver
 from contact_mcts_ros.planning.grasps.stage import Stage
-from contact_mcts_ros.planning.obstacles import NUDGE, spelled_move
+from contact_mcts_ros.planning.obstacles import NUDGE, segment_fault, spelled_move
 
 _ON_ITS_AXIS = (
     "lies on the axis of its last joint, {}. Check that it is the link at the centre of the "
@@ -65,8 +65,10 @@ def check_pose(scene: Scene, pose: Pose, name: str) -> None:
 
 
 def reaches_table(scene: Scene) -> bool:
-    """False if the object would be plainly beyond every finger, wherever it lay on the table."""
-    top = scene.table.height + 2 * scene.object.shape.radius
+    """False if the object would be plainly beyond every finger, on whichever support it lay."""
+    floors = [face for face in scene.environment.faces if face.is_floor]
+    level = max([scene.table.height, *(face.pose.position[2] for face in floors)])
+    top = level + 2 * scene.object.shape.radius
     fingers = zip(hand_of(scene.robot).chains, scene.robot.fingers, strict=True)
     return any(chain.base[2] - chain.length - finger.tip_radius < top for chain, finger in fingers)
 
@@ -153,4 +155,7 @@ def _least_moves(scene: Scene, pose: Pose, arriving: bool) -> list[Stage]:
         ways = [*((math.cos(angle), math.sin(angle), 0) for angle in bearings), (0, 0, 1)]
         ends = [Pose(pose.position + NUDGE * np.array(way), pose.orientation) for way in ways]
     pairs = [(end, pose) if arriving else (pose, end) for end in ends]
-    return [Stage((Segment(scene, *pair, MOVING_STEPS),), LOOSEST) for pair in pairs]
+    moves = [Segment(scene, *pair, MOVING_STEPS) for pair in pairs]
+    if scene.fixtures:
+        moves = [move for move in moves if not segment_fault(move)] or moves
+    return [Stage((move,), LOOSEST) for move in moves]

@@ -9,10 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from contact_mcts_ros.geometry.resting import stance_at
+from contact_mcts_ros.collision.fixture_gaps import fixture_gaps
+from contact_mcts_ros.geometry.resting import height_of, support_under
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import ContactMctsError, Status
+from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.diagnosis import FOR_WANT_OF_FINGERS, UnsolvedError, too_heavy
@@ -27,6 +29,7 @@ from contact_mcts_ros.planning.remounting import (
 
 ADVICE_TIME = 0.05  # of the time limit, kept for trying other mounts of a hand
 _MOUNTS = 8  # that are tried
+_SUSPECTS = 4  # fixtures that are taken away
 _LIGHTER = "a lighter object"
 _WORK, _WORK_PER_WAYPOINT = 600, 100  # looks at the deadline: an easy task takes a few dozen
 _SLOW = 8  # steps_per_contact, at which inertia no longer matters
@@ -71,12 +74,32 @@ def with_remedies(
         working = (shift for shift in shifts if helps(remounted(task, shift), _WORK // 3))
         helpful += map(spelled_mount, itertools.islice(working, 1))
     if isinstance(fault, UnsolvedError):
+        helpful += itertools.islice((words for words, each in _removals(task) if helps(each)), 1)
         helpful += [words for words, changed in _changes(task, is_held) if helps(changed)]
     if _LIGHTER in helpful and fault.status is not Status.TOO_HEAVY:
         where = spelled_move(task.scene, task.waypoints[0], task.waypoints[-1])
         fault = too_heavy(task.scene, where)
     advice = f" There is a plan with {', or with '.join(helpful)}." if helpful else hint
     return ContactMctsError(fault.status, f"{fault}{advice}")
+
+
+def _removals(task: Task) -> Iterator[tuple[str, Task]]:
+    """Without each of the fixtures that are nearest to the object's way, and then without all.
+
+    Those that bear it stay.
+    """
+    scene, places = task.scene, np.array([pose.position for pose in task.waypoints])
+    if not scene.fixtures:
+        return
+    solids, way = scene.environment.solids, np.linspace(places[0], places[-1], 9)
+    gaps = fixture_gaps(scene, Motion.through(way, np.tile(np.eye(3), (len(way), 1, 1))), 1.0)
+    nearest = dict.fromkeys(solids[i].fixture for i in gaps.min(axis=0).argsort(kind="stable"))
+    bearing = {support_under(scene, pose).name for pose in task.waypoints}
+    movable = [fixture for fixture in nearest if fixture.title not in bearing][:_SUSPECTS]
+    for gone in [[each] for each in movable] + [movable] * (len(movable) > 1):
+        kept = tuple(each for each in scene.fixtures if each not in gone)
+        words = " and ".join(each.title for each in gone)
+        yield f"{words} out of the way", replace(task, scene=replace(scene, fixtures=kept))
 
 
 def _changes(task: Task, is_held: bool) -> Iterator[tuple[str, Task]]:
@@ -100,7 +123,7 @@ def _changes(task: Task, is_held: bool) -> Iterator[tuple[str, Task]]:
     middle = hand_of(scene.robot).middle
     ways = np.array([[*(middle - pose.position[:2]), 0.0] for pose in task.waypoints])
     ways[0] *= not is_held
-    drops = np.array([(0, 0, -max(stance_at(scene, pose).gap, 0)) for pose in task.waypoints])
+    drops = np.array([(0, 0, -max(height_of(scene, pose), 0)) for pose in task.waypoints])
     drops[0] = 0
     for words, shifts in (("poses nearer to the middle", ways), ("a lower lift", drops)):
         if abs(shifts).max() > 2 * NUDGE:

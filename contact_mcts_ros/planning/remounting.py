@@ -58,7 +58,9 @@ def remounted(task: Task, shift: Floats) -> Task:
     """The task as the hand would see it, after a `shift` (3,) in m."""
     table = replace(task.scene.table, height=task.scene.table.height - float(shift[2]))
     waypoints = tuple(_moved(pose, -shift) for pose in task.waypoints)
-    return replace(task, scene=replace(task.scene, table=table), waypoints=waypoints)
+    fixtures = tuple(replace(each, pose=_moved(each.pose, -shift)) for each in task.scene.fixtures)
+    scene = replace(task.scene, table=table, fixtures=fixtures)
+    return replace(task, scene=scene, waypoints=waypoints)
 
 
 def spelled_mount(shift: Floats) -> str:

@@ -131,7 +131,7 @@ def test_the_clear_paths_of_a_batch_are_those_that_do_not_collide_alone(robot, b
 def test_a_tip_meets_the_wall_at_the_arena_radius():
     scene, rng = scene_of("trifinger_pro", "brick"), np.random.default_rng(2)
     robot, workspace = scene.robot, collisions.workspace_of(scene)
-    room = robot.arena_radius - robot.fingers[1].tip_radius - collisions.FIXTURE_CLEARANCE
+    room = robot.arena_radius - robot.fingers[1].tip_radius - collisions.SUPPORT_CLEARANCE
     joints = rng.uniform(robot.lower, robot.upper, (100, len(robot.home)))
     beyond = np.linalg.norm(workspace.hand.tips(joints)[:, 1, :2], axis=1) > room
     found = [

@@ -16,7 +16,7 @@ from contact_mcts_ros.control.estimation.fingers import AT_ORIGIN, TOUCHING, tip
 from contact_mcts_ros.control.execution.causes import Advice, Fall, Setback
 from contact_mcts_ros.control.thresholds import thresholds_of
 from contact_mcts_ros.control.track import Track
-from contact_mcts_ros.geometry.resting import GRAZE, corner_heights, is_stable
+from contact_mcts_ros.geometry.resting import GRAZE, corner_heights, is_stable, support_under
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Bools, Floats, cross
 from contact_mcts_ros.model.pose import Pose
@@ -147,13 +147,15 @@ class Correction:
         return np.append(shift, pin.log3(rotation.T @ planned.rotation))
 
     def _feasible(self, due: Track, error: Floats) -> Floats:
-        """(6,): an error, its turn times the radius, less what would only fight the table."""
+        """(6,): an error, its turn times the radius, less what would only fight the support."""
         planned, body = due.pose(0), self.scene.object
         centre, radius = body.center_of_mass, body.radius
         twist = error * np.repeat([1, radius], 3)
         corners = body.shape.vertices[corner_heights(self.scene, planned) < GRAZE] - centre
         if len(corners):
-            up = np.broadcast_to(planned.rotation[2], corners.shape)
+            up = np.broadcast_to(
+                support_under(self.scene, planned).normal @ planned.rotation, corners.shape
+            )
             lifting = np.hstack([up, cross(corners, up) / radius])
             rises = lifting @ twist
             rises *= TRACKER_BIAS / max(abs(rises).max(), TRACKER_BIAS)

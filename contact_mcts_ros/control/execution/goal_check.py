@@ -31,6 +31,7 @@ from contact_mcts_ros.model.validation import check_task, check_trajectory, own_
 from contact_mcts_ros.planning.diagnosis import check_pose
 from contact_mcts_ros.planning.obstacles import segment_fault
 from contact_mcts_ros.planning.remounting import better_mounts, can_be_remounted, mount_hint
+from contact_mcts_ros.planning.roadmap.roadmap import Roadmap
 from contact_mcts_ros.planning.trajectory.build import starting_from, trajectory_of
 
 _SAME_POSTURE = 0.01  # rad
@@ -107,7 +108,7 @@ def check_robot(scene: Scene, robot: Robot) -> None:
 
 
 def check_goal(scene: Scene, goal: Pose, ignore_orientation: bool, pace: int = 1) -> None:
-    """Refuse a goal that is malformed, plainly out of reach, or in the table, wall or base."""
+    """Refuse a goal that is malformed, plainly out of reach, or in something."""
     check_task(Task(scene, (goal, goal), pace, choose_motion=True))
     check_pose(scene, goal, "goal")
     beneath = nearest_resting_pose(scene, goal)  # It raises if the object cannot rest at all.
@@ -127,6 +128,8 @@ def _check_position(scene: Scene, goal: Pose) -> None:
     x, y, _ = goal.position
     wall = scene.robot.arena_radius
     core = scene.object.shape.planes[:, 3].min()  # m: a ball about its origin that it contains
+    if scene.fixtures:
+        Roadmap(scene, nearest_resting_pose(scene, goal), goal, True, 0)  # It raises if none fits.
     if wall is not None and core > 0 and math.hypot(x, y) + core > wall + MEASUREMENT_ERROR:
         raise ContactMctsError(
             Status.OUT_OF_REACH,

@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from contact_mcts_ros.collision.workspace import runs_into_a_fixture
 from contact_mcts_ros.control.estimation.fingers import Feel
 from contact_mcts_ros.control.execution.correction import Correction
 from contact_mcts_ros.control.execution.follower import Follower
@@ -28,6 +29,7 @@ from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.speed import CAUTIOUS_SPEED
 from contact_mcts_ros.model.trajectory import APPROACH
 from contact_mcts_ros.planning.fingers import paths
+from contact_mcts_ros.planning.roadmap.sites import clear_of_fixtures
 from contact_mcts_ros.planning.timing.blending import Legs
 from contact_mcts_ros.planning.trajectory.build import trajectory_of
 from contact_mcts_ros.planning.trajectory.setting_down import lowering
@@ -44,10 +46,11 @@ OFF_WALL = 0.03  # m by which an object that leans on the wall is drawn inwards
 
 
 def inside_the_wall(scene: Scene, pose: Pose, deepest: float = AT_WALL) -> Pose:
-    """A pose that is up to `deepest` m in the wall, moved just clear. Others stay as they are."""
+    """A pose that is up to `deepest` m in the wall or a fixture, moved just clear. Others stay."""
     depth = _wall_depth(scene, pose) + WALL_GAP
     # A corner does not move quite along its radius.
-    return _inwards(pose, 1.2 * depth) if 0 < depth < deepest else pose
+    pose = _inwards(pose, 1.2 * depth) if 0 < depth < deepest else pose
+    return clear_of_fixtures(scene, pose, WALL_GAP, min(deepest, AT_WALL))
 
 
 def off_the_wall(scene: Scene, seen: Pose) -> tuple[Pose, Pose] | None:
@@ -222,6 +225,8 @@ class Handling:
             # Fingers that have slid into each other have no clear path.
             legs = Legs(scene.robot, _spreading(scene, monitor.now().positions))
             joints = legs.stopping(SAMPLE, min(speed, CAUTIOUS_SPEED)).joints
+            if runs_into_a_fixture(scene, joints):
+                raise
             await Follower(monitor, scene, path_track(scene.robot, pose, joints)).run("retreating")
             way = await way_out()
         await Follower(monitor, scene, way).run("retreating")
@@ -268,7 +273,7 @@ def _inwards(pose: Pose, distance: float) -> Pose:
 
 
 def _spreading(scene: Scene, joints: Floats) -> Floats:
-    """A short path (2, J), not checked for collisions, on which each tip draws back homeward."""
+    """A short path (2, J), which heeds no collisions, on which each tip draws back homeward."""
     robot, hand = scene.robot, hand_of(scene.robot)
     homeward = hand.tips(robot.home) - hand.tips(joints)
     share = SPREAD / np.maximum(np.linalg.norm(homeward, axis=1), SPREAD)

@@ -61,6 +61,7 @@ def move(
     limit: float | None = None,
     feedback: bool = True,
     planner: PlanSource | None = None,
+    aftermath: float = AFTERMATH,
 ) -> Result:
     """Run move_object at speed 1, and judge it.
 
@@ -74,7 +75,7 @@ def move(
     began, link.clock = link.backend.joint_state().time, CLOCK
     outcome = move_object(link, task, planner, settings)
     duration = link.backend.joint_state().time - began
-    link.run(AFTERMATH)
+    link.run(aftermath)
     result = verdict(goal_errors(task, true_pose()), COARSE, outcome, duration)
     result["success"] &= duration <= limit
     return result | {"angle_error": None} if task.ignore_orientation else result

@@ -49,6 +49,8 @@ def check_contacts(
             faults.append(f"finger {finger} cannot reach its contact within its joint limits")
         elif workspace.collides(CollisionPairs(wall=(finger,)), joints, pose):
             faults.append(f"finger {finger} runs into the arena's wall")
+        elif workspace.collides(CollisionPairs(fixtures=(finger,)), joints, pose):
+            faults.append(f"finger {finger} comes too near to a fixture")
         elif workspace.collides(CollisionPairs(touching=(finger,)), joints, pose):
             faults.append(f"finger {finger} runs into the object or the table")
         elif workspace.collides(CollisionPairs(base=(finger,)), joints, pose):

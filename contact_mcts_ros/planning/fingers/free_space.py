@@ -159,6 +159,8 @@ class FreeSpace:
         leaving = _pairs_while_leaving((finger,), len(self._chains))
         each = [
             CollisionPairs(touching=(finger,)),
+            CollisionPairs(fixtures=(finger,)),
+            CollisionPairs(fixtures=(finger,), is_bare=True),
             CollisionPairs(base=(finger,)),
             *(CollisionPairs(between=(pair,)) for pair in leaving.between),
         ]

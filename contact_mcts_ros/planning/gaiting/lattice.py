@@ -18,7 +18,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from contact_mcts_ros.collision.workspace import workspace_of
-from contact_mcts_ros.geometry.resting import stance_at
+from contact_mcts_ros.geometry.resting import height_of
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.motion import along_screw, screw_between
@@ -28,6 +28,7 @@ from contact_mcts_ros.planning.gaiting.footholds import Footholds
 from contact_mcts_ros.planning.gaiting.tripods import Risks, Tripods, tripods_at
 from contact_mcts_ros.planning.moves.carry import CLEARANCE
 from contact_mcts_ros.planning.networks.gait_features import RISKED_TURN
+from contact_mcts_ros.planning.obstacles import is_in_a_fixture
 
 _STEP_TIME, _MOVE_TIME = (
     0.8,
@@ -197,9 +198,9 @@ class Lattice:
         scene, pose, workspace = self._scene, self._path[layer], workspace_of(self._scene)
         if any(column):
             pose = Pose(pose.position + self._shift * np.array(column), pose.orientation)
-            if stance_at(scene, pose).gap < CLEARANCE / 2:
+            if height_of(scene, pose) < CLEARANCE / 2:
                 return None
-        if workspace.base_blocks(pose):
+        if workspace.base_blocks(pose) or is_in_a_fixture(scene, pose):
             return None
         tripods = tripods_at(workspace, self._footholds, pose, self._risks_of, most_risk)
         placement = _Placement(layer, pose, tripods, self._count)
@@ -207,7 +208,7 @@ class Lattice:
             return None
         self._placements[layer, column], self._count = placement, self._count + len(tripods.keys)
         self._in_order.append(placement)
-        if stance_at(scene, pose).gap > CLEARANCE / 2:
+        if height_of(scene, pose) > CLEARANCE / 2:
             self._join(
                 placement.first + tripods.steps,
                 _STEP_TIME,

@@ -11,8 +11,9 @@ import numpy as np
 
 from contact_mcts_ros.compiled.kernels import In2, In3, Index1, kernel
 from contact_mcts_ros.compiled.vectors import plus, row, turned
+from contact_mcts_ros.geometry.bearing import Solids, solid_gap
 from contact_mcts_ros.geometry.footing import patch_middles, sharpness_of
-from contact_mcts_ros.geometry.resting import least_gap, least_gaps
+from contact_mcts_ros.geometry.resting import gap_to, least_gaps
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.mechanics.margins import OPPOSED
 from contact_mcts_ros.model.arrays import Floats, Ints
@@ -34,8 +35,8 @@ def legal_actions(stage: Stage, reaches: Callable[[int, int], bool] | None = Non
     scene, outline = stage.scene, stage.outline
     count, radius = len(scene.robot.fingers), min([f.tip_radius for f in scene.robot.fingers])
     tips, ends = _tips_on_rims(scene.object.shape, radius)
-    supports = scene.environment.support_rows
-    exposed = _exposed(supports, tips, ends, outline.positions, outline.rotations, radius)
+    around = scene.environment.rows, scene.environment.solid_table
+    exposed = _exposed(*around, tips, ends, outline.positions, outline.rotations, radius)
     options = [[0, *exposed.tolist()] for _ in range(count)]
     if (len(exposed) + 1) ** count > _MOST_ACTIONS:
         ranks = np.argsort([-_misfit(stage, f, exposed) for f in range(count)], None, "stable")
@@ -70,9 +71,15 @@ def _misfit(stage: Stage, finger: int, surfaces: Ints) -> Floats:
 
 @kernel
 def _exposed(
-    supports: In2, tips: In2, ends: Index1, positions: In2, rotations: In3, radius: float
+    rows: In2,
+    solids: Solids,
+    tips: In2,
+    ends: Index1,
+    positions: In2,
+    rotations: In3,
+    radius: float,
 ) -> Ints:
-    """The surfaces, from 1, that have a tip over `radius` from the `supports` at each pose."""
+    """The surfaces, from 1, that have a tip over `radius` from table and solids at each pose."""
     surfaces, count = np.empty(len(ends), np.int64), 0
     for surface in range(1, len(ends)):
         lowest = math.inf
@@ -80,7 +87,7 @@ def _exposed(
             highest = -math.inf
             for tip in range(ends[surface - 1], ends[surface]):
                 centre = plus(row(positions, t), 1.0, turned(rotations, t, row(tips, tip)))
-                highest = max(highest, least_gap(supports, centre))
+                highest = max(highest, solid_gap(solids, centre, gap_to(rows, 0, centre)))
             lowest = min(lowest, highest)
         surfaces[count] = surface
         count += lowest > radius

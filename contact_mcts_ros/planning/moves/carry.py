@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
 
 from contact_mcts_ros.geometry.resting import stance_at
 from contact_mcts_ros.geometry.screws import arc_motion, least_rise
-from contact_mcts_ros.mechanics.segment import Segment
+from contact_mcts_ros.mechanics.segment import Flight, Segment
 from contact_mcts_ros.model.motion import screw_between
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.moves.kind import MoveKind
-from contact_mcts_ros.planning.obstacles import segment_fault
+from contact_mcts_ros.planning.obstacles import is_clear
 from contact_mcts_ros.planning.timing.pace import Pace
 
 CLEARANCE = 0.012  # m between the table and a carried object, half way
@@ -28,15 +29,17 @@ class Carry(MoveKind):
 
     def path(self, scene: Scene, start: Pose, goal: Pose, pace: Pace) -> Segment | None:
         body, spin = scene.object, screw_between(start, goal)[3:]
-        level = arc_motion(start, goal, spin, body.center_of_mass, 0.0, _ALONG)
+        arc = functools.partial(arc_motion, start, goal, spin, body.center_of_mass)
+        level = arc(0.0, _ALONG)
         poses = _ALONG[0], level.positions, level.rotations
         floor = min(scene.table.height, *(_lowest(scene, pose) for pose in (start, goal)))
         rise = least_rise(body.shape.vertices, *poses, floor, CLEARANCE)
         distance = math.hypot(math.dist(start.position, goal.position), 3 * rise)
-        segment = Segment(scene, start, goal, pace.first_timing(distance, math.hypot(*spin)), rise)
-        return None if segment_fault(segment) else segment
+        timing = pace.first_timing(distance, math.hypot(*spin))
+        segment = Segment(scene, start, goal, timing, Flight(functools.partial(arc, rise)))
+        return segment if is_clear(segment) else None
 
 
 def _lowest(scene: Scene, pose: Pose) -> float:
     """The height of the lowest corner in the world. A measured pose may dip into the table."""
-    return scene.table.height + stance_at(scene, pose).gap
+    return scene.table.height + stance_at(scene, pose).over_table

@@ -52,6 +52,10 @@ class MoveKind:
     is_aloft = False
     has_one_grasp = True
 
+    def suits(self, scene: Scene) -> bool:
+        """Whether it can be of any use there."""
+        return True
+
     def path(self, scene: Scene, start: Pose, goal: Pose, pace: Pace) -> Segment | None:
         """With the pace's first timing. None if the object cannot go this way."""
         return None

@@ -12,7 +12,7 @@ from contact_mcts_ros.model.motion import screw_between
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.moves.kind import MoveKind
-from contact_mcts_ros.planning.obstacles import segment_fault
+from contact_mcts_ros.planning.obstacles import is_clear
 from contact_mcts_ros.planning.timing.pace import Pace
 
 
@@ -41,4 +41,4 @@ def _screw(scene: Scene, start: Pose, goal: Pose, pace: Pace) -> Segment | None:
     screw = screw_between(start, goal).tolist()
     timing = pace.first_timing(math.hypot(*screw[:3]), math.hypot(*screw[3:]))
     segment = Segment(scene, start, goal, timing)
-    return segment if segment.contacts and not segment_fault(segment) else None
+    return segment if segment.contacts and is_clear(segment) else None

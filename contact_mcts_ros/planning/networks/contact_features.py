@@ -35,6 +35,7 @@ from contact_mcts_ros.compiled.vectors import (
     turned,
     unturned,
 )
+from contact_mcts_ros.geometry.bearing import Solids, solid_gap
 from contact_mcts_ros.kinematics.hand import FingerState, Following
 from contact_mcts_ros.model.arrays import Floats
 
@@ -61,6 +62,15 @@ class FingerLimits(NamedTuple):
     max_torque: Field1  # (n,), N m
     floor: float  # m: the least height of the tip's centre, in the world
     wall: float  # m: its greatest distance from the arena's axis
+    solids: Solids  # which that centre must be outside
+
+
+@helper
+def tip_rooms(limits: FingerLimits, tip: Vector) -> tuple[float, float]:
+    """In m: off the table and the fixtures, and inside the wall."""
+    return solid_gap(limits.solids, tip, tip[2] - limits.floor), limits.wall - math.hypot(
+        tip[0], tip[1]
+    )
 
 
 class SurfaceFeatures(NamedTuple):
@@ -220,13 +230,14 @@ def describe_finger(
                 spare = limits.max_torque[j] - state.gravity[at, j] * ((load > 0) - (load < 0))
                 strength = min(strength, max(spare, 1e-6) / (abs(load) + 1e-6))
                 room = min(room, angle - limits.lower[j], limits.upper[j] - angle)
+            floor, wall = tip_rooms(limits, tip)
             features = FingerFeatures(
                 reaches=1.0 * (miss < 1e-6),
                 miss=math.tanh(3 * miss / length),
                 lean=math.tanh(3 * dot(normal, link) / (norm(link) + 1e-9)),
                 strength=math.tanh(math.log(strength / patches.weight) / 2),
                 joint_room=math.tanh(2 * room),
-                floor_room=math.tanh(3 * (tip[2] - limits.floor) / length),
-                wall_room=math.tanh(3 * (limits.wall - math.hypot(tip[0], tip[1])) / length),
+                floor_room=math.tanh(3 * floor / length),
+                wall_room=math.tanh(3 * wall / length),
             )
             _store(features, out[s], key, KEYS)

@@ -18,6 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from contact_mcts_ros.collision.workspace import link_clearance
 from contact_mcts_ros.compiled.kernels import (
     In1,
     In2,
@@ -27,7 +28,9 @@ from contact_mcts_ros.compiled.kernels import (
     SingleField2,
     kernel,
 )
+from contact_mcts_ros.geometry.bearing import Solids
 from contact_mcts_ros.geometry.footing import patch_middles, sharpness_of
+from contact_mcts_ros.geometry.resting import support_under
 from contact_mcts_ros.kinematics.hand import Chain, hand_of
 from contact_mcts_ros.model.arrays import Floats, Ints, angle_between
 from contact_mcts_ros.model.hand_state import HandState
@@ -179,9 +182,22 @@ def scene_terms(scene: Scene) -> SceneTerms:
             max_torque=np.array(finger.max_torque, dtype=float),
             floor=float(scene.table.height + finger.tip_radius),
             wall=float((robot.arena_radius or np.inf) - finger.tip_radius),
+            solids=_grown(scene, finger.tip_radius),
         )
         fingers.append((chain, np.hstack([centres + finger.tip_radius * normals, normals]), limits))
     return SceneTerms(patches, _finger_sides(robot), fingers)
+
+
+def _grown(scene: Scene, radius: float) -> Solids:
+    """The fixtures' solids, by a tip's radius and its clearance."""
+    spheres, starts, planes = scene.environment.solid_table
+    more = radius + np.array([link_clearance(scene.robot, s) for s in scene.environment.solids])
+    last = np.eye(4)[3]
+    return (
+        spheres + np.outer(more, last),
+        starts,
+        planes + np.outer(more.repeat(np.diff(starts)), last),
+    )
 
 
 def _finger_sides(robot: Robot) -> Floats:
@@ -214,7 +230,7 @@ def _motion_features(stage: Stage) -> Floats:
         "angular_acceleration": math.tanh(angular / 10),
         "spins": angular > 1e-3,
         "finger_friction": min(scene.object.friction * margins.friction, 2),
-        "table_friction": min(scene.table.friction, 2),
+        "table_friction": min(support_under(scene, start).friction, 2),
         "patch_share": margins.patch,
         "least_press": 5 * margins.least_press,
         "strength": strength,

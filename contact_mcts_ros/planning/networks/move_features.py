@@ -114,14 +114,14 @@ def move_features(placements: Placements, ends: Ints) -> Floats:
     """(M, MOVE_SIZE), in single precision, for the moves between `ends` (M, 2)."""
     scene, body, rotations = placements.scene, placements.scene.object, placements.rotations
     centres = placements.positions + rotations @ body.center_of_mass
-    heights = np.maximum(centres[:, 2] - scene.table.height, TOUCH)
+    heights = np.maximum(placements.heights, TOUCH)
     rooms = (scene.robot.arena_radius or math.inf) - np.hypot(centres[:, 0], centres[:, 1])
     layout = _Layout(
         places_of(placements),
         rotations,
         placements.faces,
         placements.flips,
-        bases=np.tanh(2 * _base_widths(body.shape.vertices, rotations) / heights),
+        bases=np.tanh(2 * _base_widths(body.shape.vertices, placements.standing) / heights),
         heights=np.tanh(heights / (3 * scene.robot.fingers[0].tip_radius)),
         wall_rooms=np.tanh(rooms / body.radius - 1),
         normals=scene_terms(scene).patches.normals,

@@ -28,6 +28,8 @@ class Placements(NamedTuple):
     faces: Ints  # (n,): which is down, or IN_THE_AIR
     flips: Ints  # (n,): the other end of the flip that the placement is there for, or -1
     goals: int
+    standing: Floats  # (n, 3, 3): the rotations in the frames of the supports under them
+    heights: Floats  # (n,), m: of the centre of mass over those
 
 
 class MoveCosts(NamedTuple):

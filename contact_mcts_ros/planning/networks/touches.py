@@ -28,7 +28,7 @@ from contact_mcts_ros.mechanics.margins import OPPOSED, WIDE
 from contact_mcts_ros.model.arrays import Floats, Ints
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.speed import top_speeds
-from contact_mcts_ros.planning.networks.contact_features import FingerLimits, Patches
+from contact_mcts_ros.planning.networks.contact_features import FingerLimits, Patches, tip_rooms
 from contact_mcts_ros.planning.networks.features import scene_terms
 from contact_mcts_ros.planning.networks.placements import Placements
 
@@ -105,12 +105,6 @@ def _slack(patches: Patches, s: int) -> float:
     return float((0.1 + 0.4 * patches.sizes[s]) * patches.length)
 
 
-@helper
-def _rooms(limits: FingerLimits, tip: tuple[float, float, float]) -> tuple[float, float]:
-    """In m: above the table, and inside the wall."""
-    return tip[2] - limits.floor, limits.wall - norm((tip[0], tip[1], 0.0))
-
-
 @kernel
 def _hopeful(
     patches: Patches, limits: FingerLimits, tips: In2, positions: In2, rotations: In3
@@ -123,7 +117,7 @@ def _hopeful(
             tip = plus(row(positions, placement), 1.0, turned(rotations, placement, row(tips, s)))
             targets[count, 0], targets[count, 1], targets[count, 2] = tip
             tried[count] = placement * len(tips) + s
-            count += min(_rooms(limits, tip)) > _HOPELESS * _slack(patches, s)
+            count += min(tip_rooms(limits, tip)) > _HOPELESS * _slack(patches, s)
     return targets[:count], tried[:count]
 
 
@@ -147,7 +141,7 @@ def _describe(
         placement, s = divmod(tried[at], len(patches.sizes))
         normal, (floor, wall) = (
             turned(rotations, placement, row(patches.normals, s)),
-            _rooms(limits, row(targets, at)),
+            tip_rooms(limits, row(targets, at)),
         )
         link = plus(row(points[at], -2), -1.0, row(points[at], -1))
         ease = _step(1 + 5 * dot(normal, link) / (norm(link) + 1e-9))

@@ -10,25 +10,34 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from contact_mcts_ros.geometry.resting import TOUCH, is_stable, turn_down
+from contact_mcts_ros.geometry.resting import GRAZE, TOUCH, is_stable, support_under, turn_down
 from contact_mcts_ros.geometry.rocking import firm_planes, nearest_firm_plane, stays
 from contact_mcts_ros.geometry.settling import MOST_SHIFT, check_goal_height
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Bools, Floats, angle_between, cross
+from contact_mcts_ros.model.environment import Face
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject, Scene
 from contact_mcts_ros.planning.networks.placements import IN_THE_AIR, LONGEST_TURN, Placements
+from contact_mcts_ros.planning.obstacles import blocked_goal, clearance_for
+from contact_mcts_ros.planning.roadmap.sites import Hub, exits, hubs_of, rooms_at
 
 _HEADINGS = 12
 _EVEN_HEADINGS = np.arange(_HEADINGS) * 2 * np.pi / _HEADINGS
+_FINER = 15  # headings that are tried for each, where fixtures leave little room
+_ROOMY = 0.8  # of the most room that any heading has
 _MOST_FACES = 8
 _FACES_APART = math.radians(25)
 
 
 class _Placement(NamedTuple):
+    """A pose in the frame of the support under it."""
+
     position: Floats
     rotation: Floats
     face: int  # which one is down, or IN_THE_AIR
+    support: Face
+    flip: int = -1  # the number that it shares with the other end of a flip, if it is there for one
 
 
 class Roadmap:
@@ -40,58 +49,70 @@ class Roadmap:
     def __init__(
         self, scene: Scene, start: Pose, goal: Pose, ignore_orientation: bool, round_: int
     ) -> None:
-        self.scene, self._round = scene, round_
-        self._span = min(chain.length for chain in hand_of(scene.robot).chains)
-        self._hub, self._headings = hand_of(scene.robot).middle, _EVEN_HEADINGS
+        """Raises ContactMctsError if the object fits at a position in no orientation."""
+        self.scene, self._round, self._headings = scene, round_, _EVEN_HEADINGS
         self._faces, self._loose = _own_faces(
             scene, [start] if ignore_orientation else [start, goal]
         )
-        self._placements: list[_Placement] = []
-        self._flips: list[tuple[int, int]] = []
+        self._placements = [self._placement(start)]
         self._poses = {0: start}
-        self._add_pose(start)
         if ignore_orientation:
             self._faces = _with_other_faces(scene.object, self._faces)
-            self._add_any_orientation(start, goal.position, all_faces=round_ > 1)
+            self._placements += self._any_orientation(goal.position, all_faces=round_ > 1)
         else:
-            self._poses[self._add_pose(goal)] = goal
+            self._placements.append(self._placement(goal))
+            self._poses[1] = goal
         self.goals = range(1, len(self._placements))
 
     def add_placements(self, seed: int, *, flips: bool) -> None:
         """Round 0 gets the obvious ones, and later rounds move them at random.
 
-        They are the middle of the workspace at every heading, the poses under the start and the
-        goal, and with `flips` the poses before and after each pivot over an edge.
+        They are the hubs at every heading, the poses under the start and the goal and those that
+        lead out from them, and with `flips` the poses before and after each pivot over an edge.
         """
+        hubs = hubs_of(self.scene)
         if self._round:
             rng = np.random.default_rng([seed, self._round])
-            self._hub = self._hub + rng.normal(0, 0.07 * self._span, 2)
+            span = min(chain.length for chain in hand_of(self.scene.robot).chains)
+            shifts = rng.normal(0, 0.07 * span, (len(hubs), 2))
+            hubs = tuple(Hub(h.support, h.centre + by) for h, by in zip(hubs, shifts, strict=True))
             self._headings = self._headings + rng.uniform() * 2 * np.pi / _HEADINGS
         self._faces = _with_other_faces(self.scene.object, self._faces)
         start, nearest = self._placements[0], self._placements[self.goals[0]]
         tilt = angle_between(start.rotation[2], nearest.rotation[2])
         flips_help = self._round > 0 or tilt > (0.5 if nearest.face == IN_THE_AIR else 1e-3)
         faces = range(len(self._faces)) if flips_help else [self._nearest_face(start.rotation)]
-        yaws = np.array(list(map(_yaw, self._headings)))
-        for face in faces:
-            self._add_all_resting(face, yaws @ turn_down(self._faces[face, :3]), self._hub)
-        for placement in (start, nearest):
-            self._add_beneath(placement, faces)
-        pairs = itertools.combinations(faces, 2) if flips else ()
-        self._flips = [ends for a, b in pairs for ends in self._add_flips(a, b)]
+        yaws, added = np.array(list(map(_yaw, self._headings))), []
+        for hub, face in itertools.product(hubs, faces):
+            added += self._resting(face, yaws @ turn_down(self._faces[face, :3]), *hub)
+        for node in (0, self.goals[0]):
+            added += self._beneath(self._placements[node], faces, hubs)
+            added += self._leading_out(node)
+        if flips and hubs:
+            hub = hubs[self._round % len(hubs)]
+            for number, pair in enumerate(itertools.combinations(faces, 2)):
+                added += self._flips(*pair, hub, number * _HEADINGS)
+        if self.scene.fixtures and added:
+            is_clear = self._rooms(added) >= clearance_for(self.scene)
+            added = list(filter(self._is_borne, itertools.compress(added, is_clear)))
+        self._placements += added
 
     def pose(self, node: int) -> Pose:
         if node not in self._poses:
-            self._poses[node] = Pose.from_matrix(*self._placements[node][:2])
+            (position,), (rotation,) = _in_world([self._placements[node]])
+            self._poses[node] = Pose.from_matrix(position, rotation)
         return self._poses[node]
 
     def placements(self) -> Placements:
-        positions, rotations, faces = map(np.array, zip(*self._placements, strict=True))
-        flips = np.full(len(faces), -1)
-        for a, b in self._flips:
-            flips[a], flips[b] = b, a
-        goals = len(self.goals)
-        return Placements(self.scene, positions, rotations, faces, flips, goals)
+        places, standing, faces, _, numbers = zip(*self._placements, strict=True)
+        flips, firsts = np.full(len(faces), -1), dict[int, int]()
+        for node, number in enumerate(numbers):
+            if number >= 0 and (other := firsts.setdefault(number, node)) != node:
+                flips[node], flips[other] = other, node
+        turns = np.array(standing)
+        heights = np.array(places)[:, 2] + turns[:, 2] @ self.scene.object.center_of_mass
+        poses, goals = _in_world(self._placements), len(self.goals)
+        return Placements(self.scene, *poses, np.array(faces), flips, goals, turns, heights)
 
     def unsafe_placements(self) -> Bools:
         """(n,): those on the way that are on a face from which the object would roll off."""
@@ -102,56 +123,99 @@ class Roadmap:
     def _nearest_face(self, rotation: Floats) -> int:
         return int(np.argmin(self._faces[:, :3] @ rotation[2]))
 
-    def _add_pose(self, pose: Pose) -> int:
-        face = self._nearest_face(pose.rotation) if is_stable(self.scene, pose) else IN_THE_AIR
-        self._placements.append(_Placement(pose.position, pose.rotation, face))
-        return len(self._placements) - 1
+    def _placement(self, pose: Pose) -> _Placement:
+        position, rotation = _over(support := support_under(self.scene, pose), pose)
+        face = self._nearest_face(rotation) if is_stable(self.scene, pose) else IN_THE_AIR
+        return _Placement(position, rotation, face, support)
 
-    def _add_resting(self, face: int, rotation: Floats, centre: Floats) -> int:
-        """Add a pose with its centre of mass above `centre` (2,)."""
-        self._add_all_resting(face, rotation[None], centre)
-        return len(self._placements) - 1
-
-    def _add_all_resting(self, face: int, rotations: Floats, centres: Floats) -> None:
-        """The same for rotations (K, 3, 3), and `centres` (K, 2) or (2,)."""
-        positions = np.full((len(rotations), 3), self.scene.table.height + self._faces[face, 3])
+    def _resting(
+        self, face: int, rotations: Floats, support: Face, centres: Floats
+    ) -> list[_Placement]:
+        """For rotations (K, 3, 3), with the centre of mass above `centres` (K, 2) or (2,)."""
+        positions = np.full((len(rotations), 3), self._faces[face, 3])
         positions[:, :2] = centres - rotations[:, :2] @ self.scene.object.center_of_mass
-        self._placements += map(_Placement, positions, rotations, itertools.repeat(face))
+        alike = itertools.repeat(face), itertools.repeat(support)
+        return list(map(_Placement, positions, rotations, *alike))
 
     def _laid_on(self, face: int, rotation: Floats) -> Floats:
         return turn_down(rotation @ self._faces[face, :3]) @ rotation
 
-    def _add_any_orientation(self, start: Pose, position: Floats, all_faces: bool) -> None:
+    def _centre(self, placement: _Placement) -> Floats:
+        return (placement.position + placement.rotation @ self.scene.object.center_of_mass)[:2]
+
+    def _rooms(self, placements: list[_Placement]) -> Floats:
+        """(n,), m: from each to the fixtures that do not bear it, as far as that matters."""
+        ups = np.array([each.support.normal for each in placements])
+        return rooms_at(self.scene, *_in_world(placements), ups, 2 * clearance_for(self.scene))
+
+    def _is_borne(self, placement: _Placement) -> bool:
+        """Whether its centre of mass is well inside its support's outline."""
+        support, centre = placement.support, self.scene.object.center_of_mass
+        point = support.beneath(
+            support.pose.apply(placement.position + placement.rotation @ centre)
+        )
+        return bool(support.margins(point) > 2 * clearance_for(self.scene))
+
+    def _any_orientation(self, position: Floats, all_faces: bool) -> list[_Placement]:
         """Goals at `position`, on the face that is down now if that fits."""
-        check_goal_height(self.scene, position, self._faces)
-        gaps = position[2] - self.scene.table.height - self._faces[:, 3]
+        scene, start, goals = self.scene, self._placements[0], []
+        check_goal_height(scene, position, self._faces)
+        place = _over(support := support_under(scene, Pose(position)), Pose(position))[0]
+        gaps = place[2] - self._faces[:, 3]
         order = np.argsort(self._faces[:, :3] @ start.rotation[2], kind="stable").tolist()
         lowest = gaps.argmax()  # It has passed the check, however `gaps` were rounded.
         fitting = [face for face in order if gaps[face] > -MOST_SHIFT or face == lowest]
-        if fitting[0] == order[0] and not all_faces:
-            fitting = fitting[:1]
-        if not is_stable(self.scene, start) and gaps[order[0]] > self.scene.object.shape.radius / 2:
-            self._add_pose(Pose(position, start.orientation))
+        if start.face == IN_THE_AIR and gaps[order[0]] > scene.object.shape.radius / 2:
+            goals.append(self._placement(Pose(position, self._poses[0].orientation)))
+            goals = goals[: not scene.fixtures or self._rooms(goals)[0] > 0]
         for face in fitting:
             rests, laid = gaps[face] < MOST_SHIFT, self._laid_on(face, start.rotation)
-            place = position - np.array([0, 0, gaps[face] * rests])
-            for turn in _EVEN_HEADINGS:
-                self._placements.append(
-                    _Placement(place, _yaw(turn) @ laid, face if rests else IN_THE_AIR)
-                )
+            lowered = place - np.array([0, 0, gaps[face] * rests])
+            own = _Placement(lowered, laid, face if rests else IN_THE_AIR, support)
+            goals += (turned := self._at_each_heading(own))
+            if turned and face == order[0] and not all_faces:
+                break
+        if not goals:
+            raise blocked_goal(scene, Pose(position, self._poses[0].orientation))
+        return goals
 
-    def _add_beneath(self, placement: _Placement, faces: range | list[int]) -> None:
-        """Resting poses like `placement`, between it and the hub."""
-        centre = (placement.position + placement.rotation @ self.scene.object.center_of_mass)[:2]
+    def _at_each_heading(self, placement: _Placement) -> list[_Placement]:
+        """Among fixtures: of those that have nearly the most room, some that lie well apart."""
+        finer = _FINER if self.scene.fixtures else 1
+        turns = np.arange(finer * _HEADINGS) * 2 * np.pi / (finer * _HEADINGS)
+        turned = [placement._replace(rotation=_yaw(turn) @ placement.rotation) for turn in turns]
+        if not self.scene.fixtures:
+            return turned
+        rooms = self._rooms(turned).reshape(_HEADINGS, finer)
+        best, least = rooms.argmax(axis=1), max(_ROOMY * rooms.max(), -GRAZE)
+        return [turned[finer * i + k] for i, k in enumerate(best) if rooms[i, k] >= least]
+
+    def _beneath(
+        self, placement: _Placement, faces: range | list[int], hubs: tuple[Hub, ...]
+    ) -> list[_Placement]:
+        """Resting poses like `placement`, between it and the nearest hub or the middle."""
+        centre, support, found = self._centre(placement), placement.support, []
+        middle = np.append(hand_of(self.scene.robot).middle, 0.0)
+        aims = [hub.centre for hub in hubs if hub.support is support]
+        aims = aims or [_over(support, Pose(support.beneath(middle)))[0][:2]]
+        aim = min(aims, key=lambda each: math.dist(each, centre))
         for face in faces:
             if -self._faces[face, :3] @ placement.rotation[2] > (
                 0.3 if placement.face == IN_THE_AIR else 0.99
             ):
-                rotation = self._laid_on(face, placement.rotation)
-                centres = centre + _TOWARDS_HUB * (self._hub - centre)
-                self._add_all_resting(face, _SWERVES @ rotation, centres)
+                rotations = _SWERVES @ self._laid_on(face, placement.rotation)
+                found += self._resting(face, rotations, support, centre + _TOWARDS * (aim - centre))
+        return found
 
-    def _add_flips(self, a: int, b: int) -> list[tuple[int, int]]:
+    def _leading_out(self, node: int) -> list[_Placement]:
+        """Those that a straight slide reaches from one that fixtures hem in."""
+        own = self._placements[node]
+        if not self.scene.fixtures or own.face == IN_THE_AIR:
+            return []
+        ways = exits(self.scene, self.pose(node), own.support)
+        return [own._replace(position=own.position + np.append(way, 0.0)) for way in ways]
+
+    def _flips(self, a: int, b: int, hub: Hub, number: int) -> list[_Placement]:
         """Both ends of the flip between two faces, over their common edge if they have one."""
         body, (first, second) = self.scene.object, self._faces[[a, b]]
         angle = angle_between(first[:3], second[:3])
@@ -164,14 +228,29 @@ class Roadmap:
         corners = body.shape.vertices
         depths = np.maximum(first[3] - corners @ first[:3], second[3] - corners @ second[:3])
         hinge = corners[depths.argmin()] if depths.min() < TOUCH else body.center_of_mass
-        shift = (after - before) @ (body.center_of_mass - hinge) / 2
-        return [
-            (
-                self._add_resting(a, turn @ before, self._hub - turn[:2] @ shift),
-                self._add_resting(b, turn @ after, self._hub + turn[:2] @ shift),
-            )
-            for turn in map(_yaw, self._headings)
-        ]
+        yaws = np.array(list(map(_yaw, self._headings)))
+        shifts = yaws[:, :2] @ (after - before) @ (body.center_of_mass - hinge) / 2
+        befores = self._resting(a, yaws @ before, hub.support, hub.centre - shifts)
+        afters = self._resting(b, yaws @ after, hub.support, hub.centre + shifts)
+        pairs = enumerate(zip(befores, afters, strict=True), number)
+        return [end._replace(flip=own) for own, ends in pairs for end in ends]
+
+
+def _over(support: Face, pose: Pose) -> tuple[Floats, Floats]:
+    """A pose's position and rotation in a support's frame."""
+    frame = support.pose
+    return (pose.position - frame.position) @ frame.rotation, frame.rotation.T @ pose.rotation
+
+
+def _in_world(placements: list[_Placement]) -> tuple[Floats, Floats]:
+    """Their positions (n, 3) and rotations (n, 3, 3)."""
+    places, turns, _, supports, _ = zip(*placements, strict=True)
+    positions, rotations = np.array(places), np.array(turns)
+    for support in (distinct := set(supports)):
+        own = [each is support for each in supports] if len(distinct) > 1 else slice(None)
+        positions[own] = support.pose.apply(positions[own])
+        rotations[own] = support.pose.rotation @ rotations[own]
+    return positions, rotations
 
 
 def _own_faces(scene: Scene, poses: list[Pose]) -> tuple[Floats, list[int]]:
@@ -191,7 +270,8 @@ def _own_faces(scene: Scene, poses: list[Pose]) -> tuple[Floats, list[int]]:
 
     for pose in poses:
         if is_stable(scene, pose):
-            add(np.append(-pose.rotation[2], pose.position[2] - scene.table.height))
+            position, rotation = _over(support_under(scene, pose), pose)
+            add(np.append(-rotation[2], position[2]))
     return np.reshape(chosen, (-1, 4)), loose
 
 
@@ -213,5 +293,5 @@ def _yaw(angle: float) -> Floats:
 
 
 # The placements beneath a pose: four shares of the way to the hub, each at three headings.
-_TOWARDS_HUB = np.repeat([0, 0.3, 0.6, 1], 3)[:, None]
+_TOWARDS = np.repeat([0, 0.3, 0.6, 1], 3)[:, None]
 _SWERVES = np.array([_yaw(turn) for turn in (0, -0.5, 0.5) * 4])

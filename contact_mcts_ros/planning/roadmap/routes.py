@@ -66,7 +66,9 @@ class Routes:
             (kind, margins)
             for margins in problem.ladder(roadmap.scene.robot)
             for kind in move_kinds()
-            if kind.has_one_grasp and margins.level >= kind.first_level
+            if kind.has_one_grasp
+            and margins.level >= kind.first_level
+            and kind.suits(roadmap.scene)
         ]
         self._trials: dict[int, _Trials] = {}
         self._at_placements = PlacementGrasps(problem, roadmap, candidates)

@@ -200,7 +200,7 @@ class TopPace(Pace):
             hangs = grasp.stage.is_airborne and np.count_nonzero(touching) == 2
             limits = (
                 finger_limits(scene.robot, grasp.joints, Load(forces, masses, centres[:, 2])),
-                object_limits(scene.robot, centres, math.hypot(*segment.screw[3:]), hangs=hangs),
+                object_limits(scene.robot, centres, segment.peak_turn, hangs=hangs),
             )
             ramps = quickest(np.concatenate(limits, axis=1))
             self._ramps[grasp] = ramps._replace(duration=ramps.duration * self.slowness)

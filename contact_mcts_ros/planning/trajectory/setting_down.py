@@ -1,4 +1,4 @@
-"""The short way down to the table, for a grasp that is known only as it is measured.
+"""The short way down to a support, for a grasp that is known only as it is measured.
 
 The planner may refuse such a grasp: its tips have slipped, or a link leans on the object. But it
 does bear the object, and to keep it in the air for ever is no safer than to lower it.
@@ -12,19 +12,22 @@ from collections.abc import Iterator
 import numpy as np
 import pinocchio as pin
 
-from contact_mcts_ros.collision.workspace import has_room
-from contact_mcts_ros.geometry.resting import turn_down
+from contact_mcts_ros.collision.workspace import has_room, runs_into_a_fixture
+from contact_mcts_ros.geometry.resting import is_stable, support_under, turn_down
 from contact_mcts_ros.geometry.rocking import firm_planes
 from contact_mcts_ros.geometry.screws import screw_motion
 from contact_mcts_ros.kinematics.hand import hand_of, postures_near
+from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.hand_state import HandState
-from contact_mcts_ros.model.motion import DT, Motion
+from contact_mcts_ros.model.motion import DT, MOVING_STEPS, Motion
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, Scene
 from contact_mcts_ros.model.trajectory import Trajectory
+from contact_mcts_ros.planning.obstacles import fixture_in_the_way
+from contact_mcts_ros.planning.roadmap.sites import hubs_of
 from contact_mcts_ros.planning.settings import TrajectorySettings
 from contact_mcts_ros.planning.trajectory.contacts import rolling_phases, true_joints
 from contact_mcts_ros.planning.trajectory.knots import along_the_plan
@@ -42,10 +45,14 @@ def lowering(scene: Scene, held: HandState) -> Trajectory | None:
     fingers, settings = tuple(np.flatnonzero(held.surfaces).tolist()), TrajectorySettings()
     tips = (hand_of(scene.robot).tips(held.joints) - held.pose.position) @ held.pose.rotation
     for end in _resting_poses(scene, held.pose):
+        if not _is_safe(scene, held.pose, end):
+            continue
         motion = screw_motion(held.pose, end)
         joints = _carrying(scene, held.joints, tips, fingers, motion)
         # Only the end is judged, for the fingers are at the start already.
-        if joints is not None and has_room(scene, joints[-1], fingers):
+        if joints is None or not has_room(scene, joints[-1], fingers):
+            continue
+        if not runs_into_a_fixture(scene, joints):
             steps = Steps(_plan(scene, held, motion, joints))
             joints = true_joints(steps, rolling_phases(steps, tips, np.zeros(len(motion), bool)))
             knots = along_the_plan(steps, joints, settings, lands=False, lets_go=False)
@@ -54,14 +61,28 @@ def lowering(scene: Scene, held: HandState) -> Trajectory | None:
 
 
 def _resting_poses(scene: Scene, held: Pose) -> Iterator[Pose]:
+    """On the support under the object and towards the middle, and then nearer to each hub."""
     planes, centre = firm_planes(scene.object), scene.object.center_of_mass
-    above, middle = held.apply(centre)[:2], hand_of(scene.robot).middle
-    faces = planes[np.argsort(planes[:, :3] @ held.rotation[2])[:_FACES]]
-    for plane, share, swerve in itertools.product(faces, _INWARDS, _SWERVES):
-        laid = turn_down(held.rotation @ plane[:3]) @ held.rotation
-        rotation = pin.rpy.rpyToMatrix(0, 0, swerve) @ laid
-        place = above + share * (middle - above) - (rotation @ centre)[:2]
-        yield Pose.from_matrix([*place, scene.table.height + plane[3]], rotation)
+    support, middle = support_under(scene, held), np.append(hand_of(scene.robot).middle, 0)
+    aims = [(support, middle)]
+    aims += [(face, face.pose.apply(np.append(hub, 0))) for face, hub in hubs_of(scene)]
+    for support, aim in aims if scene.fixtures else aims[:1]:
+        frame = support.pose.rotation
+        standing, above = frame.T @ held.rotation, support.beneath(held.apply(centre))
+        faces = planes[np.argsort(planes[:, :3] @ standing[2])[:_FACES]]
+        for plane, share, swerve in itertools.product(faces, _INWARDS, _SWERVES):
+            laid = pin.rpy.rpyToMatrix(0, 0, swerve) @ turn_down(standing @ plane[:3]) @ standing
+            place = above + share * (support.beneath(aim) - above)
+            offset = np.append(-(laid @ centre)[:2], plane[3])
+            yield Pose.from_matrix(place + frame @ offset, frame @ laid)
+
+
+def _is_safe(scene: Scene, start: Pose, end: Pose) -> bool:
+    """Whether the object would stay at the `end`, and meets no fixture on its way."""
+    if not scene.fixtures:
+        return True
+    way = Segment(scene, start, end, MOVING_STEPS)
+    return is_stable(scene, end) and fixture_in_the_way(way, careful=True) is None
 
 
 def _carrying(

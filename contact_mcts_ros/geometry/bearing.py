@@ -1,0 +1,140 @@
+"""Where the faces of fixtures bear on the object, and how near the fixtures are to a point."""
+
+from __future__ import annotations
+
+import math
+from typing import Annotated, TypeAlias
+
+import numpy as np
+
+from contact_mcts_ros.compiled.kernels import (
+    Field2,
+    In2,
+    In3,
+    IndexField1,
+    helper,
+    kernel,
+    tuple_of,
+)
+from contact_mcts_ros.compiled.vectors import Vector, dot, halves, norm, plus, row, turned
+from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.model.environment import RADIUS, Face
+from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.shape import order_around
+
+Solids: TypeAlias = Annotated[tuple[Floats, Ints, Floats], tuple_of(Field2, IndexField1, Field2)]
+_SAME_POINT = 1e-6  # m
+
+
+def bearings(
+    scene: Scene, positions: Floats, rotations: Floats, touch: float
+) -> list[tuple[Face, Floats]]:
+    """The fixtures' faces that the object touches at all of N poses, each with points (K, 3).
+
+    Those are in its own frame, and span all of it that stays within `touch` m of the face.
+    Where it overhangs, some lie on the face's outline.
+    """
+    environment, corners, found = scene.environment, scene.object.shape.vertices, []
+    pairs = _in_planes(environment.face_rows, corners, positions, rotations, touch)
+    for index in dict.fromkeys(pairs[:, 0].tolist()):
+        face, own = environment.faces[index], corners[pairs[pairs[:, 0] == index, 1]]
+        if len(own) > 2:
+            own = _rim(own, face.normal @ rotations[0])
+        if len(own := _clipped(own, face.sides, positions, rotations)):
+            found.append((face, own))
+    return found
+
+
+def _rim(points: Floats, normal: Floats) -> Floats:
+    """Points (V, 3) of a nearly flat patch, in order around it. Any inside it are left out."""
+    points = points[order_around(points, normal)]
+    while len(points) > 3:
+        edges = np.roll(points, -1, axis=0) - points
+        if (turns := np.cross(np.roll(edges, 1, axis=0), edges) @ normal).min() >= 0:
+            break
+        points = np.delete(points, turns.argmin(), axis=0)
+    return points
+
+
+@kernel
+def _in_planes(faces: In2, corners: In2, positions: In2, rotations: In3, touch: float) -> Ints:
+    """(E, 2): each face that is near, with each corner that stays within `touch` of its plane."""
+    size, pairs = 0.0, [(0, 0) for _ in range(0)]
+    for corner in range(len(corners)):
+        size = max(size, norm(row(corners, corner)))
+    for face in range(len(faces)):
+        normal, origin = halves(faces[face])
+        offset = plus(row(positions, 0), -1.0, origin)
+        if norm(offset) > faces[face, RADIUS] + size + touch:
+            continue
+        first = len(pairs)
+        for corner in range(len(corners)):
+            least, most = math.inf, -math.inf
+            for t in range(len(positions)):
+                moved = plus(row(positions, t), 1.0, turned(rotations, t, row(corners, corner)))
+                gap = dot(normal, plus(moved, -1.0, origin))
+                least, most = min(least, gap), max(most, gap)
+            if least < -4 * touch:  # The object is not on this side of the face.
+                del pairs[first:]
+                break
+            if most < touch:
+                pairs.append((face, corner))
+    found = np.empty((len(pairs), 2), np.int64)
+    for i in range(len(pairs)):
+        found[i, 0], found[i, 1] = pairs[i]
+    return found
+
+
+@kernel
+def _clipped(polygon: In2, sides: In2, positions: In2, rotations: In3) -> Floats:
+    """The part of a convex polygon (V, 3) of the object that is within `sides` at all poses.
+
+    It may be a line or a point. This is Sutherland and Hodgman's method.
+    """
+    points = [row(polygon, i) for i in range(len(polygon))]
+    for t in range(len(positions)):
+        for side in range(len(sides)):
+            before, points = points, points[:0]
+            for i in range(len(before)):
+                a, b = before[i - 1], before[i]
+                level = sides[side, 3] - dot(row(sides, side), row(positions, t))
+                out_a = dot(row(sides, side), turned(rotations, t, a)) - level
+                out_b = dot(row(sides, side), turned(rotations, t, b)) - level
+                if (out_a > 0) != (out_b > 0):
+                    _add(points, plus(a, out_a / (out_a - out_b), plus(b, -1.0, a)))
+                if out_b <= 0:
+                    _add(points, b)
+    clipped = np.empty((len(points), 3))
+    for i in range(len(points)):
+        clipped[i, 0], clipped[i, 1], clipped[i, 2] = points[i]
+    return clipped
+
+
+@helper
+def _add(points: list[Vector], point: Vector) -> None:
+    for other in points:
+        if norm(plus(other, -1.0, point)) < _SAME_POINT:
+            return
+    points.append(point)
+
+
+@helper
+def solid_gap(solids: Solids, point: Vector, most: float) -> float:
+    """In m: at least how far a point of the world is outside all solids, up to `most`."""
+    spheres, starts, planes = solids
+    for solid in range(len(spheres)):
+        if norm(plus(point, -1.0, row(spheres, solid))) - spheres[solid, 3] < most:
+            gap = -math.inf
+            for plane in range(starts[solid], starts[solid + 1]):
+                gap = max(gap, dot(row(planes, plane), point) - planes[plane, 3])
+            most = min(most, gap)
+    return most
+
+
+@kernel
+def solid_gaps(solids: Solids, points: In2, most: float) -> Floats:
+    """(P,): the `solid_gap` of each of some points (P, 3)."""
+    gaps = np.empty(len(points))
+    for index in range(len(points)):
+        gaps[index] = solid_gap(solids, row(points, index), most)
+    return gaps
