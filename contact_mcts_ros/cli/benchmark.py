@@ -40,8 +40,8 @@ def benchmark(
             metavar="E,...",
             help="Measure these in place of planning: execution, pivots, move_cube, push_lift, "
             "rough, improved, disturbed, trackers, holds, nudges, restarts, objects, scans, "
-            "scan_plans, hand, gaiting, rough_hand, hand_plans, search, qp_solvers, planner_node, "
-            "control_loop.",
+            "scan_plans, fixtures, fixture_plans, hand, gaiting, rough_hand, hand_plans, search, "
+            "qp_solvers, planner_node, control_loop.",
         ),
     ] = None,
     count: Annotated[
@@ -159,6 +159,7 @@ def _experiment(name: str) -> Experiment:
     from contact_mcts_ros.evaluation import qp_solvers
     from contact_mcts_ros.evaluation.execution import (
         experiments,
+        fixtures,
         hands,
         holding,
         rough_hands,
@@ -170,6 +171,7 @@ def _experiment(name: str) -> Experiment:
 
     modules: tuple[ModuleType, ...] = (
         experiments,
+        fixtures,
         hands,
         holding,
         rough_hands,

@@ -77,8 +77,7 @@ class Segment:
         if environment.faces and not flight:
             for face, points in bearings(scene, *poses, TOUCH):
                 self.contacts += self._on_face(face, points, sticking)
-        over_table, self.room, *_ = *gaps.tolist(), math.inf
-        self.depth: float = -over_table
+        self.depth, self.room = -float(gaps[0]), float(gaps[1]) if len(gaps) > 1 else math.inf
 
     def motion_at(self, timing: Floats) -> Motion:
         """Along the same path, with another timing (3, N)."""

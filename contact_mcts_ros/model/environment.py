@@ -37,6 +37,13 @@ class Face:
         x, y, z = self.normal.tolist()
         return bool(z > 0 and np.hypot(x, y) <= self.friction * z)
 
+    @property
+    def radius(self) -> float:
+        """In m, about the origin of its pose."""
+        if self.outline is None:
+            return np.inf
+        return float(np.linalg.norm(self.outline - self.pose.position, axis=1).max())
+
     @functools.cached_property
     def sides(self) -> Floats:
         """(V, 4): rows (n, d) in the world. The face is where n . x <= d for all."""
@@ -120,10 +127,7 @@ class Environment:
     @functools.cached_property
     def face_rows(self) -> Floats:
         """(K, 7): the `faces`, for kernels: a normal, an origin, and the radius about that."""
-        rows = [
-            (*f.normal, *f.pose.position, np.linalg.norm(f.outline - f.pose.position, axis=1).max())
-            for f in self.faces
-        ]
+        rows = [(*face.normal, *face.pose.position, face.radius) for face in self.faces]
         return np.array(rows).reshape(-1, 7)
 
 

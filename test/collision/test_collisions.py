@@ -17,7 +17,7 @@ from contact_mcts_ros.files.object_file import load_object
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.geometry.screws import screw_motion
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
-from contact_mcts_ros.model.environment import Boundary, Environment
+from contact_mcts_ros.model.environment import Environment, Face
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from paths import EXAMPLES
@@ -51,11 +51,11 @@ def random_state(scene, rng):
 @SCENES
 @pytest.mark.parametrize("tilt", [0.0, 0.2])
 def test_two_shapes_are_as_far_apart_as_coal_says(robot, body, tilt):
-    plane = Boundary("a plane", Pose([0, 0, tilt / 10], [tilt, 0, 0, 1]), "")
+    plane = Face("a plane", Pose([0, 0, tilt / 10], [tilt, 0, 0, 1]), "", 1.0)
     scene, rng = scene_of(robot, body), np.random.default_rng(0)
     own = [*(link.shape for link in links_of(scene.robot)), *object_shapes(scene, 0.0)]
     model, rigid = (
-        CollisionModel(collisions.workspace_of(scene).hand, own, None, Environment((plane,))),
+        CollisionModel(collisions.workspace_of(scene).hand, own, None, Environment(plane)),
         rigid_body_model(scene.robot),
     )
     urdf = scene.robot.description.plain

@@ -1,7 +1,7 @@
 """The mechanics on supports that are not level, against the closed forms for a block."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,9 +14,9 @@ from contact_mcts_ros.mechanics.force_problem import Actuation, ForceProblem
 from contact_mcts_ros.mechanics.margins import MARGINS
 from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.contact import Contact, Mode
-from contact_mcts_ros.model.environment import Boundary, Environment
+from contact_mcts_ros.model.fixture import Fixture
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import GRAVITY, RigidObject, Scene
+from contact_mcts_ros.model.scene import GRAVITY, NO_TABLE, RigidObject, Scene
 from contact_mcts_ros.model.shape import Box
 from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.obstacles import segment_fault
@@ -24,31 +24,26 @@ from contact_mcts_ros.planning.planner import Planner
 
 ROBOT = load_robot("trifinger_pro")
 MASS, HALF = 0.1, 0.03  # kg and m, of the cube
+THICK = 0.02  # m, of a slope
 CUBE = RigidObject(Box((2 * HALF,) * 3), MASS, 1.0)
 NO_MARGINS = replace(MARGINS[-1], friction=1.0)
 
 
-@dataclass(frozen=True)
-class Among(Scene):
-    """A scene with other fixtures in place of its table and wall."""
-
-    environment: Environment = None
-
-
-def plane(angle, friction, origin=(0, 0, 0.02)):
-    """It rises along x."""
-    pose = Pose(origin, Rotation.from_euler("y", -angle).as_quat())
-    return Boundary("the slope", pose, "move the slope", friction)
+def plane(angle, friction, origin=(0, 0, 0.03), name="slope"):
+    """A slab whose top face goes through `origin`, and rises along x."""
+    turn = Rotation.from_euler("y", -angle)
+    pose = Pose(origin + turn.apply([0, 0, -THICK / 2]), turn.as_quat())
+    return Fixture(name, pose, Box((0.3, 0.3, THICK)), True, friction)
 
 
-def among(*supports, obstacles=(), body=CUBE):
-    return Among(ROBOT, body, ROBOT.usual_table, Environment(supports, obstacles))
+def among(*fixtures, body=CUBE):
+    return Scene(ROBOT, body, NO_TABLE, fixtures)
 
 
 def on(slope, x=0.0, y=0.0, z=HALF, tip=0.0):
-    """A pose that is given in the slope's frame."""
+    """A pose that is given from the middle of the slope's top face."""
     rotation = slope.pose.rotation @ Rotation.from_euler("y", tip).as_matrix()
-    return Pose.from_matrix(slope.pose.apply(np.array([x, y, z])), rotation)
+    return Pose.from_matrix(slope.pose.apply(np.array([x, y, z + THICK / 2])), rotation)
 
 
 def pushed(segment):
@@ -83,17 +78,16 @@ def test_a_slide_and_a_pivot_have_the_slopes_contacts():
     assert [contact.mode for contact in pivot.contacts] == [Mode.STICKING] * 2
     assert all(contact.point[0] == HALF for contact in pivot.contacts)
     for contact in slide.contacts + pivot.contacts:
-        assert (contact.body, contact.friction, contact.point[2]) == (slope, 0.4, -HALF)
+        assert (contact.body.name, contact.friction, contact.point[2]) == (slope.title, 0.4, -HALF)
         np.testing.assert_allclose(contact.normal, [-math.sin(0.3), 0, math.cos(0.3)], atol=1e-12)
-    assert abs(slide.depth) < 1e-12 and abs(pivot.depth) < 1e-12 and not slide.is_unsteady
+    assert not (segment_fault(slide) or segment_fault(pivot) or slide.is_unsteady)
 
 
 def test_a_level_move_runs_into_a_slope():
     slope = plane(0.3, 0.4)
     start, shift = on(slope), np.array([0.02, 0, 0])
     level = Segment(among(slope), start, Pose(start.position + shift, start.orientation), 7)
-    assert level.depth == pytest.approx(0.02 * math.sin(0.3))
-    assert "5.9 mm into the slope" in str(segment_fault(level))
+    assert "runs into the fixture 'slope'" in str(segment_fault(level))
 
 
 @pytest.mark.parametrize(("angle", "friction", "way"), [(0, 0.4, 1), (0.3, 0.4, 1), (0.5, 0.2, -1)])
@@ -123,16 +117,16 @@ def test_a_tip_holds_what_a_steep_slopes_friction_does_not(friction):
 
 def test_a_second_support_adds_its_own_contacts_and_an_obstacle_none():
     slope = plane(0.5, 0.0)
-    stop = plane(0.5 - math.pi / 2, 0.0, on(slope, -HALF).position)  # at the downhill face
+    stop = plane(0.5 - math.pi / 2, 0.0, on(slope, -HALF).position, "stop")  # at the downhill face
     segment = Segment(among(slope, stop), on(slope), on(slope), 1)
-    assert [contact.body for contact in segment.contacts] == [slope] * 4 + [stop] * 4
+    assert [each.body.name for each in segment.contacts] == [slope.title] * 4 + [stop.title] * 4
     forces = pushed(segment)[0] / (MASS * GRAVITY)
     np.testing.assert_allclose(forces[1:5].sum(axis=0), [0, 0, math.cos(0.5)], atol=1e-8)
     assert forces[5:, 0].sum() == pytest.approx(math.sin(0.5), rel=0.01)
 
-    blocked = Segment(among(slope, obstacles=(stop,)), on(slope), on(slope, -0.01), 7)
-    assert len(blocked.contacts) == 4 and blocked.room == pytest.approx(-0.01)
-    assert "runs into the slope" in str(segment_fault(blocked))
+    blocked = Segment(among(slope, replace(stop, support=False)), on(slope), on(slope, -0.01), 7)
+    assert len(blocked.contacts) == 4
+    assert "runs into the fixture 'stop'" in str(segment_fault(blocked))
 
 
 def test_a_measured_pose_is_laid_on_the_slope():
