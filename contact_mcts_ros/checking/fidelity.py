@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from contact_mcts_ros.checking import rules
@@ -11,14 +9,13 @@ from contact_mcts_ros.checking.batches import (
     changes,
     exponentials,
     frames_of,
-    in_world,
     length,
     screws,
 )
-from contact_mcts_ros.checking.object_parts import GAP
+from contact_mcts_ros.checking.supports import stays
 from contact_mcts_ros.model.arrays import Bools, Floats, cross
 from contact_mcts_ros.model.plan import Plan
-from contact_mcts_ros.model.scene import GRAVITY, Scene
+from contact_mcts_ros.model.scene import GRAVITY
 from contact_mcts_ros.model.trajectory import APPROACH, Trajectory
 
 WRENCH_ERROR = 0.15  # of the object's weight, and of that weight's moment at its farthest corner
@@ -61,14 +58,14 @@ def fidelity_rules(plan: Plan, trajectory: Trajectory, poses: Floats) -> dict[st
     wanted /= allowed
     is_off = _exceeds(exerted - wanted)
 
-    # Forces build up and fade while the table, or someone's hand, bears the object.
+    # Forces build up and fade while the table, a support or someone's hand, bears the object.
     best = np.clip((exerted * wanted).sum(axis=1) / (length(wanted) ** 2 + 1e-12), 0, 1)
     is_partial = is_off & ~_exceeds(exerted - best[:, None] * wanted)
     is_off &= ~(is_partial & (trajectory.steps == APPROACH))
     resting = is_off & is_partial & (speeds * paces.min(axis=1) < rules.AT_REST)
     for place in np.unique(places[resting]):
         there = resting & (places == place)
-        is_off[there] = not _stays(plan.scene, poses[there][:1])
+        is_off[there] = not stays(plan.scene, poses[there][0])
     return {
         "the object is not where the plan has it": ~rules.are_near(
             poses @ anchor, planned @ anchor
@@ -80,12 +77,3 @@ def fidelity_rules(plan: Plan, trajectory: Trajectory, poses: Floats) -> dict[st
 
 def _exceeds(wrenches: Floats) -> Bools:
     return np.asarray(length(wrenches.reshape(-1, 2, 3)).max(axis=1) > 1)
-
-
-def _stays(scene: Scene, pose: Floats) -> bool:
-    """Whether the corners on the table surround the centre of mass, at a frame (1, 4, 4)."""
-    corners = in_world(pose, scene.object.shape.vertices)[0]
-    feet = corners[corners[:, 2] < scene.table.height + GAP]
-    x, y, _ = (feet - in_world(pose, scene.object.center_of_mass)[0]).T
-    angles = np.sort(np.arctan2(y, x))
-    return bool(len(feet) and np.diff(angles, append=angles[0] + math.tau).max() <= math.pi)

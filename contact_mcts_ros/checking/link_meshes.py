@@ -26,7 +26,7 @@ from contact_mcts_ros.model.arrays import Bools, Floats, Ints
 from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.text import brief
 
-OBJECT, _TABLE, _BASE = -1, -2, -3  # What owns a solid, if no finger does.
+OBJECT, _WORLD, _BASE = -1, -2, -3  # What owns a solid, if no finger does.
 _FIRST_NAMED = "the object", "the table"
 _PRISM_SIDES = 32  # around a cylinder
 
@@ -40,7 +40,7 @@ class Hit(NamedTuple):
 
 
 class _Obstacles(NamedTuple):
-    """Every solid of a scene. The object's frame comes after those of the joints."""
+    """Solids of a scene. The object's frame comes after those of the joints."""
 
     solids: list[Solid]  # named as faults name them
     carriers: Ints  # (S,): each one's frame
@@ -50,10 +50,13 @@ class _Obstacles(NamedTuple):
 
 
 class PlacedRobot:
-    """The robot in a scene. Raises InvalidInputError for a link that it cannot read whole."""
+    """The robot in a scene. Raises InvalidInputError for a link that it cannot read whole.
 
-    def __init__(self, scene: Scene) -> None:
-        self._scene, self._obstacles = scene, _obstacles(scene)
+    It judges all but the scene's fixtures or, with `fixtures`, only what runs into those.
+    """
+
+    def __init__(self, scene: Scene, *, fixtures: bool = False) -> None:
+        self._scene, self._obstacles = scene, _fixtures(scene) if fixtures else _obstacles(scene)
 
     def hits(
         self, joints: Floats, poses: Floats, judged: Bools, present: Bools, *, base: bool = True
@@ -103,6 +106,9 @@ class PlacedRobot:
         judged, present = np.zeros((2, 1, len(self._scene.robot.fingers)), dtype=bool)
         judged[0, list(fingers)] = present[0, [*fingers, *others]] = True
         hits = self.hits(joints[None], pose.homogeneous[None], judged, present, base=base)
+        if self._scene.fixtures:
+            among = PlacedRobot(self._scene, fixtures=True)
+            hits += among.hits(joints[None], pose.homogeneous[None], judged, present)
         return ((hit.mover, hit.obstacle) for hit in hits if hit.mover != OBJECT)
 
     def _meet(self, i: int, j: int, frames: Floats) -> bool:
@@ -142,17 +148,44 @@ def _obstacles(scene: Scene) -> _Obstacles:
     below = pin.SE3(np.eye(3), np.array([0, 0, scene.table.height - GAP - 0.5]))
     carrier, here = len(scene.robot.drives) + 1, pin.SE3.Identity()
     solids.append(Solid("the table", 0, below, coal.Box(20, 20, 1)))
-    solids += [Solid("the object", carrier, here, core) for core in cores(scene.object.shape)]
-    owners += [_TABLE] + [OBJECT] * len(scene.object.shape.parts)
+    solids += [Solid("the object", carrier, here, core) for core in cores(scene.object.shape, GAP)]
+    owners += [_WORLD] + [OBJECT] * len(scene.object.shape.parts)
     pairs = pairs + [
         (i, j) if owners[i] >= 0 else (j, i)
         for i, j in itertools.product(range(len(links)), range(len(links), len(solids)))
         if owners[i] >= 0 or owners[j] == OBJECT
     ]
-    carriers, hulls = np.array([solid.joint for solid in solids]), _hulls(solids)
-    return _Obstacles(
-        solids, carriers, np.array(owners), hulls, np.array(pairs, int).reshape(-1, 2)
+    return _gathered(solids, owners, pairs)
+
+
+@functools.lru_cache(maxsize=8)
+def _fixtures(scene: Scene) -> _Obstacles:
+    """Nothing that moves may reach a fixture's cores, and no fixture may reach the object's."""
+    links = [link for link in _links(scene.robot)[0] if link[1] >= 0]
+    solids, owners = [solid for solid, _ in links], [owner for _, owner in links]
+
+    def added(owner: int, name: str, at: pin.SE3, geometries: list[Any]) -> range:
+        carrier = len(scene.robot.drives) + 1 if owner == OBJECT else 0
+        solids.extend(Solid(name, carrier, at, geometry) for geometry in geometries)
+        owners.extend([owner] * len(geometries))
+        return range(len(solids) - len(geometries), len(solids))
+
+    whole, inner = (
+        added(OBJECT, "the object", pin.SE3.Identity(), cores(scene.object.shape, skin))
+        for skin in (0.0, GAP)
     )
+    pairs: list[tuple[int, int]] = []
+    for fixture in scene.fixtures:
+        at = pin.SE3(np.array(fixture.pose.rotation), np.array(fixture.pose.position))
+        for movers, skin in ((range(whole.stop), GAP), (inner, 0.0)):
+            parts = added(_WORLD, fixture.title, at, cores(fixture.shape, skin))
+            pairs += itertools.product(movers, parts)
+    return _gathered(solids, owners, pairs)
+
+
+def _gathered(solids: list[Solid], owners: list[int], pairs: list[tuple[int, int]]) -> _Obstacles:
+    carriers, indices = np.array([solid.joint for solid in solids]), np.array(pairs, int)
+    return _Obstacles(solids, carriers, np.array(owners), _hulls(solids), indices.reshape(-1, 2))
 
 
 @functools.lru_cache(maxsize=8)

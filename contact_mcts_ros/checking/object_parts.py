@@ -1,4 +1,4 @@
-"""The object's convex parts: what a link may not enter, and how far a point is from them."""
+"""A shape's convex parts: what nothing may enter, and how far a point is from them."""
 
 from __future__ import annotations
 
@@ -24,27 +24,37 @@ def heights_over_hull(shape: Shape, points: Floats) -> Floats:
 
 def gaps_to(shape: Shape, points: Floats) -> Floats:
     """(N,): the distances from points (N, 3) to the nearest part; 0 or less inside one."""
-    return distances(*_parts(shape), np.asarray(points, float))
+    return distances(*_parts(shape.parts), np.asarray(points, float))
 
 
-@functools.lru_cache(maxsize=32)
-def cores(shape: Shape) -> list[Any]:
-    """Each part less its outer GAP, as a shape of Coal's."""
-    return list(map(_core, shape.parts))
+def gaps_to_part(part: Part, points: Floats) -> Floats:
+    """`gaps_to`, for one part."""
+    return distances(*_parts((part,)), np.asarray(points, float))
 
 
-@functools.lru_cache(maxsize=32)
-def _parts(shape: Shape) -> tuple[Hulls, Floats, Ints]:
-    corners = [*(part.vertices for part in shape.parts), np.zeros((1, 3))]
-    planes = [part.planes for part in shape.parts]
+@functools.lru_cache(maxsize=1024)
+def cores(shape: Shape, skin: float) -> list[Any]:
+    """Each part less its outer `skin` metres, as a shape of Coal's."""
+    return [_core(part, skin) for part in shape.parts]
+
+
+def thickness(shape: Shape) -> float:
+    """The diameter of the largest ball about its centroid that its hull holds."""
+    return -2 * float(heights_over_hull(shape, shape.centroid[None])[0])
+
+
+@functools.lru_cache(maxsize=256)
+def _parts(parts: tuple[Part, ...]) -> tuple[Hulls, Floats, Ints]:
+    corners = [*(part.vertices for part in parts), np.zeros((1, 3))]
+    planes = [part.planes for part in parts]
     starts = np.cumsum([0, *map(len, planes)])
     return hulls_of(corners, [0.0] * len(corners)), np.vstack(planes), starts
 
 
-def _core(part: Part) -> Any:
-    """The part with its planes moved inwards by GAP, or by less if it is too thin for that."""
+def _core(part: Part, skin: float) -> Any:
+    """The part with its planes moved inwards by `skin`, or by less if it is too thin for that."""
     normals, offsets = part.planes[:, :3], part.planes[:, 3]
-    inset = min(GAP, (offsets - normals @ part.centre).min() / 2)
+    inset = min(skin, (offsets - normals @ part.centre).min() / 2)
     halfspaces = np.column_stack([normals, inset - offsets]), np.array(part.centre)
     corners = HalfspaceIntersection(*halfspaces, qhull_options="QJ").intersections
     corners = np.unique(corners.round(7), axis=0)

@@ -19,7 +19,7 @@ from contact_mcts_ros.checking.batches import (
     split,
 )
 from contact_mcts_ros.checking.link_meshes import OBJECT, Hit, PlacedRobot
-from contact_mcts_ros.checking.object_parts import GAP
+from contact_mcts_ros.checking.object_parts import GAP, thickness
 from contact_mcts_ros.checking.postures import Postures
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints, cross
 from contact_mcts_ros.model.plan import SWEEP_TRAVEL, SWEEP_TURN, Plan
@@ -33,6 +33,8 @@ TORQUE_SLACK = 1e-3  # N m
 JOINT_SLACK = 1e-6  # rad
 AT_REST = 1e-3  # m/s and rad/s
 MAX_SWEEP_PIECES = 100  # Only an object that leaps metres in a step would ask for more.
+FIXTURE_STRIDE = 2 * GAP  # m between the places at which anything is tested against fixtures
+MAX_STRIDES = 250  # from one state to the next
 LARGEST_NUMBER = 1e6  # Far beyond any SI figure of a hand, and far from overflow.
 
 Faults = Iterator[tuple[int, str]]  # each with the index of its state
@@ -83,10 +85,10 @@ def placing_rules(scene: Scene, poses: Floats) -> dict[str, Bools]:
     return rules
 
 
-def leave_cones(forces: Floats, inward: Floats, friction: float) -> Bools:
+def leave_cones(forces: Floats, inward: Floats, friction: float | Floats) -> Bools:
     """Which forces (..., 3) lie outside the friction cones about unit vectors (..., 3)."""
     pressing, rubbing = split(forces, inward)
-    pulls = pressing < -FORCE_SLACK / max(friction, 0.1)  # Without friction a cone allows any.
+    pulls = pressing * np.maximum(friction, 0.1) < -FORCE_SLACK  # A frictionless cone allows any.
     return (length(rubbing) > friction * pressing + FORCE_SLACK) | pulls
 
 
@@ -143,7 +145,29 @@ def swept_hits(
     Each comes with its state, and whether it is on the way. Its own `state` counts all that were
     tested, in order. Between states, the joints and the object move evenly.
     """
-    placed, ends = PlacedRobot(scene), np.cumsum(pieces)
+    hits = _sweep(PlacedRobot(scene), joints, poses, judged, swept, pieces)
+    return ((t, on_way, hit) for t, on_way, hit in hits if hit.mover != OBJECT or not on_way)
+
+
+def fixture_hits(
+    scene: Scene, postures: Postures, poses: Floats, judged: Bools, swept: Bools
+) -> Iterator[tuple[int, bool, Hit]]:
+    """As `swept_hits`, with fixtures. They may be thin, so the object is swept too, and finely."""
+    if not scene.fixtures:
+        return iter(())
+    robot, shape = scene.robot, scene.object.shape
+    turns = by_finger(robot, np.abs(changes(postures.joints)))
+    travels = (np.maximum(turns * robot.size, length(changes(postures.tips))) * swept).max(axis=1)
+    shifts = longest_images(changes(poses)[:, :3], shape.vertices)
+    strides = np.maximum(travels / FIXTURE_STRIDE, shifts / min(FIXTURE_STRIDE, thickness(shape)))
+    pieces = np.asarray(np.clip(np.ceil(strides), 1, MAX_STRIDES), int)
+    return _sweep(PlacedRobot(scene, fixtures=True), postures.joints, poses, judged, swept, pieces)
+
+
+def _sweep(
+    placed: PlacedRobot, joints: Floats, poses: Floats, judged: Bools, swept: Bools, pieces: Ints
+) -> Iterator[tuple[int, bool, Hit]]:
+    ends = np.cumsum(pieces)
     ways, is_cut = np.zeros((len(poses), 6)), np.flatnonzero(pieces > 1)
     ways[is_cut] = screws(poses[is_cut], poses[is_cut - 1])
     for block in blocks(ends[-1]):
@@ -155,8 +179,7 @@ def swept_hits(
         between = (1 - left) * joints[states] + left * joints[states - 1]
         movers = np.where(on_way, swept[states], judged[states])
         for k, mover, obstacle in placed.hits(between, at, movers, movers | on_way):
-            if mover != OBJECT or not on_way[k, 0]:
-                yield int(states[k]), bool(on_way[k, 0]), Hit(block.start + k, mover, obstacle)
+            yield int(states[k]), bool(on_way[k, 0]), Hit(block.start + k, mover, obstacle)
 
 
 def collision_faults(hits: Iterable[tuple[int, bool, Hit]], state_name: str) -> Faults:
@@ -164,4 +187,4 @@ def collision_faults(hits: Iterable[tuple[int, bool, Hit]], state_name: str) -> 
     ranked = {(t, 2 * (hit.mover == OBJECT) + on_way, *hit[1:]): None for t, on_way, hit in hits}
     for t, kind, mover, name in sorted(ranked, key=lambda key: key if key[1] == 1 else key[:2]):
         who = "the object" if mover == OBJECT else f"finger {mover}"
-        yield t, f"{who} runs into {name}" + f" on its way to this {state_name}" * (kind == 1)
+        yield t, f"{who} runs into {name}" + f" on its way to this {state_name}" * (kind % 2)

@@ -48,7 +48,9 @@ def sample_faults(plan: Plan, trajectory: Trajectory) -> Iterator[str]:
         | contact_rules(scene, trajectory, postures, poses)
         | _joint_rules(trajectory, postures, poses)
     )
-    found = [*rules.marked(masks), *rules.collision_faults(_unexcused(hits, trajectory), "sample")]
+    found = list(rules.marked(masks))
+    for each in (hits, rules.fixture_hits(scene, postures, poses, everyone, everyone)):
+        found += rules.collision_faults(unexcused(each, trajectory.steps), "sample")
     for sample, fault in sorted(found, key=lambda pair: pair[0]):
         yield f"trajectory at {trajectory.times[sample]:.2f} s: {fault}"
 
@@ -167,13 +169,13 @@ def _wrong_torques(
     return np.abs(2 * left - before - after) > np.abs(before - after) + 2 * (slack + TORQUE_SLACK)
 
 
-def _unexcused(
-    hits: Iterable[tuple[int, bool, Hit]], trajectory: Trajectory
+def unexcused(
+    hits: Iterable[tuple[int, bool, Hit]], steps: Floats
 ) -> Iterator[tuple[int, bool, Hit]]:
     """An approach may start from a measured posture, and stay in its collisions until it clears."""
     unbroken: dict[tuple[int, str], int] = {}  # for how many states from the first each has lasted
     for sample, on_way, hit in hits:
-        is_approach = trajectory.steps[sample - on_way] == APPROACH
+        is_approach = steps[sample - on_way] == APPROACH
         if is_approach and hit.mover != OBJECT and unbroken.get(hit[1:], 0) == hit.state:
             unbroken[hit[1:]] = hit.state + 1
         else:

@@ -5,6 +5,7 @@ The benchmark counts sound plans with this, and nothing is executed that fails i
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Iterator
 
@@ -13,17 +14,20 @@ import pinocchio as pin
 
 from contact_mcts_ros.checking.batches import frames_of, length
 from contact_mcts_ros.checking.link_meshes import PlacedRobot
-from contact_mcts_ros.checking.rules import anchor_of, are_near, array_faults
+from contact_mcts_ros.checking.object_parts import GAP, cores
+from contact_mcts_ros.checking.rules import LARGEST_NUMBER, anchor_of, are_near, array_faults
 from contact_mcts_ros.checking.samples import sample_faults
 from contact_mcts_ros.checking.steps import step_faults, step_wrench_errors
 from contact_mcts_ros.compiled.kernels import load_kernels
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
+from contact_mcts_ros.model.fixture import Fixture
 from contact_mcts_ros.model.plan import Plan, step_shapes
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
 
 SHORTEST_DT, LONGEST_DT = 1e-3, 10.0  # s
+_DIRECTIONS = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
 
 
 def plan_faults(plan: Plan, task: Task | None = None, *, free_fingers: bool = True) -> list[str]:
@@ -97,6 +101,35 @@ def _format_faults(plan: Plan) -> Iterator[str]:
         np.isfinite([*numbers, *body.inertia.flat]).all() and body.inertia[0, 0] > 0 < body.mass
     ):
         yield "the object and the table need finite figures, and a positive mass and inertia"
+    for i, fixture in enumerate(plan.scene.fixtures):
+        if not _is_well_formed(fixture):
+            name = fixture.title if isinstance(fixture, Fixture) else f"fixtures[{i}]"
+            yield f"{name} needs a solid shape, finite figures, and a friction of 0 or more"
+
+
+def _is_well_formed(fixture: Fixture) -> bool:
+    try:
+        with np.errstate(all="raise", under="ignore"):
+            return _has_sound_figures(fixture)
+    except (
+        InvalidInputError,
+        ArithmeticError,
+        AttributeError,
+        RuntimeError,
+        TypeError,
+        ValueError,
+    ):
+        return False  # Shapes work out their parts when asked, and fail in many ways.
+
+
+@functools.lru_cache(maxsize=1024)
+def _has_sound_figures(fixture: Fixture) -> bool:
+    numbers = [fixture.friction, fixture.shape.radius, *fixture.pose.position]
+    if not (fixture.friction >= 0 and (np.abs(numbers) < LARGEST_NUMBER).all()):
+        return False
+    parts = fixture.shape.parts
+    is_solid = all((part.planes[:, :3] @ part.centre < part.planes[:, 3]).all() for part in parts)
+    return is_solid and bool(cores(fixture.shape, 0.0) and cores(fixture.shape, GAP))
 
 
 def _task_faults(plan: Plan, task: Task, poses: Floats) -> Iterator[str]:
@@ -105,6 +138,7 @@ def _task_faults(plan: Plan, task: Task, poses: Floats) -> Iterator[str]:
         yield "the robot differs from the task's"
     if not np.allclose(_figures(plan.scene), _figures(task.scene), atol=1e-12):
         yield "the object or the table differs from the task's"
+    yield from _other_fixtures(plan.scene.fixtures, task.scene.fixtures)
     anchor = anchor_of(plan.scene.object.shape)
     places = zip(*((each.position, each.orientation) for each in task.waypoints), strict=True)
     poses, waypoints = poses @ anchor, frames_of(*map(np.array, places)) @ anchor
@@ -121,11 +155,35 @@ def _task_faults(plan: Plan, task: Task, poses: Floats) -> Iterator[str]:
         poses = poses[reached.argmax() + 1 :]
 
 
+def _other_fixtures(own: tuple[Fixture, ...], asked: tuple[Fixture, ...]) -> Iterator[str]:
+    if own == asked:
+        return
+    for these, those, words in ((own, asked, "task"), (asked, own, "plan")):
+        for fixture in these:
+            namesakes = [other for other in those if other.name == fixture.name]
+            if not namesakes:
+                yield f"{fixture.title} is not in the {words}"
+            elif these is asked and not all(_are_alike(fixture, other) for other in namesakes):
+                yield f"{fixture.title} differs from the task's"
+
+
+def _are_alike(a: Fixture, b: Fixture) -> bool:
+    """However each came to be described."""
+
+    def figures(fixture: Fixture) -> Floats:
+        corners = (fixture.pose.apply(part.vertices) for part in fixture.shape.parts)
+        extents = np.sort([(each @ _DIRECTIONS.T).max(axis=0) for each in corners], axis=0)
+        return np.r_[fixture.support, fixture.support * fixture.friction, extents.ravel()]
+
+    if not (_is_well_formed(a) and len(a.shape.parts) == len(b.shape.parts)):
+        return False
+    return np.allclose(figures(a), figures(b), rtol=0, atol=1e-6)
+
+
 def _figures(scene: Scene) -> Floats:
     """Numbers that tell scenes apart, however each came to be described."""
     body, table = scene.object, scene.table
-    directions = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
-    extents = (body.shape.vertices @ directions.T).max(axis=0)
+    extents = (body.shape.vertices @ _DIRECTIONS.T).max(axis=0)
     scalars = [body.mass, body.friction, table.height, table.friction, len(body.shape.parts)]
     scalars += [body.shape.volume if body.shape.is_compound else 0.0]
     return np.concatenate([scalars, body.center_of_mass, body.inertia.ravel(), extents])

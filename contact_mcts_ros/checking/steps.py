@@ -20,13 +20,14 @@ from contact_mcts_ros.checking.batches import (
 from contact_mcts_ros.checking.object_parts import GAP, gaps_to, heights_over_hull
 from contact_mcts_ros.checking.postures import Postures
 from contact_mcts_ros.checking.rules import AT_REST, FORCE_SLACK, ON_SURFACE, Faults, marked
+from contact_mcts_ros.checking.supports import TABLE, bearings_of, fixture_at
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints, cross
 from contact_mcts_ros.model.plan import MAX_JOINT_SPEED, MAX_TIP_SPEED, Plan
-from contact_mcts_ros.model.scene import GRAVITY
+from contact_mcts_ros.model.scene import GRAVITY, Scene
 from contact_mcts_ros.model.shape import FINGERTIP_RADIUS, PARALLEL, PATCH_TOLERANCE
 from contact_mcts_ros.model.validation import surface_normals
 
-SLIP = 1e-4  # m/s: a table contact faster than this slides
+SLIP = 1e-4  # m/s: a contact with the table or a support that is faster than this slides
 MEAN_WRENCH_ERROR = 0.005  # m/s^2 and rad/s^2: what the paper's tables round to zero
 STEP_WRENCH_ERROR = 0.5  # The same units: a long plan cannot hide one bad step in its mean.
 ACCELERATION_SLACK = np.repeat([1.0, 10.0], 3)  # m/s^2 and rad/s^2: coarse steps miss the peaks
@@ -38,7 +39,7 @@ def step_faults(plan: Plan, poses: Floats, free_fingers: bool) -> Iterator[str]:
     found = [
         *_motion_faults(plan, poses),
         *marked(rules.placing_rules(plan.scene, poses)),
-        *_table_faults(plan, poses),
+        *support_faults(plan, poses),
         *_contact_faults(plan, outward),
         *_joint_faults(plan, poses, outward, free_fingers),
     ]
@@ -53,7 +54,7 @@ def step_wrench_errors(plan: Plan, poses: Floats) -> Floats:
     body, pushes = plan.scene.object, plan.forces * (plan.surfaces > 0)[..., None]
     lack = rules.inertial_wrenches(plan) - rules.net_wrenches(body, plan.locations, pushes)
     lack[:, :3] += body.mass * GRAVITY * poses[:, 2, :3]
-    steps, locations, forces = _table_contacts(plan)
+    steps, locations, forces = _borne_contacts(plan)
     np.subtract.at(lack, steps, rules.net_wrenches(body, locations[:, None], forces[:, None]))
     return length(lack.reshape(-1, 2, 3)) / (body.mass, body.inertia[0, 0])
 
@@ -77,29 +78,55 @@ def _motion_faults(plan: Plan, poses: Floats) -> Faults:
     )
 
 
-def _table_contacts(plan: Plan) -> tuple[Ints, Floats, Floats]:
+def _borne_contacts(plan: Plan) -> tuple[Ints, Floats, Floats]:
     """The step (E,), location (E, 3) and force (E, 3) of each."""
     contacts = np.concatenate(plan.environment)
     steps = np.repeat(np.arange(plan.step_count), list(map(len, plan.environment)))
     return steps, contacts[:, :3], contacts[:, 3:]
 
 
-def _table_faults(plan: Plan, poses: Floats) -> Faults:
-    steps, locations, forces = _table_contacts(plan)
-    table, up, twists = plan.scene.table, poses[steps, 2, :3], plan.twists[steps]
-    heights = split(locations, up)[0] + plan.positions[steps, 2] - table.height
-    is_off = np.maximum(abs(heights), heights_over_hull(plan.scene.object.shape, locations)) > GAP
-    pressing, rubbing = split(forces, up)
-    slip = split(twists[:, :3] + cross(twists[:, 3:], locations), up)[1]
+def support_faults(plan: Plan, poses: Floats) -> Faults:
+    """Those of the contacts with the table and the supports. Each is judged by its best normal."""
+    scene, (steps, locations, forces) = plan.scene, _borne_contacts(plan)
+    contacts, normals, frictions, bearers = bearings_of(scene, poses[steps], locations)
+    false = np.flatnonzero(np.bincount(contacts, minlength=len(steps)) == 0)
+    found = [(steps[i], _misplaced(scene, poses[steps[i]], locations[i])) for i in false]
+    if len(false) and not scene.fixtures:  # It can only be meant for the table.
+        contacts, normals = np.arange(len(steps)), poses[steps, 2, :3]
+        frictions, bearers = np.full(len(steps), scene.table.friction), np.full(len(steps), TABLE)
+    twists, forces = plan.twists[steps[contacts]], forces[contacts]
+    pressing, rubbing = split(forces, normals)
+    slip = split(twists[:, :3] + cross(twists[:, 3:], locations[contacts]), normals)[1]
     sliding = length(slip) > SLIP
-    excess = rubbing[sliding] + table.friction * pressing[sliding, None] * unit(slip[sliding])
+    excess = rubbing[sliding] + (frictions * pressing)[sliding, None] * unit(slip[sliding])
     sliding[sliding] = length(excess) > FORCE_SLACK
-    broken = {
-        "a table contact is not where the object meets the table": is_off,
-        "a table force leaves its friction cone": rules.leave_cones(forces, up, table.friction),
-        "a sliding table contact does not oppose its motion with full friction": sliding,
-    }
-    return marked({words: np.bincount(steps[mask]) > 0 for words, mask in broken.items()})
+    leaving = rules.leave_cones(forces, normals, frictions)
+    judged = np.zeros(len(steps), dtype=bool)
+    judged[contacts[~(leaving | sliding)]] = True
+    wrong = np.flatnonzero(~judged[contacts])
+    for row in wrong[np.lexsort((-pressing[wrong], leaving[wrong]))]:
+        if judged[i := contacts[row]]:
+            continue
+        judged[i], force, contact = True, "table force", "table contact"
+        if bearers[row] != TABLE:
+            title = scene.fixtures[bearers[row]].title
+            force, contact = f"force from {title}", f"contact with {title}"
+        if leaving[row]:
+            found.append((steps[i], f"a {force} leaves its friction cone"))
+        if sliding[row]:
+            words = f"a sliding {contact} does not oppose its motion with full friction"
+            found.append((steps[i], words))
+    return ((int(t), words) for t, words in dict.fromkeys(found))
+
+
+def _misplaced(scene: Scene, pose: Floats, location: Floats) -> str:
+    if not scene.fixtures:
+        return "a table contact is not where the object meets the table"
+    if (fixture := fixture_at(scene, pose[:3, :3] @ location + pose[:3, 3])) is None:
+        return "a contact is not where the object meets the table or a support"
+    if fixture.support:
+        return f"a contact is not where the object meets {fixture.title}"
+    return f"a contact is on {fixture.title}, which is no support"
 
 
 def _contact_faults(plan: Plan, outward: Floats) -> Faults:
@@ -169,4 +196,7 @@ def _joint_faults(plan: Plan, poses: Floats, outward: Floats, free: bool) -> Fau
     swept = ~(touching & np.roll(touching, 1, axis=0)) & ~jumps & free
     pieces = rules.sweep_pieces(scene, postures, poses, swept)
     hits = rules.swept_hits(scene, plan.joints, poses, judged, swept, pieces)
+    yield from rules.collision_faults(hits, "step")
+    swept = judged & np.roll(judged, 1, axis=0) & ~jumps
+    hits = rules.fixture_hits(scene, postures, poses, judged, swept)
     yield from rules.collision_faults(hits, "step")

@@ -27,6 +27,7 @@ from contact_mcts_ros.control.safety.controller import Mode, Report
 from contact_mcts_ros.geometry.centring import Centring
 from contact_mcts_ros.kinematics.gains import servo_gains
 from contact_mcts_ros.model.errors import ContactMctsError, Status
+from contact_mcts_ros.model.fixture import Fixture
 from contact_mcts_ros.model.scene import Scene
 
 RESTORE_AFTER = 0.6  # s for which feedback may try by itself to bring a held object back
@@ -99,6 +100,10 @@ class Supervisor:
         if (waiting := self._next) is not None:
             self._next = None
             _end(waiting, _refusal(error))
+
+    def set_fixtures(self, fixtures: tuple[Fixture, ...]) -> None:
+        """Replace the standing fixtures, at any time. A goal's own win over these by name."""
+        self.link.standing = fixtures
 
     def see(self, sighting: Sighting) -> None:
         """Take a tracker's pose."""

@@ -22,7 +22,7 @@ from contact_mcts_ros.model.trajectory import Trajectory
 from meshes import scan, scene_with
 from oracles import check_trajectory, replay
 from paths import EXAMPLES
-from resting_plans import at_rest, finger_0_at, with_fingers, with_object
+from resting_plans import at_rest, finger_0_at, passing, with_fingers, with_object
 
 ARRAYS = list(Trajectory.__dataclass_fields__)[1:]
 
@@ -82,18 +82,6 @@ def along(plan, distance, tangent=False):
     """With one contact's point moved along its normal, or across it."""
     way = plan.trajectory.normals[held(plan)]
     return shifted(plan, "points", held(plan), distance * (np.roll(way, 1) if tangent else way))
-
-
-def passing(plan, steps):
-    """The plan's postures as a trajectory that stops at each, with the object left alone."""
-    count, robot = len(steps), plan.scene.robot
-    none = np.zeros((count, len(robot.fingers), 3))
-    trajectory = Trajectory(
-        *(robot.joint_names, 100.0 * np.arange(count), plan.joints, 0 * plan.joints),
-        *(Postures(robot, plan.joints).gravity(), plan.positions, plan.orientations),
-        *(none, none, none, np.array(steps, float)),
-    )
-    return replace(at_rest(steps=1), trajectory=trajectory)
 
 
 def assert_fault(faults, pattern):

@@ -4,11 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from contact_mcts_ros.checking.postures import Postures
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.errors import Status
+from contact_mcts_ros.model.fixture import Fixture
 from contact_mcts_ros.model.plan import Plan
+from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, Scene
+from contact_mcts_ros.model.shape import Box
+from contact_mcts_ros.model.trajectory import Trajectory
 
 
 def at_rest(robot="trifinger_pro", steps=3, x=0.0):
@@ -53,3 +58,25 @@ def finger_0_at(plan, *tips):
     joints, reached = hand_of(plan.scene.robot).reach(0, np.array(tips, dtype=float))
     assert reached.all()
     return shifted(plan, "joints", np.s_[:, :3], joints - plan.joints[:, :3])
+
+
+def passing(plan, steps):
+    """The plan's postures as a trajectory that stops at each, with the object left alone."""
+    count, robot = len(steps), plan.scene.robot
+    none = np.zeros((count, len(robot.fingers), 3))
+    trajectory = Trajectory(
+        *(robot.joint_names, 100.0 * np.arange(count), plan.joints, 0 * plan.joints),
+        *(Postures(robot, plan.joints).gravity(), plan.positions, plan.orientations),
+        *(none, none, none, np.array(steps, float)),
+    )
+    return replace(at_rest(steps=1), trajectory=trajectory)
+
+
+def among(plan, *fixtures):
+    return replace(plan, scene=replace(plan.scene, fixtures=fixtures))
+
+
+def block(name, *spans, **more):
+    """A fixture that fills these spans of x, y and z."""
+    size = tuple(np.ptp(spans, axis=1).astype(float).tolist())
+    return Fixture(name, Pose(np.mean(spans, axis=1)), Box(size), **more)

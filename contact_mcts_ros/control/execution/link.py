@@ -53,6 +53,7 @@ class Link:
         self.is_committed = False  # whether a goal relies on that epoch, and so ends with it
         self.fault: ContactMctsError | None = None  # While it is set, every wait raises it.
         self.speed = 1.0  # the share of the robot's top speed that nothing exceeds
+        self.standing = scene.fixtures  # those that every goal has besides its own
         self._send, self._offload = send, offload
 
     @property
