@@ -69,7 +69,7 @@ function(install_program name module arguments)
   install(PROGRAMS "${PROJECT_BINARY_DIR}/programs/${name}" DESTINATION lib/${PROJECT_NAME})
 endfunction()
 foreach(node planner kinematics_checker impedance_controller manipulation_server
-    pybullet_bridge mujoco_bridge mock_hand trifinger_bridge frame_completer
+    pybullet_bridge mujoco_bridge mock_hand trifinger_bridge frame_completer moveit_scene
     plan_visualizer goal_marker rviz_config robot_description confined)
   install_program(${node} nodes.__main__ "\"${node}\"")
 endforeach()

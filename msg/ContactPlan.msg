@@ -8,3 +8,4 @@ Table table
 float64 dt              # s between steps
 PlanStep[] steps
 Trajectory trajectory   # what really runs; empty, or not for these steps: execute_plan works one out
+Fixture[] fixtures      # beside the standing ones, over which they win by name

@@ -2,3 +2,4 @@
 
 float64 height    # m
 float64 friction  # object on table
+bool absent       # there is no table

@@ -7,6 +7,7 @@ from typing import TypeVar
 
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.fixture import Fixture
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject, Scene, Table
 
@@ -61,3 +62,7 @@ class Simulator(Backend):
     @abc.abstractmethod
     def replace_object(self, item: RigidObject, pose: Pose, table: Table) -> None:
         """Set the scene up anew, with `item` at rest at `pose`. The fingers stay as they are."""
+
+    @abc.abstractmethod
+    def set_fixtures(self, fixtures: tuple[Fixture, ...]) -> None:
+        """Have these in place of the scene's. The object and the fingers go on as they were."""

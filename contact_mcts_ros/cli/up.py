@@ -46,8 +46,10 @@ def _name_and_value(argument: str) -> tuple[str, str]:
 
 
 def _check_scene(values: dict[str, str]) -> None:
-    """Report a wrong robot or object once, and not once for each node."""
+    """Report a wrong robot, object or fixture once, and not once for each node."""
+    from contact_mcts_ros.files.fixture_file import parse_fixtures
     from contact_mcts_ros.files.object_file import load_object
     from contact_mcts_ros.files.robot_file import load_robot
 
     load_object(values["object"], load_robot(values["robot"]))
+    parse_fixtures(values["fixtures"].strip() or ())

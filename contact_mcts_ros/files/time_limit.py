@@ -32,7 +32,7 @@ class ReadingLimit:
         """The plan that was made in the time `left`, with the reading counted in."""
         message = plan.message
         if self.spent and plan.status is Status.TIMEOUT:
-            message += f" Reading the object took the rest of the {self.seconds:g} s."
+            message += f" Reading meshes took the rest of the {self.seconds:g} s."
         return replace(plan, message=message, planning_time=self.spent + plan.planning_time)
 
     def __enter__(self) -> ReadingLimit:
@@ -65,7 +65,7 @@ def within_limit(read: Callable[[], _Result]) -> _Result:
     if not done:
         raise ContactMctsError(
             Status.TIMEOUT,
-            f"The object's shape was still being worked out at the time limit of "
+            f"A mesh's shape was still being worked out at the time limit of "
             f"{limit.seconds:g} s. That is done once for each mesh: raise the limit.",
         )
     return result.result()

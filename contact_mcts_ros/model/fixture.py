@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from contact_mcts_ros.model.pose import Pose
@@ -37,3 +38,8 @@ class Fixture:
     def title(self) -> str:
         """For a message."""
         return f"the fixture {brief(self.name)}"
+
+
+def merged(standing: Iterable[Fixture], own: Iterable[Fixture]) -> tuple[Fixture, ...]:
+    """Both, but one of the `own` takes the place of a standing one of its name."""
+    return tuple({fixture.name: fixture for fixture in (*standing, *own)}.values())

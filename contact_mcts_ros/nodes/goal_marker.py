@@ -13,6 +13,7 @@ from std_srvs.srv import Trigger
 from visualization_msgs.msg import InteractiveMarkerFeedback as Feedback
 
 from contact_mcts_ros.action import ExecutePlan, MoveObject
+from contact_mcts_ros.backends.pybullet.backend import centre_pose
 from contact_mcts_ros.control.execution.handling import inside_the_wall
 from contact_mcts_ros.display.markers import colours
 from contact_mcts_ros.display.markers.colours import Colour
@@ -21,6 +22,7 @@ from contact_mcts_ros.geometry.resting import nearest_resting_pose
 from contact_mcts_ros.geometry.support import is_down, resting_pose
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
 from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.text import printable
 from contact_mcts_ros.msg import ContactPlan, ObjectState
 from contact_mcts_ros.nodes.conversions.plans import (
@@ -35,6 +37,7 @@ from contact_mcts_ros.nodes.interactive.server import MarkerServer
 from contact_mcts_ros.nodes.parts import runner, services
 from contact_mcts_ros.nodes.parts.parameters import declare_scene
 from contact_mcts_ros.nodes.parts.robot_topics import OBJECT_STATES
+from contact_mcts_ros.nodes.parts.standing_fixtures import StandingFixtures
 from contact_mcts_ros.srv import PlanContacts
 
 Say = Callable[[str], None]
@@ -56,8 +59,8 @@ class GoalMarker(Node):
 
     def __init__(self) -> None:
         super().__init__("goal_marker")
-        self._frame = Centring(declare_scene(self))
-        self._scene = self._frame.scene
+        self._follow(scene := declare_scene(self))
+        StandingFixtures(self, scene, self._follow)
         self._object = ObjectState()
         self._is_placed = False  # by the user, or at the object
         self._planned: ContactPlan | None = None  # for the goal as it is now
@@ -86,13 +89,16 @@ class GoalMarker(Node):
         }
         self._handles = Handles(self._scene, self._menu)
         self._server = MarkerServer(self, "goal_marker", self._on_feedback)
-        middle = Pose((*(self._scene.robot.middle or (0, 0)), self._scene.table.height))
-        self._goal = nearest_resting_pose(self._scene, middle)
+        self._goal = self._settled(centre_pose(self._scene))
         self._server.show(self._handles.goal(self._goal))
         self._server.show(self._handles.stop_button())
         self._say(_HINT)
         self.create_subscription(ObjectState, OBJECT_STATES, self._on_object, LATCHED)
         self.create_subscription(ContactPlan, PLAN_TOPIC, self._on_plan, LATCHED)
+
+    def _follow(self, scene: Scene) -> None:
+        self._frame = Centring(scene)
+        self._scene = self._frame.scene
 
     def _on_object(self, message: ObjectState) -> None:
         self._object = message
@@ -125,10 +131,12 @@ class GoalMarker(Node):
         else:
             self._place(pose)
 
+    def _settled(self, pose: Pose) -> Pose:
+        """No mouse could lay a goal flat, so one at or in a support drops onto its nearest face."""
+        return nearest_resting_pose(self._scene, pose) if is_down(self._scene, pose) else pose
+
     def _place(self, pose: Pose) -> None:
-        """No mouse could lay a goal flat, so one at or in the table drops onto its nearest face."""
-        if is_down(self._scene, pose):
-            pose = nearest_resting_pose(self._scene, pose)
+        pose = self._settled(pose)
         if max(pose.error_to(self._goal)) > _ROUNDING:
             if self._planned:
                 self._say(_HINT)

@@ -10,12 +10,17 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.text import naming
 from contact_mcts_ros.msg import ContactCheck, ContactQuery
-from contact_mcts_ros.nodes.conversions.plans import pose_from_message, status_to_message
-from contact_mcts_ros.nodes.conversions.scenes import scene_from_messages, xyz
+from contact_mcts_ros.nodes.conversions.plans import (
+    pose_from_message,
+    scene_from_request,
+    status_to_message,
+)
+from contact_mcts_ros.nodes.conversions.scenes import xyz
 from contact_mcts_ros.nodes.parts import services
 from contact_mcts_ros.nodes.parts.frames import Frames
 from contact_mcts_ros.nodes.parts.parameters import declare_scene
 from contact_mcts_ros.nodes.parts.runner import run
+from contact_mcts_ros.nodes.parts.standing_fixtures import StandingFixtures
 from contact_mcts_ros.planning.fingers.contact_check import check_contacts
 from contact_mcts_ros.srv import CheckKinematics
 
@@ -27,11 +32,11 @@ class KinematicsChecker(Node):
 
     def __init__(self) -> None:
         super().__init__("kinematics_checker")
-        self._scene = declare_scene(self)
+        self._standing = StandingFixtures(self, scene := declare_scene(self))
         self._frames = Frames(self)
         # Load the meshes and the compiled kernels now, so that no request waits for them.
-        pose = Pose((0, 0, self._scene.table.height + self._scene.object.shape.radius))
-        check_contacts(self._scene, pose, np.ones(len(self._scene.robot.fingers), dtype=int), None)
+        pose = Pose((0, 0, scene.table.height + scene.object.shape.radius))
+        check_contacts(scene, pose, np.ones(len(scene.robot.fingers), dtype=int), None)
         services.offer(self, CheckKinematics, "check_kinematics", self._check)
 
     def _check(self, request: CheckKinematics.Request) -> CheckKinematics.Response:
@@ -40,7 +45,7 @@ class KinematicsChecker(Node):
                 f"queries: {len(request.queries):,} are over the limit of {MAX_QUERIES:,}. "
                 "Split the batch."
             )
-        scene = scene_from_messages(self._scene, request.object, request.table)
+        scene = scene_from_request(request, self._standing.complete_scene(), self._frames.locate)
         frame = self._frames.locate(request.header)
         results = []
         for i, query in enumerate(request.queries):

@@ -30,9 +30,9 @@ from contact_mcts_ros.nodes.conversions.plans import (
     PLAN_TOPIC,
     plan_from_message,
     plan_to_message,
+    scene_from_request,
     stamped_pose_from_message,
 )
-from contact_mcts_ros.nodes.conversions.scenes import scene_from_messages
 from contact_mcts_ros.nodes.parts import robot_topics as topics
 from contact_mcts_ros.nodes.parts.controller_link import ControllerLink
 from contact_mcts_ros.nodes.parts.diagnostics import Diagnostics, Report
@@ -43,6 +43,7 @@ from contact_mcts_ros.nodes.parts.object_reports import ObjectReports
 from contact_mcts_ros.nodes.parts.parameters import declare, declare_scene
 from contact_mcts_ros.nodes.parts.planner_parameter import declare_planner
 from contact_mcts_ros.nodes.parts.runner import run
+from contact_mcts_ros.nodes.parts.standing_fixtures import StandingFixtures
 
 _SWAP_TIME = 0.5  # s that a simulator gets to put in another object
 _METRES, _RADIANS, _SECONDS = (1e-4, 1), (1e-3, math.pi), (1e-3, limits.MAX_TIME_LIMIT)
@@ -102,7 +103,9 @@ class ManipulationServer(Node):
     def __init__(self) -> None:
         self._clean_up = contextlib.ExitStack()  # rclpy also destroys a node that is half built.
         super().__init__("manipulation_server")
-        self._scene = self._active_scene = declare_scene(self)
+        scene = declare_scene(self)
+        # A goal has only its own fixtures. The supervisor adds the standing ones, as they change.
+        self._scene = self._active_scene = dataclasses.replace(scene, fixtures=())
         for name, (field, bounds, text) in _SETTINGS.items():
             default = getattr(_DEFAULTS, field)
             declare(self, name, default, text, bounds=bounds, changeable=True)
@@ -119,15 +122,19 @@ class ManipulationServer(Node):
             self, "object_frame", "object", "The object's own frame in TF. Empty for none."
         )
         self._planner = declare_planner(self)
-        self._planner.warm_up(self._scene)
+        self._planner.warm_up(scene)
         with contextlib.suppress(InvalidInputError):  # The goals' results will tell of it.
-            soundness.warm_up(self._scene)
+            soundness.warm_up(scene)
 
         self._frames = Frames(self)
         self._held = HeldPositions(self, self._scene.robot)
         self._link = ControllerLink(
-            self, self._scene, self._frames, self._settings(), self._robot_timeout
+            self, scene, self._frames, self._settings(), self._robot_timeout
         )
+        self._standing = StandingFixtures(
+            self, scene, lambda changed: self._link.supervisor.set_fixtures(changed.fixtures)
+        )
+        self._standing.offer_changes(self._frames.locate)
         self._plans = self.create_publisher(ContactPlan, PLAN_TOPIC, LATCHED)
         self._active_plans = self.create_publisher(ContactPlan, topics.ACTIVE_PLANS, LATCHED)
         diagnostics = Diagnostics(self, self._scene.robot.name, self._diagnose)
@@ -152,7 +159,7 @@ class ManipulationServer(Node):
             request, "position_tolerance", "orientation_tolerance", "time_limit", "speed"
         )
         with ReadingLimit(settings.time_budget) as reading:
-            scene = scene_from_messages(self._scene, request.object)
+            scene = scene_from_request(request, self._scene, self._frames.locate)
         settings = dataclasses.replace(settings, time_budget=reading.left)
         pose = stamped_pose_from_message(request.goal, "goal", self._frames.locate)
         task, planner = (scene, pose, request.ignore_orientation), VariedPlanner(self._planner)
@@ -187,6 +194,8 @@ class ManipulationServer(Node):
             # A release has no subject, and is never refused: it may be what lets a wrist go back.
             if subject and (objection := held_objection(self._scene.robot, self._held.newest())):
                 raise ContactMctsError(Status.ROBOT_FAULT, objection)
+            if subject:
+                self._standing.complete_scene()
             if goal.settings.feedback:
                 await self._link.await_first_pose(link, goal.check_interruption)
             if subject is not None and subject.scene != self._active_scene:
@@ -194,11 +203,12 @@ class ManipulationServer(Node):
                 self._active_plans.publish(plan_to_message(subject))
                 await link.wait(_SWAP_TIME)
 
-        goal.set_up, goal.on_plan = set_up, self._show
-        return goal
+        def show(plan: Plan) -> None:
+            own = [fixture.name for fixture in self._active_scene.fixtures]
+            self._plans.publish(plan_to_message(plan, self.get_clock().now().to_msg(), own))
 
-    def _show(self, plan: Plan) -> None:
-        self._plans.publish(plan_to_message(plan, self.get_clock().now().to_msg()))
+        goal.set_up, goal.on_plan = set_up, show
+        return goal
 
     def _diagnose(self) -> Report:
         now, tracker = time.monotonic(), self._link.supervisor.link.estimator.tracker()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 
 import numpy as np
 from rclpy.clock import Clock, ClockType
@@ -13,6 +14,7 @@ from contact_mcts_ros.control.observations import Sighting
 from contact_mcts_ros.display.markers.messages import MessageBuilder
 from contact_mcts_ros.display.markers.player import UPDATE_PERIOD, Player
 from contact_mcts_ros.model.errors import ContactMctsError
+from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.text import printable
 from contact_mcts_ros.msg import ContactPlan, ControllerState
 from contact_mcts_ros.nodes.conversions.markers import make_message
@@ -26,6 +28,7 @@ from contact_mcts_ros.nodes.parts.frames import Frames
 from contact_mcts_ros.nodes.parts.object_poses import ObjectPoses
 from contact_mcts_ros.nodes.parts.parameters import declare, declare_scene
 from contact_mcts_ros.nodes.parts.robot_topics import CONTROLLER_STATES, NEWEST
+from contact_mcts_ros.nodes.parts.standing_fixtures import StandingFixtures
 
 
 class PlanVisualizer(Node):
@@ -33,7 +36,8 @@ class PlanVisualizer(Node):
 
     def __init__(self) -> None:
         super().__init__("plan_visualizer")
-        self._scene = declare_scene(self)
+        scene = declare_scene(self)
+        self._scene = replace(scene, fixtures=())  # The player adds the standing ones.
         speed = declare(
             self, "speed", 1.0, "How fast a plan plays; 1 is its true speed.", bounds=(0.01, 100)
         )
@@ -41,10 +45,12 @@ class PlanVisualizer(Node):
             self, "loop", True, "Play a plan until the robot moves, or only once.", changeable=True
         )
         self._player = Player(self._scene, speed=speed)
+        self._player.set_standing(scene.fixtures)
         self._builder = MessageBuilder(make_message)
         self._frames = Frames(self)
         self._is_listening = False  # to the controller
         self._publisher = self.create_publisher(MarkerArray, "plan_markers", LATCHED)
+        StandingFixtures(self, scene, self._on_fixtures)
         self.create_subscription(ContactPlan, PLAN_TOPIC, self._on_plan, LATCHED)
         # It is for manipulation_server to say why a pose was dropped.
         ObjectPoses(self, self._frames, self._on_sighting, lambda _: None)
@@ -60,6 +66,10 @@ class PlanVisualizer(Node):
                 self._player.play(plan, time.monotonic())
         except ContactMctsError as error:
             self.get_logger().warning(f"A plan cannot be shown: {printable(error)}")
+        self._publish()
+
+    def _on_fixtures(self, scene: Scene) -> None:
+        self._player.set_standing(scene.fixtures)
         self._publish()
 
     def _on_sighting(self, sighting: Sighting) -> None:

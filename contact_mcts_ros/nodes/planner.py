@@ -16,15 +16,16 @@ from contact_mcts_ros.nodes.parts.frames import Frames
 from contact_mcts_ros.nodes.parts.parameters import declare, declare_scene
 from contact_mcts_ros.nodes.parts.planner_parameter import declare_planner
 from contact_mcts_ros.nodes.parts.runner import run
+from contact_mcts_ros.nodes.parts.standing_fixtures import StandingFixtures
 from contact_mcts_ros.srv import PlanContacts
 
 
 class PlannerNode(Node):
-    """Plans for its own scene, or for the object and table that a request brings."""
+    """Plans for its own scene, or for the object, table and fixtures that a request brings."""
 
     def __init__(self) -> None:
         super().__init__("planner")
-        self._scene = declare_scene(self)
+        self._standing = StandingFixtures(self, declare_scene(self))
         declare(
             self,
             "time_limit",
@@ -35,7 +36,7 @@ class PlannerNode(Node):
         )
         self._frames = Frames(self)
         self._planner = declare_planner(self)
-        self._planner.warm_up(self._scene)
+        self._planner.warm_up(self._standing.scene)
         self._plans = self.create_publisher(
             ContactPlan, conversions.PLAN_TOPIC, conversions.LATCHED
         )
@@ -48,7 +49,8 @@ class PlannerNode(Node):
         reading = ReadingLimit(time_limit)
         try:
             with reading:
-                task = conversions.task_from_request(request, self._scene, self._frames.locate)
+                scene = self._standing.complete_scene()
+                task = conversions.task_from_request(request, scene, self._frames.locate)
         except ContactMctsError as error:
             status = conversions.status_to_message(error.status, printable(error))
             return PlanContacts.Response(status=status, planning_time=reading.spent)
@@ -56,7 +58,8 @@ class PlannerNode(Node):
             task, seed=request.seed, time_limit=reading.left, improve_time=request.improve_time
         )
         plan = reading.added_to(plan)
-        message = conversions.plan_to_message(plan, self.get_clock().now().to_msg())
+        own = [fixture.name.strip() for fixture in request.fixtures]
+        message = conversions.plan_to_message(plan, self.get_clock().now().to_msg(), own)
         if plan.succeeded:
             self._plans.publish(message)
         return PlanContacts.Response(

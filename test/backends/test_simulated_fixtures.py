@@ -8,6 +8,7 @@ import pytest
 
 from contact_mcts_ros.backends.mujoco.any_hand import MujocoHand
 from contact_mcts_ros.backends.mujoco.backend import RoughRig
+from contact_mcts_ros.backends.pybullet.backend import PyBulletBackend, centre_pose
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.geometry.solids.bare import bare_shape
 from contact_mcts_ros.model.fixture import Fixture
@@ -20,7 +21,7 @@ SLAB = Box((0.4, 0.4, 0.02))
 TILT = 0.3  # rad
 SLOPE = Pose((0, 1, 0), (0, math.sin(TILT / 2), 0, math.cos(TILT / 2)))
 ON_SLOPE = Pose(SLOPE.apply(np.array([0, 0, 0.06])), SLOPE.orientation)
-SIMULATORS = [MujocoHand]
+SIMULATORS = [MujocoHand, PyBulletBackend]
 
 
 def travel(world, seconds=0.2):
@@ -53,3 +54,12 @@ def test_the_rough_rig_notes_the_obstacles_that_are_hit(support, struck):
     with RoughRig(Pose((0, 0, 0.046)), fixtures=(far, block)) as rig:
         assert travel(rig, 0.1) == pytest.approx(0.0035, abs=3e-4)
         assert rig.struck == struck
+
+
+def test_the_object_starts_on_whatever_is_in_the_middle():
+    x, y, z = centre_pose(SCENE).position
+    assert -0.3 < z < 0.3  # With nothing there, it is near the fingers.
+    bench, roof = (Fixture(f"{z}", Pose((x, y, z)), SLAB, True) for z in (-0.11, 1))
+    aside = Fixture("aside", Pose((x + 0.3, y, 0)), SLAB)
+    scene = replace(SCENE, fixtures=(bench, roof, aside))
+    assert centre_pose(scene).position == pytest.approx([x, y, -0.05])

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from contact_mcts_ros.backends.backend import PERIOD, Simulator
@@ -11,18 +13,28 @@ from contact_mcts_ros.backends.pybullet import bodies as pybullet_bodies
 from contact_mcts_ros.backends.pybullet.library import Client
 from contact_mcts_ros.backends.pybullet.window import Window
 from contact_mcts_ros.control.observations import JointState, Sighting
+from contact_mcts_ros.geometry.rays import floor_heights
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
+from contact_mcts_ros.model.fixture import Fixture
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import GRAVITY, RigidObject, Scene, Table
+from contact_mcts_ros.model.scene import GRAVITY, NO_TABLE, RigidObject, Scene, Table
 
 STEPS_PER_FRAME = 33  # of the window
 
 
-def centre_pose(scene: Scene) -> Pose:
-    """The object at rest in the middle of the table, upright if it can stand so."""
-    lowest = float(scene.object.shape.vertices[:, 2].min())
-    return Pose((*pybullet_bodies.middle_of(scene.robot), scene.table.height - lowest))
+def centre_pose(scene: Scene, turned: Pose | None = None) -> Pose:
+    """The object on whatever is in the table's middle, upright or `turned` about the origin.
+
+    With nothing there, it is just under the fingertips.
+    """
+    turned, middle = turned or Pose((0, 0, 0)), pybullet_bodies.middle_of(scene.robot)
+    corners = turned.apply(scene.object.shape.vertices)
+    tips = pybullet_bodies.home_tips(scene.robot)[:, 2].min()
+    above = np.vstack([corners, corners.mean(axis=0)]) * (1, 1, 0) + (*middle, tips)
+    if (floor := floor_heights(scene, above).max()) == NO_TABLE.height:
+        floor = tips - 2 * scene.object.radius
+    return Pose((*middle, floor - corners[:, 2].min()), turned.orientation)
 
 
 class PyBulletBackend(Simulator):
@@ -43,7 +55,7 @@ class PyBulletBackend(Simulator):
         """Build the world, with everything at rest.
 
         Args:
-            scene: the robot, the table and the object.
+            scene: the robot, the table, the fixtures and the object.
             pose: the object's, in the world; by default the middle of the table.
             joints: (J,), rad; by default the robot's home.
             camera: what `sighting` sees through; by default an exact one at 10 Hz.
@@ -53,10 +65,11 @@ class PyBulletBackend(Simulator):
         self._camera = camera or Camera()
         self._steps = 0
         self._scenery: list[int] = []
+        self._fixtures: dict[Fixture, int] = {}
         self._window: Window | None = None
         self.bullet = bullet = Client(gui=False)
         try:
-            self._window = Window(scene) if gui else None
+            self._window = Window(centre_pose(scene)) if gui else None
             bullet.setGravity(0, 0, -GRAVITY)
             bullet.setPhysicsEngineParameter(fixedTimeStep=PERIOD, deterministicOverlappingPairs=1)
             robot, start = scene.robot, scene.robot.home if joints is None else joints
@@ -65,6 +78,7 @@ class PyBulletBackend(Simulator):
             names = [drive.joint for drive in robot.drives]
             self._joints = [drives[names.index(name)] for name in robot.joint_names]
             self.replace_object(scene.object, pose)
+            self.set_fixtures(scene.fixtures)
         except BaseException:
             self.close()
             raise
@@ -75,7 +89,7 @@ class PyBulletBackend(Simulator):
     ) -> None:
         """Set the scene up anew, with `item` at rest at `pose`. The fingers stay as they are."""
         bullet = self.bullet
-        self.scene = scene = Scene(self.scene.robot, item, table or self.scene.table)
+        self.scene = scene = replace(self.scene, object=item, table=table or self.scene.table)
         self._scenery, self._inertial_frame = pybullet_bodies.replace_scenery(
             bullet, scene, self._scenery
         )
@@ -88,6 +102,12 @@ class PyBulletBackend(Simulator):
         placed = Pose.from_matrix(pose.apply(frame.position), pose.rotation @ frame.rotation)
         bullet.resetBasePositionAndOrientation(self._object, placed.position, placed.orientation)
         self._camera.clear()
+
+    def set_fixtures(self, fixtures: tuple[Fixture, ...]) -> None:
+        self.scene = replace(self.scene, fixtures=fixtures)
+        self._fixtures = pybullet_bodies.replace_fixtures(self.bullet, fixtures, self._fixtures)
+        if self._window is not None:
+            self._window.set_fixtures(fixtures)
 
     def joint_state(self) -> JointState:
         return self._state

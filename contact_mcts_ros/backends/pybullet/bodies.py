@@ -1,7 +1,7 @@
 """The bodies of a scene, built in PyBullet so that they match the model.
 
 PyBullet multiplies the friction of two bodies. The object therefore has friction 1, and the
-fingers and the table carry their coefficients against it.
+fingers, the table and the fixtures carry their coefficients against it.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from __future__ import annotations
 import copy
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -22,8 +23,9 @@ from contact_mcts_ros.files.urdf.description import plain_urdf
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
+from contact_mcts_ros.model.fixture import Fixture
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import RigidObject, Robot, Scene
+from contact_mcts_ros.model.scene import NO_TABLE, RigidObject, Robot, Scene
 from contact_mcts_ros.model.shape import Box, Cylinder, Shape
 
 LINK_MARGIN = 1e-3  # m by which PyBullet inflates the hull of a link; it cannot be changed
@@ -32,6 +34,8 @@ ROLLING_RESISTANCE = 3e-4  # m: without any, a cylinder on its side never comes 
 _LEAST_TABLE = 0.6  # m from its centre to its edges
 WALL_HEIGHT = 0.03  # m: above this the TriFinger's wall leans outward
 WALL_PANELS = 16  # the most that PyBullet puts in one shape
+_OBJECT_COLOUR = (0.9, 0.55, 0.15, 1)
+_SUPPORT_COLOUR, _OBSTACLE_COLOUR = (0.55, 0.66, 0.78, 1), (0.78, 0.42, 0.40, 1)
 
 
 def add_robot(bullet: Client, robot: Robot, *, drawn: bool = False) -> tuple[int, list[int]]:
@@ -114,21 +118,43 @@ def replace_scenery(bullet: Client, scene: Scene, old: list[int]) -> tuple[list[
         return [item, *add_table(bullet, scene)], frame
 
 
-def _home_tips(robot: Robot) -> Floats:
-    """(F, 2): x and y of the fingertips at home."""
-    return ForwardKinematics(robot).tips(robot.home[None])[0, :, :2]
+def replace_fixtures(
+    bullet: Client, fixtures: Sequence[Fixture], old: dict[Fixture, int]
+) -> dict[Fixture, int]:
+    """Each fixture's body. Of the `old` ones, those that have not changed are kept."""
+    with silenced():
+        for fixture in old.keys() - set(fixtures):
+            bullet.removeBody(old[fixture])
+        return {each: old[each] if each in old else _add_fixture(bullet, each) for each in fixtures}
+
+
+def _add_fixture(bullet: Client, fixture: Fixture) -> int:
+    colour = _SUPPORT_COLOUR if fixture.support else _OBSTACLE_COLOUR
+    place = fixture.pose.position.tolist(), fixture.pose.orientation.tolist()
+    body: int = bullet.createMultiBody(0, *_shapes(bullet, fixture.shape, colour), *place)
+    bullet.changeDynamics(body, -1, lateralFriction=fixture.friction)
+    if not isinstance(fixture.shape, Box | Cylinder):
+        bullet.changeDynamics(body, -1, collisionMargin=OBJECT_MARGIN)
+    return body
+
+
+def home_tips(robot: Robot) -> Floats:
+    """(F, 3): the fingertips at home."""
+    return np.asarray(ForwardKinematics(robot).tips(robot.home[None])[0])
 
 
 def middle_of(robot: Robot) -> Floats:
     """(2,): where on the table an object goes if nobody says, in m."""
     if robot.middle or robot.arena_radius:
         return np.array(robot.middle or (0.0, 0.0))
-    return np.asarray(_home_tips(robot).mean(axis=0).round(2) + 0.0)
+    return np.asarray(home_tips(robot)[:, :2].mean(axis=0).round(2) + 0.0)
 
 
 def add_table(bullet: Client, scene: Scene) -> list[int]:
     """The table, under all that the fingers reach, and the arena's wall if there is one."""
-    table, arena_radius, tips = scene.table, scene.robot.arena_radius, _home_tips(scene.robot)
+    if (table := scene.table) == NO_TABLE:
+        return []
+    arena_radius, tips = scene.robot.arena_radius, home_tips(scene.robot)[:, :2]
     centre = tips.mean(axis=0).round(1)
     reach = abs(tips - centre).max() + 2 * (scene.robot.size + scene.object.radius)
     half = (max(reach, _LEAST_TABLE), max(reach, _LEAST_TABLE), 0.05)
@@ -166,33 +192,9 @@ def add_object(bullet: Client, item: RigidObject) -> tuple[int, Pose]:
         moments, axes = np.linalg.eigh(item.inertia)
         axes = axes * np.sign(np.linalg.det(axes))
     frame = Pose.from_matrix(item.center_of_mass, axes)
-    colour = (0.9, 0.55, 0.15, 1)
-    if isinstance(item.shape, Box):
-        half = [length / 2 for length in item.shape.size]
-        solid = bullet.createCollisionShape(bullet.GEOM_BOX, halfExtents=half)
-        look = bullet.createVisualShape(bullet.GEOM_BOX, halfExtents=half, rgbaColor=colour)
-    elif isinstance(item.shape, Cylinder):  # Truly round, unlike the planner's prism.
-        radius, length = item.shape.diameter / 2, item.shape.length
-        solid = bullet.createCollisionShape(bullet.GEOM_CYLINDER, radius=radius, height=length)
-        look = bullet.createVisualShape(
-            bullet.GEOM_CYLINDER, radius=radius, length=length, rgbaColor=colour
-        )
-    else:
-        solid = _convex_parts(bullet, item.shape)
-        triangles = np.vstack([part.vertices[part.triangles] for part in item.shape.parts])
-        normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-        normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
-        look = bullet.createVisualShape(
-            bullet.GEOM_MESH,
-            vertices=triangles.reshape(-1, 3).tolist(),
-            normals=np.repeat(normals, 3, axis=0).tolist(),
-            indices=list(range(3 * len(triangles))),
-            rgbaColor=colour,
-        )
     body = bullet.createMultiBody(
         item.mass,
-        solid,
-        look,
+        *_shapes(bullet, item.shape, _OBJECT_COLOUR),
         baseInertialFramePosition=frame.position.tolist(),
         baseInertialFrameOrientation=frame.orientation.tolist(),
     )
@@ -209,6 +211,33 @@ def add_object(bullet: Client, item: RigidObject) -> tuple[int, Pose]:
     elif not isinstance(item.shape, Box):
         bullet.changeDynamics(body, -1, collisionMargin=OBJECT_MARGIN)
     return body, frame
+
+
+def _shapes(bullet: Client, shape: Shape, colour: tuple[float, ...]) -> tuple[int, int]:
+    """A collision shape and a visual one."""
+    if isinstance(shape, Box):
+        half = [length / 2 for length in shape.size]
+        solid = bullet.createCollisionShape(bullet.GEOM_BOX, halfExtents=half)
+        look = bullet.createVisualShape(bullet.GEOM_BOX, halfExtents=half, rgbaColor=colour)
+    elif isinstance(shape, Cylinder):  # Truly round, unlike the planner's prism.
+        radius, length = shape.diameter / 2, shape.length
+        solid = bullet.createCollisionShape(bullet.GEOM_CYLINDER, radius=radius, height=length)
+        look = bullet.createVisualShape(
+            bullet.GEOM_CYLINDER, radius=radius, length=length, rgbaColor=colour
+        )
+    else:
+        solid = _convex_parts(bullet, shape)
+        triangles = np.vstack([part.vertices[part.triangles] for part in shape.parts])
+        normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300
+        look = bullet.createVisualShape(
+            bullet.GEOM_MESH,
+            vertices=triangles.reshape(-1, 3).tolist(),
+            normals=np.repeat(normals, 3, axis=0).tolist(),
+            indices=list(range(3 * len(triangles))),
+            rgbaColor=colour,
+        )
+    return solid, look
 
 
 def _convex_parts(bullet: Client, shape: Shape) -> int:

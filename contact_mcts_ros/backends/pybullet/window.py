@@ -8,21 +8,25 @@ from __future__ import annotations
 from contact_mcts_ros.backends.pybullet import bodies as pybullet_bodies
 from contact_mcts_ros.backends.pybullet.library import Client, silenced
 from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.fixture import Fixture
+from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
 
 
 class Window:
     """Nothing in it moves but by `show`."""
 
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, middle: Pose) -> None:
+        """It looks at an object that lies at `middle`."""
         self._bullet = bullet = Client(gui=True)
         with silenced():
             bullet.configureDebugVisualizer(bullet.COV_ENABLE_GUI, False)
             bullet.configureDebugVisualizer(bullet.COV_ENABLE_SHADOWS, False)
             bullet.configureDebugVisualizer(bullet.COV_ENABLE_MOUSE_PICKING, False)
-            target = (*pybullet_bodies.middle_of(scene.robot), scene.table.height + 0.08)
-            bullet.resetDebugVisualizerCamera(0.6, 30, -25, target)
+            x, y, z = middle.position.tolist()
+            bullet.resetDebugVisualizerCamera(0.6, 30, -25, (x, y, z + 0.05))
         self._scenery: list[int] = []
+        self._fixtures: dict[Fixture, int] = {}
         self._robot: tuple[int, list[int], Robot] | None = None
 
     def set_scene(self, scene: Scene) -> None:
@@ -35,6 +39,9 @@ class Window:
         with silenced():
             self._scenery, _ = pybullet_bodies.replace_scenery(bullet, scene, self._scenery)
             bullet.configureDebugVisualizer(bullet.COV_ENABLE_RENDERING, True)
+
+    def set_fixtures(self, fixtures: tuple[Fixture, ...]) -> None:
+        self._fixtures = pybullet_bodies.replace_fixtures(self._bullet, fixtures, self._fixtures)
 
     def show(self, joints: Floats, position: Floats, orientation: Floats) -> None:
         """Draw the fingers at `joints`, and the object's inertial frame at this pose."""

@@ -11,6 +11,7 @@ from contact_mcts_ros.display.markers.colours import Colour, finger_colour
 from contact_mcts_ros.display.markers.marker import Kind, Marker
 from contact_mcts_ros.display.markers.scene_markers import SceneMarkers
 from contact_mcts_ros.display.markers.shapes import friction_cone
+from contact_mcts_ros.geometry.rays import floor_heights
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.motion import along_screw, screw_between
 from contact_mcts_ros.model.plan import Plan
@@ -50,7 +51,7 @@ class PlanMarkers:
         centre = plan.scene.object.center_of_mass
         centres = np.array([trajectory.pose(sample).apply(centre) for sample in samples])
         self.fixed = [
-            *self.scene.table(centres),
+            *self.scene.surroundings(centres),
             *self.scene.goal(plan.pose(-1)),
             *self._paths(centres, self.scene.kinematics.tips(trajectory.positions[samples])),
         ]
@@ -80,7 +81,8 @@ class PlanMarkers:
         contacts = self.plan.environment[step].copy()
         if not len(contacts) and abs(self.trajectory.steps[sample] - step) == 1:
             corners = scene.object.shape.vertices  # A carry's steps leave out where it rests.
-            is_foot = self.plan.pose(step).apply(corners)[:, 2] < scene.table.height + _ON_TABLE
+            placed = self.plan.pose(step).apply(corners)
+            is_foot = placed[:, 2] < floor_heights(scene, placed) + _ON_TABLE
             contacts = np.pad(corners[is_foot], ((0, 0), (0, 3)))
         lacking = self.plan.forces[step] - self.trajectory.forces[sample]
         contacts[:, 3:] += lacking.sum(axis=0) / max(len(contacts), 1)

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from contact_mcts_ros.display.markers.marker import MarkerUpdate
 from contact_mcts_ros.display.markers.plan_markers import PlanMarkers
 from contact_mcts_ros.display.markers.scene_markers import SceneMarkers
 from contact_mcts_ros.model.arrays import Floats
+from contact_mcts_ros.model.fixture import Fixture, merged
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
@@ -32,15 +35,24 @@ class Player:
         self._waiting_at: Floats | None = None  # the joints' first targets since the plan came
         self._reached: float | None = None  # the time in the plan, once the robot sets it
         self._last: object = None  # what the last update showed; None after a change of plan
+        self._standing: tuple[Fixture, ...] = ()
         self._set_scene(scene)
+
+    def set_standing(self, fixtures: tuple[Fixture, ...]) -> None:
+        """Show these beside the fixtures of the scene or the plan, which goes on playing."""
+        self._standing, self._last = fixtures, None
+        self._scene = SceneMarkers(self._furnished())
+        if self._plan:
+            self._plan = PlanMarkers(replace(self._plan.plan, scene=self._scene.scene))
 
     def play(self, plan: Plan, now: float) -> None:
         """Replace the plan. A failed one has no steps, so it leaves the bare scene."""
         self._set_scene(plan.scene)
+        plan = replace(plan, scene=self._scene.scene)
         self._plan, self._start = PlanMarkers(plan) if plan.step_count else None, now
 
     def remove_plan(self) -> None:
-        self._set_scene(self._scene.scene)
+        self._set_scene(self._given)
 
     def follow(self, targets: Floats) -> None:
         """Take the joints' targets (J,). Once they move, the plan stands wherever they are in it.
@@ -64,7 +76,7 @@ class Player:
         if (time, seen) == self._last:
             return None
         is_first, self._last = self._last is None, (time, seen)
-        markers = self._plan.at(time) if self._plan else self._scene.table()
+        markers = self._plan.at(time) if self._plan else self._scene.surroundings()
         if self.observed:
             markers += self._scene.observed_object(self.observed, _OBSERVED_OPACITY)
         # Every update repeats every removal, because a slow viewer may skip updates.
@@ -73,8 +85,12 @@ class Player:
         return MarkerUpdate(markers, sorted(self._shown - keys), clear=is_first)
 
     def _set_scene(self, scene: Scene) -> None:
-        self._scene = SceneMarkers(scene)
+        self._given = scene
+        self._scene = SceneMarkers(self._furnished())
         self._plan = self._last = self._waiting_at = self._reached = None
+
+    def _furnished(self) -> Scene:
+        return replace(self._given, fixtures=merged(self._standing, self._given.fixtures))
 
     def _plan_time(self, now: float) -> float:
         if not self._plan:

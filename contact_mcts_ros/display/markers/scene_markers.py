@@ -1,8 +1,9 @@
-"""Markers for the table, the object and the fingers."""
+"""Markers for the table, the fixtures, the object and the fingers."""
 
 from __future__ import annotations
 
 import dataclasses
+import functools
 
 import numpy as np
 
@@ -13,9 +14,10 @@ from contact_mcts_ros.display.markers.shapes import circle, drawn_shape, fan
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.scene import NO_TABLE, Scene
 
 TABLE = "table"
+SUPPORTS, OBSTACLES = "supports", "obstacles"
 GOAL = "goal"
 PLANNED_OBJECT = "object"
 OBSERVED_OBJECT = "observed_object"
@@ -34,7 +36,29 @@ class SceneMarkers:
         self.kinematics = ForwardKinematics(scene.robot)
         self.line_width = 0.016 * self.shape.size
 
-    def table(self, centres: Floats = _NOWHERE) -> list[Marker]:
+    def surroundings(self, centres: Floats = _NOWHERE) -> list[Marker]:
+        """Any table, under the object's centres (N, 3), and the fixtures."""
+        return ([] if self.scene.table == NO_TABLE else self._table(centres)) + self._fixtures
+
+    @functools.cached_property
+    def _fixtures(self) -> list[Marker]:
+        """Translucent, so that a wall hides nothing. Only an obstacle has bold edges."""
+        markers = []
+        for i, fixture in enumerate(self.scene.fixtures):
+            name, colour, width = OBSTACLES, colours.OBSTACLE, self.line_width
+            if fixture.support:
+                name, colour, width = SUPPORTS, colours.SUPPORT, 0.5 * width
+            shape, fill = drawn_shape(fixture.shape), colour.translucent(0.5)
+            pose = Pose(fixture.pose.position - _TABLE_GAP * _UP, fixture.pose.orientation)
+            markers.append(Marker(name, 2 * i, Kind.TRIANGLES, fill, shape.triangles, pose=pose))
+            if len(shape.edges):
+                line = colour.mixed(colours.INK, 0.3)
+                markers.append(
+                    Marker(name, 2 * i + 1, Kind.LINE_LIST, line, shape.edges, width, pose)
+                )
+        return markers
+
+    def _table(self, centres: Floats) -> list[Marker]:
         """The arena; without one, a disc under the fingers and the object's centres (N, 3)."""
         robot = self.scene.robot
         middle: Floats

@@ -10,15 +10,17 @@ import numpy as np
 from PIL import Image
 
 from contact_mcts_ros.backends.pybullet.renderer import Layer, Renderer, View
-from contact_mcts_ros.display.markers.colours import BLACK, TABLE, WHITE, finger_colour
+from contact_mcts_ros.display.markers.colours import BLACK, SUPPORT, TABLE, WHITE, finger_colour
 from contact_mcts_ros.display.markers.marker import Kind, Marker
 from contact_mcts_ros.display.pictures.instants import Instant
 from contact_mcts_ros.display.pictures.meshes import mesh_of
 from contact_mcts_ros.display.pictures.viewpoint import view_of
-from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.geometry.rays import floor_heights
+from contact_mcts_ros.model.scene import NO_TABLE, Scene
 
 _FIXED_LINKS = WHITE.mixed(BLACK, 0.25)
 _SHADOW = TABLE.mixed(BLACK, 0.12)
+_ASTRAY = np.array([0, 0, 1e-3])  # m
 
 
 def draw(scene: Scene, instants: Sequence[Instant], size: tuple[int, int]) -> Iterator[Image.Image]:
@@ -33,7 +35,7 @@ class Artist:
     """Draws one scene."""
 
     def __init__(self, scene: Scene) -> None:
-        self._table_height = scene.table.height
+        self._scene = scene
         pale = [finger_colour(i).mixed(WHITE, 0.5) for i in range(len(scene.robot.fingers))]
         self.renderer = Renderer(scene.robot, pale, _FIXED_LINKS)
         self._layer = functools.lru_cache(maxsize=12)(self._render)
@@ -67,5 +69,12 @@ class Artist:
         """Straight under the object, which shows whether it is in the air."""
         if not (body := instant.body):
             return []
-        flat = body.pose.apply(body.points) * [1, 1, 0] + [0, 0, self._table_height - 2e-4]
-        return [Marker("shadow", 0, Kind.TRIANGLES, _SHADOW, flat)]
+        flat = body.pose.apply(body.points)
+        flat[:, 2] = floor_heights(self._scene, flat)
+        faces = flat.reshape(-1, 3, 3)
+        # What falls across an edge would hang in the air.
+        middles = faces.mean(axis=1)
+        is_whole = abs(floor_heights(self._scene, middles + _ASTRAY) - middles[:, 2]) < _ASTRAY[2]
+        flat = faces[is_whole & (middles[:, 2] > NO_TABLE.height)].reshape(-1, 3) - (0, 0, 2e-4)
+        colour = _SHADOW if (flat[:, 2] < self._scene.table.height).all() else SUPPORT
+        return [Marker("shadow", 0, Kind.TRIANGLES, colour, flat)] if len(flat) else []

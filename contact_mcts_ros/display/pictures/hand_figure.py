@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Patch, Wedge
 
+from contact_mcts_ros.backends.pybullet.backend import centre_pose
 from contact_mcts_ros.display.markers.colours import finger_colour
 from contact_mcts_ros.display.markers.scene_markers import SceneMarkers
 from contact_mcts_ros.display.pictures.drawing import Artist
@@ -25,7 +26,7 @@ from contact_mcts_ros.geometry.resting import nearest_resting_pose
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import Robot, Scene
+from contact_mcts_ros.model.scene import NO_TABLE, Robot, Scene
 from contact_mcts_ros.model.text import printable
 
 _VIEWS = {"From the front": [0, 2], "From the side": [1, 2], "From above": [0, 1]}
@@ -57,17 +58,16 @@ def write_hand_picture(robot: Robot, path: Path) -> None:
 
 
 def _draw_scene(axes: Axes, artist: Artist, scene: Scene, plane: list[int]) -> None:
-    home, pose = (
-        scene.robot.home,
-        nearest_resting_pose(scene, Pose([*hand_of(scene.robot).middle, 0])),
-    )
+    home, pose = scene.robot.home, centre_pose(scene)
+    if has_table := scene.table != NO_TABLE:
+        pose = nearest_resting_pose(scene, Pose([*hand_of(scene.robot).middle, 0]))
     points = np.vstack([artist.renderer.bounds(home), pose.apply(scene.object.shape.vertices)])
     right, up = np.eye(3)[plane]
     view = framing(points, np.array([right, up, np.cross(right, up)]), _SIZE)
     image = artist.draw(Instant(home, SceneMarkers(scene).planned_object(pose), []), view)
     (x, y), half = view.centre[plane], view.height / 2
     axes.imshow(image, extent=(x - half, x + half, y - half, y + half), interpolation="lanczos")
-    if plane[1] == 2:
+    if has_table and plane[1] == 2:
         axes.axhline(scene.table.height, color="black")
 
 

@@ -25,7 +25,7 @@ class Instant(NamedTuple):
 
     joints: Floats  # (J,)
     moving: list[Marker]  # the object at its pose, the contact points, forces and friction cones
-    fixed: list[Marker]  # table, goal and paths: rendered once while they stay the same objects
+    fixed: list[Marker]  # surroundings, goal and paths: rendered once while they stay the same
 
     @property
     def body(self) -> Marker | None:
@@ -51,7 +51,7 @@ def run_instants(log: RunLog, times: Floats) -> list[Instant]:
 
     @functools.cache
     def fixed(plan: Plan | None) -> list[Marker]:
-        return PlanMarkers(plan).fixed if plan and plan.step_count else scene.table()
+        return PlanMarkers(plan).fixed if plan and plan.step_count else scene.surroundings()
 
     return [
         Instant(joints, scene.observed_object(pose, _OPACITY) if pose else [], fixed(plan))

@@ -113,7 +113,7 @@ def _draw_timeline(axes: Axes, shown: PlanMarkers) -> None:
                 axes.text(
                     (start + end) / 2, row, label, c="white", ha="center", va="center", size=9
                 )
-    axes.set_yticks(range(len(rows)), [*(f"finger {i}" for i in fingers), "table"])
+    axes.set_yticks(range(len(rows)), [*(f"finger {i}" for i in fingers), _bearer(plan)])
     axes.set(xlim=(edges[0], edges[-1]), ylim=(len(rows) - 0.5, -0.5))
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
@@ -122,7 +122,9 @@ def _draw_timeline(axes: Axes, shown: PlanMarkers) -> None:
 def _draw_forces(axes: Axes, shown: PlanMarkers) -> None:
     trajectory, times = shown.trajectory, shown.trajectory.times
     table = [np.linalg.norm(shown.table_contacts(n)[:, 3:].sum(axis=0)) for n in range(len(times))]
-    axes.fill_between(times, table, color=colours.TABLE_FORCE, alpha=0.2, lw=0, label="table")
+    axes.fill_between(
+        times, table, color=colours.TABLE_FORCE, alpha=0.2, lw=0, label=_bearer(shown.plan)
+    )
     sizes = np.where(trajectory.touching, np.linalg.norm(trajectory.forces, axis=2), np.nan).T
     for finger, size in enumerate(sizes):
         # Fingers that squeeze alike have equal forces, so each line is thinner than the last.
@@ -131,6 +133,10 @@ def _draw_forces(axes: Axes, shown: PlanMarkers) -> None:
         axes.plot(times, size, color=colour, linewidth=width, label=label)
     axes.set(xlabel="time (s)", ylabel="force on the object (N)", ylim=(0, None))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False, ncols=1 + len(sizes) // 8)
+
+
+def _bearer(plan: Plan) -> str:
+    return "supports" if any(fixture.support for fixture in plan.scene.fixtures) else "table"
 
 
 def _runs(values: Ints) -> Iterator[tuple[int, int, int]]:

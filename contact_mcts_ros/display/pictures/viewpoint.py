@@ -13,11 +13,11 @@ from contact_mcts_ros.backends.pybullet.renderer import Renderer, View
 from contact_mcts_ros.display.markers.plan_markers import spread
 from contact_mcts_ros.display.markers.scene_markers import GOAL
 from contact_mcts_ros.display.pictures.instants import Instant
+from contact_mcts_ros.geometry.rays import first_hits
 from contact_mcts_ros.kinematics.forward import ForwardKinematics
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.model.shape import Shape
 
 # Rows point right, up and toward a viewer who looks down by 25 degrees. Of equals the first wins.
 _AXES = (
@@ -33,7 +33,9 @@ _SAMPLES = 20  # instants that stand for a motion
 def view_of(
     scene: Scene, instants: Sequence[Instant], size: tuple[int, int], renderer: Renderer
 ) -> View:
-    """Frame the goal, the ends of the fingers, and the object unless it has fallen out of reach."""
+    """Frame the goal, the ends of the fingers, the object unless it has fallen out of reach, and
+    the fixtures' corners that are near all that.
+    """
     robot, kinematics = scene.robot, ForwardKinematics(scene.robot)
     margin = 0.1 * robot.size * np.vstack([np.eye(3), -np.eye(3)])[:, None]
     points, costs = list[Floats](), np.zeros(len(_AXES))
@@ -46,17 +48,24 @@ def view_of(
             corners = body.pose.apply(scene.object.shape.vertices)
             if cdist(corners, [chain[-1] for chain in chains]).min() < robot.size:
                 points.append(corners)
-                costs += _costs(scene.object.shape, body.pose, instant.joints, renderer)
+                costs += _costs(scene, body.pose, instant.joints, renderer)
+    motion, near = np.vstack(points), 1.5 * scene.object.radius
+    low, high = motion.min(axis=0) - near, motion.max(axis=0) + near
+    for fixture in scene.fixtures:
+        corners = fixture.pose.apply(fixture.shape.vertices)
+        points.append(corners[((low < corners) & (corners < high)).all(axis=1)])
     return framing(np.vstack(points), _AXES[costs.argmin()], size)
 
 
-def _costs(shape: Shape, pose: Pose, joints: Floats, renderer: Renderer) -> Floats:
+def _costs(scene: Scene, pose: Pose, joints: Floats, renderer: Renderer) -> Floats:
     """For each of `_AXES`, the share of the object that is hidden, and more if it is face on."""
+    shape = scene.object.shape
     offsets = shape.vertices[spread(len(shape.vertices), 8)] - shape.centroid
     inside = pose.apply(shape.centroid + np.vstack([0.5 * offsets, 0.9 * offsets]))
     normals = np.array([surface.normal for surface in shape.surfaces]) @ pose.rotation.T
     face_on: Floats = np.maximum((normals @ _AXES[:, 2].T).max(axis=0) - _FACE_ON, 0)
-    return renderer.hidden_share(joints, inside, _AXES[:, 2]) + 3 * face_on
+    veiled = [np.isfinite(first_hits(scene.fixtures, inside, way)).mean() for way in _AXES[:, 2]]
+    return renderer.hidden_share(joints, inside, _AXES[:, 2]) + 0.5 * np.array(veiled) + 3 * face_on
 
 
 def framing(points: Floats, axes: Floats, size: tuple[int, int]) -> View:

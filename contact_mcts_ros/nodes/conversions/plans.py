@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import array
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,13 @@ from scipy.spatial.transform import Rotation
 from std_msgs.msg import Header
 
 from contact_mcts_ros import msg
+from contact_mcts_ros.files.documents import Document
+from contact_mcts_ros.files.fixture_file import parse_fixtures
+from contact_mcts_ros.files.schema import pose_document
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
+from contact_mcts_ros.model.fixture import Fixture, merged
+from contact_mcts_ros.model.limits import MAX_FIXTURES
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
@@ -24,14 +29,18 @@ from contact_mcts_ros.model.text import brief, naming
 from contact_mcts_ros.model.trajectory import Trajectory
 from contact_mcts_ros.model.validation import (
     WORLD,
+    check_count,
     check_frame,
     check_plan,
     check_task,
     check_waypoint_count,
+    checked_fixtures,
     checked_pose,
     sample_shapes,
 )
 from contact_mcts_ros.nodes.conversions.scenes import (
+    fixture_entry,
+    fixture_to_message,
     object_to_message,
     scene_from_messages,
     table_to_message,
@@ -86,10 +95,34 @@ def pose_from_message(
 
 
 def stamped_pose_from_message(
-    message: geometry.PoseStamped, field: str = "pose", locate: Locate = only_world
+    message: geometry.PoseStamped | msg.Fixture, field: str = "pose", locate: Locate = only_world
 ) -> Pose:
     """The pose in `world`."""
     return pose_from_message(message.pose, f"{field}.pose", locate(message.header, field))
+
+
+def fixtures_to_messages(fixtures: Iterable[Fixture]) -> list[msg.Fixture]:
+    return [fixture_to_message(fixture, pose_to_message(fixture.pose)) for fixture in fixtures]
+
+
+def fixtures_from_messages(
+    messages: Sequence[msg.Fixture], locate: Locate = only_world
+) -> tuple[Fixture, ...]:
+    """The fixtures, in `world`."""
+
+    def entry(message: msg.Fixture, field: str) -> Document:
+        pose = pose_document(stamped_pose_from_message(message, field, locate))
+        return fixture_entry(message, field) | {"pose": pose}
+
+    check_count("the number of fixtures", len(messages), 0, MAX_FIXTURES)
+    return parse_fixtures([entry(message, f"fixtures[{i}]") for i, message in enumerate(messages)])
+
+
+def scene_from_request(request: Any, own: Scene, locate: Locate = only_world) -> Scene:
+    """The node's `own` scene with the `object`, any `table` and the `fixtures` of a message."""
+    scene = scene_from_messages(own, request.object, getattr(request, "table", None))
+    fixtures = merged(own.fixtures, fixtures_from_messages(request.fixtures, locate))
+    return dataclasses.replace(scene, fixtures=checked_fixtures(fixtures))
 
 
 def task_to_request(task: Task, *, seed: int = 0, time_limit: float = 0.0) -> PlanContacts.Request:
@@ -103,6 +136,7 @@ def task_to_request(task: Task, *, seed: int = 0, time_limit: float = 0.0) -> Pl
         seed=seed,
         object=object_to_message(task.scene.object),
         table=table_to_message(task.scene.table),
+        fixtures=fixtures_to_messages(task.scene.fixtures),
     )
 
 
@@ -113,7 +147,7 @@ def task_from_request(
     check_waypoint_count(len(request.waypoints))
     frame = locate(request.header, "")
     task = Task(
-        scene_from_messages(own, request.object, request.table),
+        scene_from_request(request, own, locate),
         tuple(
             pose_from_message(p, f"waypoints[{i}]", frame) for i, p in enumerate(request.waypoints)
         ),
@@ -125,13 +159,21 @@ def task_from_request(
     return task
 
 
-def plan_to_message(plan: Plan, stamp: Any = None) -> msg.ContactPlan:
-    """The plan with its scene. `stamp` is a builtin_interfaces/Time."""
+def plan_to_message(
+    plan: Plan, stamp: Any = None, own: Collection[str] | None = None
+) -> msg.ContactPlan:
+    """The plan with its scene. `stamp` is a builtin_interfaces/Time.
+
+    Given the names of a request's `own` fixtures, it leaves out the standing ones. A copy of one
+    would hide a later change of it.
+    """
+    fixtures = [each for each in plan.scene.fixtures if own is None or each.name in own]
     message = msg.ContactPlan(
         header=Header(frame_id=WORLD, **({} if stamp is None else {"stamp": stamp})),
         robot=plan.scene.robot.name,
         object=object_to_message(plan.scene.object),
         table=table_to_message(plan.scene.table),
+        fixtures=fixtures_to_messages(fixtures),
         dt=float(plan.dt),
         steps=[_step(plan, t) for t in range(plan.step_count)],
     )
@@ -158,7 +200,7 @@ def plan_from_message(message: msg.ContactPlan, own: Scene, locate: Locate = onl
     poses = [
         pose_from_message(step.pose, f"plan.steps[{t}].pose", frame) for t, step in enumerate(steps)
     ]
-    scene = scene_from_messages(own, message.object, message.table)
+    scene = scene_from_request(message, own, locate)
     plan = dataclasses.replace(
         Plan.failed(scene, Status.SUCCESS, ""),
         dt=message.dt,

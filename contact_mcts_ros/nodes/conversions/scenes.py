@@ -1,23 +1,28 @@
-"""Objects and tables as messages. They pass through the documents of files, and so their rules."""
+"""Scenes as messages. They pass through the documents of files, and so their rules."""
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Point, Vector3
+from geometry_msgs.msg import Point, Pose, Vector3
 
 from contact_mcts_ros import msg
 from contact_mcts_ros.files.documents import Document
 from contact_mcts_ros.files.object_file import object_document, parse_object
 from contact_mcts_ros.files.robot_file import parse_table
+from contact_mcts_ros.files.shape_entry import shape_document
 from contact_mcts_ros.geometry.hull import convex_hull
 from contact_mcts_ros.geometry.mesh import Mesh
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import InvalidInputError
+from contact_mcts_ros.model.fixture import Fixture
 from contact_mcts_ros.model.limits import MAX_PARTS
-from contact_mcts_ros.model.scene import RigidObject, Scene, Table
+from contact_mcts_ros.model.scene import NO_TABLE, RigidObject, Scene, Table
 
 
 def xyz(message: Any) -> list[float]:
@@ -35,25 +40,18 @@ def vector(values: Sequence[float]) -> Vector3:
 
 def scene_from_messages(own: Scene, body: msg.RigidObject, table: msg.Table | None = None) -> Scene:
     """The node's `own` scene, changed by the fields of the messages that are not zero."""
-    entries = _given({"height": table.height, "friction": table.friction}) if table else None
-    item, surface = object_from_message(body, own.object), parse_table(entries or {}, own.table)
-    return Scene(own.robot, item, surface, own.fixtures)
+    item = object_from_message(body, own.object)
+    return replace(own, object=item, table=_table(table, own.table) if table else own.table)
 
 
 def object_from_message(message: msg.RigidObject, own: RigidObject) -> RigidObject:
     """The object. What the message leaves at zero comes from the node's `own`."""
-    corners = list(message.triangles)
-    shape: Document = {
-        "box": list(message.box),
-        "cylinder": list(message.cylinder),
-        "vertices": [xyz(vertex) for vertex in message.vertices],
-        "triangles": [corners[i : i + 3] for i in range(0, len(corners), 3)],
-        "surfaces": [
-            {"normal": xyz(surface.normal), "vertices": [xyz(v) for v in surface.vertices]}
-            for surface in message.surfaces
-        ],
-    }
-    if shape["surfaces"] and (parts := _parts(shape["vertices"], corners)):
+    shape = _shape_entries(message)
+    shape["surfaces"] = [
+        {"normal": xyz(surface.normal), "vertices": [xyz(v) for v in surface.vertices]}
+        for surface in message.surfaces
+    ]
+    if shape["surfaces"] and (parts := _parts(shape["vertices"], list(message.triangles))):
         shape |= {"parts": parts, "vertices": [], "triangles": []}
     if message.file:
         if other := next((key for key, value in shape.items() if value), None):
@@ -71,14 +69,12 @@ def object_from_message(message: msg.RigidObject, own: RigidObject) -> RigidObje
 def object_to_message(body: RigidObject) -> msg.RigidObject:
     """The object, complete in itself: it refers to no file."""
     document = object_document(body)
-    cylinder, vertices, triangles = document.get("cylinder"), document.get("vertices", []), []
+    triangles = []
     if "parts" in document:
         mesh = Mesh.joined([_faces(np.array(part)) for part in document["parts"]])
-        vertices, triangles = mesh.vertices.tolist(), mesh.triangles.ravel().tolist()
+        triangles = mesh.triangles.ravel().tolist()
     return msg.RigidObject(
-        box=document.get("box", []),
-        cylinder=[cylinder["radius"], cylinder["length"]] if cylinder else [],
-        vertices=[point(vertex) for vertex in vertices],
+        **_shape_fields(document),
         triangles=triangles,
         surfaces=[
             msg.Surface(normal=vector(s["normal"]), vertices=[point(v) for v in s["vertices"]])
@@ -92,7 +88,68 @@ def object_to_message(body: RigidObject) -> msg.RigidObject:
 
 
 def table_to_message(table: Table) -> msg.Table:
+    if table == NO_TABLE:
+        return msg.Table(absent=True)
     return msg.Table(height=float(table.height), friction=float(table.friction))
+
+
+def fixture_entry(message: msg.Fixture, field: str) -> Document:
+    """The fixture as a file holds it, but for its pose."""
+    shape, sizes = _shape_entries(message), list(message.part_sizes)
+    if sizes:
+        if sum(sizes) != len(vertices := shape.pop("vertices")):
+            raise InvalidInputError(
+                f"{field}.part_sizes: they must add up to the {len(vertices)} vertices."
+            )
+        ends = itertools.pairwise(itertools.accumulate([0, *sizes]))
+        shape["parts"] = [vertices[start:end] for start, end in ends]
+    shape["urdf" if message.file.lower().endswith((".urdf", ".xacro")) else "mesh"] = message.file
+    fields = {"name": message.name, "support": message.support, "friction": message.friction}
+    return _given(shape | fields) or {}
+
+
+def fixture_to_message(fixture: Fixture, pose: Pose) -> msg.Fixture:
+    """The fixture at its `pose`, complete in itself: it refers to no file."""
+    document = shape_document(fixture.shape)
+    return msg.Fixture(
+        name=fixture.name,
+        pose=pose,
+        **_shape_fields(document),
+        part_sizes=[len(part) for part in document.get("parts", ())],
+        support=bool(fixture.support),
+        friction=float(fixture.friction) or math.ulp(0),  # Zero would mean the default.
+    )
+
+
+def _table(message: msg.Table, own: Table) -> Table:
+    if message.absent:
+        return NO_TABLE
+    if (entries := _given({"height": message.height, "friction": message.friction})) is None:
+        return own
+    return parse_table(entries, replace(own, height=0.0) if own == NO_TABLE else own)
+
+
+def _shape_entries(message: msg.RigidObject | msg.Fixture) -> Document:
+    corners = list(message.triangles)
+    return {
+        "box": list(message.box),
+        "cylinder": list(message.cylinder),
+        "vertices": [xyz(vertex) for vertex in message.vertices],
+        "triangles": [corners[i : i + 3] for i in range(0, len(corners), 3)],
+    }
+
+
+def _shape_fields(document: Document) -> Document:
+    """A message's box, cylinder and vertices. Those of parts follow each other."""
+    cylinder, parts = (
+        document.get("cylinder"),
+        document.get("parts", [document.get("vertices", [])]),
+    )
+    return {
+        "box": document.get("box", []),
+        "cylinder": [cylinder["radius"], cylinder["length"]] if cylinder else [],
+        "vertices": [point(vertex) for part in parts for vertex in part],
+    }
 
 
 def _faces(points: Floats) -> Mesh:

@@ -22,7 +22,7 @@ from contact_mcts_ros.display.markers.scene_markers import SceneMarkers
 from contact_mcts_ros.display.markers.shapes import band, circle, fan
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
-from contact_mcts_ros.model.scene import Scene
+from contact_mcts_ros.model.scene import NO_TABLE, Scene
 from contact_mcts_ros.nodes.conversions.markers import make_message
 from contact_mcts_ros.nodes.conversions.plans import pose_to_message
 
@@ -55,7 +55,9 @@ class Handles:
 
     def poses(self, goal: Pose) -> dict[str, geometry.Pose]:
         """Of the markers that move. The status stays below the goal and the resting object."""
-        beneath = np.append(goal.position[:2], self._scene.scene.table.height + self._radius)
+        table = self._scene.scene.table
+        height = goal.position[2] if table == NO_TABLE else table.height + self._radius
+        beneath = np.append(goal.position[:2], height)
         status = Pose(self._focus + _NEARER * (beneath - self._focus))  # What is near moves more.
         return {GOAL: pose_to_message(goal), STATUS: pose_to_message(status)}
 

@@ -53,6 +53,10 @@ ARGUMENTS = {
     "object": Argument(
         "", "A built-in name, a YAML, mesh or URDF file, or inline YAML; empty for the usual one."
     ),
+    "fixtures": Argument("", "A file that lists the obstacles and supports; empty for none."),
+    "use_moveit": Argument(
+        "true", "Where moveit_msgs is installed, keep clear of MoveIt's planning scene.", _FLAG
+    ),
     "namespace": Argument("", "The namespace of every node."),
     "network": Argument(LOCALHOST, "Who can reach the nodes, and so command the robot.", NETWORKS),
     "params_file": Argument("", "A ROS parameter file. Arguments that you give override it."),
@@ -69,18 +73,19 @@ ARGUMENTS = {
     "gui": Argument("false", "Open PyBullet's window.", _FLAG),
 }
 
+_SCENE = ("robot", "object", "fixtures")
 # Each node, with the arguments that it takes as parameters.
 _NODES = {
-    "planner": ("robot", "object", "weights"),
-    "kinematics_checker": ("robot", "object"),
+    "planner": (*_SCENE, "weights"),
+    "kinematics_checker": _SCENE,
     "impedance_controller": ("robot",),
-    "manipulation_server": ("robot", "object", "weights", "speed"),
-    "plan_visualizer": ("robot", "object"),
+    "manipulation_server": (*_SCENE, "weights", "speed"),
+    "plan_visualizer": _SCENE,
 }
 _BRIDGES: dict[str, dict[str, tuple[str, ...]]] = {
-    "pybullet": {"pybullet_bridge": ("robot", "object", "lockstep", "gui")},
-    "mujoco": {"mujoco_bridge": ("robot", "object", "lockstep")},
-    "mock": {"mock_hand": ("robot", "object")},
+    "pybullet": {"pybullet_bridge": (*_SCENE, "lockstep", "gui")},
+    "mujoco": {"mujoco_bridge": (*_SCENE, "lockstep")},
+    "mock": {"mock_hand": _SCENE},
     "trifinger": {"trifinger_bridge": ("robot",)},
     "none": {},
 }
@@ -174,6 +179,8 @@ def programs(given: Mapping[str, str]) -> list[Program]:
         )
 
     found = [program(*node) for node in (_NODES | _BRIDGES[values["backend"]]).items()]
+    if values["use_moveit"] == "true" and _in_ros("share", "moveit_msgs", "msg"):
+        found.append(program("moveit_scene", ("robot",)))
     publisher = "robot_state_publisher"
     if find_executable(publisher, publisher):
         found.append(
@@ -187,7 +194,7 @@ def programs(given: Mapping[str, str]) -> list[Program]:
                 "use_rviz: true needs rviz2, which only a system ROS 2 has. Install and source "
                 "one, or see plans with `contact-mcts show`."
             )
-        found.append(program("goal_marker", ("robot", "object")))
+        found.append(program("goal_marker", _SCENE))
         found.append(program("rviz2", package="rviz2", viewed_robot=values["robot"]))
     return found
 
@@ -198,7 +205,7 @@ def argument_values(given: Mapping[str, str]) -> dict[str, str]:
     if given.get("params_file"):
         with naming("params_file"):
             shared = parameters_in(Path(given["params_file"]), ALL_NODES)
-        values |= {name: str(shared[name]) for name in ("robot", "object") if name in shared}
+        values |= {name: str(shared[name]) for name in _SCENE if name in shared}
     for name, value in given.items():
         if name not in ARGUMENTS:
             raise unknown_name("argument", name, ARGUMENTS)
@@ -231,6 +238,11 @@ def _parameter(name: str, text: str) -> bool | float | str | None:
 
 def find_executable(package: str, executable: str) -> Path | None:
     """Where a sourced ROS package has this program, if it does."""
+    return _in_ros("lib", package, executable)
+
+
+def _in_ros(*parts: str) -> Path | None:
+    """The first program or folder at this place in a sourced ROS prefix."""
     prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
-    paths = (Path(prefix, "lib", package, executable) for prefix in prefixes)
+    paths = (Path(prefix, *parts) for prefix in prefixes)
     return next((path for path in paths if os.access(path, os.X_OK)), None)

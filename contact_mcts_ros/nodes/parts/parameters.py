@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -10,11 +9,12 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
+from contact_mcts_ros.files.fixture_file import parse_fixtures
 from contact_mcts_ros.files.object_file import load_object
 from contact_mcts_ros.files.robot_file import built_in_robots, load_robot
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.errors import InvalidInputError, unknown_name
-from contact_mcts_ros.model.scene import Robot, Scene
+from contact_mcts_ros.model.scene import NO_TABLE, Robot, Scene, Table
 from contact_mcts_ros.model.text import brief
 from contact_mcts_ros.model.validation import check_range
 from contact_mcts_ros.nodes.launching.graph import DEFAULT_ROBOT
@@ -82,7 +82,7 @@ def declare_robot(node: Node) -> Robot:
 
 
 def declare_scene(node: Node) -> Scene:
-    """Declare `robot`, `object`, `table_height` and `table_friction`: the node's own scene."""
+    """Declare `robot`, `object`, `fixtures` and the table: the node's own scene."""
     robot = declare_robot(node)
     text = declare(
         node,
@@ -91,6 +91,14 @@ def declare_scene(node: Node) -> Scene:
         "The object: a built-in name, a YAML, mesh or URDF file, or YAML such as "
         "{box: [0.02, 0.08, 0.02], mass: 0.016}. Empty means the robot's usual object.",
     )
+    path = declare(node, "fixtures", "", "A file that lists the standing fixtures, or empty.")
+    table, fixtures = declare_table(node, robot), parse_fixtures(path.strip() or ())
+    return Scene(robot, load_object(text, robot), table, fixtures)
+
+
+def declare_table(node: Node, robot: Robot) -> Table:
+    """Declare `has_table`, `table_height` and `table_friction`."""
+    has_table = declare(node, "has_table", True, "False takes away the robot file's table.")
     height = declare(
         node,
         "table_height",
@@ -105,8 +113,7 @@ def declare_scene(node: Node) -> Scene:
         "The coefficient of friction between the object and the table.",
         bounds=(0, limits.MAX_FRICTION),
     )
-    table = dataclasses.replace(robot.usual_table, height=height, friction=friction)
-    return Scene(robot, load_object(text, robot), table)
+    return Table(height, friction) if has_table and height != NO_TABLE.height else NO_TABLE
 
 
 def _converted(name: str, given: Any, default: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import traceback
 from collections.abc import Callable
 from typing import Any
@@ -22,22 +23,25 @@ QUEUE = QoSProfile(depth=1000)
 
 def offer(node: Node, kind: Any, name: str, answer: Callable[[Any], Any]) -> None:
     """Serve `answer(request) -> response`. An exception becomes the response's status."""
+    serve = functools.partial(answered, node, answer)
+    node.create_service(
+        kind, name, serve, qos_profile=QUEUE, callback_group=ReentrantCallbackGroup()
+    )
 
-    def serve(request: Any, failure: Any) -> Any:
-        try:
-            response = answer(request)
-        except ContactMctsError as error:
-            response = failure
-            response.status = status_to_message(error.status, printable(error))
-        except Exception as error:
-            node.get_logger().error(traceback.format_exc())
-            failure.status = status_to_message(
-                Status.INTERNAL_ERROR, f"{printable(repr(error))}. Report it with the node's log."
-            )
-            return failure
-        if (status := Status(response.status.code)) is not Status.SUCCESS:
-            node.get_logger().warning(f"{status.label}: {response.status.message}")
-        return response
 
-    group = ReentrantCallbackGroup()
-    node.create_service(kind, name, serve, qos_profile=QUEUE, callback_group=group)
+def answered(node: Node, answer: Callable[[Any], Any], request: Any, failure: Any) -> Any:
+    """`answer(request)`, or else the response `failure` with the exception as its status."""
+    try:
+        response = answer(request)
+    except ContactMctsError as error:
+        response = failure
+        response.status = status_to_message(error.status, printable(error))
+    except Exception as error:
+        node.get_logger().error(traceback.format_exc())
+        failure.status = status_to_message(
+            Status.INTERNAL_ERROR, f"{printable(repr(error))}. Report it with the node's log."
+        )
+        return failure
+    if (status := Status(response.status.code)) is not Status.SUCCESS:
+        node.get_logger().warning(f"{status.label}: {response.status.message}")
+    return response

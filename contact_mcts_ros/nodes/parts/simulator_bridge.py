@@ -6,6 +6,7 @@ import abc
 import contextlib
 import math
 import time
+from dataclasses import replace
 
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
@@ -14,22 +15,27 @@ from contact_mcts_ros.backends.backend import PERIOD, Simulator
 from contact_mcts_ros.backends.camera import Camera
 from contact_mcts_ros.backends.hold import guard_for
 from contact_mcts_ros.backends.pybullet.backend import centre_pose
-from contact_mcts_ros.backends.pybullet.bodies import middle_of
 from contact_mcts_ros.control.observations import Sighting
 from contact_mcts_ros.control.safety.process import prepare_for_loop
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.errors import ContactMctsError, Status
+from contact_mcts_ros.model.fixture import Fixture, merged
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.validation import checked_pose
 from contact_mcts_ros.msg import ContactPlan
-from contact_mcts_ros.nodes.conversions.plans import LATCHED, only_world, pose_from_message
-from contact_mcts_ros.nodes.conversions.scenes import scene_from_messages
+from contact_mcts_ros.nodes.conversions.plans import (
+    LATCHED,
+    only_world,
+    pose_from_message,
+    scene_from_request,
+)
 from contact_mcts_ros.nodes.launching.graph import SIMULATED
 from contact_mcts_ros.nodes.parts import robot_topics as topics
 from contact_mcts_ros.nodes.parts.diagnostics import Diagnostics, Report, wall_timer
 from contact_mcts_ros.nodes.parts.parameters import declare, declare_scene
+from contact_mcts_ros.nodes.parts.standing_fixtures import StandingFixtures
 
 _LARGEST_LEAD = 2.5 * PERIOD  # by which real time may run ahead of the controller's answers
 _REPEAT_PERIOD = 0.1  # s between repeats of a state that lockstep has had no answer to
@@ -43,7 +49,9 @@ class SimulatorBridge(Node, abc.ABC):
     def __init__(self, name: str) -> None:
         self._clean_up = contextlib.ExitStack()  # rclpy also destroys a node that is half built.
         super().__init__(name)
-        self._own_scene = scene = declare_scene(self)
+        scene = declare_scene(self)
+        self._own_scene = replace(scene, fixtures=())
+        self._goals_fixtures: tuple[Fixture, ...] = ()
         self._lockstep = declare(
             self, "lockstep", False, "Step once for each answer, as fast as they come."
         )
@@ -68,6 +76,7 @@ class SimulatorBridge(Node, abc.ABC):
         self._side = topics.RobotSide(
             self, scene.robot, self._take_command, self._diagnostics, SIMULATED
         )
+        self._standing = StandingFixtures(self, scene, self._follow_fixtures)
         self.create_subscription(ContactPlan, topics.ACTIVE_PLANS, self._follow_scene, LATCHED)
         if self._lockstep:
             wall_timer(self, _REPEAT_PERIOD, self._repeat)
@@ -96,7 +105,7 @@ class SimulatorBridge(Node, abc.ABC):
         position = declare(
             self,
             "object_position",
-            [*middle_of(scene.robot).tolist(), resting],
+            centre_pose(scene, turned).position.tolist(),
             "The object's position at the start, in metres. The default is the table's middle.",
             bounds=(-limits.MAX_DISTANCE, limits.MAX_DISTANCE),
         )
@@ -145,22 +154,29 @@ class SimulatorBridge(Node, abc.ABC):
             self._clock_topic.publish(Clock(clock=topics.stamp_of(state.time)))
 
     def _follow_scene(self, message: ContactPlan) -> None:
-        """Put in the object of a goal. One of the same shape stays where it is."""
-        present = self._world.scene
+        """Put in the object and the fixtures of a goal. One of the same shape stays where it is."""
         try:
-            scene = scene_from_messages(self._own_scene, message.object, message.table)
+            scene = scene_from_request(message, self._own_scene)
             only_world(message.header, "")  # as manipulation_server sends it
             pose = pose_from_message(message.steps[0].pose) if message.steps else None
         except ContactMctsError as error:
             self._diagnostics.complain(topics.ACTIVE_PLANS, error, lasting=math.inf)
             return
         self._diagnostics.withdraw(topics.ACTIVE_PLANS)
-        if scene != present:
+        self._goals_fixtures = scene.fixtures
+        self._follow_fixtures(self._standing.scene)
+        present = self._world.scene
+        if (scene := replace(scene, fixtures=present.fixtures)) != present:
             same_place = scene.table.height == present.table.height
             if same_place and scene.object.shape == present.object.shape:
                 pose = self._world.object_pose()
             self._world.replace_object(scene.object, pose or centre_pose(scene), scene.table)
             self.get_logger().info("The simulated object is now that of the goal.")
+
+    def _follow_fixtures(self, standing: Scene) -> None:
+        fixtures = merged(standing.fixtures, self._goals_fixtures)
+        if fixtures != self._world.scene.fixtures:
+            self._world.set_fixtures(fixtures)
 
     def _diagnose(self) -> Report:
         values = self._diagnostics.loop_values(self._steps, self._missed, self._guard.saturated)

@@ -16,8 +16,10 @@ from contact_mcts_ros.files.object_file import built_in_objects, load_object
 from contact_mcts_ros.files.plan_file import load_plan
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.errors import Status
+from contact_mcts_ros.model.fixture import Fixture
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
+from contact_mcts_ros.model.scene import NO_TABLE
 from contact_mcts_ros.model.shape import Box, Cylinder
 from paths import EXAMPLES, SAMPLES
 from sketched_plans import RELEASE, STEPS, sketched_plan
@@ -229,3 +231,26 @@ def test_a_plan_loops_until_the_robot_moves_and_then_stands_where_the_robot_is()
     player.play(plan, 200.0)
     player.follow(own.positions[-1])
     assert player.update(200.0) and player.update(200.1)
+
+
+def test_supports_and_obstacles_are_told_apart_and_follow_changes(plan):
+    def shown(time):
+        markers = player.update(time).markers
+        faces = [m for m in markers if m.kind is Kind.TRIANGLES]
+        return markers, {m.namespace: in_world(m)[:, 0].max() for m in faces}
+
+    own = Fixture("step", Pose((0.2, 0, 0)), Box((0.1, 0.1, 0.1)), support=True)
+    player = Player(plan.scene)
+    scene = dataclasses.replace(plan.scene, table=NO_TABLE, fixtures=(own,))
+    player.play(dataclasses.replace(plan, scene=scene), 0.0)
+    before, ends = shown(0.5)
+    assert ends["supports"] == pytest.approx(0.25)
+    assert not {"table", "obstacles"} & ends.keys()
+    player.set_standing(
+        tuple(Fixture(name, Pose((0.4, 0, 0)), own.shape) for name in ("step", "a"))
+    )
+    after, ends = shown(0.5)
+    assert (ends["supports"], ends["obstacles"]) == pytest.approx((0.25, 0.45))
+    assert len(by_key(after)) == len(before) + 2
+    places = (by_key(markers)["object", 0].pose for markers in (before, after))
+    assert Pose.error_to(*places)[0] == 0

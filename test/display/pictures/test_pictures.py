@@ -114,7 +114,7 @@ def test_a_hand_is_framed_with_its_palm_however_far_the_table_or_a_fall():
     scene = Scene(robot, robot.usual_object, Table(-1.0, 0.5))
     markers = SceneMarkers(scene)
     instants = [
-        Instant(robot.home, markers.observed_object(Pose([0, 0, z]), 1), markers.table())
+        Instant(robot.home, markers.observed_object(Pose([0, 0, z]), 1), markers.surroundings())
         for z in (0.03, -0.975)
     ]
     with contextlib.closing(Artist(scene)) as artist:

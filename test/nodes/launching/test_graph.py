@@ -178,3 +178,12 @@ def test_the_description_hangs_from_world_and_finds_its_meshes(robot):
     addresses = [mesh.get("filename").partition("://") for mesh in root.iter("mesh")]
     assert addresses
     assert all(scheme == "file" and os.path.isfile(path) for scheme, _, path in addresses)
+
+
+def test_fixtures_and_moveit_s_scene_reach_the_nodes(tmp_path, monkeypatch):
+    nodes = graph(fixtures="lab.yaml")
+    del nodes["impedance_controller"]
+    assert all(node.parameters == {"fixtures": "lab.yaml"} for node in nodes.values())
+    (tmp_path / "share" / "moveit_msgs" / "msg").mkdir(parents=True)
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
+    assert "moveit_scene" in graph().keys() - graph(use_moveit="false").keys()
