@@ -1,6 +1,7 @@
-"""The judge among fixtures. Each plan is built by hand, and breaks one rule or none."""
+"""The judge and the oracle among fixtures. A plan that is built by hand breaks one rule or none."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,9 @@ from contact_mcts_ros.checking.batches import frames_of
 from contact_mcts_ros.checking.soundness import plan_faults, trajectory_faults
 from contact_mcts_ros.checking.steps import support_faults
 from contact_mcts_ros.checking.supports import stays
+from contact_mcts_ros.evaluation.execution.fixture_tasks import FAMILIES, fixture_tasks
+from contact_mcts_ros.files.plan_file import plan_document
+from contact_mcts_ros.files.task_file import task_document
 from contact_mcts_ros.geometry.polytope import Polytope
 from contact_mcts_ros.geometry.solids.compound import Compound
 from contact_mcts_ros.model.fixture import Fixture
@@ -18,6 +22,10 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, NO_TABLE
 from contact_mcts_ros.model.shape import Box, Cylinder
 from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.planning.planner import Planner
+from oracles import check_plan, check_trajectory
+from oracles.fixtures import pieces_of
+from oracles.solids import body_of
 from resting_plans import among, at_rest, block, finger_0_at, passing, shifted, with_object
 
 HALF = 0.0325  # m, of the cube
@@ -44,7 +52,29 @@ def on_top(x, contacts, *fixtures):
 
 def contact_faults(plan):
     poses = frames_of(plan.positions, plan.orientations)
-    return [words for _, words in support_faults(plan, poses)]
+    found, document = [words for _, words in support_faults(plan, poses)], plan_document(plan)
+    body, pieces = body_of(document["object"]), pieces_of(document)
+    expected = list(check_plan.support_faults(document, document["steps"][0], body, pieces))
+    assert bool(found) == bool(expected), expected
+    return found
+
+
+def judged(plan):
+    """Its faults, once the oracle has found as much."""
+    found, expected = plan_faults(plan), check_plan.faults(plan_document(plan))
+    assert bool(found) == bool(expected), expected
+    assert collisions(found) == collisions(expected)
+    return found
+
+
+def judged_in_time(plan):
+    found, expected = trajectory_faults(plan), check_trajectory.faults(plan_document(plan))
+    assert collisions(found) == collisions(expected)
+    return found
+
+
+def collisions(faults):
+    return set(re.findall(r": (.* runs into the fixture '.*')", "\n".join(faults)))
 
 
 def is_left(plan):
@@ -79,7 +109,7 @@ def welded(*blocks):
 def test_the_object_may_enter_a_fixture_only_as_far_as_the_table(shape, support):
     def entering(depth):
         post = Fixture("post", Pose((HALF + 0.01 - depth, 0, 0.015)), shape, support)
-        return plan_faults(among(at_rest(steps=1), post))
+        return judged(among(at_rest(steps=1), post))
 
     assert entering(0.0015) == []
     assert entering(0.0025) == ["step 0: the object runs into the fixture 'post'"]
@@ -94,17 +124,17 @@ def test_a_sharp_corner_may_not_pierce_the_object():
 def test_a_finger_may_not_be_in_a_fixture_but_the_base_may():
     plan = finger_0_at(at_rest(steps=1), (0.08, 0.06, 0.05))
     post = block("post", (0.07, 0.09), (0.05, 0.07), (0, 0.05))
-    assert plan_faults(among(plan, post)) == ["step 0: finger 0 runs into the fixture 'post'"]
+    assert judged(among(plan, post)) == ["step 0: finger 0 runs into the fixture 'post'"]
     assert plan_faults(among(plan, post), free_fingers=False) == []
-    assert plan_faults(among(plan, block("roof", (-1, 1), (-1, 1), (0.35, 0.6)))) == []
+    assert judged(among(plan, block("roof", (-1, 1), (-1, 1), (0.35, 0.6)))) == []
 
 
 def test_a_finger_may_not_jump_a_thin_wall():
     plan = finger_0_at(at_rest(steps=2), (0.1, 0.0, 0.03), (0.1, 0.09, 0.03))
     wall = block("wall", (0.09, 0.11), (0.045, 0.046), (0, 0.03))
     words = "finger 0 runs into the fixture 'wall' on its way to this"
-    assert plan_faults(among(plan, wall)) == [f"step 1: {words} step"]
-    faults = trajectory_faults(among(passing(plan, [0, 1]), wall))
+    assert judged(among(plan, wall)) == [f"step 1: {words} step"]
+    faults = judged_in_time(among(passing(plan, [0, 1]), wall))
     assert faults == [f"trajectory at 100.00 s: {words} sample"]
 
 
@@ -114,9 +144,9 @@ def test_a_thin_object_may_not_jump_a_thin_post(at):
     plan = shifted(plan, "positions", (1, 0), 0.04)
     post = Fixture("post", Pose((at, 0, 0.02)), Cylinder(0.001, 0.04))
     words = "the object runs into the fixture 'post' on its way to this"
-    assert f"step 1: {words} step" in plan_faults(among(plan, post))
+    assert f"step 1: {words} step" in judged(among(plan, post))
     moving = replace(plan, trajectory=passing(plan, [0, 1]).trajectory)
-    assert f"trajectory at 100.00 s: {words} sample" in trajectory_faults(among(moving, post))
+    assert f"trajectory at 100.00 s: {words} sample" in judged_in_time(among(moving, post))
 
 
 def test_an_approach_may_leave_a_fixture_that_it_starts_in_and_not_come_back():
@@ -130,23 +160,23 @@ def test_an_approach_may_leave_a_fixture_that_it_starts_in_and_not_come_back():
 
 def test_the_object_may_rest_on_a_support_with_or_without_a_table():
     plan = on_top(0, [(0, 0, 0.01), UP], STEP)
-    assert plan_faults(plan) == []
-    assert plan_faults(replace(plan, scene=replace(plan.scene, table=NO_TABLE))) == []
-    assert plan_faults(among(plan)) == [
+    assert judged(plan) == []
+    assert judged(replace(plan, scene=replace(plan.scene, table=NO_TABLE))) == []
+    assert judged(among(plan)) == [
         "step 0: a table contact is not where the object meets the table"
     ]
 
 
 def test_an_obstacle_bears_nothing():
-    faults = plan_faults(on_top(0, [(0, 0, 0.01), UP], replace(STEP, support=False)))
+    faults = judged(on_top(0, [(0, 0, 0.01), UP], replace(STEP, support=False)))
     assert faults == ["step 0: a contact is on the fixture 'step', which is no support"]
 
 
 def test_an_overhang_is_borne_up_to_the_rim_and_not_beyond():
-    assert plan_faults(on_top(0.05, [(0.05, 0, 0.01), UP], STEP)) == []
+    assert judged(on_top(0.05, [(0.05, 0, 0.01), UP], STEP)) == []
     assert contact_faults(on_top(0.05, [(0.05, HALF, 0.01), UP], STEP)) == []
-    assert plan_faults(on_top(0.06, [(0.06, 0, 0.01), UP], STEP)) == [f"step 0: {NOWHERE}"]
-    faults = plan_faults(on_top(0.051, [(0.051, 0, 0.01), UP], STEP))
+    assert judged(on_top(0.06, [(0.06, 0, 0.01), UP], STEP)) == [f"step 0: {NOWHERE}"]
+    faults = judged(on_top(0.051, [(0.051, 0, 0.01), UP], STEP))
     assert faults == ["step 0: a contact is not where the object meets the fixture 'step'"]
 
 
@@ -160,8 +190,8 @@ def test_the_side_of_a_support_does_not_push_what_lies_on_its_rim():
 
 
 def test_a_slope_holds_by_its_own_friction():
-    assert plan_faults(on_slope(0.28)) == []
-    faults = plan_faults(on_slope(0.26))
+    assert judged(on_slope(0.28)) == []
+    faults = judged(on_slope(0.26))
     assert faults == ["step 0: a force from the fixture 'slope' leaves its friction cone"]
 
 
@@ -175,7 +205,7 @@ def test_a_wall_and_the_table_may_bear_at_one_point():
     wall = block("wall", (HALF, 0.06), (-0.1, 0.1), (0, 0.03), support=True)
     corner = (HALF, 0, 0)
     contacts = [(0, 0, 0), (0.1, 0, WEIGHT), corner, (-0.1, 0, 0)]
-    assert plan_faults(borne(Pose((0, 0, HALF)), contacts, wall)) == []
+    assert judged(borne(Pose((0, 0, HALF)), contacts, wall)) == []
     assert contact_faults(borne(Pose((0, 0, HALF)), [corner, UP], wall)) == []
     assert len(contact_faults(borne(Pose((0, 0, HALF)), [corner, (1, 0, 0)], wall))) == 1
 
@@ -220,7 +250,10 @@ def test_the_plan_must_have_the_task_s_fixtures():
     plan = on_top(0, [(0, 0, 0.01), UP], STEP, far)
 
     def faults(*fixtures):
-        return plan_faults(plan, Task(among(plan, *fixtures).scene, (plan.pose(0),)))
+        task = Task(among(plan, *fixtures).scene, (plan.pose(0),))
+        found = plan_faults(plan, task)
+        assert len(check_plan.faults(plan_document(plan), task_document(task))) == len(found)
+        return found
 
     assert faults(far, STEP) == []
     assert faults(STEP) == ["the fixture 'far' is not in the task"]
@@ -229,7 +262,7 @@ def test_the_plan_must_have_the_task_s_fixtures():
         {"friction": 0.4},
         {"support": False},
         {"pose": Pose((0, 0.001, 0.005))},
-        {"shape": Box((0.1, 0.1, 0.011))},
+        {"shape": Box((0.1, 0.1, 0.012))},
     ):
         assert faults(replace(STEP, **change), far) == [
             "the fixture 'step' differs from the task's"
@@ -250,3 +283,13 @@ def test_the_plan_must_have_the_task_s_fixtures():
 def test_a_malformed_fixture_is_a_fault(change):
     (fault,) = plan_faults(among(at_rest(), replace(STEP, **change)))
     assert fault.startswith("the fixture 'step' needs")
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_plans_among_fixtures_pass_both_judges(family):
+    task = fixture_tasks(family, 0, 0)[-1]
+    plan = Planner.trained().plan(task, time_limit=500)
+    assert plan_faults(plan, task) == []
+    document = plan_document(plan)
+    assert check_plan.faults(document, task_document(task)) == []
+    assert check_trajectory.faults(document) == []

@@ -13,6 +13,7 @@ from __future__ import annotations
 import functools
 import itertools
 import json
+import math
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -26,18 +27,21 @@ import yaml
 if not __package__:  # Run as a script.
     sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from oracles.fixtures import GAP, Piece, cores_of, differences, pieces_of, true_normals
 from oracles.rigs import RIGS, fingers_of, pose_of
-from oracles.solids import SHAPE_KEYS, Body, Scan, body_of, description_of
+from oracles.solids import SHAPE_KEYS, Body, Hull, Scan, body_of, description_of
 
 Json = dict[str, Any]
 
 GRAVITY = np.array([0.0, 0.0, -9.81])
-GAP = 0.002  # m: tolerated penetration, fingertip offset and waypoint miss
 ANGLE = 0.02  # rad: tolerated orientation miss
 FORCE_SLACK = 1e-3  # N
 WRENCH_ERROR = 0.005  # what the paper's tables round to zero
 HULL_ERROR = 5e-4  # m: between a mesh and the simplified hull that a plan stores
 SLIP = 1e-4  # m/s: a table contact faster than this slides
+STRIDE = 0.004  # m between the places at which anything is tested against fixtures
+LEVER = 0.3  # m from a joint to the end of its finger
+NO_TABLE = {"height": -1000.0, "friction": 0.0}
 ORIGIN = pin.SE3.Identity()
 
 
@@ -98,7 +102,11 @@ def motion_faults(plan: Json, task: Json | None, anchor: pin.SE3 = ORIGIN) -> It
 
 def scene_faults(plan: Json, task: Json, folder: Path, true: Body) -> Iterator[str]:
     entries = {"object": description_of(task.get("object", {}), folder)[0]}
-    entries["table"] = task.get("table", {})
+    entries["table"] = task.get("table") or {}
+    if "table" in task and (task["table"] is None) != (plan["table"] is None):
+        yield "table differs from the task"
+        del entries["table"]
+    yield from differences(pieces_of(plan), pieces_of(task, folder))
     for key, entry in entries.items():
         for name in entry.keys() & {"box", "mass", "friction", "center_of_mass", "height"}:
             if name not in plan[key] or not np.allclose(plan[key][name], entry[name]):
@@ -113,22 +121,72 @@ def scene_faults(plan: Json, task: Json, folder: Path, true: Body) -> Iterator[s
         yield "robot differs from the task"
 
 
-def table_faults(plan: Json, step: Json, body: Body) -> Iterator[str]:
+def force_fault(
+    force: np.ndarray, velocity: np.ndarray, normal: np.ndarray, friction: float, name: str | None
+) -> str | None:
+    """For a contact with a fixture of this name, or else with the table."""
+    (pressing, rubbing), slip = split(force, normal), split(velocity, normal)[1]
+    speed, limit = np.linalg.norm(slip), friction * pressing
+    if np.linalg.norm(rubbing) > limit + FORCE_SLACK or pressing < -10 * FORCE_SLACK:
+        return f"a {f'force from {name}' if name else 'table force'} leaves its friction cone"
+    if speed > SLIP and np.linalg.norm(rubbing + limit * slip / speed) > FORCE_SLACK:
+        contact = f"contact with {name}" if name else "table contact"
+        return f"a sliding {contact} does not oppose its motion with full friction"
+    return None
+
+
+def support_faults(plan: Json, step: Json, body: Body, pieces: list[Piece]) -> Iterator[str]:
     pose, twist = pose_of(step["pose"]), np.array(step["twist"])
-    table, up = plan["table"], pose.rotation[2]
+    table, up = plan["table"] or NO_TABLE, pose.rotation[2]
     if pose.translation[2] - body.solid.extent(-up) < table["height"] - GAP:
         yield "the object is inside the table"
+    supports = [piece for piece in pieces if piece.friction is not None]
+    solids = [Hull(part) for part in plan["object"].get("parts", []) if supports] or [body.solid]
     for contact in step["environment"]:
-        location = np.array(contact["location"])
-        pressing, rubbing = split(np.array(contact["force"]), up)
-        slip = split(twist[:3] + np.cross(twist[3:], location), up)[1]
-        speed, limit = np.linalg.norm(slip), table["friction"] * pressing
-        if abs(pose.act(location)[2] - table["height"]) > GAP or body.solid.face(location)[0] > GAP:
+        location, force = np.array(contact["location"]), np.array(contact["force"])
+        velocity, height = twist[:3] + np.cross(twist[3:], location), pose.act(location)[2]
+        is_on_table = max(abs(height - table["height"]), body.solid.face(location)[0]) <= GAP
+        bearers = [(up, table["friction"], None)] * bool(is_on_table or not pieces)
+        for piece, solid in itertools.product(supports, solids):
+            normals = true_normals(piece, supports, table["height"], solid, pose, location)
+            bearers += [(n @ pose.rotation, piece.friction, piece.name) for n in normals]
+        if not (is_on_table or pieces):
             yield "a table contact is not where the object meets the table"
-        if np.linalg.norm(rubbing) > limit + FORCE_SLACK:
-            yield "a table force leaves its friction cone"
-        elif speed > SLIP and np.linalg.norm(rubbing + limit * slip / speed) > FORCE_SLACK:
-            yield "a sliding table contact does not oppose its motion with full friction"
+        if not bearers:
+            yield "a contact is not where the object meets the table or a support"
+        elif all(broken := [force_fault(force, velocity, *each) for each in bearers]):
+            yield from dict.fromkeys(broken)
+
+
+def fixture_faults(
+    plan: Json, body: Body, poses: list[pin.SE3], joints: list[np.ndarray]
+) -> Iterator[tuple[int, str]]:
+    """At each state and on the way to it. `joints` has one (N, J) for each finger."""
+    if not (pieces := pieces_of(plan)):
+        return
+    cores, fingers = cores_of(pieces), fingers_of(plan["robot"])
+    solids = [Hull(part) for part in plan["object"].get("parts", [])] or [body.solid]
+    whole, extents = [each.core(0.0) for each in solids], list(map(body.solid.extent, np.eye(3)))
+    extents += map(body.solid.extent, -np.eye(3))
+    stride = min(STRIDE, np.reshape(extents, (2, 3)).sum(axis=0).min())
+
+    def shares(travel: float) -> np.ndarray:
+        return np.linspace(0, 1, max(math.ceil(travel), 1) + 1)[1:]
+
+    for n, pose in enumerate(poses):
+        last, movers = max(n - 1, 0), []
+        way = pin.log6(poses[last].actInv(pose))
+        travel = np.linalg.norm(way.linear) + np.linalg.norm(way.angular) * np.linalg.norm(extents)
+        for share in shares(travel / stride):
+            between = poses[last] * pin.exp6(way * share)
+            movers.append(("the object", [(shape, between) for shape in whole]))
+        for i, (finger, own) in enumerate(zip(fingers, joints, strict=True)):
+            for share in shares(LEVER * np.abs(own[n] - own[last]).max() / STRIDE):
+                finger.place((1 - share) * own[last] + share * own[n])
+                movers.append((f"finger {i}", finger.bodies(finger.links_moved_by(finger.ids[0]))))
+        tests = itertools.product(movers, cores.items())
+        hits = (f"{who} runs into {name}" for (who, a), (name, b) in tests if touches(a, b))
+        yield from ((n, hit) for hit in dict.fromkeys(hits))
 
 
 @functools.lru_cache(maxsize=64)
@@ -138,7 +196,7 @@ def _is_touched(solid: Scan, *numbers: float) -> bool:
 
 
 def table_core(plan: Json) -> list[tuple[Any, pin.SE3]]:
-    below = np.array([0, 0, plan["table"]["height"] - GAP - 0.5])
+    below = np.array([0, 0, (plan["table"] or NO_TABLE)["height"] - GAP - 0.5])
     return [(coal.Box(2, 2, 1), pin.SE3(np.eye(3), below))]
 
 
@@ -223,13 +281,17 @@ def faults(plan: Json, task: Json | None = None, folder: Path = Path()) -> list[
     found, core = list(motion_faults(plan, task, anchor_of(body))), body.solid.core(GAP)
     if task is not None:
         found += scene_faults(plan, task, folder, body)
-    for t, step in enumerate(plan["steps"]):
+    pieces, steps = pieces_of(plan), plan["steps"]
+    for t, step in enumerate(steps):
         before = plan["steps"][max(t - 1, 0)]
         for fault in (
-            *table_faults(plan, step, body),
+            *support_faults(plan, step, body, pieces),
             *finger_faults(plan, step, before, body, core),
         ):
             found.append(f"step {t}: {fault}")
+    poses, fingers = [pose_of(step["pose"]) for step in steps], range(len(steps[0]["fingers"]))
+    joints = [np.array([step["fingers"][i]["joints"] for step in steps]) for i in fingers if pieces]
+    found += [f"step {t}: {fault}" for t, fault in fixture_faults(plan, body, poses, joints)]
     if not max(wrench_errors(plan, body)) <= WRENCH_ERROR:
         found.append("the forces do not add up to the motion")
     return found

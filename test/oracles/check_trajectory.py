@@ -23,7 +23,16 @@ from scipy.interpolate import CubicHermiteSpline
 if not __package__:  # Run as a script.
     sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from oracles.check_plan import FORCE_SLACK, GAP, Json, split, table_core, touches, true_body
+from oracles.check_plan import (
+    FORCE_SLACK,
+    GAP,
+    Json,
+    fixture_faults,
+    split,
+    table_core,
+    touches,
+    true_body,
+)
 from oracles.rigs import RIGS, Finger, fingers_of, pose_of
 from oracles.solids import Box, Cylinder, Hull, Scan
 
@@ -71,7 +80,8 @@ class Surface:
     """The object's, with the normals that cones stand on, and Coal's shapes GAP in and out."""
 
     def __init__(self, plan: Json, task: Json | None, folder: Path) -> None:
-        self.solid, self.checked = true_body(plan, task, folder).solid, {}
+        self.body = true_body(plan, task, folder)
+        self.solid, self.checked = self.body.solid, {}
         # One by one: moved along its vertex normals, a thin part would come out of its other side.
         parts = [Hull(part) for part in plan["object"].get("parts", []) if task is None]
         self.cores, self.around = (
@@ -194,7 +204,8 @@ def faults(plan: Json, task: Json | None = None, folder: Path = Path()) -> list[
             ):
                 broken.append(f"finger {i} {fault}")
         found += [f"at {times[n]:.2f} s: {fault}" for fault in dict.fromkeys(broken)]
-    return found
+    hits = fixture_faults(plan, surface.body, poses, [joints[:, own] for own in columns])
+    return found + [f"at {times[n]:.2f} s: {fault}" for n, fault in hits]
 
 
 if __name__ == "__main__":
