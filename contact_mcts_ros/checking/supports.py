@@ -51,6 +51,11 @@ def fixture_at(scene: Scene, point: Floats) -> Fixture | None:
     return next((f for f in near if gaps_to(f.shape, _own(f, point[None]))[0] <= GAP), None)
 
 
+def is_on_a_support(scene: Scene, pose: Floats) -> bool:
+    """Whether the object at a frame (4, 4) touches any of the scene's fixtures that is one."""
+    return any(map(len, _meeting_points(scene, pose)))
+
+
 def stays(scene: Scene, pose: Floats) -> bool:
     """Whether the table and the supports alone can bear the object at a frame (4, 4)."""
     body, rotation, position = scene.object, pose[:3, :3], pose[:3, 3]

@@ -21,13 +21,13 @@ from contact_mcts_ros.control.execution.link import Link, Offload, Send, in_plac
 from contact_mcts_ros.control.execution.recovery import has_fallen
 from contact_mcts_ros.control.execution.run import Run
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, Outcome
+from contact_mcts_ros.control.execution.surroundings import Fixtures
 from contact_mcts_ros.control.object_state import ObjectState, ObjectWatch, Situation
 from contact_mcts_ros.control.observations import Sighting
 from contact_mcts_ros.control.safety.controller import Mode, Report
 from contact_mcts_ros.geometry.centring import Centring
 from contact_mcts_ros.kinematics.gains import servo_gains
 from contact_mcts_ros.model.errors import ContactMctsError, Status
-from contact_mcts_ros.model.fixture import Fixture
 from contact_mcts_ros.model.scene import Scene
 
 RESTORE_AFTER = 0.6  # s for which feedback may try by itself to bring a held object back
@@ -48,7 +48,7 @@ class Supervisor:
         settings: ExecutionSettings | None = None,
         offload: Offload = in_place,
     ) -> None:
-        """`scene` is the one to expect until a goal names another."""
+        """`scene` is the one to expect until a goal names another. Its fixtures are standing."""
         self.link = Link(Centring(scene).scene, send, offload)
         self._use(settings or ExecutionSettings())
         self.goal: Goal | None = None
@@ -58,6 +58,7 @@ class Supervisor:
         self._task: Coroutine[None, None, Outcome] | None = None
         self._reached: Goal | None = None  # whose object is to be brought back if it slips
         self._assumed: Grip | None = None
+        self._own_before: Fixtures = ()  # They stand if the goal that runs is refused.
         self._watched_at = self._at_goal_at = -math.inf
 
     @property
@@ -71,8 +72,12 @@ class Supervisor:
 
     @property
     def scene(self) -> Scene:
-        """That of the object which is watched, centred."""
+        """That of the object which is watched, centred, with the fixtures as they are now."""
         return self.link.estimator.scene
+
+    @property
+    def standing_fixtures(self) -> Fixtures:
+        return self.link.surroundings.standing
 
     @property
     def grip(self) -> Grip | None:
@@ -82,6 +87,7 @@ class Supervisor:
         """Before the first step: the fingers begin with this grip, and need not be seen to."""
         self._assumed = grip
         self.link.estimator.watch(grip.scene)
+        self._surround(self.standing_fixtures, self.link.surroundings.own_of(grip.scene))
         self.link.estimator.expect(grip.sample)
 
     def start(self, goal: Goal) -> None:
@@ -101,9 +107,9 @@ class Supervisor:
             self._next = None
             _end(waiting, _refusal(error))
 
-    def set_fixtures(self, fixtures: tuple[Fixture, ...]) -> None:
+    def set_fixtures(self, fixtures: Fixtures) -> None:
         """Replace the standing fixtures, at any time. A goal's own win over these by name."""
-        self.link.standing = fixtures
+        self._surround(fixtures, self.link.surroundings.own)
 
     def see(self, sighting: Sighting) -> None:
         """Take a tracker's pose."""
@@ -129,6 +135,13 @@ class Supervisor:
             self._task = self._carry_out(self.goal)
             self._resume()
 
+    def _surround(self, standing: Fixtures, own: Fixtures) -> None:
+        """A running motion learns of this from its `Lookout`."""
+        surroundings, handling = self.link.surroundings, self._handling
+        surroundings.update(standing, own)
+        self.link.estimator.watch(surroundings.now(self.scene))
+        handling.grip = handling.grip and handling.grip.among(surroundings)
+
     def _resume(self) -> None:
         assert self._task is not None
         try:
@@ -145,6 +158,8 @@ class Supervisor:
         if self.link.is_committed and (self.link.fault or outcome.status in _HALTS):
             self.link.halt()
             self.link.epoch = None  # Where the fingers have stopped is not known yet.
+        if self.link.is_committed and outcome.status in _REFUSALS and not outcome.attempts:
+            self._surround(self.standing_fixtures, self._own_before)
         self.link.fault, self.link.is_committed, self._at_goal_at = None, False, self._watched_at
         self._reached = goal if outcome.succeeded and self._next is None else None
         self._watch.update(self.settings)
@@ -160,6 +175,8 @@ class Supervisor:
             return _refusal(error, holding=self.grip is not None)
         self._use(goal.settings)
         link.is_committed = True
+        self._own_before = link.surroundings.own
+        self._surround(self.standing_fixtures, goal.own_fixtures(link.surroundings))
         self._watch.begin(goal)
         monitor = GoalMonitor(link, goal, goal.settings.pose_timeout)
         run = Run(monitor, self._handling, goal.frame.scene, goal.settings)
@@ -228,6 +245,7 @@ class Supervisor:
 
 
 _HALTS = (Status.ROBOT_FAULT, Status.STOPPED, Status.INTERNAL_ERROR)
+_REFUSALS = (Status.WRONG_START, Status.UNSOUND_PLAN)
 
 
 def _refusal(error: ContactMctsError, holding: bool = False) -> Outcome:

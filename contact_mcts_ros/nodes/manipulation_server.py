@@ -163,7 +163,8 @@ class ManipulationServer(Node):
         settings = dataclasses.replace(settings, time_budget=reading.left)
         pose = stamped_pose_from_message(request.goal, "goal", self._frames.locate)
         task, planner = (scene, pose, request.ignore_orientation), VariedPlanner(self._planner)
-        goal = goals.MoveObject(self._scene.robot, task, planner, settings)
+        standing = self._link.supervisor.standing_fixtures
+        goal = goals.MoveObject(self._scene.robot, task, planner, settings, standing=standing)
         return self._linked(goal, Plan.failed(scene, Status.UNSET, ""))
 
     def _prepare_release(self, _: object) -> goals.Goal:

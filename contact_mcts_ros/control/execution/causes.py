@@ -33,6 +33,7 @@ class Advice(enum.Enum):
     TRACKER = "Check that the tracker follows the object and is calibrated, and the object's size."
     TRACKER_OR_MODEL = "If it did not, the tracker is at fault. If it did, check its model."
     TOLERANCE = "The tolerance is too fine for the tracker's noise, or for the fingers. Widen it."
+    FIXTURES = "Check that the fixtures are as they should be."
     BUDGET = "Raise time_limit or max_plans."
 
 

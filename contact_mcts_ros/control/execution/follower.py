@@ -16,6 +16,7 @@ from contact_mcts_ros.control.execution.correction import (
     Correction,
 )
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor, Interrupted
+from contact_mcts_ros.control.execution.lookout import Lookout, Obstructed
 from contact_mcts_ros.control.safety.guard import RESUME_TIME
 from contact_mcts_ros.control.thresholds import thresholds_of
 from contact_mcts_ros.control.track import SAMPLE, Track
@@ -76,10 +77,19 @@ class Follower:
     """Runs one track. However that ends, `done` is the part that the fingers went through."""
 
     def __init__(
-        self, monitor: GoalMonitor, scene: Scene, track: Track, correction: Correction | None = None
+        self,
+        monitor: GoalMonitor,
+        scene: Scene,
+        track: Track,
+        correction: Correction | None = None,
+        lookout: Lookout | None = None,
     ) -> None:
-        """With no `correction`, it is followed open loop, with the offsets that it has."""
-        self._monitor, self._scene, self._correction = monitor, scene, correction
+        """With no `correction`, it is followed open loop, with the offsets that it has.
+
+        It needs a `lookout` only if it is that of a plan, or was not all made in `scene`.
+        """
+        self._monitor, self._planned, self._correction = monitor, scene, correction
+        self._lookout = lookout or Lookout(monitor, scene, track)
         self._track = dataclasses.replace(track, offsets=track.offsets.copy())
         self._last = len(track) - 1
         poses = np.hstack([track.positions, track.orientations])
@@ -97,12 +107,17 @@ class Follower:
     def done(self) -> Track:
         return self._track.part(slice(self._reached + 1))
 
+    @property
+    def _scene(self) -> Scene:
+        return self._monitor.link.surroundings.since(self._planned)
+
     async def run(self, phase: str) -> None:
         """Return at the track's end. With a correction, that is once the object has settled there.
 
         Raises:
             Interrupted, Setback: with the fingers brought to rest on the track.
         """
+        await self._lookout.check_the_start()
         self._start = self._time = self._monitor.now().time
         self._corrected_at = self._free_at = self._felt_at = self._start
         self._send()
@@ -126,6 +141,9 @@ class Follower:
         except Interrupted:
             await self._brake(phase, 0.0)
             raise
+        except Obstructed as obstructed:
+            await self._brake(phase, 0.0, obstructed.sample)
+            raise
         except Setback:
             await self._brake(phase, KNOCK_TIME)
             raise
@@ -135,6 +153,7 @@ class Follower:
         paused = self._monitor.link.report.paused
         state = await self._monitor.tick(phase, fraction)
         self._time = state.time
+        self._lookout.check(self._reached)
         if pause := self._monitor.link.report.paused - paused:  # The controller has waited too.
             self._start, self._felt_at, self._free_at = self._start + pause, state.time, state.time
             self._paused += pause
@@ -197,6 +216,7 @@ class Follower:
             self._check_the_sight(estimate)
         driven = bool(due.touching.any()) and (not rests or self._reached >= self._last - 1)
         seen = self._monitor.as_planned(estimate.pose, due.pose(0))
+        correction.scene = self._scene
         try:
             correction.update(due, driven, seen, tips, span)
         except Setback as setback:
@@ -274,10 +294,10 @@ class Follower:
             if size <= 1 or self._time > gained_at + STALLED[1]:
                 return
 
-    async def _brake(self, phase: str, linger: float) -> None:
+    async def _brake(self, phase: str, linger: float, blocked: float = math.inf) -> None:
         """Come to rest, and stay for `linger` seconds. Fingers that are held back give way."""
         self._time = self._monitor.now().time
-        self._monitor.moved_at = self._time + self._slow_down()
+        self._monitor.moved_at = self._time + self._slow_down(blocked)
         end = self._monitor.moved_at + linger
         stop = self._track.part(slice(self._reached, self._reached + 1))
         while self._time < end:
@@ -286,14 +306,18 @@ class Follower:
             if linger and self._held_back(stop, hand_of(self._scene.robot).tips(state.positions)):
                 stop = self._give_way()
 
-    def _slow_down(self) -> float:
-        """Evenly, to stop on a step of the plan if one is near. Returns the seconds it takes."""
+    def _slow_down(self, blocked: float) -> float:
+        """Evenly, to stop on a step of the plan if one is near. Returns the seconds it takes.
+
+        If a `blocked` sample is near as well, the stop comes as soon as it can.
+        """
         place = self._place(self._time)
         if place >= self._places[-1] or self._time < self._start:
             self._monitor.link.follow(self._track.at(np.array([place])), self._time)
             self._reached = int(place)
             return 0.0
         stops = np.minimum(int(place) + np.array(BRAKING_SAMPLES), self._last)
+        stops = stops[:1] if blocked < place + RAMP + BRAKING_SAMPLES[-1] else stops
         steps = self._track.steps[stops]
         self._reached = stop = int(stops[np.argmin(abs(steps - steps.round()).round(6))])
         count = math.ceil(2 * (stop - place))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import dataclasses
 from collections.abc import Awaitable, Callable
 
 from contact_mcts_ros.control.execution.goal_check import check_goal, check_robot, checked_plan
@@ -10,9 +11,11 @@ from contact_mcts_ros.control.execution.goal_monitor import Interrupted
 from contact_mcts_ros.control.execution.link import Link
 from contact_mcts_ros.control.execution.run import Run
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, Outcome, Progress
+from contact_mcts_ros.control.execution.surroundings import Fixtures, Surroundings
 from contact_mcts_ros.control.execution.varied_planner import PlanSource
 from contact_mcts_ros.geometry.centring import Centring
 from contact_mcts_ros.model.errors import Status
+from contact_mcts_ros.model.fixture import merged
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Robot, Scene
@@ -46,7 +49,12 @@ class Goal(abc.ABC):
             raise Interrupted(self.interruption)
 
     def show(self, plan: Plan) -> None:
-        self.on_plan(self.frame.given_plan(plan))
+        given = dataclasses.replace(self.frame.given, fixtures=plan.scene.fixtures)
+        self.on_plan(Centring(given).given_plan(plan))
+
+    def own_fixtures(self, surroundings: Surroundings) -> Fixtures:
+        """Those that it adds to the standing ones."""
+        return self.frame.scene.fixtures
 
     def restoration(self) -> Goal | None:
         """What brings back an object that has slipped in the grasp, after this has succeeded."""
@@ -65,6 +73,9 @@ class ExecutePlan(Goal):
         super().__init__(plan.scene, plan.pose(-1), False, settings)
         self._plan = self.frame.centred_plan(plan)
 
+    def own_fixtures(self, surroundings: Surroundings) -> Fixtures:
+        return surroundings.own_of(self._plan.scene)
+
     async def carry_out(self, run: Run) -> str:
         return await run.execute(self._plan)
 
@@ -79,13 +90,18 @@ class MoveObject(Goal):
         planner: PlanSource,
         settings: ExecutionSettings,
         seed: int = 0,
+        standing: Fixtures = (),
     ) -> None:
-        """`task` is the scene, the object's pose in the world, and whether to ignore its turn."""
+        """`task` is the scene, the object's pose in the world, and whether to ignore its turn.
+
+        The `standing` fixtures serve only to refuse at once a goal that is in one of them.
+        """
         scene, pose, ignore_orientation = task
         check_robot(scene, robot)
         super().__init__(scene, pose, ignore_orientation, settings)
         assert self.pose is not None
-        check_goal(self.frame.scene, self.pose, ignore_orientation, settings.steps_per_contact)
+        among = dataclasses.replace(self.frame.scene, fixtures=merged(standing, scene.fixtures))
+        check_goal(among, self.pose, ignore_orientation, settings.steps_per_contact)
         self._planner, self._seed, self._task = planner, seed, task
 
     def restoration(self) -> Goal:
@@ -103,6 +119,9 @@ class Release(Goal):
     def __init__(self, scene: Scene, settings: ExecutionSettings) -> None:
         """`scene` is that of the object, as the supervisor knows it."""
         super().__init__(scene, None, True, settings)
+
+    def own_fixtures(self, surroundings: Surroundings) -> Fixtures:
+        return surroundings.own
 
     async def carry_out(self, run: Run) -> str:
         return await run.release()

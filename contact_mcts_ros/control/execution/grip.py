@@ -15,6 +15,11 @@ from contact_mcts_ros.control.estimation.fingers import (
     tip_gaps,
 )
 from contact_mcts_ros.control.execution.interpolation import slowed
+from contact_mcts_ros.control.execution.surroundings import (
+    Fixtures,
+    Surroundings,
+    differ_beyond_fixtures,
+)
 from contact_mcts_ros.control.safety.controller import Report
 from contact_mcts_ros.control.track import Track
 from contact_mcts_ros.geometry.resting import is_stable
@@ -39,13 +44,17 @@ class Grip:
     scene: Scene
     hold: HandState  # as the planner takes it
     trail: Track  # from where it last rested, to here, with the offsets that it had
+    made_among: frozenset[Fixtures]  # the fixtures for which the parts of the trail were planned
 
     @classmethod
-    def planned(cls, plan: Plan, trail: Track) -> Grip:
-        """At the step of the plan where the trail ends."""
+    def planned(cls, plan: Plan, done: Track, before: Grip | None = None) -> Grip:
+        """At the step of the plan where `done` ends. That may have begun with a grip `before`."""
+        trail, among = done, frozenset([plan.scene.fixtures])
+        if before is not None:
+            trail, among = before.trail.then(done), before.made_among | among
         planned = plan.state(max(round(trail.steps[-1]), 0))
         state = dataclasses.replace(planned, pose=trail.pose(-1), joints=trail.joints[-1])
-        return cls(plan.scene, state, trail)
+        return cls(plan.scene, state, trail, among)
 
     @classmethod
     def recognised(cls, scene: Scene, seen: Pose, report: Report) -> Grip | None:
@@ -54,7 +63,7 @@ class Grip:
         if touching.sum() < 2:
             return None
         sample = _measured_sample(scene, seen, report, touching)
-        return cls(scene, _contacts(scene, sample), sample)
+        return cls(scene, _contacts(scene, sample), sample, frozenset([scene.fixtures]))
 
     @property
     def pose(self) -> Pose:
@@ -67,7 +76,7 @@ class Grip:
 
     @property
     def can_be_undone(self) -> bool:
-        """Whether the trail leads back to a pose at rest."""
+        """Whether the trail leads back to a pose at rest. A fixture may yet be in its way."""
         return is_stable(self.scene, self.trail.pose(0))
 
     def measured(self, seen: Pose, report: Report, speed: float) -> Grip:
@@ -76,7 +85,17 @@ class Grip:
         The controller's target stays as it is. The trail gets there at this share of the top speed.
         """
         sample = _measured_sample(self.scene, seen, report, self.trail.touching[-1] > 0)
-        return Grip(self.scene, _contacts(self.scene, sample), self._leading_to(sample, speed))
+        hold, trail = _contacts(self.scene, sample), self._leading_to(sample, speed)
+        return dataclasses.replace(self, hold=hold, trail=trail)
+
+    def then(self, done: Track) -> Grip:
+        """After a track that was made in its scene."""
+        among = self.made_among | {self.scene.fixtures}
+        return dataclasses.replace(self, trail=self.trail.then(done), made_among=among)
+
+    def among(self, surroundings: Surroundings) -> Grip:
+        """With the fixtures as they are now."""
+        return dataclasses.replace(self, scene=surroundings.since(self.scene))
 
     def with_offsets(self, offsets: Floats) -> Grip:
         """With these (F, 3) at the trail's end."""
@@ -86,7 +105,7 @@ class Grip:
     def continues_in(self, plan: Plan) -> bool:
         """Whether `plan` begins with these contacts."""
         return (
-            plan.scene == self.scene
+            not differ_beyond_fixtures(plan.scene, self.scene)
             and np.array_equal(plan.surfaces[0], self.hold.surfaces)
             and abs(plan.locations[0] - self.hold.locations).max() < SAME_CONTACT
         )

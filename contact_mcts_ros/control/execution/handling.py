@@ -16,6 +16,7 @@ from contact_mcts_ros.control.execution.grip import Grip
 from contact_mcts_ros.control.execution.interpolation import path_track, slowed, track_of
 from contact_mcts_ros.control.execution.keeper import Keeper
 from contact_mcts_ros.control.execution.link import Link
+from contact_mcts_ros.control.execution.lookout import Lookout
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.geometry.centring import Centring
 from contact_mcts_ros.geometry.resting import corner_heights, is_stable, nearest_resting_pose
@@ -128,13 +129,13 @@ class Handling:
             approach = track.part(slice(max(np.count_nonzero(track.steps == APPROACH), 1)))
             correction.align(approach, monitor.as_planned(monitor.pose, plan.pose(0)))
         track = dataclasses.replace(track, offsets=track.offsets + correction.offsets)
-        follower = Follower(monitor, scene, track, correction if feedback else None)
+        lookout = Lookout(monitor, scene, track, plan)
+        follower = Follower(monitor, scene, track, correction if feedback else None, lookout)
         self._take_over()
         try:
             await follower.run("moving")
         finally:
-            done = follower.done if before is None else before.trail.then(follower.done)
-            self._note_grip(Grip.planned(plan, done))
+            self._note_grip(Grip.planned(plan, follower.done, before))
 
     async def lower(self, monitor: GoalMonitor, seen: Pose) -> bool:
         """Set an object that is held at `seen` down nearby. Returns whether there was a way."""
@@ -149,7 +150,7 @@ class Handling:
             await follower.run("setting_down")
             await self.touch_down(monitor, grip.scene.robot, track.part(slice(-1, None)))
         finally:
-            self._note_grip(dataclasses.replace(grip, trail=grip.trail.then(follower.done)))
+            self._note_grip(grip.then(follower.done))
         return True
 
     async def touch_down(self, monitor: GoalMonitor, robot: Robot, sample: Track) -> None:
@@ -181,7 +182,8 @@ class Handling:
         grip, self.keeper = self.keeper.grip, None
         trail = slowed(grip.scene, grip.trail, self._way_back_speed)
         back = trail.part(slice(None, None, -1))
-        follower = Follower(monitor, grip.scene, back)
+        lookout = Lookout(monitor, grip.scene, back, made_among=grip.made_among)
+        follower = Follower(monitor, grip.scene, back, lookout=lookout)
         try:
             await follower.run("setting_down")
         finally:
@@ -242,6 +244,7 @@ class Handling:
 
     def _note_grip(self, grip: Grip) -> None:
         """Keep it, from where it last rested, unless the object would now stay by itself."""
+        grip = grip.among(self._link.surroundings)
         scene, done = grip.scene, grip.trail
         rested = len(done) - 1
         while rested > 0 and not is_stable(scene, done.pose(rested)):

@@ -34,8 +34,8 @@ class Keeper:
 
     @property
     def grip(self) -> Grip:
-        """With the offsets that it has by now."""
-        return self._grip.with_offsets(self._correction.offsets)
+        """With the offsets that it has by now, and the fixtures."""
+        return self._grip.with_offsets(self._correction.offsets).among(self._link.surroundings)
 
     @property
     def is_pushed_aside(self) -> bool:
@@ -57,6 +57,7 @@ class Keeper:
         )
         if self.is_pushed_aside:
             return
+        self._correction.scene = self._link.surroundings.since(self._grip.scene)
         is_off = (self._correction.remaining(self._sample, seen) > settled).any()
         with contextlib.suppress(Setback):  # Offsets cannot mend that, and it shows in any case.
             if is_off:

@@ -12,6 +12,7 @@ from concurrent.futures import Future
 from typing import Any, TypeVar
 
 from contact_mcts_ros.control.estimation.estimator import PoseEstimator
+from contact_mcts_ros.control.execution.surroundings import Surroundings
 from contact_mcts_ros.control.observations import JointState
 from contact_mcts_ros.control.reference import Reference
 from contact_mcts_ros.control.safety.controller import Mode, Report
@@ -53,8 +54,8 @@ class Link:
         self.is_committed = False  # whether a goal relies on that epoch, and so ends with it
         self.fault: ContactMctsError | None = None  # While it is set, every wait raises it.
         self.speed = 1.0  # the share of the robot's top speed that nothing exceeds
-        self.standing = scene.fixtures  # those that every goal has besides its own
-        self._send, self._offload = send, offload
+        self.surroundings = Surroundings(scene.fixtures)
+        self._send, self.offload = send, offload
 
     @property
     def state(self) -> JointState:
@@ -86,7 +87,7 @@ class Link:
 
         If `check` raises meanwhile, or a fault comes, the work is left to itself.
         """
-        future = self._offload(work)
+        future = self.offload(work)
         while not future.done():
             await self._step()
             check()

@@ -10,7 +10,9 @@ from contact_mcts_ros.control.execution.correction import STRAYED_TURN
 from contact_mcts_ros.control.execution.goal_monitor import Disputed, GoalMonitor, Unseen
 from contact_mcts_ros.control.execution.grip import Grip, feels_something, is_in_the_fingers
 from contact_mcts_ros.control.execution.handling import Handling
+from contact_mcts_ros.control.execution.lookout import Obstructed
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, is_within
+from contact_mcts_ros.control.execution.surroundings import differ_beyond_fixtures
 from contact_mcts_ros.control.safety.controller import Report
 from contact_mcts_ros.control.thresholds import thresholds_of
 from contact_mcts_ros.geometry.support import is_down, may_roll, resting_pose
@@ -19,6 +21,8 @@ from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.diagnosis import reaches_table
+
+_TRIES = 3  # of one motion, while fixtures keep coming into its way
 
 
 class Recovery:
@@ -30,9 +34,10 @@ class Recovery:
         self.is_stuck = False  # whether the fingers found no way back
         self.has_set_down = False  # whether it lies where they took it, and has not fallen since
         self.has_lost = False  # whether it has left them on the way there
+        self.obstruction: Obstructed | None = None  # of their last way to set it down
         self._beside: Scene | None = None  # whose object they have let go of, and not yet left
         self._monitor, self._handling = monitor, handling
-        self._scene, self._settings = scene, settings
+        self._given, self._settings = scene, settings
 
     @property
     def holds_from_before(self) -> bool:
@@ -51,7 +56,10 @@ class Recovery:
         except Disputed as dispute:
             if (grip := self._handling.grip) is None or not grip.can_be_undone:
                 raise
-            await self._put_back(grip.scene)
+            try:
+                await self._put_back(grip.scene)
+            except Obstructed:
+                raise dispute from None
             raise Disputed(f"{dispute} The fingers took it back to where it last rested.") from None
 
     async def let_go(self) -> None:
@@ -60,16 +68,15 @@ class Recovery:
         An object that is seen in the fingers is lowered. Any other goes back the way it came, which
         needs no tracker. If there is neither way, it stays held.
         """
-        handling, seen = self._handling, None
-        if handling.grip is not None:
-            with contextlib.suppress(Unseen):
-                seen = await self._look(glance=True)
-        if (grip := handling.grip) is None:
-            await self._relax(self._beside or self._scene)
-        elif seen and await self._lower(grip, seen):
-            await self._open_at_the_table(grip.scene, was_held=True)
-        elif grip.can_be_undone:
-            await self._put_back(grip.scene)
+        surroundings, self.obstruction = self._monitor.link.surroundings, None
+        for _ in range(_TRIES):
+            fixtures = surroundings.fixtures
+            try:
+                return await self._let_go()
+            except Obstructed as obstructed:
+                self.obstruction = obstructed
+                if surroundings.fixtures is fixtures:
+                    return None
 
     async def open_if_empty(self) -> None:
         """End a grip that feels empty, unless the tracker sees the object in it."""
@@ -91,14 +98,25 @@ class Recovery:
     async def retreat(self, pose: Pose) -> None:
         """Park the fingers. If they have no way out, they stay where they are, without force."""
         scene, self._beside = self._beside or self._scene, None
-        try:
-            await self._handling.retreat(self._monitor, scene, resting_pose(scene, pose) or pose)
-        except ContactMctsError as error:
-            if error.status is not Status.NO_PATH:
-                raise
-            self.is_stuck = True
-        else:
+        for _ in range(_TRIES):
+            scene = self._monitor.link.surroundings.now(scene)
+            try:
+                await self._handling.retreat(
+                    self._monitor, scene, resting_pose(scene, pose) or pose
+                )
+            except Obstructed:
+                continue
+            except ContactMctsError as error:
+                if error.status is not Status.NO_PATH:
+                    raise
+                break
             self.is_stuck = False
+            return
+        self.is_stuck = True
+
+    @property
+    def _scene(self) -> Scene:
+        return self._monitor.link.surroundings.now(self._given)
 
     @property
     def _feel(self) -> Feel:
@@ -108,12 +126,27 @@ class Recovery:
     def _report(self) -> Report:
         return self._monitor.link.report
 
+    def _is_other(self, scene: Scene) -> bool:
+        return differ_beyond_fixtures(scene, self._given)
+
     def _is_held(self, scene: Scene) -> bool:
         """By the fingers' feel, and where that is unsure by the tracker."""
         seen, feel = self._monitor.evidence()
         if seen is None or feel is Feel.HELD:
             return feel is not Feel.EMPTY
         return is_in_the_fingers(scene, seen, feel, self._report)
+
+    async def _let_go(self) -> None:
+        handling, seen = self._handling, None
+        if handling.grip is not None:
+            with contextlib.suppress(Unseen):
+                seen = await self._look(glance=True)
+        if (grip := handling.grip) is None:
+            await self._relax(self._beside or self._scene)
+        elif seen and await self._lower(grip, seen):
+            await self._open_at_the_table(grip.scene, was_held=True)
+        elif grip.can_be_undone:
+            await self._put_back(grip.scene)
 
     async def _lower(self, grip: Grip, seen: Pose) -> bool:
         if is_down(grip.scene, seen) and is_down(grip.scene, grip.pose) and grip.can_be_undone:
@@ -134,12 +167,12 @@ class Recovery:
     async def _relax(self, scene: Scene) -> None:
         await self._handling.relax(self._monitor, scene)
         self._beside = scene
-        if scene != self._scene:  # The next plan will know nothing of this object.
+        if self._is_other(scene):  # The next plan will know nothing of this object.
             await self.park()
 
     async def _look(self, *, glance: bool = False) -> Pose:
         monitor, handling = self._monitor, self._handling
-        if handling.is_inherited and handling.grip and handling.grip.scene != self._scene:
+        if handling.is_inherited and handling.grip and self._is_other(handling.grip.scene):
             handling.forget()  # Its object was a guess, and the goal knows better.
         grip = handling.grip
         monitor.link.estimator.watch(grip.scene if grip else self._scene)
@@ -150,10 +183,11 @@ class Recovery:
             await self._end_the_inherited_grasp(seen)
         if not glance and self._needs_watching(grip, seen):
             seen = await monitor.look_until_still()
+        grip = grip and grip.among(monitor.link.surroundings)
         if grip and has_fallen(grip, seen, self._feel, self._settings):
             self.has_set_down &= is_down(grip.scene, grip.pose)
             await self._relax(grip.scene)
-            return seen if grip.scene == self._scene else await self._look()
+            return await self._look() if self._is_other(grip.scene) else seen
         return seen
 
     async def _end_the_inherited_grasp(self, seen: Pose) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 from collections.abc import Awaitable, Callable
 
 from contact_mcts_ros.control.estimation.fingers import Feel
@@ -17,8 +18,10 @@ from contact_mcts_ros.control.execution.handling import (
     inside_the_wall,
     off_the_wall,
 )
+from contact_mcts_ros.control.execution.lookout import Obstructed, obstruction_of
 from contact_mcts_ros.control.execution.recovery import Recovery
 from contact_mcts_ros.control.execution.settings import ExecutionSettings, Outcome, is_within
+from contact_mcts_ros.control.execution.surroundings import differ_beyond_fixtures
 from contact_mcts_ros.control.execution.varied_planner import PlanSource
 from contact_mcts_ros.files.robot_file import after_flaw, tip_flaw
 from contact_mcts_ros.geometry.resting import ALOFT, TRACKING_ERROR, corner_heights, is_stable
@@ -36,6 +39,7 @@ from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.planning.diagnosis import reaches_table
 
 _WORTH_ANOTHER_SEED = (Status.NO_PLAN, Status.TIMEOUT, Status.NO_PATH, Status.UNSOUND_PLAN)
+_IN_A_FIXTURE = (Status.INSIDE_TABLE, Status.OUT_OF_REACH)
 _HALTS = (Status.CANCELED, Status.PREEMPTED, Status.STOPPED, Status.ROBOT_FAULT)
 _FAILED_PLANS = 3  # in a row, after which move_object gives up
 
@@ -47,11 +51,16 @@ class Run:
         self, monitor: GoalMonitor, handling: Handling, scene: Scene, settings: ExecutionSettings
     ) -> None:
         self._monitor, self._handling = monitor, handling
-        self._scene, self._settings = scene, settings
+        self._given, self._settings = scene, settings
+        self._surroundings = monitor.link.surroundings
         self._recovery = Recovery(monitor, handling, scene, settings)
         self._attempts = 0
         self._setbacks: list[Setback] = []
         self._was_disputed = handling.was_left = False
+
+    @property
+    def _scene(self) -> Scene:
+        return self._surroundings.now(self._given)
 
     async def outcome_of(self, goal: Callable[[], Awaitable[str]]) -> Outcome:
         """Run a goal, leave the fingers in a safe state, and say how it ended."""
@@ -75,6 +84,8 @@ class Run:
             for setback in self._setbacks[-1:] if remark.startswith(causes.STILL_HELD) else ():
                 if isinstance(setback, Fall):
                     message = message.replace(str(setback), Fall.SLIP)
+            if obstruction := self._recovery.obstruction:
+                message += f" Their way down is closed: {obstruction}."
             message += f" {remark}"
         elif self._recovery.is_stuck:
             message += " The fingers found no clear way back, and rest beside the object."
@@ -103,15 +114,22 @@ class Run:
                 "The fingers hold something from before a restart, and no tracker tells where it "
                 "is. They keep their grasp. Start the tracker, or take out what they hold.",
             )
+        placed = await self._among_the_fixtures(plan)
         if self._can_regrasp_for(plan):
             await self._recovery.let_go()
         self._check_start(plan, seen, self._handling.grip)
         self._attempts = 1
         grip = self._kept_grip()
         start = self._hand_state(plan.pose(0), grip)
-        plan = await monitor.compute(lambda: executable_from(plan, start))
+        ready = await monitor.compute(lambda: executable_from(placed, start))
+        # Its own trajectory is known to be clear only of its own fixtures.
+        plan = plan if ready is placed else ready
         if setback := await self._attempt(plan, grip, feedback=settings.feedback):
-            await monitor.look()
+            if isinstance(setback, Obstructed) and not setback.has_begun:
+                self._attempts = 0
+                raise _outdated(str(setback))
+            if not blind:
+                await monitor.look()
             raise _missed(
                 f"Execution stopped because {setback}. {setback.advice.value} "
                 "Then plan again from where it is."
@@ -133,7 +151,7 @@ class Run:
         """If it `is_restoring` a slipped object, it grasps anew, but picks up none that fell."""
         monitor, settings = self._monitor, self._settings
         deadline = monitor.now().time + settings.time_budget
-        failed_plans, regrasp = 0, is_restoring
+        failed_plans, detours, regrasp = 0, 0, is_restoring
         setback: Setback | None = None  # of the last attempt
         while True:
             seen = await self._look_before_an_attempt()
@@ -141,11 +159,13 @@ class Run:
                 return causes.off_goal(monitor)
             if is_restoring and not (self._handling.grip or self._recovery.has_set_down):
                 raise _missed("The object has left the fingers.")
-            allowed = settings.max_attempts if settings.feedback else 1 + failed_plans
+            open_loop = 1 + failed_plans + min(detours, settings.max_attempts - 1)
+            allowed = settings.max_attempts if settings.feedback else open_loop
             if self._attempts >= allowed or monitor.now().time >= deadline:
                 raise _missed(causes.budget_spent(monitor, settings, self._attempts, setback))
             if grip := self._handling.grip:
-                is_held = grip.scene == self._scene and self._is_between_tips(seen)
+                is_other = differ_beyond_fixtures(grip.scene, self._given)
+                is_held = not is_other and self._is_between_tips(seen)
                 if regrasp or not is_held:
                     await self._recovery.let_go()
                     if self._handling.grip is None:
@@ -156,16 +176,20 @@ class Run:
                         f"back to the table. {Advice.MODEL.value}"
                     )
             monitor.attempt = self._attempts = self._attempts + 1
+            fixtures = self._surroundings.fixtures
             try:
                 setback = await self._plan_and_attempt(planner, seen, seed + self._attempts - 1)
-                failed_plans, regrasp = 0, True
+                failed_plans, regrasp = 0, not isinstance(setback, Obstructed)
+                detours += not regrasp
             except ContactMctsError as error:
                 is_weak_grasp = error.status is Status.TOO_HEAVY and self._handling.grip is not None
-                if error.status not in _WORTH_ANOTHER_SEED and not is_weak_grasp:
+                regrasp = error.status in _WORTH_ANOTHER_SEED or is_weak_grasp
+                is_outdated = error.status in _IN_A_FIXTURE and fixtures != self._scene.fixtures
+                if not (regrasp or is_outdated):
                     raise
                 setback = Setback(f"planning failed: {str(error).rstrip('.')}", Advice.BUDGET)
                 self._setbacks.append(setback)
-                failed_plans, regrasp = failed_plans + 1, True
+                failed_plans += 1
                 if failed_plans >= _FAILED_PLANS:
                     raise
                 if error.status is Status.NO_PATH:  # The fingers may be caught in the object.
@@ -184,6 +208,14 @@ class Run:
         if recovery.has_lost:
             raise _missed("The object left the fingers before it was set down.")
         return "The object was set down." if recovery.has_set_down else "The fingers have let go."
+
+    async def _among_the_fixtures(self, plan: Plan) -> Plan:
+        """A caller's plan with the fixtures as they are now. Raises if they are in its way."""
+        if (now := self._surroundings.since(plan.scene)).fixtures == plan.scene.fixtures:
+            return plan
+        if found := await self._monitor.compute(lambda: obstruction_of(plan, now)):
+            raise _outdated(found.cause)
+        return dataclasses.replace(plan, scene=now)
 
     async def _look_before_an_attempt(self) -> Pose:
         """A glance will do for an object that plainly lies on the table, away from the goal."""
@@ -252,7 +284,11 @@ class Run:
             await self._handling.perform(monitor, plan, grip, feedback=feedback)
         except Setback as setback:
             self._setbacks.append(setback)
-            await self._recovery.let_go()
+            # A fixture casts no doubt on a grasp.
+            if not isinstance(setback, Obstructed) or (
+                setback.has_begun and not self._handling.grip
+            ):
+                await self._recovery.let_go()
             return setback
         if self._handling.grip is None:
             seen = monitor.estimate().pose if self._settings.feedback else None
@@ -339,6 +375,11 @@ class Run:
         if is_within(errors := alike.error_to(monitor.goal), tolerances):
             raise _missed(causes.sides_unknown(errors))
         return False
+
+
+def _outdated(cause: str) -> ContactMctsError:
+    message = f"The plan was made for other fixtures: {cause}. Plan again."
+    return ContactMctsError(Status.UNSOUND_PLAN, message)
 
 
 def _missed(message: str) -> ContactMctsError:
