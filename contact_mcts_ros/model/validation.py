@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import numbers
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -27,6 +28,8 @@ from contact_mcts_ros.model.trajectory import Trajectory
 
 WORLD = "world"
 _STEPS_PER_PRIMITIVE = 10
+# A message of ROS would end a name at a NUL, and cannot hold half a surrogate pair.
+_NAME = re.compile(rf"[^\x00-\x1f\ud800-\udfff]{{1,{limits.MAX_FIXTURE_NAME}}}")
 # The abstract types are slow to test for, so the usual ones go first.
 _REAL, _WHOLE = (int, float, numbers.Real), (int, numbers.Integral)
 
@@ -154,10 +157,10 @@ def checked_fixtures(fixtures: Iterable[Fixture]) -> tuple[Fixture, ...]:
 
 
 def _check_fixture(fixture: Fixture, field: str) -> None:
-    if not (isinstance(fixture.name, str) and 0 < len(fixture.name) <= limits.MAX_FIXTURE_NAME):
+    if not (isinstance(fixture.name, str) and _NAME.fullmatch(fixture.name)):
         raise InvalidInputError(
             f"{field}.name: {brief(fixture.name)} must be text of 1 to "
-            f"{limits.MAX_FIXTURE_NAME} characters."
+            f"{limits.MAX_FIXTURE_NAME} characters, without control characters."
         )
     _check_position(f"{field}.pose", fixture.pose)
     check_shape(fixture.shape, field, limits.MAX_FIXTURE_SIZE)

@@ -21,6 +21,7 @@ from contact_mcts_ros.control.safety.held_joints import held_objection
 from contact_mcts_ros.files.time_limit import ReadingLimit
 from contact_mcts_ros.model import limits
 from contact_mcts_ros.model.errors import ContactMctsError, InvalidInputError, Status
+from contact_mcts_ros.model.fixture import merged
 from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.speed import CAUTIOUS_SPEED
 from contact_mcts_ros.model.validation import check_range
@@ -152,7 +153,9 @@ class ManipulationServer(Node):
     def _prepare_execution(self, request: ExecutePlan.Goal) -> goals.Goal:
         plan = plan_from_message(request.plan, self._scene, self._frames.locate)
         settings = self._settings_for(request, "speed")
-        return self._linked(goals.ExecutePlan(self._scene.robot, plan, settings), plan)
+        fixtures = merged(self._standing.scene.fixtures, plan.scene.fixtures)  # It may rest on any.
+        among = dataclasses.replace(plan, scene=dataclasses.replace(plan.scene, fixtures=fixtures))
+        return self._linked(goals.ExecutePlan(self._scene.robot, among, settings), plan)
 
     def _prepare_move(self, request: MoveObject.Goal) -> goals.Goal:
         settings = self._settings_for(

@@ -98,6 +98,7 @@ MANY = {"pose": AT, "parts": [CORNERS[:5].tolist()] * 256}
     [
         ([POST, POST], r"fixtures\[1\].name: 'post' is that of an earlier"),
         ([POST | {"name": " "}], r"fixtures\[0\].name: '' must be text"),
+        ([POST | {"name": "post\0"}], "without control characters"),
         ([{"name": "a", "pose": AT}], r"fixtures\[0\]: it has no shape"),
         ([{"name": "a", "box": [1, 1, 1]}], r"fixtures\[0\].pose is missing"),
         ([POST | {"box": [20, 20, 40]}], r"fixtures\[0\].box: .* millimetres"),

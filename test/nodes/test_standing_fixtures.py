@@ -11,14 +11,16 @@ from std_msgs.msg import String
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import Marker, MarkerArray
 
+from contact_mcts_ros.action import ExecutePlan
 from contact_mcts_ros.model.errors import Status
+from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.msg import ContactQuery, Fixture, FixtureList
 from contact_mcts_ros.nodes.conversions.plans import LATCHED
-from contact_mcts_ros.srv import CheckKinematics, SetFixtures
+from contact_mcts_ros.srv import CheckKinematics, PlanContacts, SetFixtures
 from moveit_scenes import BOX, REMOVE, collision_object, planning_scene, primitive
 from paths import SUPPORT
-from ros_requests import RESTING, pose
-from watching import newest
+from ros_requests import RESTING, ask, pose
+from watching import ends, move, newest
 
 STEP = {"name": "step", "box": [0.1, 0.1, 0.02], "support": True}
 CHECK = CheckKinematics, "check_kinematics"
@@ -73,6 +75,31 @@ def test_every_node_follows_a_change_and_a_restart_loses_none(ros, tmp_path):
     shown = ros.collect(MarkerArray, "plan_markers", LATCHED)
     ros.start("plan_visualizer", fixtures=str(path))
     await_markers("table", "obstacles")
+
+
+@pytest.mark.loops
+def test_plans_and_goals_have_the_standing_fixtures_and_their_own(ros, tmp_path):
+    path = tmp_path / "fixtures.yaml"
+    path.write_text(json.dumps([STEP | {"pose": {"position": [0.06, 0, 0.01]}}]))
+    shared = {"fixtures": str(path)}
+    ros.wait_until_ready(
+        ros.start("impedance_controller"),
+        ros.start("planner", **shared),
+        ros.start("manipulation_server", robot_timeout=30, speed=1.0, **shared),
+    )
+    ros.start("mujoco_bridge", lockstep=True, object_position=[-0.05, 0.0, RESTING], **shared)
+    waypoints = [pose(-0.05), pose(0.06, z=RESTING + 0.02)]
+    answer = ask(ros, PlanContacts.Request(waypoints=waypoints, choose_motion=True))
+    assert (answer.status.code, answer.plan.fixtures) == (Status.SUCCESS, [])
+    handle = ros.send(ExecutePlan, "execute_plan", ExecutePlan.Goal(plan=answer.plan))
+    ends(ros, handle, Status.SUCCESS)
+    await_height(ros, RESTING + 0.02)
+
+    refusal = ros.outcome(move(ros, Pose((0.06, 0, RESTING))))
+    assert "'step'" in refusal.status.message
+    mat = Fixture(name="mat", pose=pose(-0.05, z=0.005), box=[0.1, 0.1, 0.01], support=True)
+    ends(ros, move(ros, Pose((-0.05, 0, RESTING + 0.01)), fixtures=[mat]), Status.SUCCESS)
+    await_height(ros, RESTING + 0.01)
 
 
 def test_moveit_s_scene_is_fetched_and_its_diffs_are_followed(ros, monkeypatch):
