@@ -21,6 +21,7 @@ class Stillness:
         self.repeats = False  # whether it is frozen, with the same pose in every digit
         self.lingers = False  # whether it is frozen, with fresh noise on each pose
         self._first = self._repeated = first
+        self._is_proven = False  # whether it `repeats` for a move in which they felt the object
 
     def holds(self, seen: Fix, noise: Floats) -> bool:
         """Whether a pose belongs to the run."""
@@ -35,9 +36,10 @@ class Stillness:
         is_empty = seen.fingers.feel is Feel.EMPTY
         if is_empty:  # What they did so far, they may have done without the object.
             self._first = seen
-        if is_empty or not is_repeat:
+        if not is_repeat or (is_empty and not self._is_proven):
             self._repeated, self.repeats = seen, False
         self.repeats |= bool((self._repeated.travel_to(seen.fingers) > MOVED).any())
+        self._is_proven = self.repeats and (self._is_proven or seen.fingers.feel is Feel.HELD)
         has_left = bool((self._first.travel_to(seen.fingers) > MOVED + _width(noise)).any())
         self.lingers = has_left and (is_impossible or self.lingers)
 
