@@ -28,7 +28,7 @@ LINK_CLEARANCE = 0.002  # the other links of a touching finger from the object
 SUPPORT_CLEARANCE = 0.001  # any link from the table, and a tip from the wall
 # Any link from a fixture, for a TriFinger: its joints' zeros alone put a tip this far off. A finger
 # that brushes the table slides along it, but one that brushes a fixture's edge may catch on it.
-OBSTACLE_CLEARANCE, EDGE_CLEARANCE = 0.010, 0.004
+OBSTACLE_CLEARANCE, EDGE_CLEARANCE = 0.010, 0.002
 # How far the hull of a touching finger's last link may enter the object. A tip that has a pad is
 # only roughly a sphere, and needs nearly all that a sound plan is allowed.
 TIP_OVERLAP, PAD_OVERLAP = 0.001, 0.0018

@@ -10,7 +10,7 @@ import numpy as np
 from contact_mcts_ros.collision.robot_shapes import shapes_of
 from contact_mcts_ros.files.finger_entries import freedom_of
 from contact_mcts_ros.files.robot_file import about_tip, after_flaw, tip_flaw
-from contact_mcts_ros.geometry.resting import GRAZE, TOUCH, corner_heights, is_stable
+from contact_mcts_ros.geometry.resting import GRAZE, TOUCH, corner_heights, is_stable, support_under
 from contact_mcts_ros.geometry.settling import order_hint, spelled, with_w_first
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.kinematics.rigid_body_model import rigid_body_model
@@ -28,6 +28,7 @@ from contact_mcts_ros.planning.grasps.contact_rules import legal_actions
 from contact_mcts_ros.planning.grasps.grasp import GraspSolver
 from contact_mcts_ros.planning.grasps.stage import Stage
 from contact_mcts_ros.planning.obstacles import NUDGE, segment_fault, spelled_move
+from contact_mcts_ros.planning.sites import exits
 
 _ON_ITS_AXIS = (
     "lies on the axis of its last joint, {}. Check that it is the link at the centre of the "
@@ -152,8 +153,10 @@ def _least_moves(scene: Scene, pose: Pose, arriving: bool) -> list[Stage]:
     if is_stable(scene, pose):
         inward = math.atan2(-pose.position[1], -pose.position[0])
         bearings = inward + np.radians([0, 45, -45, 90, -90, 180])
-        ways = [*((math.cos(angle), math.sin(angle), 0) for angle in bearings), (0, 0, 1)]
-        ends = [Pose(pose.position + NUDGE * np.array(way), pose.orientation) for way in ways]
+        support = support_under(scene, pose)
+        ways = np.c_[np.cos(bearings), np.sin(bearings)] @ support.pose.rotation[:, :2].T
+        ways = np.vstack([ways, exits(scene, pose, support), (0, 0, 1)])
+        ends = [Pose(pose.position + NUDGE * way, pose.orientation) for way in ways]
     pairs = [(end, pose) if arriving else (pose, end) for end in ends]
     moves = [Segment(scene, *pair, MOVING_STEPS) for pair in pairs]
     if scene.fixtures:

@@ -30,7 +30,7 @@ from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.speed import CAUTIOUS_SPEED
 from contact_mcts_ros.model.trajectory import APPROACH
 from contact_mcts_ros.planning.fingers import paths
-from contact_mcts_ros.planning.roadmap.sites import clear_of_fixtures
+from contact_mcts_ros.planning.sites import clear_of_fixtures
 from contact_mcts_ros.planning.timing.blending import Legs
 from contact_mcts_ros.planning.trajectory.build import trajectory_of
 from contact_mcts_ros.planning.trajectory.setting_down import lowering
@@ -51,7 +51,7 @@ def inside_the_wall(scene: Scene, pose: Pose, deepest: float = AT_WALL) -> Pose:
     depth = _wall_depth(scene, pose) + WALL_GAP
     # A corner does not move quite along its radius.
     pose = _inwards(pose, 1.2 * depth) if 0 < depth < deepest else pose
-    return clear_of_fixtures(scene, pose, WALL_GAP, min(deepest, AT_WALL))
+    return clear_of_fixtures(scene, pose, min(deepest, AT_WALL))
 
 
 def off_the_wall(scene: Scene, seen: Pose) -> tuple[Pose, Pose] | None:

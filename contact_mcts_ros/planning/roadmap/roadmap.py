@@ -20,12 +20,13 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject, Scene
 from contact_mcts_ros.planning.networks.placements import IN_THE_AIR, LONGEST_TURN, Placements
 from contact_mcts_ros.planning.obstacles import blocked_goal, clearance_for
-from contact_mcts_ros.planning.roadmap.sites import Hub, exits, hubs_of, rooms_at
+from contact_mcts_ros.planning.sites import Hub, exits, hubs_of, rooms_at
 
 _HEADINGS = 12
 _EVEN_HEADINGS = np.arange(_HEADINGS) * 2 * np.pi / _HEADINGS
 _FINER = 15  # headings that are tried for each, where fixtures leave little room
 _ROOMY = 0.8  # of the most room that any heading has
+_EXITS = np.array([0.5, 1.0, 1.6, 2.4])  # radii of the object, by which it slides out
 _MOST_FACES = 8
 _FACES_APART = math.radians(25)
 
@@ -212,8 +213,9 @@ class Roadmap:
         own = self._placements[node]
         if not self.scene.fixtures or own.face == IN_THE_AIR:
             return []
-        ways = exits(self.scene, self.pose(node), own.support)
-        return [own._replace(position=own.position + np.append(way, 0.0)) for way in ways]
+        ways = exits(self.scene, self.pose(node), own.support) @ own.support.pose.rotation
+        shifts = self.scene.object.radius * _EXITS[:, None, None] * ways * (1, 1, 0)
+        return [own._replace(position=own.position + shift) for shift in shifts.reshape(-1, 3)]
 
     def _flips(self, a: int, b: int, hub: Hub, number: int) -> list[_Placement]:
         """Both ends of the flip between two faces, over their common edge if they have one."""

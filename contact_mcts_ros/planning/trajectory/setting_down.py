@@ -27,8 +27,8 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, Scene
 from contact_mcts_ros.model.trajectory import Trajectory
 from contact_mcts_ros.planning.obstacles import fixture_in_the_way
-from contact_mcts_ros.planning.roadmap.sites import hubs_of
 from contact_mcts_ros.planning.settings import TrajectorySettings
+from contact_mcts_ros.planning.sites import hubs_of
 from contact_mcts_ros.planning.trajectory.contacts import rolling_phases, true_joints
 from contact_mcts_ros.planning.trajectory.knots import along_the_plan
 from contact_mcts_ros.planning.trajectory.phases import Steps

@@ -10,7 +10,12 @@ import pinocchio as pin
 
 from contact_mcts_ros.collision.fixture_gaps import fixture_gaps
 from contact_mcts_ros.geometry.bearing import solid_gaps
-from contact_mcts_ros.geometry.resting import GRAZE, resting_planes, support_under
+from contact_mcts_ros.geometry.resting import (
+    GRAZE,
+    MEASUREMENT_ERROR,
+    resting_planes,
+    support_under,
+)
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats, cross
 from contact_mcts_ros.model.environment import Face
@@ -27,7 +32,6 @@ _WORKSPACE = 0.4  # of a finger's length: that disc's radius
 _OUTLYING = 0.5  # m of room that it is worth to be a metre nearer to the middle
 _COMPASS = np.array([(np.cos(a), np.sin(a), 0.0) for a in np.arange(12) * np.pi / 6])
 _RINGS = np.arange(1, 9)[:, None, None] / 8 * _COMPASS  # (8, 12, 3), out to a radius of 1
-_EXITS = np.array([0.5, 1.0, 1.6, 2.4])  # radii of the object
 _TURNS = (0.0, 0.04, -0.04, 0.08, -0.08)  # rad by which a measured heading may be off
 
 
@@ -83,28 +87,31 @@ def rooms_at(
     return np.asarray(np.where(is_borne, most, gaps).min(axis=1))
 
 
-def clear_of_fixtures(scene: Scene, pose: Pose, gap: float, farthest: float) -> Pose:
-    """The nearest pose along its support with a `gap` to all else, within `farthest` m; or itself.
+def clear_of_fixtures(scene: Scene, pose: Pose, farthest: float) -> Pose:
+    """A measured pose, moved along its support by up to `farthest` m, so that nothing is very near.
 
     A tracker may see an object a little way inside what it stands beside.
     """
     if not scene.fixtures:
         return pose
-    frame = support_under(scene, pose).pose.rotation
+    frame, best, most = support_under(scene, pose).pose.rotation, pose, -GRAZE
     turns = [pin.exp3(turn * frame[:, 2]) @ pose.rotation for turn in _TURNS]
-    for distance in np.arange(0, farthest, gap):
+    for distance in np.arange(0, farthest, GRAZE / 2):
         ways = (distance * _COMPASS @ frame.T)[: None if distance else 1]
         positions = np.tile(pose.position + ways, (len(turns), 1))
         rotations = np.repeat(turns, len(ways), axis=0)
-        is_clear = rooms_at(scene, positions, rotations, frame[:, 2], clearance_for(scene)) >= gap
-        if is_clear.any():
-            best = is_clear.argmax()
-            return Pose.from_matrix(positions[best], rotations[best]) if best or distance else pose
-    return pose
+        rooms = rooms_at(scene, positions, rotations, frame[:, 2], clearance_for(scene))
+        index = rooms.clip(max=MEASUREMENT_ERROR).argmax()
+        if rooms[index] > most + GRAZE / 4:
+            moved = Pose.from_matrix(positions[index], rotations[index])
+            best, most = moved if index or distance else pose, rooms[index]
+        if most >= MEASUREMENT_ERROR:
+            break
+    return best
 
 
 def exits(scene: Scene, pose: Pose, support: Face) -> Floats:
-    """(K, 2), m in the support's frame: straight slides off and along what hems the object in."""
+    """(K, 3): unit vectors along the support, in the world, off and along what hems it in."""
     body, most = scene.object, 2 * hand_of(scene.robot).widest_tip + clearance_for(scene)
     at = Motion.through(pose.position[None], pose.rotation[None])
     corners, ways = pose.apply(body.shape.vertices), []
@@ -115,7 +122,4 @@ def exits(scene: Scene, pose: Pose, support: Face) -> Floats:
         if np.linalg.norm(along := cross(away, support.normal)) > 0.5:
             along /= np.linalg.norm(along)
             ways += [along, -along, cross(support.normal, along)]
-    on_it = np.reshape(ways, (-1, 3)) @ support.pose.rotation[:, :2]
-    return np.asarray(
-        body.radius * _EXITS[:, None, None] * np.unique(on_it.round(9), axis=0)
-    ).reshape(-1, 2)
+    return np.unique(np.reshape(ways, (-1, 3)).round(12), axis=0)
