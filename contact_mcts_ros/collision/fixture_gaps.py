@@ -62,7 +62,7 @@ def _hulls(shape: Shape, environment: Environment) -> tuple[Any, ...]:
 def _core(solid: Solid) -> tuple[Floats, float]:
     """Its corners with all faces moved in, and by how many m. A sharp corner allows less."""
     centre = solid.vertices.mean(axis=0)
-    depth = min(GRAZE, (solid.planes[:, 3] - solid.planes[:, :3] @ centre).min() / 2)
+    depth = min(GRAZE, (solid.planes[:, 3] - solid.planes[:, :3] @ centre).min() / 4)
     corners = inset(solid.planes, centre, depth)
     retreat = max(np.linalg.norm(corners - each, axis=1).min() for each in solid.vertices)
     if retreat > 1.8 * GRAZE:

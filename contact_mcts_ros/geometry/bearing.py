@@ -34,13 +34,17 @@ def bearings(
     Those are in its own frame, and span all of it that stays within `touch` m of the face.
     Where it overhangs, some lie on the face's outline.
     """
-    environment, corners, found = scene.environment, scene.object.shape.vertices, []
+    environment, shape, found = scene.environment, scene.object.shape, []
+    corners = shape.vertices
     pairs = _in_planes(environment.face_rows, corners, positions, rotations, touch)
     for index in dict.fromkeys(pairs[:, 0].tolist()):
         face, own = environment.faces[index], corners[pairs[pairs[:, 0] == index, 1]]
         if len(own) > 2:
             own = _rim(own, face.normal @ rotations[0])
-        if len(own := _clipped(own, face.sides, positions, rotations)):
+        own = _clipped(own, face.sides, positions, rotations)
+        if shape.is_compound and len(own):  # Its hull spans hollows, which bear nothing.
+            own = own[shape.clearances(own)[0] < 3 * touch]
+        if len(own):
             found.append((face, own))
     return found
 

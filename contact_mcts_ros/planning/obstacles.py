@@ -9,7 +9,7 @@ import numpy as np
 
 from contact_mcts_ros.collision.fixture_gaps import INSIDE, first_too_near, fixture_gaps
 from contact_mcts_ros.collision.workspace import workspace_of
-from contact_mcts_ros.geometry.resting import GRAZE
+from contact_mcts_ros.geometry.resting import GRAZE, TOUCH
 from contact_mcts_ros.geometry.settling import spelled
 from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.arrays import Floats
@@ -33,21 +33,33 @@ _LIFT_FIRST = (
 def segment_fault(segment: Segment) -> ContactMctsError | None:
     """What the object itself runs into on a segment, if anything."""
     scene, status = segment.scene, Status.OUT_OF_REACH
+    remedy = "Keep it clear." if segment.start is segment.goal else _LIFT_FIRST
     if segment.depth > GRAZE:
-        status, remedy = Status.INSIDE_TABLE, _LIFT_FIRST
+        status = Status.INSIDE_TABLE
         what = f"goes {segment.depth * 1000:.1f} mm into the table"
     elif segment.room < -_OVERLAP:
         what = "runs into the arena's wall"
         remedy = f"Keep all of it within {scene.robot.arena_radius} m of the centre."
     elif fixture := fixture_in_the_way(segment):
         what = f"runs into {fixture.title}"
-        remedy = "Keep it clear." if segment.start is segment.goal else _LIFT_FIRST
     elif workspace_of(scene).base_blocks(segment.motion):
         what, remedy = "runs into the robot's base", "Keep it clear."
     else:
         return None
     where = spelled_move(scene, segment.start, segment.goal)
     return ContactMctsError(status, f"The object {what} {where}. {remedy}")
+
+
+def check_untouched(scene: Scene, goal: Pose) -> None:
+    """Refuse a goal at which the object touches an obstacle. It may only start so."""
+    gaps = gaps_at(scene, goal) if scene.fixtures else ()
+    for solid, gap in zip(scene.environment.solids, gaps, strict=True):
+        if gap < TOUCH and not solid.fixture.support:
+            raise ContactMctsError(
+                Status.OUT_OF_REACH,
+                f"goal: at {spelled(scene, goal)} the object touches {solid.fixture.title}. "
+                "Keep it clear, or make that fixture a `support`.",
+            )
 
 
 def blocked_goal(scene: Scene, pose: Pose) -> ContactMctsError:

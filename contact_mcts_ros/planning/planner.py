@@ -49,7 +49,7 @@ from contact_mcts_ros.planning.fingers.paths import check_can_leave
 from contact_mcts_ros.planning.grasps.stage import Stage, stages_of
 from contact_mcts_ros.planning.networks.inference import Networks
 from contact_mcts_ros.planning.networks.weights import default_weights, load_weights
-from contact_mcts_ros.planning.obstacles import segment_fault
+from contact_mcts_ros.planning.obstacles import check_untouched, segment_fault
 from contact_mcts_ros.planning.remedies import ADVICE_TIME, with_remedies
 from contact_mcts_ros.planning.remounting import can_be_remounted
 from contact_mcts_ros.planning.roadmap.rounds import roadmap_rounds
@@ -231,4 +231,5 @@ def waypoint_stages(task: Task, deadline: Deadline, margins: Margins = WIDE) -> 
         segments.append(Segment(task.scene, start, goal, MOVING_STEPS * task.steps_per_contact))
         if fault := segment_fault(segments[-1]):
             raise with_order_hint(fault, segments[-1])
+    check_untouched(task.scene, waypoints[-1])
     return stages_of(segments, margins)

@@ -29,7 +29,7 @@ from contact_mcts_ros.model.task import Task
 from contact_mcts_ros.model.trajectory import Trajectory
 from contact_mcts_ros.model.validation import check_task, check_trajectory, own_trajectory
 from contact_mcts_ros.planning.diagnosis import check_pose
-from contact_mcts_ros.planning.obstacles import segment_fault
+from contact_mcts_ros.planning.obstacles import check_untouched, segment_fault
 from contact_mcts_ros.planning.remounting import better_mounts, can_be_remounted, mount_hint
 from contact_mcts_ros.planning.roadmap.roadmap import Roadmap
 from contact_mcts_ros.planning.trajectory.build import starting_from, trajectory_of
@@ -121,6 +121,7 @@ def check_goal(scene: Scene, goal: Pose, ignore_orientation: bool, pace: int = 1
             hint = mount_hint(better_mounts(scene, (beneath, settled)))
             raise ContactMctsError(fault.status, f"{fault}{hint}")
         raise fault
+    check_untouched(scene, settled)
 
 
 def _check_position(scene: Scene, goal: Pose) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from contact_mcts_ros.geometry.resting import GRAZE, TOUCH, is_stable, support_under, turn_down
+from contact_mcts_ros.geometry.resting import TOUCH, is_stable, support_under, turn_down
 from contact_mcts_ros.geometry.rocking import firm_planes, nearest_firm_plane, stays
 from contact_mcts_ros.geometry.settling import MOST_SHIFT, check_goal_height
 from contact_mcts_ros.kinematics.hand import hand_of
@@ -188,7 +188,7 @@ class Roadmap:
         if not self.scene.fixtures:
             return turned
         rooms = self._rooms(turned).reshape(_HEADINGS, finer)
-        best, least = rooms.argmax(axis=1), max(_ROOMY * rooms.max(), -GRAZE)
+        best, least = rooms.argmax(axis=1), max(_ROOMY * rooms.max(), TOUCH)
         return [turned[finer * i + k] for i, k in enumerate(best) if rooms[i, k] >= least]
 
     def _beneath(

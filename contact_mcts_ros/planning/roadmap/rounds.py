@@ -15,7 +15,7 @@ from contact_mcts_ros.planning.decisions.guide import Progress
 from contact_mcts_ros.planning.decisions.surface_choice import Solution
 from contact_mcts_ros.planning.diagnosis import check_can_handle, check_pose, reaches_table
 from contact_mcts_ros.planning.moves.kind import Journey, move_kinds
-from contact_mcts_ros.planning.obstacles import segment_fault
+from contact_mcts_ros.planning.obstacles import check_untouched, segment_fault
 from contact_mcts_ros.planning.roadmap.junction import Junction
 from contact_mcts_ros.planning.roadmap.roadmap import Roadmap
 from contact_mcts_ros.planning.roadmap.routes import Routes
@@ -86,4 +86,6 @@ def settled_ends(task: Task) -> tuple[Pose, Pose]:
     for pose in fixed:
         if fault := segment_fault(Segment(scene, pose, pose, 1)):
             raise fault
+    if not task.ignore_orientation:
+        check_untouched(scene, fixed[-1])
     return fixed[0], task.waypoints[1] if task.ignore_orientation else fixed[-1]
