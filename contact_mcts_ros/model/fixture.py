@@ -19,7 +19,7 @@ class Fixture:
         name: its own in the scene. Messages call it so.
         pose: of its shape's frame, in the world.
         shape: any that an object may have. Its convex `parts` are what counts.
-        support: whether the object may rest, slide and lean on it. Nothing touches any other.
+        support: whether the object may rest, slide and pivot on it. Nothing touches any other.
         friction: of the object on it.
     """
 
