@@ -52,10 +52,11 @@ def ball_plan():
 def moved(monkeypatch):
     monkeypatch.setattr(moving, "CLOCK", lambda: 0.0)
 
-    def run(task, spin=(0, 0, 0), velocity=(0, 0, 0)):
+    def run(task, spin=(0, 0, 0), velocity=(0, 0, 0), drag=0.0):
         flaws = Flaws(tip_friction=0.8, table_friction=0.5)
         with RoughRig(task.waypoints[0], flaws, 0, task.scene.object) as rig:
             rig.data.joint("cube").qvel[:] = [*velocity, *spin]
+            rig.model.dof_damping[-3:] = drag
             return moving.move(task, Lockstep(rig, task.scene), rig.object_pose)
 
     return run
@@ -170,3 +171,8 @@ def test_an_object_that_rolls_through_the_goal_has_not_arrived(moved):
     result = moved(task, spin=(0, 0, -2), velocity=(0, 0.06, 0))
     assert result["attempts"] > 0
     assert not result["false_success"]
+
+
+def test_an_object_that_only_seems_to_stay_at_its_goal_is_taken_hold_of(moved):
+    result = moved(lying_can([0.002, 0, 0], (0, math.pi / 2), (0, math.pi / 2)), drag=0.5)
+    assert (result["status"], result["success"], result["holding"]) == ("success", True, True)

@@ -26,6 +26,7 @@ from contact_mcts_ros.control.execution.varied_planner import PlanSource
 from contact_mcts_ros.files.robot_file import after_flaw, tip_flaw
 from contact_mcts_ros.geometry.resting import ALOFT, TRACKING_ERROR, corner_heights, is_stable
 from contact_mcts_ros.geometry.support import (
+    can_be_left,
     is_down,
     may_roll,
     resting_pose,
@@ -155,7 +156,7 @@ class Run:
         setback: Setback | None = None  # of the last attempt
         while True:
             seen = await self._look_before_an_attempt()
-            if await self._has_arrived():
+            if await self._has_arrived() and not self._is_poised(seen):
                 return causes.off_goal(monitor)
             if is_restoring and not (self._handling.grip or self._recovery.has_set_down):
                 raise _missed("The object has left the fingers.")
@@ -355,6 +356,15 @@ class Run:
         """Whether it is offered to a hand that has no table, and whose fingers are off it."""
         is_aloft = not (reaches_table(self._scene) or is_down(self._scene, pose))
         return is_aloft and not self._is_between_tips(pose)
+
+    def _is_poised(self, seen: Pose) -> bool:
+        """Whether it lies free on a side from which it may yet roll off, however still it seems."""
+        lying = None if self._handling.grip else resting_pose(self._scene, seen)
+        return (
+            lying is not None
+            and is_stable(self._scene, lying)
+            and not can_be_left(self._scene, lying)
+        )
 
     def _is_borne(self, seen: Pose) -> bool:
         """Whether the table or the fingers can be keeping the object there."""
