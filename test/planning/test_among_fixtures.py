@@ -175,3 +175,9 @@ def test_the_rough_rig_gets_there(family, monkeypatch):
     monkeypatch.setattr("contact_mcts_ros.evaluation.execution.moving.CLOCK", lambda: 0.0)
     result = fixture_trial(family, 0, 0)
     assert result["success"], result
+
+
+def test_one_finger_pushes_a_book_out_where_two_cannot_pinch_it():
+    task = fixture_tasks("book", 2, 1)[0]
+    plan = planner().plan(task, time_limit=500)
+    assert np.count_nonzero(plan.surfaces[0]) == 1 and plan_faults(plan, task) == []

@@ -79,7 +79,7 @@ def _exposed(
     rotations: In3,
     radius: float,
 ) -> Ints:
-    """The surfaces, from 1, that have a tip over `radius` from table and solids at each pose."""
+    """The surfaces, from 1, with a tip that clears the table and is not in a solid at each pose."""
     surfaces, count = np.empty(len(ends), np.int64), 0
     for surface in range(1, len(ends)):
         lowest = math.inf
@@ -87,10 +87,10 @@ def _exposed(
             highest = -math.inf
             for tip in range(ends[surface - 1], ends[surface]):
                 centre = plus(row(positions, t), 1.0, turned(rotations, t, row(tips, tip)))
-                highest = max(highest, solid_gap(solids, centre, gap_to(rows, 0, centre)))
+                highest = max(highest, solid_gap(solids, centre, gap_to(rows, 0, centre) - radius))
             lowest = min(lowest, highest)
         surfaces[count] = surface
-        count += lowest > radius
+        count += lowest > 0
     return surfaces[:count]
 
 
