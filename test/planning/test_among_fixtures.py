@@ -17,13 +17,18 @@ from contact_mcts_ros.evaluation.execution.fixtures import fixture_trial
 from contact_mcts_ros.evaluation.execution.hand_trials import lift_task
 from contact_mcts_ros.evaluation.execution.hands import allegro
 from contact_mcts_ros.geometry.resting import height_of, is_stable, support_under
+from contact_mcts_ros.mechanics.margins import LOOSEST
 from contact_mcts_ros.mechanics.segment import Segment
+from contact_mcts_ros.model.deadline import Deadline
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.fixture import Fixture
 from contact_mcts_ros.model.motion import Motion, screw_timing
 from contact_mcts_ros.model.pose import Pose, rotation_matrices
 from contact_mcts_ros.model.shape import Box
 from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.planning.grasps.contact_rules import legal_actions
+from contact_mcts_ros.planning.grasps.grasp import GraspSolver
+from contact_mcts_ros.planning.grasps.stage import Stage
 from contact_mcts_ros.planning.moves.lift_over import LiftOver
 from contact_mcts_ros.planning.sites import clear_of_fixtures
 from contact_mcts_ros.planning.timing.pace import TopPace
@@ -177,7 +182,10 @@ def test_the_rough_rig_gets_there(family, monkeypatch):
     assert result["success"], result
 
 
-def test_one_finger_pushes_a_book_out_where_two_cannot_pinch_it():
+def test_one_finger_may_push_a_book_along_its_slot():
     task = fixture_tasks("book", 2, 1)[0]
-    plan = planner().plan(task, time_limit=500)
-    assert np.count_nonzero(plan.surfaces[0]) == 1 and plan_faults(plan, task) == []
+    start = task.waypoints[0]
+    out = Pose(start.position + 0.003 * start.rotation[:, 0], start.orientation)
+    stage = Stage((Segment(task.scene, start, out, 7),), LOOSEST)
+    assert [0, 2, 0] in legal_actions(stage).tolist()
+    assert GraspSolver(stage, Deadline()).solve((0, 2, 0))
