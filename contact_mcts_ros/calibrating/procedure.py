@@ -46,7 +46,8 @@ def calibrate(
     if abs(mover.positions).max() > farthest:  # No order and no signs would explain that.
         raise ContactMctsError(Status.ROBOT_FAULT, Limits(robot).objection(mover.positions))
     user.confirm(
-        "Take the object away, keep clear of the fingers, and have the power switch within reach.\n"
+        "Take the object and every fixture away, keep clear of the fingers, and have the power "
+        "switch within reach.\n"
         "The hand will be sent its own position. If the driver takes its commands in another order "
         "than the file says, the fingers will jump.\n"
         f"Then each joint will move by {np.degrees(order.NUDGE):.0f}°, for you to watch. Begin?"

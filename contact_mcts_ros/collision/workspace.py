@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from contact_mcts_ros.collision.collision_model import (
@@ -32,6 +32,8 @@ OBSTACLE_CLEARANCE, EDGE_CLEARANCE = 0.010, 0.002
 # How far the hull of a touching finger's last link may enter the object. A tip that has a pad is
 # only roughly a sphere, and needs nearly all that a sound plan is allowed.
 TIP_OVERLAP, PAD_OVERLAP = 0.001, 0.0018
+
+_NOWHERE = Pose((0, 0, 100))  # for the object
 
 
 class CollisionPairs(NamedTuple):
@@ -113,6 +115,25 @@ class Workspace:
         while (path := self._model.first_clear(table, paths, where, path + 1)) < len(paths):
             yield path
 
+    def nears_a_fixture(
+        self, finger: int, start: Floats, way: Floats, shares: Sequence[float]
+    ) -> bool:
+        """Whether a `way` (N, J) has a finger within one of some `shares` of a solid's clearance.
+
+        Those that it is within at the `start` (J,) do not count, but it must leave a solid at once.
+        """
+        links = [index for index, link in self._own.outermost.items() if link.finger == finger]
+        first, robot = self._first_tip + len(self.scene.robot.fingers), self.scene.robot
+        solids, collide = enumerate(self.scene.environment.solids, first), self._model.collide
+        for (number, solid), share in itertools.product(solids, shares):
+            pairs = pair_table([(i, number, share * link_clearance(robot, solid)) for i in links])
+            if not collide(pairs, way, _NOWHERE):
+                continue
+            later = way[:0] if share else way[len(way) // 6 :]
+            if not collide(pairs, start, _NOWHERE) or collide(pairs, later, _NOWHERE):
+                return True
+        return False
+
     def _table(self, wanted: CollisionPairs) -> PairTable:
         if (table := self._tables.get(wanted)) is None:
             table = self._tables[wanted] = pair_table(self._listed(wanted))
@@ -162,11 +183,10 @@ def has_room(scene: Scene, joints: Floats, fingers: tuple[int, ...]) -> bool:
     """Whether `fingers` keep clear of all but the object, which goes along with their tips."""
     between = pairs_among(fingers, range(len(scene.robot.fingers)))
     pairs = CollisionPairs(touching=fingers, wall=fingers, base=fingers, between=between)
-    return not workspace_of(scene).collides(pairs, joints, Pose((0, 0, 100)))
+    return not workspace_of(scene).collides(pairs, joints, _NOWHERE)
 
 
 def runs_into_a_fixture(scene: Scene, joints: Floats) -> bool:
-    """Whether a finger that is clear of the fixtures at one of joints (N, J) is not at the next."""
-    each = (CollisionPairs(fixtures=(f,), is_bare=True) for f in range(len(scene.robot.fingers)))
-    clear = (workspace_of(scene).are_clear(pairs, joints, Pose((0, 0, 0))) for pairs in each)
-    return bool(scene.fixtures) and any((own[:-1] & ~own[1:]).any() for own in clear)
+    """Whether joints (N, J) take a finger into a fixture, or within half its clearance."""
+    workspace, fingers = workspace_of(scene), range(len(scene.robot.fingers))
+    return any(workspace.nears_a_fixture(f, joints[0], joints, (0.5, 0.0)) for f in fingers)

@@ -46,7 +46,8 @@ def support_under(scene: Scene, pose: Pose) -> Face:
     for face in floors:
         if face.beneath(centre)[2] < scene.table.height:
             break
-        may_bridge = len(floors) > 1 and len(resting_planes(body))
+        lowest = ((pose.apply(body.shape.vertices) - face.pose.position) @ face.normal).min()
+        may_bridge = len(floors) > 1 and lowest > -TRACKING_ERROR and len(resting_planes(body))
         if face.margins(face.beneath(centre)) >= 0 or (
             may_bridge and _rests_on(scene, laid_on(body, face, pose), face)
         ):

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from contact_mcts_ros.geometry.resting import (
     ALOFT,
     TRACKING_ERROR,
@@ -16,6 +18,7 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
 LEVEL = 0.12  # rad from a resting pose, within which it may lie in it
+_AROUND = np.array([(0, 0), *((np.cos(a), np.sin(a)) for a in np.arange(8) * np.pi / 4)])
 _KNOCK = 1e-3  # m: a careless finger gives the object as much energy as lifting it this far
 
 
@@ -28,7 +31,20 @@ def resting_pose(scene: Scene, seen: Pose) -> Pose | None:
 
 def can_be_left(scene: Scene, pose: Pose) -> bool:
     """Whether an object that is let go at a planned pose neither falls nor rolls away."""
-    return is_stable(scene, pose) and stays(scene.object, _down(scene, pose))
+    return is_well_borne(scene, pose) and not would_roll(scene, pose)
+
+
+def is_well_borne(scene: Scene, pose: Pose, error: float = TRACKING_ERROR) -> bool:
+    """Whether it is stable, and would be if it were `error` m from there along its support."""
+    if (support := support_under(scene, pose)) is scene.environment.table:
+        return is_stable(scene, pose)
+    shifts = error * _AROUND @ support.pose.rotation[:, :2].T
+    return all(is_stable(scene, Pose(pose.position + by, pose.orientation)) for by in shifts)
+
+
+def would_roll(scene: Scene, pose: Pose) -> bool:
+    """Whether it would leave the side on which it lies at a planned pose."""
+    return not stays(scene.object, _down(scene, pose))
 
 
 def may_roll(scene: Scene, seen: Pose) -> bool:

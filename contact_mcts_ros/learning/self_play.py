@@ -20,7 +20,7 @@ from contact_mcts_ros.planning.decisions.guide import Progress
 from contact_mcts_ros.planning.decisions.learned_guide import TEMPERATURE, WaryGuide
 from contact_mcts_ros.planning.decisions.surface_choice import Solution
 from contact_mcts_ros.planning.decisions.waypoints import through
-from contact_mcts_ros.planning.diagnosis import reaches_table
+from contact_mcts_ros.planning.diagnosis import reaches_a_support
 from contact_mcts_ros.planning.grasps.stage import Stage
 from contact_mcts_ros.planning.moves.gait import Gait
 from contact_mcts_ros.planning.moves.kind import Journey
@@ -58,7 +58,7 @@ def play(job: tuple[Task, int, Weights]) -> Game:
         if gait := play_gait(task, problem):
             features = gait_features(task.scene, task.waypoints)
             gaits = [{"features": features, "seconds": gait.cost / problem.pace.slowness}]
-        if task.choose_motion and reaches_table(task.scene):
+        if task.choose_motion and reaches_a_support(task.scene):
             moves = [sample_moves(task, problem, rng)]
         stages, start = _stages(task, problem, rng, gait)
         others = [stage for stage in problem.stages if stage not in stages]
@@ -91,7 +91,7 @@ def _stages(
         return waypoint_stages(task, problem.deadline), start
     # A gait that has just failed would only fail again.
     rounds = itertools.islice(
-        roadmap_rounds(task, start, problem), _ROUNDS * reaches_table(task.scene)
+        roadmap_rounds(task, start, problem), _ROUNDS * reaches_a_support(task.scene)
     )
     found = [gait] if gait else better_and_better(problem, rounds, BestFirst, _BUDGET)
     if not found:

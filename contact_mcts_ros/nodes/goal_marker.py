@@ -14,7 +14,7 @@ from visualization_msgs.msg import InteractiveMarkerFeedback as Feedback
 
 from contact_mcts_ros.action import ExecutePlan, MoveObject
 from contact_mcts_ros.backends.pybullet.backend import centre_pose
-from contact_mcts_ros.control.execution.handling import inside_the_wall
+from contact_mcts_ros.control.execution.handling import moved_clear
 from contact_mcts_ros.display.markers import colours
 from contact_mcts_ros.display.markers.colours import Colour
 from contact_mcts_ros.geometry.centring import Centring
@@ -159,7 +159,7 @@ class GoalMarker(Node):
             raise InvalidInputError(
                 "From a grasp, only the server can plan. Choose Plan and execute, or Release."
             )
-        start = inside_the_wall(self._scene, resting_pose(self._scene, seen) or seen)
+        start = moved_clear(self._scene, resting_pose(self._scene, seen) or seen)
         request = PlanContacts.Request(
             waypoints=[pose_to_message(self._frame.given_pose(pose)) for pose in (start, goal)],
             choose_motion=True,

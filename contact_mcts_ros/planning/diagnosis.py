@@ -28,7 +28,7 @@ from contact_mcts_ros.planning.grasps.contact_rules import legal_actions
 from contact_mcts_ros.planning.grasps.grasp import GraspSolver
 from contact_mcts_ros.planning.grasps.stage import Stage
 from contact_mcts_ros.planning.obstacles import NUDGE, segment_fault, spelled_move
-from contact_mcts_ros.planning.sites import exits
+from contact_mcts_ros.planning.sites import exits, floors_in_reach
 
 _ON_ITS_AXIS = (
     "lies on the axis of its last joint, {}. Check that it is the link at the centre of the "
@@ -65,13 +65,9 @@ def check_pose(scene: Scene, pose: Pose, name: str) -> None:
         )
 
 
-def reaches_table(scene: Scene) -> bool:
+def reaches_a_support(scene: Scene) -> bool:
     """False if the object would be plainly beyond every finger, on whichever support it lay."""
-    floors = [face for face in scene.environment.faces if face.is_floor]
-    level = max([scene.table.height, *(face.pose.position[2] for face in floors)])
-    top = level + 2 * scene.object.shape.radius
-    fingers = zip(hand_of(scene.robot).chains, scene.robot.fingers, strict=True)
-    return any(chain.base[2] - chain.length - finger.tip_radius < top for chain, finger in fingers)
+    return bool(floors_in_reach(scene))
 
 
 def with_order_hint(fault: ContactMctsError, segment: Segment) -> ContactMctsError:

@@ -42,6 +42,7 @@ def segment_fault(segment: Segment) -> ContactMctsError | None:
         remedy = f"Keep all of it within {scene.robot.arena_radius} m of the centre."
     elif fixture := fixture_in_the_way(segment):
         what = f"runs into {fixture.title}"
+        remedy = _keep_clear(fixture) if segment.start is segment.goal else remedy
     elif workspace_of(scene).base_blocks(segment.motion):
         what, remedy = "runs into the robot's base", "Keep it clear."
     else:
@@ -58,7 +59,7 @@ def check_untouched(scene: Scene, goal: Pose) -> None:
             raise ContactMctsError(
                 Status.OUT_OF_REACH,
                 f"goal: at {spelled(scene, goal)} the object touches {solid.fixture.title}. "
-                "Keep it clear, or make that fixture a `support`.",
+                + _keep_clear(solid.fixture),
             )
 
 
@@ -67,8 +68,8 @@ def blocked_goal(scene: Scene, pose: Pose) -> ContactMctsError:
     solid = scene.environment.solids[int(gaps_at(scene, pose).argmin())]
     return ContactMctsError(
         Status.OUT_OF_REACH,
-        f"goal: at {spelled(scene, pose)} the object is in {solid.fixture.title}, however it is "
-        "turned. Keep it clear.",
+        f"goal: at {spelled(scene, pose)} the object meets {solid.fixture.title}, however it is "
+        f"turned. {_keep_clear(solid.fixture)}",
     )
 
 
@@ -111,6 +112,11 @@ def gaps_at(scene: Scene, pose: Pose) -> Floats:
 
 def is_in_a_fixture(scene: Scene, pose: Pose) -> bool:
     return bool(scene.fixtures and gaps_at(scene, pose).min() == INSIDE)
+
+
+def _keep_clear(fixture: Fixture) -> str:
+    other = "raise z to rest it on top" if fixture.support else "make that fixture a `support`"
+    return f"Keep it clear, or {other}."
 
 
 def _swept(segment: Segment) -> Motion:

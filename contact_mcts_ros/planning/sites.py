@@ -43,20 +43,35 @@ class Hub(NamedTuple):
 
 
 @functools.lru_cache(maxsize=16)
+def floors_in_reach(scene: Scene) -> tuple[Face, ...]:
+    """The faces on which the object could rest, but for those plainly beyond every finger."""
+    fingers = list(zip(hand_of(scene.robot).chains, scene.robot.fingers, strict=True))
+    bases = np.array([chain.base for chain, _ in fingers])
+    reaches = [chain.length + finger.tip_radius for chain, finger in fingers]
+
+    def is_in_reach(face: Face) -> bool:
+        over = (bases - face.pose.position) @ face.normal - 2 * scene.object.shape.radius
+        beside = -face.margins(bases) - scene.object.shape.radius
+        return bool((np.maximum(over, beside) < reaches).any())
+
+    faces = scene.environment.table, *scene.environment.faces
+    return tuple(face for face in faces if face.is_floor and is_in_reach(face))
+
+
+@functools.lru_cache(maxsize=16)
 def hubs_of(scene: Scene) -> tuple[Hub, ...]:
     """The middle of the workspace. Among fixtures, a few places near it that have the most room."""
     hand, environment, body = hand_of(scene.robot), scene.environment, scene.object
     if not scene.fixtures:
-        return (Hub(environment.table, hand.middle),)
+        return tuple(Hub(table, hand.middle) for table in floors_in_reach(scene))
     span = min(chain.length for chain in hand.chains)
     spots = np.c_[hand.middle + _WORKSPACE * span * _DISC, np.zeros(len(_DISC))]
     planes = resting_planes(body)
     height = (planes[:, 3] - planes[:, :3] @ body.center_of_mass).min()
     enough, options = body.radius + hand.widest_tip, []
-    for face in (environment.table, *filter(lambda face: face.is_floor, environment.faces)):
+    for face in floors_in_reach(scene):
         points = face.beneath(spots)
         points = points[face.margins(points) > height]
-        points = points[np.linalg.norm(points - hand.chains[0].base, axis=1) < 1.5 * span]
         # What stands on the face is met just above it, and the face itself is not.
         rings = face.pose.rotation @ (enough * _RINGS + (0, 0, GRAZE))[..., None]
         around = points[:, None, None] + rings[..., 0]
@@ -79,11 +94,12 @@ def rooms_at(
 ) -> Floats:
     """(N,), m: the least gap to a fixture of an object that stands on supports with normals `ups`.
 
-    It is raised by `most` to tell the solids that only bear it, which do not count.
+    It is raised by `most` to tell the supports that only bear it, which do not count.
     """
     gaps = fixture_gaps(scene, Motion.through(positions, rotations), most)
     raised = fixture_gaps(scene, Motion.through(positions + most * ups, rotations), most)
     is_borne = (abs(gaps) < GRAZE) & (raised > most - GRAZE)
+    is_borne &= np.array([solid.fixture.support for solid in scene.environment.solids])
     return np.asarray(np.where(is_borne, most, gaps).min(axis=1))
 
 

@@ -24,7 +24,7 @@ from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.decisions.guide import Guide
 from contact_mcts_ros.planning.decisions.learned_guide import WaryGuide
-from contact_mcts_ros.planning.diagnosis import reaches_table
+from contact_mcts_ros.planning.diagnosis import reaches_a_support
 from contact_mcts_ros.planning.networks.gait_features import (
     GAIT_SIZE,
     TOUCH_SIZE,
@@ -92,7 +92,7 @@ def test_half_of_a_four_fingered_hand_s_tasks_are_in_the_air_and_all_are_under_i
     robot = dataclasses.replace(scene.robot, middle=(0.3, 0.1))
     tasks = list(scene_tasks(dataclasses.replace(scene, robot=robot), 0.05, 0).values())
     assert [is_stable(task.scene, task.waypoints[0]) for task in tasks] == [True, False] * 10
-    assert not reaches_table(tasks[1].scene)
+    assert not reaches_a_support(tasks[1].scene)
     for pose in (pose for task in tasks for pose in task.waypoints):
         assert math.dist(pose.position[:2], hand_of(robot).middle) < 0.04
 

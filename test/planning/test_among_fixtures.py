@@ -12,11 +12,14 @@ from scipy.spatial.transform import Rotation
 from cluttered import cluttered_task
 from contact_mcts_ros.checking.soundness import plan_faults
 from contact_mcts_ros.collision.fixture_gaps import INSIDE, fixture_gaps
+from contact_mcts_ros.collision.workspace import runs_into_a_fixture
 from contact_mcts_ros.evaluation.execution.fixture_tasks import fixture_tasks
 from contact_mcts_ros.evaluation.execution.fixtures import fixture_trial
 from contact_mcts_ros.evaluation.execution.hand_trials import lift_task
 from contact_mcts_ros.evaluation.execution.hands import allegro
 from contact_mcts_ros.geometry.resting import height_of, is_stable, support_under
+from contact_mcts_ros.geometry.support import can_be_left, is_well_borne
+from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.mechanics.margins import LOOSEST
 from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.deadline import Deadline
@@ -24,14 +27,17 @@ from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.fixture import Fixture
 from contact_mcts_ros.model.motion import Motion, screw_timing
 from contact_mcts_ros.model.pose import Pose, rotation_matrices
+from contact_mcts_ros.model.scene import NO_TABLE
 from contact_mcts_ros.model.shape import Box
 from contact_mcts_ros.model.task import Task
+from contact_mcts_ros.planning.diagnosis import reaches_a_support
 from contact_mcts_ros.planning.grasps.contact_rules import legal_actions
 from contact_mcts_ros.planning.grasps.grasp import GraspSolver
 from contact_mcts_ros.planning.grasps.stage import Stage
 from contact_mcts_ros.planning.moves.lift_over import LiftOver
 from contact_mcts_ros.planning.sites import clear_of_fixtures
 from contact_mcts_ros.planning.timing.pace import TopPace
+from contact_mcts_ros.planning.trajectory.setting_down import lowering
 from execution_rig import PRO, planner
 
 HALF = 0.0325
@@ -124,7 +130,7 @@ def test_any_orientation_is_one_that_fits_into_a_tray():
         (
             (LEFT, Pose((0, 0, HALF))),
             {"choose_motion": True, "ignore_orientation": True},
-            "is in the fixture 'wall', however it is turned",
+            "meets the fixture 'wall', however it is turned",
         ),
     ],
 )
@@ -189,3 +195,40 @@ def test_one_finger_may_push_a_book_along_its_slot():
     stage = Stage((Segment(task.scene, start, out, 7),), LOOSEST)
     assert [0, 2, 0] in legal_actions(stage).tolist()
     assert GraspSolver(stage, Deadline()).solve((0, 2, 0))
+
+
+def test_no_orientation_puts_the_object_on_an_obstacle():
+    scene = among(replace(STEP.fixtures[0], support=False))
+    plan = planner().plan(Task(scene, (LEFT, Pose((0.05, 0, 0.02 + HALF))), 1, True, True))
+    assert "make that fixture a `support`" in plan.message
+
+
+@pytest.mark.parametrize(("inside", "is_left"), [(0.002, False), (0.01, True)])
+def test_the_fingers_let_go_only_well_inside_an_edge(inside, is_left):
+    assert can_be_left(STEP, Pose((inside, 0, 0.02 + HALF))) == is_left
+
+
+@pytest.mark.parametrize(("scene", "x"), [(WALL, -0.04), (WALL, 0.0), (STEP, 0.002)])
+def test_an_object_is_set_down_upright_and_well_away_from_edges_and_obstacles(scene, x):
+    plan = planner().plan(Task(scene, (LEFT, Pose((x, 0, 0.08))), choose_motion=True))
+    way = lowering(scene, plan.state(-1))
+    end = Pose(way.object_positions[-1], way.object_orientations[-1])
+    assert end.rotation[2, 2] > 0.999 and is_well_borne(scene, end, 0.012)
+    gaps = fixture_gaps(scene, Motion.through(end.position[None], end.rotation[None]), 0.02)
+    assert gaps.min() > 0.012 or end.position[2] > 0.05
+
+
+def test_a_finger_that_is_near_one_fixture_is_not_excused_for_entering_it():
+    home, hand = PRO.robot.home, hand_of(PRO.robot)
+    beside = hand.tips(home)[0] + (0, 0, -0.016)
+    scene = among(Fixture("bar", Pose(beside), Box((0.03, 0.03, 0.004))))
+    for drop, enters in ((0.02, True), (-0.02, False)):
+        end = hand.moved(home[None], hand.tips(home[None]) - (0, 0, drop))[0]
+        assert runs_into_a_fixture(scene, np.linspace(home, end, 20)) == enters
+
+
+def test_a_bench_far_away_is_no_support_in_reach():
+    bench = Fixture("bench", Pose((3, 0, 0)), Box((1, 1, 0.02)), True)
+    scene = replace(PRO, table=NO_TABLE, fixtures=(bench,))
+    assert not reaches_a_support(scene)
+    assert reaches_a_support(replace(scene, fixtures=(replace(bench, pose=Pose((0.4, 0, 0))),)))

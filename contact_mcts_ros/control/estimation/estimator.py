@@ -26,9 +26,10 @@ from contact_mcts_ros.geometry.centring import centred_pose
 from contact_mcts_ros.geometry.resting import (
     ALOFT,
     TRACKING_ERROR,
-    corner_heights,
+    height_of,
     nearest_resting_pose,
     resting_planes,
+    support_under,
 )
 from contact_mcts_ros.geometry.support import LEVEL
 from contact_mcts_ros.geometry.symmetry import Symmetry, symmetry_of
@@ -251,11 +252,12 @@ class PoseEstimator:
 
     def _objection(self, seen: Fix, is_repeat: bool) -> Complaint | None:
         """Why the object cannot be at this pose, if the table or the fingers rule it out."""
-        height = float(corner_heights(self._scene, pose_of(seen.placement)).min())
+        height = height_of(self._scene, pose := pose_of(seen.placement))
         if height < -SUNKEN - self._filter.noise @ (3, 3 * self._scene.object.radius):
+            support = support_under(self._scene, pose).name
             return Complaint(
-                f"The tracker sees the object {-1000 * height:.0f} mm inside the table. Check that "
-                "it has not lost it, its calibration, the object's size and the table's height."
+                f"The tracker sees the object {-1000 * height:.0f} mm inside {support}. Check that "
+                "it has not lost it, its calibration, the object's size and that support's height."
             )
         miss = self._miss(seen)
         # Tips that slip leave the object on its support: it cannot hover.

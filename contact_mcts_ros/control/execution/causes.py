@@ -13,7 +13,7 @@ from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
 from contact_mcts_ros.control.execution.settings import ExecutionSettings
 from contact_mcts_ros.control.thresholds import thresholds_of
 from contact_mcts_ros.geometry.centring import given_pose
-from contact_mcts_ros.geometry.resting import DOWN, is_stable, nearest_resting_pose
+from contact_mcts_ros.geometry.resting import DOWN, is_stable, nearest_resting_pose, support_under
 from contact_mcts_ros.geometry.support import LEVEL
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
@@ -138,13 +138,14 @@ def not_resting(scene: Scene, seen: Pose) -> str:
     lying = nearest_resting_pose(scene, seen)
     height, tilt = float((lying.position - seen.position) @ DOWN), lying.error_to(seen)[1]
     found = f"The object, seen at {place_of(scene, seen)},"
+    support = support_under(scene, seen).name
     if tilt > LEVEL:
         return (
-            f"{found} is tilted by {math.degrees(tilt):.0f}°, and does not lie flat on the table. "
+            f"{found} is tilted by {math.degrees(tilt):.0f}°, and does not lie flat on {support}. "
             "Lay it down by hand. If it does lie flat, calibrate the tracker."
         )
     return (
         f"{found} is level, but {1000 * abs(height):.0f} mm too {'high' if height > 0 else 'low'} "
-        "to lie on the table. If it does lie there, check the tracker's calibration and that it is "
-        "not frozen, the object's size and the table's height."
+        f"to lie on {support}. If it does lie there, check the tracker's calibration and that it "
+        f"is not frozen, the object's size and the height of {support}."
     )

@@ -46,7 +46,7 @@ WALL_GAP = 0.0005  # m that a plan's start keeps from the wall
 OFF_WALL = 0.03  # m by which an object that leans on the wall is drawn inwards
 
 
-def inside_the_wall(scene: Scene, pose: Pose, deepest: float = AT_WALL) -> Pose:
+def moved_clear(scene: Scene, pose: Pose, deepest: float = AT_WALL) -> Pose:
     """A pose that is up to `deepest` m in the wall or a fixture, moved just clear. Others stay."""
     depth = _wall_depth(scene, pose) + WALL_GAP
     # A corner does not move quite along its radius.
@@ -58,7 +58,7 @@ def off_the_wall(scene: Scene, seen: Pose) -> tuple[Pose, Pose] | None:
     """For an object that leans on the wall: a flat pose like its own, and one farther in."""
     if _wall_depth(scene, seen) < -AT_WALL:
         return None
-    start = inside_the_wall(scene, nearest_resting_pose(scene, seen), math.inf)
+    start = moved_clear(scene, nearest_resting_pose(scene, seen), math.inf)
     return start, _inwards(start, OFF_WALL)
 
 

@@ -20,7 +20,7 @@ from contact_mcts_ros.geometry.symmetry import symmetry_of
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.planning.diagnosis import reaches_table
+from contact_mcts_ros.planning.diagnosis import reaches_a_support
 
 _TRIES = 3  # of one motion, while fixtures keep coming into its way
 
@@ -144,7 +144,7 @@ class Recovery:
         if (grip := handling.grip) is None:
             await self._relax(self._beside or self._scene)
         elif seen and await self._lower(grip, seen):
-            await self._open_at_the_table(grip.scene, was_held=True)
+            await self._open_on_the_support(grip.scene, was_held=True)
         elif grip.can_be_undone:
             await self._put_back(grip.scene)
 
@@ -157,9 +157,9 @@ class Recovery:
     async def _put_back(self, scene: Scene) -> None:
         was_held = self._is_held(scene)
         await self._handling.set_down(self._monitor)
-        await self._open_at_the_table(scene, was_held=was_held)
+        await self._open_on_the_support(scene, was_held=was_held)
 
-    async def _open_at_the_table(self, scene: Scene, *, was_held: bool) -> None:
+    async def _open_on_the_support(self, scene: Scene, *, was_held: bool) -> None:
         self.has_set_down = self._is_held(scene)
         self.has_lost = was_held and not self.has_set_down
         await self._relax(scene)
@@ -204,7 +204,7 @@ class Recovery:
     def _needs_watching(self, grip: Grip | None, seen: Pose) -> bool:
         """Whether it may be rolling, or slipping from a grasp that has no way back to the table."""
         if grip is not None:
-            return not (grip.can_be_undone or reaches_table(grip.scene))
+            return not (grip.can_be_undone or reaches_a_support(grip.scene))
         is_tilted = is_down(self._scene, seen) and resting_pose(self._scene, seen) is None
         return is_tilted or may_roll(self._scene, seen)
 

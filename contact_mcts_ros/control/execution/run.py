@@ -15,7 +15,7 @@ from contact_mcts_ros.control.execution.goal_monitor import Disputed, GoalMonito
 from contact_mcts_ros.control.execution.grip import Grip, is_in_the_fingers
 from contact_mcts_ros.control.execution.handling import (
     Handling,
-    inside_the_wall,
+    moved_clear,
     off_the_wall,
 )
 from contact_mcts_ros.control.execution.lookout import Obstructed, obstruction_of
@@ -26,10 +26,10 @@ from contact_mcts_ros.control.execution.varied_planner import PlanSource
 from contact_mcts_ros.files.robot_file import after_flaw, tip_flaw
 from contact_mcts_ros.geometry.resting import ALOFT, TRACKING_ERROR, corner_heights, is_stable
 from contact_mcts_ros.geometry.support import (
-    can_be_left,
     is_down,
     may_roll,
     resting_pose,
+    would_roll,
 )
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.hand_state import HandState
@@ -37,10 +37,10 @@ from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.task import Task
-from contact_mcts_ros.planning.diagnosis import reaches_table
+from contact_mcts_ros.planning.diagnosis import reaches_a_support
 
 _WORTH_ANOTHER_SEED = (Status.NO_PLAN, Status.TIMEOUT, Status.NO_PATH, Status.UNSOUND_PLAN)
-_IN_A_FIXTURE = (Status.INSIDE_TABLE, Status.OUT_OF_REACH)
+_IN_THE_WAY = (Status.INSIDE_TABLE, Status.OUT_OF_REACH)
 _HALTS = (Status.CANCELED, Status.PREEMPTED, Status.STOPPED, Status.ROBOT_FAULT)
 _FAILED_PLANS = 3  # in a row, after which move_object gives up
 
@@ -185,7 +185,7 @@ class Run:
             except ContactMctsError as error:
                 is_weak_grasp = error.status is Status.TOO_HEAVY and self._handling.grip is not None
                 regrasp = error.status in _WORTH_ANOTHER_SEED or is_weak_grasp
-                is_outdated = error.status in _IN_A_FIXTURE and fixtures != self._scene.fixtures
+                is_outdated = error.status in _IN_THE_WAY and fixtures != self._scene.fixtures
                 if not (regrasp or is_outdated):
                     raise
                 setback = Setback(f"planning failed: {str(error).rstrip('.')}", Advice.BUDGET)
@@ -321,7 +321,7 @@ class Run:
                 return Task(scene, ends, pace, True, True), True
         if start is None:
             raise ContactMctsError(Status.NO_STABLE_POSE, causes.not_resting(scene, seen))
-        return self._task(inside_the_wall(scene, start)), False
+        return self._task(moved_clear(scene, start)), False
 
     def _check_start(self, plan: Plan, seen: Pose | None, grip: Grip | None) -> None:
         start = plan.pose(0)
@@ -354,17 +354,13 @@ class Run:
 
     def _is_held_out(self, pose: Pose) -> bool:
         """Whether it is offered to a hand that has no table, and whose fingers are off it."""
-        is_aloft = not (reaches_table(self._scene) or is_down(self._scene, pose))
+        is_aloft = not (reaches_a_support(self._scene) or is_down(self._scene, pose))
         return is_aloft and not self._is_between_tips(pose)
 
     def _is_poised(self, seen: Pose) -> bool:
         """Whether it lies free on a side from which it may yet roll off, however still it seems."""
         lying = None if self._handling.grip else resting_pose(self._scene, seen)
-        return (
-            lying is not None
-            and is_stable(self._scene, lying)
-            and not can_be_left(self._scene, lying)
-        )
+        return lying is not None and would_roll(self._scene, lying)
 
     def _is_borne(self, seen: Pose) -> bool:
         """Whether the table or the fingers can be keeping the object there."""

@@ -40,8 +40,18 @@ class Surroundings:
             self._places.popitem(last=False)
 
     def own_of(self, planned: Scene) -> Fixtures:
-        """A plan may list fixtures that were standing when it was made. These are the rest."""
-        return tuple(each for each in planned.fixtures if _place(each) not in self._places)
+        """A plan may list fixtures that were standing when it was made. These are the rest.
+
+        An obstacle that once stood so may as well be the plan's own. It is kept, beside any that
+        has its name now.
+        """
+        standing, own = {each.name: _place(each) for each in self.standing}, []
+        for each in planned.fixtures:
+            if (place := _place(each)) not in self._places:
+                own.append(each)
+            elif not each.support and standing.get(each.name) != place:
+                own.append(replace(each, name=each.name + ", as planned" * (each.name in standing)))
+        return tuple(own)
 
     def now(self, scene: Scene) -> Scene:
         """The scene with the fixtures as they are, to plan in."""
@@ -79,7 +89,7 @@ def _steadied(planned: Scene, fixtures: Fixtures) -> Scene:
 
 
 def _place(fixture: Fixture) -> int:
-    pose = fixture.pose
-    return hash(
-        (fixture.name, *pose.position.round(6).tolist(), *pose.orientation.round(6).tolist())
-    )
+    """It tells fixtures apart, however each was written down."""
+    corners = fixture.pose.apply(fixture.shape.vertices)
+    figures = np.r_[corners.min(axis=0), corners.max(axis=0), fixture.pose.orientation].round(5)
+    return hash((fixture.name, fixture.support, *figures.tolist()))

@@ -100,7 +100,9 @@ class StandingFixtures:
     def _take_moveits(self, message: FixtureList) -> None:
         with self._lock:
             if (found := self._of(message)) is not None:
-                self._moveits, self._fault = found, printable(message.fault)
+                # A list with a fault lacks some. Those stay where they last were.
+                kept = merged(self._moveits, found) if message.fault else found
+                self._moveits, self._fault = kept, printable(message.fault)
                 self._update()
 
     def _of(self, message: FixtureList) -> tuple[Fixture, ...] | None:

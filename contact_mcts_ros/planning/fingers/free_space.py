@@ -159,12 +159,13 @@ class FreeSpace:
         leaving = _pairs_while_leaving((finger,), len(self._chains))
         each = [
             CollisionPairs(touching=(finger,)),
-            CollisionPairs(fixtures=(finger,)),
-            CollisionPairs(fixtures=(finger,), is_bare=True),
             CollisionPairs(base=(finger,)),
             *(CollisionPairs(between=(pair,)) for pair in leaving.between),
         ]
-        return all(not self._collides(pairs, way) or self._collides(pairs, start) for pairs in each)
+        if any(self._collides(pairs, way) and not self._collides(pairs, start) for pairs in each):
+            return False
+        fine = subdivided(np.vstack([start, way]), _GLANCES)  # No clearance covers the gaps.
+        return not self._workspace.nears_a_fixture(finger, start, fine, (1.0, 0.5, 0.0))
 
     def _are_clear_but_for_tips(self, way: Floats, start: Floats) -> bool:
         moving = tuple(self._moving)

@@ -20,7 +20,7 @@ from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject, Scene
 from contact_mcts_ros.planning.networks.placements import IN_THE_AIR, LONGEST_TURN, Placements
 from contact_mcts_ros.planning.obstacles import blocked_goal, clearance_for
-from contact_mcts_ros.planning.sites import Hub, exits, hubs_of, rooms_at
+from contact_mcts_ros.planning.sites import Hub, exits, floors_in_reach, hubs_of, rooms_at
 
 _HEADINGS = 12
 _EVEN_HEADINGS = np.arange(_HEADINGS) * 2 * np.pi / _HEADINGS
@@ -87,7 +87,8 @@ class Roadmap:
         for hub, face in itertools.product(hubs, faces):
             added += self._resting(face, yaws @ turn_down(self._faces[face, :3]), *hub)
         for node in (0, self.goals[0]):
-            added += self._beneath(self._placements[node], faces, hubs)
+            if self._placements[node].support in floors_in_reach(self.scene):
+                added += self._beneath(self._placements[node], faces, hubs)
             added += self._leading_out(node)
         if flips and hubs:
             hub = hubs[self._round % len(hubs)]

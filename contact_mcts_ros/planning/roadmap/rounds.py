@@ -13,7 +13,7 @@ from contact_mcts_ros.planning.anytime import Round
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
 from contact_mcts_ros.planning.decisions.guide import Progress
 from contact_mcts_ros.planning.decisions.surface_choice import Solution
-from contact_mcts_ros.planning.diagnosis import check_can_handle, check_pose, reaches_table
+from contact_mcts_ros.planning.diagnosis import check_can_handle, check_pose, reaches_a_support
 from contact_mcts_ros.planning.moves.kind import Journey, move_kinds
 from contact_mcts_ros.planning.obstacles import check_untouched, segment_fault
 from contact_mcts_ros.planning.roadmap.junction import Junction
@@ -50,7 +50,7 @@ def roadmap_rounds(task: Task, start: Progress, problem: ContactProblem) -> Iter
     direct = Routes(problem, roadmap, start, settings.candidates)
     root = Junction(direct, direct.leaving(0), start)
     yield Round(root, lambda: problem.has_plan or direct.may_gain_by_a_placement)
-    if not reaches_table(scene):
+    if not reaches_a_support(scene):
         yield from shortcuts_alone()
         if problem.has_plan:
             return

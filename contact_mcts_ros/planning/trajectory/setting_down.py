@@ -13,9 +13,10 @@ import numpy as np
 import pinocchio as pin
 
 from contact_mcts_ros.collision.workspace import has_room, runs_into_a_fixture
-from contact_mcts_ros.geometry.resting import is_stable, support_under, turn_down
+from contact_mcts_ros.geometry.resting import support_under, turn_down
 from contact_mcts_ros.geometry.rocking import firm_planes
 from contact_mcts_ros.geometry.screws import screw_motion
+from contact_mcts_ros.geometry.support import is_well_borne
 from contact_mcts_ros.kinematics.hand import hand_of, postures_near
 from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.arrays import Floats
@@ -26,9 +27,11 @@ from contact_mcts_ros.model.plan import Plan
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import GRAVITY, Scene
 from contact_mcts_ros.model.trajectory import Trajectory
-from contact_mcts_ros.planning.obstacles import fixture_in_the_way
+from contact_mcts_ros.planning.moves.kind import move_kinds
+from contact_mcts_ros.planning.obstacles import clearance_for, fixture_in_the_way
 from contact_mcts_ros.planning.settings import TrajectorySettings
-from contact_mcts_ros.planning.sites import hubs_of
+from contact_mcts_ros.planning.sites import floors_in_reach, hubs_of, rooms_at
+from contact_mcts_ros.planning.timing.pace import PaperPace
 from contact_mcts_ros.planning.trajectory.contacts import rolling_phases, true_joints
 from contact_mcts_ros.planning.trajectory.knots import along_the_plan
 from contact_mcts_ros.planning.trajectory.phases import Steps
@@ -45,9 +48,8 @@ def lowering(scene: Scene, held: HandState) -> Trajectory | None:
     fingers, settings = tuple(np.flatnonzero(held.surfaces).tolist()), TrajectorySettings()
     tips = (hand_of(scene.robot).tips(held.joints) - held.pose.position) @ held.pose.rotation
     for end in _resting_poses(scene, held.pose):
-        if not _is_safe(scene, held.pose, end):
+        if (motion := _way_down(scene, held.pose, end)) is None:
             continue
-        motion = screw_motion(held.pose, end)
         joints = _carrying(scene, held.joints, tips, fingers, motion)
         # Only the end is judged, for the fingers are at the start already.
         if joints is None or not has_room(scene, joints[-1], fingers):
@@ -61,28 +63,34 @@ def lowering(scene: Scene, held: HandState) -> Trajectory | None:
 
 
 def _resting_poses(scene: Scene, held: Pose) -> Iterator[Pose]:
-    """On the support under the object and towards the middle, and then nearer to each hub."""
+    """On the support under the object and towards the middle; among fixtures also towards a hub."""
     planes, centre = firm_planes(scene.object), scene.object.center_of_mass
-    support, middle = support_under(scene, held), np.append(hand_of(scene.robot).middle, 0)
-    aims = [(support, middle)]
-    aims += [(face, face.pose.apply(np.append(hub, 0))) for face, hub in hubs_of(scene)]
-    for support, aim in aims if scene.fixtures else aims[:1]:
-        frame = support.pose.rotation
-        standing, above = frame.T @ held.rotation, support.beneath(held.apply(centre))
-        faces = planes[np.argsort(planes[:, :3] @ standing[2])[:_FACES]]
-        for plane, share, swerve in itertools.product(faces, _INWARDS, _SWERVES):
-            laid = pin.rpy.rpyToMatrix(0, 0, swerve) @ turn_down(standing @ plane[:3]) @ standing
-            place = above + share * (support.beneath(aim) - above)
-            offset = np.append(-(laid @ centre)[:2], plane[3])
-            yield Pose.from_matrix(place + frame @ offset, frame @ laid)
+    aims = [(support_under(scene, held), np.append(hand_of(scene.robot).middle, 0))]
+    if scene.fixtures:
+        aims += [(face, face.pose.apply(np.append(hub, 0))) for face, hub in hubs_of(scene)]
+    aims = [(face, aim) for face, aim in aims if face in floors_in_reach(scene)]
+    faces = planes[np.argsort(planes[:, :3] @ held.rotation[2])[:_FACES]]
+    for plane, (face, aim), share, swerve in itertools.product(faces, aims, _INWARDS, _SWERVES):
+        frame, above = face.pose.rotation, face.beneath(held.apply(centre))
+        standing = frame.T @ held.rotation
+        laid = pin.rpy.rpyToMatrix(0, 0, swerve) @ turn_down(standing @ plane[:3]) @ standing
+        place = above + share * (face.beneath(aim) - above)
+        offset = np.append(-(laid @ centre)[:2], plane[3])
+        yield Pose.from_matrix(place + frame @ offset, frame @ laid)
 
 
-def _is_safe(scene: Scene, start: Pose, end: Pose) -> bool:
-    """Whether the object would stay at the `end`, and meets no fixture on its way."""
+def _way_down(scene: Scene, start: Pose, end: Pose) -> Motion | None:
+    """Straight, if that is clear. None unless the `end` has room, and bears the object well."""
     if not scene.fixtures:
-        return True
-    way = Segment(scene, start, end, MOVING_STEPS)
-    return is_stable(scene, end) and fixture_in_the_way(way, careful=True) is None
+        return screw_motion(start, end)
+    clearance, up = clearance_for(scene), support_under(scene, end).normal
+    room = rooms_at(scene, end.position[None], end.rotation[None], up, 2 * clearance)[0]
+    if room < clearance or not is_well_borne(scene, end, clearance):
+        return None
+    if not fixture_in_the_way(straight := Segment(scene, start, end, MOVING_STEPS), careful=True):
+        return straight.motion
+    flights = (kind.path(scene, start, end, PaperPace(1)) for kind in move_kinds() if kind.is_aloft)
+    return next((each.motion for each in flights if each), None)
 
 
 def _carrying(

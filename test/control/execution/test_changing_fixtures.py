@@ -188,6 +188,16 @@ def test_a_way_back_needs_the_supports_that_it_touched():
         assert (unborne_pose(moved, [STEP], poses) is None) == is_borne
 
 
+def test_a_plan_keeps_an_obstacle_that_once_stood_beside_its_namesake():
+    surroundings = Surroundings((POST, STEP))
+    assert surroundings.own_of(scene_with(POST, STEP)) == ()
+    surroundings.update((), ())
+    assert surroundings.own_of(scene_with(POST, STEP)) == (POST,)
+    surroundings.update((moved := replace(POST, pose=FAR.pose),), ())
+    surroundings.update((moved,), surroundings.own_of(scene_with(POST)))
+    assert {each.pose for each in surroundings.fixtures} == {POST.pose, FAR.pose}
+
+
 def test_a_goal_s_fixtures_win_by_name_and_a_tremor_moves_no_planned_support():
     surroundings, own = Surroundings((POST, STEP)), replace(POST, pose=FAR.pose)
     assert surroundings.own_of(scene_with(own, STEP)) == (own,)
