@@ -196,12 +196,12 @@ def object_shapes(scene: Scene, shrunk_by: float) -> list[CollisionShape]:
 
 
 def inset(planes: Floats, centre: Floats, depth: float) -> Floats:
-    """The corners of a solid whose faces have all moved in, by no more than halfway to its centre.
+    """The corners of a solid whose faces have all moved in, by less than halfway to its centre.
 
     Scaling it would leave the broad faces of a thin one almost where they are.
     """
     normals, offsets = planes[:, :3], planes[:, 3]
-    depth = min(depth, (offsets - normals @ centre).min() / 2)
+    depth = min(depth, _THIN_SHARE * (offsets - normals @ centre).min())
     halfspaces = np.column_stack([normals, depth - offsets])
     found = HalfspaceIntersection(halfspaces, np.array(centre), qhull_options="QJ")
     return np.unique(found.intersections.round(7), axis=0)

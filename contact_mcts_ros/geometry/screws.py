@@ -6,8 +6,9 @@ import math
 
 import numpy as np
 
-from contact_mcts_ros.compiled.kernels import In1, In2, In3, Out2, kernel
+from contact_mcts_ros.compiled.kernels import In1, In2, In3, Out2, helper, kernel
 from contact_mcts_ros.compiled.vectors import (
+    Vector,
     cross,
     dot,
     halves,
@@ -73,6 +74,35 @@ def _sample_screw(
         for i in range(6):
             twists[t, i], accelerations[t, i] = timing[1, t] * screw[i], timing[2, t] * screw[i]
     return positions, orientations, twists, accelerations, rotations
+
+
+@kernel
+def poses_between(positions: In2, rotations: In3, places: In1) -> tuple[Floats, Floats]:
+    """Those at `places` (K,) from 0 to N - 1, on the screws from each of N poses to the next."""
+    found, frames = np.empty((len(places), 3)), np.empty((len(places), 3, 3))
+    for k in range(len(places)):
+        t, later = int(places[k]), math.ceil(places[k])
+        share, axis, cosine = places[k] - t, (0.0, 0.0, 0.0), -0.5
+        for i in range(3):
+            before, after = row(rotations[t].T, i), row(rotations[later].T, i)
+            axis, cosine = plus(axis, 0.5, cross(before, after)), cosine + dot(before, after) / 2
+        angle, axis = math.atan2(norm(axis), cosine), times(1 / (norm(axis) + 1e-300), axis)
+        way = plus(row(positions, later), -1.0, row(positions, t))
+        across = plus(way, -dot(way, axis), axis)
+        chord = math.sin(share * angle / 2) / math.sin(angle / 2) if angle > 1e-8 else share
+        shift = plus(times(share, way), -share, across)
+        shift = plus(shift, chord, _rotated(across, axis, (share - 1) * angle / 2))
+        for i in range(3):
+            found[k, i] = positions[t, i] + shift[i]
+            column = _rotated(row(rotations[t].T, i), axis, share * angle)
+            frames[k, 0, i], frames[k, 1, i], frames[k, 2, i] = column
+    return found, frames
+
+
+@helper
+def _rotated(vector: Vector, axis: Vector, angle: float) -> Vector:
+    aside = cross(axis, vector)
+    return plus(plus(vector, math.sin(angle), aside), 1 - math.cos(angle), cross(axis, aside))
 
 
 def arc_motion(

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.geometry.resting import is_stable, nearest_resting_pose
-from contact_mcts_ros.geometry.screws import screw_motion
+from contact_mcts_ros.geometry.screws import poses_between, screw_motion
 from contact_mcts_ros.geometry.settling import settle_waypoints
 from contact_mcts_ros.learning.random_tasks import random_tasks
 from contact_mcts_ros.mechanics.segment import Segment
@@ -124,3 +124,15 @@ def test_a_rounded_tip_onto_the_next_face_ends_flat_and_keeps_its_edge(digits):
     )
     assert is_stable(SCENE, end)
     np.testing.assert_allclose(end.apply(edge), start.apply(edge), atol=1e-12)
+
+
+@pytest.mark.parametrize("turn", [0.0, 1e-9, 0.1, 2.5])
+def test_poses_between_samples_are_on_the_screw_on_which_the_checker_tests_them(turn):
+    rng = np.random.default_rng(0)
+    first = pin.exp6(rng.normal(size=6))
+    last = first * pin.exp6(rng.uniform(0.3, 0.6, 6) * np.repeat([0.1, turn], 3))
+    ends, shares = np.array([first.homogeneous, last.homogeneous]), np.linspace(0, 1, 6)
+    positions, rotations = poses_between(ends[:, :3, 3], ends[:, :3, :3], shares)
+    true = np.array([pin.SE3.Interpolate(first, last, share).homogeneous for share in shares])
+    assert positions == pytest.approx(true[:, :3, 3], abs=1e-9)
+    assert rotations == pytest.approx(true[:, :3, :3], abs=1e-9)

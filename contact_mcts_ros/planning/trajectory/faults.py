@@ -10,10 +10,10 @@ from contact_mcts_ros.collision.workspace import (
     pairs_among,
     workspace_of,
 )
+from contact_mcts_ros.geometry.screws import poses_between
 from contact_mcts_ros.mechanics.squeeze import reserves
 from contact_mcts_ros.model.arrays import Bools, Floats
 from contact_mcts_ros.model.motion import Motion
-from contact_mcts_ros.model.pose import rotation_matrices
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.timing.final_steps import sweep
 from contact_mcts_ros.planning.trajectory.sampling import Draft
@@ -50,11 +50,10 @@ def faults_of(scene: Scene, draft: Draft) -> dict[str, Floats]:
 
 def _collisions(scene: Scene, draft: Draft) -> Floats:
     trajectory, fingers = draft.trajectory, tuple(range(len(scene.robot.fingers)))
-    poses = trajectory.object_positions, trajectory.object_orientations
-    samples = np.column_stack([trajectory.steps, *poses, trajectory.positions])
-    states = sweep(scene, samples, trajectory.positions, Motion.through(poses[0], draft.rotations))
-    turns = states[:, 4:8] / np.sqrt(np.square(states[:, 4:8]).sum(axis=1, keepdims=True))
-    motion, joints = Motion.through(states[:, 1:4], rotation_matrices(turns)), states[:, 8:]
+    poses = trajectory.object_positions, draft.rotations
+    samples = np.column_stack([trajectory.steps, np.arange(len(poses[0])), trajectory.positions])
+    states = sweep(scene, samples, trajectory.positions, Motion.through(*poses))
+    motion, joints = Motion.through(*poses_between(*poses, states[:, 1])), states[:, 2:]
     between, workspace = pairs_among(fingers), workspace_of(scene)
     pairs = CollisionPairs(fingers, wall=fingers, base=fingers, between=between, is_bare=True)
     if not workspace.collides(pairs, joints, motion):
