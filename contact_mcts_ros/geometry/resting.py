@@ -57,7 +57,7 @@ def support_under(scene: Scene, pose: Pose) -> Face:
 
 def _rests_on(scene: Scene, pose: Pose, face: Face) -> bool:
     touched = bearings(scene, pose.position[None], pose.rotation[None], TOUCH)
-    return any(own is face for own, _ in touched) and is_stable(scene, pose)
+    return any(own == face for own, _ in touched) and is_stable(scene, pose)
 
 
 def corner_heights(scene: Scene, pose: Pose) -> Floats:
@@ -68,7 +68,7 @@ def corner_heights(scene: Scene, pose: Pose) -> Floats:
 
 def height_of(scene: Scene, pose: Pose) -> float:
     """In m: the least of the `corner_heights`."""
-    if support_under(scene, pose) is scene.environment.table:
+    if support_under(scene, pose) == scene.environment.table:
         return stance_at(scene, pose).over_table
     return float(corner_heights(scene, pose).min())
 

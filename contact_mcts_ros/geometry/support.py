@@ -36,7 +36,7 @@ def can_be_left(scene: Scene, pose: Pose) -> bool:
 
 def is_well_borne(scene: Scene, pose: Pose, error: float = TRACKING_ERROR) -> bool:
     """Whether it is stable, and would be if it were `error` m from there along its support."""
-    if (support := support_under(scene, pose)) is scene.environment.table:
+    if (support := support_under(scene, pose)) == scene.environment.table:
         return is_stable(scene, pose)
     shifts = error * _AROUND @ support.pose.rotation[:, :2].T
     return all(is_stable(scene, Pose(pose.position + by, pose.orientation)) for by in shifts)

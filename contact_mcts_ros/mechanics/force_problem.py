@@ -108,7 +108,7 @@ def _basis(tips: int, contacts: tuple[Contact, ...]) -> Floats:
     forces = np.reshape(axes, (len(axes), 3 * count))
     cost = np.diag([1.0] * (3 * tips) + [SUPPORT_WEIGHT] * (len(axes) - 3 * tips))
     for body in dict.fromkeys(contact.body for contact in contacts):
-        if len(own := [c for c, contact in enumerate(contacts) if contact.body is body]) > 3:
+        if len(own := [c for c, contact in enumerate(contacts) if contact.body == body]) > 3:
             plane = np.column_stack([np.ones(len(own)), packed(contacts)[own, :3]])
             uneven = forces @ presses[own].reshape(len(own), -1).T @ np.linalg.svd(plane)[0][:, 3:]
             cost += UNEVEN_PRESSURE_WEIGHT * uneven @ uneven.T

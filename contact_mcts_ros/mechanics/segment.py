@@ -142,7 +142,7 @@ class Segment:
 
 def _is_in(contact: Contact, support: Face) -> bool:
     """Whether it is on that face, or on one that faces the same way."""
-    return contact.body is support or bool(contact.normal @ support.normal > PARALLEL)
+    return contact.body == support or bool(contact.normal @ support.normal > PARALLEL)
 
 
 def _outermost(support: Face, pose: Pose, points: Floats) -> Ints:

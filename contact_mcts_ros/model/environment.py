@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,15 +16,24 @@ RADIUS = 6  # the column of `Environment.rows` that follows an axis and an origi
 _IN_PLANE = 1e-7  # m
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Face:
-    """A flat side of a support: the xy plane of a pose, whose z axis points out of it."""
+    """A flat side of a support: the xy plane of a pose, whose z axis points out of it.
+
+    Faces compare and hash by value, since a cache answers for all scenes that are equal.
+    """
 
     name: str  # as a message calls it
-    pose: Pose  # in the world
-    remedy: str  # for a message that the object is inside it
+    pose: Pose = field(compare=False)  # in the world
+    remedy: str = field(compare=False)  # for a message that the object is inside it
     friction: float  # of the object on it
-    outline: Floats | None = None  # (V, 3), m in the world, anticlockwise. The table has none.
+    # (V, 3), m in the world, anticlockwise. The table has none.
+    outline: Floats | None = field(default=None, compare=False)
+    _place: tuple[float, ...] = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        corners = self.pose.position if self.outline is None else self.outline
+        object.__setattr__(self, "_place", tuple(corners.ravel().tolist()))
 
     @functools.cached_property
     def normal(self) -> Floats:

@@ -1,5 +1,6 @@
 """The planner among obstacles and supports."""
 
+import copy
 import itertools
 import math
 from dataclasses import replace
@@ -23,6 +24,7 @@ from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.mechanics.margins import LOOSEST
 from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.deadline import Deadline
+from contact_mcts_ros.model.environment import Environment
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.fixture import Fixture
 from contact_mcts_ros.model.motion import Motion, screw_timing
@@ -232,3 +234,13 @@ def test_a_bench_far_away_is_no_support_in_reach():
     scene = replace(PRO, table=NO_TABLE, fixtures=(bench,))
     assert not reaches_a_support(scene)
     assert reaches_a_support(replace(scene, fixtures=(replace(bench, pose=Pose((0.4, 0, 0))),)))
+
+
+def test_what_is_cached_for_a_scene_serves_an_equal_one_with_faces_of_its_own():
+    scene = replace(PRO, fixtures=(block("step", 0.07, (0.1, 0.1, 0.02), support=True),))
+    twin = copy.copy(scene)
+    for each in (scene, twin):  # As after many other scenes, or in another process.
+        vars(each)["environment"] = Environment(copy.copy(PRO.environment.table), 1, scene.fixtures)
+    for pose in (LEFT, Pose((0.07, 0, 0.02 + HALF))):
+        assert support_under(scene, pose) in (twin.environment.table, *twin.environment.faces)
+    assert len({twin.environment.table, *twin.environment.faces}) == 7

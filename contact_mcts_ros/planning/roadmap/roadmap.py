@@ -198,7 +198,7 @@ class Roadmap:
         """Resting poses like `placement`, between it and the nearest hub or the middle."""
         centre, support, found = self._centre(placement), placement.support, []
         middle = np.append(hand_of(self.scene.robot).middle, 0.0)
-        aims = [hub.centre for hub in hubs if hub.support is support]
+        aims = [hub.centre for hub in hubs if hub.support == support]
         aims = aims or [_over(support, Pose(support.beneath(middle)))[0][:2]]
         aim = min(aims, key=lambda each: math.dist(each, centre))
         for face in faces:
@@ -250,7 +250,7 @@ def _in_world(placements: list[_Placement]) -> tuple[Floats, Floats]:
     places, turns, _, supports, _ = zip(*placements, strict=True)
     positions, rotations = np.array(places), np.array(turns)
     for support in (distinct := set(supports)):
-        own = [each is support for each in supports] if len(distinct) > 1 else slice(None)
+        own = [each == support for each in supports] if len(distinct) > 1 else slice(None)
         positions[own] = support.pose.apply(positions[own])
         rotations[own] = support.pose.rotation @ rotations[own]
     return positions, rotations
