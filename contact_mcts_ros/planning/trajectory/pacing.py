@@ -20,6 +20,7 @@ from contact_mcts_ros.planning.timing.limits import stretches
 
 _POSE = 7  # columns of the spline that follow the joints: the centre of mass, and a quaternion
 _ROUNDING = 1 + 1e-9
+_HIDDEN_SPEED = 0.04  # rad/s by which a joint's mean speed may lie outside those at two samples
 
 
 class Samples(NamedTuple):
@@ -123,14 +124,17 @@ def _object_shares(states: In3, top: In1) -> Floats:
 def _places(times: In1, joints: In2, rates: In2, error: float, longest: In1) -> Floats:
     pieces = np.empty(len(times) - 1, np.int64)
     for k in range(len(pieces)):
-        span, bend = times[k + 1] - times[k], 0.0
+        span, bend, fewest = times[k + 1] - times[k], 0.0, 1
         for j in range(joints.shape[1]):
             first, last = span * rates[k, j], span * rates[k + 1, j]
             way = joints[k + 1, j] - joints[k, j]
             bend = max(
                 bend, abs(6 * way - 4 * first - 2 * last), abs(6 * way - 2 * first - 4 * last)
             )
-        pieces[k] = max(math.ceil(max(math.sqrt(bend / (8 * error)), span / longest[k]) - 1e-9), 1)
+            if max(min(first, last) - way, way - max(first, last)) > _HIDDEN_SPEED * span:
+                fewest = 2
+        most = max(math.sqrt(bend / (8 * error)), span / longest[k])
+        pieces[k] = max(math.ceil(most - 1e-9), fewest)
     places, at = np.full(pieces.sum() + 1, float(len(pieces))), 0
     for k in range(len(pieces)):
         for piece in range(pieces[k]):

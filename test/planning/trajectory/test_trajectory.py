@@ -26,6 +26,7 @@ from contact_mcts_ros.planning.trajectory.build import (
     starting_from,
     trajectory_of,
 )
+from contact_mcts_ros.planning.trajectory.pacing import Course
 from execution_rig import ABOVE, ASIDE, PRO, START, plan_through, planner
 
 TURNED = Pose(START.position, (0, 0, math.sin(0.3), math.cos(0.3)))
@@ -45,6 +46,13 @@ def test_the_spline_is_scipys_between_its_rests():
     moments = np.interp(places, np.arange(9), times)
     expected = np.array([theirs(moments, order) for order in range(3)])
     assert Spline(times, values, rests).at(places) == pytest.approx(expected)
+
+
+def test_a_small_step_between_two_rests_has_a_sample_that_shows_its_speed():
+    joints = PRO.robot.home + np.array([0, 0, 0.003, 0.003])[:, None]
+    poses = np.tile(START.position, (4, 1)), np.tile(START.orientation, (4, 1))
+    course = Course(PRO, 0.05 * np.arange(4), joints, poses, np.zeros(3, int))
+    assert course.at(course.places(0.003, np.full(3, np.inf))).joints[1].max() > 0.003 / 0.05
 
 
 def test_it_leads_from_home_through_the_plan_to_where_the_fingers_park():
