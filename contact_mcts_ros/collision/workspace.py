@@ -24,6 +24,7 @@ from contact_mcts_ros.model.scene import Pad, Robot, Scene
 
 # Clearances in metres.
 FREE_CLEARANCE = 0.004  # a free finger from the object
+RIM_CLEARANCE = 0.009  # the same from one with rims: a tip that brushes one sticks on top of it
 LINK_CLEARANCE = 0.002  # the other links of a touching finger from the object
 SUPPORT_CLEARANCE = 0.001  # any link from the table, and a tip from the wall
 # Any link from a fixture, for a TriFinger: its joints' zeros alone put a tip this far off. A finger
@@ -149,13 +150,14 @@ class Workspace:
             (number, shares[solid.fixture.support] * link_clearance(robot, solid))
             for number, solid in enumerate(solids, first_solid)
         ]
+        gap = max(wanted.gap, RIM_CLEARANCE * robot.scale * bool(self.scene.object.shape.rims))
         for index, link in reversed(self._own.outermost.items()):
             if link.finger is None:
                 continue
             if link.finger in (*wanted.free, *wanted.touching, *wanted.fixtures):
                 pairs += [(index, *fixture) for fixture in fixtures]
             if link.finger in wanted.free:
-                pairs += [(index, part, wanted.gap) for part in self._whole]
+                pairs += [(index, part, gap) for part in self._whole]
             elif link.finger not in wanted.touching:
                 continue
             elif wanted.is_bare or link.depth == len(robot.fingers[link.finger].drives):

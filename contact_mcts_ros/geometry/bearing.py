@@ -1,7 +1,9 @@
-"""Where the faces of fixtures bear on the object, and how near the fixtures are to a point."""
+"""Where fixtures' faces and edges bear on the object, and how near fixtures are to a point."""
 
 from __future__ import annotations
 
+import functools
+import itertools
 import math
 from typing import Annotated, TypeAlias
 
@@ -18,9 +20,9 @@ from contact_mcts_ros.compiled.kernels import (
 )
 from contact_mcts_ros.compiled.vectors import Vector, dot, halves, norm, plus, row, turned
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.model.environment import RADIUS, Face
+from contact_mcts_ros.model.environment import RADIUS, Face, Solid
 from contact_mcts_ros.model.scene import Scene
-from contact_mcts_ros.model.shape import order_around
+from contact_mcts_ros.model.shape import Shape, order_around
 
 Solids: TypeAlias = Annotated[tuple[Floats, Ints, Floats], tuple_of(Field2, IndexField1, Field2)]
 _SAME_POINT = 1e-6  # m
@@ -47,6 +49,40 @@ def bearings(
         if len(own):
             found.append((face, own))
     return found
+
+
+def edge_bearings(
+    scene: Scene, positions: Floats, rotations: Floats, touch: float
+) -> list[tuple[Solid, Floats, Floats]]:
+    """The supports with an edge or a corner on which one face of the object lies at all of N poses.
+
+    Each comes with that face's inward normal (3,) in the object's frame, and one or two points
+    (K, 3) of the world. It is `bearings` with the two bodies' parts exchanged.
+    """
+    environment, shape, found = scene.environment, scene.object.shape, []
+    spheres, back = environment.solid_table[0], rotations.swapaxes(1, 2)
+    is_near = np.linalg.norm(spheres[:, :3] - positions[0], axis=1) < spheres[:, 3] + shape.radius
+    world, planes = (-(positions[:, None] @ rotations)[:, 0], back), shape.planes
+    for solid in itertools.compress(environment.solids, is_near):
+        if not solid.fixture.support:
+            continue
+        pairs = _in_planes(_face_rows(shape), solid.vertices, *world, touch)
+        for index in dict.fromkeys(pairs[:, 0].tolist()):
+            if len(own := solid.vertices[pairs[pairs[:, 0] == index, 1]]) > 2:
+                continue
+            own = _clipped(own, planes + touch * np.eye(4)[3], *world)
+            if shape.is_compound and len(own):
+                own = own[shape.clearances((own - positions[0]) @ rotations[0])[0] < 3 * touch]
+            if len(own):
+                found.append((solid, -planes[index, :3], own))
+    return found
+
+
+@functools.lru_cache(maxsize=32)
+def _face_rows(shape: Shape) -> Floats:
+    """As `Environment.face_rows`, for the object's hull."""
+    normals, offsets = np.hsplit(shape.planes, [3])
+    return np.hstack([normals, offsets * normals, np.full(offsets.shape, math.inf)])
 
 
 def _rim(points: Floats, normal: Floats) -> Floats:

@@ -10,7 +10,7 @@ from contact_mcts_ros.geometry.mesh import Mesh
 from contact_mcts_ros.model.arrays import Bools, Floats, Ints, frozen
 from contact_mcts_ros.model.errors import InvalidInputError
 from contact_mcts_ros.model.limits import MAX_SURFACE_VERTICES
-from contact_mcts_ros.model.shape import PATCH_SHARE, Surface, plane_axes, with_quarters
+from contact_mcts_ros.model.shape import PATCH_SHARE, Surface, plane_axes, with_quarters_and_rims
 
 _ON_HULL = 4e-5  # m
 _MAX_FACES = 14  # Each one more widens the search.
@@ -34,7 +34,7 @@ def find_patches(mesh: Mesh, hull: Mesh, planes: Floats) -> tuple[tuple[Surface,
         )
     # Rounded, so that noise in a file's last digits does not renumber equal patches.
     found.sort(key=lambda patch: (-float(f"{patch[0].area:.3g}"), *-patch[0].normal.round(3)))
-    surfaces = with_quarters([surface for surface, _ in found], mesh.vertices)
+    surfaces = with_quarters_and_rims([surface for surface, _ in found], mesh.vertices)
     return surfaces, np.concatenate([corners for _, corners in found])
 
 

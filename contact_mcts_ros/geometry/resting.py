@@ -11,7 +11,8 @@ import pinocchio as pin
 
 from contact_mcts_ros.compiled.kernels import In1, In2, helper, kernel
 from contact_mcts_ros.compiled.vectors import Vector, cross, dot, halves, norm, plus, row
-from contact_mcts_ros.geometry.bearing import bearings
+from contact_mcts_ros.geometry.bearing import bearings, edge_bearings
+from contact_mcts_ros.geometry.leaning import leaning_contacts
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.environment import RADIUS, Environment, Face
 from contact_mcts_ros.model.errors import ContactMctsError, Status
@@ -47,6 +48,10 @@ def support_under(scene: Scene, pose: Pose) -> Face:
         if face.beneath(centre)[2] < scene.table.height:
             break
         lowest = ((pose.apply(body.shape.vertices) - face.pose.position) @ face.normal).min()
+        if lowest < -TOUCH and edge_bearings(
+            scene, pose.position[None], pose.rotation[None], TOUCH
+        ):
+            continue  # It is tilted over an edge.
         may_bridge = len(floors) > 1 and lowest > -TRACKING_ERROR and len(resting_planes(body))
         if face.margins(face.beneath(centre)) >= 0 or (
             may_bridge and _rests_on(scene, laid_on(body, face, pose), face)
@@ -57,7 +62,7 @@ def support_under(scene: Scene, pose: Pose) -> Face:
 
 def _rests_on(scene: Scene, pose: Pose, face: Face) -> bool:
     touched = bearings(scene, pose.position[None], pose.rotation[None], TOUCH)
-    return any(own == face for own, _ in touched) and is_stable(scene, pose)
+    return any(own == face for own, _ in touched) and stance_at(scene, pose).lies
 
 
 def corner_heights(scene: Scene, pose: Pose) -> Floats:
@@ -78,7 +83,8 @@ class Stance(NamedTuple):
 
     over_table: float  # m, of its lowest corner
     points: Floats  # (K, 3), in its frame: those that touch a support, and would not slip down it
-    is_stable: bool  # whether, seen from above, they surround its centre of mass
+    lies: bool  # whether, seen from above, they surround its centre of mass
+    leaning: Floats | None = None  # (E, 6): the points and forces by which it stays otherwise
 
 
 @functools.lru_cache(maxsize=64)
@@ -88,12 +94,20 @@ def stance_at(scene: Scene, pose: Pose) -> Stance:
         touched = bearings(scene, pose.position[None], pose.rotation[None], TOUCH)
         others = np.vstack([others, *(points for face, points in touched if face.is_floor)])
     placed = body.center_of_mass, pose.position, pose.rotation
-    return Stance(*_stance(environment.rows, body.shape.vertices, others, *placed, TOUCH))
+    stance = Stance(*_stance(environment.rows, body.shape.vertices, others, *placed, TOUCH))
+    if stance.lies or not environment.faces:
+        return stance
+    return stance._replace(leaning=leaning_contacts(scene, pose, TOUCH))
 
 
 def is_stable(scene: Scene, pose: Pose) -> bool:
     """Whether the object stays at `pose` when no finger touches it."""
-    return stance_at(scene, pose).is_stable
+    return stance_at(scene, pose).lies or leans(scene, pose)
+
+
+def leans(scene: Scene, pose: Pose) -> bool:
+    """Whether it stays only with the help of a wall or an edge."""
+    return stance_at(scene, pose).leaning is not None
 
 
 @functools.lru_cache(maxsize=32)

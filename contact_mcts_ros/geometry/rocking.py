@@ -19,6 +19,7 @@ from contact_mcts_ros.model.scene import RigidObject
 from contact_mcts_ros.model.shape import HULL_TOLERANCE
 
 JOLT = 3e-5  # m: letting go gives the object as much energy as lifting it this far
+KNOCK = 1e-3  # m: the same for a careless finger
 MOST_SWAY = 0.2  # rad by which an object that stays may rock
 
 
@@ -43,6 +44,12 @@ def stays(body: RigidObject, down: Floats, jolt: float = JOLT) -> bool:
             if height < level and other not in reached:
                 reached.append(other)
     return True
+
+
+def may_topple(body: RigidObject, down: Floats) -> bool:
+    """Whether it stands tall with `down` (3,) downwards, and a knock would overturn it."""
+    height = ((body.shape.vertices - body.center_of_mass) @ down).max()
+    return bool(height > 2 * _landscape(body).heights.min()) and not stays(body, down, KNOCK)
 
 
 @functools.lru_cache(maxsize=32)

@@ -1,4 +1,4 @@
-"""Samples the object's paths between two poses: a screw motion, and the arc of a carry."""
+"""Samples the object's paths between two poses: a screw motion, an arc, or any curve."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from contact_mcts_ros.compiled.vectors import (
     turned,
     unturned,
 )
+from contact_mcts_ros.model import arrays
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.motion import MOVING_STEPS, Motion, screw_between, screw_timing
 from contact_mcts_ros.model.pose import Pose
@@ -103,6 +104,35 @@ def poses_between(positions: In2, rotations: In3, places: In1) -> tuple[Floats, 
 def _rotated(vector: Vector, axis: Vector, angle: float) -> Vector:
     aside = cross(axis, vector)
     return plus(plus(vector, math.sin(angle), aside), 1 - math.cos(angle), cross(axis, aside))
+
+
+def motion_along(
+    start: Pose, spin: Floats, turning: Floats, centre: Floats, path: Floats, timing: Floats
+) -> Motion:
+    """N samples in which a point of the object follows any path, while it turns about one axis.
+
+    Args:
+        start: the object's first pose.
+        spin: (3,), the whole turn as a rotation vector, in the object's frame.
+        turning: (3, N), the share of it that is done, with two derivatives by the path's parameter.
+        centre: (3,), m: that point, in the object's frame.
+        path: (3, N, 3), m: where it is in the world, with the same derivatives.
+        timing: (3, N), the parameter and its first two time derivatives.
+    """
+    _, rate, push = timing
+    turning, path = (
+        np.array([at, slope * rate, bend * rate**2 + slope * push])
+        for at, slope, bend in (turning, path.swapaxes(1, 2))
+    )
+    path = path.swapaxes(1, 2)
+    motion = timed_screw(start, np.array([0.0, 0.0, 0.0, *spin]), turning)
+    motion.positions[:] = path[0] - motion.rotations @ centre
+    velocity, acceleration = (path[1:, :, None] @ motion.rotations)[:, :, 0]
+    spins, spin_rates = motion.twists[:, 3:], motion.accelerations[:, 3:]
+    motion.twists[:, :3] = velocity - arrays.cross(spins, centre)
+    swing = arrays.cross(spins, velocity) + arrays.cross(spin_rates, centre)
+    motion.accelerations[:, :3] = acceleration - swing
+    return motion
 
 
 def arc_motion(

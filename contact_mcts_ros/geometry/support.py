@@ -9,17 +9,17 @@ from contact_mcts_ros.geometry.resting import (
     TRACKING_ERROR,
     height_of,
     is_stable,
+    leans,
     nearest_resting_pose,
     support_under,
 )
-from contact_mcts_ros.geometry.rocking import stays
+from contact_mcts_ros.geometry.rocking import KNOCK, stays
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
 LEVEL = 0.12  # rad from a resting pose, within which it may lie in it
 _AROUND = np.array([(0, 0), *((np.cos(a), np.sin(a)) for a in np.arange(8) * np.pi / 4)])
-_KNOCK = 1e-3  # m: a careless finger gives the object as much energy as lifting it this far
 
 
 def resting_pose(scene: Scene, seen: Pose) -> Pose | None:
@@ -44,13 +44,13 @@ def is_well_borne(scene: Scene, pose: Pose, error: float = TRACKING_ERROR) -> bo
 
 def would_roll(scene: Scene, pose: Pose) -> bool:
     """Whether it would leave the side on which it lies at a planned pose."""
-    return not stays(scene.object, _down(scene, pose))
+    return not (leans(scene, pose) or stays(scene.object, _down(scene, pose)))
 
 
 def may_roll(scene: Scene, seen: Pose) -> bool:
     """Whether it lies on a round side, on which a knock would keep it moving for a while."""
     lying = resting_pose(scene, seen)
-    return lying is not None and not stays(scene.object, _down(scene, lying), _KNOCK)
+    return lying is not None and not stays(scene.object, _down(scene, lying), KNOCK)
 
 
 def is_down(scene: Scene, pose: Pose) -> bool:

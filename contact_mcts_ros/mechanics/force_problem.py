@@ -11,12 +11,12 @@ import numpy as np
 
 from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, Out3, PackedOut3, kernel
 from contact_mcts_ros.compiled.vectors import cross, dot, halves, norm, plus, row, unturned
-from contact_mcts_ros.mechanics.contact_rows import BALANCE_ROWS, CONE_ROWS, fill_cone, fill_wrench
+from contact_mcts_ros.mechanics.contact_rows import BALANCE_ROWS, CONE_ROWS, fill_cone
 from contact_mcts_ros.mechanics.least_norm import least_norm
 from contact_mcts_ros.mechanics.margins import Margins
 from contact_mcts_ros.mechanics.segment import Segment
 from contact_mcts_ros.model.arrays import Floats
-from contact_mcts_ros.model.contact import FRICTION, MODE, Contact, Mode, packed
+from contact_mcts_ros.model.contact import FRICTION, IS_EDGE, MODE, Contact, Mode, packed
 from contact_mcts_ros.model.scene import GRAVITY
 
 SUPPORT_WEIGHT = 0.01  # of a support's force in the cost, beside 1 for a finger's
@@ -58,7 +58,8 @@ class ForceProblem:
         self._build = functools.partial(
             _build_programs,
             segment.wrenches,
-            segment.screw,
+            segment.ways,
+            segment.motion.positions,
             segment.motion.rotations,
             packed((*tips, *segment.contacts)),
             _basis(len(tips), segment.contacts),
@@ -130,7 +131,8 @@ def fill_motors(
 @kernel
 def _build_programs(
     wrenches: In2,
-    screw: In1,
+    ways: In2,
+    positions: In2,
     rotations: In3,
     contacts: In2,
     basis: In3,
@@ -154,15 +156,15 @@ def _build_programs(
         motors += 1 if contacts[c, MODE] else CONE_ROWS
     rows = np.zeros((samples, motors + 2 * motor_rows.shape[1], size + 3))
     bounds, forces = np.zeros(rows.shape[:2]), np.zeros((samples, size, 3 * len(contacts)))
-    wrench, cone, at = np.empty((BALANCE_ROWS, 3)), np.empty((CONE_ROWS, 3)), BALANCE_ROWS
-    linear, angular = halves(screw)
+    cone, at = np.empty((CONE_ROWS, 3)), BALANCE_ROWS
     for c in range(len(contacts)):
-        (point, axis), friction = halves(contacts[c]), contacts[c, FRICTION]
-        point, slides = row(locations, c) if c < tips else point, contacts[c, MODE]
-        fill_wrench(wrench, point)
+        (place, axis), friction = halves(contacts[c]), contacts[c, FRICTION]
+        place, slides = row(locations, c) if c < tips else place, contacts[c, MODE]
+        is_edge = contacts[c, IS_EDGE] > 0
+        is_turning = c >= tips and not is_edge  # Its normal is the world's.
         fill_cone(cone, axis, share * friction)
         first = CONE_ROWS - 1 if slides else 0  # It is on its cone, so it only must not pull.
-        at, velocity = at - first, plus(linear, 1.0, cross(angular, point))
+        at -= first
         least = press if c < tips else load / (len(contacts) - tips)
         for t in range(samples):  # A fingertip's whole cone starts at its least press.
             for face in range(first if c < tips else CONE_ROWS - 1, CONE_ROWS):
@@ -172,14 +174,20 @@ def _build_programs(
             for t in range(samples if dot(own, own) else 0):
                 for face in range(first, CONE_ROWS):
                     rows[t, at + face, j] = dot(row(cone, face), own)
-                force = own if c < tips else unturned(rotations, t, own)
+                force, point = unturned(rotations, t, own) if is_turning else own, place
+                if is_edge:
+                    point = unturned(rotations, t, plus(place, -1.0, row(positions, t)))
                 if slides:
-                    normal = unturned(rotations, t, axis)
+                    normal = unturned(rotations, t, axis) if is_turning else axis
+                    linear, angular = halves(ways[min(t, len(ways) - 1)])
+                    velocity = plus(linear, 1.0, cross(angular, point))
                     slip = plus(velocity, -dot(velocity, normal), normal)
                     force = plus(force, -friction * dot(own, axis) / (norm(slip) + 1e-15), slip)
                 forces[t, j, 3 * c], forces[t, j, 3 * c + 1], forces[t, j, 3 * c + 2] = force
-                for i in range(BALANCE_ROWS):
-                    rows[t, i, j] += dot(row(wrench, i), force) * (1.0 if i < 3 else 1 / length)
+                moment = cross(point, force)
+                for i in range(3):
+                    rows[t, i, j] += force[i]
+                    rows[t, 3 + i, j] += moment[i] * (1 / length)
         at += CONE_ROWS
     for t in range(samples):
         for i in range(BALANCE_ROWS):

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
 
-from contact_mcts_ros.compiled.kernels import In1, In2, In3, Index1, kernel
+from contact_mcts_ros.compiled.kernels import In2, In3, Index1, kernel
 from contact_mcts_ros.compiled.vectors import cross, dot, halves, norm, plus, row, turned, unturned
-from contact_mcts_ros.geometry.bearing import bearings
+from contact_mcts_ros.geometry.bearing import bearings, edge_bearings
 from contact_mcts_ros.geometry.resting import TOUCH, gap_to, support_under
 from contact_mcts_ros.geometry.screws import timed_screw
 from contact_mcts_ros.model.arrays import Floats, Ints, angle_between
-from contact_mcts_ros.model.contact import Contact, Mode, packed
+from contact_mcts_ros.model.contact import IS_EDGE, Contact, Mode, packed
 from contact_mcts_ros.model.environment import Face
 from contact_mcts_ros.model.motion import Motion, screw_between, screw_timing
 from contact_mcts_ros.model.pose import Pose
@@ -25,27 +25,30 @@ from contact_mcts_ros.model.shape import PARALLEL, Shape
 
 STICKING_SPEED = 5e-5  # m/s: a contact that is never faster sticks
 _TOP_RATE = 10.0  # 1/s: no move goes on quicker, so one that has no timing yet is taken for this
+_ONSET = 1e-4  # of a curve: a contact that has yet to move at an end shows its way this far on
 _LEAST_TIP = 0.2  # rad
 _NARROW = 0.25  # half of the base's width over the height of the centre of mass
 _MOST_CONTACTS = 8  # with one support
 _COMPASS = np.array([(np.cos(a), np.sin(a)) for a in np.arange(_MOST_CONTACTS) * np.pi / 4])
 
 
-class Flight(NamedTuple):
-    """A path through the air."""
+class Curve(NamedTuple):
+    """A path that is no screw motion."""
 
     motion: Callable[[Floats], Motion]  # for a timing (3, N)
     unevenness: float = 1.0  # the object's quickest turn along it, over its mean
+    is_aloft: bool = True  # whether no support is to bear the object
 
 
 class Segment:
-    """A screw motion, or a flight, in N samples. Vectors are in the object's frame.
+    """A screw motion, or a curve, in N samples. Vectors are in the object's frame.
 
     The samples at rest at either end have the contacts of the move, so that their forces
     are those with which it begins and ends.
 
     Attributes:
         contacts: those with the supports that last throughout.
+        ways: (N, 6) or (1, 6), the twists at a unit rate. They tell which way a contact slides.
         depth: m by which the object dips into the table.
         room: m that it keeps from the arena's wall.
     """
@@ -56,49 +59,65 @@ class Segment:
         start: Pose,
         goal: Pose,
         timing: int | Floats,
-        flight: Flight | None = None,
+        curve: Curve | None = None,
     ) -> None:
         """`timing` is (3, N) as from `screw_timing`, or its steps."""
-        self.scene, self.start, self.goal, self.flight = scene, start, goal, flight
+        self.scene, self.start, self.goal, self.curve = scene, start, goal, curve
         self.timing = timing if isinstance(timing, np.ndarray) else screw_timing(timing)
         self.steps, self.screw = self.timing.shape[1] - 1, screw_between(start, goal)
         self.motion = self.motion_at(self.timing)
         environment, shape = scene.environment, scene.object.shape
         poses = self.motion.positions, self.motion.rotations
         sticking = STICKING_SPEED / (max(self.timing[1].tolist()) or _TOP_RATE)
-        reach = -math.inf if flight else TOUCH
+        self.is_aloft, self.ways = bool(curve and curve.is_aloft), self.screw[None]
+        if curve and not curve.is_aloft:
+            shares = self.timing[0].clip(_ONSET, 1 - _ONSET)
+            self.ways = curve.motion(np.array([shares, 0 * shares + 1, 0 * shares])).twists
+        reach = -math.inf if self.is_aloft else TOUCH
         touching, gaps = _sweep_corners(
-            environment.rows, shape.vertices, *poses, self.screw, reach, sticking
+            environment.rows, shape.vertices, *poses, self.ways, reach, sticking
         )
         if len(touching) > _MOST_CONTACTS:
             points = shape.vertices[touching[:, 0]]
             touching = touching[_outermost(environment.table, start, points)]
         self.contacts = _on_table(shape, environment.table, touching.tobytes())
-        if environment.faces and not flight:
-            for face, points in bearings(scene, *poses, TOUCH):
-                self.contacts += self._on_face(face, points, sticking)
+        if environment.faces and not self.is_aloft:
+            self.contacts += tuple(self._on_fixtures(sticking))
         self.depth, self.room = -float(gaps[0]), float(gaps[1]) if len(gaps) > 1 else math.inf
 
     def motion_at(self, timing: Floats) -> Motion:
         """Along the same path, with another timing (3, N)."""
-        if self.flight:
-            return self.flight.motion(timing)
+        if self.curve:
+            return self.curve.motion(timing)
         return timed_screw(self.start, self.screw, timing)
 
     def retimed(self, timing: Floats) -> Segment:
         """The same path with another timing (3, N)."""
-        return Segment(self.scene, self.start, self.goal, timing, self.flight)
+        return Segment(self.scene, self.start, self.goal, timing, self.curve)
 
-    def _on_face(self, face: Face, points: Floats, sticking: float) -> tuple[Contact, ...]:
-        if len(points) > _MOST_CONTACTS:
-            points = points[_outermost(face, self.start, points)]
-        velocities = self.screw[:3] + np.cross(self.screw[3:], points)
-        normals = face.normal @ self.motion.rotations
-        slips = np.linalg.norm(np.cross(velocities[:, None], normals), axis=2).max(axis=1)
-        return tuple(
-            Contact(face, point, face.normal, face.friction, Mode(int(slip > sticking)))
-            for point, slip in zip(points, slips.tolist(), strict=True)
-        )
+    def points(self) -> Floats:
+        """(N, C, 3), m: where its `contacts` are on the object."""
+        rows, motion = packed(self.contacts), self.motion
+        on_edges = (rows[:, :3] - motion.positions[:, None]) @ motion.rotations
+        return np.where(rows[:, IS_EDGE, None], on_edges, rows[:, :3])
+
+    def _on_fixtures(self, sticking: float) -> Iterator[Contact]:
+        positions, rotations = poses = self.motion.positions, self.motion.rotations
+
+        def mode(points: Floats, normals: Floats) -> Mode:
+            velocities = self.ways[:, :3] + np.cross(self.ways[:, 3:], points)
+            return Mode(int(np.linalg.norm(np.cross(velocities, normals), axis=1).max() > sticking))
+
+        for face, points in bearings(self.scene, *poses, TOUCH):
+            if len(points) > _MOST_CONTACTS:
+                points = points[_outermost(face, self.start, points)]
+            for point in points:
+                own = mode(point, face.normal @ rotations)
+                yield Contact(face, point, face.normal, face.friction, own)
+        for solid, normal, points in edge_bearings(self.scene, *poses, TOUCH):
+            for point in points:
+                own = mode(((point - positions)[:, None] @ rotations)[:, 0], normal)
+                yield Contact(solid, point, normal, solid.fixture.friction, own)
 
     @property
     def key_samples(self) -> Sequence[int]:
@@ -132,7 +151,7 @@ class Segment:
     @property
     def peak_turn(self) -> float:
         """In rad: how far the object would turn, if it did all along as quickly as it ever does."""
-        return math.hypot(*self.screw[3:]) * (self.flight.unevenness if self.flight else 1.0)
+        return math.hypot(*self.screw[3:]) * (self.curve.unevenness if self.curve else 1.0)
 
     @property
     def slides(self) -> bool:
@@ -142,7 +161,7 @@ class Segment:
 
 def _is_in(contact: Contact, support: Face) -> bool:
     """Whether it is on that face, or on one that faces the same way."""
-    return contact.body == support or bool(contact.normal @ support.normal > PARALLEL)
+    return isinstance(contact.body, Face) and bool(contact.normal @ support.normal > PARALLEL)
 
 
 def _outermost(support: Face, pose: Pose, points: Floats) -> Ints:
@@ -177,17 +196,17 @@ def _sweep_corners(
     corners: In2,
     positions: In2,
     rotations: In3,
-    screw: In1,
+    ways: In2,
     touch: float,
     sticking: float,
 ) -> tuple[Ints, Floats]:
     """The table's contacts (E, 2) as a corner and a mode, and the least gap to each of `rows`.
 
     Those are `Environment.rows`. A contact stays within `touch` of the table. It slides if its
-    speed along that, at a unit screw rate, is ever over `sticking`.
+    speed along that, at the twists `ways` of a `Segment`, is ever over `sticking`.
     """
     contacts, count = np.empty((len(corners), 2), np.int64), 0
-    gaps, (linear, angular) = np.empty(len(rows)), halves(screw)
+    gaps = np.empty(len(rows))
     for index in range(len(rows)):
         least = math.inf
         for corner in range(len(corners)):
@@ -197,8 +216,10 @@ def _sweep_corners(
                 gap = gap_to(rows, index, moved)
                 least, most = min(least, gap), max(most, gap)
             if index == 0 and most < touch:
-                velocity, slides = plus(linear, 1.0, cross(angular, point)), False
+                slides = False
                 for t in range(len(positions)):
+                    linear, angular = halves(ways[min(t, len(ways) - 1)])
+                    velocity = plus(linear, 1.0, cross(angular, point))
                     normal = unturned(rotations, t, row(rows, 0))
                     slides |= norm(cross(velocity, normal)) > sticking
                 contacts[count, 0], contacts[count, 1] = corner, slides

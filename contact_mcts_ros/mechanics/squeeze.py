@@ -50,6 +50,8 @@ class Squeeze:
         reserve: weights of friction that each tip should have to spare.
         least_reserve: the same in N. A light object must also withstand the fingers' own errors.
             The force of their joints' friction is added.
+        least_depth: m by which a TriFinger's tip would go on if nothing met it. So it still closes
+            on an object that is this far from where it is seen. It shrinks with the hand.
         unopposed_reserve: times that reserve, for a tip that no other opposes. Only its friction
             keeps the object from turning in a pinch.
         unopposed_cost: how many times as much its lack of reserve counts.
@@ -62,6 +64,7 @@ class Squeeze:
 
     reserve: float = 0.45
     least_reserve: float = 0.15
+    least_depth: float = 0.004
     unopposed_reserve: float = 1.3
     unopposed_cost: float = 10.0
     twisting: float = 0.55
@@ -95,7 +98,8 @@ def squeezed(scene: Scene, grasps: Grasps, settings: Squeeze) -> tuple[Floats, F
     """
     body, weight = scene.object, scene.object.mass * GRAVITY
     doubt = statistics.median(scene.robot.joint_friction.tolist()) / (_LEVER * scene.robot.size)
-    least = settings.least_reserve + doubt
+    closing = body.friction * tip_stiffness(scene.robot) * settings.least_depth * scene.robot.scale
+    least = max(settings.least_reserve + doubt, closing)
     terms = (
         body.friction,
         max(settings.reserve * weight, least),

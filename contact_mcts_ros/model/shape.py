@@ -6,6 +6,7 @@ import abc
 import functools
 import itertools
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,6 +18,10 @@ from contact_mcts_ros.model.arrays import Floats, Ints, cross, frozen
 PATCH_SHARE = 0.8
 # A shape is flat if it is thinner than this share of the root of a face's area.
 _FLAT_SHARE = 0.25
+# A tip on the table reaches the sides of a thicker shape, and would slip off a thinner one's rims.
+_RIMMED = (0.009, 0.016)  # m
+_LOWEST_TIP = 0.0111  # m from the table to the centre of a tip that is just clear of it
+_UNDER_EDGE = 2e-5  # m, so that a rim is plainly of the side
 # A hull stays this close to a curved or finely meshed solid.
 HULL_TOLERANCE = 1.5e-4  # m
 # The ball by which a curved or rough surface is felt, and its normals are defined.
@@ -126,8 +131,30 @@ class Shape(abc.ABC):
         """The convex pieces whose union it is."""
         return (Part(self.vertices, self.triangles, self.planes, self.centroid),)
 
+    @functools.cached_property
+    def rims(self) -> frozenset[int]:
+        """The numbers of a convex shape's patches that lie on a sharp edge."""
+        if self.is_compound:
+            return frozenset()
+        centres = np.array([[*patch.centre, -1, *patch.normal] for patch in self.surfaces])
+        is_across = abs(centres[:, 4:] @ self.planes[:, :3].T) < 0.5
+        is_on = abs(centres[:, :4] @ self.planes.T) < 2 * _UNDER_EDGE
+        return frozenset((1 + np.flatnonzero((is_across & is_on).any(axis=1))).tolist())
+
     def clearances(self, points: Floats) -> tuple[Floats, Floats]:
         """About how far points (N, 3) lie outside (N,), and the outward normals there (N, 3)."""
+        gaps, normals = self._over_faces(points)
+        if not self.rims:  # Then no tip is meant to touch an edge.
+            return gaps, normals
+        beyond, others = self._over_faces(points - (gaps[:, None] + 1e-9) * normals)
+        at_edge = (gaps > 0) & (beyond > 0)
+        offsets = (gaps[:, None] * normals + beyond[:, None] * others)[at_edge]
+        gaps[at_edge] = np.linalg.norm(offsets, axis=1)
+        normals[at_edge] = offsets / gaps[at_edge, None]
+        return gaps, normals
+
+    def _over_faces(self, points: Floats) -> tuple[Floats, Floats]:
+        """As `clearances`, from the plane of the face that each point is farthest over."""
         heights = points @ self.planes[:, :3].T - self.planes[:, 3]
         return heights.max(axis=1), self.planes[heights.argmax(axis=1), :3]
 
@@ -141,7 +168,7 @@ class Shape(abc.ABC):
 class Box(Shape):
     """A box centred on its frame. Its surfaces 1 to 6 face +x, -x, +y, -y, +z and -z.
 
-    A flat one has more; see `with_quarters`.
+    A flat one has more; see `with_quarters_and_rims`.
     """
 
     size: tuple[float, float, float]  # m, edge lengths
@@ -167,7 +194,7 @@ class Box(Shape):
         for plane in self.planes:
             edges = np.diag(self.size)[plane[:3] == 0]
             patches.append(Surface(frozen(plane[:3] * plane[3] + corners @ edges), plane[:3]))
-        return with_quarters(patches, self.vertices)
+        return with_quarters_and_rims(patches, self.vertices)
 
     @functools.cached_property
     def mass_properties(self) -> MassProperties:
@@ -182,7 +209,7 @@ class Cylinder(Shape):
 
     Surfaces 1 and 2 are the caps at +z and -z. Surfaces 3 to 14 are lines along the side, every
     30 degrees from +x towards +y. The hull is a prism drawn around the cylinder, with a face on
-    each of those lines, so contacts lie on both. A flat one has more; see `with_quarters`.
+    each of those lines, so contacts lie on both. A flat one has more; see `with_quarters_and_rims`.
     """
 
     diameter: float  # m
@@ -213,9 +240,9 @@ class Cylinder(Shape):
             Surface(frozen(normal * self.diameter / 2 + PATCH_SHARE * self._ends), frozen(normal))
             for normal in _ring(self.LINES)
         ]
-        return with_quarters(caps + lines, self.vertices)
+        return with_quarters_and_rims(caps + lines, self.vertices)
 
-    def clearances(self, points: Floats) -> tuple[Floats, Floats]:
+    def _over_faces(self, points: Floats) -> tuple[Floats, Floats]:
         """Of the round side itself: the prism's normals are some degrees off."""
         across = np.maximum(np.hypot(points[:, 0], points[:, 1]), 1e-12)
         side, cap = across - self.diameter / 2, abs(points[:, 2]) - self.length / 2
@@ -236,22 +263,47 @@ class Cylinder(Shape):
         return np.array([[0, 0, 0.5], [0, 0, -0.5]]) * self.length
 
 
-def with_quarters(surfaces: list[Surface], corners: Floats) -> tuple[Surface, ...]:
+def with_quarters(surfaces: Sequence[Surface], corners: Floats) -> tuple[Surface, ...]:
     """The patches, followed for a flat shape with these `corners` by quarters of its broad faces.
 
     A patch takes one finger, and turning a plate takes several that press on the same face.
     """
-    broad = [
-        surface
-        for surface in surfaces
-        if np.ptp(corners @ surface.normal) < _FLAT_SHARE * math.sqrt(surface.area) / PATCH_SHARE
-    ]
     quarters = []
-    for surface in broad[:2]:
+    for surface in _broad_faces(surfaces, corners):
         count = len(surface.vertices)
         for corner in surface.vertices[np.unique(np.arange(4) * count // 4)]:
             quarters.append(Surface(frozen((surface.vertices + corner) / 2), surface.normal))
     return (*surfaces, *quarters)
+
+
+def with_quarters_and_rims(surfaces: Sequence[Surface], corners: Floats) -> tuple[Surface, ...]:
+    """For a convex shape. It has rims if it lies too flat for a tip to get to its sides."""
+    faces = _broad_faces(surfaces, corners)
+    rims = [rim for face in faces for rim in _rims(face, surfaces, corners)]
+    return (*with_quarters(surfaces, corners), *rims)
+
+
+def _broad_faces(surfaces: Sequence[Surface], corners: Floats) -> list[Surface]:
+    return [
+        surface
+        for surface in surfaces
+        if np.ptp(corners @ surface.normal) < _FLAT_SHARE * math.sqrt(surface.area) / PATCH_SHARE
+    ][:2]
+
+
+def _rims(face: Surface, surfaces: Sequence[Surface], corners: Floats) -> Iterator[Surface]:
+    """A broad face's square edges, with the normals of a tip that is just clear of the table."""
+    depths = (face.centre - corners) @ face.normal
+    if not _RIMMED[0] <= depths.max() < _RIMMED[1]:
+        return
+    rise = max(_LOWEST_TIP - depths.max(), 0) / FINGERTIP_RADIUS
+    for side in surfaces:
+        edge = corners[np.maximum(depths, (side.centre - corners) @ side.normal) < 1e-7]
+        if abs(side.normal @ face.normal) < 1e-6 and len(edge) > 1:
+            ends = edge[(edge @ cross(side.normal, face.normal)).argsort()[[0, -1]]]
+            ends = ends.mean(axis=0) + PATCH_SHARE * (ends - ends.mean(axis=0))
+            normal = math.sqrt(1 - rise**2) * side.normal + rise * face.normal
+            yield Surface(frozen(ends - _UNDER_EDGE * face.normal), frozen(normal))
 
 
 def plane_axes(normal: Floats) -> Floats:

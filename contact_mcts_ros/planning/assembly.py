@@ -10,7 +10,6 @@ import numpy as np
 from contact_mcts_ros.geometry.resting import is_stable, stance_at
 from contact_mcts_ros.mechanics import step_kernels
 from contact_mcts_ros.model.arrays import Floats, Ints
-from contact_mcts_ros.model.contact import packed
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.motion import Motion
 from contact_mcts_ros.model.plan import Plan
@@ -67,9 +66,11 @@ def assemble(solution: Progress, pace: Pace) -> Plan:
 
 def _support(scene: Scene, pose: Pose) -> Floats:
     """(E, 6): the supports' contacts when the object rests alone."""
-    body = scene.object
+    body, stance = scene.object, stance_at(scene, pose)
+    if stance.leaning is not None:
+        return stance.leaning
     return step_kernels.resting_contacts(
-        stance_at(scene, pose).points,
+        stance.points,
         body.center_of_mass,
         pose.rotation,
         body.mass * GRAVITY,
@@ -110,7 +111,7 @@ def _moves(grasp: Grasp, support: Floats | None, rest: int) -> list[_Steps]:
         samples, build_up = _timing(rest, segment.steps)
         forces = grasp.forces[part].take(samples, 0)
         contacts = np.empty((len(samples), len(segment.contacts), 6))
-        contacts[..., :3] = packed(segment.contacts)[:, :3]
+        contacts[..., :3] = segment.points().take(samples, 0)
         contacts[..., 3:] = borne.take(samples, 0).reshape(len(samples), -1, 3)
         environment: list[Floats] = list(contacts)
         if support is not None and not runs:

@@ -93,7 +93,7 @@ def fixture_in_the_way(segment: Segment, *, careful: bool = False) -> Fixture | 
         gaps = gaps_at(scene, end)
         kept = np.where(gaps > GRAZE, _KEPT * gaps, -GRAZE)
         aside = np.hypot(*(poses.positions - end.position).T[:2])[:, None]
-        wanted = np.minimum(wanted, kept + _CLIMB * aside * bool(segment.flight))
+        wanted = np.minimum(wanted, kept + _CLIMB * aside * segment.is_aloft)
     solid = first_too_near(scene, poses, wanted)
     return solid.fixture if solid else None
 

@@ -30,7 +30,8 @@ class RoadmapSettings:
         skip_wide: a better plan does not try wide margins on a move that is this much less unlikely
             with narrow ones too.
         first_grasp_weight: of a move's first grasp against the guide, in the cost that it expects.
-        rolling_off: s more for a move that leaves the object where it may not stay.
+        rolling_off: s more for a move that leaves the object where it may roll or topple.
+        offered: the most unlikelihood of a move on a route that its kind has asked for.
     """
 
     candidates: int = 8
@@ -44,6 +45,7 @@ class RoadmapSettings:
     skip_wide: float = 1.2
     first_grasp_weight: float = 0.5
     rolling_off: float = 1.5
+    offered: float = 1.0
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from cluttered import cluttered_task
+from cluttered import cluttered_task, thin_task
 from contact_mcts_ros.checking.soundness import plan_faults
 from contact_mcts_ros.collision.fixture_gaps import INSIDE, fixture_gaps
 from contact_mcts_ros.collision.workspace import runs_into_a_fixture
@@ -168,14 +168,20 @@ def test_a_hand_lifts_a_cube_off_a_support():
 
 
 @pytest.mark.parametrize(
-    ("first_seed", "count"), [(0, 12), pytest.param(100, 150, marks=pytest.mark.slow)]
+    ("draw", "first_seed", "count"),
+    [
+        (cluttered_task, 0, 12),
+        (thin_task, 0, 4),
+        pytest.param(cluttered_task, 100, 150, marks=pytest.mark.slow),
+        pytest.param(thin_task, 100, 25, marks=pytest.mark.slow),
+    ],
 )
-def test_cluttered_scenes_get_only_sound_plans(first_seed, count):
+def test_odd_scenes_get_only_sound_plans(draw, first_seed, count):
     """Tasks that are not solved quickly are passed over, so a busy machine only takes longer."""
 
     def faults():
         for seed in range(first_seed, first_seed + 10 * count):
-            plan = planner().plan(task := cluttered_task(seed), time_limit=0.5)
+            plan = planner().plan(task := draw(seed), time_limit=0.5)
             assert plan.status is not Status.INTERNAL_ERROR, (seed, plan.message)
             if plan.succeeded:
                 yield plan_faults(plan, task)
@@ -183,7 +189,10 @@ def test_cluttered_scenes_get_only_sound_plans(first_seed, count):
     assert list(itertools.islice(faults(), count)) == [[]] * count
 
 
-@pytest.mark.parametrize("family", ["wall", "step"])
+@pytest.mark.parametrize(
+    "family",
+    ["wall", "step", *(pytest.param(f, marks=pytest.mark.slow) for f in ("plate", "heavy"))],
+)
 def test_the_rough_rig_gets_there(family, monkeypatch):
     monkeypatch.setattr("contact_mcts_ros.evaluation.execution.moving.CLOCK", lambda: 0.0)
     result = fixture_trial(family, 0, 0)

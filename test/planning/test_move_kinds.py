@@ -5,7 +5,7 @@ import sys
 
 HOP = """
 from contact_mcts_ros.geometry.screws import arc_motion
-from contact_mcts_ros.mechanics.segment import Flight, Segment
+from contact_mcts_ros.mechanics.segment import Curve, Segment
 from contact_mcts_ros.model.motion import screw_between
 from contact_mcts_ros.planning.moves.kind import MoveKind
 
@@ -14,7 +14,7 @@ class Hop(MoveKind):
 
     def path(self, scene, start, goal, pace):
         spin, centre = screw_between(start, goal)[3:], scene.object.center_of_mass
-        arc = Flight(lambda timing: arc_motion(start, goal, spin, centre, 0.04, timing))
+        arc = Curve(lambda timing: arc_motion(start, goal, spin, centre, 0.04, timing))
         return Segment(scene, start, goal, pace.first_timing(0.15, 0), arc)
 """
 PROGRAM = """

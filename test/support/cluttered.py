@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from contact_mcts_ros.files.object_file import load_object
+from contact_mcts_ros.files.object_file import load_object, parse_object
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.geometry.resting import laid_on, resting_planes, turn_down
 from contact_mcts_ros.model.fixture import Fixture
@@ -33,6 +33,26 @@ def cluttered_task(seed):
     if rng.random() < 0.25:
         goal = Pose(goal.position + np.array([0, 0, 0.03]), goal.orientation)
     return Task(scene, (start, goal), choose_motion=True, ignore_orientation=rng.random() < 0.4)
+
+
+def thin_task(seed):
+    """A tile, a coin or a bevelled prism, which may have rims, beside a wall."""
+    rng, task = np.random.default_rng([seed, 31]), cluttered_task(seed)
+    width, thickness = rng.uniform(0.06, 0.09), rng.uniform(0.008, 0.017)
+    ring = np.exp(1j * (np.arange(5) + rng.uniform(-0.2, 0.2, 5)) * 2 * np.pi / 5) * width / 1.7
+    levels = [(1, -0.5), (1, 0.45), (rng.choice([0.95, 1]), 0.5)]
+    prism = [[s * p.real, s * p.imag, z * thickness] for p in ring for s, z in levels]
+    entry = rng.choice(
+        [
+            {"box": [width, 0.07, thickness]},
+            {"cylinder": {"radius": width / 2, "length": thickness}},
+            {"vertices": prism},
+        ]
+    )
+    body = parse_object(entry | {"mass": 0.04, "friction": 0.9}, task.scene.object)
+    wall = Fixture("wall", Pose((0.1, 0, 0.015)), Box((0.02, 0.2, 0.03)), True)
+    scene = Scene(task.scene.robot, body, task.scene.robot.usual_table, (wall,))
+    return Task(scene, (_resting(rng, scene), _resting(rng, scene)), choose_motion=True)
 
 
 def _fixture(rng, name):

@@ -159,7 +159,7 @@ class Correction:
             lifting = np.hstack([up, cross(corners, up) / radius])
             rises = lifting @ twist
             rises *= TRACKER_BIAS / max(abs(rises).max(), TRACKER_BIAS)
-            twist -= np.linalg.lstsq(lifting, rises, rcond=0.1)[0]
+            twist -= np.linalg.lstsq(lifting, rises, rcond=0.2)[0]
         return twist
 
     def _at_tips(self, due: Track, error: Floats) -> Floats:

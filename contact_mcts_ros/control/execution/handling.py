@@ -19,7 +19,14 @@ from contact_mcts_ros.control.execution.link import Link
 from contact_mcts_ros.control.execution.lookout import Lookout
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.geometry.centring import Centring
-from contact_mcts_ros.geometry.resting import corner_heights, is_stable, nearest_resting_pose
+from contact_mcts_ros.geometry.resting import (
+    ALOFT,
+    TRACKING_ERROR,
+    corner_heights,
+    is_stable,
+    nearest_resting_pose,
+    support_under,
+)
 from contact_mcts_ros.geometry.support import can_be_left, may_roll, resting_pose
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Floats
@@ -30,6 +37,7 @@ from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.speed import CAUTIOUS_SPEED
 from contact_mcts_ros.model.trajectory import APPROACH
 from contact_mcts_ros.planning.fingers import paths
+from contact_mcts_ros.planning.obstacles import gaps_at
 from contact_mcts_ros.planning.sites import clear_of_fixtures
 from contact_mcts_ros.planning.timing.blending import Legs
 from contact_mcts_ros.planning.trajectory.build import trajectory_of
@@ -60,6 +68,17 @@ def off_the_wall(scene: Scene, seen: Pose) -> tuple[Pose, Pose] | None:
         return None
     start = moved_clear(scene, nearest_resting_pose(scene, seen), math.inf)
     return start, _inwards(start, OFF_WALL)
+
+
+def propped(scene: Scene, seen: Pose) -> Pose | None:
+    """For an object that is tilted against a fixture: a pose like its own that is in nothing."""
+    lowest = float(corner_heights(scene, seen).min())
+    if not (scene.fixtures and -TRACKING_ERROR < lowest < ALOFT) or resting_pose(scene, seen):
+        return None
+    if gaps_at(scene, seen).min() > TRACKING_ERROR:
+        return None
+    standing = Pose(seen.position - lowest * support_under(scene, seen).normal, seen.orientation)
+    return clear_of_fixtures(scene, standing, AT_WALL)
 
 
 def first_grip(plan: Plan) -> Grip:

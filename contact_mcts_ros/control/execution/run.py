@@ -17,6 +17,7 @@ from contact_mcts_ros.control.execution.handling import (
     Handling,
     moved_clear,
     off_the_wall,
+    propped,
 )
 from contact_mcts_ros.control.execution.lookout import Obstructed, obstruction_of
 from contact_mcts_ros.control.execution.recovery import Recovery
@@ -319,6 +320,8 @@ class Run:
             if start is None and self._settings.feedback and (ends := off_the_wall(scene, seen)):
                 self._setbacks.append(Setback("the object leaned on the wall", Advice.BUDGET))
                 return Task(scene, ends, pace, True, True), True
+            if leaning := propped(scene, seen):  # It is picked up as if it were held out.
+                return self._task(leaning), False
         if start is None:
             raise ContactMctsError(Status.NO_STABLE_POSE, causes.not_resting(scene, seen))
         return self._task(moved_clear(scene, start)), False
@@ -333,7 +336,7 @@ class Run:
             )
         elif grip and not grip.continues_in(plan):
             problem = "The plan starts with other contacts than the fingers hold. Use move_object."
-        elif not (grip or is_stable(plan.scene, start) or self._is_held_out(start)):
+        elif not (grip or self._stays_without_fingers(plan.scene, start)):
             problem = "The plan starts with the object held, but it is not. Start from the table."
         else:
             return
@@ -356,6 +359,9 @@ class Run:
         """Whether it is offered to a hand that has no table, and whose fingers are off it."""
         is_aloft = not (reaches_a_support(self._scene) or is_down(self._scene, pose))
         return is_aloft and not self._is_between_tips(pose)
+
+    def _stays_without_fingers(self, scene: Scene, pose: Pose) -> bool:
+        return bool(is_stable(scene, pose) or self._is_held_out(pose) or propped(scene, pose))
 
     def _is_poised(self, seen: Pose) -> bool:
         """Whether it lies free on a side from which it may yet roll off, however still it seems."""

@@ -139,6 +139,31 @@ def _book(draw: _Draw) -> list[Task]:
     return [draw.task(sides, draw.pose((x, 0, 0.035)), goal)]
 
 
+def _by_a_wall(draw: _Draw, body: RigidObject, tilt: float) -> list[Task]:
+    """It is to lie near where it does, at any heading, but turned by `tilt` about its x axis."""
+    draw.scene, x = replace(draw.scene, object=body), draw.between(0.05, 0.08)
+    wall = replace(draw.block("wall", x + 0.01, 0.0, (0.02, 0.2, 0.03)), support=True)
+    ends = []
+    for turn in Rotation.from_euler("x", [[0], [tilt]]):
+        place = x - body.radius - draw.between(0.015, 0.035), draw.between(-0.02, 0.02)
+        lying = draw.pose(
+            (*place, turn.apply(body.shape.vertices.copy())[:, 2].max()), draw.heading()
+        )
+        ends.append(Pose.from_matrix(lying.position, lying.rotation @ turn.as_matrix()))
+    return [draw.task([wall], *ends)]
+
+
+def _plate(draw: _Draw) -> list[Task]:
+    plate = RigidObject(Box((0.07, 0.07, draw.between(0.011, 0.012))), 0.03, 1.0)
+    return _by_a_wall(draw, plate, math.pi)
+
+
+def _heavy(draw: _Draw) -> list[Task]:
+    draw.scene = replace(draw.scene, table=replace(draw.scene.table, friction=0.2))
+    box = RigidObject(Box((0.08, 0.08, 0.06)), 0.5, draw.scene.object.friction)
+    return _by_a_wall(draw, box, math.pi / 2)
+
+
 FAMILIES: dict[str, Callable[[_Draw], list[Task]]] = {
     "post": _post,
     "wall": _wall,
@@ -146,7 +171,9 @@ FAMILIES: dict[str, Callable[[_Draw], list[Task]]] = {
     "tray": _tray,
     "slope": _slope,
     "neighbour": _neighbour,
+    "plate": _plate,
     "book": _book,
+    "heavy": _heavy,
 }
 
 

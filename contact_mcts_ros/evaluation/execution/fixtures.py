@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import statistics
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from contact_mcts_ros.evaluation.experiment import (
     tabulated,
     tally,
 )
+from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning.planner import Planner
 from contact_mcts_ros.planning.search.puct import Puct
 
@@ -42,7 +44,7 @@ def fixture_trial(case: str, index: int, seed: int) -> Result:
     results, struck = list[Result](), set[str]()
     for scene, group in itertools.groupby(fixture_tasks(case, index, seed), lambda t: t.scene):
         tasks = list(group)
-        world = tasks[0].waypoints[0], Flaws.drawn(robot), robot, scene.object
+        world = tasks[0].waypoints[0], _flaws_in(scene, robot), robot, scene.object
         with RoughRig(*world, fixtures=scene.fixtures) as rig:
             link = Lockstep(rig, scene)
             for task in tasks:
@@ -56,6 +58,16 @@ def fixture_trial(case: str, index: int, seed: int) -> Result:
         "duration": statistics.mean(result["duration"] for result in results),
         "setbacks": [each for result in results for each in result["setbacks"]],
     }
+
+
+def _flaws_in(scene: Scene, robot: int) -> Flaws:
+    """Those that are drawn, but for a friction that the family states."""
+    flaws, usual = Flaws.drawn(robot), Scene.usual(scene.robot)
+    if scene.object.friction != usual.object.friction:
+        flaws = replace(flaws, tip_friction=scene.object.friction)
+    if scene.table != usual.table:
+        flaws = replace(flaws, table_friction=scene.table.friction)
+    return flaws
 
 
 def plan_trial(case: str, index: int, seed: int) -> Result:

@@ -41,6 +41,8 @@ def curved_path(
 
     None if some finger has no such curve. The arguments are those of `paths.quick_path`.
     """
+    if scene.object.shape.rims:  # A curve would glide onto one from above.
+        return None
     robot, fingers = scene.robot, []
     for index in moving_fingers(robot, start, goal):
         space = FreeSpace(scene, pose, [index])

@@ -30,6 +30,7 @@ _ESCAPES = tuple(np.array(
         (0.04, 0.01, 0), (0.01, 0, 0.03), (0, 0.02, 0.06),
     ]
 ))  # fmt: skip
+_OFF_A_RIM = np.array([0.012, 0.002, 0])  # It is just above the table, and a joint's way may dip.
 # Ways round it, from the middle of the straight way, as `FreeSpace.detours` takes them.
 _DETOURS = np.array(
     [
@@ -134,7 +135,7 @@ class FreeSpace:
     def _standoff(self, finger: int, joints: Floats) -> Floats | None:
         pairs = pairs_to_keep_clear((finger,), len(self._chains))
         leaving, brushing = _pairs_while_leaving((finger,), len(self._chains)), []
-        for escape in _ESCAPES:
+        for escape in (_OFF_A_RIM, *_ESCAPES) if self.scene.object.shape.rims else _ESCAPES:
             way = self._escape_way(finger, joints, escape)
             if not self._collides(pairs, way[-1]):
                 if not self._collides(leaving, way[:-1]):

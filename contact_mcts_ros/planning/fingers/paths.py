@@ -74,7 +74,9 @@ def quick_path(
     out, back = space.at_once(leaving), space.at_once(arriving)
 
     def blended(between: list[Floats]) -> Floats | None:
-        samples = Legs(scene.robot, _joined(out, between, back)).blended(dt, speed)
+        legs = Legs(scene.robot, _joined(out, between, back))
+        # A tip must be level with a rim before it closes on it.
+        samples = (legs.stopping if scene.object.shape.rims else legs.blended)(dt, speed)
         return samples.joints if space.allows(samples, len(out) - 1, len(back) - 1) else None
 
     # The blend is tested in full, so a sketch will mostly do.

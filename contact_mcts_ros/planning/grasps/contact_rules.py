@@ -16,7 +16,7 @@ from contact_mcts_ros.geometry.footing import patch_middles, sharpness_of
 from contact_mcts_ros.geometry.resting import gap_to, least_gaps
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.mechanics.margins import OPPOSED
-from contact_mcts_ros.model.arrays import Floats, Ints
+from contact_mcts_ros.model.arrays import Bools, Floats, Ints
 from contact_mcts_ros.model.shape import Shape
 from contact_mcts_ros.planning.grasps.stage import Stage
 
@@ -32,9 +32,9 @@ def legal_actions(stage: Stage, reaches: Callable[[int, int], bool] | None = Non
     Of over three fingers some stand side by side, so two may share a patch that has room. There
     are then so many actions that it pays to ask first whether a finger `reaches` a surface.
     """
-    scene, outline = stage.scene, stage.outline
+    scene, shape, outline = stage.scene, stage.scene.object.shape, stage.outline
     count, radius = len(scene.robot.fingers), min([f.tip_radius for f in scene.robot.fingers])
-    tips, ends = _tips_on_rims(scene.object.shape, radius)
+    tips, ends = _tips_at_corners(shape, radius)
     around = scene.environment.rows, scene.environment.solid_table
     exposed = _exposed(*around, tips, ends, outline.positions, outline.rotations, radius)
     options = [[0, *exposed.tolist()] for _ in range(count)]
@@ -49,7 +49,18 @@ def legal_actions(stage: Stage, reaches: Callable[[int, int], bool] | None = Non
     fewest = stage.margins.fewest_in_air if stage.is_airborne else stage.margins.fewest_fingers
     room = radius if scene.robot.has_spare_finger else math.inf
     rules = stage.margins.must_oppose, stage.margins.sharpness, room
-    return _assignments(scene.object.shape, tuple(map(tuple, options)), min(fewest, count), *rules)
+    actions = _assignments(shape, tuple(map(tuple, options)), min(fewest, count), *rules)
+    return actions[_suit_the_rims(stage, actions)] if shape.rims else actions
+
+
+def _suit_the_rims(stage: Stage, actions: Ints) -> Bools:
+    """(A,). Rims bear little, so the object needs an edge on a support, and no tip on a face."""
+    on_rims = np.isin(actions, list(stage.scene.object.shape.rims))
+    normals = patch_middles(stage.scene.object.shape)[1][actions - 1] * on_rims[..., None]
+    may_hold = ((normals @ normals.mT).min(axis=(1, 2)) < OPPOSED) | (on_rims.sum(axis=1) == 1)
+    may_hold &= (on_rims == (actions > 0)).all(axis=1)
+    is_borne = min(len(segment.contacts) for segment in stage.segments) > 1
+    return np.asarray(~on_rims.any(axis=1) | (is_borne & may_hold))
 
 
 def _misfit(stage: Stage, finger: int, surfaces: Ints) -> Floats:
@@ -95,7 +106,7 @@ def _exposed(
 
 
 @functools.lru_cache(maxsize=32)
-def _tips_on_rims(shape: Shape, radius: float) -> tuple[Floats, Ints]:
+def _tips_at_corners(shape: Shape, radius: float) -> tuple[Floats, Ints]:
     """A tip's centre at each vertex of the patches, and 0 and their ends."""
     tips = [patch.vertices + radius * patch.normal for patch in shape.surfaces]
     ends = np.cumsum([0, *map(len, tips)])

@@ -9,7 +9,7 @@ import numpy as np
 
 from contact_mcts_ros.geometry.resting import stance_at
 from contact_mcts_ros.geometry.screws import arc_motion, least_rise
-from contact_mcts_ros.mechanics.segment import Flight, Segment
+from contact_mcts_ros.mechanics.segment import Curve, Segment
 from contact_mcts_ros.model.motion import screw_between
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
@@ -36,7 +36,7 @@ class Carry(MoveKind):
         rise = least_rise(body.shape.vertices, *poses, floor, CLEARANCE)
         distance = math.hypot(math.dist(start.position, goal.position), 3 * rise)
         timing = pace.first_timing(distance, math.hypot(*spin))
-        segment = Segment(scene, start, goal, timing, Flight(functools.partial(arc, rise)))
+        segment = Segment(scene, start, goal, timing, Curve(functools.partial(arc, rise)))
         return segment if is_clear(segment) else None
 
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 import functools
 import importlib
 import pkgutil
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from contact_mcts_ros.mechanics.segment import Segment
+from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.planning import moves
@@ -59,6 +60,16 @@ class MoveKind:
     def path(self, scene: Scene, start: Pose, goal: Pose, pace: Pace) -> Segment | None:
         """With the pace's first timing. None if the object cannot go this way."""
         return None
+
+    def routes(self, scene: Scene, planes: Floats, near: Floats) -> Iterable[Sequence[Pose]]:
+        """Rows of poses that a roadmap needs for it, each a move from the next.
+
+        Args:
+            scene: where they are.
+            planes: (K, 4), those of the object's hull on which it may be set down.
+            near: (2,), m in the world: where the object would best be handled.
+        """
+        return ()
 
     def decision(self, problem: ContactProblem, journey: Journey) -> Decision | None:
         """One that estimates the journey's cost, and solves it. None if this is no way to go."""

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from contact_mcts_ros.geometry.screws import timed_screw
-from contact_mcts_ros.mechanics.segment import Flight, Segment
-from contact_mcts_ros.model.arrays import Floats, cross
+from contact_mcts_ros.geometry.screws import motion_along
+from contact_mcts_ros.mechanics.segment import Curve, Segment
+from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.motion import Motion, quintic, screw_between
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
@@ -47,7 +47,7 @@ class LiftOver(MoveKind):
             whole = (1 - _OVERLAP) * (up + down) + max(_PEAK * across, _OVERLAP * (up + down))
             legs = up / whole, down / whole
             motion = functools.partial(_motion, start, spin, body.center_of_mass, ends, crest, legs)
-            flight = Flight(motion, _PEAK / (1 - (1 - _OVERLAP) * sum(legs)))
+            flight = Curve(motion, _PEAK / (1 - (1 - _OVERLAP) * sum(legs)))
             segment = Segment(scene, start, goal, pace.first_timing(whole, 0.0), flight)
             if is_clear(segment):
                 return segment
@@ -68,7 +68,7 @@ def _motion(
     The ways up and down take the shares `legs` of the path's parameter. The object turns by the
     rotation vector `spin` on its way across.
     """
-    (share, rate, push), (up, down) = timing, legs
+    share, (up, down) = timing[0], legs
     begins, span = (1 - _OVERLAP) * up, 1 - (1 - _OVERLAP) * (up + down)
     across = np.array(quintic(np.clip((share - begins) / span, 0, 1))) / span ** np.c_[:3]
     heights = np.array([np.full(len(share), crest), 0 * share, 0 * share])
@@ -79,13 +79,6 @@ def _motion(
             * np.array([left**3, 3 * left**2, 6 * left])
             * (slope ** np.c_[:3])
         )
-    for each in (across, heights):  # from derivatives by the parameter to those by time
-        each[1:] = each[1] * rate, each[2] * rate**2 + each[1] * push
     path = across[..., None] * (ends[1] - ends[0]) * (1, 1, 0) + heights[..., None] * _UP
-    motion = timed_screw(start, np.array([0.0, 0.0, 0.0, *spin]), across)
-    motion.positions[:] = path[0] + ends[0] * (1, 1, 0) - motion.rotations @ centre
-    velocity, acceleration = (path[1:, :, None] @ motion.rotations)[:, :, 0]
-    spins, spin_rates = motion.twists[:, 3:], motion.accelerations[:, 3:]
-    motion.twists[:, :3] = velocity - cross(spins, centre)
-    motion.accelerations[:, :3] = acceleration - cross(spins, velocity) - cross(spin_rates, centre)
-    return motion
+    path[0] += ends[0] * (1, 1, 0)
+    return motion_along(start, spin, across, centre, path, timing)

@@ -31,6 +31,7 @@ from contact_mcts_ros.planning.networks.placements import (
     IN_THE_AIR,
     Placements,
     cosines_between,
+    is_flip,
     off_middle,
     places_of,
 )
@@ -278,7 +279,7 @@ def _describe_moves(
             outlying_at_end=3 * off_middle(places, b),
             stays_on_face=1.0 * (faces[a] == faces[b]) * (faces[a] != IN_THE_AIR),
             ends_in_air=1.0 * (faces[b] == IN_THE_AIR),
-            is_flip=1.0 * (flips[a] == b),
+            is_flip=1.0 * is_flip(flips, a, b),
             pinch=pinch,
             third=third_ease,
             weakest=_level(weakest),

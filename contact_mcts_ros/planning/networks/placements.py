@@ -70,6 +70,11 @@ def cosines_between(rotations: Floats, a: int, b: int) -> tuple[float, float]:
 
 
 @helper
+def is_flip(flips: Ints, a: int, b: int) -> bool:
+    return bool(flips[a] == b or flips[b] == a)
+
+
+@helper
 def off_middle(places: Floats, placement: int) -> float:
     return norm((places[placement, 0], places[placement, 1], 0.0))
 
@@ -83,8 +88,8 @@ def _guess(
     for a in range(len(faces)):
         for b in range(len(faces) if 0 < a <= goals else 1, len(faces)):
             # The many placements of the flips are linked only to what lies on their own faces.
-            near = faces[a] == faces[b] or min(faces[a], faces[b]) == IN_THE_AIR or flips[a] == b
-            linked = near or max(flips[a], flips[b]) < 0
+            near = faces[a] == faces[b] or min(faces[a], faces[b]) == IN_THE_AIR
+            linked = near or is_flip(flips, a, b) or max(flips[a], flips[b]) < 0
             if a == b or not linked:
                 continue
             cosine, upright = cosines_between(rotations, a, b)
@@ -92,7 +97,7 @@ def _guess(
                 continue
             turn, tilt = math.acos(cosine), math.acos(max(upright, -1.0))
             distance = norm(plus(row(places, a), -1.0, row(places, b)))
-            if turn + distance < 1e-5 and not (a == 0 and b <= goals):
+            if turn + distance < 1e-5 and not (b <= goals and (a == 0 or flips[a] >= 0)):
                 continue
             outlying = max(off_middle(places, a), off_middle(places, b))
             unlikelihoods[count] = (0.3 * turn**2 + 0.5 * tilt**2) * (1 + 3 * outlying)

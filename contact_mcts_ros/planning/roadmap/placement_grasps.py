@@ -12,7 +12,7 @@ import numpy as np
 
 from contact_mcts_ros.geometry.screws import timed_screw
 from contact_mcts_ros.mechanics.margins import Margins
-from contact_mcts_ros.mechanics.segment import Flight, Segment
+from contact_mcts_ros.mechanics.segment import Curve, Segment
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.planning.decisions.contact_problem import ContactProblem
 from contact_mcts_ros.planning.grasps.stage import Stage
@@ -41,7 +41,7 @@ class PlacementGrasps:
             return
         pose, timing = self._roadmap.pose(placement), self._problem.pace.first_timing(0, 0)
         twin = Pose(pose.position, pose.orientation)  # To stay at the very pose takes no finger.
-        flight = Flight(functools.partial(timed_screw, pose, np.zeros(6))) if in_air else None
+        flight = Curve(functools.partial(timed_screw, pose, np.zeros(6))) if in_air else None
         held = Segment(self._roadmap.scene, pose, twin, timing, flight)
         most = _THOROUGHNESS * self._candidates
         if self._problem.first_grasp(Stage((held,), margins), most_candidates=most) is None:

@@ -5,19 +5,21 @@ from __future__ import annotations
 import functools
 import itertools
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import pinocchio as pin
 
-from contact_mcts_ros.geometry.resting import TOUCH, is_stable, support_under, turn_down
-from contact_mcts_ros.geometry.rocking import firm_planes, nearest_firm_plane, stays
+from contact_mcts_ros.geometry.resting import TOUCH, stance_at, support_under, turn_down
+from contact_mcts_ros.geometry.rocking import firm_planes, may_topple, nearest_firm_plane, stays
 from contact_mcts_ros.geometry.settling import MOST_SHIFT, check_goal_height
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.model.arrays import Bools, Floats, angle_between, cross
 from contact_mcts_ros.model.environment import Face
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import RigidObject, Scene
+from contact_mcts_ros.planning.moves.kind import move_kinds
 from contact_mcts_ros.planning.networks.placements import IN_THE_AIR, LONGEST_TURN, Placements
 from contact_mcts_ros.planning.obstacles import blocked_goal, clearance_for
 from contact_mcts_ros.planning.sites import Hub, exits, floors_in_reach, hubs_of, rooms_at
@@ -38,7 +40,7 @@ class _Placement(NamedTuple):
     rotation: Floats
     face: int  # which one is down, or IN_THE_AIR
     support: Face
-    flip: int = -1  # the number that it shares with the other end of a flip, if it is there for one
+    flip: _Placement | None = None  # the other end of a flip, if it is there for one
 
 
 class Roadmap:
@@ -64,12 +66,15 @@ class Roadmap:
             self._placements.append(self._placement(goal))
             self._poses[1] = goal
         self.goals = range(1, len(self._placements))
+        self.offered = range(0)  # the nodes on routes that kinds of move have asked for
 
     def add_placements(self, seed: int, *, flips: bool) -> None:
         """Round 0 gets the obvious ones, and later rounds move them at random.
 
         They are the hubs at every heading, the poses under the start and the goal and those that
-        lead out from them, and with `flips` the poses before and after each pivot over an edge.
+        lead out from them, and with `flips` the poses before and after each pivot over an edge:
+        at a hub, and up to two in a row from the start and from the goal. With those
+        come the routes that kinds of move ask for.
         """
         hubs = hubs_of(self.scene)
         if self._round:
@@ -92,12 +97,28 @@ class Roadmap:
             added += self._leading_out(node)
         if flips and hubs:
             hub = hubs[self._round % len(hubs)]
-            for number, pair in enumerate(itertools.combinations(faces, 2)):
-                added += self._flips(*pair, hub, number * _HEADINGS)
+            for pair in itertools.combinations(faces, 2):
+                added += self._flips(*pair, hub)
+        if flips:
+            once = self._tipped([start, nearest], faces)
+            added += once + self._tipped(once, faces)
         if self.scene.fixtures and added:
             is_clear = self._rooms(added) >= clearance_for(self.scene)
             added = list(filter(self._is_borne, itertools.compress(added, is_clear)))
         self._placements += added
+        if flips and hubs:
+            centre = self.pose(0).apply(self.scene.object.center_of_mass)
+            place = hub.support.pose.apply(np.append(hub.centre, 0))
+            self._add_routes(self._faces[faces], (place if self._round else centre)[:2])
+
+    def _add_routes(self, planes: Floats, near: Floats) -> None:
+        first = len(self._placements)
+        for kind in move_kinds():
+            for poses in kind.routes(self.scene, planes, near):
+                before = None
+                for pose in poses:
+                    self._placements.append(before := self._placement(pose)._replace(flip=before))
+        self.offered = range(first, len(self._placements))
 
     def pose(self, node: int) -> Pose:
         if node not in self._poses:
@@ -106,19 +127,22 @@ class Roadmap:
         return self._poses[node]
 
     def placements(self) -> Placements:
-        places, standing, faces, _, numbers = zip(*self._placements, strict=True)
-        flips, firsts = np.full(len(faces), -1), dict[int, int]()
-        for node, number in enumerate(numbers):
-            if number >= 0 and (other := firsts.setdefault(number, node)) != node:
-                flips[node], flips[other] = other, node
+        places, standing, faces, _, others = zip(*self._placements, strict=True)
+        flips, nodes = np.full(len(faces), -1), {id(p): n for n, p in enumerate(self._placements)}
+        for node, other in enumerate(others):
+            flips[node] = before = nodes.get(id(other), -1)
+            if before >= self.goals.stop and flips[before] < 0:
+                flips[before] = node
         turns = np.array(standing)
         heights = np.array(places)[:, 2] + turns[:, 2] @ self.scene.object.center_of_mass
         poses, goals = _in_world(self._placements), len(self.goals)
         return Placements(self.scene, *poses, np.array(faces), flips, goals, turns, heights)
 
     def unsafe_placements(self) -> Bools:
-        """(n,): those on the way that are on a face from which the object would roll off."""
-        is_unsafe = np.array([placement.face in self._loose for placement in self._placements])
+        """(n,): those on the way, on a face from which the object would roll or easily topple."""
+        body, faces = self.scene.object, {own.face for own in self._placements[self.goals.stop :]}
+        unsafe = {*self._loose, *(f for f in faces if may_topple(body, self._faces[f, :3]))}
+        is_unsafe = np.array([placement.face in unsafe for placement in self._placements])
         is_unsafe[: self.goals.stop] = False
         return is_unsafe
 
@@ -127,7 +151,7 @@ class Roadmap:
 
     def _placement(self, pose: Pose) -> _Placement:
         position, rotation = _over(support := support_under(self.scene, pose), pose)
-        face = self._nearest_face(rotation) if is_stable(self.scene, pose) else IN_THE_AIR
+        face = self._nearest_face(rotation) if stance_at(self.scene, pose).lies else IN_THE_AIR
         return _Placement(position, rotation, face, support)
 
     def _resting(
@@ -218,7 +242,7 @@ class Roadmap:
         shifts = self.scene.object.radius * _EXITS[:, None, None] * ways * (1, 1, 0)
         return [own._replace(position=own.position + shift) for shift in shifts.reshape(-1, 3)]
 
-    def _flips(self, a: int, b: int, hub: Hub, number: int) -> list[_Placement]:
+    def _flips(self, a: int, b: int, hub: Hub) -> list[_Placement]:
         """Both ends of the flip between two faces, over their common edge if they have one."""
         body, (first, second) = self.scene.object, self._faces[[a, b]]
         angle = angle_between(first[:3], second[:3])
@@ -228,15 +252,33 @@ class Roadmap:
         axis = before @ cross(second[:3], first[:3])
         before = _yaw(-math.atan2(axis[1], axis[0])) @ before  # It then tips about the x axis.
         after = pin.exp3(np.array([angle, 0, 0])) @ before
-        corners = body.shape.vertices
-        depths = np.maximum(first[3] - corners @ first[:3], second[3] - corners @ second[:3])
-        hinge = corners[depths.argmin()] if depths.min() < TOUCH else body.center_of_mass
+        hinge = next(iter(_common_corners(body, first, second)), body.center_of_mass)
         yaws = np.array(list(map(_yaw, self._headings)))
         shifts = yaws[:, :2] @ (after - before) @ (body.center_of_mass - hinge) / 2
         befores = self._resting(a, yaws @ before, hub.support, hub.centre - shifts)
         afters = self._resting(b, yaws @ after, hub.support, hub.centre + shifts)
-        pairs = enumerate(zip(befores, afters, strict=True), number)
-        return [end._replace(flip=own) for own, ends in pairs for end in ends]
+        pairs = zip(befores, afters, strict=True)
+        return [end for one, other in pairs for end in (one, other._replace(flip=one))]
+
+    def _tipped(self, placements: list[_Placement], faces: Iterable[int]) -> list[_Placement]:
+        """Where each comes to lie if it is tipped over an edge, but for straight back."""
+        found = []
+        for own, face in itertools.product(placements, faces):
+            if own.face in (IN_THE_AIR, face) or (own.flip and own.flip.face == face):
+                continue
+            laid = self._laid_on(face, own.rotation)
+            for hinge in _common_corners(self.scene.object, *self._faces[[own.face, face]])[:1]:
+                position = own.position + (own.rotation - laid) @ hinge
+                position[2] = self._faces[face, 3]
+                found.append(_Placement(position, laid, face, own.support, own))
+        return found
+
+
+def _common_corners(body: RigidObject, first: Floats, second: Floats) -> Floats:
+    """(K, 3): those that lie in two planes (4,) of the hull, the nearest first."""
+    corners = body.shape.vertices
+    depths = np.maximum(first[3] - corners @ first[:3], second[3] - corners @ second[:3])
+    return np.asarray(corners[depths.argsort(kind="stable")[: np.count_nonzero(depths < TOUCH)]])
 
 
 def _over(support: Face, pose: Pose) -> tuple[Floats, Floats]:
@@ -272,7 +314,7 @@ def _own_faces(scene: Scene, poses: list[Pose]) -> tuple[Floats, list[int]]:
                 add(nearest_firm_plane(scene.object, plane[:3]))
 
     for pose in poses:
-        if is_stable(scene, pose):
+        if stance_at(scene, pose).lies:
             position, rotation = _over(support_under(scene, pose), pose)
             add(np.append(-rotation[2], position[2]))
     return np.reshape(chosen, (-1, 4)), loose

@@ -52,7 +52,7 @@ class Routes:
 
     Attributes:
         ends: (M, 2), the placements of each move.
-        failures: how many attempts have had no grasp.
+        failures: how many attempts have had no grasp, and how many moves no path.
     """
 
     def __init__(
@@ -76,6 +76,12 @@ class Routes:
         self._placements = placements = roadmap.placements()
         self._guide = problem.guide.move_costs(placements)
         self.ends, seconds, unlikelihoods = self._guide
+        if roadmap.offered:  # No guide knows their kinds, which offer only what may work.
+            is_offered = self.ends.min(axis=1) >= roadmap.offered.start
+            is_offered &= placements.flips[self.ends.max(axis=1)] == self.ends.min(axis=1)
+            unlikelihoods[:, is_offered] = unlikelihoods[:, is_offered].clip(
+                max=self._settings.offered
+            )
         self._first_seconds, self._unlikelihoods = seconds[0].copy(), unlikelihoods[0].copy()
         # For later plans: the seconds, and how much less unlikely it is with either margins.
         wide = np.exp(-np.minimum(unlikelihoods[0], 30))
@@ -165,6 +171,9 @@ class Routes:
             self._give_up(move)
         while not (stage := self._attempted(move)):
             if not self._give_up(move):
+                self.failures += trials.attempt == len(self._attempts) and not any(
+                    trials.paths.values()
+                )
                 return False
         progress = self._start if self.ends[move, 0] == 0 else None
         if (grasp := problem.first_grasp(stage, progress, self._candidates)) is None:

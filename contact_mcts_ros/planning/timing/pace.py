@@ -34,6 +34,7 @@ _PAPER_SPEED = 0.4  # of the top speed: the peak of such a move
 _FEWEST_STEPS = 5
 _LEAST_PUSH = 0.6  # 1/s^2: a pinch can hold an object in any pose, and yet not start it turning
 _SAME_JOINTS = 1e-4  # rad
+_ON_RIMS = 2.0  # times as long as a move takes, since a tip that lags slips off
 _GENTLY = 0.7  # of the top speed, for a finger that lands on an object in the air
 # Regrasps take the lesser of these: seconds, and a multiple of the straight way's at top speed.
 # Short ways are round a corner of the object, and long ones are mostly from a parking spot.
@@ -202,8 +203,9 @@ class TopPace(Pace):
                 finger_limits(scene.robot, grasp.joints, Load(forces, masses, centres[:, 2])),
                 object_limits(scene.robot, centres, segment.peak_turn, hangs=hangs),
             )
+            care = 1 if body.shape.rims.isdisjoint(grasp.surfaces) else _ON_RIMS
             ramps = quickest(np.concatenate(limits, axis=1))
-            self._ramps[grasp] = ramps._replace(duration=ramps.duration * self.slowness)
+            self._ramps[grasp] = ramps._replace(duration=ramps.duration * self.slowness * care)
         return self._ramps[grasp]
 
 

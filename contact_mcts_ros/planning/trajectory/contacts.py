@@ -10,10 +10,11 @@ import numpy as np
 
 from contact_mcts_ros.collision.workspace import CollisionPairs, pairs_among, workspace_of
 from contact_mcts_ros.geometry.footing import room_on
+from contact_mcts_ros.geometry.resting import stance_at
 from contact_mcts_ros.geometry.support import may_roll
 from contact_mcts_ros.kinematics.hand import hand_of
 from contact_mcts_ros.mechanics.rolling import rolling
-from contact_mcts_ros.model.arrays import Bools, Floats
+from contact_mcts_ros.model.arrays import Bools, Floats, Ints
 from contact_mcts_ros.model.shape import Shape
 from contact_mcts_ros.planning.settings import TrajectorySettings
 from contact_mcts_ros.planning.trajectory.phases import ContactPhase, Steps, runs
@@ -41,9 +42,16 @@ def rolling_phases(steps: Steps, held: Floats | None, unrolled: Bools) -> list[C
             if run.start == 0 and held is not None:
                 phases.append(ContactPhase(f, run, rolls * way + held[f] - steps.tips[0, f], True))
             elif rolls:
-                middle = way[-1] if _swings(steps, run) else (way.min(0) + way.max(0)) / 2
-                phases.append(ContactPhase(f, run, way - middle))
+                phases.append(ContactPhase(f, run, way - _crossing(steps, f, run, way)))
     return phases
+
+
+def _crossing(steps: Steps, finger: int, run: slice, way: Floats) -> Floats:
+    """(3,): where on its `way` (n, 3) a tip is at its planned place."""
+    if steps.plan.surfaces[run.start, finger] in steps.scene.object.shape.rims:
+        heights = (steps.rotations[run, 2] * (steps.tips[run, finger] + way)).sum(axis=1)
+        return np.asarray(way[(heights + steps.plan.positions[run, 2]).argmin()])  # It has no room.
+    return np.asarray(way[-1] if _swings(steps, run) else (way.min(0) + way.max(0)) / 2)
 
 
 def steady(steps: Steps, phases: list[ContactPhase], settings: TrajectorySettings) -> None:
@@ -107,7 +115,7 @@ def _steadying(steps: Steps, phase: ContactPhase, settings: TrajectorySettings) 
         pinched, side = (counts == 2) & (supports == 0), 1
     else:
         pinched, side = (counts >= 2) & steps.is_moving[run] & (fewest >= 3), -1
-    if not pinched.any():
+    if not pinched.any() or (side < 0 and _leans(steps, run.start + np.flatnonzero(pinched))):
         return np.zeros(3)
     first, normal = run.start + int(pinched.argmax()), steps.normals[run.start, f]
     up = steps.rotations[run, 2][pinched].mean(axis=0)
@@ -123,6 +131,12 @@ def _steadying(steps: Steps, phase: ContactPhase, settings: TrajectorySettings) 
         if is_above and _is_on_face(body.shape, contacts, normal, radius, room):
             return np.asarray(share * shift)
     return np.zeros(3)
+
+
+def _leans(steps: Steps, moving: Ints) -> bool:
+    """Whether its many contacts in a move are those of a pivot against a wall."""
+    scene, middle = steps.scene, int(moving[len(moving) // 2])
+    return bool(scene.fixtures) and len(stance_at(scene, steps.plan.pose(middle)).points) < 3
 
 
 def _is_on_face(shape: Shape, contacts: Floats, normal: Floats, radius: float, room: float) -> bool:
