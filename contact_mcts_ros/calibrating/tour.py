@@ -48,18 +48,20 @@ def plan_tour(robot: Robot, start: Floats, slack: Floats, radian: Floats) -> Flo
     high = np.minimum(low + span, upper)
     random, tour = np.random.default_rng(0), start[None]
     shares = np.linspace(0, 1, _SAMPLES + 1)[1:, None]
+    detours = margin * random.choice([-1, 1], (_DETOURS, 1, len(start)))
+    detours = np.concatenate([0 * detours[:1], detours, -detours])
     for leg in range(LEGS):
         ends = low + (high - low) * random.beta(0.5, 0.5, (_CANDIDATES, len(start)))
-        detours = margin * random.choice([-1, 1], (_DETOURS, 1, len(start)))
-        detours = np.concatenate([0 * detours[:1], detours, -detours]) * shares
         end = tour[-1].copy()
         for finger in np.roll(range(len(robot.fingers)), leg).tolist():
             part = robot.slices[finger]
+            # Only where a finger starts may it have less room than the margin.
+            offs = detours * (shares if (tour[-1, part] == start[part]).all() else 1)
             for own in _best_first(robot, finger, tour[:, part], ends[:, part], radian[part]):
                 tried = end.copy()
                 tried[part] = own
                 path = tour[-1] + shares * (tried - tour[-1])
-                if all(are_clear(robot, path + off, [finger]).all() for off in detours):
+                if all(are_clear(robot, path + off, [finger]).all() for off in offs):
                     end = tried
                     break
         tour = np.vstack([tour, end])

@@ -57,7 +57,7 @@ def test_a_miswired_hand_ends_with_a_file_that_describes_it(file, seed):
 
 
 def test_motions_are_confirmed_small_slow_and_touch_nothing(robot):
-    hand = MiswiredHand(robot, 0)
+    hand = MiswiredHand(robot, 625)  # Its fingers lag far behind, towards each other.
     assert calibrate(robot, hand, hand).driver == robot.driver
     (_, before_any), (question, before_the_tour) = hand.asked
     sent, path = np.array(hand.sent), np.array(hand.path)
