@@ -25,6 +25,9 @@ from contact_mcts_ros.model.scene import Scene
 from contact_mcts_ros.model.shape import Shape, order_around
 
 Solids: TypeAlias = Annotated[tuple[Floats, Ints, Floats], tuple_of(Field2, IndexField1, Field2)]
+LEVEL = 0.12  # rad from a resting pose, within which an object that is seen may lie in it
+_SEAM = 0.002  # m from another solid, within which an edge bears nothing
+_FACET = 0.9  # the cosine between two faces' normals, over which they stand for a curve
 _SAME_POINT = 1e-6  # m
 
 
@@ -41,8 +44,12 @@ def bearings(
     pairs = _in_planes(environment.face_rows, corners, positions, rotations, touch)
     for index in dict.fromkeys(pairs[:, 0].tolist()):
         face, own = environment.faces[index], corners[pairs[pairs[:, 0] == index, 1]]
+        placed = positions[:, None] + own @ rotations.swapaxes(1, 2)
+        is_below = (placed - face.pose.position) @ face.normal < -touch
+        if is_below.any() and face.margins(placed[is_below]).min() < 0:
+            continue  # It is tilted over the face's edge.
         if len(own) > 2:
-            own = _rim(own, face.normal @ rotations[0])
+            own = _outline(own, face.normal @ rotations[0])
         own = _clipped(own, face.sides, positions, rotations)
         if shape.is_compound and len(own):  # Its hull spans hollows, which bear nothing.
             own = own[shape.clearances(own)[0] < 3 * touch]
@@ -54,38 +61,41 @@ def bearings(
 def edge_bearings(
     scene: Scene, positions: Floats, rotations: Floats, touch: float
 ) -> list[tuple[Solid, Floats, Floats]]:
-    """The supports with an edge or a corner on which one face of the object lies at all of N poses.
+    """The supports with an edge or a corner on which a convex object's face lies at all of N poses.
 
     Each comes with that face's inward normal (3,) in the object's frame, and one or two points
-    (K, 3) of the world. It is `bearings` with the two bodies' parts exchanged.
+    (K, 3) of the world. It is `bearings` with the two bodies' parts exchanged. A face that is never
+    tilted by over LEVEL against the support's own lies on that, and not on its edge.
     """
     environment, shape, found = scene.environment, scene.object.shape, []
     spheres, back = environment.solid_table[0], rotations.swapaxes(1, 2)
     is_near = np.linalg.norm(spheres[:, :3] - positions[0], axis=1) < spheres[:, 3] + shape.radius
-    world, planes = (-(positions[:, None] @ rotations)[:, 0], back), shape.planes
-    for solid in itertools.compress(environment.solids, is_near):
-        if not solid.fixture.support:
-            continue
-        pairs = _in_planes(_face_rows(shape), solid.vertices, *world, touch)
+    near = list(itertools.compress(environment.solids, is_near & (not shape.is_compound)))
+    world = -(positions[:, None] @ rotations)[:, 0], back
+    for solid in (each for each in near if each.fixture.support):
+        pairs = _in_planes(faces := _flat_faces(shape), solid.vertices, *world, touch)
         for index in dict.fromkeys(pairs[:, 0].tolist()):
-            if len(own := solid.vertices[pairs[pairs[:, 0] == index, 1]]) > 2:
+            normal, own = -faces[index, :3], solid.vertices[pairs[pairs[:, 0] == index, 1]]
+            cosines = (rotations @ normal @ solid.planes[:, :3].T).max(axis=1)
+            if len(own) > 2 or cosines.min() > math.cos(LEVEL):
                 continue
-            own = _clipped(own, planes + touch * np.eye(4)[3], *world)
-            if shape.is_compound and len(own):
-                own = own[shape.clearances((own - positions[0]) @ rotations[0])[0] < 3 * touch]
+            own = _clipped(own, shape.planes + touch * np.eye(4)[3], *world)
+            for planes in (other.planes for other in near if other is not solid):
+                own = own[(own @ planes[:, :3].T - planes[:, 3]).max(axis=1) > _SEAM]
             if len(own):
-                found.append((solid, -planes[index, :3], own))
+                found.append((solid, normal, own))
     return found
 
 
 @functools.lru_cache(maxsize=32)
-def _face_rows(shape: Shape) -> Floats:
-    """As `Environment.face_rows`, for the object's hull."""
+def _flat_faces(shape: Shape) -> Floats:
+    """As `Environment.face_rows`, for those of the hull that are no facets of a curved side."""
     normals, offsets = np.hsplit(shape.planes, [3])
-    return np.hstack([normals, offsets * normals, np.full(offsets.shape, math.inf)])
+    rows = np.hstack([normals, offsets * normals, np.full(offsets.shape, math.inf)])
+    return rows[np.count_nonzero(normals @ normals.T > _FACET, axis=1) == 1]
 
 
-def _rim(points: Floats, normal: Floats) -> Floats:
+def _outline(points: Floats, normal: Floats) -> Floats:
     """Points (V, 3) of a nearly flat patch, in order around it. Any inside it are left out."""
     points = points[order_around(points, normal)]
     while len(points) > 3:

@@ -48,16 +48,20 @@ def support_under(scene: Scene, pose: Pose) -> Face:
         if face.beneath(centre)[2] < scene.table.height:
             break
         lowest = ((pose.apply(body.shape.vertices) - face.pose.position) @ face.normal).min()
-        if lowest < -TOUCH and edge_bearings(
-            scene, pose.position[None], pose.rotation[None], TOUCH
-        ):
-            continue  # It is tilted over an edge.
+        if lowest < -TOUCH and _is_tipped_over(scene, pose, face):
+            continue
         may_bridge = len(floors) > 1 and lowest > -TRACKING_ERROR and len(resting_planes(body))
         if face.margins(face.beneath(centre)) >= 0 or (
             may_bridge and _rests_on(scene, laid_on(body, face, pose), face)
         ):
             return face
     return environment.table
+
+
+def _is_tipped_over(scene: Scene, pose: Pose, face: Face) -> bool:
+    """Whether the object lies on an edge of that face."""
+    edges = edge_bearings(scene, pose.position[None], pose.rotation[None], TOUCH)
+    return any(face in solid.faces for solid, _, _ in edges)
 
 
 def _rests_on(scene: Scene, pose: Pose, face: Face) -> bool:

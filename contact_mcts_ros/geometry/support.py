@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from contact_mcts_ros.geometry.bearing import LEVEL
 from contact_mcts_ros.geometry.resting import (
     ALOFT,
     TRACKING_ERROR,
@@ -18,7 +19,6 @@ from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene
 
-LEVEL = 0.12  # rad from a resting pose, within which it may lie in it
 _AROUND = np.array([(0, 0), *((np.cos(a), np.sin(a)) for a in np.arange(8) * np.pi / 4)])
 
 

@@ -19,7 +19,7 @@ PATCH_SHARE = 0.8
 # A shape is flat if it is thinner than this share of the root of a face's area.
 _FLAT_SHARE = 0.25
 # A tip on the table reaches the sides of a thicker shape, and would slip off a thinner one's rims.
-_RIMMED = (0.009, 0.016)  # m
+_RIMMED = (0.009, 0.015)  # m
 _LOWEST_TIP = 0.0111  # m from the table to the centre of a tip that is just clear of it
 _UNDER_EDGE = 2e-5  # m, so that a rim is plainly of the side
 # A hull stays this close to a curved or finely meshed solid.
@@ -298,11 +298,12 @@ def _rims(face: Surface, surfaces: Sequence[Surface], corners: Floats) -> Iterat
         return
     rise = max(_LOWEST_TIP - depths.max(), 0) / FINGERTIP_RADIUS
     for side in surfaces:
-        edge = corners[np.maximum(depths, (side.centre - corners) @ side.normal) < 1e-7]
-        if abs(side.normal @ face.normal) < 1e-6 and len(edge) > 1:
+        edge = corners[np.maximum(depths, (side.centre - corners) @ side.normal) < 1e-5]
+        if abs(side.normal @ face.normal) < 1e-3 and len(edge) > 1:
             ends = edge[(edge @ cross(side.normal, face.normal)).argsort()[[0, -1]]]
             ends = ends.mean(axis=0) + PATCH_SHARE * (ends - ends.mean(axis=0))
             normal = math.sqrt(1 - rise**2) * side.normal + rise * face.normal
+            normal /= np.linalg.norm(normal)
             yield Surface(frozen(ends - _UNDER_EDGE * face.normal), frozen(normal))
 
 

@@ -8,7 +8,9 @@ from contact_mcts_ros.evaluation.execution.fixture_tasks import fixture_tasks
 from contact_mcts_ros.files.plan_file import plan_document
 from contact_mcts_ros.geometry.rocking import may_topple
 from contact_mcts_ros.kinematics.hand import hand_of
+from contact_mcts_ros.model.scene import RigidObject
 from contact_mcts_ros.model.shape import Box, Cylinder
+from contact_mcts_ros.planning.gaiting.footholds import Footholds
 from execution_rig import PRO, planner
 from oracles import check_plan, check_trajectory
 
@@ -21,18 +23,19 @@ def plan():
 
 
 @pytest.mark.parametrize(
-    ("shape", "count"),
+    ("shape", "older", "count"),
     [
-        (Box((0.07, 0.07, 0.012)), 8),
-        (Cylinder(0.08, 0.01), 24),
-        (Box((0.07, 0.07, 0.005)), 0),
-        (Box((0.1, 0.1, 0.02)), 0),
-        (PRO.object.shape, 0),
+        (Box((0.07, 0.07, 0.012)), 14, 8),
+        (Cylinder(0.08, 0.01), 22, 24),
+        (Box((0.07, 0.07, 0.005)), 14, 0),
+        (Box((0.1, 0.1, 0.02)), 14, 0),
+        (PRO.object.shape, 6, 0),
     ],
 )
-def test_rims_come_after_the_patches_that_older_plans_name(shape, count):
-    last = len(shape.surfaces)
-    assert sorted(shape.rims) == list(range(last - count + 1, last + 1))
+def test_rims_come_after_the_patches_that_older_plans_name(shape, older, count):
+    assert len(shape.surfaces) == older + count
+    assert sorted(shape.rims) == list(range(older + 1, older + count + 1))
+    assert shape.rims.isdisjoint(Footholds(RigidObject(shape, 0.1, 1)).surfaces)
 
 
 def test_a_tip_beyond_a_rim_touches_the_edge():

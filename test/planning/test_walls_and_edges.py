@@ -9,10 +9,11 @@ import pytest
 import yaml
 
 from contact_mcts_ros.checking.soundness import plan_faults
+from contact_mcts_ros.control.execution.handling import propped
 from contact_mcts_ros.files.plan_file import plan_document
 from contact_mcts_ros.files.robot_file import load_robot
 from contact_mcts_ros.geometry.resting import is_stable
-from contact_mcts_ros.geometry.support import can_be_left
+from contact_mcts_ros.geometry.support import can_be_left, resting_pose
 from contact_mcts_ros.model.errors import Status
 from contact_mcts_ros.model.fixture import Fixture
 from contact_mcts_ros.model.motion import screw_timing
@@ -27,6 +28,7 @@ from oracles import check_plan
 from paths import ROOT
 
 WALL = Fixture("wall", Pose((0.06, 0, 0.015)), Box((0.02, 0.2, 0.03)), True)  # from x = 0.05 on
+STEP = Fixture("step", Pose((0.05, 0, 0.015)), Box((0.1, 0.1, 0.03)), True)  # from x = 0 on
 SLAB = RigidObject(Box((0.07, 0.07, 0.024)), 0.06, 0.8)
 BY_THE_WALL = replace(PRO, object=SLAB, fixtures=(WALL,))
 
@@ -65,9 +67,37 @@ def test_it_stays_on_a_wall_where_friction_holds_it(pose, friction, stays):
     assert is_stable(scene, pose) == can_be_left(scene, pose) == stays
 
 
-def test_it_does_not_stay_in_the_air_between_two_walls():
-    other = replace(WALL, name="other", pose=Pose((-0.03, 0, 0.015)))
-    assert not is_stable(replace(BY_THE_WALL, fixtures=(WALL, other)), Pose((0.015, 0, 0.017)))
+@pytest.mark.parametrize(
+    "pose",
+    [Pose((0, 0, 0.04)), tipped(Pose((0, 0, 0.0325)), 0.0325, 0, 20)],
+    ids=["aloft", "tilted"],
+)
+def test_the_sides_of_a_snug_slot_hold_nothing_up(pose):
+    rails = [
+        Fixture(str(y), Pose((0, y, 0.01)), Box((0.1, 0.01, 0.02)), True) for y in (-0.0377, 0.0377)
+    ]
+    assert not is_stable(replace(PRO, fixtures=tuple(rails)), pose)
+
+
+def test_an_object_that_is_seen_a_little_tilted_at_an_edge_still_lies_on_its_support():
+    scene, rng = replace(PRO, fixtures=(STEP,)), np.random.default_rng(0)
+    for shift, turn in rng.normal(size=(200, 2, 3)) * np.array([[0.001], [0.02]]):
+        seen = Pose.from_matrix(shift + np.array([0.02, 0, 0.0625]), pin.exp3(turn))
+        assert resting_pose(scene, seen).position[2] == pytest.approx(0.0625)
+
+
+@pytest.mark.parametrize(
+    ("seen", "is_propped"),
+    [
+        (leaning(35, gap=0.003), True),
+        (leaning(35, gap=0.03), False),
+        (leaning(35, gap=-0.03), False),
+        (Pose(leaning(35).position + np.array([0, 0, 0.009]), leaning(35).orientation), False),
+        (tipped(Pose((0.006, 0, 0.012)), 0.041, 0, 15), False),  # It would fall away from the wall.
+    ],
+)
+def test_only_what_would_topple_into_a_fixture_is_taken_to_be_propped(seen, is_propped):
+    assert (propped(BY_THE_WALL, seen) is not None) == is_propped
 
 
 def test_it_is_leant_against_a_wall_and_let_go():
@@ -79,11 +109,10 @@ def test_it_is_leant_against_a_wall_and_let_go():
 
 @pytest.mark.parametrize("slip", [0.0, 0.005])
 def test_a_cube_tips_over_the_edge_of_a_step_and_slides_on_it(slip):
-    step = Fixture("step", Pose((0.05, 0, 0.015)), Box((0.1, 0.1, 0.03)), True)
     start = Pose((0.005, 0, 0.0625))
     tilted = tipped(start, 0, 0.03, -25)
     ends = [tilted, Pose(tilted.position - slip * tilted.rotation[:, 0], tilted.orientation)]
-    plan, found = faults(Task(replace(PRO, fixtures=(step,)), (start, *ends[: 1 + bool(slip)])))
+    plan, found = faults(Task(replace(PRO, fixtures=(STEP,)), (start, *ends[: 1 + bool(slip)])))
     points = plan.pose(-1).apply(plan.environment[-1][:, :3])
     assert found == [] and points[:, [0, 2]] == pytest.approx(np.tile((0, 0.03), (2, 1)))
     assert np.linalg.norm(plan.environment[-1][:, 3:]) > 0.01

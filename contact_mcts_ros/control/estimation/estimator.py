@@ -22,6 +22,7 @@ from contact_mcts_ros.control.estimation.sides import Sides, SideVotes
 from contact_mcts_ros.control.estimation.stillness import Stillness
 from contact_mcts_ros.control.observations import JointState, Sighting
 from contact_mcts_ros.control.track import SAMPLE, Track
+from contact_mcts_ros.geometry.bearing import LEVEL
 from contact_mcts_ros.geometry.centring import centred_pose
 from contact_mcts_ros.geometry.resting import (
     ALOFT,
@@ -31,7 +32,6 @@ from contact_mcts_ros.geometry.resting import (
     resting_planes,
     support_under,
 )
-from contact_mcts_ros.geometry.support import LEVEL
 from contact_mcts_ros.geometry.symmetry import Symmetry, symmetry_of
 from contact_mcts_ros.model.arrays import Floats
 from contact_mcts_ros.model.pose import Pose

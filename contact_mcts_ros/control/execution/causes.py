@@ -12,9 +12,9 @@ from contact_mcts_ros.control.estimation.sides import Sides
 from contact_mcts_ros.control.execution.goal_monitor import GoalMonitor
 from contact_mcts_ros.control.execution.settings import ExecutionSettings
 from contact_mcts_ros.control.thresholds import thresholds_of
+from contact_mcts_ros.geometry.bearing import LEVEL
 from contact_mcts_ros.geometry.centring import given_pose
 from contact_mcts_ros.geometry.resting import DOWN, is_stable, nearest_resting_pose, support_under
-from contact_mcts_ros.geometry.support import LEVEL
 from contact_mcts_ros.model.errors import ContactMctsError, Status
 from contact_mcts_ros.model.pose import Pose
 from contact_mcts_ros.model.scene import Scene

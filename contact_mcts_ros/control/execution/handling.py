@@ -6,6 +6,7 @@ import dataclasses
 import math
 
 import numpy as np
+import pinocchio as pin
 
 from contact_mcts_ros.collision.workspace import runs_into_a_fixture
 from contact_mcts_ros.control.estimation.fingers import Feel
@@ -20,7 +21,6 @@ from contact_mcts_ros.control.execution.lookout import Lookout
 from contact_mcts_ros.control.track import SAMPLE, Track
 from contact_mcts_ros.geometry.centring import Centring
 from contact_mcts_ros.geometry.resting import (
-    ALOFT,
     TRACKING_ERROR,
     corner_heights,
     is_stable,
@@ -37,7 +37,7 @@ from contact_mcts_ros.model.scene import Robot, Scene
 from contact_mcts_ros.model.speed import CAUTIOUS_SPEED
 from contact_mcts_ros.model.trajectory import APPROACH
 from contact_mcts_ros.planning.fingers import paths
-from contact_mcts_ros.planning.obstacles import gaps_at
+from contact_mcts_ros.planning.obstacles import is_in_a_fixture
 from contact_mcts_ros.planning.sites import clear_of_fixtures
 from contact_mcts_ros.planning.timing.blending import Legs
 from contact_mcts_ros.planning.trajectory.build import trajectory_of
@@ -51,6 +51,7 @@ _ANYWHERE = Pose((0, 0, 0))  # for the object, where no finger touches it
 
 AT_WALL = 0.01  # m: an object with a corner this near to the wall may touch it
 WALL_GAP = 0.0005  # m that a plan's start keeps from the wall
+_TOPPLE = 0.01  # m that an object's outside falls, before what props it must be in its way
 OFF_WALL = 0.03  # m by which an object that leans on the wall is drawn inwards
 
 
@@ -71,14 +72,22 @@ def off_the_wall(scene: Scene, seen: Pose) -> tuple[Pose, Pose] | None:
 
 
 def propped(scene: Scene, seen: Pose) -> Pose | None:
-    """For an object that is tilted against a fixture: a pose like its own that is in nothing."""
-    lowest = float(corner_heights(scene, seen).min())
-    if not (scene.fixtures and -TRACKING_ERROR < lowest < ALOFT) or resting_pose(scene, seen):
+    """A pose like that of an object which is seen tilted, if a fixture keeps it from toppling."""
+    heights, up = corner_heights(scene, seen), support_under(scene, seen).normal
+    if not scene.fixtures or abs(heights.min()) > TRACKING_ERROR or resting_pose(scene, seen):
         return None
-    if gaps_at(scene, seen).min() > TRACKING_ERROR:
-        return None
-    standing = Pose(seen.position - lowest * support_under(scene, seen).normal, seen.orientation)
-    return clear_of_fixtures(scene, standing, AT_WALL)
+    pose = clear_of_fixtures(
+        scene, Pose(seen.position - heights.min() * up, seen.orientation), AT_WALL
+    )
+    body = scene.object
+    foot = pose.apply(body.shape.vertices[heights < heights.min() + TRACKING_ERROR]).mean(axis=0)
+    axis = np.cross(up, pose.apply(body.center_of_mass) - foot)
+    turn = pin.exp3(_TOPPLE / body.radius * axis / (np.linalg.norm(axis) + 1e-12))
+    toppled = Pose.from_matrix(foot + turn @ (pose.position - foot), turn @ pose.rotation)
+    lifted = Pose(
+        toppled.position - min(corner_heights(scene, toppled).min(), 0) * up, toppled.orientation
+    )
+    return pose if is_in_a_fixture(scene, lifted) and not is_in_a_fixture(scene, pose) else None
 
 
 def first_grip(plan: Plan) -> Grip:

@@ -320,8 +320,8 @@ class Run:
             if start is None and self._settings.feedback and (ends := off_the_wall(scene, seen)):
                 self._setbacks.append(Setback("the object leaned on the wall", Advice.BUDGET))
                 return Task(scene, ends, pace, True, True), True
-            if leaning := propped(scene, seen):  # It is picked up as if it were held out.
-                return self._task(leaning), False
+            if tilted := propped(scene, seen):  # It is picked up as if it were held out.
+                return self._task(tilted), False
         if start is None:
             raise ContactMctsError(Status.NO_STABLE_POSE, causes.not_resting(scene, seen))
         return self._task(moved_clear(scene, start)), False

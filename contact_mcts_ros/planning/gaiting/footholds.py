@@ -26,14 +26,17 @@ class Footholds:
         """The contacts of a `hold` are among them."""
         patches, (centres, normals, radii) = body.shape.surfaces, patch_middles(body.shape)
         blunt = np.flatnonzero(sharpness_of(body.shape) <= WIDE.sharpness).tolist()
+        blunt = [s for s in blunt if s + 1 not in body.shape.rims]
         points = [(s + 1, centres[s]) for s in blunt]
         for s in sorted(blunt, key=lambda s: -radii[s]):
-            rim = patches[s].vertices
-            if len(rim) > 2:
-                rim = np.stack([(rim + np.roll(rim, 1, axis=0)) / 2, rim], axis=1).reshape(-1, 3)
-            rim = rim[np.unique(np.arange(_AROUND) * len(rim) // _AROUND)]
-            if radii[s] > _WIDE and len(points) + len(rim) <= _MOST_POINTS:
-                points += [(s + 1, centres[s] + _SPREAD * (point - centres[s])) for point in rim]
+            ring = patches[s].vertices
+            if len(ring) > 2:
+                ring = np.stack([(ring + np.roll(ring, 1, axis=0)) / 2, ring], axis=1).reshape(
+                    -1, 3
+                )
+            ring = ring[np.unique(np.arange(_AROUND) * len(ring) // _AROUND)]
+            if radii[s] > _WIDE and len(points) + len(ring) <= _MOST_POINTS:
+                points += [(s + 1, centres[s] + _SPREAD * (point - centres[s])) for point in ring]
         self.held: list[int] = []  # for each finger of the hold, its point or 0
         for surface, location in zip(hold.surfaces, hold.locations, strict=True) if hold else ():
             same = (

@@ -47,8 +47,8 @@ class LiftOver(MoveKind):
             whole = (1 - _OVERLAP) * (up + down) + max(_PEAK * across, _OVERLAP * (up + down))
             legs = up / whole, down / whole
             motion = functools.partial(_motion, start, spin, body.center_of_mass, ends, crest, legs)
-            flight = Curve(motion, _PEAK / (1 - (1 - _OVERLAP) * sum(legs)))
-            segment = Segment(scene, start, goal, pace.first_timing(whole, 0.0), flight)
+            curve = Curve(motion, _PEAK / (1 - (1 - _OVERLAP) * sum(legs)))
+            segment = Segment(scene, start, goal, pace.first_timing(whole, 0.0), curve)
             if is_clear(segment):
                 return segment
         return None

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pinocchio as pin
 
-from contact_mcts_ros.geometry.resting import TOUCH, is_stable, support_under
+from contact_mcts_ros.geometry.resting import TOUCH, stance_at, support_under
 from contact_mcts_ros.geometry.screws import motion_along
 from contact_mcts_ros.mechanics.segment import Curve, Segment
 from contact_mcts_ros.model.arrays import Floats, cross
@@ -74,7 +74,7 @@ class WallPivot(MoveKind):
 
 
 def _is_free(scene: Scene, pose: Pose) -> bool:
-    return is_stable(scene, pose) and not is_in_a_fixture(scene, pose)
+    return stance_at(scene, pose).lies and not is_in_a_fixture(scene, pose)
 
 
 @functools.lru_cache(maxsize=16)

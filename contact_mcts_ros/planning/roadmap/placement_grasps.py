@@ -41,8 +41,8 @@ class PlacementGrasps:
             return
         pose, timing = self._roadmap.pose(placement), self._problem.pace.first_timing(0, 0)
         twin = Pose(pose.position, pose.orientation)  # To stay at the very pose takes no finger.
-        flight = Curve(functools.partial(timed_screw, pose, np.zeros(6))) if in_air else None
-        held = Segment(self._roadmap.scene, pose, twin, timing, flight)
+        curve = Curve(functools.partial(timed_screw, pose, np.zeros(6))) if in_air else None
+        held = Segment(self._roadmap.scene, pose, twin, timing, curve)
         most = _THOROUGHNESS * self._candidates
         if self._problem.first_grasp(Stage((held,), margins), most_candidates=most) is None:
             self._without.add(key)

@@ -40,7 +40,7 @@ class _Placement(NamedTuple):
     rotation: Floats
     face: int  # which one is down, or IN_THE_AIR
     support: Face
-    flip: _Placement | None = None  # the other end of a flip, if it is there for one
+    flip: _Placement | None = None  # the one that it is reached from, if it is there for that move
 
 
 class Roadmap:

@@ -171,9 +171,8 @@ class Routes:
             self._give_up(move)
         while not (stage := self._attempted(move)):
             if not self._give_up(move):
-                self.failures += trials.attempt == len(self._attempts) and not any(
-                    trials.paths.values()
-                )
+                if trials.attempt == len(self._attempts) and not any(trials.paths.values()):
+                    self.failures += 1
                 return False
         progress = self._start if self.ends[move, 0] == 0 else None
         if (grasp := problem.first_grasp(stage, progress, self._candidates)) is None:

@@ -115,7 +115,9 @@ def _steadying(steps: Steps, phase: ContactPhase, settings: TrajectorySettings) 
         pinched, side = (counts == 2) & (supports == 0), 1
     else:
         pinched, side = (counts >= 2) & steps.is_moving[run] & (fewest >= 3), -1
-    if not pinched.any() or (side < 0 and _leans(steps, run.start + np.flatnonzero(pinched))):
+    if not pinched.any() or (
+        side < 0 and _is_against_a_wall(steps, run.start + np.flatnonzero(pinched))
+    ):
         return np.zeros(3)
     first, normal = run.start + int(pinched.argmax()), steps.normals[run.start, f]
     up = steps.rotations[run, 2][pinched].mean(axis=0)
@@ -133,7 +135,7 @@ def _steadying(steps: Steps, phase: ContactPhase, settings: TrajectorySettings) 
     return np.zeros(3)
 
 
-def _leans(steps: Steps, moving: Ints) -> bool:
+def _is_against_a_wall(steps: Steps, moving: Ints) -> bool:
     """Whether its many contacts in a move are those of a pivot against a wall."""
     scene, middle = steps.scene, int(moving[len(moving) // 2])
     return bool(scene.fixtures) and len(stance_at(scene, steps.plan.pose(middle)).points) < 3
