@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from contact_mcts_ros.collision.workspace import workspace_of
@@ -81,7 +81,7 @@ class Lattice:
         self._placements: dict[tuple[int, Column], _Placement] = {}
         self._in_order: list[_Placement] = []
         self._merits: dict[Column, float] = {}
-        self._edges: list[Ints] = [np.zeros((0, 2), int)]
+        self._edges: list[Ints] = [np.zeros((2, 0), np.int32)]
         self._costs: list[Floats] = [np.zeros(0)]
         self._blocked: set[tuple[int, int]] = set()
         self._doubts: dict[int, float] = {}  # the risks that nodes have shown, by their numbers
@@ -138,25 +138,27 @@ class Lattice:
         # One more node leads to all that may come first, and another follows all that may be last.
         firsts, lasts = np.flatnonzero(changes < math.inf), np.arange(len(goal.tripods.keys))
         source, sink = self._count, self._count + 1
-        self._edges, self._costs = [np.concatenate(self._edges)], [np.concatenate(self._costs)]
-        edges = np.vstack(
+        self._edges, self._costs = [np.hstack(self._edges)], [np.concatenate(self._costs)]
+        lesser, greater = np.hstack(
             [
                 self._edges[0],
-                np.column_stack([start.first + firsts, np.full(len(firsts), source)]),
-                np.column_stack([goal.first + lasts, np.full(len(lasts), sink)]),
-            ]
+                [start.first + firsts, np.full(len(firsts), source)],
+                [goal.first + lasts, np.full(len(lasts), sink)],
+            ],
+            dtype=np.int32,
         )
         ends = _UPSET_TIME / 2 * np.append(start.tripods.risks[firsts], goal.tripods.risks) + 1e-9
         ends[: len(firsts)] += _STEP_TIME * changes[firsts]
         costs = np.concatenate([self._costs[0], ends])
-        doubts = np.zeros(sink + 1)
-        doubts[list(self._doubts)] = list(self._doubts.values())
-        costs += _UPSET_TIME / 2 * doubts[edges].sum(axis=1)
-        blocked = [
-            b * (sink + 1) + source if a < 0 else a * (sink + 1) + b for a, b in self._blocked
-        ]
-        is_open = ~np.isin(edges @ (sink + 1, 1), blocked)
-        graph = coo_array((costs[is_open], tuple(edges[is_open].T)), shape=(sink + 1, sink + 1))
+        if self._doubts:
+            doubts = np.zeros(sink + 1)
+            doubts[list(self._doubts)] = list(self._doubts.values())
+            costs += _UPSET_TIME / 2 * (doubts[lesser] + doubts[greater])
+        graph = csr_array((costs, (lesser, greater)), shape=(sink + 1, sink + 1))
+        for a, b in self._blocked:
+            row, column = (b, source) if a < 0 else (a, b)
+            own = slice(*graph.indptr[row : row + 2])
+            graph.data[own][graph.indices[own] == column] = math.inf
         totals, onward = dijkstra(graph, directed=False, indices=sink, return_predecessors=True)
         if totals[source] == math.inf:
             return None
@@ -232,5 +234,5 @@ class Lattice:
 
     def _join(self, edges: Ints, seconds: float, risks: Floats) -> None:
         """`edges` (E, 2) have the lesser number first."""
-        self._edges.append(edges)
+        self._edges.append(edges.T.astype(np.int32))
         self._costs.append(seconds + _UPSET_TIME * risks)
