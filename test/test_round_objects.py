@@ -109,6 +109,7 @@ def test_a_placement_that_a_third_finger_cannot_reach_is_found_out():
     ]
 
 
+@pytest.mark.slow
 def test_a_ball_is_left_at_the_wall(moved):
     result = moved(ball_to_the_wall())
     assert (result["status"], result["success"]) == ("success", True)

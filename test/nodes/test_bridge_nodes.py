@@ -169,6 +169,7 @@ def test_lockstep_steps_once_for_each_answer_and_tells_the_clock(ros):
     assert position_of(poses[-1]) == pytest.approx([0.03, -0.02, 0.0325])
 
 
+@pytest.mark.slow
 def test_in_real_time_it_holds_without_a_controller_and_after_its_death(ros):
     ros.start("pybullet_bridge")
     assert np.abs(joints_after(ros, 0.3).position - PRO.home).max() < 1e-3

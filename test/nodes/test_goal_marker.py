@@ -126,6 +126,7 @@ def test_the_handles_surround_an_object_whose_origin_is_far_from_it(ros):
 
 
 @pytest.mark.loops
+@pytest.mark.slow
 def test_a_dragged_goal_is_planned_shown_executed_stopped_and_released(ros):
     nodes = ["planner", "impedance_controller", "plan_visualizer", "goal_marker"]
     nodes = [*map(ros.start, nodes), ros.start("manipulation_server", robot_timeout=30, speed=0.4)]

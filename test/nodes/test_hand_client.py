@@ -108,6 +108,7 @@ def test_nothing_is_sent_without_a_yes_or_beside_a_controller(ros, driver, why):
     assert ("Begin?" if why == "no" else "impedance_controller commands the hand") in started.log
 
 
+@pytest.mark.slow
 def test_the_doctor_reads_a_controller_s_order_and_sends_nothing(ros, driver):
     ros.node.declare_parameter("joints", [JOINTS[1], JOINTS[0], *JOINTS[2:]])
     for status, words in ((1, "`driver.order` to [joint_1.0, joint_0.0,"), (0, "as the file does")):

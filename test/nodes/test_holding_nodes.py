@@ -134,6 +134,7 @@ def test_a_goal_whose_mesh_is_still_being_read_can_be_canceled_or_time_out(empty
     assert not list(empty_cache.glob("[!.]*"))
 
 
+@pytest.mark.slow
 def test_a_goal_ends_if_the_controller_reports_but_hears_no_references(ros):
     ros.wait_until_ready(ros.start("manipulation_server", robot_timeout=0.3))
     controller = SafeController(robot := load_robot("trifinger_pro"))

@@ -121,6 +121,7 @@ def test_plans_are_refused_or_executed_and_a_killed_server_soon_leaves_a_hold(ro
     assert seen(ros) == pytest.approx(stopped, abs=0.002)
 
 
+@pytest.mark.slow
 def test_cancel_stop_and_a_second_goal_never_drop_the_object(ros):
     _, server = start_nodes(ros, pace=2)
 

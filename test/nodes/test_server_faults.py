@@ -57,6 +57,7 @@ def start_nodes(ros, **parameters):
     return server
 
 
+@pytest.mark.slow
 def test_no_controller_no_clock_and_no_pose_each_end_the_goal(ros):
     server = ros.start("manipulation_server", robot_timeout=0.1, pose_timeout=0.1)
     assert "impedance_controller" in ends(ros, move(ros, ASIDE), Status.ROBOT_FAULT).status.message

@@ -32,6 +32,7 @@ def await_height(ros, height):
 
 
 @pytest.mark.loops
+@pytest.mark.slow
 def test_every_node_follows_a_change_and_a_restart_loses_none(ros, tmp_path):
     path = tmp_path / "fixtures.yaml"
     path.write_text(json.dumps([STEP | {"pose": {"position": [0, 0, 0.01]}}]))

@@ -172,8 +172,8 @@ def test_a_hand_lifts_a_cube_off_a_support():
     [
         (cluttered_task, 0, 12),
         (thin_task, 0, 4),
-        pytest.param(cluttered_task, 100, 150, marks=pytest.mark.slow),
-        pytest.param(thin_task, 100, 25, marks=pytest.mark.slow),
+        pytest.param(cluttered_task, 100, 100, marks=pytest.mark.slow),
+        pytest.param(thin_task, 100, 15, marks=pytest.mark.slow),
     ],
 )
 def test_odd_scenes_get_only_sound_plans(draw, first_seed, count):

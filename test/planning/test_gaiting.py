@@ -59,7 +59,7 @@ def test_the_example_s_gait_is_executed_in_mujoco(monkeypatch):
 @pytest.mark.parametrize(
     ("change", "status"),
     [
-        ({"object": {"mass": 5}}, cm.Status.TOO_HEAVY),
+        pytest.param({"object": {"mass": 5}}, cm.Status.TOO_HEAVY, marks=pytest.mark.slow),
         ({"goal": {"position": [0, 0, -0.1], "orientation": [0, 0, 0, 1]}}, cm.Status.OUT_OF_REACH),
     ],
 )

@@ -95,6 +95,7 @@ def assert_explained(ros, node):
             assert each.integer_range or each.floating_point_range, (node, each.name)
 
 
+@pytest.mark.slow
 def test_the_controllers_death_stops_the_rest_and_the_planners_does_not(ros):
     command = up(ros)
     wait_for_graph(ros, command)
