@@ -12,7 +12,7 @@ from contact_mcts_ros.backends.lockstep import Lockstep
 from contact_mcts_ros.backends.mujoco.backend import RoughRig
 from contact_mcts_ros.backends.mujoco.flaws import Flaws
 from contact_mcts_ros.evaluation.execution.fixture_tasks import FAMILIES, fixture_tasks
-from contact_mcts_ros.evaluation.execution.moving import move, warm_planner
+from contact_mcts_ros.evaluation.execution.moving import failure_of, move, warm_planner
 from contact_mcts_ros.evaluation.execution.trials import ROUGH_LIMIT
 from contact_mcts_ros.evaluation.experiment import (
     Column,
@@ -111,7 +111,7 @@ EXPERIMENTS = (
                 "Without a setback": lambda run: share([not each["setbacks"] for each in run]),
                 "Median time of a goal, s": figure_of("duration"),
                 "Failures": lambda run: tally(
-                    "struck" if each["struck"] else each["status"]
+                    "struck" if each["struck"] else failure_of(each)
                     for each in run
                     if not each["success"]
                 ),
