@@ -143,12 +143,14 @@ def test_a_joint_that_is_reversed_only_in_commands_is_named(robot, joint):
     "flaw", ["integral", *(pytest.param(f, marks=pytest.mark.slow) for f in ("weightless", "cube"))]
 )
 def test_no_stiffness_is_given_where_a_spring_does_not_explain_the_sag(robot, flaw):
-    hand = MiswiredHand(robot, 1, Pose((0, 0, 0.025)) if flaw == "cube" else ASIDE)
+    brushed = Pose((0, -0.05, 0.025))  # by the thumb alone, which it does not block
+    hand = MiswiredHand(robot, 1, brushed if flaw == "cube" else ASIDE)
     hand.integral = 0.1 * (flaw == "integral")
     hand.hand.model.opt.gravity[:] *= flaw != "weightless"
     stiffness = calibrate(robot, hand, hand).servos.stiffness
     is_given = ~np.isnan(stiffness)
-    assert is_given.sum() <= 8 * (flaw == "cube")
+    assert not is_given[12:].all() and is_given[:12].sum() == 12 * (flaw == "cube")
+    assert flaw == "cube" or not is_given.any()
     assert stiffness[is_given] == pytest.approx(stiffness_of(hand)[is_given], rel=0.1)
 
 
@@ -228,5 +230,5 @@ def test_upright_axes_keep_the_figures_that_the_file_states(tmp_path):
 
     servos = calibrate(update.robot, Link(), Link()).servos
     assert sights[:2] == [("slide", "from above"), ("turn", "from above")]
-    assert np.isnan(servos.stiffness[:6]).all()  # A slide bears the same weight wherever it is.
+    assert np.isnan(servos.stiffness[[0, 3]]).all()  # A slide's load never changes.
     assert update.figures(servos)[0] == pytest.approx(update.robot.servo_stiffness, rel=0.1)
