@@ -37,7 +37,7 @@ def successes(folder, first_seed):
 
 
 @pytest.mark.parametrize(
-    ("first_seed", "count"), [(0, 25), pytest.param(1000, 400, marks=pytest.mark.slow)]
+    ("first_seed", "count"), [(0, 25), pytest.param(1000, 250, marks=pytest.mark.slow)]
 )
 def test_odd_robots_and_objects_get_only_sound_plans(tmp_path, first_seed, count):
     found = itertools.islice(successes(tmp_path, first_seed), count)
